@@ -4,51 +4,56 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from avgjax._float64 import require_float64
+from avgjax.constants import VERSION as __version__
 
 require_float64()
 
-__version__ = "0.1.0"
-
 if TYPE_CHECKING:
+    from avgjax.api.flying import fly, replay
+    from avgjax.api.loading import load
+    from avgjax.api.refining import refine
+    from avgjax.api.residual import residual
+    from avgjax.api.solution import Solution
+    from avgjax.api.solving import solve
+    from avgjax.astro.body import Body
     from avgjax.checks.verification import verify
     from avgjax.dynamics.hamiltonian import hamiltonian, jacobian, rates
     from avgjax.errors import InputError, SolveError
     from avgjax.flight.propagation import propagate
-    from avgjax.io.loading import load
-    from avgjax.problem.body import Body
-    from avgjax.problem.orbit import Orbit, Target
+    from avgjax.problem.orbit import Orbit
     from avgjax.problem.spacecraft import Spacecraft
+    from avgjax.problem.target import Target
     from avgjax.problem.transfer import Transfer
-    from avgjax.solver.entry import solve
-    from avgjax.solver.residual import residual
-    from avgjax.solver.solution import Solution
     from avgjax.studies.sweeping import sweep
 
 # Each name is imported when it is first used, so that checking a case does not load JAX.
 _HOMES = {
-    "Body": "problem.body",
+    "Body": "astro.body",
     "InputError": "errors",
     "Orbit": "problem.orbit",
-    "Solution": "solver.solution",
+    "Solution": "api.solution",
     "SolveError": "errors",
     "Spacecraft": "problem.spacecraft",
-    "Target": "problem.orbit",
+    "Target": "problem.target",
     "Transfer": "problem.transfer",
+    "fly": "api.flying",
     "hamiltonian": "dynamics.hamiltonian",
     "jacobian": "dynamics.hamiltonian",
-    "load": "io.loading",
+    "load": "api.loading",
     "propagate": "flight.propagation",
     "rates": "dynamics.hamiltonian",
-    "residual": "solver.residual",
-    "solve": "solver.entry",
+    "refine": "api.refining",
+    "replay": "api.flying",
+    "residual": "api.residual",
+    "solve": "api.solving",
     "sweep": "studies.sweeping",
     "verify": "checks.verification",
 }
 
 __all__ = [
     "Body", "InputError", "Orbit", "Solution", "SolveError", "Spacecraft", "Target", "Transfer",
-    "hamiltonian", "jacobian", "load", "propagate", "rates", "residual", "solve", "sweep",
-    "verify",
+    "fly", "hamiltonian", "jacobian", "load", "propagate", "rates", "refine", "replay", "residual",
+    "solve", "sweep", "verify",
 ]  # fmt: skip
 
 

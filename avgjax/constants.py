@@ -1,9 +1,40 @@
 """What the numerics share with the input checks, which must not import JAX."""
 
+from typing import Annotated, Any, TypeAlias
+
+# A float, or a JAX tracer under a transformation. A record checks its fields of this type.
+Number: TypeAlias = Annotated[Any, "number"]
+
+VERSION = "0.2.0"
+DAY_S = 86_400.0
+COSTATE_KEYS = ("p", "f", "g", "h", "k", "L", "t", "alpha", "m")
+
 # In body radii: twice the Earth's Hill sphere. A flight past it has escaped; an averaged orbit
 # never quite reaches e = 1.
 FARTHEST_APOGEE = 500.0
 
-# What the solver may set in the model: its regularisations, and the perigee floor's penalty.
-# Stored solutions hold each of them.
-SETTINGS = ("fuel_weight", "smoothing", "shadow_smoothing", "perigee_wall", "wall_stiffness")
+# What the solver may set in the model, with the values that change nothing. Stored solutions
+# hold each of them.
+NEVER = 1e30
+SETTINGS = {
+    "fuel_weight": 1.0,
+    "smoothing": 0.0,
+    "shadow_smoothing": 0.0,
+    "perigee_wall": 0.0,
+    "wall_stiffness": 0.0,
+    "apogee_wall": 2 * FARTHEST_APOGEE,
+    "ceiling_stiffness": 0.0,
+    "fluence_price": 0.0,
+    "cutoff": NEVER,
+}
+
+# The radiation belts' table runs evenly in log(r − BELT_ORIGIN), in Earth radii, and in the sine
+# of the latitude.
+BELT_ORIGIN, BELT_RADII = 0.95, (1.02, 12.0)
+
+LOWEST_AIR = 0.0125  # in Earth radii; under it, the fitted density stops growing
+
+
+def air_place(altitude: Number) -> Number:
+    """The variable of the density's series: −1 at the lowest air, and 1 at infinity."""
+    return 1 - 2 * (LOWEST_AIR + 0.03) / (altitude + 0.03)

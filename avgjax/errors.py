@@ -21,4 +21,4 @@ class SolveError(RuntimeError):
 
 
 class AveragingWarning(UserWarning):
-    """The transfer is solved, but the averaged model may describe it poorly."""
+    """There is an answer, but the model may describe it poorly, or it is not what it seems."""

@@ -16,7 +16,7 @@ from trade_map import AXES
 
 import avgjax as aj
 from avgjax.dynamics.geometry import body_position
-from avgjax.flight.kernel import Kernel
+from avgjax.compile.kernel import Kernel
 
 LOOP = 5000
 SCRATCH = tempfile.TemporaryDirectory()

@@ -9,7 +9,7 @@ import avgjax as aj
 from avgjax.checks.crosscheck import symplectic_error
 from avgjax.checks.verification import relative_error
 from avgjax.flight import cache, integrate
-from avgjax.flight.kernel import Kernel
+from avgjax.compile.kernel import Kernel
 from avgjax.studies.batches import fly_batch
 
 GEO = [42165 / 6378, 0, 0, 0, 0]

@@ -9,7 +9,7 @@ from oem import OrbitEphemerisMessage
 
 import avgjax as aj
 from avgjax.cartesian.flight import replay
-from avgjax.problem.dates import to_et
+from avgjax.astro.dates import to_et
 
 PRINTED = [
     -2.343040603625385, -9.220118459700823, 1.436912144559582, 9.216182583479107,

@@ -7,7 +7,7 @@ from astropy.time import Time
 from conftest import EXAMPLES, case, python
 
 import avgjax as aj
-from avgjax.problem.dates import to_et, to_utc
+from avgjax.astro.dates import to_et, to_utc
 
 EPOCH = "epoch_et = 260280065.0"
 APRIL = 260280065.1857  # 2008-04-01 UTC: 33 leap seconds, 32.184 s, and 1.7 ms to TDB

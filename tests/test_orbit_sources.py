@@ -10,7 +10,7 @@ from sgp4.api import Satrec
 
 import avgjax as aj
 from avgjax.problem import elements, states
-from avgjax.problem.body import EARTH
+from avgjax.astro.body import EARTH
 
 # The ISS on 2008-09-20, the example of the format in many references.
 TLE = (

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from avgjax.cartesian.flight import Leg, Replay
-from avgjax.problem.dates import to_utc
+from avgjax.astro.dates import to_utc
 
 _PLACES = {"start": 0.0, "middle": 0.5, "end": 1.0}
 BURN_COLUMNS = (

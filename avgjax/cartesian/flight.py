@@ -14,7 +14,7 @@ from avgjax.cartesian.forces import Forces
 from avgjax.cartesian.steering import Steering
 from avgjax.errors import InputError
 from avgjax.problem import canonical, elements, states
-from avgjax.problem.body import DAY_S
+from avgjax.constants import DAY_S
 from avgjax.solver.solution import Solution
 
 log = logging.getLogger("avgjax")

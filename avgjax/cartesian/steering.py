@@ -7,8 +7,8 @@ from scipy.interpolate import CubicSpline
 
 from avgjax.dynamics.model import LONGITUDE, State
 from avgjax.dynamics.primer import scaled_primer
-from avgjax.problem import elements
-from avgjax.problem.body import DAY_S
+from avgjax.astro import elements
+from avgjax.constants import DAY_S
 from avgjax.solver.solution import Solution
 
 _AVERAGED_SAMPLES = 4096

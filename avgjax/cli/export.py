@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     from avgjax.cartesian.flight import replay
     from avgjax.io.oem import write_oem
     from avgjax.io.spreadsheet import write_csv
-    from avgjax.problem.body import DAY_S
+    from avgjax.constants import DAY_S
 
     seconds = np.linspace(0, float(solution.days) * DAY_S, args.samples or 0)
     flown = replay(solution, seconds)

@@ -36,8 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _axis(name: str, text: str) -> Any:
     import numpy as np
 
-    from avgjax.io.text import to_number
-    from avgjax.problem.dates import to_et, to_utc
+    from avgjax.text import to_number
+    from avgjax.astro.dates import to_et, to_utc
     from avgjax.studies.design import check_size
 
     flag = _flag(name)

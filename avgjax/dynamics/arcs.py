@@ -9,7 +9,7 @@ from avgjax.dynamics import trig
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.primer import switching_polynomial
 from avgjax.dynamics.roots import SLOTS, Roots, find_roots, track
-from avgjax.dynamics.shadow import entry_and_exit, shadow_cone
+from avgjax.dynamics.shadow import Cone, entry_and_exit
 
 
 class Arcs(NamedTuple):
@@ -29,10 +29,9 @@ class Arcs(NamedTuple):
         return trig.wrap(angle - entry) < trig.wrap(leave - entry)
 
 
-def find_arcs(x: State, primer: Array, sun: Array, model: Model) -> Arcs:
-    cone = shadow_cone(x, sun, model)
-    full = switching_polynomial(x, primer, -model.smoothing, model)
-    idle = switching_polynomial(x, primer, model.smoothing, model)
+def find_arcs(x: State, primer: Array, cone: Cone, surcharge: Array, model: Model) -> Arcs:
+    full = switching_polynomial(x, primer, -surcharge - model.smoothing, model)
+    idle = switching_polynomial(x, primer, -surcharge + model.smoothing, model)
     angle, crossing = find_roots(jnp.stack([full, idle, cone.polynomial], axis=1))
     switches, ramps, on_cone = map(Roots, angle, crossing)
     eclipse = entry_and_exit(cone, on_cone)

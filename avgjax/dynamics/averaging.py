@@ -1,19 +1,18 @@
 """Where the Hamiltonian is sampled, with what weights, and what the engine does there."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from avgjax.constants import Number
 from avgjax.dynamics import quadrature, trig
 from avgjax.dynamics.arcs import find_arcs
 from avgjax.dynamics.geometry import position_and_velocity, radius_ratio, time_weight
-from avgjax.dynamics.model import Model, Number, State
-from avgjax.dynamics.primer import primer_polynomial, primer_square, throttled
-from avgjax.dynamics.shadow import eclipse_floor, shadow_function
+from avgjax.dynamics.model import Model, State
+from avgjax.dynamics.primer import primer_polynomial, primer_square, switching, throttle, throttled
+from avgjax.dynamics.shadow import eclipse_floor, shadow_cone, shadow_function
 
 
 class Nodes(NamedTuple):
@@ -22,30 +21,36 @@ class Nodes(NamedTuple):
     cos: Array
     sin: Array
     inverse_w: Array
-    primer_square: Array
     weight: Array  # s dL / 2π
+    S: Array  # with the surcharge
     whole: float  # the share of what acts all around the orbit
     light: Array  # the share of sunlight
     k_e: Array
-    sigma_times: Callable[[Array], Array]  # S ↦ σ S
+    sigma: Array
+    sigma_S: Array
 
 
 def _k_e(light: Array, model: Model) -> Array:
     return model.shadow_thrust + (1 - model.shadow_thrust) * light
 
 
-def _multi_arc(x: State, sun: Array, model: Model) -> list[Nodes]:
-    primer = primer_polynomial(x)
-    arcs = find_arcs(x, primer, sun, model)
-    floor = eclipse_floor(arcs.eclipse_length)
+def _nodes(
+    where: tuple[Array, Array, Array, Array], S: Array, light: Array, model: Model
+) -> Nodes:
+    return Nodes(*where, S, 1.0, light, _k_e(light, model), throttle(S, model), throttled(S, model))
+
+
+def _multi_arc(x: State, sun: Array, surcharge: Array, model: Model) -> list[Nodes]:
+    primer = primer_polynomial(x, model)
+    arcs = find_arcs(x, primer, shadow_cone(x, sun, model), surcharge, model)
+    floor = eclipse_floor(arcs.eclipse_length, model)
 
     def sample(rule: quadrature.Rule) -> Nodes:
         cos, sin = trig.cos_sin(rule.angle)
         inverse_w = 1 / radius_ratio(x, cos, sin)
-        light = jnp.where(arcs.in_shadow(rule.angle), floor, 1.0)
-        square, weight = trig.evaluate(primer, cos, sin), rule.weight * time_weight(x, inverse_w)
-        law = partial(throttled, model=model)
-        return Nodes(cos, sin, inverse_w, square, weight, 1.0, light, _k_e(light, model), law)
+        S = switching(x, trig.evaluate(primer, cos, sin), inverse_w, model) + surcharge
+        where = (cos, sin, inverse_w, rule.weight * time_weight(x, inverse_w))
+        return _nodes(where, S, jnp.where(arcs.in_shadow(rule.angle), floor, 1.0), model)
 
     rule, at_eclipse = quadrature.slivers(arcs, model.sliver_nodes)
     slivers = sample(rule)
@@ -55,7 +60,8 @@ def _multi_arc(x: State, sun: Array, model: Model) -> list[Nodes]:
         whole=0.0,
         light=jnp.where(at_eclipse, 1 - floor, 0.0),
         k_e=jnp.where(at_eclipse, 1 - _k_e(floor, model), switch),
-        sigma_times=lambda S: jnp.where(at_eclipse, throttled(S, model), S),
+        sigma=jnp.where(at_eclipse, slivers.sigma, 1.0),
+        sigma_S=jnp.where(at_eclipse, slivers.sigma_S, slivers.S),
     )
     return [sample(quadrature.panels(x, arcs, model.nodes)), jumps]
 
@@ -68,21 +74,19 @@ def sunlight(x: State, cos: Array, sin: Array, sun: Array, model: Model) -> Arra
     return jnp.where(E > 0, 0.0, 1.0)
 
 
-def _uncut(x: State, angle: Array, weigh: Callable, sun: Array, model: Model) -> list[Nodes]:
-    cos, sin = trig.cos_sin(angle)
-    inverse_w = 1 / radius_ratio(x, cos, sin)
-    square, light = primer_square(x, cos, sin), sunlight(x, cos, sin, sun, model)
-    law = partial(throttled, model=model)
-    return [
-        Nodes(cos, sin, inverse_w, square, weigh(inverse_w), 1.0, light, _k_e(light, model), law)
-    ]
-
-
-def nodes_of(x: State, sun: Array, model: Model) -> list[Nodes]:
+def nodes_of(x: State, sun: Array, surcharge: Array, model: Model) -> list[Nodes]:
+    """`surcharge` is added to S all around the orbit."""
     if model.averaging == "multi-arc":
-        return _multi_arc(x, sun, model)
-    if model.averaging == "none":
-        return _uncut(x, x.L[None], jnp.ones_like, sun, model)
+        return _multi_arc(x, sun, surcharge, model)
     half_turn: Number = np.array([np.pi])
-    rule = quadrature.gauss(-half_turn, half_turn, model.nodes)
-    return _uncut(x, rule.angle, lambda inverse: rule.weight * time_weight(x, inverse), sun, model)
+    averaged, rule = model.averaging != "none", quadrature.gauss(-half_turn, half_turn, model.nodes)
+    cos, sin = trig.cos_sin(rule.angle if averaged else x.L[None])
+    inverse_w = 1 / radius_ratio(x, cos, sin)
+    weight = rule.weight * time_weight(x, inverse_w) if averaged else jnp.ones(1)
+    S = switching(x, primer_square(x, cos, sin, model), inverse_w, model) + surcharge
+    return [_nodes((cos, sin, inverse_w, weight), S, sunlight(x, cos, sin, sun, model), model)]
+
+
+def burn_fraction(nodes: list[Nodes]) -> Array:
+    """The share of a revolution for which the engine is on, weighted by its throttle."""
+    return jnp.asarray(sum(jnp.sum(at.weight * at.k_e * at.sigma) for at in nodes))

@@ -31,9 +31,21 @@ def time_weight(x: State, inverse_w: Array) -> Array:
     return roundness * jnp.sqrt(roundness) * inverse_w**2
 
 
-def perigee(x: State) -> Array:
+def eccentricity(x: State) -> Array:
     # The tiny term keeps the derivative finite on a circle.
-    return x.p / (1 + jnp.sqrt(x.f**2 + x.g**2 + 1e-24))
+    return (x.f**2 + x.g**2 + 1e-24) ** 0.5
+
+
+def perigee(x: State) -> Array:
+    return x.p / (1 + eccentricity(x))
+
+
+def apogee(x: State) -> Array:
+    return x.p / (1 - eccentricity(x))
+
+
+def latitude_sine(x: State, cos: Wave, sin: Wave, model: Model) -> Array:
+    return 2 * model.pole / (1 + x.h**2 + x.k**2) * (x.h * sin - x.k * cos)
 
 
 def equinoctial_axes(x: State) -> Float[Array, "3 3"]:
@@ -62,7 +74,7 @@ def position_and_velocity(x: State, cos: Wave, sin: Wave) -> tuple[Array, Array]
 
 
 def turn_over(vector: Array, model: Model) -> Array:
-    """From the inertial frame to the elements' frame, or back: they differ for i near 180°."""
+    """From the equator's frame to the elements', or back: they differ for i near 180°."""
     return jnp.stack([vector[0], model.pole * vector[1], model.pole * vector[2]])
 
 
@@ -75,4 +87,4 @@ def body_position(table: Array, t: Array, model: Model) -> Float[Array, " 3"]:
     position = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         position = position * u + coefficient
-    return turn_over(position, model)
+    return turn_over(jnp.sum(model.axes * position, axis=1), model)

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from typing import Any, Literal, NamedTuple, Self
 
 import jax
 from jax import Array
 
-# A Python number, a NumPy value or a JAX tracer.
-Number = Any
+from avgjax.constants import SETTINGS, Number
+
 # Cosines or sines of the longitude: traced, or fixed samples.
 Wave = Any
 
@@ -17,7 +18,10 @@ NAMES = STATE_NAMES + tuple("λ" + name for name in STATE_NAMES)
 LONGITUDE, TIME, DURATION, MASS = 5, 6, 7, 8
 # Where λp λf λg λh λk λm sit in the state.
 COSTATES = (9, 10, 11, 12, 13, 17)
-LAMBDA_L, LAMBDA_T, LAMBDA_M = 14, 15, 17
+LAMBDA_L, LAMBDA_T, LAMBDA_ALPHA, LAMBDA_M = 14, 15, 16, 17
+SIZE = len(NAMES)
+ELEMENTS, ELEMENT_COSTATES = slice(0, 5), slice(9, 14)
+ALL_STATES, ALL_COSTATES = slice(0, 9), slice(9, SIZE)
 
 
 class State(NamedTuple):
@@ -69,19 +73,29 @@ class Model:
     shadow_smoothing: Number  # εE, read by the unaveraged model alone
     zonals: Number  # J2, J3, ...
     sun_radius: Number
-    perigee_wall: Number  # the radius under which a low perigee is charged for
-    wall_stiffness: Number
     table_start: Number  # the time at which the ephemeris tables start
     table_step: Number = _constant()
     covered: Number = _constant()  # the first and last times for which the tables hold
     pole: Number = _constant()  # −1 when the elements' frame is turned over about x
     units: Number = _constant()  # DU in km and TU in s
-    sun: Number = _constant()  # polynomial coefficients: segment, power, axis
+    axes: Number = _constant()  # rows: the x, y and z of the equator's frame, in J2000
+    sun: Number = _constant()  # in J2000, as polynomial coefficients: segment, power, axis
     moon: Number = _constant(default=None)
+    belt: Number = _constant(default=None)  # the trapped protons' spline
+    radial_steering: Number = _constant(default=1.0)  # 0 drops the radial column of B
+    short_eclipse: Number = 0.08  # k_e rises to 1 in an eclipse shorter than this, in radians
+    burn_cap: Number = None  # the share of a revolution that the engine may be on
+    perigee_wall: Number = SETTINGS["perigee_wall"]  # a lower perigee is charged for
+    wall_stiffness: Number = SETTINGS["wall_stiffness"]
+    apogee_wall: Number = SETTINGS["apogee_wall"]  # and so is a higher apogee
+    ceiling_stiffness: Number = SETTINGS["ceiling_stiffness"]
+    fluence_price: Number = SETTINGS["fluence_price"]
+    cutoff: Number = SETTINGS["cutoff"]  # the time after which the spacecraft only waits
     sun_mu: Number = None
     moon_mu: Number = None
     solar_force: Number = None  # force times squared distance to the Sun
     drag: Number = None  # ½ Cd A ρ0, the radius of ρ0, the scale height, the body's spin
+    air: Number = None  # a series that is added to the logarithm of that density
     acceleration: Callable[..., Array] | None = _static(None)
     averaging: Literal["multi-arc", "single-arc", "none"] = _static("multi-arc")
     nodes: int = _static(6)
@@ -94,5 +108,14 @@ class Model:
 
     def parameters(self) -> dict[str, Number]:
         """The fields that have derivatives: all the numbers but the tables and the frame."""
-        names = [item.name for item in fields(self) if not item.metadata]
-        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        return {name: value for name in _varying() if (value := getattr(self, name)) is not None}
+
+    @property
+    def always_on(self) -> Any:
+        """In minimum time, unless a cap makes the engine choose."""
+        return self.fuel_weight == 0 if self.burn_cap is None else False
+
+
+@cache
+def _varying() -> list[str]:
+    return [item.name for item in fields(Model) if not item.metadata]

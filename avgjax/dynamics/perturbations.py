@@ -8,10 +8,12 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from avgjax.constants import LOWEST_AIR, air_place
 from avgjax.dynamics import trig
 from avgjax.dynamics.averaging import Nodes
 from avgjax.dynamics.geometry import (
     body_position,
+    latitude_sine,
     local_axes,
     mean_motion,
     position_and_velocity,
@@ -26,16 +28,13 @@ from avgjax.dynamics.primer import scaled_primer
 def zonal(x: State, cos: Wave, sin: Wave, model: Model) -> tuple[Array, Array, Array]:
     """The zonal harmonics' radial, transverse and normal acceleration."""
     tilt = model.pole / (1 + x.h**2 + x.k**2)
-    latitude_sine = 2 * tilt * (x.h * sin - x.k * cos)
+    sine = latitude_sine(x, cos, sin, model)
     inverse_r = radius_ratio(x, cos, sin) / x.p
-    previous, legendre, slope = 1.0, latitude_sine, 1.0
-    radial = northward = 0 * inverse_r
+    previous, legendre, slope = 1.0, sine, 1.0
+    radial = northward = jnp.zeros_like(inverse_r)
     for n, coefficient in enumerate(model.zonals, start=2):
-        slope = n * legendre + latitude_sine * slope
-        previous, legendre = (
-            legendre,
-            ((2 * n - 1) * latitude_sine * legendre - (n - 1) * previous) / n,
-        )
+        slope = n * legendre + sine * slope
+        previous, legendre = legendre, ((2 * n - 1) * sine * legendre - (n - 1) * previous) / n
         strength = coefficient * inverse_r ** (n + 2)
         radial += (n + 1) * strength * legendre
         northward -= strength * slope
@@ -58,21 +57,27 @@ def solar_pressure(position: Array, sun: Array, mass: Array, model: Model) -> Ar
 
 
 def drag(position: Array, velocity: Array, mass: Array, model: Model) -> Array:
-    """In an exponential atmosphere that turns with the body."""
+    """In an atmosphere that turns with the body."""
     strength, base_radius, scale_height, spin = model.drag
-    wind = model.pole * spin * jnp.stack([-position[1], position[0], 0 * position[2]])
+    wind = model.pole * spin * jnp.stack([-position[1], position[0], jnp.zeros_like(position[2])])
     airspeed = velocity - wind
-    thinning = jnp.exp((base_radius - jnp.linalg.norm(position, axis=0)) / scale_height)
-    return -strength / mass * thinning * jnp.linalg.norm(airspeed, axis=0) * airspeed
+    r = jnp.linalg.norm(position, axis=0)
+    exponent = (base_radius - r) / scale_height
+    if model.air is not None:
+        place, series = air_place(jnp.maximum(r - 1, LOWEST_AIR)), 0.0
+        for coefficient in model.air[::-1]:
+            series = series * place + coefficient
+        exponent += series
+    return -strength / mass * jnp.exp(exponent) * jnp.linalg.norm(airspeed, axis=0) * airspeed
 
 
 def users_acceleration(position: Array, velocity: Array, x: State, model: Model) -> Array:
     """The user's function of km, km/s, seconds since the epoch and kg, in km/s²."""
     assert model.acceleration is not None
     km, seconds = model.units
-    r, v = turn_over(position, model) * km, turn_over(velocity, model) * km / seconds
-    at_nodes = jax.vmap(model.acceleration, (1, 1, None, None))(r, v, x.t * seconds, x.m)
-    return turn_over(jnp.asarray(at_nodes).T, model) * seconds**2 / km
+    r, v = (model.axes.T @ turn_over(vector, model) * km for vector in (position, velocity))
+    at_nodes = jax.vmap(model.acceleration, (1, 1, None, None))(r, v / seconds, x.t * seconds, x.m)
+    return turn_over(model.axes @ jnp.asarray(at_nodes).T, model) * seconds**2 / km
 
 
 def _primer_dot(x: State, cos: Wave, sin: Wave, gamma: Sequence[Array] | Array) -> Array:

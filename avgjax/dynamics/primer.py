@@ -25,15 +25,15 @@ def scaled_primer(x: State, cos: Wave, sin: Wave) -> tuple[Array, Array, Array]:
     return root_p * radial, root_p * transverse, root_p * normal
 
 
-def primer_square(x: State, cos: Wave, sin: Wave) -> Array:
-    """w² ‖Bᵀλ‖²."""
+def primer_square(x: State, cos: Wave, sin: Wave, model: Model) -> Array:
+    """w² ‖Bᵀλ‖², of the directions in which the engine can point."""
     radial, transverse, normal = scaled_primer(x, cos, sin)
-    return radial**2 + transverse**2 + normal**2
+    return model.radial_steering * radial**2 + transverse**2 + normal**2
 
 
-def primer_polynomial(x: State) -> Float[Array, " 7"]:
+def primer_polynomial(x: State, model: Model) -> Float[Array, " 7"]:
     """`primer_square` has degree three in L, so seven numbers replace B at every node."""
-    return trig.fit(primer_square(x, _COS, _SIN))
+    return trig.fit(primer_square(x, _COS, _SIN, model))
 
 
 def switching(x: State, square: Array, inverse_w: Array, model: Model) -> Array:
@@ -45,7 +45,7 @@ def switching(x: State, square: Array, inverse_w: Array, model: Model) -> Array:
 def switching_polynomial(x: State, primer: Array, level: Array, model: Model) -> Array:
     """A polynomial with the sign of S − level."""
     threshold = jnp.maximum(model.fuel_weight - x.lam_m - level, 0) * x.m / model.exhaust_speed
-    threshold = jnp.where(model.fuel_weight == 0, 0.0, threshold)
+    threshold = jnp.where(model.always_on, 0.0, threshold)
     return threshold**2 * trig.fit(radius_ratio(x, _COS, _SIN) ** 2) - primer
 
 
@@ -57,13 +57,13 @@ def throttle(S: Array, model: Model) -> Array:
     else:
         ramp = 0.5 - S * (0.5 / jnp.where(width > 0, width, 1.0))
         sigma = jnp.where(-width >= S, 1.0, jnp.where(width <= S, 0.0, ramp))
-    return jnp.where(model.fuel_weight == 0, 1.0, sigma)
+    return jnp.where(model.always_on, 1.0, sigma)
 
 
 def throttled(S: Array, model: Model) -> Array:
     """σ S, less the smoothing's reward for a part throttle: the minimum over σ of their sum."""
     width = model.smoothing
     if model.averaging == "none":
-        return jnp.where(model.fuel_weight == 0, S, (S - jnp.sqrt(S**2 + width**2)) / 2)
+        return jnp.where(model.always_on, S, (S - jnp.sqrt(S**2 + width**2)) / 2)
     sigma = throttle(S, model)
     return sigma * (S - width * (1 - sigma))

@@ -40,14 +40,6 @@ def _crowd_at_apogee(x: State, angle: np.ndarray) -> Array:
     return 0.7 * (x.f * np.sin(angle) - x.g * np.cos(angle)) + angle
 
 
-def _sort(values: Array) -> Array:
-    """By ranking all pairs, which for twenty values is far faster than XLA's sort."""
-    index = np.arange(len(values))
-    earlier = jnp.where(index[:, None] < index, values[:, None] <= values, values[:, None] < values)
-    rank = jnp.sum(earlier * 1.0, axis=0)
-    return jnp.sum(jnp.where(rank[:, None] == index, values[:, None], 0.0), axis=0)
-
-
 def panels(x: State, arcs: Arcs, nodes: int) -> Rule:
     """The whole circle, cut at every root and at regular places, so that no panel is long."""
     idle = (arcs.ramps.crossing == 0) | (arcs.ramps.angle == arcs.switches.angle)
@@ -57,7 +49,7 @@ def panels(x: State, arcs: Arcs, nodes: int) -> Rule:
         arcs.eclipse.angle,
         _crowd_at_apogee(x, _REGULAR),
     ]
-    start = _sort(trig.wrap(lax.stop_gradient(jnp.concatenate(cuts))))
+    start = jnp.sort(trig.wrap(lax.stop_gradient(jnp.concatenate(cuts))))
     return gauss(start, jnp.append(start[1:], start[0] + trig.TWO_PI), nodes)
 
 

@@ -12,8 +12,6 @@ from avgjax.dynamics.geometry import equinoctial_axes, perigee, radius_ratio
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.roots import Roots
 
-SHORT_ECLIPSE = 0.08
-
 
 def shadow_function(position: Float[Array, "3 n"], sun: Array, model: Model) -> Array:
     """E: by what angle the discs of the Sun and the body overlap. Positive in shadow."""
@@ -29,21 +27,42 @@ class Cone(NamedTuple):
     """The surface E = 0, seen along one orbit: the cone that touches both the Sun and the body."""
 
     polynomial: Array  # positive inside either half of the double cone
-    night: Array  # coefficients of 1, cos L and sin L; positive on the half behind the body
+    night: tuple  # coefficients of 1, cos L and sin L; positive on the half behind the body
 
 
-def shadow_cone(x: State, sun: Array, model: Model) -> Cone:
+def _night_side(x: State, sun: Array, model: Model) -> tuple[tuple, Array, Array]:
+    """`Cone.night`, the body's radius over p, and the sine of the cone's half angle."""
     distance = jnp.sqrt(jnp.sum(sun**2))
     # A trial orbit may cut the body; shrinking the body keeps its shadow a single arc.
     radius = jnp.minimum(1.0, 0.9999 * perigee(x))
     opening = (model.sun_radius + radius) / distance
-    toward = equinoctial_axes(x)[:2] @ sun / distance
+    toward = jnp.sum(equinoctial_axes(x)[:2] * sun, axis=1) / distance
     lift = opening * radius / x.p
-    night = jnp.stack([lift, lift * x.f - toward[0], lift * x.g - toward[1]])
+    return (lift, lift * x.f - toward[0], lift * x.g - toward[1]), radius / x.p, opening
+
+
+def shadow_cone(x: State, sun: Array, model: Model) -> Cone:
+    night, size, opening = _night_side(x, sun, model)
     cos, sin = np.cos(trig.SAMPLES), np.sin(trig.SAMPLES)
-    apparent = radius / x.p * radius_ratio(x, cos, sin)
+    apparent = size * radius_ratio(x, cos, sin)
     depth = (night[0] + night[1] * cos + night[2] * sin) ** 2
     return Cone(trig.fit(depth - (1 - apparent**2) * (1 - opening**2)), night)
+
+
+def season_depth(x: State, sun: Array, model: Model) -> Array:
+    """Positive if the orbit has an eclipse, and smooth in time, which its length is not.
+
+    The depth is convex in (cos L, sin L), so a step to its gradient's direction always climbs.
+    """
+    night, size, opening = _night_side(x, sun, model)
+    climb, depth = night[1:], jnp.zeros(())
+    for _ in range(4):
+        cos, sin = (part / jnp.sqrt(climb[0] ** 2 + climb[1] ** 2 + 1e-30) for part in climb)
+        apparent = size * radius_ratio(x, cos, sin)
+        edge = jnp.sqrt((1 - apparent**2) * (1 - opening**2))
+        depth = night[0] + night[1] * cos + night[2] * sin - edge
+        climb = (night[1] + size * apparent / edge * x.f, night[2] + size * apparent / edge * x.g)
+    return depth
 
 
 def entry_and_exit(cone: Cone, roots: Roots) -> Roots:
@@ -56,7 +75,7 @@ def entry_and_exit(cone: Cone, roots: Roots) -> Roots:
     return Roots(jnp.where(found, angle, 0.0), jnp.where(found, wanted, 0.0))
 
 
-def eclipse_floor(length: Array) -> Array:
+def eclipse_floor(length: Array, model: Model) -> Array:
     """k_e inside an eclipse: it rises to 1 as the arc vanishes, which bounds the Leibniz terms."""
-    cubic = 15625 * length**3 - 1875 * length**2 + 4
-    return jnp.where(length < SHORT_ECLIPSE, cubic**4 / 256, 0.0)
+    share = length / model.short_eclipse
+    return jnp.where(share < 1, (2 * share**3 - 3 * share**2 + 1) ** 4, 0.0)

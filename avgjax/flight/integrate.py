@@ -1,7 +1,6 @@
 """One adaptive flight of the state and any tangents, on diffrax's Dopri8.
 
-The loop steps the solver itself. `diffeqsolve` checks its arguments through host callbacks, and its
-controller assumes a smooth field, which this one is not where an arc is born or dies.
+The loop steps the solver itself, since `diffeqsolve` checks its arguments through host callbacks.
 """
 
 from collections.abc import Callable
@@ -10,93 +9,72 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Float
 
-from avgjax.dynamics.geometry import longitude_rate, perigee
+from avgjax.compile.kernel import Kernel
+from avgjax.dynamics.belts import mean_flux
+from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.hamiltonian import rates
-from avgjax.dynamics.model import DURATION, LONGITUDE, MASS, Model, Number, State
+from avgjax.dynamics.model import DURATION, LONGITUDE, MASS, SIZE, Model, State
 from avgjax.dynamics.perturbations import j2_drift
-from avgjax.flight import status
-from avgjax.flight.kernel import Kernel
+from avgjax.flight import status, stepping
+from avgjax.flight.stepping import Control
 
 LANES = 8  # tangents flown together: one vector register
-_SHORTEST_STEP = 1e-15
-# The Hessian is unbounded at the birth of an arc; a tangent's error under this step is negligible.
-_SHORTEST_TANGENT_STEP = 1e-13
-
-
-class Control(NamedTuple):
-    """How to fly. These are all numbers, so none of them recompiles."""
-
-    tol: Number = 1e-11
-    tangent_tol: Number = 1e-7
-    fixed_steps: Number = 0
-    most_steps: Number = 1e9
-    span: Number = 1.0  # of τ
-    surface: Number = 1.0
-    resolution: Number = 1e-10  # to which a stop is located, in τ
+# After the state, a flight sums J2's turning of the perigee and of the node, and the fluence.
+APSE_DRIFT, NODE_DRIFT, FLUENCE, WIDTH = range(SIZE, SIZE + 4)
+DRIFTS = slice(APSE_DRIFT, NODE_DRIFT + 1)
+NO_SAMPLES, UNUSED_SAMPLES = np.zeros(0), np.full(256, np.inf)
 
 
 class Path(NamedTuple):
-    """Rows are the state, then its tangents. Columns are `y`, then J2's two drift angles."""
-
-    final: Float[Array, "rows 20"]
-    samples: Float[Array, "n rows 20"]
+    final: Float[Array, " WIDTH"]
+    tangents: Float[Array, "lanes WIDTH"]
+    samples: Float[Array, "n 1+lanes SIZE"]  # the state, then its tangents; NaN after a stop
     status: Array
     steps: Array
     attempts: Array
-    lowest_perigee: Array  # over the ends of the steps
+    lowest_perigee: Array  # over the whole flight
+    highest_apogee: Array
 
 
 class _Stepping(NamedTuple):
-    path: Path
+    rows: Array  # the state, then its tangents
     tau: Array
     step: Array
     solver_state: Any
-    sampled: Array
-    after_rejection: Array
-    last_ideal: Array  # the last accepted step, scaled to just meet the tolerance
+    last: Any  # the start of the last accepted step, and what interpolates it
+    ideal: Array
+    cautious: Array
+    status: Array
+    steps: Array
+    attempts: Array
+    extremes: Array  # the lowest perigee, and minus the highest apogee
+
+
+def state_of(y: Any) -> State:
+    """By name, for a state or for states along the last axis."""
+    return State(*(y[..., n] for n in range(SIZE)))
 
 
 def _field(y: Array, model: Model) -> Array:
-    drift = y[DURATION] * j2_drift(State(*jnp.unstack(y[:18])), model)
-    field = jnp.concatenate([rates(y[:18], model), drift])
+    x = state_of(y)
+    flux = 0.0 if model.belt is None else mean_flux(x, model)
+    field = jnp.array([*rates(y[:SIZE], model), *(x.alpha * j2_drift(x, model)), x.alpha * flux])
     return field * y[DURATION] / field[LONGITUDE] if model.by_longitude else field
 
 
-def _longest_step(y: Array, model: Model) -> Array | float:
-    """A longer one could pass over an eclipse season or thrust phase, or unaveraged, an arc."""
-    if model.averaging != "none":
-        return 1 / 6
-    rate = 1.0 if model.by_longitude else longitude_rate(State(*jnp.unstack(y[:18])), model)
-    return lax.stop_gradient(0.25 / (jnp.abs(y[DURATION]) * rate + 1))
-
-
-def _scaled_error(old: Array, new: Array, error: Array, step: Array, control: Control) -> Array:
-    size = jnp.maximum(jnp.abs(old), jnp.abs(new))
-    unit = 1 / (1 + size[0])
-    scaled = jnp.sqrt(jnp.mean((error[0] * unit) ** 2)) / control.tol
-    if len(old) > 1:
-        lanes = jnp.max(jnp.abs(error[1:]) * unit, 1) / (jnp.max(size[1:] * unit, 1) + 1e-6)
-        watched = step > _SHORTEST_TANGENT_STEP
-        scaled = jnp.maximum(scaled, jnp.where(watched, jnp.max(lanes) / control.tangent_tol, 0))
-    return lax.stop_gradient(jnp.where(jnp.isfinite(scaled), scaled, 1e30))
-
-
-def _next_step(step: Array, error: Array, now: _Stepping) -> tuple[Array, Array]:
-    """The step to try, and `last_ideal`.
-
-    A rejection mostly means a square-root point inside the step, whose error falls slowly. On the
-    way to one the steps shrink steadily, so that trend is carried on, as Gustafsson does.
-    """
-    shrink = jnp.clip(0.7 * error ** (-1 / 5), 0.1, 0.6)
-    ideal = step * jnp.maximum(error, 1e-12) ** (-1 / 8)
-    trend = jnp.clip(ideal / now.last_ideal, 0.5, 1.0)
-    grow = jnp.clip(0.8 * trend * ideal / step, 0.3, jnp.where(now.after_rejection, 1.0, 10.0))
-    rejected = error > 1
-    return step * jnp.where(rejected, shrink, grow), jnp.where(rejected, now.last_ideal, ideal)
+def _extremes(states: Array) -> Array:
+    """Over even samples, with a parabola through each three."""
+    x = state_of(states)
+    values = jnp.stack([perigee(x), -apogee(x)])
+    before, here, after = values[:, :-2], values[:, 1:-1], values[:, 2:]
+    bend = jnp.maximum(before - 2 * here + after, 1e-300)
+    shift = jnp.clip((before - after) / (2 * bend), -1, 1)
+    return jnp.min(here + shift * (after - before) / 2 + shift**2 * bend / 2, axis=1)
 
 
 def _integrate(field: Callable, start: Array, taus: Array, model: Model, control: Control) -> Path:
@@ -106,68 +84,81 @@ def _integrate(field: Callable, start: Array, taus: Array, model: Model, control
     fixed, span = control.fixed_steps > 0, control.span
     fixed_step = span / jnp.maximum(control.fixed_steps, 1)
     least_mass = jnp.maximum(model.dry_mass, 1e-3 * start[0, MASS])
-
-    def check(rows: Array) -> Array:
-        return status.check(rows[0], model, least_mass, control.surface)
-
-    def lowest(rows: Array) -> Array:
-        return perigee(State(*jnp.unstack(rows[0, :18])))
+    check = partial(status.check, model=model, least_mass=least_mass, surface=control.surface)
 
     def advance(now: _Stepping) -> _Stepping:
-        path = now.path
         end = jnp.where(now.tau + now.step * 1.001 > span, span, now.tau + now.step)
         step = end - now.tau
         new, error, dense, solver_state, _ = solver.step(
-            term, now.tau, end, path.final, None, now.solver_state, made_jump=False
+            term, now.tau, end, now.rows, None, now.solver_state, made_jump=False
         )
         assert error is not None
-        error = jnp.where(fixed, 0.0, _scaled_error(path.final, new, error, step, control))
-        accurate, stop = error <= 1, check(new)
+        error = jnp.where(fixed, 0.0, stepping.scaled_error(now.rows, new, error, step, control))
+        state_only = jax.tree.map(lambda rows: rows[..., 0, :], dense)
+        curve = solver.interpolation_cls(t0=0.0, t1=1.0, **state_only)
+        inside = jax.vmap(curve.evaluate)(stepping.LOOKS)
+        season = 1.0 if model.averaging == "none" else stepping.hidden_season(inside, model)
+        passed_over = (error <= 1) & (season < 1) & ~fixed
+        accurate, stop = (error <= 1) & ~passed_over, check(new[0])
         stopped = accurate & (stop != status.OK)
         accept = accurate & ~stopped
-        following, ideal = _next_step(step, error, now)
-        following = jnp.where(stopped, 0.4 * step, following)
-        following = jnp.minimum(following, _longest_step(path.final[0], model))
+
+        following, ideal = stepping.following(step, error, now.ideal, now.cautious)
+        following = jnp.where(passed_over, season * step, jnp.where(stopped, 0.4 * step, following))
+        following = jnp.minimum(following, stepping.longest(now.rows[0], model))
         following = jnp.where(fixed, fixed_step, following)
-        stalled = (following < _SHORTEST_STEP) | (path.attempts + 1 >= control.most_steps)
+        stalled = (following < stepping.SHORTEST) | (now.attempts + 1 >= control.most_steps)
         code = jnp.where(stalled & ~(accept & (end == span)), status.STALLED, status.OK)
         code = jnp.where(stopped & (fixed | (step < control.resolution)), stop, code)
 
-        sampled, samples = now.sampled, path.samples
-        if len(taus):
-            curve = solver.interpolation_cls(t0=now.tau, t1=end, **dense)
-            sampled, samples = lax.while_loop(
-                lambda at: accept & (at[0] < len(taus)) & (taus[at[0]] <= end),
-                lambda at: (at[0] + 1, at[1].at[at[0]].set(curve.evaluate(taus[at[0]]))),
-                (sampled, samples),
-            )
-        final, tau, solver_state = jax.tree.map(
-            lambda taken, kept: jnp.where(accept, taken, kept),
-            (new, end, solver_state),
-            (path.final, now.tau, now.solver_state),
-        )
-        low = jnp.minimum(path.lowest_perigee, lowest(final))
-        path = Path(final, samples, code, path.steps + accept, path.attempts + 1, low)
-        return _Stepping(path, tau, following, solver_state, sampled, ~accept, ideal)
+        last = (now.tau, dense) if len(taus) else None
+        taken = (new, end, solver_state, last, jnp.minimum(now.extremes, _extremes(inside)))
+        kept = (now.rows, now.tau, now.solver_state, now.last, now.extremes)
+        rows, tau, solver_state, last, extremes = jax.tree.map(partial(jnp.where, accept), taken, kept)
+        counts = (code, now.steps + accept, now.attempts + 1)
+        return _Stepping(rows, tau, following, solver_state, last, ideal, ~accept, *counts, extremes)
+
+    def fly_past(now: _Stepping, tau: Array) -> tuple[_Stepping, Array | None]:
+        def going(now: _Stepping) -> Array:
+            return (now.tau <= tau) & (now.tau < span) & (now.status == status.OK)
+
+        def sample() -> Array:
+            curve = solver.interpolation_cls(t0=now.last[0], t1=now.tau, **now.last[1])
+            return curve.evaluate(tau)[:, :SIZE]
+
+        now = lax.while_loop(going, advance, now)
+        if not len(taus):
+            return now, None
+        reached = (tau <= now.tau) & (now.steps > 0)
+        return now, lax.cond(reached, sample, lambda: jnp.full((len(start), SIZE), jnp.nan))
 
     zero, tau = jnp.zeros((), int), jnp.zeros(())
-    unsampled = jnp.full((len(taus), *start.shape), jnp.nan)
-    path = Path(start, unsampled, check(start), zero, zero, lowest(start))
-    step = jnp.where(fixed, fixed_step, 0.3 * _longest_step(start[0], model))
-    solver_state = solver.init(term, tau, step, start, None)
-    first = _Stepping(path, tau, step, solver_state, zero, jnp.array(False), step)
-    going = lambda now: (now.tau < span) & (now.path.status == status.OK)  # noqa: E731
-    return lax.while_loop(going, advance, first).path
+    step = jnp.where(fixed, fixed_step, 0.3 * stepping.longest(start[0], model))
+    dense = {"y0": start, "y1": start, "k": jnp.zeros((solver.tableau.num_stages, *start.shape))}
+    now = _Stepping(
+        start, tau, step, solver.init(term, tau, step, start, None),
+        (tau, dense) if len(taus) else None, step, jnp.array(False), check(start[0]), zero, zero,
+        _extremes(jnp.stack([start[0]] * 3)),
+    )  # fmt: skip
+    now, samples = lax.scan(fly_past, now, jnp.append(taus, jnp.inf))
+    samples = jnp.zeros((0, len(start), SIZE)) if samples is None else samples[:-1]
+    counts = (now.status, now.steps, now.attempts)
+    return Path(now.rows[0], now.rows[1:], samples, *counts, now.extremes[0], -now.extremes[1])
 
 
-@Kernel
+def lean(argument: Any) -> Any:
+    """In a program that is only run, nothing takes a third derivative of H̃."""
+    return argument.replace(sliver_nodes=1) if isinstance(argument, Model) else argument
+
+
+@partial(Kernel, returns=Path, lean=lean)
 def fly(y0: Float[Array, " 18"], model: Model, control: Control, taus: Array) -> Path:
     """The state alone, sampled at the increasing `taus`."""
-    start = jnp.pad(y0, (0, 2))[None]
+    start = jnp.pad(y0, (0, WIDTH - SIZE))[None]
     return _integrate(lambda rows: _field(rows[0], model)[None], start, taus, model, control)
 
 
-@partial(Kernel, has_tangents=True)
+@partial(Kernel, returns=Path, lean=lean)
 def fly_tangents(
     y0: Float[Array, " 18"], model: Model, control: Control, taus: Array, directions: Array
 ) -> Path:
@@ -175,15 +166,15 @@ def fly_tangents(
 
     A row of `directions` is a change of `y0`, which one of `model.parameters()` may follow.
     """
-    parameters, unravel = ravel_pytree(model.parameters() if directions.shape[1] > 18 else {})
+    parameters, unravel = ravel_pytree(model.parameters() if directions.shape[1] > SIZE else {})
 
     def field(rows: Array) -> Array:
         def along(dy: Array, change: Array) -> tuple[Array, Array]:
             varied = lambda y, numbers: _field(y, model.replace(**unravel(numbers)))  # noqa: E731
             return jax.jvp(varied, (rows[0], parameters.astype(float)), (dy, change))
 
-        value, tangents = jax.vmap(along, out_axes=(None, 0))(rows[1:], directions[:, 18:])
+        value, tangents = jax.vmap(along, out_axes=(None, 0))(rows[1:], directions[:, SIZE:])
         return jnp.concatenate([value[None], tangents])
 
-    start = jnp.pad(jnp.concatenate([y0[None], directions[:, :18]]), ((0, 0), (0, 2)))
-    return _integrate(field, start, taus, model, control)
+    start = jnp.concatenate([y0[None], directions[:, :SIZE]])
+    return _integrate(field, jnp.pad(start, ((0, 0), (0, WIDTH - SIZE))), taus, model, control)

@@ -11,18 +11,18 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import ArrayLike, Float
 
-from avgjax.dynamics.model import Model
+from avgjax.compile.kernel import is_traced, promoting
+from avgjax.compile.program import on_cores
+from avgjax.dynamics.model import LAMBDA_ALPHA, LONGITUDE, SIZE, Model
 from avgjax.errors import InputError
-from avgjax.flight.integrate import LANES, Control, Path, fly, fly_tangents
-from avgjax.flight.kernel import is_traced
+from avgjax.flight.integrate import LANES, NO_SAMPLES, UNUSED_SAMPLES, Path, fly, fly_tangents
 from avgjax.flight.status import STATUSES
+from avgjax.flight.stepping import Control
 
 # Each size is one compiled program. More samples take more flights, not more memory.
-_SAMPLE_SLOTS = (256, 4096, 65536)
-UNUSED_SAMPLES = np.full(_SAMPLE_SLOTS[0], np.inf)
-NO_SAMPLES = np.zeros(0)
+_SAMPLE_SLOTS = (len(UNUSED_SAMPLES), 16384)
 # No rate depends on λα, nor on L once averaged, so those columns of the STM are known.
-_PASSIVE = {"none": (16,), "multi-arc": (5, 16), "single-arc": (5, 16)}
+_PASSIVE = {False: (LAMBDA_ALPHA,), True: (LONGITUDE, LAMBDA_ALPHA)}
 
 
 @jax.tree_util.register_dataclass
@@ -51,30 +51,34 @@ def _module(*trees: Any) -> Any:
     return jnp if is_traced(trees) else np
 
 
-def _tangents(y0: Any, model: Model, control: Control, taus: Any, groups: Any) -> tuple:
-    """The changes of the final state and of the samples, with one direction on the last axis.
+def fly_groups(y0: Any, model: Model, control: Control, taus: Any, groups: Any) -> Path:
+    """A flight for each group of `LANES` directions, side by side on as many cores."""
+    flight = partial(fly_tangents, y0, model, control, taus)
+    if is_traced((y0, model, control, taus, groups)):
+        return jax.vmap(flight)(groups)
+    return jax.tree.map(lambda *parts: np.stack(parts), *on_cores(flight, groups))
 
-    Each of the `groups` of directions takes one flight.
-    """
+
+def _tangents(y0: Any, model: Model, control: Control, taus: Any, groups: Any) -> tuple:
+    """The changes of the final state and of the samples, with one direction on the last axis."""
     xp, count = _module(y0, model, control, taus, groups), len(groups) * len(groups[0])
     if model.averaging != "none":  # this flight's own state serves only its tangents
         control = control._replace(tol=xp.maximum(control.tol, 1e-3 * control.tangent_tol))
-    flight = partial(fly_tangents, y0, model, control, taus)
-    if xp is np:
-        paths = jax.tree.map(lambda *parts: np.stack(parts), *map(flight, groups))
-    else:
-        paths = jax.lax.map(flight, groups)
+    paths = fly_groups(y0, model, control, taus, groups)
     valid = xp.where(xp.all(paths.status == 0), 1.0, np.nan)
-    final = paths.final[:, 1:, :18].reshape(count, 18).T
-    samples = paths.samples[:, :, 1:, :18].swapaxes(0, 1).reshape(len(taus), count, 18)
+    final = paths.tangents[:, :, :SIZE].reshape(count, SIZE).T
+    samples = paths.samples[:, :, 1:].swapaxes(0, 1).reshape(len(taus), count, SIZE)
     return valid * final, valid * samples.swapaxes(1, 2)
 
 
 def _stm(y0: Any, model: Model, control: Control) -> Any:
-    active = [n for n in range(18) if n not in _PASSIVE[model.averaging]]
-    directions = np.eye(18)[active]
-    columns = _tangents(y0, model, control, NO_SAMPLES, directions[None])[0]
-    return columns @ directions + np.diag([n not in active for n in range(18)])
+    active = [n for n in range(SIZE) if n not in _PASSIVE[model.averaging != "none"]]
+    directions = np.eye(SIZE)[active]
+    # Zeros for the model's numbers let it share the solver's program.
+    padding = ((0, -len(active) % LANES), (0, sum(map(np.size, model.parameters().values()))))
+    padded = np.pad(directions, padding)
+    columns = _tangents(y0, model, control, NO_SAMPLES, padded.reshape(-1, LANES, padded.shape[1]))[0]
+    return columns[:, : len(active)] @ directions + np.diag([n not in active for n in range(SIZE)])
 
 
 def _plain_flight(y0: Any, model: Model, control: Control, taus: Any) -> tuple:
@@ -83,16 +87,15 @@ def _plain_flight(y0: Any, model: Model, control: Control, taus: Any) -> tuple:
     flights = max(1, -(-len(taus) // slots))
     padded = xp.concatenate([taus, np.full(flights * slots - len(taus), np.inf)])
     paths: list[Path] = [fly(y0, model, control, some) for some in xp.split(padded, flights)]
-    path, samples = paths[0], xp.concatenate([each.samples[:, 0, :18] for each in paths])
-    # As floats, which can pass through a derivative rule.
-    counts = (path.status.astype(float), path.steps.astype(float))
-    return path.final[0, :18], samples[: len(taus)], *counts
+    path, samples = paths[0], xp.concatenate([each.samples[:, 0] for each in paths])
+    return path.final[:SIZE], samples[: len(taus)], path.status, path.steps
 
 
 _flight = jax.custom_jvp(_plain_flight)
 
 
 @partial(_flight.defjvp, symbolic_zeros=True)
+@promoting
 def _variational_rule(primals: tuple, tangents: tuple) -> tuple:
     """Fly the Jacobian forward under error control, and multiply by it.
 
@@ -111,7 +114,7 @@ def _variational_rule(primals: tuple, tangents: tuple) -> tuple:
     # Error control needs each direction to be a change of ordinary size.
     size = abs(xp.hstack(values))[chosen]
     size = jax.lax.stop_gradient(size) if xp is jnp else size
-    size = xp.where((size == 0) | (np.flatnonzero(chosen) < 18), 1.0, size)
+    size = xp.where((size == 0) | (np.flatnonzero(chosen) < SIZE), 1.0, size)
     spare = -len(size) % LANES
     directions = xp.pad(np.eye(len(chosen))[chosen] * size[:, None], ((0, spare), (0, 0)))
     final, samples = _tangents(y0, model, control, taus, directions.reshape(-1, LANES, len(chosen)))
@@ -123,7 +126,7 @@ def _variational_rule(primals: tuple, tangents: tuple) -> tuple:
 def _check(y0: Any, model: Model, tol: Any, stm_tol: Any, steps: Any, tau: Any) -> None:
     if not isinstance(model, Model):
         raise InputError(f"model is a {type(model).__name__}: pass transfer.model()")
-    if np.shape(y0) != (18,):
+    if np.shape(y0) != (SIZE,):
         raise InputError(f"y0 has shape {np.shape(y0)}: pass transfer.initial_state(costates)")
     for name, value in (("tol", tol), ("stm_tol", stm_tol)):
         if not is_traced(value) and not 1e-16 <= value <= 0.1:
@@ -134,6 +137,7 @@ def _check(y0: Any, model: Model, tol: Any, stm_tol: Any, steps: Any, tau: Any) 
         raise InputError("tau is out of range: give a list of fractions of the flight, from 0 to 1")
 
 
+@promoting
 def propagate(
     y0: Float[ArrayLike, " 18"],
     model: Model,
@@ -165,4 +169,4 @@ def propagate(
         code.astype(int),
         count.astype(int),
     )
-    return jax.tree.map(jnp.asarray, flight)
+    return jax.device_put(flight) if not traced else jax.tree.map(jnp.asarray, flight)

@@ -5,7 +5,7 @@ from jax import Array
 
 from avgjax.constants import FARTHEST_APOGEE
 from avgjax.dynamics.geometry import perigee, radius_ratio
-from avgjax.dynamics.model import Model, State
+from avgjax.dynamics.model import SIZE, Model, State
 from avgjax.dynamics.trig import cos_sin
 
 STATUSES = ("ok", "out_of_mass", "escaped", "impact", "outside_ephemeris", "invalid", "stalled")
@@ -14,7 +14,7 @@ OK, OUT_OF_MASS, ESCAPED, IMPACT, OUTSIDE_EPHEMERIS, INVALID, STALLED = range(le
 
 def check(y: Array, model: Model, least_mass: Array, surface: Array) -> Array:
     """OK, or why a flight cannot go on from this state."""
-    x = State(*jnp.unstack(y[:18]))
+    x = State(*jnp.unstack(y[:SIZE]))
     lowest = x.p / radius_ratio(x, *cos_sin(x.L)) if model.averaging == "none" else perigee(x)
     reasons = [
         (IMPACT, lowest < surface),

@@ -7,29 +7,32 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
+from avgjax.astro import body
+from avgjax.astro.dates import to_et
+from avgjax.constants import COSTATE_KEYS
 from avgjax.errors import InputError
-from avgjax.io.text import to_number
-from avgjax.problem.body import Body
-from avgjax.problem.dates import to_et
-from avgjax.problem.orbit import ALTITUDES, ELEMENTS, Orbit, Target
+from avgjax.problem.orbit import Orbit
+from avgjax.problem.sources import ALTITUDES, KEPLERIAN
 from avgjax.problem.spacecraft import Spacecraft
-from avgjax.problem.transfer import COSTATE_KEYS, SWITCHES, Transfer
-from avgjax.problem.values import suggestion
+from avgjax.problem.target import Target
+from avgjax.problem.transfer import CHOICES, SWITCHES, Transfer
+from avgjax.text import to_number
+from avgjax.values import suggestion
 
-_TOP = ("epoch", "epoch_et", "days", "objective", "min_perigee_alt_km")
-_MODEL = (*SWITCHES, "zonal_degree", "averaging", "nodes")
-_KEPLERIAN = (*ELEMENTS, "true_anomaly_deg")
-_STATES = ("position_km", "velocity_km_s", "frame", "tle", "file")
+_DATES = ("epoch", "epoch_et")
+_TOP = (*_DATES, "days", "objective", "min_perigee_alt_km", "max_apogee_alt_km", "max_proton_fluence_cm2")
+_MODEL = (*SWITCHES, "zonal_degree", "equator", "atmosphere", "f107", "ap", "averaging", "nodes")
+_CARTESIAN, _MESSAGES = ("position_km", "velocity_km_s", "frame"), ("tle", "file", "satellite")
 TABLES = {
     "spacecraft": tuple(item.name for item in fields(Spacecraft)),
-    "initial": (*_KEPLERIAN, *ALTITUDES, *_STATES),
-    "target": (*_KEPLERIAN, *ALTITUDES),
-    "body": tuple(item.name for item in fields(Body)),
+    "initial": (*KEPLERIAN, *ALTITUDES, *_CARTESIAN, *_MESSAGES),
+    "target": (*KEPLERIAN, *ALTITUDES, "longitude_deg", "ltan_h", "sun_synchronous", *_DATES, *_MESSAGES),
+    "body": body.KEYS,
     "model": _MODEL,
     "ephemeris": ("kernels",),
     "costates": COSTATE_KEYS,
 }
-_TEXT = ("epoch", "kernels", "frame", "tle", "file")
+_TEXT = ("epoch", "kernels", "frame", "name", "equator", "steering", *_MESSAGES, *CHOICES)
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -58,10 +61,9 @@ def _value(name: str, key: str, value: Any) -> Any:
         return [_value(name, key, item) for item in value]
     if not isinstance(value, str) or key in _TEXT:
         return value
-    word = value.strip().lower()
-    if key in SWITCHES:
-        return {"true": True, "false": False}.get(word, value)
-    return word if key in ("objective", "averaging") else to_number(name, value)
+    if key in (*SWITCHES, "sun_synchronous"):
+        return {"true": True, "false": False}.get(value.strip().lower(), value)
+    return to_number(name, value)
 
 
 def _table(table: Any, keys: Iterable[str], name: str = "") -> dict[str, Any]:
@@ -93,24 +95,25 @@ def _build(name: str, make: Callable[..., Any], values: dict[str, Any]) -> Any:
         raise InputError(f"{name}.{error}" if named else f"[{name}]: {error}") from None
 
 
-def _initial(values: dict[str, Any], top: dict[str, Any], folder: Path) -> Orbit:
-    given = [key for key in ("position_km", "velocity_km_s", "tle", "file") if key in values]
-    if not given and "frame" not in values:
+def _initial(values: dict[str, Any], top: dict[str, Any]) -> Orbit:
+    given = [key for key in ("position_km", "velocity_km_s", "tle", "file", "frame") if key in values]
+    if not given and "satellite" not in values:
         return _build("initial", Orbit.from_keplerian, values)
-    allowed = {given[0]} if given and given[0] in ("tle", "file") else set(_STATES[:3])
+    by_message = not given or given[0] in _MESSAGES
+    allowed = {*given[:1], *["satellite"] * bool(given)} if by_message else set(_CARTESIAN)
     for key in sorted(values.keys() - allowed):
         raise InputError(
             f"initial.{key} does not go with the other keys: give elements, or position_km and "
-            "velocity_km_s with their frame, or tle, or file"
+            "velocity_km_s with their frame, or tle or file with a satellite"
         )
     if "tle" in values:
         return _build("initial", Orbit.from_tle, values)
+    dates = {key: top[key] for key in _DATES if key in top}
     if "file" in values:
-        return _build("initial", Orbit.from_file, {"file": folder / str(values["file"])})
-    for key in (key for key in _STATES[:2] if key not in values):
+        return _build("initial", Orbit.from_file, values | dates)
+    for key in (key for key in _CARTESIAN[:2] if key not in values):
         raise InputError(f"initial.{key} is missing: give three numbers")
-    dates = {key: top[key] for key in ("epoch", "epoch_et") if key in top}
-    return _build("initial", Orbit.from_cartesian, {**values, **dates})
+    return _build("initial", Orbit.from_cartesian, values | dates)
 
 
 def from_tables(case: Any, folder: Path) -> Transfer:
@@ -123,8 +126,11 @@ def from_tables(case: Any, folder: Path) -> Transfer:
     for item in fields(Spacecraft):
         if item.default is MISSING and item.name not in tables["spacecraft"]:
             raise InputError(f"spacecraft.{item.name} is missing: add it under [spacecraft]")
-    if isinstance(top.get("epoch"), float):
-        to_et(top["epoch"])
+    for table in (top, tables["initial"], tables["target"]):
+        if isinstance(table.get("epoch"), float):
+            to_et(table["epoch"])
+        if "file" in table:
+            table["file"] = folder / Path(str(table["file"])).expanduser()
     tables["target"].pop("true_anomaly_deg", None)  # the arrival's place on the orbit is free
     kernels = tables["ephemeris"].get("kernels", [])
     kernels = kernels if isinstance(kernels, list) else [kernels]
@@ -132,8 +138,8 @@ def from_tables(case: Any, folder: Path) -> Transfer:
         **top,
         **tables["model"],
         spacecraft=_build("spacecraft", Spacecraft, tables["spacecraft"]),
-        body=_build("body", Body, tables["body"]),
-        initial=_initial(tables["initial"], top, folder),
+        body=_build("body", body.Body, tables["body"]),
+        initial=_initial(tables["initial"], top),
         target=_build("target", Target, tables["target"]),
         kernels=[
             folder / Path(path).expanduser() if isinstance(path, str) else path for path in kernels

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from avgjax.errors import InputError
-from avgjax.io.text import read_text, to_number
-from avgjax.problem.dates import to_et
+from avgjax.text import read_text, to_number
+from avgjax.astro.dates import to_et
 from avgjax.problem.parameters import PLACES
-from avgjax.problem.values import suggestion
+from avgjax.values import suggestion
 
 _LARGEST = 64 << 20
 _COLUMNS = ("label", "epoch", *PLACES)

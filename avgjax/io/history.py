@@ -1,15 +1,21 @@
 """A solution over time, as a DataFrame."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import pandas as pd
 
 from avgjax.dynamics.model import COSTATES, LONGITUDE, MASS
 from avgjax.problem import canonical
-from avgjax.problem.values import require
-from avgjax.solver.solution import Solution
+from avgjax.problem.outcome import Outcome
+from avgjax.values import require
+
+if TYPE_CHECKING:
+    import pandas
 
 
-def history(solution: Solution, samples: int) -> pd.DataFrame:
+def history(solution: Outcome, samples: int) -> "pandas.DataFrame":
+    import pandas
+
     solution.require()
     require(
         isinstance(samples, int | np.integer) and samples > 1, "samples", samples, "give 2 or more"
@@ -17,7 +23,7 @@ def history(solution: Solution, samples: int) -> pd.DataFrame:
     days = np.linspace(0, solution.days, samples)
     y = solution.states(days).T
     orbit = canonical.keplerian(solution.transfer, y)
-    return pd.DataFrame({
+    return pandas.DataFrame({
         "days": days,
         "revolutions": (y[LONGITUDE] - y[LONGITUDE, 0]) / (2 * np.pi),
         **orbit,

@@ -8,7 +8,7 @@ import numpy as np
 
 from avgjax import __version__
 from avgjax.files import atomic_write
-from avgjax.problem.dates import to_utc
+from avgjax.astro.dates import to_utc
 
 
 def write_oem(path: Path, et: np.ndarray, states: np.ndarray, is_earth: bool) -> None:

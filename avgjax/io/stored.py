@@ -1,6 +1,5 @@
 """Stored solutions: one JSON object with a format version, the whole case and a checksum."""
 
-import dataclasses
 import hashlib
 import json
 import os
@@ -9,16 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from avgjax import __version__
+from avgjax import constants
 from avgjax.constants import SETTINGS
 from avgjax.errors import InputError
 from avgjax.files import atomic_write
 from avgjax.io.case import from_tables, to_tables
+from avgjax.values import Record
 
 if TYPE_CHECKING:
-    from avgjax.solver.solution import Solution
+    from avgjax.problem.outcome import Outcome
 
-FORMAT, VERSION = "avgjax-solution", 1
+FORMAT, VERSION = "avgjax-solution", 2
 
 
 def checksum(content: Any) -> str:
@@ -35,13 +35,12 @@ def check_version(document: Any, kind: str, newest: int) -> None:
         raise InputError("format_version is damaged: restore the file, or make it again")
     if version > newest:
         raise InputError(
-            f"format_version is {version}, newer than the {newest} that avgjax {__version__} "
+            f"format_version is {version}, newer than the {newest} that avgjax {constants.VERSION} "
             "reads: upgrade avgjax"
         )
 
 
-def save(solution: "Solution", path: str | os.PathLike) -> None:
-    solution.require()
+def save(solution: "Outcome", path: str | os.PathLike) -> None:
     content = {
         "case": to_tables(solution.transfer),
         "departure": solution.departure.tolist(),
@@ -54,14 +53,28 @@ def save(solution: "Solution", path: str | os.PathLike) -> None:
         "unaveraged": solution.unaveraged,
         "rms_difference": solution.rms_difference,
         "osculating": solution.transfer.initial.osculating,
+        "names": solution.transfer.initial.names,
+        "strategy": solution.strategy,
+        "flights": solution.flights,
     }
-    head = {"format": FORMAT, "format_version": VERSION, "written_by": f"avgjax {__version__}"}
+    head = {"format": FORMAT, "format_version": VERSION, "written_by": f"avgjax {constants.VERSION}"}
     document = {**head, "sha256": checksum(content), "solution": content}
     with atomic_write(Path(path)) as temporary:
         temporary.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
 
 
-def parse(text: str, folder: Path) -> "Solution":
+def case_from_format_1(case: dict[str, Any]) -> dict[str, Any]:
+    """Its elements are about J2000's equator, and a body that is not the Earth has no name."""
+    return {**case, "model": {**case["model"], "equator": "J2000"}}
+
+
+def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+    changed = {"case": case_from_format_1(content["case"]), "settings": SETTINGS | content["settings"]}
+    return {**content, **changed, "names": ["", ""], "strategy": "", "flights": 0}
+
+
+def parse(text: str, folder: Path) -> dict[str, Any]:
+    """The fields of the Solution."""
     damaged = InputError("the stored solution is damaged: restore it, or solve the case again")
     try:
         document = json.loads(text)
@@ -72,24 +85,19 @@ def parse(text: str, folder: Path) -> "Solution":
     if document.get("sha256") != checksum(content):
         raise damaged
     try:
-        transfer = from_tables(content["case"], folder)
-        departure, final = (
-            np.array(content[end], float).reshape(18) for end in ("departure", "final")
-        )
-        settings = {name: float(content["settings"][name]) for name in SETTINGS}
-        if osculating := content["osculating"]:
-            initial = dataclasses.replace(transfer.initial, osculating=tuple(osculating))
-            transfer = transfer.replace(initial=initial)
-        kept = {name: content[name] for name in ("unaveraged", "rms_difference")}
-        notes: dict[str, Any] = {
-            name: tuple(content[name]) for name in ("other_optima", "warnings")
+        content = _from_format_1(content) if document["format_version"] == 1 else content
+        transfer, osculating = from_tables(content["case"], folder), content["osculating"]
+        extras = {"osculating": tuple(osculating or ()) or None, "names": tuple(content["names"])}
+        return {
+            "transfer": transfer.replace(initial=Record.replace(transfer.initial, **extras)),
+            "status": "converged",
+            "settings": {name: float(content["settings"][name]) for name in SETTINGS},
+            "miss": float(content["miss"]),
+            **{end: np.array(content[end], float).reshape(18) for end in ("departure", "final")},
+            **{name: tuple(content[name]) for name in ("other_optima", "warnings")},
+            **{n: content[n] for n in ("message", "unaveraged", "rms_difference", "strategy", "flights")},
         }
-        numbers = (content["message"], departure, final, settings, float(content["miss"]))
     except InputError:
         raise
     except (KeyError, TypeError, ValueError):
         raise damaged from None
-
-    from avgjax.solver.solution import Solution
-
-    return Solution(transfer, "converged", *numbers, **kept, **notes)

@@ -3,6 +3,8 @@
 from html import escape
 from typing import Any
 
+from avgjax.values import unit_of
+
 # These go to standard error as sentences.
 _SAID = ("message", "warnings")
 _PER = {"epoch": "day", "days": "day", "thrust_n": "N"}
@@ -19,8 +21,6 @@ def _cell(value: Any) -> str:
 
 
 def _sensitivity_rows(table: dict[str, dict[str, Any]]) -> list[tuple[str, str]]:
-    from avgjax.problem.values import unit_of
-
     rows = []
     for result, unit in (("final_mass_kg", "kg"), ("days", "days")):
         if result == "days" and "days" in table[result]:

@@ -13,8 +13,8 @@ from avgjax.dynamics import primer
 from avgjax.dynamics.geometry import radius_ratio
 from avgjax.dynamics.model import LONGITUDE, TIME, State
 from avgjax.plots.style import BLACK, BLUE, MODES, TIME_LABEL, new_figure
-from avgjax.problem import elements
-from avgjax.problem.body import DAY_S
+from avgjax.astro import elements
+from avgjax.constants import DAY_S
 from avgjax.solver.solution import Solution
 
 _MOST_TURNS = 60  # more would fill the picture

@@ -1,27 +1,30 @@
-"""A flight's two ends as the figures that users read."""
+"""A solve's result as plain data, and the figures that users read from a flight's two ends."""
 
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from avgjax.dynamics.model import LONGITUDE, MASS, TIME
+from avgjax.constants import COSTATE_KEYS, Number
+from avgjax.dynamics.model import ALL_COSTATES, COSTATES, LONGITUDE, MASS, SIZE, TIME, Model
+from avgjax.errors import InputError, SolveError
+from avgjax.flight.propagation import propagate
 from avgjax.problem import canonical
-from avgjax.problem.body import DAY_S
 from avgjax.problem.transfer import Transfer
-from avgjax.problem.values import Number, array_module
+from avgjax.values import array_module, is_tracer
 
 FIGURES = ("days", "final_mass_kg", "propellant_kg", "delta_v_km_s", "revolutions")
 
 
 def figures(transfer: Transfer, departure: Any, final: Any) -> dict[str, Number]:
-    mass_ratio = departure[MASS] / final[MASS]
+    first, last = departure[..., MASS], final[..., MASS]
     return {
-        "days": (final[TIME] - departure[TIME]) * transfer.body.time_unit_s / DAY_S,
-        "final_mass_kg": final[MASS],
-        "propellant_kg": departure[MASS] - final[MASS],
-        "delta_v_km_s": transfer.spacecraft.exhaust_speed_km_s
-        * array_module(mass_ratio).log(mass_ratio),
-        "revolutions": (final[LONGITUDE] - departure[LONGITUDE]) / (2 * np.pi),
+        "days": canonical.days(transfer, final[..., TIME] - departure[..., TIME]),
+        "final_mass_kg": last,
+        "propellant_kg": first - last,
+        "delta_v_km_s": transfer.spacecraft.exhaust_speed_km_s * array_module(last).log(first / last),
+        "revolutions": (final[..., LONGITUDE] - departure[..., LONGITUDE]) / (2 * np.pi),
     }
 
 
@@ -29,20 +32,119 @@ def report(transfer: Transfer, departure: Any, final: Any, unaveraged: bool) -> 
     """Plain values for JSON. They are all None when `final` is."""
     if final is None:
         return dict.fromkeys((*FIGURES, "costates", "final_orbit"))
-    keys = {
-        "p": 9,
-        "f": 10,
-        "g": 11,
-        "h": 12,
-        "k": 13,
-        **({"L": 14} if unaveraged else {}),
-        "m": 17,
-    }
+    costates = dict(zip(COSTATE_KEYS, map(float, departure[ALL_COSTATES]), strict=True))
     orbit = canonical.keplerian(transfer, np.asarray(final))
     result = {name: float(value) for name, value in figures(transfer, departure, final).items()}
     return {
         **result,
         "days": round(result["days"], 10),
-        "costates": {key: float(departure[index]) for key, index in keys.items()},
+        "costates": {key: costates[key] for key in ("pfghkLm" if unaveraged else "pfghkm")},
         "final_orbit": {name: float(value) for name, value in orbit.items()},
     }
+
+
+def _nothing() -> np.ndarray:
+    return np.full(SIZE, np.nan)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome:
+    """An optimal transfer, or why there is none. Every figure of a failed solve is NaN."""
+
+    transfer: Transfer
+    status: str
+    """`"converged"`, `"infeasible"` or `"not_converged"`; `"traced"` under `jit` or `vmap`."""
+    message: str = ""
+    departure: Any = field(default_factory=_nothing)
+    """The 18 numbers at τ = 0."""
+    final: Any = field(default_factory=_nothing)
+    """The 18 numbers at τ = 1."""
+    settings: dict[str, Number] = field(default_factory=dict)
+    """What the solver set in the model: its smoothing, and the prices of the limits."""
+    miss: Number = np.nan
+    """The largest error in the conditions at arrival."""
+    min_days: float | None = None
+    """The shortest flight that was found, when `days` is too few."""
+    other_optima: tuple[float, ...] = ()
+    """The propellant in kg, or the days, of other extremals."""
+    warnings: tuple[str, ...] = ()
+    unaveraged: bool = False
+    rms_difference: float | None = None
+    """Of an unaveraged solution from the averaged one, by the paper's measure."""
+    strategy: str = ""
+    """Which strategy found the answer."""
+    flights: int = 0
+    """How many flights the solve took."""
+    min_proton_fluence_cm2: float | None = None
+    """The least that was found, when the limit cannot be met."""
+
+    @property
+    def converged(self) -> Any:
+        """Whether it passed the acceptance check."""
+        return self.miss == self.miss if is_tracer(self.miss) else self.status == "converged"
+
+    @cached_property
+    def _figures(self) -> dict[str, Number]:
+        found = figures(self.transfer, self.departure, self.final)
+        return {name: value[()] for name, value in found.items()}
+
+    @property
+    def days(self) -> Number:
+        """The flight time."""
+        asked = self.transfer.days
+        return self._figures["days"] if asked is None else asked + 0 * self.final_mass_kg
+
+    @property
+    def final_mass_kg(self) -> Number:
+        """The mass at arrival."""
+        return self._figures["final_mass_kg"]
+
+    @property
+    def propellant_kg(self) -> Number:
+        """What the transfer spends."""
+        return self._figures["propellant_kg"]
+
+    @property
+    def delta_v_km_s(self) -> Number:
+        """By the rocket equation."""
+        return self._figures["delta_v_km_s"]
+
+    @property
+    def revolutions(self) -> Number:
+        """Of the true longitude."""
+        return self._figures["revolutions"]
+
+    @property
+    def costates(self) -> Any:
+        """λp λf λg λh λk λm at departure."""
+        return self.departure[..., np.array(COSTATES)]
+
+    @property
+    def final_orbit(self) -> dict[str, Number]:
+        """The five elements at arrival, under the case file's names."""
+        return canonical.keplerian(self.transfer, self.final)
+
+    @property
+    def tol(self) -> float:
+        """The step tolerance at which a flight confirms this solution."""
+        return 1e-13 if self.unaveraged else 1e-12
+
+    def require(self) -> None:
+        """Raise SolveError unless there is a transfer."""
+        if self.status not in ("converged", "traced"):
+            raise SolveError(self)
+
+    def model(self) -> Model:
+        """The transfer's model with the solver's settings: `departure` flies to `final` in it."""
+        self.require()
+        model = canonical.model(self.transfer, unaveraged=self.unaveraged, span_days=self.days)
+        # A flight that empties the tank may do so by a rounding error.
+        return model.replace(**self.settings, dry_mass=model.dry_mass * (1 - 1e-7))
+
+    def states(self, days: Any) -> np.ndarray:
+        """The 18 numbers at each of these days after departure."""
+        model, days = self.model(), np.atleast_1d(np.asarray(days, float))
+        if not np.all((days >= 0) & (days <= self.days * (1 + 1e-12))):
+            raise InputError(f"days is out of range: give times from 0 to {self.days:.10g}")
+        tau = np.minimum(days / (self.days or 1), 1)
+        return np.asarray(propagate(self.departure, model, tol=self.tol, tau=tau).states)

@@ -3,22 +3,27 @@
 from dataclasses import fields
 from typing import Any
 
+from avgjax.astro.body import Body
+from avgjax.constants import Number
 from avgjax.errors import InputError
-from avgjax.problem.body import Body
-from avgjax.problem.orbit import ALTITUDES, ELEMENTS
+from avgjax.problem.sources import ALTITUDES, KEPLERIAN
 from avgjax.problem.spacecraft import Spacecraft
+from avgjax.problem.target import Target
 from avgjax.problem.transfer import Transfer
-from avgjax.problem.values import Number, suggestion
+from avgjax.values import suggestion
+
+
+def _numbers(record: Any) -> list[str]:
+    return [item.name for item in fields(record) if item.type is Number]
+
 
 # Each name's owner, an argument of Transfer or none, and its field there.
 PLACES: dict[str, tuple[str, str]] = {
-    **{name: ("", name) for name in ("days", "epoch_et", "min_perigee_alt_km")},
-    **{item.name: ("spacecraft", item.name) for item in fields(Spacecraft)},
-    **{
-        f"initial_{name}": ("initial", name) for name in (*ELEMENTS, "true_anomaly_deg", *ALTITUDES)
-    },
-    **{f"target_{name}": ("target", name) for name in (*ELEMENTS, *ALTITUDES)},
-    **{f"body_{item.name}": ("body", item.name) for item in fields(Body)},
+    **{name: ("", name) for name in _numbers(Transfer)},
+    **{name: ("spacecraft", name) for name in _numbers(Spacecraft)},
+    **{f"initial_{name}": ("initial", name) for name in (*KEPLERIAN, *ALTITUDES)},
+    **{f"target_{name}": ("target", name) for name in _numbers(Target)},
+    **{f"body_{name}": ("body", name) for name in _numbers(Body)},
 }
 
 

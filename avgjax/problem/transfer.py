@@ -1,32 +1,40 @@
-"""A whole request: two orbits, a spacecraft, a date, and the forces to model."""
+"""A whole request: two orbits, a spacecraft, a date, its limits, and the forces to model."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-import numpy as np
-
-from avgjax.constants import FARTHEST_APOGEE
+from avgjax.astro.air import AP_RANGE, F107_RANGE
+from avgjax.astro.body import AIR, EARTH, Body
+from avgjax.astro.dates import either_epoch, to_utc
+from avgjax.astro.ephemeris import Ephemeris
+from avgjax.astro.frames import EQUATORS
+from avgjax.constants import COSTATE_KEYS, DAY_S, FARTHEST_APOGEE, Number
 from avgjax.errors import InputError
-from avgjax.problem.body import DAY_S, EARTH, Body
-from avgjax.problem.dates import to_et, to_utc
-from avgjax.problem.ephemeris import Ephemeris
-from avgjax.problem.orbit import ELEMENTS, Orbit, Target
+from avgjax.problem.orbit import Orbit
+from avgjax.problem.sources import Setting
 from avgjax.problem.spacecraft import Spacecraft
-from avgjax.problem.values import Number, Record, is_tracer, known, number, require, suggestion
+from avgjax.problem.target import Aim, Target
+from avgjax.values import Record, choice, known, number, require, suggestion, switch
 
 if TYPE_CHECKING:
     from avgjax.dynamics.model import Model
 
-COSTATE_KEYS = ("p", "f", "g", "h", "k", "L", "t", "alpha", "m")
-SWITCHES = ("eclipse", "sun_gravity", "moon_gravity", "solar_pressure", "drag")
+SWITCHES = ("eclipse", "sun_gravity", "moon_gravity", "solar_pressure", "drag", "radiation")
+CHOICES = {
+    "objective": ("fuel", "time"),
+    "averaging": ("multi-arc", "single-arc"),
+    "atmosphere": ("exponential", "nrlmsis"),
+}
 _LONGEST_DAYS = 36_500
+_ROUNDING_KM = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
 class Transfer(Record):
-    """The arguments are the case file's keys: docs/case-file.md describes each."""
+    """The arguments are the case file's keys: its top level, `[model]`, and a class for each table."""
 
     initial: Orbit
     target: Target | Orbit
@@ -36,18 +44,26 @@ class Transfer(Record):
     days: Number = None
     objective: Literal["fuel", "time"] = "fuel"
     min_perigee_alt_km: Number = 0.0
+    max_apogee_alt_km: Number = None
+    max_proton_fluence_cm2: Number = None
     body: Body = EARTH
+    equator: Any = None
     eclipse: bool = True
     zonal_degree: int = 2
     sun_gravity: bool = False
     moon_gravity: bool = False
     solar_pressure: bool = False
     drag: bool = False
+    atmosphere: Literal["exponential", "nrlmsis"] = "exponential"
+    f107: Number = 150.0
+    ap: Number = 15.0
+    radiation: bool = False
     acceleration: Callable[..., Any] | None = None
     averaging: Literal["multi-arc", "single-arc"] = "multi-arc"
     nodes: int | None = None
     kernels: Sequence[str | os.PathLike] = ()
     costates: Mapping[str, float] | None = None
+    _equator_given: bool = field(default=False, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         kinds = {"initial": Orbit, "target": Target | Orbit, "spacecraft": Spacecraft, "body": Body}
@@ -57,30 +73,33 @@ class Transfer(Record):
             require(isinstance(value, kind), name, value, f"give an avgjax.{wanted}")
         self._read_numbers()
         self._read_options()
-        self._read_epoch()
-        self._read_orbits()
+        self._read_equator()
         self._check_forces()
+        self._read_epoch()
+        self._set(initial=self.initial.about(self._setting))
+        self._set(target=Target.about(self.target, self._setting))
+        for name, orbit in (("initial", self.initial), ("target", self.aim)):
+            self._check_limits(name, orbit)
         if self.costates is not None:
             self._set(costates=named_costates(self.costates))
 
     def _read_options(self) -> None:
-        objectives = ("fuel", "time")
-        require(self.objective in objectives, "objective", self.objective, 'use "fuel" or "time"')
+        self._set(**{name: choice(name, getattr(self, name), CHOICES[name]) for name in CHOICES})
+        self._set(**{name: switch(name, getattr(self, name)) for name in SWITCHES})
         if self.objective == "fuel" and self.days is None:
             raise InputError('days is missing: give the flight time, or set objective = "time"')
         if self.objective == "time" and self.days is not None:
             raise InputError('days is given with objective = "time": leave one of them out')
-        if self.days is not None:
-            inside = (self.days >= 0) & (self.days <= _LONGEST_DAYS)
-            require(inside, "days", self.days, f"give a flight time from 0 to {_LONGEST_DAYS}")
-        for name in SWITCHES:
-            value = getattr(self, name)
-            require(isinstance(value, bool | np.bool_), name, value, "use true or false")
-            self._set(**{name: bool(value)})
+        ranges = {"days": (0, _LONGEST_DAYS), "f107": F107_RANGE, "ap": AP_RANGE}
+        for name, (low, high) in ranges.items():
+            if (value := getattr(self, name)) is not None:
+                inside = (value >= low) & (value <= high)
+                require(inside, name, value, f"give a value from {low:g} to {high:g}")
+        floor = self.min_perigee_alt_km
+        require(floor >= 0, "min_perigee_alt_km", floor, "give an altitude of 0 or more")
+        self._require_positive("max_apogee_alt_km", "max_proton_fluence_cm2")
         degree = number("zonal_degree", self.zonal_degree)
         require(degree in (0, 2, 3, 4, 5, 6), "zonal_degree", degree, "use 0 for none, or 2 to 6")
-        methods = ("multi-arc", "single-arc")
-        require(self.averaging in methods, "averaging", self.averaging, f"use one of {methods}")
         if self.nodes is not None:
             nodes = number("nodes", self.nodes)
             require(nodes in range(2, 2049), "nodes", nodes, "give a whole number from 2 to 2048")
@@ -90,15 +109,19 @@ class Transfer(Record):
             isinstance(path, str | os.PathLike) for path in kernels
         )
         require(paths, "kernels", kernels, "give a list of paths")
-        self._set(
-            zonal_degree=int(degree), kernels=tuple(os.path.abspath(path) for path in kernels)
-        )
+        kernels = tuple(os.path.abspath(os.path.expanduser(path)) for path in kernels)
+        self._set(zonal_degree=int(degree), kernels=kernels)
+
+    def _read_equator(self) -> None:
+        name, given = self.body.name, self.equator is not None
+        only = None if name == "Earth" else "J2000" if name is None else "of-date"
+        equator = choice("equator", self.equator, EQUATORS) if given else only or self.initial.equator
+        remedy = f"{name or 'a body with no name'} has only one equator here; leave it out"
+        require(only in (None, equator), "equator", equator, remedy)
+        self._set(equator=equator, _equator_given=given)
 
     def _read_epoch(self) -> None:
-        if self.epoch is not None and self.epoch_et is not None:
-            raise InputError("epoch and epoch_et are both given: leave one of them out")
-        et = self.epoch_et if self.epoch is None else seconds_or_date(self.epoch)
-        carried = self.initial.epoch_et
+        et, carried = either_epoch(self.epoch, self.epoch_et), self.initial.epoch_et
         if et is None and carried is None:
             raise InputError("epoch is missing: give a date such as 2008-04-01, or epoch_et")
         if known(et, carried) and abs(et - carried) > 1:
@@ -111,62 +134,88 @@ class Transfer(Record):
             self.ephemeris.check(et, et + (self.days * DAY_S if known(self.days) else 0))
         self._set(epoch_et=et, epoch=to_utc(et)[0] + "Z" if known(et) else None)
 
-    def _read_orbits(self) -> None:
-        target, radius = self.target, self.body.radius_km
-        if isinstance(target, Orbit):
-            orbit = target.about(self.body, self.zonal_degree)
-            target = Target(**{name: getattr(orbit, name) for name in ELEMENTS})
-        self._set(initial=self.initial.about(self.body, self.zonal_degree), target=target)
-        floor = self.min_perigee_alt_km
-        require(floor >= 0, "min_perigee_alt_km", floor, "give an altitude of 0 or more")
-        for name, orbit in (("initial", self.initial), ("target", self.aim)):
-            altitude = getattr(orbit, "perigee_alt_km", None)
-            if orbit.a_km is not None:
-                e = 0.0 if orbit.e is None else orbit.e
-                altitude = orbit.a_km * (1 - e) - radius
-                bound = orbit.a_km * (1 + e) < FARTHEST_APOGEE * radius
-                require(bound, f"{name}.a_km", orbit.a_km, "that orbit escapes; give it in km")
-            if known(altitude) and altitude < 0:  # pyright: ignore[reportOptionalOperand]
-                raise InputError(
-                    f"{name}.a_km and e put the perigee underground, at an altitude of "
-                    f"{altitude:.1f} km: raise a_km, which is measured from the centre, or lower e"
-                )
-            if known(altitude, floor):
-                remedy = f"lower it to the {name} orbit's perigee altitude, {altitude:.3f} km"
-                require(altitude >= floor - 1e-6, "min_perigee_alt_km", floor, remedy)
+    def _check_limits(self, name: str, orbit: Orbit | Aim) -> None:
+        radius, floor, ceiling = self.body.radius_km, self.min_perigee_alt_km, self.max_apogee_alt_km
+        # With an element free, these are the highest perigee and the lowest apogee that it allows.
+        lone = (getattr(orbit, key, None) for key in ("perigee_alt_km", "apogee_alt_km"))
+        low = high = next((altitude for altitude in lone if altitude is not None), None)
+        if orbit.a_km is not None:
+            e = 0.0 if orbit.e is None else orbit.e
+            low, high = (orbit.a_km * (1 + side * e) - radius for side in (-1, 1))
+            bound = high + radius < FARTHEST_APOGEE * radius
+            require(bound, f"{name}.a_km", orbit.a_km, "that orbit escapes; give it in km")
+        if low is None or high is None:
+            return
+        if known(low) and low < 0:
+            raise InputError(
+                f"{name}.a_km and e put the perigee underground, at an altitude of "
+                f"{low:.1f} km: raise a_km, which is measured from the centre, or lower e"
+            )
+        remedy = f"lower it to the {name} orbit's perigee altitude{_in_km(low)}"
+        require(low >= floor - _ROUNDING_KM, "min_perigee_alt_km", floor, remedy)
+        if ceiling is not None:
+            remedy = f"raise it to the {name} orbit's apogee altitude{_in_km(high)}"
+            require(high <= ceiling + _ROUNDING_KM, "max_apogee_alt_km", ceiling, remedy)
 
     def _check_forces(self) -> None:
+        body = self.body
         for name in ("drag", "solar_pressure"):
             if getattr(self, name) and self.spacecraft.area_m2 is None:
                 raise InputError(f"spacecraft.area_m2 is missing: {name} needs it")
         if self.acceleration is not None:
             remedy = "give a function of (r_km, v_km_s, seconds, mass_kg)"
             require(callable(self.acceleration), "acceleration", self.acceleration, remedy)
-        if not self.body.is_earth:
-            for name in (name for name in SWITCHES[:-1] if getattr(self, name)):
-                raise InputError(f"{name} uses the Earth's Sun: set it to false for another body")
-            for degree in range(2, self.zonal_degree + 1):
-                if getattr(self.body, f"j{degree}") == getattr(EARTH, f"j{degree}"):
-                    raise InputError(f"body.j{degree} is missing: give it, or lower zonal_degree")
+        for name in ("eclipse", "sun_gravity", "solar_pressure"):
+            if getattr(self, name) and body.name is None:
+                raise InputError(f"{name} needs the Sun: for another body, give its name or set it to false")
+        earths = {
+            "moon_gravity": self.moon_gravity,
+            "atmosphere": self.atmosphere == "nrlmsis",
+            "radiation": self.radiation,
+            "max_proton_fluence_cm2": self.max_proton_fluence_cm2 is not None,
+        }
+        for name in (name for name, used in earths.items() if used and not body.is_earth):
+            raise InputError(f"{name} is for the Earth alone: leave it out for another body")
+        needs = {f"j{n}": "lower zonal_degree" for n in range(2, self.zonal_degree + 1)}
+        for name, remedy in (needs | dict.fromkeys(AIR * self.drag, "turn off drag")).items():
+            if getattr(body, name) is None:
+                raise InputError(f"body.{name} is missing: give it, or {remedy}")
+        if body.name is None and getattr(self.target, "longitude_deg", None) is not None:
+            raise InputError("target.longitude_deg needs a prime meridian: give the body's name")
 
     def require_solvable(self) -> None:
         remedy = 'that average has no Leibniz terms for Newton to use; solve with "multi-arc"'
         require(self.averaging == "multi-arc", "averaging", self.averaging, remedy)
 
     @property
-    def aim(self) -> Target:
-        """The target, with a pair of altitudes as `a_km` and `e`."""
+    def _setting(self) -> Setting:
+        return Setting(self.body, self.zonal_degree, self.equator, self.epoch_et)
+
+    @cached_property
+    def aim(self) -> Aim:
+        """The target as elements at departure, and the rates of its angles."""
         assert isinstance(self.target, Target)
-        return self.target.about(self.body)
+        return self.target.aim(self._setting)
+
+    @property
+    def longitude_deg(self) -> Number:
+        """The target's slot, or None."""
+        return getattr(self.target, "longitude_deg", None)
+
+    @property
+    def has_radiation(self) -> bool:
+        return self.radiation or self.max_proton_fluence_cm2 is not None
 
     @property
     def ephemeris(self) -> Ephemeris:
-        return Ephemeris.of(tuple(map(str, self.kernels)))
+        return Ephemeris.of(self.body.name or "Earth", tuple(map(str, self.kernels)))
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments changed. A new date moves the initial elements with it."""
         if changes.get("objective") == "time":
             changes.setdefault("days", None)
+        if not self._equator_given:
+            changes.setdefault("equator", None)
         if "epoch" in changes or "epoch_et" in changes:
             changes.setdefault("initial", self.initial.replace(epoch_et=None))
         elif getattr(changes.get("initial"), "epoch_et", None) is None:
@@ -175,7 +224,7 @@ class Transfer(Record):
 
     def model(self, *, unaveraged: bool = False) -> "Model":
         """The pytree that `hamiltonian`, `rates`, `jacobian` and `propagate` take."""
-        from avgjax.problem import canonical
+        from avgjax.problem import canonical  # only now is JAX needed
 
         return canonical.model(self, unaveraged=unaveraged)
 
@@ -196,10 +245,8 @@ class Transfer(Record):
         )
 
 
-def seconds_or_date(epoch: Any) -> Number:
-    """A float is ET, unless it is as small as a year or a Julian date."""
-    seconds = is_tracer(epoch) or (isinstance(epoch, float) and abs(epoch) > 3e6)
-    return number("epoch_et", epoch) if seconds else to_et(epoch)
+def _in_km(altitude: Number) -> str:
+    return f", {altitude:.3f} km" if known(altitude) else ""
 
 
 def named_costates(costates: Any) -> dict[str, Number]:

@@ -1,1 +1,1 @@
-"""From two orbits to optimal costates, with no guess."""
+"""From a transfer to its optimal costates. Start at `search/strategies.py`."""

@@ -12,7 +12,7 @@ import numpy as np
 from avgjax.errors import InputError
 from avgjax.problem.parameters import PLACES, vary
 from avgjax.problem.transfer import Transfer, seconds_or_date
-from avgjax.problem.values import number, suggestion, without_unit
+from avgjax.values import number, suggestion, without_unit
 
 MOST_MEMBERS = 1_000_000
 _LARGEST_CHUNK = 64

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from avgjax.io.spreadsheet import write_csv
-from avgjax.problem.dates import to_utc
+from avgjax.astro.dates import to_utc
 from avgjax.problem.transfer import Transfer
-from avgjax.problem.values import unit_of
+from avgjax.values import unit_of
 from avgjax.studies.design import Design
 
 if TYPE_CHECKING:

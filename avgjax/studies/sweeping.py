@@ -10,7 +10,7 @@ import numpy as np
 from avgjax.errors import InputError
 from avgjax.io.case_table import read_cases
 from avgjax.problem.transfer import Transfer
-from avgjax.problem.values import require
+from avgjax.values import require
 from avgjax.studies import design as designs
 from avgjax.studies import engines, results
 from avgjax.studies.store import Store

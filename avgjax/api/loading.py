@@ -1,0 +1,44 @@
+"""`load`: a case file, a stored solution or a sweep, told apart by what is in it."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+from avgjax.errors import AveragingWarning, InputError
+from avgjax.files import is_sweep_store
+from avgjax.io import stored
+from avgjax.io.case import from_tables, parse_toml
+from avgjax.io.sweep_store import open_store
+from avgjax.text import LARGEST_CASE, read_text
+
+_LARGEST_SOLUTION = 32 << 20
+
+
+def _solution(fields: dict[str, Any]) -> Any:
+    # A case file is checked without JAX, which these need.
+    from avgjax.api.solution import Solution
+    from avgjax.solver.conditions import acceptance
+
+    errors = acceptance.target_errors(acceptance.request_of(fields["transfer"]), fields["final"])
+    if missed := acceptance.failed_keys({name: error / 10 for name, error in errors.items()}):
+        doubt = f"the stored solution does not reach its target's {' and '.join(missed)}: solve its case again"
+        warnings.warn(doubt, AveragingWarning, stacklevel=3)
+        fields["warnings"] = tuple(dict.fromkeys((*fields["warnings"], doubt)))
+    return Solution(**fields)
+
+
+def load(path: str | os.PathLike) -> Any:
+    """The Transfer of a case file, the Solution that `save` stored, or a sweep's Dataset."""
+    path = Path(path)
+    if is_sweep_store(path):
+        return open_store(path)
+    text = read_text(path, _LARGEST_SOLUTION)
+    try:
+        if text.lstrip().startswith("{"):
+            return _solution(stored.parse(text, path.parent))
+        if len(text) > LARGEST_CASE:
+            raise InputError("a case file is at most 1 MiB: is it the right file?")
+        return from_tables(parse_toml(text), path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

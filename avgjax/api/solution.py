@@ -1,0 +1,139 @@
+"""The result of a solve."""
+
+import os
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from avgjax.astro import elements, frames
+from avgjax.constants import DAY_S
+from avgjax.dynamics.geometry import apogee, perigee
+from avgjax.dynamics.model import COSTATES, DURATION, MASS
+from avgjax.errors import InputError
+from avgjax.flight import survey
+from avgjax.flight.integrate import UNUSED_SAMPLES, fly, state_of
+from avgjax.flight.stepping import Control
+from avgjax.io import history, stored, tables
+from avgjax.problem import canonical, outcome
+from avgjax.problem.parameters import values_of
+from avgjax.problem.sources import ALTITUDES, ELEMENTS
+from avgjax.solver.derivatives.implicit import Ends, Inputs
+from avgjax.solver.derivatives.solved import shifted_walls
+
+if TYPE_CHECKING:
+    import pandas
+
+_REPORTED = (
+    "days", "epoch_et", "thrust_n", "isp_s", "mass_kg",
+    *(f"initial_{name}" for name in ELEMENTS),
+    *(f"target_{name}" for name in (*ELEMENTS, *ALTITUDES, "ltan_h")),
+    "max_burn_fraction", "max_apogee_alt_km", "max_proton_fluence_cm2",
+)  # fmt: skip
+_FLUENCE_SAMPLES_A_TURN = 64
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(outcome.Outcome):
+    """An optimal transfer, or why there is none. Every figure of a failed solve is NaN."""
+
+    @classmethod
+    def _of(cls, found: outcome.Outcome, **changes: Any) -> "Solution":
+        return cls(**{item.name: getattr(found, item.name) for item in fields(found)} | changes)
+
+    def _fluences(self, states: np.ndarray) -> dict[str, float]:
+        if self.unaveraged:
+            count = int(_FLUENCE_SAMPLES_A_TURN * (self.revolutions + 4))
+            states = self.states(np.linspace(0, self.days, count))
+        result = {}
+        for particle in ("proton", "electron"):
+            model = self.model().replace(belt=canonical.belt(self.transfer, particle))
+            total = np.trapezoid(survey.flux(states, model), state_of(states).t)
+            result[f"{particle}_fluence_cm2"] = float(total * canonical.FLUENCE_UNIT_CM2)
+        return result
+
+    def _as_flown(self) -> dict[str, Any]:
+        transfer, model = self.transfer, self.model()
+        path = fly(self.departure, model, Control(self.tol), np.linspace(0, 1, len(UNUSED_SAMPLES)))
+        states, km = path.samples[:, 0], transfer.body.radius_km
+        ends = state_of(np.array([self.departure, self.final]))
+        result: dict[str, Any] = {
+            "min_perigee_alt_km": float(km * (min(path.lowest_perigee, *perigee(ends)) - 1)),
+            "max_apogee_alt_km": float(km * (max(path.highest_apogee, *apogee(ends)) - 1)),
+        }
+        if not self.unaveraged:
+            around = survey.survey(states, model)
+            result["max_burn_fraction"] = round(float(np.max(around.burn_fraction)), 9)
+            result |= survey.count_arcs(states, around)
+        elif transfer.body.name:
+            position = model.axes.T @ elements.to_cartesian(self.final, 1.0, model.pole)[0]
+            et = transfer.epoch_et + self.days * DAY_S
+            result["longitude_deg"] = frames.east_longitude_deg(transfer.body.name, et, position)
+        if transfer.has_radiation:
+            dense = self.states(np.linspace(0, self.days, 4 * len(states)))
+            result |= self._fluences(dense)
+        if model.belt is not None:  # the flight's own sum, which is what the limit holds
+            result["proton_fluence_cm2"] = float(path.final[-1] * canonical.FLUENCE_UNIT_CM2)
+        return result
+
+    def summary(self) -> dict[str, Any]:
+        """Plain values, as `avgjax solve --json` prints them."""
+        final = self.final if self.converged else None
+        result = outcome.report(self.transfer, self.departure, final, self.unaveraged)
+        result["equator"] = self.transfer.equator
+        if self.converged:
+            result |= {"miss": float(self.miss), "smoothing": float(self.settings["smoothing"])}
+            result |= self._as_flown()
+        for name in ("rms_difference", "min_proton_fluence_cm2"):
+            result |= {} if (value := getattr(self, name)) is None else {name: value}
+        search = {"strategy": self.strategy or None, "flights": self.flights or None}
+        notes = {"other_optima": list(self.other_optima), "warnings": list(self.warnings)}
+        head = {"status": self.status, "message": self.message}
+        return {**head, **result, **search, "min_days": self.min_days, **notes}
+
+    def _slopes(self, names: list[str]) -> Ends:
+        self.require()
+        if self.unaveraged:
+            raise InputError("sensitivities are for an averaged solution: solve without unaveraged")
+        if self.propellant_kg == 0:
+            raise InputError("the optimum has no derivative where it costs nothing: move the target")
+        given, settings = values_of(self.transfer), shifted_walls(self.settings, self.transfer, -1)
+        ends = Ends(self.departure, self.final, self.settings["fluence_price"])
+        inputs = Inputs(self.transfer, names, float(self.days))
+        return inputs.slopes(np.array([given[name] for name in names]), ends, settings)
+
+    def sensitivities(self) -> dict[str, dict[str, Any]]:
+        """Derivatives of the optimum, as `[result][input]`, in the inputs' own units.
+
+        The results are `final_mass_kg`, `propellant_kg`, `days` and `costates`.
+        """
+        names = [name for name in _REPORTED if name in values_of(self.transfer)]
+        names += ["min_perigee_alt_km"] * bool(self.settings.get("wall_stiffness"))
+        per = np.where(np.equal(names, "epoch_et"), DAY_S, 1.0)
+        departure, final, _ = (np.asarray(part) * per for part in self._slopes(names))
+        results = {
+            "final_mass_kg": final[MASS],
+            "propellant_kg": departure[MASS] - final[MASS],
+            "days": canonical.days(self.transfer, departure[DURATION]),
+            "costates": departure[list(COSTATES)].T,
+        }
+        names = [name.removesuffix("_et") for name in names]
+        return {key: dict(zip(names, rows.tolist(), strict=True)) for key, rows in results.items()}
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Store the solution with its whole case, for `avgjax.load`."""
+        self.require()
+        stored.save(self, path)
+
+    def to_dataframe(self, samples: int = 200) -> "pandas.DataFrame":
+        """Elements, mass and costates at evenly spaced times."""
+        return history.history(self, samples)
+
+    def __repr__(self) -> str:
+        if self.status != "converged":
+            return f"Solution({self.status}: {self.message})"
+        figures = ", ".join(f"{name}={value:.8g}" for name, value in self._figures.items())
+        return f"Solution(converged, {figures})"
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(self.summary())

@@ -1,0 +1,76 @@
+"""`solve`: from the user's transfer to a Solution."""
+
+import logging
+import warnings
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+
+from avgjax.api.solution import Solution
+from avgjax.api.traced import solve_traced, traced_names
+from avgjax.errors import AveragingWarning, InputError
+from avgjax.problem import canonical
+from avgjax.problem.transfer import Transfer, named_costates
+from avgjax.solver import report
+from avgjax.solver.conditions import scales
+from avgjax.solver.conditions.acceptance import request_of
+from avgjax.solver.conditions.problem import UNKNOWNS, Problem
+from avgjax.solver.search.verdict import decide, decide_by_lbfgs
+from avgjax.solver.unaveraged.arrival import solve_unaveraged
+from avgjax.values import require
+
+log = logging.getLogger("avgjax")
+
+
+def _unknowns(transfer: Transfer, problem: Problem, guess: Any) -> np.ndarray:
+    days = transfer.days
+    if isinstance(guess, Solution):
+        guess.require()
+        days, guess = guess.days if days is None else days, guess.costates
+    days = canonical.days(transfer, scales.burn_time(problem)) if days is None else days
+    return canonical.initial_state(transfer, named_costates(guess), days)[UNKNOWNS]
+
+
+def _solve(transfer: Transfer, guess: Any, method: str) -> Solution:
+    problem = report.posed(transfer)
+    unknowns = None if guess is None else _unknowns(transfer, problem, guess)
+    verdict = (decide if method == "newton" else decide_by_lbfgs)(problem, request_of(transfer), unknowns)
+    solution = Solution._of(report.outcome_of(transfer, verdict))
+    if solution.converged:
+        log.info("found by the strategy '%s', in %d flights", solution.strategy, solution.flights)
+    return solution
+
+
+def solve(
+    transfer: Transfer,
+    *,
+    throw: bool = True,
+    guess: Any = None,
+    method: Literal["newton", "lbfgs"] = "newton",
+    unaveraged: bool = False,
+    progress: bool | None = None,
+) -> Solution:
+    """The optimal transfer. A failure raises SolveError, or with `throw=False` returns its status.
+
+    `guess` is a Solution or six costates to try first; none is needed. `method="lbfgs"` minimises
+    the squared miss, as the paper does. `unaveraged` goes on to the smoothed unaveraged model,
+    with a progress bar on a terminal unless `progress` says otherwise.
+    """
+    require(isinstance(transfer, Transfer), "transfer", transfer, "give an avgjax.Transfer")
+    require(method in ("newton", "lbfgs"), "method", method, 'use "newton" or "lbfgs"')
+    transfer.require_solvable()
+    if traced_names(transfer):
+        if unaveraged:
+            raise InputError("unaveraged cannot be traced: differentiate the averaged solve")
+        solution = solve_traced(transfer, partial(_solve, guess=guess, method=method))
+    elif unaveraged:
+        canonical.model(transfer, unaveraged=True, span_days=0.0)  # its errors, before the work
+        solution = Solution._of(solve_unaveraged(_solve(transfer, guess, method), progress))
+    else:
+        solution = _solve(transfer, guess, method)
+    if throw:
+        solution.require()
+    for doubt in solution.warnings:
+        warnings.warn(doubt, AveragingWarning, stacklevel=2)
+    return solution

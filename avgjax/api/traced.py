@@ -1,0 +1,71 @@
+"""`solve` under JAX transformations. The iterations run outside the trace, undifferentiated."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from avgjax.api.solution import Solution
+from avgjax.constants import SETTINGS
+from avgjax.dynamics.model import SIZE
+from avgjax.errors import InputError
+from avgjax.problem.parameters import values_of, vary
+from avgjax.problem.transfer import Transfer
+from avgjax.values import is_tracer, value_of
+
+# A result crosses the callback as one vector: the two states, the miss, then the settings.
+_CUTS = (SIZE, 2 * SIZE, 2 * SIZE + 1)
+_SIZE = _CUTS[-1] + len(SETTINGS)
+
+
+def traced_names(transfer: Transfer) -> list[str]:
+    return [name for name, value in values_of(transfer).items() if is_tracer(value)]
+
+
+def _outside(function: Callable[[tuple], np.ndarray], shape: tuple, values: Array) -> Any:
+    if not is_tracer(values):
+        return function(tuple(np.asarray(values).tolist()))
+    result = jax.ShapeDtypeStruct(shape, float)
+    call = lambda values: function(tuple(np.asarray(values).tolist()))  # noqa: E731
+    return jax.pure_callback(call, result, values, vmap_method="sequential")
+
+
+def solve_traced(transfer: Transfer, solve: Callable[[Transfer], Solution]) -> Solution:
+    names = traced_names(transfer)
+    inputs = [values_of(transfer)[name] for name in names]
+
+    @lru_cache(maxsize=256)
+    def solved(values: tuple) -> Solution:
+        return solve(vary(transfer, dict(zip(names, values, strict=True))))
+
+    def result(values: tuple) -> np.ndarray:
+        found = solved(values)
+        settings = [found.settings.get(name, np.nan) for name in SETTINGS]
+        return np.hstack([found.departure, found.final, found.miss, *settings])
+
+    def derivative(values: tuple) -> np.ndarray:
+        if not solved(values).converged:
+            return np.full((_SIZE, len(names)), np.nan)
+        return np.pad(np.vstack(solved(values)._slopes(names)[:2]), ((0, _SIZE - 2 * SIZE), (0, 0)))
+
+    optimum = jax.custom_jvp(lambda values: jnp.asarray(_outside(result, (_SIZE,), values)))
+    jacobian = jax.custom_jvp(lambda v: jnp.asarray(_outside(derivative, (_SIZE, len(names)), v)))
+    optimum.defjvp(lambda values, change: (optimum(*values), jacobian(*values) @ change[0]))
+
+    @jacobian.defjvp
+    def _(values: tuple, change: tuple) -> Any:
+        raise InputError("solve has first derivatives only: use refine for the second")
+
+    now = tuple(value_of(value) for value in inputs)
+    known = Solution(transfer, "traced", "under jit or vmap; see `converged`")
+    if None not in now:
+        known = solved(now)
+    departure, final, miss, settings = jnp.split(optimum(jnp.array(inputs, float)), _CUTS)
+    numbers: dict[str, Any] = {"departure": departure, "final": final}
+    if None in now:
+        numbers |= {"miss": miss[0], "settings": dict(zip(SETTINGS, settings, strict=True))}
+    return Solution._of(known, **numbers, transfer=transfer)

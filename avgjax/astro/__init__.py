@@ -1,0 +1,1 @@
+"""Dates, frames, bodies and orbital elements: what is so before any transfer is asked for."""

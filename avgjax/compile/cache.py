@@ -1,0 +1,96 @@
+"""Programs on disk. A hit skips tracing too, which JAX's own cache cannot.
+
+An entry is a checksum, a line of JSON and an object file. It is native code, so it is used only
+if nobody else could have written it. Any trouble with the cache costs a compile and nothing more.
+"""
+
+import hashlib
+import json
+import os
+import re
+import stat
+import sys
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import jax
+
+from avgjax.compile.program import Program, processor
+from avgjax.files import atomic_write
+
+_MOST_KEPT = 128
+_PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^\s*from avgjax([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+# The settings of JAX that change what a function traces to.
+_SETTINGS = ("jax_enable_x64", "jax_default_matmul_precision", "jax_numpy_dtype_promotion")
+loaded: dict[str, Program] = {}
+
+
+def folder() -> Path:
+    """Raises RuntimeError where there is no home."""
+    if given := os.environ.get("AVGJAX_CACHE_DIR"):
+        return Path(given)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "avgjax"
+
+
+@cache
+def _sources(first: Path) -> bytes:
+    """A digest of a module, and of all of the package that it imports."""
+    waiting, texts = [first, Path(__file__).with_name("kernel.py")], {}
+    while waiting:
+        if (path := waiting.pop()) not in texts and path.is_file():
+            texts[path] = path.read_text("utf-8")
+            for module, names in _IMPORT.findall(texts[path]):
+                home = _PACKAGE.joinpath(*module.split("."))
+                waiting += [home.with_suffix(".py")]
+                waiting += [home / f"{name}.py" for name in re.findall(r"\w+", names)]
+    return hashlib.sha256("".join(sorted(texts.values())).encode()).digest()
+
+
+@cache
+def _environment() -> str:
+    versions = [version(name) for name in ("jax", "diffrax", "llvmlite", "numpy")]
+    return repr([versions, sys.platform, processor()])
+
+
+def name_of(source: Path, signature: str) -> str:
+    settings = [getattr(jax.config, name) for name in _SETTINGS]
+    key = repr([_environment(), settings, signature]).encode()
+    return "avgjax_" + hashlib.sha256(_sources(source) + key).hexdigest()[:32]
+
+
+def _is_private(status: os.stat_result) -> bool:
+    if not hasattr(os, "getuid"):
+        return True
+    return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def load(name: str) -> Program | None:
+    with suppress(OSError, RuntimeError):
+        if name not in loaded and _is_private(folder().stat()):
+            with (folder() / f"{name}.program").open("rb") as file:
+                private, digest = _is_private(os.fstat(file.fileno())), file.read(32)
+                content = file.read()
+            if private and hashlib.sha256(name.encode() + content).digest() == digest:
+                line, _, code = content.partition(b"\n")
+                shapes, workspace, needs = json.loads(line)
+                callees = [callee for callee in map(load, needs) if callee]
+                if len(callees) == len(needs):
+                    loaded[name] = Program(name, code, list(map(tuple, shapes)), workspace, callees)
+    return loaded.get(name)
+
+
+def save(program: Program) -> None:
+    loaded[program.name] = program
+    head = [program.shapes, program.workspace, [callee.name for callee in program.callees]]
+    content = json.dumps(head).encode() + b"\n" + program.code
+    with suppress(OSError, RuntimeError):
+        folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        with atomic_write(folder() / f"{program.name}.program") as temporary:
+            temporary.touch(0o600)
+            temporary.write_bytes(hashlib.sha256(program.name.encode() + content).digest() + content)
+        entries = sorted(folder().glob("*.program"), key=lambda path: path.stat().st_mtime)
+        for path in entries[:-_MOST_KEPT]:
+            path.unlink()

@@ -1,0 +1,170 @@
+"""`Kernel`: a pure function that runs as native code on a CPU, and as plain JAX anywhere else."""
+
+import logging
+import os
+import threading
+import uuid
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache as once
+from functools import wraps
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.core import Tracer
+
+from avgjax.compile import bridge, cache
+from avgjax.compile.graph import Unsupported
+from avgjax.compile.program import Program
+from avgjax.errors import InputError
+
+log = logging.getLogger("avgjax")
+F = TypeVar("F", bound=Callable)
+_MOST_SIGNATURES = 256
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def require_x64() -> None:
+    if not jax.config.jax_enable_x64:  # pyright: ignore[reportAttributeAccessIssue]
+        raise InputError(
+            "jax_enable_x64 is off, and the flights need float64: leave it on, or call avgjax "
+            "inside `with jax.enable_x64():`"
+        )
+
+
+def is_tuned() -> bool:
+    off = os.environ.get("AVGJAX_TUNING", "").strip().lower() in ("0", "false", "off", "no")
+    return not off and jax.default_backend() == "cpu"
+
+
+@once
+def _say_once(reason: str) -> None:
+    log.warning("%s cannot be compiled natively, so plain JAX runs it, more slowly", reason)
+
+
+def _needs_xla(leaf: Any) -> bool:
+    """Whether it is typed as sharded, or has a symbolic shape."""
+    if not isinstance(leaf, Tracer):
+        return False
+    aval = jax.typeof(leaf)
+    return not aval.sharding.mesh.empty or not all(isinstance(n, int) for n in aval.shape)
+
+
+class Kernel:
+    """Wraps a function of pytrees of floats. Called with plain numbers, it gives NumPy arrays.
+
+    The function returns an array, or a tuple of them that `returns` takes as its arguments. All
+    come back as float64. `lean` may simplify each argument for code that is only run.
+    """
+
+    def __init__(
+        self, function: Callable, returns: Callable | None = None, lean: Callable | None = None
+    ) -> None:
+        self.function, self.returns, self.lean = function, returns, lean
+        self._calls: dict[tuple, tuple[Program | None, Callable]] = {}
+        self._building = threading.RLock()
+
+    def __call__(self, *args: Any) -> Any:
+        require_x64()
+        leaves, structure = jax.tree.flatten(args)
+        traced = any(isinstance(leaf, Tracer) for leaf in leaves)
+        leaves = [(jnp if traced else np).asarray(leaf, float) for leaf in leaves]
+        tuned = is_tuned() and not (traced and any(map(_needs_xla, leaves)))
+        program, plain = self._compiled((structure, tuple(x.shape for x in leaves), tuned))
+        if program is None:
+            with jax.disable_jit(False):
+                results = plain(*leaves)
+            results = results if is_traced(results) else jax.device_get(results)
+        elif traced:
+            results = bridge.native.bind(*leaves, call=bridge.Call(program, plain))
+        else:
+            results = program(leaves)
+        return results[0] if self.returns is None else self.returns(*results)
+
+    def prepare(self, *args: Any) -> None:
+        """Start compiling or loading for such arguments, on another core."""
+        leaves, structure = jax.tree.flatten(args)
+        signature = (structure, tuple(map(np.shape, leaves)), is_tuned())
+        if signature not in self._calls:
+            threading.Thread(target=self._compiled, args=(signature,)).start()
+
+    def _flat(self, structure: Any, lean: Callable | None) -> Callable:
+        def flat(*leaves: Any) -> list:
+            args = structure.unflatten(leaves)
+            results = self.function(*(map(lean, args) if lean else args))
+            return [jnp.asarray(x, float) for x in ([results] if self.returns is None else results)]
+
+        flat.__name__ = self.function.__name__
+        return flat
+
+    def _compiled(self, signature: tuple) -> tuple[Program | None, Callable]:
+        if (found := self._calls.get(signature)) is not None:
+            return found
+        with self._building:
+            if signature not in self._calls:
+                structure, shapes, tuned = signature
+                program = self._program(structure, shapes) if tuned else None
+                if len(self._calls) == _MOST_SIGNATURES:
+                    del self._calls[next(iter(self._calls))]
+                plain = promoting(self._flat(structure, None))
+                self._calls[signature] = program, jax.jit(plain)
+            return self._calls[signature]
+
+    def _program(self, structure: Any, shapes: tuple) -> Program | None:
+        # A function among the static fields can change without the cache's knowing.
+        storable = not _holds_code(structure)
+        name = "avgjax_" + uuid.uuid4().hex
+        if storable:
+            signature = repr([self.function.__qualname__, structure, shapes])
+            name = cache.name_of(Path(self.function.__code__.co_filename), signature)
+            if program := cache.load(name):
+                return program
+        log.info("compiling for this machine; later runs reuse it", extra={"notice": True})
+        avals = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
+
+        def trace() -> Any:
+            with jax.disable_jit(False), jax.enable_x64():
+                return jax.make_jaxpr(promoting(self._flat(structure, self.lean)))(*avals)
+
+        try:
+            # A new thread is outside the caller's traces and settings, which must not get in.
+            with ThreadPoolExecutor(1) as thread:
+                closed = thread.submit(trace).result() if storable else trace()
+            if is_traced(closed.consts):
+                raise Unsupported("a function that closes over a traced value")
+            program = Program.compile(name, closed)
+        except Unsupported as reason:
+            _say_once(str(reason))
+            return None
+        if storable:
+            cache.save(program)
+        return program
+
+
+def _holds_code(structure: Any) -> bool:
+    static = (structure.node_data() or (None, None))[1]
+    here = isinstance(static, tuple) and any(map(callable, static))
+    return here or any(map(_holds_code, structure.children()))
+
+
+def promoting(function: F) -> F:
+    """With NumPy's rules of broadcasting and types, whatever the user holds their own code to."""
+
+    @wraps(function)
+    def allowed(*args: Any, **named: Any) -> Any:
+        require_x64()
+        with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+            return function(*args, **named)
+
+    return cast(F, allowed)
+
+
+def jit(function: Callable) -> Callable:
+    """`jax.jit`, for a function too small to be worth a kernel."""
+    return jax.jit(promoting(function))

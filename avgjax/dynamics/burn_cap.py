@@ -1,0 +1,83 @@
+"""The multiplier ν ≥ 0 that, added to S, holds each revolution's burns to their cap."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from avgjax.dynamics import trig
+from avgjax.dynamics.averaging import burn_fraction, nodes_of
+from avgjax.dynamics.geometry import radius_ratio, time_weight
+from avgjax.dynamics.model import Model, State
+from avgjax.dynamics.primer import primer_polynomial, switching
+from avgjax.dynamics.shadow import shadow_cone
+
+_ANGLES = np.arange(64) * trig.TWO_PI / 64
+_COS, _SIN = np.cos(_ANGLES), np.sin(_ANGLES)
+_MOST_ITERATIONS = 40
+
+
+def _estimate(x: State, sun: Array, late: Array, model: Model) -> tuple[Array, Array, Array]:
+    """ν from even samples of S; a ν that ends every burn; and whether the cap can bind at all."""
+    inverse_w, primer = 1 / radius_ratio(x, _COS, _SIN), primer_polynomial(x, model)
+    S = switching(x, trig.evaluate(primer, _COS, _SIN), inverse_w, model) + late
+    cone, step = shadow_cone(x, sun, model), trig.TWO_PI / len(_ANGLES)
+    depth, slope = (trig.evaluate(cone.polynomial, _COS, _SIN, order) for order in (0, 1))
+    behind = cone.night[0] + cone.night[1] * _COS + cone.night[2] * _SIN > 0
+    dark = behind * jnp.clip(0.5 + depth / (step * abs(slope) + 1e-30), 0, 1)
+    weight = time_weight(x, inverse_w) * (1 - (1 - model.shadow_thrust) * dark) / len(_ANGLES)
+    swing = jnp.abs(jnp.roll(S, 1) - jnp.roll(S, -1)) / 2
+    sharpness = 1 / (jnp.maximum(swing, 2 * model.smoothing) + 1e-14)
+
+    def burning(nu: Array) -> Array:
+        return jnp.sum(weight * jnp.clip(0.5 - (S + nu) * sharpness, 0, 1))
+
+    def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = (ends[0] + ends[1]) / 2
+        over = burning(middle) > model.burn_cap
+        return jnp.where(over, middle, ends[0]), jnp.where(over, ends[1], middle)
+
+    high = jnp.maximum(jnp.max(swing - S) + model.smoothing + 1e-14, 0)
+    low = jnp.maximum(jnp.min(-S - swing) - model.smoothing, 0)
+    guess = lax.fori_loop(0, 12, halve, (low, high))[0]
+    return guess, high, burning(jnp.zeros(())) > 0.7 * model.burn_cap - 0.03
+
+
+@jax.custom_jvp
+def _at_its_best(nu: Array) -> Array:
+    """H̃ is stationary in ν, so ν's motion drops out of the rates, though not of their Jacobian."""
+    return nu
+
+
+_at_its_best.defjvp(lambda primals, _: (primals[0], jnp.zeros(())))
+
+
+def multiplier(x: State, sun: Array, late: Array, model: Model) -> Array:
+    guess, high, may_bind = lax.stop_gradient(_estimate(x, sun, late, model))
+
+    def excess(nu: Array) -> Array:
+        return burn_fraction(nodes_of(x, sun, late + nu, model)) - model.burn_cap
+
+    def newton(excess: Callable, guess: Array) -> Array:
+        def improve(carry: tuple) -> tuple:
+            nu, low, high, _, count = carry
+            value, slope = jax.jvp(excess, (nu,), (jnp.ones(()),))
+            low, high = jnp.where(value > 0, nu, low), jnp.where(value > 0, high, nu)
+            better = jnp.maximum(nu - value / jnp.minimum(slope, -1e-30), 0)
+            inside = (better >= low) & (better <= high) & ((count < 6) | (count % 2 == 0))
+            better = jnp.where(inside, better, (low + high) / 2)
+            # The step squares the excess, and ends at once where the cap is slack.
+            settled = (inside & (abs(value) < 3e-7)) | (high - low <= 1e-15 * high)
+            return better, low, high, settled, count + 1
+
+        first = (guess * may_bind, jnp.zeros(()), high, ~may_bind, 0)
+        return lax.while_loop(lambda c: ~c[3] & (c[4] < _MOST_ITERATIONS), improve, first)[0]
+
+    def divide(linear: Callable, change: Array) -> Array:
+        slope = linear(jnp.ones(()))
+        return change * jnp.where(slope < 0, 1 / jnp.where(slope < 0, slope, 1.0), 0.0)
+
+    nu = lax.custom_root(excess, guess, newton, divide)
+    return _at_its_best(jnp.where(nu > 0, nu, 0.0))

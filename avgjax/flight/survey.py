@@ -1,0 +1,75 @@
+"""What the engine does around the orbit, and what the orbit meets, at many states of a flight."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from avgjax.compile.kernel import Kernel
+from avgjax.dynamics import limits, trig
+from avgjax.dynamics.arcs import find_arcs
+from avgjax.dynamics.averaging import burn_fraction, nodes_of
+from avgjax.dynamics.belts import mean_flux
+from avgjax.dynamics.geometry import body_position
+from avgjax.dynamics.model import LONGITUDE, Model
+from avgjax.dynamics.primer import primer_polynomial
+from avgjax.dynamics.shadow import shadow_cone
+from avgjax.flight.integrate import UNUSED_SAMPLES, lean, state_of
+
+BATCH = len(UNUSED_SAMPLES)
+
+
+class Survey(NamedTuple):
+    eclipses: Array  # in a revolution
+    coasts: Array
+    burn_fraction: Array
+    surcharge: Array
+
+
+@partial(Kernel, returns=Survey, lean=lean)
+def _survey(states: Array, model: Model) -> Survey:
+    def at(y: Array) -> Survey:
+        x = state_of(y)
+        sun = body_position(model.sun, x.t, model)
+        surcharge = limits.surcharge(x, sun, model)
+        arcs = find_arcs(x, primer_polynomial(x, model), shadow_cone(x, sun, model), surcharge, model)
+        eclipses = arcs.eclipse.crossing[0] * (model.shadow_thrust < 1)
+        burning = burn_fraction(nodes_of(x, sun, surcharge, model))
+        return Survey(eclipses, jnp.sum(arcs.ramps.crossing > 0), burning, surcharge)
+
+    return jax.lax.map(at, states)
+
+
+@Kernel
+def _flux(states: Array, model: Model) -> Array:
+    return jax.lax.map(lambda y: mean_flux(state_of(y), model), states)
+
+
+def _in_batches(kernel: Kernel, states: np.ndarray, model: Model) -> object:
+    """With the forces left out, one program serves every model."""
+    forces = ("sun_mu", "moon_mu", "moon", "solar_force", "drag", "air", "acceleration")
+    model = model.replace(**dict.fromkeys(forces), zonals=np.zeros(1))
+    rows = np.resize(np.arange(len(states)), (-(-len(states) // BATCH), BATCH))
+    parts = [kernel(states[some], model) for some in rows]
+    return jax.tree.map(lambda *each: np.concatenate(each)[: len(states)], *parts)
+
+
+def survey(states: np.ndarray, model: Model) -> Survey:
+    found = _in_batches(_survey, states, model.replace(averaging="multi-arc", nodes=6, belt=None))
+    assert isinstance(found, Survey)
+    return found
+
+
+def flux(states: np.ndarray, model: Model) -> np.ndarray:
+    """Of the particles in `model.belt`."""
+    return np.asarray(_in_batches(_flux, states, model.replace(burn_cap=None)))
+
+
+def count_arcs(states: np.ndarray, found: Survey) -> dict[str, int]:
+    """Arcs a revolution, summed over the revolutions."""
+    revolutions = states[:, LONGITUDE] / trig.TWO_PI
+    each = {"eclipse_arcs": found.eclipses, "coast_arcs": found.coasts}
+    return {name: round(float(np.trapezoid(count, revolutions))) for name, count in each.items()}

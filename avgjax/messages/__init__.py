@@ -1,0 +1,1 @@
+"""Orbits as people get them: TLEs, and CCSDS OMMs, OPMs and OEMs."""

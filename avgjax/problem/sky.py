@@ -1,0 +1,65 @@
+"""The Sun, the Moon and the equator over a flight, as arrays."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from avgjax.astro.ephemeris import SEGMENT_S, TERMS, Ephemeris
+from avgjax.astro.frames import equator_axes
+from avgjax.constants import DAY_S
+from avgjax.values import is_tracer, value_of
+
+# One shape of table serves every flight of up to eleven years, so none of those recompiles.
+_SEGMENTS = 256
+
+
+class Sky(NamedTuple):
+    times: Any  # in ET: where the tables start, and the first and last times for which they hold
+    tables: Any  # the Sun's and the Moon's polynomials, in km
+    axes: Any  # the equator at departure
+
+
+@lru_cache(maxsize=32)
+def _tables(ephemeris: Ephemeris, moon: bool, first: float, last: float, segments: int) -> np.ndarray:
+    tables = np.zeros((2, segments, TERMS, 3))
+    for table, body in zip(tables, ("sun", "moon")[: 1 + moon], strict=False):
+        filled = ephemeris.table(body, first, last)
+        table[: len(filled)] = filled
+        table[len(filled) :, 0] = filled[-1].sum(axis=0)  # a stage may look past the end
+    return tables
+
+
+def _sky(transfer: Any, epochs: Any, segments: int, span_days: float) -> Sky:
+    """Several epochs share one table."""
+    ephemeris, earliest = transfer.ephemeris, float(np.min(epochs))
+    start, end = ephemeris.coverage(earliest)
+    first = max(start, (earliest // SEGMENT_S - 1) * SEGMENT_S)
+    origin = first // SEGMENT_S * SEGMENT_S
+    needed = min(float(np.max(epochs)) + span_days * DAY_S, end) // SEGMENT_S + 2
+    last = max(first, min(end, needed * SEGMENT_S - 1, origin + segments * SEGMENT_S - 1))
+    return Sky(
+        np.array([origin, first, last]),
+        _tables(ephemeris, transfer.moon_gravity, first, last, segments),
+        equator_axes(transfer.body.name, transfer.equator, epochs),
+    )
+
+
+def sky_of(transfer: Any, span_days: float) -> Sky:
+    """`span_days` limits the ephemeris that is computed."""
+    epochs = transfer.epoch_et
+    known = value_of(epochs) if is_tracer(epochs) else np.asarray(epochs)
+    longest = span_days if np.isfinite(span_days) else value_of(transfer.days) or 0
+    seconds = longest * DAY_S + (0 if known is None else np.ptp(known))
+    segments = _SEGMENTS * int((seconds / SEGMENT_S + 4) // _SEGMENTS + 1)
+    if known is not None:
+        return _sky(transfer, known, segments, span_days)
+    # An epoch with no value yet: the tables are filled once for each flight, outside its loop.
+    shapes = [jax.ShapeDtypeStruct(shape, float) for shape in ((3,), (2, segments, TERMS, 3), (3, 3))]
+    return jax.pure_callback(
+        lambda et: _sky(transfer, np.asarray(et), segments, span_days),
+        Sky(*shapes),
+        jax.lax.stop_gradient(epochs),
+        vmap_method="sequential",
+    )

@@ -1,0 +1,129 @@
+"""What an Orbit was made from. Each gives other mean elements about another body or equator."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from avgjax.astro import elements, frames
+from avgjax.astro.body import Body
+from avgjax.astro.mean_elements import mean_of
+from avgjax.constants import Number
+from avgjax.errors import InputError
+from avgjax.values import known, number, require, without_unit
+
+ELEMENTS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg")
+KEPLERIAN = (*ELEMENTS, "true_anomaly_deg")
+ALTITUDES = ("perigee_alt_km", "apogee_alt_km")
+_FASTEST_KM_S = 620  # enough to escape from the Sun's surface
+
+
+class Setting(NamedTuple):
+    body: Body
+    zonal_degree: int
+    equator: str
+    et: Number  # for a state with no date of its own
+
+
+def check_elements(orbit: Any) -> None:
+    orbit._require_positive("a_km")
+    if orbit.e is not None:
+        closed = (orbit.e >= 0) & (orbit.e < 1)
+        require(closed, "e", orbit.e, "give an eccentricity from 0 to below 1")
+    if orbit.i_deg is not None:
+        inside = (orbit.i_deg >= 0) & (orbit.i_deg <= 180)
+        require(inside, "i_deg", orbit.i_deg, "give an inclination from 0 to 180 degrees")
+
+
+@dataclass(frozen=True)
+class Altitudes:
+    perigee_alt_km: Number
+    apogee_alt_km: Number
+
+    def check(self, **others: Number) -> None:
+        for name, value in vars(self).items():
+            if value is None:
+                continue
+            require(value >= 0, name, value, "that is underground; give an altitude of 0 or more")
+            for other in (other for other, given in others.items() if given is not None):
+                raise InputError(
+                    f"{other} and {name} are both given: use a_km and e, or the two altitudes"
+                )
+        perigee, apogee = self.perigee_alt_km, self.apogee_alt_km
+        if perigee is not None and apogee is not None:
+            require(apogee >= perigee, "apogee_alt_km", apogee, "give at least perigee_alt_km")
+
+    def size_and_shape(self, body: Body) -> dict[str, Number]:
+        a_km = body.radius_km + (self.perigee_alt_km + self.apogee_alt_km) / 2
+        return {"a_km": a_km, "e": (self.apogee_alt_km - self.perigee_alt_km) / (2 * a_km)}
+
+    def __call__(self, setting: Setting) -> dict[str, Number]:
+        return self.size_and_shape(setting.body)
+
+
+def _vector(name: str, value: Any) -> np.ndarray:
+    value = without_unit(name, value)
+    if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 3:
+        raise InputError(f"{name} is {value!r:.60}: give three numbers")
+    return np.array([number(name, item) for item in value])
+
+
+def named(x: np.ndarray, pole: float) -> dict[str, float]:
+    a, e, *angles = elements.to_keplerian(x, pole)
+    return dict(zip(KEPLERIAN, map(float, (a, e, *np.degrees(angles))), strict=True))
+
+
+def _escapes() -> InputError:
+    return InputError(
+        "velocity_km_s is enough to escape: give a closed orbit, in km and km/s, and the body"
+    )
+
+
+@dataclass(frozen=True)
+class Cartesian:
+    """A state in J2000."""
+
+    position: tuple
+    velocity: tuple
+    et: float | None
+    centre: str | None  # if its frame or its file says
+
+    @classmethod
+    def of(cls, r: Any, v: Any, frame: Any, frame_et: Any, et: Any, centre: str | None) -> "Cartesian":
+        r, v = frames.to_j2000(_vector("position_km", r), _vector("velocity_km_s", v), frame, frame_et)
+        if not np.any(np.cross(r, v)):
+            raise InputError("velocity_km_s is along position_km, or one is zero: give a closed orbit")
+        if np.linalg.norm(v) > _FASTEST_KM_S:
+            raise _escapes()
+        if str(frame).strip().upper() not in frames.INERTIAL:
+            require(centre in (None, "Earth"), "frame", frame, f"it is the Earth's; use J2000 for {centre}")
+            centre = "Earth"
+        return cls(tuple(r), tuple(v), et, centre)
+
+    def escapes(self, body: Body) -> bool:
+        return bool(np.dot(self.velocity, self.velocity) * np.linalg.norm(self.position) >= 2 * body.mu_km3_s2)
+
+    def __call__(self, setting: Setting) -> dict[str, Any]:
+        body, et = setting.body, setting.et if self.et is None else self.et
+        if self.centre not in (None, body.name):
+            raise InputError(f'body is not the orbit\'s centre: set the body\'s name = "{self.centre}"')
+        dated = known(et) or setting.equator == "J2000"
+        if not dated or not known(body.mu_km3_s2, body.radius_km, *body.zonals(setting.zonal_degree)):
+            return {}  # the mean elements stay as they are while those vary
+        if self.escapes(body):
+            raise _escapes()
+        return _mean(self, setting._replace(et=0.0 if setting.equator == "J2000" else et))
+
+
+@lru_cache(maxsize=64)
+def _mean(state: Cartesian, setting: Setting) -> dict[str, Any]:
+    body = setting.body
+    axes = frames.equator_axes(body.name, setting.equator, setting.et)
+    r, v = axes @ state.position, axes @ state.velocity
+    pole = 1.0 if np.cross(r, v)[2] >= 0 else -1.0
+    now = elements.from_cartesian(r, v, body.mu_km3_s2, pole)
+    # An orbit through the body is not flown; the transfer refuses it.
+    clear = now[0] / (1 + np.hypot(now[1], now[2])) > 0.9 * body.radius_km
+    mean = mean_of(r, v, body, setting.zonal_degree * clear, pole)
+    return {**named(mean, pole), "osculating": tuple(named(now, pole).values())}

@@ -1,0 +1,150 @@
+"""The orbit that a transfer aims for."""
+
+import os
+from dataclasses import InitVar, dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from avgjax.astro import drift, frames
+from avgjax.astro.dates import either_epoch
+from avgjax.constants import DAY_S, Number
+from avgjax.errors import InputError
+from avgjax.problem.orbit import Orbit
+from avgjax.problem.sources import ALTITUDES, ELEMENTS, Altitudes, Setting, check_elements
+from avgjax.values import Record, array_module, require, switch
+
+_AIMS = (*ELEMENTS, *ALTITUDES, "ltan_h")
+
+
+class Aim(NamedTuple):
+    """A target in elements, None where free. The angles are at departure, and turn steadily."""
+
+    a_km: Number
+    e: Number
+    i_deg: Number
+    raan_deg: Number
+    argp_deg: Number
+    perigee_alt_km: Number  # only one of the two is ever given here
+    apogee_alt_km: Number
+    raan_deg_day: Number = 0.0
+    argp_deg_day: Number = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target(Record):
+    """The mean elements to reach. One left out is free, and so is the other altitude.
+
+    With an `epoch`, the angles hold at that date and drift under the zonals. `tle` or `file` gives
+    a satellite's own elements and epoch. `ltan_h` stands for `raan_deg`, and `sun_synchronous` for
+    `i_deg`. `longitude_deg` is a slot, which an unaveraged solve and `fly` hold.
+    """
+
+    a_km: Number = None
+    e: Number = None
+    i_deg: Number = None
+    raan_deg: Number = None
+    argp_deg: Number = None
+    perigee_alt_km: Number = None
+    apogee_alt_km: Number = None
+    longitude_deg: Number = None
+    ltan_h: Number = None
+    sun_synchronous: bool = False
+    epoch_et: Number = None
+    epoch: InitVar[Any] = None
+    tle: InitVar[Any] = None
+    file: InitVar[str | os.PathLike | None] = None
+    satellite: InitVar[Any] = None
+    _orbit: Orbit | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self, epoch: Any, tle: Any, file: Any, satellite: Any) -> None:
+        self._read_numbers()
+        self._set(sun_synchronous=switch("sun_synchronous", self.sun_synchronous))
+        self._set(epoch_et=either_epoch(epoch, self.epoch_et))
+        if tle is not None or file is not None:
+            self._read_satellite(tle, file, satellite)
+        elif satellite is not None:
+            raise InputError("satellite is given with no file or tle: give one, or leave it out")
+        check_elements(self)
+        Altitudes(self.perigee_alt_km, self.apogee_alt_km).check(a_km=self.a_km, e=self.e)
+        self._refuse("ltan_h", self.ltan_h is not None, "raan_deg", "epoch_et")
+        self._refuse("sun_synchronous", self.sun_synchronous, "i_deg")
+        if self.ltan_h is not None:
+            inside = (self.ltan_h >= 0) & (self.ltan_h <= 24)
+            require(inside, "ltan_h", self.ltan_h, "give hours from 0 to 24")
+        if self.longitude_deg is not None:
+            inside = abs(self.longitude_deg) <= 360
+            require(inside, "longitude_deg", self.longitude_deg, "give degrees east, −180 to 360")
+        if all(getattr(self, name) is None for name in _AIMS):
+            raise InputError(f"every element is free: give at least one of {', '.join(ELEMENTS)}")
+
+    def _refuse(self, key: str, given: bool, *others: str) -> None:
+        for other in (other for other in others if given and getattr(self, other) is not None):
+            raise InputError(f"{key} and {other.removesuffix('_et')} are both given: leave one out")
+
+    def _read_satellite(self, tle: Any, file: Any, satellite: Any) -> None:
+        key = "file" if tle is None else "tle"
+        self._refuse(key, True, *_AIMS, *["epoch_et"] * (tle is not None))
+        if self.sun_synchronous or (tle is not None and file is not None):
+            other = "sun_synchronous" if self.sun_synchronous else "file"
+            raise InputError(f"{key} and {other} are both given: leave one out")
+        if tle is None:
+            orbit = Orbit.from_file(file, satellite=satellite, epoch_et=self.epoch_et)
+        else:
+            orbit = Orbit.from_tle(tle, satellite=satellite)
+        self._set(**self._fields_of(orbit))
+
+    @staticmethod
+    def _fields_of(orbit: Orbit) -> dict[str, Any]:
+        return {name: getattr(orbit, name) for name in (*ELEMENTS, "epoch_et")} | {"_orbit": orbit}
+
+    @classmethod
+    def about(cls, target: "Self | Orbit", setting: Setting) -> Self:
+        """A satellite's elements depend on the body and the equator."""
+        if isinstance(target, Orbit):
+            return cls(**cls._fields_of(target.about(setting)))
+        if target._orbit is None:
+            return target
+        return Record.replace(target, **cls._fields_of(target._orbit.about(setting)))
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some arguments changed."""
+        if "epoch" in changes:
+            changes["epoch_et"] = either_epoch(changes.pop("epoch"), changes.get("epoch_et"))
+        kept = self._orbit if changes.keys() <= {"longitude_deg"} else None
+        return super().replace(**changes, _orbit=kept)
+
+    def aim(self, setting: Setting) -> Aim:
+        body, degree = setting.body, setting.zonal_degree
+        aim = Aim(*(getattr(self, name) for name in (*ELEMENTS, *ALTITUDES)))
+        if aim.perigee_alt_km is not None and aim.apogee_alt_km is not None:
+            shape = Altitudes(aim.perigee_alt_km, aim.apogee_alt_km).size_and_shape(body)
+            aim = aim._replace(**shape, perigee_alt_km=None, apogee_alt_km=None)
+        e = 0.0 if aim.e is None else aim.e
+        if self.sun_synchronous:
+            if aim.a_km is None or aim.e is None or not degree or body.name is None:
+                raise InputError(
+                    "target.sun_synchronous needs a_km and e, or both altitudes, and J2 about a "
+                    "named body: give them, with a zonal_degree of 2 or more"
+                )
+            aim = aim._replace(i_deg=drift.sun_synchronous_deg(aim.a_km, e, body, degree))
+        if self.ltan_h is not None:
+            require(body.is_earth, "target.ltan_h", self.ltan_h, "it is the Earth's; give raan_deg")
+            sun, later = (frames.mean_sun_deg(t, setting.equator) for t in (0.0, DAY_S))
+            node = frames.mean_sun_deg(setting.et, setting.equator) + 15 * (self.ltan_h - 12)
+            return aim._replace(raan_deg=node, raan_deg_day=later - sun)
+        if self.epoch_et is None or (aim.raan_deg is None and aim.argp_deg is None):
+            return aim
+        if aim.a_km is None or aim.i_deg is None:
+            raise InputError("target.epoch needs a_km and i_deg, which set the drift: give them")
+        cos_i = array_module(aim.i_deg).cos(aim.i_deg * np.pi / 180)
+        node, apse = drift.rates_deg_day(aim.a_km, e, cos_i, body, degree)
+        days = (setting.et - self.epoch_et) / DAY_S
+        if aim.raan_deg is None:  # on the equator, the perigee counts from a node that stands still
+            node, apse = 0.0, apse + node * cos_i * (abs(cos_i) == 1)
+        return aim._replace(
+            raan_deg=None if aim.raan_deg is None else aim.raan_deg + node * days,
+            argp_deg=None if aim.argp_deg is None else aim.argp_deg + apse * days,
+            raan_deg_day=node,
+            argp_deg_day=apse,
+        )

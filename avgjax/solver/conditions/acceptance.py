@@ -1,0 +1,120 @@
+"""The check that every answer passes: the flown orbit against the request, in the user's terms.
+
+It must share no code with `goal`, so that an error in the conditions cannot vouch for itself.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from avgjax.constants import DAY_S, Number
+from avgjax.flight.integrate import FLUENCE, Path, state_of
+from avgjax.problem import canonical
+from avgjax.problem.transfer import Transfer
+from avgjax.values import array_module, stack
+
+# Of e, of an angle's arc in radians, and of a length or a time against itself.
+TOLERANCE = 1e-6
+# Under this e, or sine of i, the perigee or the node is no direction that a mission could use.
+NO_ANGLE = 1e-5
+_ROUNDING = 2e-8  # of a limit
+
+
+class Request(NamedTuple):
+    """NaN is free, or no limit."""
+
+    a_km: Number
+    e: Number
+    i_deg: Number
+    raan_deg: Number
+    argp_deg: Number
+    perigee_alt_km: Number
+    apogee_alt_km: Number
+    raan_deg_day: Number
+    argp_deg_day: Number
+    days: Number
+    min_perigee_alt_km: Number
+    max_apogee_alt_km: Number
+    max_proton_fluence_cm2: Number
+    dry_mass_kg: Number
+    mass_kg: Number
+    most_kg_day: Number  # the flow at the burn cap
+    radius_km: Number
+    time_unit_s: Number
+    pole: Number
+
+
+def request_of(transfer: Transfer) -> Request:
+    craft, body = transfer.spacecraft, transfer.body
+    flow = 1e-3 * craft.thrust_n * craft.duty_cycle / craft.exhaust_speed_km_s * DAY_S
+    values = (
+        *transfer.aim, transfer.days, transfer.min_perigee_alt_km, transfer.max_apogee_alt_km,
+        transfer.max_proton_fluence_cm2, craft.dry_mass_kg, craft.mass_kg,
+        None if craft.max_burn_fraction is None else flow * craft.max_burn_fraction,
+        body.radius_km, body.time_unit_s, canonical.pole(transfer),
+    )  # fmt: skip
+    return Request(*(np.nan if value is None else value for value in values))
+
+
+def _directions(xp: Any, i: Number, raan: Number, argp: Number) -> tuple[Any, Any]:
+    """Of the perigee, and of the orbit's normal."""
+    node = stack([xp.cos(raan), xp.sin(raan), 0.0])
+    normal = stack([xp.sin(i) * xp.sin(raan), -xp.sin(i) * xp.cos(raan), xp.cos(i)])
+    return xp.cos(argp) * node + xp.sin(argp) * xp.cross(normal, node), normal
+
+
+def target_errors(asked: Request, final: Any) -> dict[str, Number]:
+    """Each key's error over what is allowed, so over 1 fails. It is NaN for a key not given."""
+    x, xp = state_of(final), array_module(final, *asked)
+    e, days = xp.hypot(x.f, x.g), x.t * asked.time_unit_s / DAY_S
+    a_km, turned = x.p / (1 - e * e) * asked.radius_km, xp.arctan2(x.k, x.h)
+    flown = _directions(xp, 2 * xp.arctan(xp.hypot(x.h, x.k)), turned, xp.arctan2(x.g, x.f) - turned)
+    perigee, normal = (vector * stack([1.0, asked.pole, asked.pole]) for vector in flown)
+    sine = xp.hypot(normal[0], normal[1])
+    i, node = xp.arctan2(sine, normal[2]), xp.arctan2(normal[0], -normal[1])
+
+    raan = xp.radians(asked.raan_deg + asked.raan_deg_day * days)
+    argp = xp.radians(asked.argp_deg + asked.argp_deg_day * days)
+    equatorial = (asked.i_deg == 0) | (asked.i_deg == 180)
+    # A free node is the flown one, and on the equator by choice there is none to count from.
+    free = xp.where(equatorial, 0.0, xp.where(sine < NO_ANGLE, np.nan, node))
+    wanted = _directions(xp, i, xp.where(xp.isnan(raan), free, raan), argp)[0]
+    errors = {
+        "a_km": a_km / asked.a_km - 1,
+        "e": e - asked.e,
+        "i_deg": i - xp.radians(asked.i_deg),
+        "raan_deg": xp.linalg.norm(normal - _directions(xp, i, raan, 0.0)[1]),
+        "argp_deg": e * xp.linalg.norm(perigee - wanted),
+        "perigee_alt_km": a_km * (1 - e) / (asked.radius_km + asked.perigee_alt_km) - 1,
+        "apogee_alt_km": a_km * (1 + e) / (asked.radius_km + asked.apogee_alt_km) - 1,
+        "days": (days - asked.days) / (1 + days),
+    }
+    return {name: abs(error) / TOLERANCE for name, error in errors.items()}
+
+
+def limit_errors(asked: Request, path: Path) -> dict[str, Number]:
+    """The same for the limits. An end that lies on one may pass it by that end's own error."""
+    x, radius = state_of(path.final), asked.radius_km
+    xp = array_module(path.final)
+    e, days = xp.hypot(x.f, x.g), x.t * asked.time_unit_s / DAY_S
+    floor, ceiling = 1 + asked.min_perigee_alt_km / radius, 1 + asked.max_apogee_alt_km / radius
+    under, over = 1 - path.lowest_perigee / floor, path.highest_apogee / ceiling - 1
+    last_under, last_over = 1 - x.p / (1 + e) / floor, x.p / (1 - e) / ceiling - 1
+    fluence = path.final[FLUENCE] * canonical.FLUENCE_UNIT_CM2
+    return {
+        "min_perigee_alt_km": (under - xp.clip(last_under, 0, TOLERANCE)) / _ROUNDING,
+        "max_apogee_alt_km": (over - xp.clip(last_over, 0, TOLERANCE)) / _ROUNDING,
+        "max_proton_fluence_cm2": (fluence / asked.max_proton_fluence_cm2 - 1) / TOLERANCE,
+        "max_burn_fraction": ((asked.mass_kg - x.m) - asked.most_kg_day * days) / x.m / TOLERANCE,
+        "dry_mass_kg": (asked.dry_mass_kg - x.m) / x.m / _ROUNDING,
+    }
+
+
+def passes(asked: Request, path: Path) -> Any:
+    errors = stack([*target_errors(asked, path.final).values(), *limit_errors(asked, path).values()])
+    xp = array_module(errors)
+    return (path.status == 0) & xp.isfinite(xp.sum(path.final)) & ~xp.any(errors > 1)
+
+
+def failed_keys(errors: dict[str, Number]) -> list[str]:
+    return [name for name, error in errors.items() if error > 1]

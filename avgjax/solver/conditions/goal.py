@@ -1,0 +1,124 @@
+"""The conditions at arrival: each element is reached, or its transversality condition holds."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Float
+
+from avgjax.compile.kernel import Kernel
+from avgjax.constants import Number
+from avgjax.dynamics.model import ELEMENT_COSTATES, MASS
+from avgjax.flight.integrate import APSE_DRIFT, NODE_DRIFT, state_of
+from avgjax.values import stack
+
+
+class Pair(NamedTuple):
+    """The aim for (f, g) or (h, k). The flags are 0 or 1, so that no kind of target recompiles."""
+
+    length: Number
+    angle: Number
+    rate: Number  # of the angle, from departure on
+    fix_length: Number
+    fix_angle: Number
+    drifting: Number  # the angle is taken from where J2 has carried the pair
+    polar: Number  # the miss is a length and an angle, which stay linear as J2 turns the pair
+
+    def pinned(self, length: float, angle: float) -> "Pair":
+        """At this angle from where J2 carries it."""
+        return Pair(length, angle, 0.0, 1.0, 1.0, 1.0, 0.0)
+
+
+class Goal(NamedTuple):
+    size: Number  # a (1 + side e)
+    side: Number  # −1 aims the perigee, 0 the semi-major axis, 1 the apogee
+    fix_size: Number
+    apse: Pair
+    node: Pair
+    from_node: Number  # the apse's angle is taken from the free node
+    duration: Number
+    free_time: Number  # the duration is an unknown, and `costate_norm` is held in its place
+    costate_norm: Number
+    final_mass: Number = 0.0  # if not 0, this is held in place of the norm
+    fluence: Number = 0.0  # the limit, which the search meets by choosing its price
+
+    def fixed_rows(self) -> Any:
+        """Which of the first five equations are on elements; the others are on costates."""
+        apse, node = self.apse, self.node
+        return stack([self.fix_size, apse.fix_length, apse.fix_angle, node.fix_length, node.fix_angle]) == 1
+
+
+def _turn(vector: Array, angle: Array) -> Array:
+    cos, sin = jnp.cos(angle), jnp.sin(angle)
+    return jnp.stack([cos * vector[0] + sin * vector[1], cos * vector[1] - sin * vector[0]])
+
+
+def _length(vector: Array) -> Array:
+    return jnp.sqrt(jnp.sum(vector**2) + 1e-40)
+
+
+def _angle(vector: Array) -> Array:
+    return jnp.arctan2(vector[1], jnp.where(_length(vector) > 1e-19, vector[0], 1.0))
+
+
+def _cross(first: Array, second: Array) -> Array:
+    return first[0] * second[1] - first[1] * second[0]
+
+
+def _pair_miss(aim: Pair, vector: Array, costate: Array, angle: Array) -> Array:
+    at, pull, length = _turn(vector, angle), _turn(costate, angle), _length(vector)
+    cartesian = jnp.stack([at[0] - aim.length, at[1]])
+    polar = jnp.stack([length - aim.length, aim.length * _angle(at)])
+    fixed = jnp.where(aim.polar == 1, polar, cartesian)
+    free_angle = jnp.stack([length - aim.length, _cross(vector, costate) / length])
+    # On the half line at that angle: where the cost is level, or at its end if the cost rises.
+    free_length = jnp.stack([jnp.minimum(-pull[0], 10 * at[0]), at[1]])
+    return jnp.where(
+        aim.fix_length == 1,
+        jnp.where(aim.fix_angle == 1, fixed, free_angle),
+        jnp.where(aim.fix_angle == 1, free_length, pull),
+    )
+
+
+def miss(y0: Array, final: Array, goal: Goal) -> Float[Array, " 7"]:
+    """Zero at a solution: the five elements, λm at arrival, then the flight time."""
+    x = state_of(final)
+    apse, node = jnp.stack([x.f, x.g]), jnp.stack([x.h, x.k])
+    apse_angle, node_angle = (
+        pair.angle + pair.rate * x.t + pair.drifting * final[drift]
+        for pair, drift in ((goal.apse, APSE_DRIFT), (goal.node, NODE_DRIFT))
+    )
+    apse_angle += goal.from_node * _angle(node)
+    # Along a given angle, e is smooth through zero.
+    on_a_line = goal.apse.fix_angle == 1
+    toward = jnp.where(on_a_line, _turn(jnp.eye(2)[0], -apse_angle), apse / _length(apse))
+    inverse_size = (1 - jnp.where(goal.side == 0, apse, goal.side * toward) @ apse) / x.p
+    # In speed, which thrust changes about linearly.
+    size_miss = 2 - 2 * jnp.sqrt(goal.size * inverse_size)
+    # The costates of the pairs, with the size held and with the perigee following the node.
+    size_slope = jnp.where(goal.side == 0, 2 * apse, goal.side * toward) / inverse_size
+    apse_pull = jnp.stack([x.lam_f, x.lam_g]) - goal.fix_size * x.lam_p * size_slope
+    carried = goal.from_node * _cross(apse, apse_pull) / _length(node) ** 2
+    node_pull = jnp.stack([x.lam_h - carried * x.k, x.lam_k + carried * x.h])
+
+    norm_miss = _length(y0[ELEMENT_COSTATES]) / goal.costate_norm - 1
+    mass_miss = (x.m - goal.final_mass) / (y0[MASS] - goal.final_mass)
+    held_miss = jnp.where(goal.final_mass > 0, mass_miss, norm_miss)
+    return jnp.stack([
+        jnp.where(goal.fix_size == 1, size_miss, x.p * x.lam_p / goal.costate_norm),
+        *_pair_miss(goal.apse, apse, apse_pull / goal.costate_norm, apse_angle),
+        *_pair_miss(goal.node, node, node_pull / goal.costate_norm, node_angle),
+        x.lam_m,
+        jnp.where(goal.free_time == 1, held_miss, (x.t - goal.duration) / (1 + x.t)),
+    ])  # fmt: skip
+
+
+@partial(Kernel, returns=lambda *results: results)
+def miss_and_slopes(y0: Array, final: Array, goal: Goal, *changes: Array) -> tuple[Array, Array]:
+    """The miss, and a column of its slopes for each row of the changes of those three."""
+    numbers, unravel = ravel_pytree(goal)
+    value, linear = jax.linearize(lambda *x: miss(x[0], x[1], unravel(x[2])), y0, final, numbers)
+    return value, jax.vmap(linear, out_axes=1)(*changes)

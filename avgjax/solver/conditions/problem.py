@@ -1,0 +1,121 @@
+"""The boundary-value problem: seven equations in λp λf λg λh λk λm and the duration."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from avgjax.constants import Number
+from avgjax.dynamics.model import COSTATES, DURATION, LAMBDA_L, MASS, SIZE, Model
+from avgjax.flight.integrate import state_of
+from avgjax.problem import canonical
+from avgjax.problem.transfer import Transfer
+from avgjax.solver.conditions.goal import Goal, Pair
+from avgjax.values import array_module, stack
+
+UNKNOWNS = np.array([*COSTATES, DURATION])
+# Places among the unknowns: the five costates that make the primer, λm, and the duration.
+PRIMER, MASS_COSTATE, TIMING, COUNT = slice(0, 5), 5, 6, 7
+
+
+class Numbers(NamedTuple):
+    """All of a problem that has a derivative, or rows of changes of it."""
+
+    start: Any
+    model: Any
+    goal: Any
+
+
+class Problem(NamedTuple):
+    start: Any  # the state at departure; the unknowns are filled in for each shot
+    model: Model
+    goal: Goal
+    reach: Number = 1.0  # the size of the transfer: about its Δv over the orbital speed, up to 1
+
+    def with_model(self, **changes: Any) -> "Problem":
+        return self._replace(model=self.model.replace(**changes))
+
+    def with_goal(self, **changes: Any) -> "Problem":
+        return self._replace(goal=self.goal._replace(**changes))
+
+    def normed(self, unknowns: Any) -> "Problem":
+        """With the costates' present size as the one to hold, and to measure their misses by."""
+        return self.with_goal(costate_norm=(unknowns[PRIMER] @ unknowns[PRIMER]) ** 0.5)
+
+    @property
+    def places(self) -> np.ndarray:
+        """Of the unknowns in the state. Over a fixed span of L, the duration is met by way of λL."""
+        return np.array([*COSTATES, LAMBDA_L]) if self.model.by_longitude else UNKNOWNS
+
+    def departure(self, unknowns: Any) -> Any:
+        chosen = np.eye(SIZE)[self.places]
+        return self.start * (1 - chosen.sum(axis=0)) + unknowns @ chosen
+
+    def numbers(self) -> Numbers:
+        parts = [jax.tree.leaves(part) for part in (self.start, self.model.parameters(), self.goal)]
+        return Numbers(*(array_module(*part).hstack(part) for part in parts))
+
+    def scale(self, unknowns: Any) -> Any:
+        """A large change of each unknown: for a costate, one that moves the primer by its size."""
+        x, xp = state_of(self.start), array_module(self.start, unknowns)
+        tilt = 0.35 * (1 + x.h**2 + x.k**2)
+        weights = stack([2 * x.p, 1.6, 1.6, tilt, tilt])
+        primer = xp.sqrt(xp.sum((weights * unknowns[PRIMER]) ** 2)) + 1e-150
+        mass = xp.maximum(self.model.fuel_weight, abs(unknowns[MASS_COSTATE]) + 1e-9)
+        last = abs(unknowns[TIMING]) + 1e-9
+        if self.model.by_longitude:  # λL dL/dt is then a good part of the thrust's term in H
+            last = 0.3 * self.model.thrust / self.start[MASS] * primer * x.p**2
+        return xp.hstack([primer / weights, mass, last])
+
+    def weights(self, unknowns: Any) -> Any:
+        """Makes each part of the miss a fraction of the whole transfer."""
+        rows = self.goal.fixed_rows()
+        xp = array_module(rows, unknowns)
+        elements = xp.where(rows, 1 / self.reach, 1.0)
+        return xp.hstack([elements, 1 / self.scale(unknowns)[MASS_COSTATE], 1.0])
+
+    def directions(self, scale: Any, count: int) -> Numbers:
+        """`count` rows of changes. The first are of each unknown, by its scale."""
+        rows = np.eye(count, COUNT) * scale[None, :] @ np.eye(SIZE)[self.places]
+        sizes = sum(map(np.size, self.model.parameters().values())), len(jax.tree.leaves(self.goal))
+        return Numbers(rows, *(np.zeros((count, size)) for size in sizes))
+
+
+def _pair(length: Number, angle: Number, rate: Number, fix_length: bool, fix_angle: bool) -> Pair:
+    """A pair of zero length has no angle: it is fixed whole, in the frame that turns with it."""
+    zero = fix_length * (length == 0) * 1.0
+    fixed, drifting = (zero + (1 - zero) * flag for flag in (fix_angle, not fix_angle))
+    polar = (length > 0.02) * 1.0
+    return Pair(length, angle, (1 - zero) * rate, 1.0 * fix_length, fixed, drifting, polar)
+
+
+def _given(value: Number, default: Number = 0.0) -> Number:
+    return default if value is None else value
+
+
+def goal_of(transfer: Transfer) -> Goal:
+    aim, radius = transfer.aim, transfer.body.radius_km
+    size, side = aim.a_km, 0.0
+    for altitude, apsis in ((aim.perigee_alt_km, -1.0), (aim.apogee_alt_km, 1.0)):
+        if altitude is not None:
+            size, side = radius + altitude, apsis
+    angles = _given(aim.i_deg, transfer.initial.i_deg), _given(aim.raan_deg), _given(aim.argp_deg)
+    i, raan, argp = canonical.oriented(transfer, *angles)
+    per_day = canonical.RADIAN * canonical.days(transfer, 1.0)
+    raan_rate, argp_rate = canonical.pole(transfer) * aim.raan_deg_day * per_day, aim.argp_deg_day * per_day
+    tilt = array_module(i).tan(i / 2)
+    node = _pair(tilt, raan, raan_rate, aim.i_deg is not None, aim.raan_deg is not None)
+    from_node = (aim.argp_deg is not None) * (1 - node.fix_angle) * (_given(aim.e, 1.0) > 0)
+    apse_angle = argp + (1 - from_node) * raan, argp_rate + (1 - from_node) * raan_rate
+    return Goal(
+        size=_given(size, radius) / radius,
+        side=side,
+        fix_size=float(size is not None),
+        apse=_pair(_given(aim.e), *apse_angle, aim.e is not None, aim.argp_deg is not None),
+        node=node,
+        from_node=from_node,
+        duration=canonical.duration(transfer, _given(transfer.days)),
+        free_time=float(transfer.objective == "time"),
+        costate_norm=1.0,
+        fluence=_given(transfer.max_proton_fluence_cm2) / canonical.FLUENCE_UNIT_CM2,
+    )

@@ -1,0 +1,53 @@
+"""Rough figures of a problem, good to a factor of about two. They set scales, never results."""
+
+import numpy as np
+
+from avgjax.constants import Number
+from avgjax.flight.integrate import state_of
+from avgjax.problem import canonical
+from avgjax.problem.transfer import Transfer
+from avgjax.solver.conditions.problem import Problem, goal_of
+from avgjax.values import array_module
+
+
+def delta_v(problem: Problem) -> Number:
+    """Edelbaum's rates for each element, summed in squares."""
+    x, goal = state_of(problem.start), problem.goal
+    xp = array_module(problem.start, goal.size, *goal.apse, *goal.node)
+    e, i = xp.hypot(x.f, x.g), 2 * xp.arctan(xp.hypot(x.h, x.k))
+    first = ((1 - xp.where(goal.side == 0, e, goal.side) * e) / x.p) ** 0.5
+    last = xp.where(goal.fix_size == 1, goal.size**-0.5, first)
+    shape = goal.apse.fix_length * (xp.arcsin(goal.apse.length) - xp.arcsin(e))
+    plane = goal.node.fix_length * (2 * xp.arctan(goal.node.length) - i)
+    starts = ((goal.apse, e, xp.arctan2(x.g, x.f)), (goal.node, xp.sin(i), xp.arctan2(x.k, x.h)))
+    turns = sum(
+        pair.fix_angle
+        * xp.minimum(length, xp.where(pair.fix_length == 1, 2 * pair.length, length))
+        * abs(xp.sin((pair.angle - angle) / 2))
+        for pair, length, angle in starts
+    )
+    across = ((0.65 * shape) ** 2 + (1.3 * plane) ** 2 + turns**2) * ((first + last) / 2) ** 2
+    return ((first - last) ** 2 + across + 1e-18) ** 0.5
+
+
+def burn_time(problem: Problem) -> Number:
+    """The flight time at full thrust, or at the cap."""
+    model, speed = problem.model, delta_v(problem)
+    propellant = -array_module(speed, model.exhaust_speed).expm1(-speed / model.exhaust_speed)
+    thrust = model.thrust * (1.0 if model.burn_cap is None else model.burn_cap)
+    return propellant * state_of(problem.start).m * model.exhaust_speed / thrust
+
+
+def drift(problem: Problem, duration: float) -> float:
+    """About the most that J2 can turn the orbit, in radians."""
+    x, goal = state_of(problem.start), problem.goal
+    size = min(x.p / (1 - x.f**2 - x.g**2), goal.size if goal.fix_size else np.inf)
+    return 1.5 * problem.model.zonals[0] * size**-1.5 / min(x.p, size) ** 2 * duration
+
+
+def problem_of(transfer: Transfer, span_days: float) -> Problem:
+    """Its flights may spend more than the tank holds: the acceptance check sees to that."""
+    model = canonical.model(transfer, span_days=span_days).replace(dry_mass=0.0)
+    problem = Problem(canonical.initial_state(transfer, {}, 0.0), model, goal_of(transfer))
+    reach = delta_v(problem) * state_of(problem.start).p ** 0.5
+    return problem._replace(reach=array_module(reach).clip(reach, 1e-4, 1))

@@ -1,0 +1,102 @@
+"""One flight of a problem, and the equations that the methods see."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from avgjax.constants import Number
+from avgjax.dynamics.model import DURATION
+from avgjax.flight import status
+from avgjax.flight.integrate import LANES, NO_SAMPLES, UNUSED_SAMPLES, WIDTH, Path, fly, fly_tangents
+from avgjax.flight.stepping import Control
+from avgjax.solver.conditions.goal import miss_and_slopes
+from avgjax.solver.conditions.problem import COUNT, Numbers, Problem
+from avgjax.solver.methods.budget import Budget
+from avgjax.solver.methods.newton import Evaluation
+from avgjax.values import array_module
+
+# A trial flight may pass inside the body on the way to one that does not.
+_TRIAL_SURFACE = 0.3
+_PARAMETER_STEP = 1e-6
+
+Family = Callable[[float], Problem]
+
+
+def trial_control(tol: Number, tangent_tol: Number = 1.0, most_steps: Number = 1e5) -> Control:
+    return Control(tol, tangent_tol, most_steps=most_steps, surface=_TRIAL_SURFACE, resolution=1.0)
+
+
+def sampled(problem: Problem, unknowns: np.ndarray, taus: np.ndarray, tol: float) -> np.ndarray:
+    """The states at a few increasing fractions of the flight."""
+    padded = np.concatenate([taus, UNUSED_SAMPLES[len(taus) :]])
+    path = fly(problem.departure(unknowns), problem.model, trial_control(tol), padded)
+    return path.samples[: len(taus), 0]
+
+
+def miss_of(problem: Problem, y0: Any, path: Path, changes: Numbers | None = None) -> Evaluation:
+    """NaN when the flight stopped early."""
+    rows = changes or problem.directions(np.zeros(COUNT), LANES)
+    arrivals = np.zeros((LANES, WIDTH)) if changes is None else path.tangents
+    miss, slopes = miss_and_slopes(y0, path.final, problem.goal, rows.start, arrivals, rows.goal)
+    flown = (path.status == status.OK) & (y0[DURATION] >= 0)
+    miss = array_module(miss).where(flown, miss, np.nan)
+    return Evaluation(miss, None if changes is None else slopes, path)
+
+
+def shoot(
+    problem: Problem,
+    unknowns: Any,
+    control: Control,
+    changes: Numbers | None = None,
+    taus: Any = UNUSED_SAMPLES,
+) -> Evaluation:
+    """One flight, with a column of slopes for each of the `LANES` rows of `changes`."""
+    y0 = problem.departure(unknowns)
+    if changes is None:
+        return miss_of(problem, y0, fly(y0, problem.model, control, taus))
+    directions = array_module(*changes).hstack([changes.start, changes.model])
+    return miss_of(problem, y0, fly_tangents(y0, problem.model, control, NO_SAMPLES, directions), changes)
+
+
+def prepare(problem: Problem) -> None:
+    """The flight with tangents is the slowest to compile, so it starts while the plain one does."""
+    directions = np.hstack(problem.directions(np.ones(COUNT), LANES)[:2])
+    fly_tangents.prepare(problem.start, problem.model, Control(), NO_SAMPLES, directions)
+
+
+@dataclass
+class Shooting:
+    """A family of problems as `Equations`."""
+
+    family: Family
+    budget: Budget
+    focus: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._last: tuple[float, Problem] | None = None
+
+    def problem(self, point: np.ndarray) -> Problem:
+        if self._last is None or self._last[0] != point[-1]:
+            self._last = point[-1], self.family(point[-1])
+        return self._last[1]
+
+    def scale(self, point: np.ndarray) -> np.ndarray:
+        return np.append(self.focus * self.problem(point).scale(point[:-1]), 1.0)
+
+    def weights(self, point: np.ndarray) -> np.ndarray:
+        return self.problem(point).weights(point[:-1])
+
+    def evaluate(self, point: np.ndarray, tol: float, slope_tol: float | None = None) -> Evaluation:
+        problem, budget, changes = self.problem(point), self.budget, None
+        if slope_tol is not None:
+            changes = problem.directions(self.scale(point)[:-1], LANES)
+            if (further := self.family(point[-1] + _PARAMETER_STEP)) is not problem:
+                for rows, new, old in zip(changes, further.numbers(), problem.numbers(), strict=True):
+                    rows[COUNT] = (new - old) / _PARAMETER_STEP
+        tol = max(tol * problem.reach * budget.tightness, budget.tightest)
+        control = trial_control(tol, (slope_tol or 1) * budget.tightness, budget.most_steps)
+        miss, slopes, path = shoot(problem, point[:-1], control, changes)
+        budget.spend(float(path.attempts), slopes is not None, int(path.status))
+        return Evaluation(miss, None if slopes is None else slopes / self.scale(point), path)

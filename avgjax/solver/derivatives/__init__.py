@@ -1,0 +1,1 @@
+"""How an optimum moves with the request."""

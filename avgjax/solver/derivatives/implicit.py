@@ -1,0 +1,128 @@
+"""How the optimum moves with the request, by the implicit-function theorem at the solution."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.flatten_util import ravel_pytree
+
+from avgjax.compile.kernel import Kernel, promoting
+from avgjax.constants import Number
+from avgjax.dynamics.model import SIZE
+from avgjax.flight.integrate import FLUENCE, LANES
+from avgjax.problem.parameters import vary
+from avgjax.problem.transfer import Transfer
+from avgjax.solver.conditions.acceptance import request_of
+from avgjax.solver.conditions.problem import COUNT, UNKNOWNS, Numbers, Problem
+from avgjax.solver.conditions.shooting import shoot, trial_control
+from avgjax.solver.derivatives.solved import as_solved, with_settings
+from avgjax.solver.methods.on_device import least_squares
+
+_FIRST_TOL, _SECOND_TOL = 1e-5, 1e-8
+_SECOND_STEP = 2e-3  # of the unknowns' scale
+
+
+class Ends(NamedTuple):
+    """What an optimum is known by. Its slopes have the inputs along a last axis."""
+
+    departure: Any
+    final: Any
+    fluence_price: Any
+
+
+def _price_direction(problem: Problem) -> Numbers:
+    """The fluence's price is one more unknown, with the limit as its equation."""
+    zero = jax.tree.map(jnp.zeros_like, problem)
+    zero = zero.with_model(fluence_price=problem.model.fluence_price)
+    return jax.tree.map(lambda part: part[None], zero.numbers())
+
+
+def _slopes(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array) -> Ends:
+    priced = problem.model.belt is not None
+    # Error control needs each direction to be a change of ordinary size.
+    values = jnp.abs(jnp.hstack(problem.numbers()))
+    size = jnp.max(jnp.abs(jnp.hstack(inputs)) / jnp.where(values > 1e-30, values, 1.0), axis=1)
+    size = jnp.where(size > 0, size, 1.0)
+    parts = [problem.directions(problem.scale(unknowns), COUNT), *[_price_direction(problem)] * priced]
+    parts.append(Numbers(*(part / size[:, None] for part in inputs)))
+    own, total = COUNT + priced, COUNT + priced + len(size)
+    rows = Numbers(*(jnp.pad(jnp.vstack(part), ((0, -total % LANES), (0, 0))) for part in zip(*parts, strict=True)))
+
+    control = trial_control(1e-4 * tol * problem.reach, tol)
+    groups = zip(*(jnp.split(part, len(part) // LANES) for part in rows), strict=True)
+    shots = [shoot(problem, unknowns, control, Numbers(*group)) for group in groups]
+    miss = jnp.hstack([shot.slopes for shot in shots if shot.slopes is not None])[:, :total]
+    arrivals = jnp.vstack([shot.detail.tangents for shot in shots])[:total]
+    miss, price = problem.weights(unknowns)[:, None] * miss, jnp.zeros(total)
+    if priced:
+        limits = jax.vmap(ravel_pytree(problem.goal)[1])(rows.goal[:total]).fluence
+        binds, price = problem.model.fluence_price > 0, price.at[COUNT].set(problem.model.fluence_price)
+        miss = jnp.vstack([miss, binds * (arrivals[:, FLUENCE] - limits) / problem.goal.fluence])
+    response = least_squares(miss[:, :own], -miss[:, own:])
+    valid = size + 0 * sum(jnp.sum(shot.miss) for shot in shots)  # NaN if a flight stopped
+    ends = Ends(rows.start[:total].T, arrivals[:, :SIZE].T, price)
+    return Ends(*((part[..., own:] + part[..., :own] @ response) * valid for part in ends))
+
+
+_compiled_slopes = Kernel(_slopes, returns=Ends)
+
+
+class Inputs(NamedTuple):
+    """Some named numbers of a transfer, as one vector."""
+
+    transfer: Transfer
+    names: list[str]
+    span_days: float
+
+    @promoting
+    def slopes(self, values: Any, ends: Ends, settings: dict[str, Number], tol: float = _FIRST_TOL) -> Ends:
+        """`settings` have their walls measured from the limits."""
+
+        def posed(values: Array) -> tuple[Numbers, Problem]:
+            varied = vary(self.transfer, dict(zip(self.names, values, strict=True)))
+            problem = with_settings(varied, settings | {"fluence_price": ends.fluence_price}, self.span_days)
+            problem = as_solved(problem, request_of(varied), ends.departure, ends.final)
+            return problem.numbers(), problem
+
+        changes, problem = jax.jacfwd(posed, has_aux=True)(values)
+        inputs = Numbers(*(jnp.transpose(part) for part in changes))
+        return _compiled_slopes(problem, ends.departure[UNKNOWNS], inputs, tol)
+
+    @promoting
+    def _curvatures(self, values: Array, ends: Ends, settings: dict, slopes: Ends) -> Ends:
+        """Central differences of the exact slopes, between points on the optimum's tangent.
+
+        H̃'s third derivatives cannot be integrated through the birth of an arc.
+        """
+        unknowns = ends.departure[UNKNOWNS]
+        scale = jnp.append(jnp.full(COUNT - 1, jnp.linalg.norm(unknowns[:-1])), unknowns[-1])
+        response = jnp.max(abs(slopes.departure[UNKNOWNS]) / scale[:, None], axis=0)
+        steps = _SECOND_STEP / jnp.maximum(response, 0.2 / jnp.maximum(abs(values), 1))
+
+        def at(step: Array) -> Ends:
+            moved = jax.tree.map(lambda end, slope: end + slope @ step, ends, slopes)
+            return self.slopes(values + step, moved, settings, _SECOND_TOL)
+
+        both = jax.vmap(at, out_axes=-1)(jnp.vstack([jnp.diag(steps), -jnp.diag(steps)]))
+        return jax.tree.map(lambda x: jnp.subtract(*jnp.split(x, 2, -1)) / (2 * steps), both)
+
+    def attach(self, values: Array, ends: Ends, settings: dict[str, Number]) -> Ends:
+        """The same ends, with first and second derivatives by the values."""
+        optimum = jax.custom_jvp(lambda values, ends, settings: ends)
+        slopes = jax.custom_jvp(lambda *args: jax.tree.map(jnp.asarray, self.slopes(*args)))
+
+        def contracted(tensor: Ends, change: Array) -> Ends:
+            return jax.tree.map(lambda part: part @ change, tensor)
+
+        @optimum.defjvp
+        def _(primals: tuple, changes: tuple) -> tuple[Ends, Ends]:
+            return optimum(*primals), contracted(slopes(*primals), changes[0])
+
+        @slopes.defjvp
+        def _(primals: tuple, changes: tuple) -> tuple[Ends, Ends]:
+            first = slopes(*primals)
+            return first, contracted(self._curvatures(*primals, first), changes[0])
+
+        return optimum(values, *jax.tree.map(lambda x: jnp.asarray(x, np.float64), (ends, settings)))

@@ -1,0 +1,41 @@
+"""The equations that an optimum solves, posed so that they can be differentiated by any input."""
+
+from typing import Any
+
+from avgjax.constants import Number
+from avgjax.flight.integrate import state_of
+from avgjax.problem.transfer import Transfer
+from avgjax.solver.conditions import scales
+from avgjax.solver.conditions.goal import Pair
+from avgjax.solver.conditions.problem import UNKNOWNS, Problem
+from avgjax.values import array_module
+
+
+def shifted_walls(settings: dict[str, Number], transfer: Transfer, sign: float) -> dict[str, Number]:
+    """A wall moves with its limit. −1 measures the walls from the limits, and 1 undoes that."""
+    limits = {"perigee_wall": transfer.min_perigee_alt_km, "apogee_wall": transfer.max_apogee_alt_km}
+    moved = {name: limit / transfer.body.radius_km for name, limit in limits.items() if limit is not None}
+    return settings | {name: settings[name] + sign * limit for name, limit in moved.items()}
+
+
+def _opened(pair: Pair, angle_is_free: Number, costate: tuple[Number, Number]) -> Pair:
+    """A length of 0 can only grow, and with its angle free it grows the cheapest way."""
+    zero = pair.fix_length * (pair.length == 0)
+    best = array_module(*costate).arctan2(costate[1], costate[0])
+    angle = pair.angle + zero * angle_is_free * (best - pair.angle)
+    return pair._replace(angle=angle, drifting=pair.drifting * (1 - zero))
+
+
+def as_solved(problem: Problem, asked: Any, departure: Any, final: Any) -> Problem:
+    """`asked` has the target's two angles, NaN where free, and the dry mass."""
+    goal, x = problem.goal, state_of(final)
+    return problem.normed(departure[UNKNOWNS]).with_goal(
+        apse=_opened(goal.apse, asked.argp_deg != asked.argp_deg, (x.lam_f, x.lam_g)),
+        node=_opened(goal.node, asked.raan_deg != asked.raan_deg, (x.lam_h, x.lam_k)),
+        # A minimum time that still weighs the fuel is one that empties the tank.
+        final_mass=goal.free_time * problem.model.fuel_weight * asked.dry_mass_kg,
+    )
+
+
+def with_settings(transfer: Transfer, relative: dict[str, Number], span_days: float) -> Problem:
+    return scales.problem_of(transfer, span_days).with_model(**shifted_walls(relative, transfer, 1))

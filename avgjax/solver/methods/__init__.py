@@ -1,0 +1,1 @@
+"""Newton, continuation and L-BFGS, on any equations. They know no orbit."""

@@ -1,0 +1,50 @@
+"""How much work a solve may do. It is counted in steps, so no result hangs on the clock."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+# The cost of a step with tangents, and of a call, in plain steps.
+_TANGENT_COST = 5
+_CALL_COST = 8
+
+
+class Exhausted(Exception):
+    """The budget has run out."""
+
+
+@dataclass
+class Budget:
+    limit: float = 1.2e6
+    most_steps: float = 6000  # in one flight
+    tightness: float = 1.0  # on the tolerances: an unaveraged flight adds up many more errors
+    tightest: float = 1e-14  # a tolerance under the rates' rounding adds steps, but no accuracy
+    spent: float = 0
+    flights: int = 0
+    last_stop: int = 0  # why a trial flight last ended early
+
+    def spend(self, steps: float, has_tangents: bool, stop: int) -> None:
+        self.spent += steps * (_TANGENT_COST if has_tangents else 1) + _CALL_COST
+        self.flights += 1
+        self.last_stop = stop or self.last_stop
+        if self.spent > self.limit:
+            raise Exhausted
+
+    def within(self, steps: float, work: Callable[..., T], *args: Any, **options: Any) -> T | None:
+        """Give up on `work` after this many steps, so that other strategies get their turn.
+
+        It is not begun if an argument is None, as when the stage before it has failed.
+        """
+        if any(arg is None for arg in args):
+            return None
+        limit, self.limit = self.limit, min(self.limit, self.spent + steps)
+        try:
+            return work(*args, **options)
+        except Exhausted:
+            if self.spent > limit:
+                raise
+            return None
+        finally:
+            self.limit = limit

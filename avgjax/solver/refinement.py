@@ -1,0 +1,84 @@
+"""Newton from a guess and then the acceptance check, as one pure function for any device."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from avgjax.compile.kernel import Kernel
+from avgjax.dynamics.model import DURATION
+from avgjax.flight.integrate import LANES, UNUSED_SAMPLES, Path, fly
+from avgjax.solver.conditions import acceptance, scales
+from avgjax.solver.conditions.goal import miss
+from avgjax.solver.conditions.problem import COUNT, PRIMER, Problem
+from avgjax.solver.conditions.shooting import shoot, trial_control
+from avgjax.solver.methods import on_device
+
+STATUSES = ("converged", "not_converged", "rejected")
+NO_SLOPES = np.full((COUNT, COUNT), np.nan)
+# The last flight is sampled at Gauss nodes, which serve for integrals along it.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
+SAMPLE_TAUS, SAMPLE_WEIGHTS = (1 + _NODES) / 2, _WEIGHTS / 2
+_TAUS = np.concatenate([SAMPLE_TAUS, UNUSED_SAMPLES[len(_NODES) :]])
+_MOST_STEPS = 6000
+
+
+class Refined(NamedTuple):
+    code: Array  # an index into `STATUSES`
+    departure: Array
+    final: Array
+    samples: Array
+    slopes: Array  # the scaled Jacobian, which also serves a neighbour
+    miss: Array
+    flights: Array
+
+
+@partial(Kernel, returns=Refined)
+def refined(
+    problem: Problem, asked: acceptance.Request, guess: Array, slopes: Array, accuracy: Array
+) -> Refined:
+    problem = problem.normed(guess)
+    model = problem.model
+    focus = jnp.where(model.smoothing > 0, jnp.minimum(2 * model.smoothing / jnp.maximum(model.fuel_weight, 1e-3), 1), 1)
+    scale, weights = focus * problem.scale(guess), problem.weights(guess)
+
+    def most_steps(last: Path) -> Array:
+        """A batch is as slow as its slowest flight, so one that has gone astray is cut short."""
+        return jnp.minimum(300 + 6 * last.attempts, _MOST_STEPS)
+
+    def evaluate(point: Array, tol: Array, last: Path) -> tuple[Array, Path]:
+        control = trial_control(jnp.maximum(tol * problem.reach, 1e-14), 1.0, most_steps(last))
+        at = shoot(problem, guess + scale * point, control, taus=_TAUS)
+        return weights * at.miss, at.detail._replace(samples=at.detail.samples[: len(_NODES), 0])
+
+    def differentiate(point: Array, last: Path) -> Array:
+        slope_tol = 0.02 * focus**0.5
+        control = trial_control(3e-4 * slope_tol * problem.reach, slope_tol, most_steps(last))
+        at = shoot(problem, guess + scale * point, control, problem.directions(scale, LANES))
+        assert at.slopes is not None
+        return weights[:, None] * at.slopes[:, :COUNT]
+
+    unflown = Path(*[jnp.zeros(())] * len(Path._fields))._replace(attempts=jnp.asarray(float(_MOST_STEPS)))
+    last = on_device.newton(evaluate, differentiate, slopes, accuracy, unflown)
+    code = jnp.where(last.is_root(accuracy), 2 * ~acceptance.passes(asked, last.detail), 1)
+    departure, path = problem.departure(guess + scale * last.point), last.detail
+    worst = jnp.max(abs(last.miss / weights)[PRIMER])
+    return Refined(code, departure, path.final, path.samples, last.slopes, worst, last.evaluations + last.jacobians)
+
+
+@Kernel
+def closest_approach(problem: Problem, costates: Array) -> Array:
+    """The duration at which these costates come nearest to the target."""
+    y0 = problem.departure(jnp.append(costates, 4 * scales.burn_time(problem)))
+    taus = np.linspace(0, 1, len(UNUSED_SAMPLES)) ** 1.5
+    states = fly(y0, problem.model, trial_control(1e-7, 1.0, _MOST_STEPS), taus).samples[:, 0]
+
+    def distance(y: Array) -> Array:
+        misses = miss(y0, jnp.pad(y, (0, 3)), problem.goal)[PRIMER]
+        return jnp.sum(jnp.where(problem.goal.fixed_rows(), misses, 0.0) ** 2)
+
+    distances = jnp.nan_to_num(jax.lax.map(distance, states), nan=np.inf)
+    return y0[DURATION] * jnp.max(jnp.where(distances == jnp.min(distances), taus, 0.0))

@@ -1,0 +1,155 @@
+"""Pose a transfer for the search, and put the search's verdict in the user's words."""
+
+from typing import Any
+
+import numpy as np
+
+from avgjax.constants import NEVER, SETTINGS
+from avgjax.dynamics.geometry import apogee, perigee
+from avgjax.dynamics.model import ALL_COSTATES, ELEMENT_COSTATES, SIZE
+from avgjax.flight.integrate import state_of
+from avgjax.problem import canonical
+from avgjax.problem.outcome import Outcome, figures
+from avgjax.problem.transfer import Transfer
+from avgjax.solver.conditions import acceptance, scales
+from avgjax.solver.conditions.problem import PRIMER, Problem
+from avgjax.solver.conditions.shooting import miss_of
+from avgjax.solver.search import angles
+from avgjax.solver.search.optima import Optimum, turns_far
+from avgjax.solver.search.verdict import Verdict
+
+_FEWEST_REVOLUTIONS = 10
+_STRONGEST_THRUST = 0.02  # against gravity at apogee
+_LONGEST_SEARCH_DAYS = 4000
+# In minimum time these scale with the costates.
+_PRICES = ("smoothing", "wall_stiffness", "ceiling_stiffness", "fluence_price")
+
+_INFEASIBLE = {
+    "too_short": "{days:.6g} days is too short: the target takes at least {min_days:.6g}; "
+    "give more days or more thrust",
+    "too_heavy": "the transfer needs {needed:.6g} kg of propellant and there is {carried:.6g} kg: "
+    "lower dry_mass_kg, or give more days or a higher isp_s",
+    "too_slow_an_exhaust": "the transfer would burn all of the mass: give a higher isp_s",
+    "too_much_fluence": "the least proton fluence that was found is {fluence:.4g} per cm²: "
+    "raise max_proton_fluence_cm2, or give more thrust",
+}
+_NOT_CONVERGED = {
+    "min_perigee_alt_km": "the optimum dips under min_perigee_alt_km, and none was found above it: "
+    "lower the floor, or give fewer days",
+    "max_apogee_alt_km": "the optimum rises over max_apogee_alt_km, and none was found under it: "
+    "raise the ceiling, or give more days",
+    "max_proton_fluence_cm2": "no optimum was found at max_proton_fluence_cm2: raise the limit",
+    "outside_ephemeris": "the flight would outlast the ephemeris: give more thrust or an earlier epoch",
+    "lbfgs_stalled": 'L-BFGS did not reach the target within its limits: use method "newton"',
+    "not_converged": "no strategy reached the target: solve a nearby case and pass it as the guess, "
+    "or leave an angle of the target free",
+}
+
+
+def posed(transfer: Transfer) -> Problem:
+    """The problem, with an ephemeris for as long as a search may fly."""
+    problem = scales.problem_of(transfer, transfer.days or 0.0)
+    burn = canonical.days(transfer, scales.burn_time(problem))
+    # The quickest way to a fixed angle may be to wait for it.
+    waits = angles.is_aimed(problem.goal.node) or angles.is_aimed(problem.goal.apse)
+    span = _LONGEST_SEARCH_DAYS if waits else min(15 * burn, _LONGEST_SEARCH_DAYS)
+    return scales.problem_of(transfer, max(transfer.days or 0, span, min(2.5 * burn, 4e4)))
+
+
+def meaningless_angles(transfer: Transfer, final: np.ndarray) -> list[str]:
+    aim, orbit = transfer.aim, canonical.keplerian(transfer, final)
+    notes, flat = [], np.sin(np.radians(orbit["i_deg"])) < acceptance.NO_ANGLE
+    if aim.argp_deg is not None and aim.e is None and orbit["e"] < acceptance.NO_ANGLE:
+        notes.append("the best orbit has e = 0, where argp_deg has no meaning: give e to hold it")
+    counted = {"raan_deg": aim.raan_deg, "argp_deg": aim.argp_deg if aim.raan_deg is None else None}
+    for name in (name for name, angle in counted.items() if angle is not None):
+        if aim.i_deg is None and flat:
+            notes.append(f"the best orbit has i = {orbit['i_deg']:.0f}, where {name} has no meaning: give i_deg to hold it")
+    return notes
+
+
+def _doubts(transfer: Transfer, problem: Problem, departure: np.ndarray, final: np.ndarray) -> list[str]:
+    ends, reasons = state_of(np.array([departure, final])), []
+    revolutions = figures(transfer, departure, final)["revolutions"]
+    ratio = np.max(problem.model.thrust / ends.m * apogee(ends) ** 2)
+    if revolutions < _FEWEST_REVOLUTIONS:
+        reasons.append(f"the transfer has only {revolutions:.1f} revolutions")
+    if ratio > _STRONGEST_THRUST:
+        reasons.append(f"the thrust is {ratio:.1%} of gravity at apogee")
+    return [f"averaging is doubtful: {reason}; check it with replay" for reason in reasons] * bool(np.ptp(ends.m))
+
+
+def air_doubts(transfer: Transfer, lowest_perigee: float, final: np.ndarray) -> list[str]:
+    body = transfer.body
+    if transfer.atmosphere == "nrlmsis":
+        return [] if transfer.drag else ["atmosphere has no effect without drag = true"]
+    if not transfer.drag:
+        return []
+    ends = (lowest_perigee, transfer.initial.a_km * (1 - transfer.initial.e) / body.radius_km, perigee(state_of(final)))
+    low, high = (body.radius_km * (pick(map(float, ends)) - 1) for pick in (min, max))
+    # Far above the layer matters only if the flight never comes down to it.
+    if abs(low - body.density_alt_km) < 1.7 * body.scale_height_km or low > 20 * body.density_alt_km:
+        return []
+    remedy = 'use atmosphere = "nrlmsis", or ' * body.is_earth + "give the layer that fits"
+    return [f"the exponential atmosphere is for {body.density_alt_km:g} km, and the perigee is at {low:.0f} to {high:.0f} km: {remedy}"]
+
+
+def _notes(transfer: Transfer, best: Optimum, others: list[Optimum]) -> str:
+    solved, notes = best.solved, []
+    if others:
+        notes.append("there are several local optima, and this is the best that was found")
+    elif turns_far(solved.problem.start, solved.final) and solved.unknowns[PRIMER].any():
+        notes.append("J2 turns the orbit far, so there may be several local optima; one was found")
+    if (cutoff := solved.problem.model.cutoff) < NEVER:
+        day = canonical.days(transfer, cutoff)
+        notes.append(f"no longer flight was found to cost less, so the engine is off from day {day:.4g}")
+    if transfer.longitude_deg is not None:
+        notes.append("an averaged solve has no phase: longitude_deg binds only an unaveraged one, and fly")
+    return "; ".join(notes)
+
+
+def normalised(problem: Problem, departure: Any, final: Any) -> tuple[Any, Any, dict[str, Any]]:
+    """The two states and the settings. In minimum time the costates' scale is free, and set to 1."""
+    settings = {name: getattr(problem.model, name) for name in SETTINGS}
+    norm = (departure[ELEMENT_COSTATES] @ departure[ELEMENT_COSTATES]) ** 0.5
+    weight = problem.model.fuel_weight
+    unit = 1 / (weight + (1 - weight) * norm)
+    scale = 1 + (unit - 1) * (np.arange(SIZE) >= ALL_COSTATES.start)
+    return departure * scale, final[:SIZE] * scale, settings | {name: settings[name] * unit for name in _PRICES}
+
+
+def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
+    min_days, fluence = verdict.least_duration, verdict.least_fluence
+    min_days = None if min_days is None else float(canonical.days(transfer, min_days))
+    if verdict.cause != "converged":
+        craft = transfer.spacecraft
+        fluence = None if fluence is None else float(fluence * canonical.FLUENCE_UNIT_CM2)
+        message = (_INFEASIBLE | _NOT_CONVERGED)[verdict.cause].format(
+            days=transfer.days,
+            min_days=min_days,
+            fluence=fluence,
+            needed=verdict.optima[0].solved.propellant if verdict.optima else None,
+            carried=craft.mass_kg - craft.dry_mass_kg,
+        )
+        status = "infeasible" if verdict.cause in _INFEASIBLE else "not_converged"
+        found = {"min_days": min_days, "min_proton_fluence_cm2": fluence, "flights": verdict.flights}
+        return Outcome(transfer, status, message, **found)
+    best, *others = verdict.optima
+    problem, path = best.solved.problem, best.solved.path
+    y0 = problem.departure(best.solved.unknowns)
+    departure, final, settings = normalised(problem, y0, path.final)
+    unit = canonical.days(transfer, 1.0) if transfer.objective == "time" else 1.0
+    warnings = _doubts(transfer, problem, departure, final) + meaningless_angles(transfer, final)
+    return Outcome(
+        transfer,
+        "converged",
+        _notes(transfer, best, others),
+        departure,
+        final,
+        {name: float(value) for name, value in settings.items()},
+        miss=float(np.max(abs(miss_of(problem, y0, path).miss[PRIMER]))),
+        other_optima=tuple(unit * other.cost for other in others),
+        warnings=(*warnings, *air_doubts(transfer, float(path.lowest_perigee), final)),
+        strategy=best.strategy,
+        flights=verdict.flights,
+    )

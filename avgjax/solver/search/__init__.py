@@ -1,0 +1,1 @@
+"""The way from no guess at all to an accepted optimum."""

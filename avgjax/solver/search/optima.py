@@ -1,0 +1,125 @@
+"""Run the strategies, finish their rough roots, and keep the best that pass the acceptance check."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from avgjax.flight.integrate import DRIFTS, UNUSED_SAMPLES, Path, fly
+from avgjax.flight.stepping import Control
+from avgjax.solver.conditions import acceptance
+from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.methods.budget import Budget, Exhausted
+from avgjax.solver.methods.newton import EXACT
+from avgjax.solver.search import angles, engine, prices, segments
+from avgjax.solver.search.approach import Approach
+from avgjax.solver.search.stages import LONG, MEDIUM, Solved, continue_to
+from avgjax.solver.search.strategies import STRATEGIES
+
+log = logging.getLogger("avgjax")
+
+CONFIRMING_TOL = 1e-12
+_FURTHER = 1.5e4  # steps after which no new strategy is begun, once there is a root
+
+
+class Optimum(NamedTuple):
+    solved: Solved  # with the flight that confirmed it
+    strategy: str
+
+    @property
+    def cost(self) -> float:
+        return self.solved.cost
+
+
+def confirm(solved: Solved, asked: acceptance.Request, tol: float = CONFIRMING_TOL) -> Solved | None:
+    """A fresh, tight flight, held against the request. The tank is left to the caller."""
+    problem, root = solved
+    path: Path = fly(problem.departure(solved.unknowns), problem.model, Control(tol), UNUSED_SAMPLES)
+    if acceptance.passes(asked._replace(dry_mass_kg=0.0), path):
+        return Solved(problem, root._replace(at=root.at._replace(detail=path)))
+    errors = acceptance.target_errors(asked, path.final) | acceptance.limit_errors(asked, path)
+    log.debug("a root fails the acceptance check in %s", acceptance.failed_keys(errors))
+    return None
+
+
+def turns_far(start: np.ndarray, final: np.ndarray) -> bool:
+    """Whether J2 turns the orbit far enough for eclipses or the perigee to come round again."""
+    size = sum(max(abs(angles.flown(y, name).vector) for y in (start, final)) for name in angles.PAIRS)
+    return bool(np.max(abs(final[DRIFTS])) > np.pi and size > angles.SMALL)
+
+
+class Search:
+    def __init__(self, problem: Problem, asked: acceptance.Request, budget: Budget) -> None:
+        self.problem, self.asked, self.budget = problem, asked, budget
+        self.approach, self.pricing = Approach(problem, budget), prices.Pricing(asked)
+        self.waiting = list(STRATEGIES)
+        self.seen: list[Solved] = []  # rough roots, which are finished only once
+        self.broken: list[str] = []  # limits that an extremal was found to pass
+
+    def _repriced(self, start: Solved, end: Problem) -> Solved | None:
+        accuracy = max(EXACT, min(start.root.accuracy, 1e-5))
+        options = {"first_step": 2.0, "accuracy": accuracy}
+        return self.budget.within(MEDIUM, continue_to, start, end, self.budget, **options)
+
+    def _exact(self, start: Solved) -> Solved | None:
+        found = self.budget.within(2 * MEDIUM, engine.to_bang_bang, start, self.budget)
+        return found or self.budget.within(LONG, segments.descend, start, start.problem, self.budget)
+
+    def finish(self, start: Solved) -> Solved | None:
+        """From a smooth or rough root to an exact and accepted one."""
+        self.broken = prices.broken(start, self.asked) or self.broken
+        # The smooth problem bends more readily.
+        found = self.pricing.keep_limits(start, self._repriced, rough=True)
+        found = None if found is None else self._exact(found)
+        if found is not None:
+            self.broken = prices.broken(found, self.asked) or self.broken
+            found = self.pricing.keep_limits(found, self._repriced)
+        return None if found is None else confirm(found, self.asked)
+
+    def _rough_roots(self, most: int | None) -> Iterator[Optimum | None]:
+        for strategy in self.waiting[:most]:
+            if not strategy.applies(self.approach):
+                continue
+            self.waiting.remove(strategy)
+            log.info("trying the strategy '%s'", strategy.name)
+            for root in strategy.roots(self.approach):
+                root = self.approach.released(root, self.problem)
+                if root and root.problem.model.smoothing > engine.FIRST_SMOOTHING:  # to compare
+                    narrowed = (engine.with_smoothing, root, engine.FIRST_SMOOTHING, self.budget)
+                    root = self.budget.within(MEDIUM, *narrowed)
+                new = root is not None and not any(map(root.is_like, self.seen))
+                log.debug("%s: %s after %d steps", strategy.name, root and root.cost, self.budget.spent)
+                self.seen += [root] if root and new else []
+                yield Optimum(root, strategy.name) if root and new else None
+
+    def _gather(self, roots: Iterator[Optimum | None], rivals: list[Optimum]) -> None:
+        log.info("looking for other local optima")
+        until = self.budget.spent + _FURTHER
+        for root in roots:
+            rivals += [root] if root else []
+            if self.budget.spent > until:
+                return
+
+    def optima(self, most: int | None = None) -> list[Optimum]:
+        """The distinct extremals that the next `most` strategies reach, the best first."""
+        found: list[Optimum] = []
+        roots = self._rough_roots(most)
+        with suppress(Exhausted):
+            while not found and not self.pricing.has_levelled:
+                if (first := next(filter(None, roots), None)) is None:
+                    if most is not None or not any(s.applies(self.approach) for s in self.waiting):
+                        break
+                    roots = self._rough_roots(most)  # a budget cut the last strategy short
+                    continue
+                rivals, spiral = [first], turns_far(self.problem.start, first.solved.final)
+                if self.approach.has_ways_round or (spiral and self.approach.changes_plane):
+                    self.budget.within(8 * _FURTHER, self._gather, roots, rivals)
+                for rough, name in sorted(rivals, key=lambda rival: rival.cost):
+                    # A runner-up is finished only if that is quick.
+                    steps = _FURTHER if found else np.inf
+                    exact = self.budget.within(steps, self.finish, rough) if len(found) < 2 else None
+                    if exact and all(abs(exact.cost / other.cost - 1) > 1e-7 for other in found):
+                        found.append(Optimum(exact, name))
+        return sorted(found, key=lambda optimum: optimum.cost)

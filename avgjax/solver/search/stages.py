@@ -1,0 +1,101 @@
+"""A problem with its root, and the two ways to the next one: Newton, or a continuation."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from avgjax.dynamics.model import LAMBDA_ALPHA, LAMBDA_T, MASS
+from avgjax.flight.integrate import Path
+from avgjax.solver.conditions.problem import TIMING, Problem
+from avgjax.solver.conditions.shooting import Family, Shooting
+from avgjax.solver.methods.budget import Budget
+from avgjax.solver.methods.continuation import follow
+from avgjax.solver.methods.newton import EXACT, Root, newton
+
+# The steps allowed to Newton alone, to a continuation, and to multiple shooting.
+SHORT, MEDIUM, LONG = 1.2e4, 4e4, 2e5
+GUESS = 1e-2  # the accuracy of a root that only starts the next stage
+
+
+class Solved(NamedTuple):
+    problem: Problem
+    root: Root
+
+    @property
+    def unknowns(self) -> np.ndarray:
+        return self.root.point[:-1]
+
+    @property
+    def path(self) -> Path:
+        return self.root.at.detail
+
+    @property
+    def final(self) -> np.ndarray:
+        return np.asarray(self.path.final)
+
+    @property
+    def duration(self) -> float:
+        return float(self.unknowns[TIMING])
+
+    @property
+    def propellant(self) -> float:
+        return float(self.problem.start[MASS] - self.final[MASS])
+
+    @property
+    def cost(self) -> float:
+        return self.duration if self.problem.goal.free_time else self.propellant
+
+    @property
+    def time_slope(self) -> float:
+        """What more time would add to the Hamiltonian's cost, for a target that stands still."""
+        return float(-self.final[LAMBDA_T] - self.final[LAMBDA_ALPHA])
+
+    def is_like(self, other: "Solved") -> bool:
+        scale = self.problem.scale(self.unknowns)
+        return bool(np.linalg.norm((self.unknowns - other.unknowns) / scale) < 0.01)
+
+
+def focus_of(problem: Problem) -> float:
+    """Near a singular arc, a change of the costates by εS turns the engine on or off."""
+    model = problem.model
+    return min(1.0, 2 * model.smoothing / max(model.fuel_weight, 1)) if model.smoothing else 1.0
+
+
+def correct(
+    problem: Problem, guess: np.ndarray, budget: Budget, focus: float = 1.0, **options: Any
+) -> Solved | None:
+    """Newton alone."""
+    problem = problem.normed(guess)
+    root = newton(Shooting(lambda _: problem, budget, focus), np.append(guess, 1.0), **options)
+    return None if root is None else Solved(problem, root)
+
+
+def continue_along(
+    family: Family, guess: np.ndarray, budget: Budget, focus: float = 1.0, **options: Any
+) -> Solved | None:
+    root = follow(Shooting(lambda s: family(s).normed(guess), budget, focus), guess, **options)
+    return None if root is None else Solved(family(1.0).normed(guess), root)
+
+
+def continue_to(start: Solved, end: Problem, budget: Budget, **options: Any) -> Solved | None:
+    """Along the line between two models and two durations: in logarithms, for positive numbers."""
+    first, last = start.problem.model.parameters(), end.model.parameters()
+    changed = [name for name in last if np.any(first[name] != last[name])]
+
+    def between(name: str, s: float) -> Any:
+        a, b = first[name], last[name]
+        logarithmic = name.endswith(("stiffness", "price", "eclipse")) and a * b > 0
+        return a * (b / a) ** s if logarithmic else (1 - s) * a + s * b
+
+    def family(s: float) -> Problem:
+        moved = end.with_model(**{name: between(name, s) for name in changed})
+        return moved.with_goal(duration=(1 - s) * start.problem.goal.duration + s * end.goal.duration)
+
+    return continue_along(family, start.unknowns, budget, **{"focus": focus_of(start.problem), **options})
+
+
+def polish(start: Solved, budget: Budget) -> Solved | None:
+    if start.root.accuracy <= EXACT:
+        return start
+    options = {"accuracy": EXACT, "slopes": start.root.slopes, "focus": focus_of(start.problem)}
+    return correct(start.problem, start.unknowns, budget, **options)

@@ -1,0 +1,1 @@
+"""From the averaged optimum to that of the smoothed unaveraged model."""
