@@ -4,9 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from avgjax._float64 import require_float64
-from avgjax.constants import VERSION as __version__
+from avgjax.constants import VERSION
 
 require_float64()
+
+__version__ = VERSION
 
 if TYPE_CHECKING:
     from avgjax.api.flying import fly, replay

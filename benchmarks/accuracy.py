@@ -6,10 +6,10 @@ import time
 from pathlib import Path
 
 import numpy as np
+from avgjax.cartesian.flight import replay
 from timing import PAPER, ROOT, publish, python
 
 import avgjax as aj
-from avgjax.cartesian.flight import replay
 from avgjax.checks import crosscheck
 
 CASES = {name: ROOT / "examples" / f"{name}.toml" for name in ("paper-48", "paper-486")}

@@ -1,84 +1,99 @@
-"""Random missions, each solved for minimum time and then minimum fuel, and flown afresh."""
+"""Random missions, each solved for minimum time and then minimum fuel, with no guess."""
 
 import argparse
+import json
 import multiprocessing
 import time
 import warnings
-from statistics import median
+from collections import Counter
+from functools import partial
+from pathlib import Path
 
 import numpy as np
-from missions import FAMILIES, mission
+from missions import mission, mission_with_limits
 from timing import PAPER, publish
 
 import avgjax as aj
 
+LONGEST_DAYS = 3650
+
 
 def _confirmed(solution: aj.Solution) -> bool:
-    """A tight flight meets each element of the target to 1e-6, above the body."""
-    transfer = solution.transfer
+    """A tighter flight than the solver's own ends at the same place."""
     flight = aj.propagate(solution.departure, solution.model(), tol=1e-13)
-    flown = aj.Solution(transfer, "converged", final=np.asarray(flight.final)).final_orbit
-    flown["perigee_alt_km"] = flown["a_km"] * (1 - flown["e"]) - transfer.body.radius_km
-    units = {"a_km": flown["a_km"], "perigee_alt_km": flown["a_km"], "e": 1}
-    aims = {name: value for name, value in vars(transfer.aim).items() if value is not None}
-    misses = [abs(flown[name] - value) / units.get(name, 57.3) for name, value in aims.items()]
-    return bool(flight.ok) and max(misses) < 1e-6
+    unit = np.array([solution.final[0], 1, 1, 1, 1])
+    return bool(flight.ok) and np.max(abs(flight.final[:5] - solution.final[:5]) / unit) < 1e-6
 
 
-def _solve(transfer: aj.Transfer) -> tuple[aj.Solution, bool, float]:
+def _solve(transfer: aj.Transfer) -> tuple[aj.Solution, float]:
+    # Another set of forces compiles once, which is not what is timed.
+    aj.refine([1, 0, 0, 0, 0, 0], transfer.replace(objective="fuel", days=1e-3))
     start = time.perf_counter()
-    solution = aj.solve(transfer, throw=False)
-    elapsed = time.perf_counter() - start
-    return solution, solution.converged and _confirmed(solution), elapsed
+    return aj.solve(transfer, throw=False), time.perf_counter() - start
 
 
-def _warm_up() -> None:
+def _attempt(limits: bool, key: tuple[int, int]) -> dict:
     warnings.simplefilter("ignore")
-    aj.solve(aj.load(PAPER))
-
-
-def _attempt(key: tuple[int, int]) -> dict:
-    family, transfer, factor = mission(*key)
-    result = {"index": key[1], "family": family, "failed": "", "times": [], "revolutions": []}
-    for objective in ("time", "fuel"):
-        solution, confirmed, elapsed = _solve(transfer)
-        result["times"].append(elapsed)
-        if not confirmed:
-            result["failed"] = objective + ", unconfirmed" * solution.converged
+    family, transfer, factor = (mission_with_limits if limits else mission)(*key)
+    result = {"key": key, "family": family, "failed": "", "times": [], "strategies": []}
+    while True:
+        solution, elapsed = _solve(transfer)
+        result["times"].append(round(elapsed, 3))
+        if not (solution.converged and _confirmed(solution)):
+            cause = "unconfirmed" if solution.converged else solution.message[:25]
+            result["failed"] = f"{transfer.objective}: {cause}"
             break
-        result["revolutions"].append(round(solution.revolutions))
-        transfer = transfer.replace(objective="fuel", days=factor * solution.days)
-    result["paper"] = _solve(aj.load(PAPER))[2] if key[1] % 10 == 0 else None
-    print(result, flush=True)
+        result["strategies"].append(solution.strategy)
+        if transfer.objective == "fuel":
+            break
+        transfer = transfer.replace(
+            objective="fuel", days=min(factor * solution.days, LONGEST_DAYS)
+        )
+    result["paper"] = _solve(aj.load(PAPER))[1] if key[1] % 5 == 0 else None
     return result
+
+
+def _table(results: list[dict], name: str) -> None:
+    paper, rows = np.median([result["paper"] for result in results if result["paper"]]), []
+    for family in (
+        *dict.fromkeys(r["family"] for r in sorted(results, key=lambda r: r["key"])),
+        "all",
+    ):
+        some = [result for result in results if family in (result["family"], "all")]
+        times = np.concatenate([result["times"] for result in some]) / paper
+        solved = sum(not result["failed"] for result in some)
+        spread = (f"{np.percentile(times, share):.3g}" for share in (50, 90, 99))
+        rows.append([family, f"{solved} of {len(some)}", *spread])
+    publish(name, ["family", "missions solved", "median", "90%", "99%"], rows)
+    found = Counter(name for result in results for name in result["strategies"])
+    waited = sum(count for name, count in found.items() if name.endswith("waiting"))
+    plain = Counter()
+    for strategy, count in found.items():
+        plain[strategy.partition(",")[0]] += count
+    rows = [*map(list, plain.most_common()), ["of all those, then waiting", waited]]
+    if name == "convergence":
+        publish("strategies", ["strategy", "answers"], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=5, help="1 to 4 served to develop it")
-    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102])
+    parser.add_argument("--count", type=int, default=190, help="missions of each seed")
+    parser.add_argument("--limits", action="store_true", help="missions that mix the limits")
+    parser.add_argument("--log", type=Path, help="a line for each mission; a rerun resumes it")
     args = parser.parse_args()
-    _warm_up()
-    with multiprocessing.get_context("spawn").Pool(2, _warm_up) as pool:
-        results = pool.map(_attempt, [(args.seed, index) for index in range(args.count)], 1)
-    rows = []
-    for family in (*FAMILIES, "all"):
-        some = [result for result in results if family in (result["family"], "all")]
-        times, turns = (
-            [value for result in some for value in result[key]] for key in ("times", "revolutions")
-        )
-        failed = [f"{result['index']} ({result['failed']})" for result in some if result["failed"]]
-        rows.append([
-            family, f"{len(some) - len(failed)} of {len(some)}", f"{min(turns)} to {max(turns)}",
-            f"{median(times):.2f} s", f"{max(times):.0f} s", ", ".join(failed) * (family != "all"),
-        ])  # fmt: skip
-    paper = median(result["paper"] for result in results if result["paper"])
-    rows.append(["paper-48, in the same run", "", "", f"{paper:.2f} s", "", ""])
-    publish(
-        "convergence",
-        ["family", "missions solved", "revolutions", "median", "worst", "failures"],
-        rows,
-    )
+    lines = args.log.read_text().splitlines() if args.log and args.log.exists() else []
+    results = [json.loads(line) for line in lines]
+    done = {tuple(result["key"]) for result in results}
+    keys = [(seed, n) for seed in args.seeds for n in range(args.count) if (seed, n) not in done]
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        for result in pool.imap_unordered(partial(_attempt, args.limits), keys):
+            results.append(json.loads(line := json.dumps(result)))
+            print(line, flush=True)
+            if args.log:
+                with args.log.open("a") as log:
+                    print(line, file=log)
+    _table(results, "limits" if args.limits else "convergence")
 
 
 if __name__ == "__main__":

@@ -1,15 +1,28 @@
 """Seeded random missions, by family."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 import avgjax as aj
 
 GEO_KM = 42164.0
 MU, RADIUS = 398600.4418, 6378.137
-FAMILIES = (
+ORDINARY = (
     "gto-geo", "supersynchronous", "leo-raise", "leo-lower", "leo-geo", "meo", "molniya",
     "disposal", "retrograde",
 )  # fmt: skip
+FAMILIES = (
+    *ORDINARY, "subset", "plane-by-date", "nearby-plane", "drag", "all-forces", "floor",
+    "large-plane-change", "seasons", "two-year-leo-geo", "spare-time",
+)  # fmt: skip
+ELEMENTS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg")
+
+
+class Mission(NamedTuple):
+    family: str
+    transfer: aj.Transfer  # for minimum time, or else the only one to solve
+    factor: float  # by which the minimum-fuel transfer is longer
 
 
 def _orbits(family: str, rng: np.random.Generator) -> tuple[aj.Orbit, aj.Target]:
@@ -27,15 +40,15 @@ def _orbits(family: str, rng: np.random.Generator) -> tuple[aj.Orbit, aj.Target]
     geo, low, high = circle(GEO_KM - RADIUS, 0), draw(300, 600), draw(700, 1300)
     tilt, nudge, coin = draw(20, 100), draw(-1, 1), rng.random() < 0.5
     match family:
-        case "gto-geo":
+        case "gto-geo" | "seasons":
             return orbit(draw(200, 1000), 35786, draw(0, 30)), geo
         case "supersynchronous":
             return orbit(draw(250, 2000), draw(50_000, 90_000), draw(5, 30)), geo
-        case "leo-raise":
+        case "leo-raise" | "plane-by-date" | "drag":
             return orbit(low, low + draw(0, 40), tilt), circle(high, tilt + nudge)
         case "leo-lower":
             return orbit(high, high + draw(0, 40), tilt), circle(low, tilt + nudge)
-        case "leo-geo":
+        case "leo-geo" | "two-year-leo-geo":
             return orbit(high, high, draw(0, 52)), geo
         case "meo":
             start = orbit(high, draw(high, 20_000), draw(45, 60))
@@ -51,6 +64,23 @@ def _orbits(family: str, rng: np.random.Generator) -> tuple[aj.Orbit, aj.Target]
             return start, aj.Target(a_km=GEO_KM + draw(250, 500), e=0)
         case "disposal":
             return orbit(high, high + draw(0, 40), tilt), aj.Target(perigee_alt_km=draw(150, 300))
+        case "subset":
+            start = orbit(draw(3000, 8000), draw(15_000, 30_000), draw(15, 60))
+            steps = (draw(1000, 6000), draw(-0.15, 0.05), draw(-8, 8), draw(-15, 15), draw(-25, 25))
+            kept = int(rng.integers(1, 32))
+            aims = enumerate(zip(ELEMENTS, steps, strict=True))
+            return start, aj.Target(
+                **{k: getattr(start, k) + s for n, (k, s) in aims if kept >> n & 1}
+            )
+        case "nearby-plane":
+            start = orbit(low, low + draw(0, 20), draw(30, 70))
+            return start, circle(low + draw(150, 400), start.i_deg)
+        case "floor":
+            start = orbit(low, draw(30_000, 45_000), draw(5, 30)).replace(argp_deg=draw(-20, 20))
+            return start, aj.Target(a_km=start.a_km, e=start.e, i_deg=start.i_deg + draw(15, 35))
+        case "large-plane-change":
+            altitude = draw(15_000, 36_000)
+            return orbit(draw(0.5, 1) * altitude, altitude, draw(61, 90)), circle(altitude, 0)
         case _ if coin:
             return orbit(high, draw(20_000, 36_000), draw(150, 180)), circle(35_786, 180)
         case _:
@@ -60,32 +90,126 @@ def _orbits(family: str, rng: np.random.Generator) -> tuple[aj.Orbit, aj.Target]
 
 def _thrust_for(revolutions: float, start: aj.Orbit, target: aj.Target, mass_kg: float) -> float:
     """About the thrust that takes this many revolutions, from a rough Δv."""
-    end_km = target.a_km or (start.a_km + RADIUS + target.perigee_alt_km) / 2
+    end_km = target.a_km or start.a_km
+    if target.perigee_alt_km is not None:
+        end_km = (start.a_km + RADIUS + target.perigee_alt_km) / 2
     speeds = np.sqrt(MU / np.array([start.a_km, end_km]))
     plane = 0 if target.i_deg is None else np.radians(target.i_deg - start.i_deg)
     shape = 0 if target.e is None else target.e - start.e
-    delta_v = np.linalg.norm([np.ptp(speeds), speeds.mean() * plane, 0.7 * speeds.mean() * shape])
+    turns = 0.05 * (target.raan_deg is not None or target.argp_deg is not None)
+    delta_v = np.linalg.norm(
+        [np.ptp(speeds), *speeds.mean() * np.array([plane, 0.7 * shape, turns])]
+    )
     period = 2 * np.pi * MU / speeds.mean() ** 3
     return float(1e3 * mass_kg * delta_v / (revolutions * period))
 
 
-def mission(seed: int, index: int) -> tuple[str, aj.Transfer, float]:
-    """The family, the minimum-time transfer, and by what factor the fuel transfer is longer."""
-    rng = np.random.default_rng([seed, index])
-    family = FAMILIES[index % len(FAMILIES)]
+def _transfer(family: str, rng: np.random.Generator, fewest: float, most: float) -> aj.Transfer:
     start, target = _orbits(family, rng)
-    mass_kg, factor = float(np.exp(rng.uniform(np.log(50), np.log(4000)))), rng.uniform(1.05, 3)
+    mass_kg = float(np.exp(rng.uniform(np.log(50), np.log(4000))))
     # Flights are kept to a few years, which limits the revolutions of the high orbits.
     days = 2 * np.pi * np.sqrt(max(start.a_km, target.a_km or 0) ** 3 / MU) / 86400
-    most = 5000 if family == "leo-geo" else min(5000, 1500 / days)
-    # Eclipses and plane changes add up to 70% to the revolutions of the rough Δv.
-    revolutions = np.exp(rng.uniform(np.log(20), np.log(most / factor / 1.7)))
+    most = most if "leo-geo" in family else min(most, 0.3 * most / days)
+    revolutions = np.exp(rng.uniform(np.log(fewest), np.log(max(most, fewest))))
     thrust_n = _thrust_for(revolutions, start, target, mass_kg)
-    transfer = aj.Transfer(
-        initial=start,
-        target=target,
-        spacecraft=aj.Spacecraft(mass_kg=mass_kg, thrust_n=thrust_n, isp_s=rng.uniform(1200, 4000)),
-        epoch_et=rng.uniform(7.5e8, 1.2e9),
-        objective="time",
+    craft = aj.Spacecraft(mass_kg=mass_kg, thrust_n=thrust_n, isp_s=rng.uniform(1200, 4000))
+    epoch_et = rng.uniform(7.5e8, 1.2e9)
+    return aj.Transfer(
+        initial=start, target=target, spacecraft=craft, epoch_et=epoch_et, objective="time"
     )
-    return family, transfer, factor
+
+
+def with_craft(transfer: aj.Transfer, **changes: object) -> aj.Transfer:
+    return transfer.replace(spacecraft=transfer.spacecraft.replace(**changes))
+
+
+def _nearby_plane(transfer: aj.Transfer, rng: np.random.Generator) -> aj.Transfer:
+    node = transfer.initial.raan_deg + rng.uniform(-20, 3)
+    return transfer.replace(
+        target=transfer.target.replace(raan_deg=node, epoch_et=transfer.epoch_et)
+    )
+
+
+def mission(seed: int, index: int) -> Mission:
+    rng = np.random.default_rng([seed, index])
+    family, factor, draw = FAMILIES[index % len(FAMILIES)], rng.uniform(1.05, 3), rng.uniform
+    kinds = {"all-forces": ("gto-geo", "leo-raise", "meo"), "spare-time": ORDINARY}
+    turns = {
+        "seasons": (400, 400), "two-year-leo-geo": (1700, 2100), "spare-time": (20, 400),
+        "nearby-plane": (200, 900), "floor": (20, 300), "subset": (20, 400),
+    }  # fmt: skip
+    # Eclipses and plane changes add up to 70% to the revolutions of the rough Δv.
+    fewest, most = turns.get(family, (20, 5000 / factor / 1.7))
+    transfer = _transfer(str(rng.choice(kinds.get(family, [family]))), rng, fewest, most)
+    area = {"area_m2": draw(0.004, 0.015) * transfer.spacecraft.mass_kg}
+    match family:
+        case "plane-by-date":
+            # A weaker engine's fastest transfer shows that this plane can be reached on that date.
+            weaker = aj.solve(
+                with_craft(transfer, thrust_n=transfer.spacecraft.thrust_n / factor), throw=False
+            )
+            if weaker.converged:
+                aim = transfer.target.replace(raan_deg=float(weaker.final_orbit["raan_deg"]))
+                transfer = transfer.replace(objective="fuel", days=float(weaker.days), target=aim)
+        case "nearby-plane":
+            transfer = _nearby_plane(transfer, rng)
+        case "drag":
+            transfer = with_craft(transfer, **area).replace(
+                drag=True, atmosphere="nrlmsis", f107=draw(70, 150)
+            )
+        case "all-forces":
+            forces = dict.fromkeys(("sun_gravity", "moon_gravity", "solar_pressure", "drag"), True)
+            transfer = with_craft(transfer, **area).replace(
+                **forces, zonal_degree=4, equator="of-date"
+            )
+        case "floor":
+            perigee = transfer.initial.a_km * (1 - transfer.initial.e) - RADIUS
+            transfer = transfer.replace(min_perigee_alt_km=perigee - draw(10, 100))
+        case "two-year-leo-geo":
+            transfer = with_craft(
+                transfer, duty_cycle=draw(0.8, 0.95), shadow_thrust_fraction=draw(0.2, 0.6)
+            )
+            factor = draw(1.05, 1.3)
+        case "seasons":
+            factor = draw(1.05, 1.6)
+        case "spare-time":
+            factor = float(np.exp(draw(np.log(4), np.log(400))))
+    return Mission(family, transfer, factor)
+
+
+def mission_with_limits(seed: int, index: int) -> Mission:
+    """Two or three of the limits at once. A ceiling or a fluence is set under the free optimum's."""
+    rng = np.random.default_rng([seed, index, 1])
+    draw, family = (
+        rng.uniform,
+        ("gto-geo", "meo", "nearby-plane", "gto-geo", "leo-raise")[index % 5],
+    )
+    transfer = _transfer(family, rng, *((200, 600) if family == "nearby-plane" else (30, 600)))
+    low = family in ("nearby-plane", "leo-raise")
+    chosen = rng.permutation(["cap", "horizontal", *(["plane"] if low else ["ceiling", "fluence"])])
+    chosen = list(chosen[: rng.integers(2, 4)])
+    if family == "nearby-plane":
+        transfer = _nearby_plane(transfer, rng)
+    elif "plane" in chosen:
+        start = transfer.initial.replace(i_deg=draw(97, 99))
+        transfer = transfer.replace(
+            initial=start, target=transfer.target.replace(i_deg=None, sun_synchronous=True)
+        )
+    if "cap" in chosen:
+        transfer = with_craft(transfer, max_burn_fraction=draw(0.3, 0.8))
+    if "horizontal" in chosen:
+        transfer = with_craft(transfer, steering="horizontal")
+    if {"ceiling", "fluence"} & set(chosen):
+        free = aj.solve(transfer.replace(radiation=True), throw=False).summary()
+        if free["status"] == "converged" and "ceiling" in chosen:
+            ends = (
+                max(orbit.a_km * (1 + orbit.e) for orbit in (transfer.initial, transfer.aim))
+                - RADIUS
+            )
+            excess = max(free["max_apogee_alt_km"] - ends, 0)
+            transfer = transfer.replace(max_apogee_alt_km=ends + 50 + draw(0.3, 0.9) * excess)
+        if free["status"] == "converged" and "fluence" in chosen:
+            transfer = transfer.replace(
+                max_proton_fluence_cm2=draw(0.85, 0.98) * free["proton_fluence_cm2"]
+            )
+    return Mission(family, transfer, draw(1.1, 2))

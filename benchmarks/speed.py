@@ -15,8 +15,8 @@ from timing import PAPER, ROOT, in_turns, publish, python, seconds
 from trade_map import AXES
 
 import avgjax as aj
-from avgjax.dynamics.geometry import body_position
 from avgjax.compile.kernel import Kernel
+from avgjax.dynamics.geometry import body_position
 
 LOOP = 5000
 SCRATCH = tempfile.TemporaryDirectory()

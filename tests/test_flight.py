@@ -8,8 +8,8 @@ from conftest import case, python, scaled_error
 import avgjax as aj
 from avgjax.checks.crosscheck import symplectic_error
 from avgjax.checks.verification import relative_error
-from avgjax.flight import cache, integrate
 from avgjax.compile.kernel import Kernel
+from avgjax.flight import cache, integrate
 from avgjax.studies.batches import fly_batch
 
 GEO = [42165 / 6378, 0, 0, 0, 0]

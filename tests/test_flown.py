@@ -4,11 +4,11 @@ import csv
 
 import numpy as np
 import pytest
+from avgjax.cartesian.flight import replay
 from conftest import case, solved
 from oem import OrbitEphemerisMessage
 
 import avgjax as aj
-from avgjax.cartesian.flight import replay
 from avgjax.astro.dates import to_et
 
 PRINTED = [

@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 from sgp4.api import Satrec
 
 import avgjax as aj
-from avgjax.problem import elements, states
 from avgjax.astro.body import EARTH
+from avgjax.problem import elements, states
 
 # The ISS on 2008-09-20, the example of the format in many references.
 TLE = (

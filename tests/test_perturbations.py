@@ -7,8 +7,8 @@ import pytest
 from conftest import case
 
 import avgjax as aj
-from avgjax.cartesian.forces import Forces
 from avgjax.astro import elements
+from avgjax.cartesian.forces import Forces
 
 CRAFT = aj.Spacecraft(mass_kg=100, thrust_n=0.2, isp_s=3100, area_m2=5)
 

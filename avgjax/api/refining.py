@@ -72,11 +72,17 @@ def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement
     span_days = value_of(transfer.days) or np.inf
     problem, asked = with_settings(transfer, relative, span_days), request_of(transfer)
     if is_traced((problem, asked, guess, days, relative)):
-        problem, asked, guess, days, relative = jax.lax.stop_gradient((problem, asked, guess, days, relative))
+        problem, asked, guess, days, relative = jax.lax.stop_gradient(
+            (problem, asked, guess, days, relative)
+        )
 
     duration = problem.goal.duration
     if transfer.days is None:
-        duration = refinement.closest_approach(problem, guess) if days is None else canonical.duration(transfer, days)
+        duration = (
+            refinement.closest_approach(problem, guess)
+            if days is None
+            else canonical.duration(transfer, days)
+        )
     unknowns = array_module(guess, duration).append(guess, duration)
     unknowns = jax.lax.stop_gradient(unknowns) if is_traced(unknowns) else unknowns
     found = refinement.refined(problem, asked, unknowns, refinement.NO_SLOPES, _ACCURACY)

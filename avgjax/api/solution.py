@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from avgjax.astro import elements, frames
 from avgjax.constants import DAY_S
 from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.model import COSTATES, DURATION, MASS
 from avgjax.errors import InputError
 from avgjax.flight import survey
-from avgjax.flight.integrate import UNUSED_SAMPLES, fly, state_of
+from avgjax.flight.integrate import FLUENCE, UNUSED_SAMPLES, fly, state_of
 from avgjax.flight.stepping import Control
 from avgjax.io import history, stored, tables
 from avgjax.problem import canonical, outcome
@@ -20,6 +19,7 @@ from avgjax.problem.parameters import values_of
 from avgjax.problem.sources import ALTITUDES, ELEMENTS
 from avgjax.solver.derivatives.implicit import Ends, Inputs
 from avgjax.solver.derivatives.solved import shifted_walls
+from avgjax.solver.unaveraged.solving import longitude_deg
 
 if TYPE_CHECKING:
     import pandas
@@ -65,15 +65,15 @@ class Solution(outcome.Outcome):
             around = survey.survey(states, model)
             result["max_burn_fraction"] = round(float(np.max(around.burn_fraction)), 9)
             result |= survey.count_arcs(states, around)
+            turn = survey.fastest_turn(states[::4], around.surcharge[::4], model)
+            result["max_turn_rate_deg_s"] = float(np.degrees(turn) / transfer.body.time_unit_s)
         elif transfer.body.name:
-            position = model.axes.T @ elements.to_cartesian(self.final, 1.0, model.pole)[0]
-            et = transfer.epoch_et + self.days * DAY_S
-            result["longitude_deg"] = frames.east_longitude_deg(transfer.body.name, et, position)
+            result["longitude_deg"] = longitude_deg(transfer, self.final)
         if transfer.has_radiation:
             dense = self.states(np.linspace(0, self.days, 4 * len(states)))
             result |= self._fluences(dense)
         if model.belt is not None:  # the flight's own sum, which is what the limit holds
-            result["proton_fluence_cm2"] = float(path.final[-1] * canonical.FLUENCE_UNIT_CM2)
+            result["proton_fluence_cm2"] = float(path.final[FLUENCE] * canonical.FLUENCE_UNIT_CM2)
         return result
 
     def summary(self) -> dict[str, Any]:
@@ -96,7 +96,9 @@ class Solution(outcome.Outcome):
         if self.unaveraged:
             raise InputError("sensitivities are for an averaged solution: solve without unaveraged")
         if self.propellant_kg == 0:
-            raise InputError("the optimum has no derivative where it costs nothing: move the target")
+            raise InputError(
+                "the optimum has no derivative where it costs nothing: move the target"
+            )
         given, settings = values_of(self.transfer), shifted_walls(self.settings, self.transfer, -1)
         ends = Ends(self.departure, self.final, self.settings["fluence_price"])
         inputs = Inputs(self.transfer, names, float(self.days))

@@ -17,7 +17,7 @@ from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.acceptance import request_of
 from avgjax.solver.conditions.problem import UNKNOWNS, Problem
 from avgjax.solver.search.verdict import decide, decide_by_lbfgs
-from avgjax.solver.unaveraged.arrival import solve_unaveraged
+from avgjax.solver.unaveraged.solving import solve_unaveraged
 from avgjax.values import require
 
 log = logging.getLogger("avgjax")
@@ -35,7 +35,9 @@ def _unknowns(transfer: Transfer, problem: Problem, guess: Any) -> np.ndarray:
 def _solve(transfer: Transfer, guess: Any, method: str) -> Solution:
     problem = report.posed(transfer)
     unknowns = None if guess is None else _unknowns(transfer, problem, guess)
-    verdict = (decide if method == "newton" else decide_by_lbfgs)(problem, request_of(transfer), unknowns)
+    verdict = (decide if method == "newton" else decide_by_lbfgs)(
+        problem, request_of(transfer), unknowns
+    )
     solution = Solution._of(report.outcome_of(transfer, verdict))
     if solution.converged:
         log.info("found by the strategy '%s', in %d flights", solution.strategy, solution.flights)

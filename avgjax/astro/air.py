@@ -13,7 +13,7 @@ F107_RANGE, AP_RANGE = (60.0, 300.0), (0.0, 300.0)
 # The series multiplies a layer of 1 kg/m³ at the surface with this scale height, which is what
 # makes it vanish far out.
 SCALE_HEIGHT_KM = 2500.0
-_TERMS, _FLUX_TERMS, _AP_TERMS = 12, 5, 5
+TERMS, _FLUX_TERMS, _AP_TERMS = 12, 5, 5
 _HIGHEST_KM = 6000.0
 
 
@@ -50,11 +50,13 @@ def _coefficients() -> np.ndarray:
     km = EARTH.radius_km
     top = air_place(_HIGHEST_KM / km)
     altitudes = np.geomspace(LOWEST_AIR * km, _HIGHEST_KM, 2000)
-    altitudes = np.interp(-1 + (_nodes(30) + 1) / 2 * (top + 1), air_place(altitudes / km), altitudes)
+    altitudes = np.interp(
+        -1 + (_nodes(30) + 1) / 2 * (top + 1), air_place(altitudes / km), altitudes
+    )
     places = (air_place(altitudes / km), _nodes(_FLUX_TERMS), _nodes(_AP_TERMS))
     fluxes, aps = _unscaled(places[1], F107_RANGE, 0), _unscaled(places[2], AP_RANGE, 20)
     logs = np.log([[mean_density(altitudes, f107, ap) for ap in aps] for f107 in fluxes])
-    terms = zip(places, (_TERMS, _FLUX_TERMS, _AP_TERMS), strict=True)
+    terms = zip(places, (TERMS, _FLUX_TERMS, _AP_TERMS), strict=True)
     fits = [np.linalg.pinv(np.vander(at, count, increasing=True)) for at, count in terms]
     return np.einsum("ah,bf,cp,fph->abc", *fits, logs + altitudes / SCALE_HEIGHT_KM, optimize=True)
 
@@ -63,4 +65,4 @@ def series(f107: Number, ap: Number) -> Any:
     """The coefficients of the powers of `air_place`."""
     flux, storm = _scaled(f107, F107_RANGE, 0), _scaled(ap, AP_RANGE, 20)
     powers = stack(flux**b * storm**c for b in range(_FLUX_TERMS) for c in range(_AP_TERMS))
-    return powers @ _coefficients().reshape(_TERMS, -1).T
+    return powers @ _coefficients().reshape(TERMS, -1).T

@@ -76,7 +76,9 @@ class Body(Record):
                 f"its radius too, or give its name: {', '.join(NAMES[1:])}"
             )
         if self.j2 is not None:
-            require(self.j2 >= 0, "j2", self.j2, "give the unnormalised J2 = −C20, which is positive")
+            require(
+                self.j2 >= 0, "j2", self.j2, "give the unnormalised J2 = −C20, which is positive"
+            )
         for degree, value in enumerate(self.zonals(6), start=2):
             if value is not None:
                 require(abs(value) < 0.1, f"j{degree}", value, "give a small, unscaled coefficient")

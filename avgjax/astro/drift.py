@@ -10,7 +10,9 @@ from avgjax.constants import DAY_S, Number
 from avgjax.values import array_module, require
 
 # By degree: the powers of cos i in Pₙ(0) Pₙ(cos i), and of e² in the mean of (p/r)ⁿ⁻¹ over L.
-_TILT = {n: Legendre.basis(n)(0) * Legendre.basis(n).convert(kind=Polynomial).coef for n in (2, 4, 6)}
+_TILT = {
+    n: Legendre.basis(n)(0) * Legendre.basis(n).convert(kind=Polynomial).coef for n in (2, 4, 6)
+}
 _SHAPE = {n: [comb(n - 1, 2 * k) * comb(2 * k, k) / 4**k for k in range(n // 2)] for n in _TILT}
 
 
@@ -27,7 +29,10 @@ def rates_deg_day(a_km: Number, e: Number, cos_i: Number, body: Body, degree: in
     motion = (body.mu_km3_s2 / a_km**3) ** 0.5 * DAY_S * 180 / np.pi
     for n in range(2, degree + 1, 2):
         size = -motion * body.zonals(n)[-1] * (body.radius_km / (a_km * roundness)) ** n
-        (tilt, by_cos), (shape, by_square) = _with_slope(_TILT[n], cos_i), _with_slope(_SHAPE[n], e * e)
+        (tilt, by_cos), (shape, by_square) = (
+            _with_slope(_TILT[n], cos_i),
+            _with_slope(_SHAPE[n], e * e),
+        )
         node = node - size * by_cos * shape
         perigee = perigee + size * tilt * ((2 * n - 1) * shape + 2 * roundness * by_square)
     return node, perigee - cos_i * node

@@ -1,7 +1,8 @@
 """The Sun and the Moon from a body's centre: geometric, J2000, in km. From ERFA, or from SPICE."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import or_
 from pathlib import Path
 
 import erfa
@@ -9,8 +10,9 @@ import numpy as np
 
 from avgjax.astro.body import AU_KM
 from avgjax.astro.dates import J2000, to_utc
-from avgjax.constants import DAY_S
+from avgjax.constants import DAY_S, Number
 from avgjax.errors import InputError
+from avgjax.values import require, varies
 
 SEGMENT_S = 16 * DAY_S
 TERMS = 14
@@ -39,13 +41,18 @@ class Ephemeris:
         for path in kernels:
             if not Path(path).is_file():
                 raise InputError(f"ephemeris.kernels has {path}, which is no file: fix the path")
-        return cls(centre.lower(), kernels, tuple(Path(path).stat().st_mtime_ns for path in kernels))
+        return cls(
+            centre.lower(), kernels, tuple(Path(path).stat().st_mtime_ns for path in kernels)
+        )
 
     def coverage(self, et: float) -> tuple[float, float]:
         """The unbroken span that holds this time, or else the nearest one."""
         return min(_spans(self), key=lambda span: max(span[0] - et, et - span[1]))
 
-    def check(self, first: float, last: float) -> None:
+    def check(self, first: Number, last: Number) -> None:
+        if varies(last):
+            inside = [(first >= start) & (last <= end) for start, end in _spans(self)]
+            return require(reduce(or_, inside), "epoch", first, "it is outside the ephemeris")
         start, end = self.coverage(first)
         if first < start or last > end:
             source = "the kernels cover" if self.kernels else "the built-in Sun covers"

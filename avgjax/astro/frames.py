@@ -20,7 +20,11 @@ def _orientation(name: str, days: np.ndarray) -> tuple[Any, Any, Any]:
     """The IAU's 2009 right ascension and declination of the pole, and prime meridian, in degrees."""
     centuries = days / 36525
     if name == "Mars":
-        return 317.68143 - 0.1061 * centuries, 52.8865 - 0.0609 * centuries, 176.63 + 350.89198226 * days
+        return (
+            317.68143 - 0.1061 * centuries,
+            52.8865 - 0.0609 * centuries,
+            176.63 + 350.89198226 * days,
+        )
     if name == "Venus":
         return 272.76 + 0 * days, 67.16 + 0 * days, 160.2 - 1.4813688 * days
     rates = np.multiply.outer(days, [-0.0529921, -0.1059842, 13.0120009, 13.3407154])

@@ -93,7 +93,9 @@ def _position(segments: list[_Segment], name: str, et: float) -> np.ndarray:
 
 def positions(kernels: tuple[str, ...], body: str, centre: str, times: np.ndarray) -> np.ndarray:
     with _opened(kernels) as segments:
-        return np.array([_position(segments, body, t) - _position(segments, centre, t) for t in times])
+        return np.array(
+            [_position(segments, body, t) - _position(segments, centre, t) for t in times]
+        )
 
 
 def spans(kernels: tuple[str, ...], centre: str) -> list[tuple[float, float]]:

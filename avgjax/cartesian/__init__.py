@@ -1,1 +1,1 @@
-"""A solution flown in Cartesian coordinates, with forces and a shadow of its own."""
+"""Flights in Cartesian coordinates. Their forces, shadow and steering share no code with the Hamiltonian."""

@@ -1,70 +1,95 @@
-"""A replay's thrust arcs, eclipses and steering, as rows."""
+"""A path's thrust arcs, eclipses and steering, as tables."""
 
-from collections.abc import Callable, Iterator
-from itertools import groupby
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 
-from avgjax.cartesian.flight import Leg, Replay
 from avgjax.astro.dates import to_utc
+from avgjax.cartesian.path import Path
+from avgjax.cartesian.stepping import POINTS
+from avgjax.problem.transfer import Transfer
 
 _PLACES = {"start": 0.0, "middle": 0.5, "end": 1.0}
 BURN_COLUMNS = (
     "kind", "start_utc", "end_utc", "duration_s", "mean_thrust_n", "propellant_kg", "delta_v_m_s",
     *(f"{angle}_{place}_deg" for place in _PLACES for angle in ("pitch", "yaw")),
 )  # fmt: skip
-STEERING_COLUMNS = ("utc", "thrusting", "pitch_deg", "yaw_deg", "mass_kg")
+_SHORTEST_S = 1e-3
 
 
-def _angles(replay: Replay, seconds: np.ndarray, position: np.ndarray) -> np.ndarray:
+def pitch_and_yaw(path: Path, seconds: np.ndarray) -> np.ndarray:
     """Pitch is from the transverse axis toward the radial; yaw is toward the orbit's normal."""
-    radial, transverse, normal = replay.steering(seconds, position.T)[0]
-    return np.degrees([np.arctan2(radial, transverse), np.arcsin(np.clip(normal, -1, 1))]).T
+    radial, transverse, normal = path.directions(seconds).T
+    return np.degrees([np.arctan2(radial, transverse), np.arcsin(np.clip(normal, -1, 1))]).round(4)
 
 
-def _runs(legs: list[Leg], level: Callable[[Leg], float]) -> Iterator[list[Leg]]:
-    return (list(run) for value, run in groupby(legs, level) if value)
-
-
-def _level(replay: Replay, leg: Leg) -> float:
-    """Equal for two legs at the same thrust, and 0 for a coast."""
-    transfer = replay.solution.transfer
-    craft, dark = transfer.spacecraft, transfer.eclipse and not leg.sunlit
-    return leg.engine_on * (craft.shadow_thrust_fraction if dark else 1) + craft.min_thrust_n
-
-
-def burn_rows(replay: Replay) -> list[dict[str, Any]]:
-    transfer = replay.solution.transfer
-    speed = 1e3 * transfer.spacecraft.exhaust_speed_km_s
-    position = CubicHermiteSpline(replay.seconds, replay.states[:, :3], replay.states[:, 3:6])
-    arcs = [("thrust", run) for run in _runs(replay.legs, lambda leg: _level(replay, leg))]
-    arcs += [("eclipse", run) for run in _runs(replay.legs, lambda leg: not leg.sunlit)]
-    rows = []
-    for kind, run in sorted(arcs, key=lambda arc: arc[1][0].start):
-        start, end, mass = run[0].start, run[-1].end, run[0].mass_kg
-        values: list[Any] = [
-            kind,
-            *(text + "Z" for text in to_utc(transfer.epoch_et + np.array([start, end]))),
-        ]
-        values.append(round(end - start, 3))
-        if kind == "thrust":
-            spent = sum(leg.propellant_kg for leg in run)
-            times = start + (end - start) * np.array(list(_PLACES.values()))
-            values += [spent * speed / (end - start), spent, -speed * np.log1p(-spent / mass)]
-            values += _angles(replay, times, position(times)).round(4).ravel().tolist()
-        rows.append(dict(zip(BURN_COLUMNS, values, strict=False)))
-    return rows
-
-
-def steering_rows(replay: Replay, seconds: np.ndarray, states: np.ndarray) -> Iterator[dict]:
-    ends = [leg.end for leg in replay.legs[:-1]]
-    levels = np.array([_level(replay, leg) > 0 for leg in replay.legs], int)
-    columns = (
-        (text + "Z" for text in to_utc(replay.solution.transfer.epoch_et + seconds)),
-        levels[np.searchsorted(ends, seconds, "right")],
-        *_angles(replay, seconds, states[:, :3]).round(4).T,
-        states[:, 6],
+def runs(path: Path, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The start, end and level of each run of steps at one level."""
+    steps = path.steps
+    lasting = steps.end - steps.start > _SHORTEST_S
+    starts, levels = steps.start[lasting], levels[lasting]
+    first = np.append(0, np.flatnonzero(np.diff(levels)) + 1)
+    return (
+        np.append(steps.start[0], starts[first[1:]]),
+        np.append(starts[first[1:]], steps.end[-1]),
+        levels[first],
     )
-    return (dict(zip(STEERING_COLUMNS, row, strict=True)) for row in zip(*columns, strict=True))
+
+
+def utc(transfer: Transfer, seconds: np.ndarray) -> list[str]:
+    return [text + "Z" for text in to_utc(transfer.epoch_et + seconds)] if len(seconds) else []
+
+
+def burn_rows(path: Path, transfer: Transfer) -> list[dict[str, Any]]:
+    rows, speed = [], 1e3 * transfer.spacecraft.exhaust_speed_km_s
+    for kind, levels in (("thrust", path.steps.share), ("eclipse", 1 - path.steps.sunlit)):
+        starts, ends, found = runs(path, levels)
+        start, end = starts[found > 0], ends[found > 0]
+        columns = [
+            [kind] * len(start),
+            utc(transfer, start),
+            utc(transfer, end),
+            (end - start).round(3),
+        ]
+        if kind == "thrust":
+            first, last = (path.states(times)[:, 6] for times in (start, end))
+            columns += [
+                (first - last) * speed / (end - start),
+                first - last,
+                speed * np.log(first / last),
+            ]
+            for place in _PLACES.values():
+                columns += list(pitch_and_yaw(path, start + place * (end - start) * (1 - 1e-12)))
+        rows += [dict(zip(BURN_COLUMNS, row, strict=False)) for row in zip(*columns, strict=True)]
+    return sorted(rows, key=lambda row: row["start_utc"])
+
+
+def most_burn_fraction(path: Path, mu: float) -> float:
+    """The most of any one period, counted from anywhere, for which the engine is on."""
+    steps = path.steps
+    times = np.append(steps.start[0], steps.end)
+    burnt = np.append(0, np.cumsum(np.minimum(steps.share, 1) * np.diff(times)))
+    states = path.states(times)
+    a = 1 / (2 / np.linalg.norm(states[:, :3], axis=1) - np.sum(states[:, 3:6] ** 2, axis=1) / mu)
+    # A revolution's own length, which changes with the orbit.
+    turns = np.append(0, np.cumsum(np.diff(times) * np.sqrt(mu / abs(a[1:] + a[:-1]) ** 3 * 8))) / (
+        2 * np.pi
+    )
+    later = np.interp(turns + 1, turns, times)
+    whole = turns + 1 <= max(turns[-1], 1)
+    return float(np.max((np.interp(later, times, burnt) - burnt)[whole] / (later - times)[whole]))
+
+
+def fastest_turn_deg_s(path: Path) -> float:
+    """Of the thrust against the stars, within a burn."""
+    steps = path.steps
+    burning = (steps.share > 0) & (steps.end - steps.start > 1)
+    r, v = steps.states[burning, :, :3], steps.states[burning, :, 3:6]
+    radial, normal = (x / np.linalg.norm(x, axis=2, keepdims=True) for x in (r, np.cross(r, v)))
+    thrust = np.einsum(
+        "spa,aspx->spx", steps.directions[burning, 1:], [radial, np.cross(normal, radial), normal]
+    )
+    angles = 2 * np.arcsin(np.minimum(np.linalg.norm(np.diff(thrust, axis=1), axis=2) / 2, 1))
+    return float(
+        np.degrees(np.max(angles * POINTS / (steps.end - steps.start)[burning, None], initial=0))
+    )

@@ -1,78 +1,145 @@
 """A solution's control, as a law of time and position."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
-from scipy.interpolate import CubicSpline
+from jax import Array, lax
 
-from avgjax.dynamics.model import LONGITUDE, State
-from avgjax.dynamics.primer import scaled_primer
-from avgjax.astro import elements
-from avgjax.constants import DAY_S
-from avgjax.solver.solution import Solution
+from avgjax.cartesian.forces import norm
+from avgjax.constants import Number
 
-_AVERAGED_SAMPLES = 4096
-_SAMPLES_A_REVOLUTION = 256
+KNOTS = 256
+_PULSES = 36  # in a revolution, for an engine that has a cap and so must be on or off
 
 
-def _sample_days(solution: Solution) -> np.ndarray:
-    days = np.linspace(0, solution.days, _AVERAGED_SAMPLES)
-    if not solution.unaveraged:
-        return days
-    # Even in longitude, so that perigee is resolved. Mean longitude is what is smooth in time.
-    _, f, g, _, _, L = solution.states(days).T[:6]
-    count = int(_SAMPLES_A_REVOLUTION * (solution.revolutions + 1))
-    even = np.linspace(L[0], L[-1], count)
-    mean = elements.mean_longitude(np.interp(even, L, f), np.interp(even, L, g), even)
-    by_longitude = np.interp(mean, elements.mean_longitude(f, g, L), days)
-    # And half of them even in time, for apogee.
-    times = np.sort([*by_longitude[::2], *np.linspace(0, solution.days, count // 2)])
-    return times[np.diff(times, append=np.inf) > 1e-6]
+class Row(NamedTuple):
+    """What the law reads at one time. The elements and costates are in canonical units."""
+
+    p: Any
+    f: Any
+    g: Any
+    h: Any
+    k: Any
+    L: Any
+    lam_p: Any
+    lam_f: Any
+    lam_g: Any
+    lam_h: Any
+    lam_k: Any
+    lam_L: Any
+    level: Any  # S, less its term in the primer
+    gain: Any  # c / m
+    spread: Any  # of S around the orbit
 
 
-class Steering:
-    """An unaveraged solution steers by the clock alone.
+class Trim(NamedTuple):
+    """Small changes to the law, each a fraction of what it changes. A `drift` grows with time."""
 
-    An averaged one has no phase of its own to trust, so it steers by the longitude that is flown.
-    """
+    turn_p: Number = 0.0
+    turn_f: Number = 0.0
+    turn_g: Number = 0.0
+    turn_h: Number = 0.0
+    turn_k: Number = 0.0
+    turn_drift: Number = 0.0
+    switch_cos: Number = 0.0
+    switch_sin: Number = 0.0
+    switch: Number = 0.0
+    switch_drift: Number = 0.0
 
-    def __init__(self, solution: Solution) -> None:
-        self.model, self.by_clock = solution.model(), solution.unaveraged
-        days = _sample_days(solution)
-        states = solution.states(days)
-        self.width = float(self.model.smoothing)
-        if self.by_clock:
-            control = np.array(self._control(states.T, states[:, LONGITUDE]))
-            # The paper's smoothing stands for bang-bang, unless the flight dwells inside it.
-            self.width *= np.mean(abs(control[3]) < 10 * self.width) > 0.02
-            states = control.T
-        self._spline = CubicSpline(days * DAY_S, states)
 
-    def _control(self, y: Any, longitude: Any) -> tuple:
-        x, cos, sin = State(*y), np.cos(longitude), np.sin(longitude)
-        w = 1 + x.f * cos + x.g * sin
-        radial, transverse, normal = (part / w for part in scaled_primer(x, cos, sin))
-        norm = (radial**2 + transverse**2 + normal**2) ** 0.5
-        S = self.model.fuel_weight - x.lam_m - self.model.exhaust_speed / x.m * norm
-        return -radial, -transverse, -normal, S if self.model.fuel_weight else 0 * S - 1
+class Law(NamedTuple):
+    knots: Any  # seconds after departure
+    table: Any  # for each knot: a `Row`, then the Sun and the Moon
+    by_clock: Number  # an averaged solution has no phase to trust, and steers by the flown one
+    width: Number  # of the throttle's ramp in S; infinite for an engine that is always on
+    pulsed: Number
+    radial: Number  # 0 for horizontal steering
+    pole: Number
+    trim: Trim = Trim()
+    trim_span: Any = (0.0, 1.0)  # the seconds over which a drift runs from −1 to 1
 
-    def __call__(self, t: Any, position: np.ndarray) -> tuple[np.ndarray, Any]:
-        """The radial, transverse and normal parts of the thrust's direction, and S."""
-        values = self._spline(t).T
-        if not self.by_clock:
-            longitude = elements.longitude_of(position, values[3], values[4], self.model.pole)
-            values = np.array(self._control(values, longitude))
-        return values[:3] / (np.sqrt(np.sum(values[:3] ** 2, axis=0)) + 1e-300), values[3]
 
-    @property
-    def threshold(self) -> float:
-        """The engine is on where S is below this."""
-        return np.inf if self.by_clock and self.width else self.width
+class Command(NamedTuple):
+    direction: Array  # radial, transverse and normal
+    throttle: Array  # while the engine is on
+    off: Array  # negative while it is on
+    sun: Array
+    moon: Array
 
-    def throttle(self, S: Any) -> Any:
-        """While the engine is on."""
-        if not self.width:
-            return 1.0
-        if self.by_clock:
-            return (1 - S / np.hypot(S, self.width)) / 2
-        return np.clip(0.5 - S / (2 * self.width), 0, 1)
+
+def _interpolated(law: Law, t: Array) -> Array:
+    """Lagrange's cubic through the nearest knots."""
+    first = jnp.clip(jnp.sum(law.knots <= t) - 2, 0, KNOTS - 4)
+    knots, rows = (lax.dynamic_slice_in_dim(part, first, 4) for part in (law.knots, law.table))
+    others = [[m for m in range(4) if m != n] for n in range(4)]
+    weights = jnp.prod(
+        (t - knots[np.array(others)]) / (knots[:, None] - knots[np.array(others)]), axis=1
+    )
+    return jnp.sum(weights[:, None] * rows, axis=0)
+
+
+def primer(x: Row, cos: Any, sin: Any, costates: Any) -> list:
+    """Gauss's equations, weighted by the costates of p, f, g, h, k and L."""
+    lam_p, lam_f, lam_g, lam_h, lam_k, lam_L = costates
+    w, height = 1 + x.f * cos + x.g * sin, x.h * sin - x.k * cos
+    along = 2 * x.p * lam_p + lam_f * ((w + 1) * cos + x.f) + lam_g * ((w + 1) * sin + x.g)
+    across = (
+        height * (lam_L + lam_g * x.f - lam_f * x.g)
+        + (1 + x.h**2 + x.k**2) * (lam_h * cos + lam_k * sin) / 2
+    )
+    return [x.p**0.5 * part for part in (lam_f * sin - lam_g * cos, along / w, across / w)]
+
+
+def costates_of(x: Row) -> tuple:
+    return x.lam_p, x.lam_f, x.lam_g, x.lam_h, x.lam_k, x.lam_L
+
+
+def _longitude(x: Row, r: Array, law: Law) -> tuple[Array, Array]:
+    """The cosine and sine of the true longitude, in the plane of h and k."""
+    y, z, h, k = law.pole * r[1], law.pole * r[2], x.h, x.k
+    first = (1 + h * h - k * k) * r[0] + 2 * h * k * y - 2 * k * z
+    second = 2 * h * k * r[0] + (1 - h * h + k * k) * y + 2 * h * z
+    flown = jnp.stack([first, second]) / jnp.sqrt(first**2 + second**2)
+    cos, sin = lax.cond(
+        law.by_clock > 0, lambda: jnp.stack([jnp.cos(x.L), jnp.sin(x.L)]), lambda: flown
+    )
+    return cos, sin
+
+
+def _carrier(cos: Array, sin: Array) -> Array:
+    return jnp.abs(jnp.arctan2(sin, cos) * _PULSES / np.pi % 2 - 1)
+
+
+def command(law: Law, t: Array, r: Array) -> Command:
+    values, trim = _interpolated(law, t), law.trim
+    x, sun, moon = Row(*values[:-6]), values[-6:-3], values[-3:]
+    (cos, sin), allowed = _longitude(x, r, law), jnp.array([law.radial, 1, 1])
+    vector = allowed * jnp.stack(primer(x, cos, sin, costates_of(x)))
+    u = jnp.clip(2 * (t - law.trim_span[0]) / (law.trim_span[1] - law.trim_span[0]) - 1, -1, 1)
+    shift = trim.switch + trim.switch_drift * u + trim.switch_cos * cos + trim.switch_sin * sin
+    S = x.level - x.gain * norm(vector) + x.spread * shift
+    turns = (
+        (trim.turn_p + trim.turn_drift * u) / (2 * x.p),
+        trim.turn_f / 2,
+        trim.turn_g / 2,
+        2 * trim.turn_h,
+        2 * trim.turn_k,
+        0.0,
+    )
+    direction = -(
+        vector / (norm(vector) + 1e-150)
+        + allowed * jnp.stack(primer(x, cos, sin, turns)) / x.p**0.5
+    )
+
+    width = law.width + 1e-150
+    ramp = jnp.where(
+        law.by_clock > 0,
+        (1 - S / jnp.sqrt(S**2 + width**2)) / 2,
+        jnp.clip(0.5 - S / (2 * width), 0, 1),
+    )
+    is_part = (law.width > 0) & jnp.isfinite(law.width)
+    off = jnp.where(jnp.isinf(law.width) | (is_part & (law.by_clock > 0)), -1.0, S - law.width)
+    off = lax.cond(law.pulsed > 0, lambda: _carrier(cos, sin) - 1.0001 * ramp + 5e-5, lambda: off)
+    throttle = jnp.where(is_part & (law.pulsed == 0), ramp, 1.0)
+    return Command(direction / (norm(direction) + 1e-150), throttle, off, sun, moon)

@@ -9,7 +9,7 @@ import diffrax
 import numpy as np
 
 from avgjax.checks import hand_derived
-from avgjax.checks.verification import relative_error
+from avgjax.checks.report import relative_error
 from avgjax.dynamics.hamiltonian import jacobian
 from avgjax.dynamics.model import Model
 from avgjax.flight.propagation import propagate

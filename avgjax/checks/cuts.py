@@ -31,7 +31,9 @@ def _sun(t: float, model: Model) -> np.ndarray:
     rows = [
         [a.deriv(n)(2 * place - 1) * (2 / model.table_step) ** n for a in axes] for n in range(3)
     ]
-    return np.vstack([np.array(rows) * [1, model.pole, model.pole], [t, 0, 0]])
+    return np.vstack(
+        [np.array(rows) @ np.transpose(model.axes) * [1, model.pole, model.pole], [t, 0, 0]]
+    )
 
 
 def _switches(y: np.ndarray, level: float, model: Model) -> list[float]:

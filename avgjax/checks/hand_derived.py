@@ -15,6 +15,7 @@ from numpy.polynomial import Polynomial
 
 from avgjax.checks.cuts import Cuts, find_cuts, points
 from avgjax.checks.integrand import ANGLE, INTEGRAND, K_E, ROOT_FUNCTION
+from avgjax.constants import NEVER
 from avgjax.dynamics.model import Model
 from avgjax.errors import InputError
 
@@ -113,10 +114,17 @@ def _canonical(derivative: np.ndarray) -> np.ndarray:
 
 def check_model(model: Model) -> None:
     extra = (model.sun_mu, model.moon_mu, model.solar_force, model.drag, model.acceleration)
-    if len(model.zonals) > 1 or any(force is not None for force in extra) or model.wall_stiffness:
+    limited = (
+        model.wall_stiffness
+        or model.ceiling_stiffness
+        or model.fluence_price
+        or model.cutoff < NEVER
+    )
+    limited = limited or model.burn_cap is not None or not model.radial_steering
+    if len(model.zonals) > 1 or any(force is not None for force in extra) or limited:
         raise InputError(
             "model has more than the paper's J2 and eclipses, which is all that the hand-derived "
-            "equations cover: turn off the other forces and the perigee floor"
+            "equations cover: turn off the other forces and the limits"
         )
     if model.averaging != "multi-arc":
         raise InputError('averaging must be "multi-arc" for the hand-derived equations')

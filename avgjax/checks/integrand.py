@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from avgjax.compile.kernel import jit
 from avgjax.dynamics.model import Model
 
 ANGLE, K_E = 18, 19
@@ -85,7 +86,7 @@ def _partials(function: Callable, order: int) -> Callable:
             return first(u, data, model)
         return *first(u, data, model), jax.jacfwd(lambda u: first(u, data, model)[1])(u)
 
-    compiled = jax.jit(jax.vmap(at, (0, 0, None)))
+    compiled = jit(jax.vmap(at, (0, 0, None)))
 
     def padded(u: np.ndarray, data: np.ndarray, model: Model, batch: int) -> list[np.ndarray]:
         rows = np.resize(np.arange(len(u)), (-(-len(u) // batch), batch))

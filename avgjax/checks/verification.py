@@ -1,57 +1,59 @@
-"""`verify`: hold a user's own Jacobian against autodiff, and name the entries that differ."""
+"""`verify`: hold a user's own rates, Jacobian or STM against autodiff, and say what differs."""
 
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from avgjax.dynamics.hamiltonian import jacobian
-from avgjax.dynamics.model import NAMES, Model
+from avgjax.checks import hand_derived
+from avgjax.checks.report import Mismatch, Verification, relative_error
+from avgjax.dynamics import hamiltonian
+from avgjax.dynamics.model import ALL_COSTATES, DURATION, NAMES, SIZE, Model
 from avgjax.errors import InputError
+from avgjax.flight.propagation import propagate
+from avgjax.values import suggestion
 
-_SHOWN = 12
-
-
-def relative_error(found: Any, truth: Any) -> np.ndarray:
-    """The paper's measure: each entry against the largest in its row or column, or 1."""
-    size = abs(np.asarray(truth))
-    scale = np.maximum(1, np.maximum(size.max(axis=1, keepdims=True), size.max(axis=0)))
-    return np.nan_to_num(abs(np.asarray(found) - truth) / scale, nan=np.inf, posinf=np.inf)
-
-
-class Mismatch(NamedTuple):
-    name: str
-    yours: float
-    expected: float
-    error: float
+TOLERANCES = {"rates": 1e-7, "jacobian": 1e-7, "stm": 1e-4}
+_ENTRY = {"rates": "{}'", "jacobian": "d {}' / d {}", "stm": "d {}(1) / d {}(0)"}
+_OMISSIONS = {
+    "leibniz": "the Leibniz terms are missing, which come from the moving ends of the arcs",
+    "floor": "the Leibniz term of a short eclipse is missing: its k_e moves with its length",
+}
 
 
-@dataclass(frozen=True)
-class Verification:
-    """True when every entry agrees. Print it for the worst ones."""
+def places_of(variables: Sequence[str] | None) -> list[int]:
+    """Where each is in the state. `lambda_p` and `lam_p` stand for λp, and `alpha` for α."""
+    if isinstance(variables, str):
+        variables = variables.replace(",", " ").split()
+    names = [
+        str(name)
+        .strip()
+        .replace("lambda", "λ")
+        .replace("lam", "λ")
+        .replace("_", "")
+        .replace("alpha", "α")
+        for name in (NAMES if variables is None else variables)
+    ]
+    for name in (name for name in names if name not in NAMES):
+        raise InputError(f"variables has {name!r:.40}: {suggestion(name, NAMES)}")
+    if not names or len(set(names)) < len(names):
+        raise InputError("variables is empty or has a name twice: name each of yours once")
+    return [NAMES.index(name) for name in names]
 
-    error: float  # the largest, by the paper's measure
-    mismatches: tuple[Mismatch, ...]  # the worst first
 
-    @property
-    def ok(self) -> bool:
-        return not self.mismatches
-
-    def __bool__(self) -> bool:
-        return self.ok
-
-    def __repr__(self) -> str:
-        if self.ok:
-            return f"All 324 entries agree, to {self.error:.1e}."
-        lines = [f"{len(self.mismatches)} of 324 entries disagree:"]
-        lines += [
-            f"  {name:14} yours {yours:< 15.8g} expected {expected:< 15.8g} error {error:.1e}"
-            for name, yours, expected, error in self.mismatches[:_SHOWN]
-        ]
-        rest = [mismatch.name for mismatch in self.mismatches[_SHOWN:]]
-        return "\n".join(lines + [f"  and {', '.join(rest)}"] * bool(rest))
+def _expected(kind: str, y: np.ndarray, model: Model) -> np.ndarray:
+    if kind != "stm":
+        found = np.asarray(getattr(hamiltonian, kind)(y, model))
+    else:
+        flight = propagate(y, model, stm=True, stm_tol=1e-8)
+        if not flight.ok:
+            raise InputError(f"the flight from y stops early ({flight.status}): give a shorter α")
+        found = np.asarray(flight.stm)
+    if not np.isfinite(found).all():
+        raise InputError("y is outside the model: give finite values with p > 0, e < 1 and m > 0")
+    return found
 
 
 def _call(function: Callable, y: np.ndarray, model: Model) -> Any:
@@ -62,27 +64,126 @@ def _call(function: Callable, y: np.ndarray, model: Model) -> Any:
     return function(y)
 
 
-def verify(my_jacobian: Any, y: Any, model: Model, *, tol: float = 1e-7) -> Verification:
-    """`my_jacobian` is an 18 × 18 matrix d(rates)/dy, or a function of y, or of y and the model."""
-    y = np.array(y, float)
-    if y.shape != (18,):
-        raise InputError(f"y has shape {y.shape}: give the 18 numbers of a state")
-    expected = np.asarray(jacobian(y, model))
-    if not np.isfinite(expected).all():
-        raise InputError("y is outside the model: give finite values with p > 0, e < 1 and m > 0")
-    yours = np.asarray(_call(my_jacobian, y, model) if callable(my_jacobian) else my_jacobian)
-    if yours.shape != (18, 18):
-        raise InputError(
-            f"my_jacobian has shape {yours.shape}: give 18 × 18, in the order {' '.join(NAMES)}"
+def _mistakes(
+    kind: str, truth: np.ndarray, y: np.ndarray, model: Model
+) -> Iterator[tuple[str, np.ndarray]]:
+    """What each classic mistake would give."""
+    signs = np.where(np.arange(SIZE) >= ALL_COSTATES.start, -1.0, 1.0)
+    rows = signs if kind == "rates" else signs[:, None]
+    if kind != "rates":
+        yield "the matrix is transposed", truth.T
+        yield "the costates have the opposite sign, as when H is maximised", rows * truth * signs
+    if kind != "stm":
+        yield "the costates' rows have the wrong sign: their rates are −∂H̃/∂x", rows * truth
+        yield "the rates are by time and not by τ = t/α: multiply by α", truth / (y[DURATION] or 1)
+    with suppress(InputError):
+        hand_derived.check_model(model)
+        for omitted, explanation in _OMISSIONS.items() if kind != "stm" else ():
+            yield (
+                explanation,
+                hand_derived.rates_and_jacobian(y, model, omit=(omitted,))[kind == "jacobian"],
+            )
+
+
+def _compare(
+    kind: str, given: Any, y: np.ndarray, model: Model, places: list[int], tol: float
+) -> Verification:
+    truth, argument = _expected(kind, y, model), "my_jacobian" if kind == "jacobian" else kind
+    chosen = np.ix_(*[places] * truth.ndim)
+    yours = given if not callable(given) else _call(given, y[places], model)
+    try:
+        yours = np.array(yours, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{argument} is not an array of numbers: give one") from None
+    yours = yours.ravel() if kind == "rates" else yours
+    if yours.shape != truth[chosen].shape:
+        order, size = (
+            " ".join(NAMES[n] for n in places),
+            " × ".join([str(len(places))] * truth.ndim),
         )
-    errors = relative_error(yours, expected)
+        raise InputError(
+            f"{argument} has shape {yours.shape}: give {size}, in the order {order}, or name its variables"
+        )
+
+    def errors(values: np.ndarray, against: np.ndarray) -> np.ndarray:
+        return relative_error(values, against[chosen])
+
+    error = errors(yours, truth)
+    wrong, explanation = error > tol, ""
+    if wrong.any():
+        near = max(tol, 1e-3 * min(error.max(), 1))
+        fits = (
+            text
+            for text, mistaken in _mistakes(kind, truth, y, model)
+            if errors(yours, mistaken).max() < near
+        )
+        flipped = errors(np.where(wrong, -yours, yours), truth).max() < near
+        explanation = next(fits, "those entries have the wrong sign" * bool(flipped))
     mismatches = [
         Mismatch(
-            f"d {NAMES[i]}' / d {NAMES[j]}",
-            float(yours[i, j]),
-            float(expected[i, j]),
-            float(errors[i, j]),
+            _ENTRY[kind].format(*(NAMES[places[n]] for n in at)),
+            float(yours[at]),
+            float(truth[chosen][at]),
+            float(error[at]),
         )
-        for i, j in np.argwhere(errors > tol)
+        for at in map(tuple, np.argwhere(wrong))
     ]
-    return Verification(float(errors.max()), tuple(sorted(mismatches, key=lambda m: -m.error)))
+    return Verification(
+        float(error.max()),
+        tuple(sorted(mismatches, key=lambda m: -m.error)),
+        error.size,
+        explanation,
+    )
+
+
+def combined(reports: Sequence[Verification]) -> Verification:
+    mismatches = sorted(
+        (m for report in reports for m in report.mismatches), key=lambda m: -m.error
+    )
+    explanations = dict.fromkeys(report.explanation for report in reports if report.explanation)
+    worst, entries = (
+        max(report.error for report in reports),
+        sum(report.entries for report in reports),
+    )
+    return Verification(worst, tuple(mismatches), entries, "; ".join(explanations))
+
+
+def verify(
+    my_jacobian: Any = None,
+    y: Any = None,
+    model: Model | None = None,
+    *,
+    tol: float | None = None,
+    rates: Any = None,
+    jacobian: Any = None,
+    stm: Any = None,
+    variables: Sequence[str] | None = None,
+) -> Verification:
+    """Check your `rates` dy/dτ, their Jacobian, or the `stm` from τ = 0 to 1, at the state `y`.
+
+    Each is an array, or a function of your variables' values, or of those and the model.
+    `variables` names yours, in your order; `y` has all 18, in avgjax's. `tol` is 1e-7, or for an
+    STM 1e-4.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"model is a {type(model).__name__}: pass transfer.model()")
+    if np.shape(y) != (SIZE,):
+        raise InputError(f"y has shape {np.shape(y)}: give the 18 numbers of a state")
+    kinds = {
+        "rates": rates,
+        "jacobian": jacobian if my_jacobian is None else my_jacobian,
+        "stm": stm,
+    }
+    given, places = (
+        {kind: value for kind, value in kinds.items() if value is not None},
+        places_of(variables),
+    )
+    if not given:
+        raise InputError("there is nothing to check: give rates, a Jacobian or stm")
+    y = np.array(y, float)
+    return combined(
+        [
+            _compare(k, v, y, model, places, TOLERANCES[k] if tol is None else tol)
+            for k, v in given.items()
+        ]
+    )

@@ -1,17 +1,16 @@
 """Parse the command line, run the verb, and turn failures into a message and an exit status."""
 
 import argparse
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 
-from avgjax import __version__
-from avgjax.cli import export, plot, propagate, replay, solve, sweep, verify
+from avgjax.cli import export, fly, plot, propagate, replay, solve, sweep, verify
 from avgjax.cli.console import BAD_INPUT, NO_SOLUTION, progress, say, show
+from avgjax.constants import VERSION
 from avgjax.errors import AveragingWarning, InputError, SolveError
 
-_VERBS = (solve, propagate, verify, replay, export, plot, sweep)
+_VERBS = (solve, propagate, verify, replay, export, fly, plot, sweep)
 _INTERRUPTED = 130
 
 
@@ -21,7 +20,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Optimal many-revolution low-thrust transfers.",
         epilog="Exit status: 0 done, 1 no solution, 2 bad input.",
     )
-    parser.add_argument("--version", action="version", version=f"avgjax {__version__}")
+    parser.add_argument("--version", action="version", version=f"avgjax {VERSION}")
     verbs = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in _VERBS:
         name = module.__name__.rpartition(".")[2]
@@ -29,16 +28,14 @@ def _parser() -> argparse.ArgumentParser:
         verb.add_argument("case", metavar="CASE", help="a case file, or a stored solution")
         module.add_arguments(verb)
         verb.add_argument("--json", action="store_true", help="print one JSON object")
+        verb.add_argument("-v", "--verbose", action="store_true", help="print each stage")
         verb.set_defaults(run=module.run)
     return parser
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(argv)
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(errors="backslashreplace")  # a Windows code page has no λ
+def _run(args: argparse.Namespace) -> int:
     try:
-        with progress(), warnings.catch_warnings():
+        with progress(args.verbose), warnings.catch_warnings():
             warnings.simplefilter("ignore", AveragingWarning)  # `show` prints these
             return args.run(args)
     except InputError as error:
@@ -47,12 +44,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SolveError as error:
         show(error.solution.summary(), args.json)
         return NO_SOLUTION
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except OSError as error:
         say(f"error: {error}: check the path and the free space, then run the same command again")
         return BAD_INPUT
     except KeyboardInterrupt:
         say("interrupted")
         return _INTERRUPTED
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")  # a Windows code page has no λ
+    return _run(args)

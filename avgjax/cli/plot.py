@@ -22,7 +22,9 @@ def run(args: argparse.Namespace) -> int:
     if is_sweep_store(Path(args.case)):
         from avgjax import load, plots
 
-        figures = {"trade": plots.trade(load(args.case))}
+        table = load(args.case)
+        draw = plots.dispersions if "arrived" in table else plots.trade
+        figures = {draw.__name__: draw(table)}
     else:
         solution = cases.solved(args)
 

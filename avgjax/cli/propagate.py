@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     import numpy as np
 
     from avgjax import propagate
-    from avgjax.flight.arcs import BATCH, count_arcs
+    from avgjax.flight.survey import BATCH, count_arcs, survey
     from avgjax.problem import canonical, outcome
 
     unaveraged = args.unaveraged or (stored is not None and stored.unaveraged)
@@ -57,6 +57,6 @@ def run(args: argparse.Namespace) -> int:
         advice = "check the costates, or give fewer days"
         result["message"] = f"{_ADVICE[flight.status]} after {day:.6g} days: {advice}"
     elif not unaveraged:
-        result |= count_arcs(np.asarray(flight.states), model)
+        result |= count_arcs(states := np.asarray(flight.states), survey(states, model))
     show(result, args.json)
     return DONE if flight.ok else NO_SOLUTION

@@ -2,6 +2,7 @@
 
 import argparse
 
+import avgjax
 from avgjax.cli import cases
 from avgjax.cli.console import DONE, NO_SOLUTION, show
 
@@ -12,9 +13,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     solution = cases.solved(args)
-
-    from avgjax.cartesian.flight import replay
-
-    flown = replay(solution)
+    flown = avgjax.replay(solution)
     show(flown.summary(), args.json)
-    return DONE if flown.status == "ok" else NO_SOLUTION
+    return DONE if flown.ok else NO_SOLUTION

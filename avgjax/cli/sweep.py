@@ -9,12 +9,10 @@ from typing import Any
 from avgjax.cli import cases
 from avgjax.cli.console import DONE, NO_SOLUTION, show
 from avgjax.errors import InputError
-from avgjax.problem.orbit import ALTITUDES, ELEMENTS
+from avgjax.problem.parameters import PLACES
 
-_AXES = (
-    "days", "epoch", "epoch_et", "thrust_n", "isp_s", "mass_kg",
-    *(f"{orbit}_{name}" for orbit in ("initial", "target") for name in (*ELEMENTS, *ALTITUDES)),
-)  # fmt: skip
+_AXES = ("epoch", *PLACES)
+_LISTED = ("days", "epoch", "thrust_n", "isp_s", "mass_kg", "initial_a_km", "target_i_deg")
 
 
 def _flag(name: str) -> str:
@@ -27,18 +25,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--csv", metavar="FILE", help="a row for each member")
     add("--cases", metavar="FILE", help="a CSV table of cases, in place of axes")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler")
-    add("--batch-size", type=int, metavar="N", help="solve in vmap batches, as on a GPU")
-    axes = parser.add_argument_group("axes", "each is a list a,b,c or a range first:last:count")
+    add("--batch-size", type=int, metavar="N", help="members refined at once")
+    axes = parser.add_argument_group(
+        "axes",
+        "Each is a list a,b,c or a range first:last:count. Any other number of a case is an axis too, in the same spelling.",
+    )
     for name in _AXES:
-        axes.add_argument(_flag(name), metavar="AXIS")
+        axes.add_argument(
+            _flag(name), metavar="AXIS", help=None if name in _LISTED else argparse.SUPPRESS
+        )
 
 
 def _axis(name: str, text: str) -> Any:
     import numpy as np
 
-    from avgjax.text import to_number
-    from avgjax.astro.dates import to_et, to_utc
+    from avgjax.astro.dates import to_datetime64, to_et
     from avgjax.studies.design import check_size
+    from avgjax.text import to_number
 
     flag = _flag(name)
     if name != "epoch":
@@ -56,7 +59,7 @@ def _axis(name: str, text: str) -> Any:
     if not np.isfinite(ends).all():
         raise InputError(f"{flag} is {text}: give finite numbers")
     if name == "epoch":  # even by the clock, so that whole days stay whole
-        first, last = (np.datetime64(date.replace(":60.", ":59.")) for date in to_utc(ends))
+        first, last = to_datetime64(ends)
         return first + (last - first) * np.linspace(0, 1, int(parts[2]))
     return np.linspace(ends[0], ends[1], int(parts[2]))
 

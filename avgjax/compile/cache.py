@@ -90,7 +90,9 @@ def save(program: Program) -> None:
         folder().mkdir(mode=0o700, parents=True, exist_ok=True)
         with atomic_write(folder() / f"{program.name}.program") as temporary:
             temporary.touch(0o600)
-            temporary.write_bytes(hashlib.sha256(program.name.encode() + content).digest() + content)
+            temporary.write_bytes(
+                hashlib.sha256(program.name.encode() + content).digest() + content
+            )
         entries = sorted(folder().glob("*.program"), key=lambda path: path.stat().st_mtime)
         for path in entries[:-_MOST_KEPT]:
             path.unlink()

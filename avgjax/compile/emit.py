@@ -15,7 +15,9 @@ _MOST_TURNS_LAID_OUT = 24
 
 def _neutral(op: str, dtype: np.dtype) -> np.ndarray:
     if op in ("max", "min") and dtype.kind != "b":
-        low, high = (-np.inf, np.inf) if dtype.kind == "f" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+        low, high = (
+            (-np.inf, np.inf) if dtype.kind == "f" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+        )
         return np.full(LANES, low if op == "max" else high, dtype)
     return ~np.zeros(LANES, dtype) if op in ("and", "min") else np.full(LANES, op == "mul", dtype)
 

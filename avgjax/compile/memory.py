@@ -44,7 +44,9 @@ class Memory(Code):
         if key not in self._tables:
             name = self._tables[key] = "@" + self.fresh()
             kind = f"[{len(values)} x {scalar_type(values.dtype)}]"
-            self.declarations[f"{name} = private constant {kind} [{elements(values)}], align 64"] = None
+            self.declarations[
+                f"{name} = private constant {kind} [{elements(values)}], align 64"
+            ] = None
         return self._tables[key]
 
     def address(self, node: Node) -> str:

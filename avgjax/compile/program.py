@@ -84,7 +84,9 @@ class Program:
             local.aligned = -(-local.work.ctypes.data // 64) * 64
         packed, result = np.concatenate([*args, _SPARE], axis=None), np.empty(self._size)
         self._function(packed.ctypes.data, result.ctypes.data, local.aligned)
-        return [result[at].reshape(shape) for at, shape in zip(self._parts, self.shapes, strict=True)]
+        return [
+            result[at].reshape(shape) for at, shape in zip(self._parts, self.shapes, strict=True)
+        ]
 
     def fill(self, args: Sequence[np.ndarray], results: Sequence[np.ndarray]) -> None:
         """Run a batch on every core. An argument's leading axes are the results', or 1."""

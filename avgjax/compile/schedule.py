@@ -76,7 +76,9 @@ class Schedule:
             length, group, later = ready[0][0], {}, []
             while ready and ready[0][0] == length and (length or not group):
                 node = self.graph.nodes[heapq.heappop(ready)[1]]
-                if any(o.node in group and not _in_step(node, n) for n, o in enumerate(node.operands)):
+                if any(
+                    o.node in group and not _in_step(node, n) for n, o in enumerate(node.operands)
+                ):
                     later.append((length, node.number))
                     continue
                 group[node] = None

@@ -202,7 +202,9 @@ def _scan(graph: Graph, args: list[Cells], outputs: list, params: dict) -> list[
         return [apply(graph, "add", now[0], number(1)), *results[:carried]]
 
     first, avals = [number(0), *args[fixed:whole]], [_Counter(), *outputs[:carried]]
-    loop, last = _loop(graph, first, avals, lambda now: apply(graph, "lt", now[0], number(length)), step)
+    loop, last = _loop(
+        graph, first, avals, lambda now: apply(graph, "lt", now[0], number(length)), step
+    )
     return last[1:] + _seen(graph, loop, stacks, outputs[carried:])
 
 

@@ -34,9 +34,7 @@ def _k_e(light: Array, model: Model) -> Array:
     return model.shadow_thrust + (1 - model.shadow_thrust) * light
 
 
-def _nodes(
-    where: tuple[Array, Array, Array, Array], S: Array, light: Array, model: Model
-) -> Nodes:
+def _nodes(where: tuple[Array, Array, Array, Array], S: Array, light: Array, model: Model) -> Nodes:
     return Nodes(*where, S, 1.0, light, _k_e(light, model), throttle(S, model), throttled(S, model))
 
 
@@ -68,7 +66,7 @@ def _multi_arc(x: State, sun: Array, surcharge: Array, model: Model) -> list[Nod
 
 def sunlight(x: State, cos: Array, sin: Array, sun: Array, model: Model) -> Array:
     """1 where E < 0 and 0 where E > 0; in the unaveraged model, a smooth step between them."""
-    E = shadow_function(position_and_velocity(x, cos, sin)[0], sun, model)
+    E = shadow_function(position_and_velocity(x, cos, sin)[0], sun[:, None], model)
     if model.averaging == "none":
         return (1 - E / jnp.sqrt(E**2 + model.shadow_smoothing**2)) / 2
     return jnp.where(E > 0, 0.0, 1.0)

@@ -1,11 +1,10 @@
 """The body's conical shadow, penumbra included."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float
 
 from avgjax.dynamics import trig
 from avgjax.dynamics.geometry import equinoctial_axes, perigee, radius_ratio
@@ -13,9 +12,9 @@ from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.roots import Roots
 
 
-def shadow_function(position: Float[Array, "3 n"], sun: Array, model: Model) -> Array:
+def shadow_function(position: Any, sun: Any, model: Model) -> Array:
     """E: by what angle the discs of the Sun and the body overlap. Positive in shadow."""
-    to_sun = sun[:, None] - position
+    to_sun = sun - position
     r, distance = jnp.linalg.norm(position, axis=0), jnp.linalg.norm(to_sun, axis=0)
     across = jnp.sqrt(jnp.sum(jnp.cross(position, to_sun, axis=0) ** 2, axis=0) + 1e-30)
     separation = jnp.arctan2(across, -jnp.sum(position * to_sun, axis=0))

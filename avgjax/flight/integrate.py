@@ -114,9 +114,13 @@ def _integrate(field: Callable, start: Array, taus: Array, model: Model, control
         last = (now.tau, dense) if len(taus) else None
         taken = (new, end, solver_state, last, jnp.minimum(now.extremes, _extremes(inside)))
         kept = (now.rows, now.tau, now.solver_state, now.last, now.extremes)
-        rows, tau, solver_state, last, extremes = jax.tree.map(partial(jnp.where, accept), taken, kept)
+        rows, tau, solver_state, last, extremes = jax.tree.map(
+            partial(jnp.where, accept), taken, kept
+        )
         counts = (code, now.steps + accept, now.attempts + 1)
-        return _Stepping(rows, tau, following, solver_state, last, ideal, ~accept, *counts, extremes)
+        return _Stepping(
+            rows, tau, following, solver_state, last, ideal, ~accept, *counts, extremes
+        )
 
     def fly_past(now: _Stepping, tau: Array) -> tuple[_Stepping, Array | None]:
         def going(now: _Stepping) -> Array:

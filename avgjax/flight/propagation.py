@@ -77,7 +77,9 @@ def _stm(y0: Any, model: Model, control: Control) -> Any:
     # Zeros for the model's numbers let it share the solver's program.
     padding = ((0, -len(active) % LANES), (0, sum(map(np.size, model.parameters().values()))))
     padded = np.pad(directions, padding)
-    columns = _tangents(y0, model, control, NO_SAMPLES, padded.reshape(-1, LANES, padded.shape[1]))[0]
+    columns = _tangents(y0, model, control, NO_SAMPLES, padded.reshape(-1, LANES, padded.shape[1]))[
+        0
+    ]
     return columns[:, : len(active)] @ directions + np.diag([n not in active for n in range(SIZE)])
 
 

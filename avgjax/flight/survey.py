@@ -13,9 +13,9 @@ from avgjax.dynamics import limits, trig
 from avgjax.dynamics.arcs import find_arcs
 from avgjax.dynamics.averaging import burn_fraction, nodes_of
 from avgjax.dynamics.belts import mean_flux
-from avgjax.dynamics.geometry import body_position
+from avgjax.dynamics.geometry import body_position, radius_ratio
 from avgjax.dynamics.model import LONGITUDE, Model
-from avgjax.dynamics.primer import primer_polynomial
+from avgjax.dynamics.primer import primer_polynomial, scaled_primer
 from avgjax.dynamics.shadow import shadow_cone
 from avgjax.flight.integrate import UNUSED_SAMPLES, lean, state_of
 
@@ -35,7 +35,9 @@ def _survey(states: Array, model: Model) -> Survey:
         x = state_of(y)
         sun = body_position(model.sun, x.t, model)
         surcharge = limits.surcharge(x, sun, model)
-        arcs = find_arcs(x, primer_polynomial(x, model), shadow_cone(x, sun, model), surcharge, model)
+        arcs = find_arcs(
+            x, primer_polynomial(x, model), shadow_cone(x, sun, model), surcharge, model
+        )
         eclipses = arcs.eclipse.crossing[0] * (model.shadow_thrust < 1)
         burning = burn_fraction(nodes_of(x, sun, surcharge, model))
         return Survey(eclipses, jnp.sum(arcs.ramps.crossing > 0), burning, surcharge)
@@ -73,3 +75,18 @@ def count_arcs(states: np.ndarray, found: Survey) -> dict[str, int]:
     revolutions = states[:, LONGITUDE] / trig.TWO_PI
     each = {"eclipse_arcs": found.eclipses, "coast_arcs": found.coasts}
     return {name: round(float(np.trapezoid(count, revolutions))) for name, count in each.items()}
+
+
+def fastest_turn(states: np.ndarray, surcharge: np.ndarray, model: Model) -> float:
+    """Of the thrust against the stars, in radians for each TU, wherever S lets the engine run."""
+    x, angles = state_of(states[:, None]), np.linspace(0, trig.TWO_PI, 721)
+    cos, sin = np.cos(angles), np.sin(angles)
+    (radial, transverse, normal), w = scaled_primer(x, cos, sin), radius_ratio(x, cos, sin)
+    radial = radial * model.radial_steering
+    thrust = np.array([radial * cos - transverse * sin, radial * sin + transverse * cos, normal])
+    size = np.linalg.norm(thrust, axis=0) + 1e-300
+    S = model.fuel_weight - x.lam_m - model.exhaust_speed / x.m * size / w + surcharge[:, None]
+    on = (S < model.smoothing) | model.always_on
+    chords = np.linalg.norm(np.diff(thrust / size, axis=2), axis=0)
+    rates = 2 * np.arcsin(np.minimum(chords / 2, 1)) / angles[1] * (w**2 / x.p**1.5)[:, 1:]
+    return float(np.max(rates, where=on[:, 1:] & on[:, :-1], initial=0))

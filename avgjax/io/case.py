@@ -20,13 +20,28 @@ from avgjax.text import to_number
 from avgjax.values import suggestion
 
 _DATES = ("epoch", "epoch_et")
-_TOP = (*_DATES, "days", "objective", "min_perigee_alt_km", "max_apogee_alt_km", "max_proton_fluence_cm2")
+TOP = (
+    *_DATES,
+    "days",
+    "objective",
+    "min_perigee_alt_km",
+    "max_apogee_alt_km",
+    "max_proton_fluence_cm2",
+)
 _MODEL = (*SWITCHES, "zonal_degree", "equator", "atmosphere", "f107", "ap", "averaging", "nodes")
 _CARTESIAN, _MESSAGES = ("position_km", "velocity_km_s", "frame"), ("tle", "file", "satellite")
 TABLES = {
     "spacecraft": tuple(item.name for item in fields(Spacecraft)),
     "initial": (*KEPLERIAN, *ALTITUDES, *_CARTESIAN, *_MESSAGES),
-    "target": (*KEPLERIAN, *ALTITUDES, "longitude_deg", "ltan_h", "sun_synchronous", *_DATES, *_MESSAGES),
+    "target": (
+        *KEPLERIAN,
+        *ALTITUDES,
+        "longitude_deg",
+        "ltan_h",
+        "sun_synchronous",
+        *_DATES,
+        *_MESSAGES,
+    ),
     "body": body.KEYS,
     "model": _MODEL,
     "ephemeris": ("kernels",),
@@ -75,7 +90,7 @@ def _table(table: Any, keys: Iterable[str], name: str = "") -> dict[str, Any]:
         word = written.strip().lower()
         if word not in proper:
             homes = [f"under [{home}]" for home, keys in TABLES.items() if word in keys]
-            homes += ["at the top, above every [table]"] * (word in _TOP)
+            homes += ["at the top, above every [table]"] * (word in TOP)
             remedy = (
                 f"it belongs {' or '.join(homes)}" if homes else suggestion(word, proper.values())
             )
@@ -96,7 +111,9 @@ def _build(name: str, make: Callable[..., Any], values: dict[str, Any]) -> Any:
 
 
 def _initial(values: dict[str, Any], top: dict[str, Any]) -> Orbit:
-    given = [key for key in ("position_km", "velocity_km_s", "tle", "file", "frame") if key in values]
+    given = [
+        key for key in ("position_km", "velocity_km_s", "tle", "file", "frame") if key in values
+    ]
     if not given and "satellite" not in values:
         return _build("initial", Orbit.from_keplerian, values)
     by_message = not given or given[0] in _MESSAGES
@@ -118,7 +135,7 @@ def _initial(values: dict[str, Any], top: dict[str, Any]) -> Orbit:
 
 def from_tables(case: Any, folder: Path) -> Transfer:
     """`folder` is where the case's relative paths start."""
-    top = _table(case, (*_TOP, *TABLES))
+    top = _table(case, (*TOP, *TABLES))
     for name in (name for name in ("spacecraft", "initial", "target") if name not in top):
         raise InputError(f"[{name}] is missing: add it, with {', '.join(TABLES[name][:3])}")
     has_costates = "costates" in top
@@ -156,7 +173,7 @@ def to_tables(transfer: Transfer) -> dict[str, Any]:
     def given(source: Any, keys: Iterable[str]) -> dict[str, Any]:
         return {key: value for key in keys if (value := getattr(source, key, None)) is not None}
 
-    case = given(transfer, _TOP[1:])
+    case = given(transfer, TOP[1:])
     for name in ("spacecraft", "initial", "target", "body"):
         case[name] = given(getattr(transfer, name), TABLES[name])
     case["model"] = given(transfer, _MODEL)

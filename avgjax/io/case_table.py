@@ -1,16 +1,17 @@
 """A sweep's table of cases, as a spreadsheet saves it."""
 
 import csv
+import difflib
 import io
 import re
 from pathlib import Path
 from typing import Any
 
-from avgjax.errors import InputError
-from avgjax.text import read_text, to_number
 from avgjax.astro.dates import to_et
+from avgjax.errors import InputError
+from avgjax.io.case import TABLES, TOP
 from avgjax.problem.parameters import PLACES
-from avgjax.values import suggestion
+from avgjax.text import read_text, to_number
 
 _LARGEST = 64 << 20
 _COLUMNS = ("label", "epoch", *PLACES)
@@ -21,6 +22,34 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 def _name(cell: str) -> str:
     return re.sub(r"[\s.-]+", "_", cell.strip().lower())
+
+
+def is_carried(name: str) -> bool:
+    """Whether a column is text to carry along. One that looks meant as an input is an error."""
+    if name in _COLUMNS:
+        return name == "label"
+    words, keys = (
+        re.findall(r"[a-z\d]+", name.lower()),
+        {*TOP, *(key for keys in TABLES.values() for key in keys)},
+    )
+    stems = {"_".join(words[:count]) for count in (len(words), len(words) - 1)} - {
+        "",
+        "body",
+        "initial",
+        "target",
+        "max",
+        "min",
+    }
+    near = [
+        axis
+        for axis in _COLUMNS[1:]
+        if stems & {axis, axis.rpartition("_")[0], axis.partition("_")[2]}
+    ]
+    near += difflib.get_close_matches("_".join(words), _COLUMNS[1:], 1, 0.8)
+    if near or name in keys - {"name", "file", "satellite"}:
+        remedy = f"did you mean {near[0]}?" if near else "it cannot be swept, so set it in the case"
+        raise InputError(f"the column {name:.60} is unknown: {remedy}")
+    return True
 
 
 def _split(text: str) -> tuple[str, list[tuple[int, list[str]]]]:
@@ -66,11 +95,9 @@ def _columns(text: str) -> dict[str, list[Any]]:
     delimiter, ((_, header), *rows) = _split(text)
     names = {index: _name(cell) for index, cell in enumerate(header) if cell}
     for name in names.values():
-        if name not in _COLUMNS:
-            raise InputError(f"the column {name:.60} is unknown: {suggestion(name, _COLUMNS)}")
         if list(names.values()).count(name) > 1:
             raise InputError(f"the column {name} is given twice: remove one")
-    numeric = [index for index, name in names.items() if name not in ("label", "epoch")]
+    numeric = [index for index, name in names.items() if not is_carried(name) and name != "epoch"]
     mark = _decimal_mark([row[n] for _, row in rows for n in numeric if n < len(row)], delimiter)
     columns: dict[str, list[Any]] = {name: [] for name in names.values()}
     for line, row in rows:

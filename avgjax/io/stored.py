@@ -57,7 +57,11 @@ def save(solution: "Outcome", path: str | os.PathLike) -> None:
         "strategy": solution.strategy,
         "flights": solution.flights,
     }
-    head = {"format": FORMAT, "format_version": VERSION, "written_by": f"avgjax {constants.VERSION}"}
+    head = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "written_by": f"avgjax {constants.VERSION}",
+    }
     document = {**head, "sha256": checksum(content), "solution": content}
     with atomic_write(Path(path)) as temporary:
         temporary.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
@@ -69,7 +73,10 @@ def case_from_format_1(case: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
-    changed = {"case": case_from_format_1(content["case"]), "settings": SETTINGS | content["settings"]}
+    changed = {
+        "case": case_from_format_1(content["case"]),
+        "settings": SETTINGS | content["settings"],
+    }
     return {**content, **changed, "names": ["", ""], "strategy": "", "flights": 0}
 
 
@@ -95,7 +102,10 @@ def parse(text: str, folder: Path) -> dict[str, Any]:
             "miss": float(content["miss"]),
             **{end: np.array(content[end], float).reshape(18) for end in ("departure", "final")},
             **{name: tuple(content[name]) for name in ("other_optima", "warnings")},
-            **{n: content[n] for n in ("message", "unaveraged", "rms_difference", "strategy", "flights")},
+            **{
+                n: content[n]
+                for n in ("message", "unaveraged", "rms_difference", "strategy", "flights")
+            },
         }
     except InputError:
         raise

@@ -38,7 +38,9 @@ def _key(text: Any) -> str:
 
 
 def _listing(entries: list[Entry]) -> str:
-    names = list(dict.fromkeys(" ".join(filter(None, (e.number, e.designator, e.name))) for e in entries))
+    names = list(
+        dict.fromkeys(" ".join(filter(None, (e.number, e.designator, e.name))) for e in entries)
+    )
     more = f", and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
     return ", ".join(name[:60] for name in names[:_LISTED]) + more
 
@@ -49,9 +51,13 @@ def _choose(entries: list[Entry], satellite: Any, et: float | None) -> tuple[Sta
     chosen = entries
     if satellite is not None:
         wanted = _key(satellite)
-        chosen = [e for e in entries if wanted and wanted in map(_key, (e.number, e.designator, e.name))]
+        chosen = [
+            e for e in entries if wanted and wanted in map(_key, (e.number, e.designator, e.name))
+        ]
         if not chosen:
-            raise InputError(f"satellite {satellite!r:.60} is not in it: use one of {_listing(entries)}")
+            raise InputError(
+                f"satellite {satellite!r:.60} is not in it: use one of {_listing(entries)}"
+            )
     if len({_key(e.number) or (e.designator, e.name) for e in chosen}) > 1:
         raise InputError(f"it has several satellites: set satellite to one of {_listing(chosen)}")
     if len(chosen) > 1 and any(entry.kind in ("OPM", "OEM") for entry in chosen):

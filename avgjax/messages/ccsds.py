@@ -67,7 +67,9 @@ def _interpolate(times: np.ndarray, rows: list[list[str]], et: float) -> np.ndar
     if abs(times[near[0]] - et) < 1e-4:
         return states[0]
     fine, coarse = (
-        KroghInterpolator(np.repeat(times[near[:n]] - et, 2), states[:n].reshape(-1, 3)).derivatives(0, 2)
+        KroghInterpolator(
+            np.repeat(times[near[:n]] - et, 2), states[:n].reshape(-1, 3)
+        ).derivatives(0, 2)
         for n in (len(near), len(near) - 1)
     )
     if np.linalg.norm(fine[0] - coarse[0]) > _WORST_INTERPOLATION_KM:

@@ -105,7 +105,11 @@ def from_json(text: str) -> list[Segment]:
         found = json.loads(text, object_pairs_hook=_omm)
     except (ValueError, RecursionError) as error:
         raise InputError(f"it is not valid JSON ({error}): mend it") from None
-    return [item for item in (found if isinstance(found, list) else [found]) if isinstance(item, Segment)]
+    return [
+        item
+        for item in (found if isinstance(found, list) else [found])
+        if isinstance(item, Segment)
+    ]
 
 
 def from_csv(text: str) -> list[Segment]:

@@ -2,6 +2,7 @@
 
 from avgjax.plots.histories import costates, elements
 from avgjax.plots.orbits import arcs, spiral, switching
+from avgjax.plots.spreads import dispersions
 from avgjax.plots.trades import trade
 
-__all__ = ["arcs", "costates", "elements", "spiral", "switching", "trade"]
+__all__ = ["arcs", "costates", "dispersions", "elements", "spiral", "switching", "trade"]

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from avgjax.api.solution import Solution
 from avgjax.plots.style import BLUE, TIME_LABEL, new_figure
-from avgjax.solver.solution import Solution
 
 
 def _panels(solution: Solution, title: str, labels: dict[str, str]) -> Figure:

@@ -8,14 +8,15 @@ from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
-from avgjax.cartesian.forces import Forces
+from avgjax.api.solution import Solution
+from avgjax.astro import elements
+from avgjax.cartesian.plan import Tracks
 from avgjax.dynamics import primer
 from avgjax.dynamics.geometry import radius_ratio
 from avgjax.dynamics.model import LONGITUDE, TIME, State
+from avgjax.dynamics.shadow import shadow_function
+from avgjax.flight.survey import survey
 from avgjax.plots.style import BLACK, BLUE, MODES, TIME_LABEL, new_figure
-from avgjax.astro import elements
-from avgjax.constants import DAY_S
-from avgjax.solver.solution import Solution
 
 _MOST_TURNS = 60  # more would fill the picture
 
@@ -25,11 +26,14 @@ def _along(solution: Solution, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
     transfer, model, x = solution.transfer, solution.model(), State(*y)
     cos, sin = np.cos(y[LONGITUDE]), np.sin(y[LONGITUDE])
     inverse_w = 1 / radius_ratio(x, cos, sin)
-    S = np.asarray(primer.switching(x, primer.primer_square(x, cos, sin), inverse_w, model))
-    position = elements.to_cartesian(y, 1.0, model.pole)[0] * transfer.body.radius_km
-    forces = Forces(transfer, solution.days * DAY_S)
-    dark = transfer.eclipse & (forces.shadow(y[TIME] * transfer.body.time_unit_s, position) > 0)
-    return position, S, np.where(dark, 2, model.smoothing < S)
+    S = np.asarray(primer.switching(x, primer.primer_square(x, cos, sin, model), inverse_w, model))
+    if not solution.unaveraged:
+        states = solution.states(np.linspace(0, solution.days, 256))
+        S = S + np.interp(y[TIME], states[:, TIME], survey(states, model).surcharge)
+    position, km = elements.to_cartesian(y, 1.0, model.pole)[0], transfer.body.radius_km
+    sun = Tracks(transfer, model.axes)(y[TIME] * transfer.body.time_unit_s)[:, :3].T / km
+    dark = transfer.eclipse & (np.asarray(shadow_function(position, sun, model)) > 0)
+    return position * km, S, np.where(dark, 2, (model.smoothing < S) & (not model.always_on))
 
 
 def _around(solution: Solution, days: np.ndarray, longitudes: np.ndarray) -> np.ndarray:
@@ -72,7 +76,9 @@ def spiral(solution: Solution) -> Figure:
     for axis, name, ends in zip(
         (axes.xaxis, axes.yaxis, axes.zaxis), "xyz", zip(low, high, strict=True), strict=True
     ):
-        axes.set(**{f"{name}lim": ends, f"{name}label": f"J2000 {name} (1000 km)"})
+        axes.set(
+            **{f"{name}lim": ends, f"{name}label": f"{solution.transfer.equator} {name} (1000 km)"}
+        )
         axis.labelpad = 12
         axis.set_major_locator(MaxNLocator(3 if name == "z" else 6))
     axes.set_box_aspect(high - low, zoom=0.9)  # pyright: ignore[reportArgumentType]

@@ -38,7 +38,9 @@ def pole(transfer: "Transfer") -> Number:
     return 1.0 - 2.0 * (((first > 135) | (last > 135)) & (first + last > 180))
 
 
-def oriented(transfer: "Transfer", i_deg: Number, raan_deg: Number, argp_deg: Number) -> list[Number]:
+def oriented(
+    transfer: "Transfer", i_deg: Number, raan_deg: Number, argp_deg: Number
+) -> list[Number]:
     """Inclination, node and argument of perigee, in radians, in the elements' frame."""
     angles = [angle * RADIAN for angle in (i_deg, raan_deg, argp_deg)]
     turned = (1 - pole(transfer)) / 2
@@ -71,7 +73,9 @@ def _belts() -> np.ndarray:
 
 def belt(transfer: "Transfer", particle: str) -> np.ndarray:
     """The spline of the flux's fourth root, in `FLUENCE_UNIT_CM2` for each TU."""
-    per_unit = (value_of(transfer.body.time_unit_s) or constants.EARTH.time_unit_s) / FLUENCE_UNIT_CM2
+    per_unit = (
+        value_of(transfer.body.time_unit_s) or constants.EARTH.time_unit_s
+    ) / FLUENCE_UNIT_CM2
     return _belts()[("proton", "electron").index(particle)] * per_unit**0.25
 
 

@@ -94,7 +94,9 @@ class Orbit(Record):
         cls, tle: str | Sequence[str], line2: str | None = None, *, satellite: Any = None
     ) -> Self:
         """From a two-line element set: one text, with or without its title, or its two lines."""
-        return cls._from_message(*catalogue.read_tle(tle if line2 is None else [tle, line2], satellite))
+        return cls._from_message(
+            *catalogue.read_tle(tle if line2 is None else [tle, line2], satellite)
+        )
 
     @classmethod
     def from_file(

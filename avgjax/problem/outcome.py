@@ -23,7 +23,8 @@ def figures(transfer: Transfer, departure: Any, final: Any) -> dict[str, Number]
         "days": canonical.days(transfer, final[..., TIME] - departure[..., TIME]),
         "final_mass_kg": last,
         "propellant_kg": first - last,
-        "delta_v_km_s": transfer.spacecraft.exhaust_speed_km_s * array_module(last).log(first / last),
+        "delta_v_km_s": transfer.spacecraft.exhaust_speed_km_s
+        * array_module(last).log(first / last),
         "revolutions": (final[..., LONGITUDE] - departure[..., LONGITUDE]) / (2 * np.pi),
     }
 

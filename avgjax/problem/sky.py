@@ -22,7 +22,9 @@ class Sky(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def _tables(ephemeris: Ephemeris, moon: bool, first: float, last: float, segments: int) -> np.ndarray:
+def _tables(
+    ephemeris: Ephemeris, moon: bool, first: float, last: float, segments: int
+) -> np.ndarray:
     tables = np.zeros((2, segments, TERMS, 3))
     for table, body in zip(tables, ("sun", "moon")[: 1 + moon], strict=False):
         filled = ephemeris.table(body, first, last)
@@ -56,7 +58,9 @@ def sky_of(transfer: Any, span_days: float) -> Sky:
     if known is not None:
         return _sky(transfer, known, segments, span_days)
     # An epoch with no value yet: the tables are filled once for each flight, outside its loop.
-    shapes = [jax.ShapeDtypeStruct(shape, float) for shape in ((3,), (2, segments, TERMS, 3), (3, 3))]
+    shapes = [
+        jax.ShapeDtypeStruct(shape, float) for shape in ((3,), (2, segments, TERMS, 3), (3, 3))
+    ]
     return jax.pure_callback(
         lambda et: _sky(transfer, np.asarray(et), segments, span_days),
         Sky(*shapes),

@@ -11,7 +11,7 @@ from avgjax.astro.body import Body
 from avgjax.astro.mean_elements import mean_of
 from avgjax.constants import Number
 from avgjax.errors import InputError
-from avgjax.values import known, number, require, without_unit
+from avgjax.values import known, number, require, varies, without_unit
 
 ELEMENTS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg")
 KEPLERIAN = (*ELEMENTS, "true_anomaly_deg")
@@ -90,26 +90,42 @@ class Cartesian:
     centre: str | None  # if its frame or its file says
 
     @classmethod
-    def of(cls, r: Any, v: Any, frame: Any, frame_et: Any, et: Any, centre: str | None) -> "Cartesian":
-        r, v = frames.to_j2000(_vector("position_km", r), _vector("velocity_km_s", v), frame, frame_et)
+    def of(
+        cls, r: Any, v: Any, frame: Any, frame_et: Any, et: Any, centre: str | None
+    ) -> "Cartesian":
+        r, v = frames.to_j2000(
+            _vector("position_km", r), _vector("velocity_km_s", v), frame, frame_et
+        )
         if not np.any(np.cross(r, v)):
-            raise InputError("velocity_km_s is along position_km, or one is zero: give a closed orbit")
+            raise InputError(
+                "velocity_km_s is along position_km, or one is zero: give a closed orbit"
+            )
         if np.linalg.norm(v) > _FASTEST_KM_S:
             raise _escapes()
         if str(frame).strip().upper() not in frames.INERTIAL:
-            require(centre in (None, "Earth"), "frame", frame, f"it is the Earth's; use J2000 for {centre}")
+            require(
+                centre in (None, "Earth"),
+                "frame",
+                frame,
+                f"it is the Earth's; use J2000 for {centre}",
+            )
             centre = "Earth"
         return cls(tuple(r), tuple(v), et, centre)
 
     def escapes(self, body: Body) -> bool:
-        return bool(np.dot(self.velocity, self.velocity) * np.linalg.norm(self.position) >= 2 * body.mu_km3_s2)
+        return bool(
+            np.dot(self.velocity, self.velocity) * np.linalg.norm(self.position)
+            >= 2 * body.mu_km3_s2
+        )
 
     def __call__(self, setting: Setting) -> dict[str, Any]:
         body, et = setting.body, setting.et if self.et is None else self.et
         if self.centre not in (None, body.name):
-            raise InputError(f'body is not the orbit\'s centre: set the body\'s name = "{self.centre}"')
+            raise InputError(
+                f"body is not the orbit's centre: set the body's name = \"{self.centre}\""
+            )
         dated = known(et) or setting.equator == "J2000"
-        if not dated or not known(body.mu_km3_s2, body.radius_km, *body.zonals(setting.zonal_degree)):
+        if not dated or any(map(varies, vars(body).values())):
             return {}  # the mean elements stay as they are while those vary
         if self.escapes(body):
             raise _escapes()

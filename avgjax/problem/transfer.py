@@ -17,7 +17,7 @@ from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import Setting
 from avgjax.problem.spacecraft import Spacecraft
 from avgjax.problem.target import Aim, Target
-from avgjax.values import Record, choice, known, number, require, suggestion, switch
+from avgjax.values import Record, choice, is_tracer, known, number, require, suggestion, switch
 
 if TYPE_CHECKING:
     from avgjax.dynamics.model import Model
@@ -115,7 +115,9 @@ class Transfer(Record):
     def _read_equator(self) -> None:
         name, given = self.body.name, self.equator is not None
         only = None if name == "Earth" else "J2000" if name is None else "of-date"
-        equator = choice("equator", self.equator, EQUATORS) if given else only or self.initial.equator
+        equator = (
+            choice("equator", self.equator, EQUATORS) if given else only or self.initial.equator
+        )
         remedy = f"{name or 'a body with no name'} has only one equator here; leave it out"
         require(only in (None, equator), "equator", equator, remedy)
         self._set(equator=equator, _equator_given=given)
@@ -130,12 +132,17 @@ class Transfer(Record):
                 "epoch out, or use initial.replace(epoch_et=None) to move the elements as they are"
             )
         et = carried if et is None else et
-        if known(et):
-            self.ephemeris.check(et, et + (self.days * DAY_S if known(self.days) else 0))
+        if not is_tracer(et):
+            days = 0 if self.days is None or is_tracer(self.days) else self.days
+            self.ephemeris.check(et, et + days * DAY_S)
         self._set(epoch_et=et, epoch=to_utc(et)[0] + "Z" if known(et) else None)
 
     def _check_limits(self, name: str, orbit: Orbit | Aim) -> None:
-        radius, floor, ceiling = self.body.radius_km, self.min_perigee_alt_km, self.max_apogee_alt_km
+        radius, floor, ceiling = (
+            self.body.radius_km,
+            self.min_perigee_alt_km,
+            self.max_apogee_alt_km,
+        )
         # With an element free, these are the highest perigee and the lowest apogee that it allows.
         lone = (getattr(orbit, key, None) for key in ("perigee_alt_km", "apogee_alt_km"))
         low = high = next((altitude for altitude in lone if altitude is not None), None)
@@ -167,7 +174,9 @@ class Transfer(Record):
             require(callable(self.acceleration), "acceleration", self.acceleration, remedy)
         for name in ("eclipse", "sun_gravity", "solar_pressure"):
             if getattr(self, name) and body.name is None:
-                raise InputError(f"{name} needs the Sun: for another body, give its name or set it to false")
+                raise InputError(
+                    f"{name} needs the Sun: for another body, give its name or set it to false"
+                )
         earths = {
             "moon_gravity": self.moon_gravity,
             "atmosphere": self.atmosphere == "nrlmsis",

@@ -42,7 +42,11 @@ def refined(
 ) -> Refined:
     problem = problem.normed(guess)
     model = problem.model
-    focus = jnp.where(model.smoothing > 0, jnp.minimum(2 * model.smoothing / jnp.maximum(model.fuel_weight, 1e-3), 1), 1)
+    focus = jnp.where(
+        model.smoothing > 0,
+        jnp.minimum(2 * model.smoothing / jnp.maximum(model.fuel_weight, 1e-3), 1),
+        1,
+    )
     scale, weights = focus * problem.scale(guess), problem.weights(guess)
 
     def most_steps(last: Path) -> Array:
@@ -61,12 +65,22 @@ def refined(
         assert at.slopes is not None
         return weights[:, None] * at.slopes[:, :COUNT]
 
-    unflown = Path(*[jnp.zeros(())] * len(Path._fields))._replace(attempts=jnp.asarray(float(_MOST_STEPS)))
+    unflown = Path(*[jnp.zeros(())] * len(Path._fields))._replace(
+        attempts=jnp.asarray(float(_MOST_STEPS))
+    )
     last = on_device.newton(evaluate, differentiate, slopes, accuracy, unflown)
     code = jnp.where(last.is_root(accuracy), 2 * ~acceptance.passes(asked, last.detail), 1)
     departure, path = problem.departure(guess + scale * last.point), last.detail
     worst = jnp.max(abs(last.miss / weights)[PRIMER])
-    return Refined(code, departure, path.final, path.samples, last.slopes, worst, last.evaluations + last.jacobians)
+    return Refined(
+        code,
+        departure,
+        path.final,
+        path.samples,
+        last.slopes,
+        worst,
+        last.evaluations + last.jacobians,
+    )
 
 
 @Kernel

@@ -14,7 +14,6 @@ from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions import acceptance, scales
 from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.conditions.shooting import miss_of
-from avgjax.solver.search import angles
 from avgjax.solver.search.optima import Optimum, turns_far
 from avgjax.solver.search.verdict import Verdict
 
@@ -46,14 +45,16 @@ _NOT_CONVERGED = {
 }
 
 
-def posed(transfer: Transfer) -> Problem:
+def posed(transfer: Transfer, least_days: float = 0.0) -> Problem:
     """The problem, with an ephemeris for as long as a search may fly."""
-    problem = scales.problem_of(transfer, transfer.days or 0.0)
-    burn = canonical.days(transfer, scales.burn_time(problem))
+    days = least_days if transfer.days is None else max(least_days, float(np.max(transfer.days)))
+    burn = float(
+        np.max(canonical.days(transfer, scales.burn_time(scales.problem_of(transfer, days))))
+    )
     # The quickest way to a fixed angle may be to wait for it.
-    waits = angles.is_aimed(problem.goal.node) or angles.is_aimed(problem.goal.apse)
+    waits = transfer.aim.raan_deg is not None or transfer.aim.argp_deg is not None
     span = _LONGEST_SEARCH_DAYS if waits else min(15 * burn, _LONGEST_SEARCH_DAYS)
-    return scales.problem_of(transfer, max(transfer.days or 0, span, min(2.5 * burn, 4e4)))
+    return scales.problem_of(transfer, max(days, span, min(2.5 * burn, 4e4)))
 
 
 def meaningless_angles(transfer: Transfer, final: np.ndarray) -> list[str]:
@@ -64,11 +65,15 @@ def meaningless_angles(transfer: Transfer, final: np.ndarray) -> list[str]:
     counted = {"raan_deg": aim.raan_deg, "argp_deg": aim.argp_deg if aim.raan_deg is None else None}
     for name in (name for name, angle in counted.items() if angle is not None):
         if aim.i_deg is None and flat:
-            notes.append(f"the best orbit has i = {orbit['i_deg']:.0f}, where {name} has no meaning: give i_deg to hold it")
+            notes.append(
+                f"the best orbit has i = {orbit['i_deg']:.0f}, where {name} has no meaning: give i_deg to hold it"
+            )
     return notes
 
 
-def _doubts(transfer: Transfer, problem: Problem, departure: np.ndarray, final: np.ndarray) -> list[str]:
+def _doubts(
+    transfer: Transfer, problem: Problem, departure: np.ndarray, final: np.ndarray
+) -> list[str]:
     ends, reasons = state_of(np.array([departure, final])), []
     revolutions = figures(transfer, departure, final)["revolutions"]
     ratio = np.max(problem.model.thrust / ends.m * apogee(ends) ** 2)
@@ -76,7 +81,9 @@ def _doubts(transfer: Transfer, problem: Problem, departure: np.ndarray, final: 
         reasons.append(f"the transfer has only {revolutions:.1f} revolutions")
     if ratio > _STRONGEST_THRUST:
         reasons.append(f"the thrust is {ratio:.1%} of gravity at apogee")
-    return [f"averaging is doubtful: {reason}; check it with replay" for reason in reasons] * bool(np.ptp(ends.m))
+    return [f"averaging is doubtful: {reason}; check it with replay" for reason in reasons] * bool(
+        np.ptp(ends.m)
+    )
 
 
 def air_doubts(transfer: Transfer, lowest_perigee: float, final: np.ndarray) -> list[str]:
@@ -85,13 +92,22 @@ def air_doubts(transfer: Transfer, lowest_perigee: float, final: np.ndarray) -> 
         return [] if transfer.drag else ["atmosphere has no effect without drag = true"]
     if not transfer.drag:
         return []
-    ends = (lowest_perigee, transfer.initial.a_km * (1 - transfer.initial.e) / body.radius_km, perigee(state_of(final)))
+    ends = (
+        lowest_perigee,
+        transfer.initial.a_km * (1 - transfer.initial.e) / body.radius_km,
+        perigee(state_of(final)),
+    )
     low, high = (body.radius_km * (pick(map(float, ends)) - 1) for pick in (min, max))
     # Far above the layer matters only if the flight never comes down to it.
-    if abs(low - body.density_alt_km) < 1.7 * body.scale_height_km or low > 20 * body.density_alt_km:
+    if (
+        abs(low - body.density_alt_km) < 1.7 * body.scale_height_km
+        or low > 20 * body.density_alt_km
+    ):
         return []
     remedy = 'use atmosphere = "nrlmsis", or ' * body.is_earth + "give the layer that fits"
-    return [f"the exponential atmosphere is for {body.density_alt_km:g} km, and the perigee is at {low:.0f} to {high:.0f} km: {remedy}"]
+    return [
+        f"the exponential atmosphere is for {body.density_alt_km:g} km, and the perigee is at {low:.0f} to {high:.0f} km: {remedy}"
+    ]
 
 
 def _notes(transfer: Transfer, best: Optimum, others: list[Optimum]) -> str:
@@ -102,9 +118,13 @@ def _notes(transfer: Transfer, best: Optimum, others: list[Optimum]) -> str:
         notes.append("J2 turns the orbit far, so there may be several local optima; one was found")
     if (cutoff := solved.problem.model.cutoff) < NEVER:
         day = canonical.days(transfer, cutoff)
-        notes.append(f"no longer flight was found to cost less, so the engine is off from day {day:.4g}")
+        notes.append(
+            f"no longer flight was found to cost less, so the engine is off from day {day:.4g}"
+        )
     if transfer.longitude_deg is not None:
-        notes.append("an averaged solve has no phase: longitude_deg binds only an unaveraged one, and fly")
+        notes.append(
+            "an averaged solve has no phase: longitude_deg binds only an unaveraged one, and fly"
+        )
     return "; ".join(notes)
 
 
@@ -115,7 +135,11 @@ def normalised(problem: Problem, departure: Any, final: Any) -> tuple[Any, Any, 
     weight = problem.model.fuel_weight
     unit = 1 / (weight + (1 - weight) * norm)
     scale = 1 + (unit - 1) * (np.arange(SIZE) >= ALL_COSTATES.start)
-    return departure * scale, final[:SIZE] * scale, settings | {name: settings[name] * unit for name in _PRICES}
+    return (
+        departure * scale,
+        final[:SIZE] * scale,
+        settings | {name: settings[name] * unit for name in _PRICES},
+    )
 
 
 def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
@@ -132,7 +156,11 @@ def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
             carried=craft.mass_kg - craft.dry_mass_kg,
         )
         status = "infeasible" if verdict.cause in _INFEASIBLE else "not_converged"
-        found = {"min_days": min_days, "min_proton_fluence_cm2": fluence, "flights": verdict.flights}
+        found = {
+            "min_days": min_days,
+            "min_proton_fluence_cm2": fluence,
+            "flights": verdict.flights,
+        }
         return Outcome(transfer, status, message, **found)
     best, *others = verdict.optima
     problem, path = best.solved.problem, best.solved.path

@@ -1,21 +1,28 @@
 """Which transfers a sweep holds, and how they are cut into chunks of neighbours."""
 
+import logging
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice, product
 from typing import Any
 
 import numpy as np
 
+from avgjax.astro.dates import seconds_or_date
 from avgjax.errors import InputError
+from avgjax.io.case_table import is_carried
 from avgjax.problem.parameters import PLACES, vary
-from avgjax.problem.transfer import Transfer, seconds_or_date
-from avgjax.values import number, suggestion, without_unit
+from avgjax.problem.transfer import Transfer
+from avgjax.values import Column, deferred_checks, number, suggestion, without_unit
+
+log = logging.getLogger("avgjax")
 
 MOST_MEMBERS = 1_000_000
-_LARGEST_CHUNK = 64
+_LARGEST_CHUNK = 256
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,9 @@ class Design:
     transfer: Transfer
     columns: dict[str, np.ndarray]
     is_grid: bool
-    labels: list[str] | None = None
+    texts: dict[str, list[str]] = field(default_factory=dict)  # a table's other columns
+    study: str = ""  # what else tells it from another, if it is not a sweep
+    row_name: str = "case"
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -47,14 +56,17 @@ class Design:
     def values(self, members: np.ndarray) -> np.ndarray:
         return self._pick(list(self.columns.values()), members)
 
+    @cached_property
+    def _ranks(self) -> list[np.ndarray]:
+        return [np.unique(column, return_inverse=True)[1] for column in self.columns.values()]
+
     def places(self, members: np.ndarray) -> np.ndarray:
         """Each value's rank in its column: the space in which members are neighbours."""
-        ranks = [np.unique(column, return_inverse=True)[1] for column in self.columns.values()]
-        return self._pick(ranks, members)
+        return self._pick(self._ranks, members)
 
-    def chunks(self) -> list[np.ndarray]:
-        """They depend on the design alone, so a result does not depend on who solves which."""
-        largest = min(_LARGEST_CHUNK, max(4, self.size // 8))
+    def chunks(self, batch_size: int | None = None) -> list[np.ndarray]:
+        """They do not depend on the engine, so a result does not depend on who solves which."""
+        largest = min(max(_LARGEST_CHUNK, min(8 * (batch_size or 0), 2048)), max(4, self.size // 8))
         waiting, chunks = [np.arange(self.size)], []
         places = self.places(waiting[0]).astype(np.int32)
         while waiting:
@@ -67,6 +79,18 @@ class Design:
                 members[np.argsort(places[members, widest], kind="stable")], 2
             )[::-1]
         return chunks
+
+
+def as_columns(transfer: Transfer, names: list[str], values: np.ndarray) -> Transfer:
+    """One transfer that stands for every row of `values`. Nothing is checked."""
+    return vary(transfer, dict(zip(names, np.array(values.T).view(Column), strict=True)))
+
+
+def is_valid(transfer: Transfer, names: list[str], values: np.ndarray) -> np.ndarray:
+    with deferred_checks() as conditions, np.errstate(all="ignore"):
+        if len(values):
+            as_columns(transfer, names, values)
+    return np.all([np.ones(len(values), bool), *conditions], axis=0)
 
 
 def check_size(size: int) -> None:
@@ -128,19 +152,28 @@ def grid(transfer: Transfer, axes: Mapping[str, Any]) -> Design:
     return design
 
 
-def table(transfer: Transfer, cases: Any) -> Design:
-    """From columns by name, a DataFrame or a list of rows. A column `label` is carried along."""
+def table(transfer: Transfer, cases: Any, taken: Collection[str]) -> Design:
+    """From columns by name, a DataFrame or a list of rows. `taken` are the results' names."""
     if isinstance(cases, list | tuple):
         names = dict.fromkeys(name for row in cases for name in row)
         cases = {name: [row.get(name) for row in cases] for name in names}
-    given = {name: cases[name] for name in cases}
-    labels = [str(label) for label in given.pop("label")] if "label" in given else None
-    design = Design(transfer, _columns(given, False), False, labels)
-    if labels is not None and len(labels) != design.size:
-        raise InputError("label has another length than the other columns: give one to each case")
-    for row, values in enumerate(design.values(np.arange(design.size)), start=1):
+    given, texts = {str(name): cases[name] for name in cases}, {}
+    for name in [name for name in given if is_carried(name)]:
+        safe = re.sub(r"\W+", "_", name).strip("_") or "text"
+        while safe in texts or safe in taken or safe.startswith(("d_", "lambda_")):
+            safe = "input_" + safe
+        texts[safe] = [
+            "" if cell is None or cell != cell else str(cell) for cell in given.pop(name)
+        ]
+        if name != "label":
+            log.warning("the column %s is no axis, and is carried along as text", safe)
+    design = Design(transfer, _columns(given, False), False, texts)
+    for name in (name for name, cells in texts.items() if len(cells) != design.size):
+        raise InputError(f"{name} has another length than the other columns: give one to each case")
+    values = design.values(np.arange(design.size))
+    for row in [0, *np.flatnonzero(~is_valid(transfer, design.names, values))]:
         try:
-            vary(transfer, dict(zip(design.names, values, strict=True)))
+            vary(transfer, dict(zip(design.names, values[row], strict=True)))
         except InputError as error:
-            raise InputError(f"case {row}: {error}") from None
+            raise InputError(f"case {row + 1}: {error}") from None
     return design

@@ -1,51 +1,54 @@
-"""Who solves the chunks: this process's threads, or a Dask cluster. Nothing forks."""
+"""Who does a study's chunks: this process's threads, or a Dask cluster. Nothing forks."""
 
+import logging
 import os
+import queue
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
 from avgjax.errors import InputError
 
-# A job is a key, which comes back with its result, and the arguments of `solve_chunk`.
+log = logging.getLogger("avgjax")
+
+# A job is a key, which comes back with its result, and the arguments of the work.
 Jobs = Iterable[tuple[Any, tuple]]
-_CLUSTER_WINDOW = 1024
+Results = Generator[tuple, None, None]
+_CLUSTER_WINDOW = 256
+_PATIENCE_S = 3
+_KEPT = "the finished chunks are kept if there is a store, so run the same command again"
 
 
-def _solve(*args: Any) -> Any:
-    from avgjax.studies.worker import solve_chunk
-
-    return solve_chunk(*args)
-
-
-def _windowed(
-    jobs: Jobs, window: int, submit: Callable, first_done: Callable
-) -> Generator[tuple, None, None]:
-    """Only a window of jobs exists at a time, so memory does not grow with the sweep."""
-    jobs, running = iter(jobs), {}
+def _windowed(jobs: Jobs, window: int, submit: Callable, watch: Callable[[], None]) -> Results:
+    """Only a window of jobs exists at a time, so memory does not grow with the study."""
+    jobs, running, done = iter(jobs), {}, queue.SimpleQueue()
     while True:
-        running.update({submit(args): key for key, args in islice(jobs, window - len(running))})
+        for key, args in islice(jobs, window - len(running)):
+            future = submit(args)
+            running[id(future)] = key, future
+            future.add_done_callback(done.put)
         if not running:
             return
-        for future in first_done(list(running)):
-            yield running.pop(future), future.result()
+        try:
+            key, future = running.pop(id(done.get(timeout=_PATIENCE_S)))
+        except queue.Empty:
+            watch()
+            continue
+        yield key, future.result()
 
 
-def on_threads(jobs: Jobs) -> Generator[tuple, None, None]:
-    """Compiled flights release the GIL, and threads share them."""
+def on_threads(work: Callable, jobs: Jobs) -> Results:
+    """Compiled flights release the GIL, and threads share them. `work` is told when to stop."""
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
     pool, stop = ThreadPoolExecutor(cores), threading.Event()
     try:
         yield from _windowed(
-            jobs,
-            2 * cores,
-            lambda args: pool.submit(_solve, *args, stop),
-            lambda futures: wait(futures, return_when=FIRST_COMPLETED).done,
+            jobs, 2 * cores, lambda args: pool.submit(work, *args, stop=stop), lambda: None
         )
     finally:
         stop.set()
@@ -67,18 +70,41 @@ def _connected(scheduler: str | None, client: Any) -> Iterator[Any]:
         raise InputError(
             f"scheduler {scheduler} does not answer: start it with `dask scheduler`"
         ) from None
-    with client:
+    try:
         yield client
+    finally:
+        with suppress(Exception):  # it may be gone
+            client.close(timeout=5)
 
 
-def on_cluster(jobs: Jobs, scheduler: str | None, client: Any) -> Generator[tuple, None, None]:
+def on_cluster(work: Callable, jobs: Jobs, scheduler: str | None, client: Any) -> Results:
     """The scheduler gives a dead worker's chunk to another."""
     with _connected(scheduler, client) as connected:
-        from distributed import as_completed
+        from distributed import KilledWorker
 
-        yield from _windowed(
-            jobs,
-            _CLUSTER_WINDOW,
-            lambda args: connected.submit(_solve, *args, pure=False),
-            lambda futures: [next(as_completed(futures, loop=connected.loop))],
-        )
+        idle = False
+
+        def watch() -> None:
+            nonlocal idle
+            if connected.status != "running":
+                raise ConnectionError
+            was_idle, idle = idle, not connected.nthreads()
+            if idle and not was_idle:
+                log.warning(
+                    "the scheduler has no workers, so the study waits: start one with `dask worker`"
+                )
+
+        try:
+            yield from _windowed(
+                jobs, _CLUSTER_WINDOW, lambda args: connected.submit(work, *args, pure=False), watch
+            )
+        except InputError as error:
+            raise InputError(f"on a worker, {error}; {_KEPT}") from None
+        except KilledWorker:
+            raise InputError(f"workers keep dying on one chunk: see their logs; {_KEPT}") from None
+        except Exception as error:
+            if connected.status == "running" and not isinstance(error, CancelledError | OSError):
+                raise
+            raise InputError(
+                f"the scheduler was lost ({type(error).__name__}): start it again; {_KEPT}"
+            ) from None

@@ -1,146 +1,171 @@
-"""Solve one chunk of a sweep. Each member starts from its nearest solved neighbour."""
+"""Solve one chunk of a sweep: a few members from nothing, and the rest from their neighbours."""
 
 import threading
-from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from avgjax.dynamics.model import MASS
-from avgjax.errors import InputError
+from avgjax.constants import SETTINGS
+from avgjax.dynamics.model import COSTATES, SIZE
+from avgjax.flight import survey
+from avgjax.flight.integrate import WIDTH, state_of
+from avgjax.problem import canonical, outcome
 from avgjax.problem.parameters import values_of, vary
 from avgjax.problem.transfer import Transfer
-from avgjax.solver import floor, scales
-from avgjax.solver.budget import Budget
-from avgjax.solver.entry import limits_of, posed, solution_of
-from avgjax.solver.envelope import cost_slopes
-from avgjax.solver.search import turns_far
-from avgjax.solver.shooting import (
-    SAMPLE_WEIGHTS,
-    Problem,
-    scale_of,
-    shoot,
-    trial_control,
-    unknown_directions,
-)
-from avgjax.solver.solution import Solution
-from avgjax.solver.stages import Solved, jump
-from avgjax.solver.verdict import Verdict, decide
+from avgjax.solver import refinement, report
+from avgjax.solver.conditions.acceptance import request_of
+from avgjax.solver.conditions.problem import COUNT, TIMING, UNKNOWNS, Problem
+from avgjax.solver.conditions.shooting import sampled
+from avgjax.solver.derivatives.solved import shifted_walls
+from avgjax.solver.search.optima import turns_far
+from avgjax.solver.search.verdict import decide
 from avgjax.studies import results
+from avgjax.studies.batches import Batches, Stacked, gradient_of
+from avgjax.studies.design import as_columns, is_valid
+from avgjax.studies.neighbours import Neighbours
 
-ACCURACY = 1e-7
-_WARM_STEPS = 8e3
 
-
-class Member(NamedTuple):
-    transfer: Transfer
-    problem: Problem
+def _differentiable(problem: Problem) -> tuple:
+    return problem.start, problem.model.parameters(), problem.goal
 
 
 class Chunk:
+    """Of valid members alone."""
+
     def __init__(
         self, transfer: Transfer, names: list[str], values: np.ndarray, places: np.ndarray
     ) -> None:
-        self.places, self.inputs = places, results.inputs(transfer, names)
-        self.rows = results.empty(len(values), transfer, names)
-        self.members: dict[int, Member] = {}
-        self.solved: dict[int, Solved] = {}  # those that a neighbour can start from
-        for index, row in enumerate(values):
-            try:
-                member = vary(transfer, dict(zip(names, row, strict=True)))
-                self.members[index] = Member(member, posed(member))
-            except InputError:
-                self.rows["status"][index] = "invalid"
+        self.transfer, self.names, self.values, count = transfer, names, values, len(values)
+        self.many, self.first = as_columns(transfer, names, values), self._member(0)
+        self.problem, self.one = report.posed(self.many), report.posed(self.first)
+        self.near = Neighbours(values, places, COUNT)
+        self.rivalled: list[int] = []
+        self.rows = results.empty(count, transfer, names)
+        self.departure, self.final = np.full((count, SIZE), np.nan), np.full((count, WIDTH), np.nan)
+        self.samples = np.full((count, len(refinement.SAMPLE_TAUS), SIZE), np.nan)
+        self.slopes = np.full((count, COUNT, COUNT), np.nan)
+        self.gradient = np.full((count, sum(part.size for part in self.one.numbers())), np.nan)
 
-    def order(self) -> list[int]:
-        """Along the first axis, so that the last steps predict the next."""
-        return [int(n) for n in np.lexsort(self.places.T) if n in self.members]
+    def _member(self, index: int) -> Transfer:
+        return vary(self.transfer, dict(zip(self.names, self.values[index].tolist(), strict=True)))
 
-    def nearest(self, index: int) -> int:
-        # A tie goes to the first axis.
-        weights = 1 + 1e-3 * np.arange(self.places.shape[1])
-        distance = lambda other: np.sum(weights * (self.places[other] - self.places[index]) ** 2)  # noqa: E731
-        return min(self.solved, key=distance)
-
-    def predict(self, index: int, near: int) -> tuple[np.ndarray, np.ndarray]:
-        """The unknowns and their Jacobian, from the neighbour's sensitivity along this step.
-
-        Solved members in line behind it give that for nothing; else it takes a flight.
-        """
-        start, step = self.solved[near], self.places[index] - self.places[near]
-        at = {tuple(self.places[other]): solved.unknowns for other, solved in self.solved.items()}
-        second, third = (at.get(tuple(self.places[near] - n * step)) for n in (1, 2))
-        problem = self.members[index].problem
-        if second is not None:
-            guess = (
-                2 * start.unknowns - second
-                if third is None
-                else 3 * (start.unknowns - second) + third
-            )
-            # Uneven steps show in the duration, which is known.
-            if problem.goal.free_time or np.isclose(guess[6], problem.goal.duration):
-                return guess, start.root.slopes
-        scale = scale_of(start.problem, start.unknowns)
-        change = unknown_directions(start.problem, scale)
-        change[7] = _difference(start.problem, self.members[near], self.members[index])
-        slopes = shoot(start.problem, start.unknowns, trial_control(1e-6, 1e-2), change).slopes
-        assert slopes is not None
-        if not np.isfinite(slopes).all():
-            return start.unknowns, start.root.slopes
-        guess = start.unknowns - scale * np.linalg.lstsq(slopes[:, :7], slopes[:, 7])[0]
-        return guess, slopes / np.append(scale, np.inf)
-
-    def _from_neighbour(self, index: int) -> Solved | None:
-        if not self.solved:
-            return None
-        problem, (guess, slopes) = (
-            self.members[index].problem,
-            self.predict(index, self.nearest(index)),
+    def _search(self, index: int) -> None:
+        """From nothing. It replaces a neighbour's result only by a better one."""
+        member = self._member(index)
+        verdict = decide(report.posed(member), asked := request_of(member))
+        found, self.near.waiting[index] = report.outcome_of(member, verdict), False
+        before = outcome.figures(member, self.departure[index], self.final[index])
+        cost = "days" if member.objective == "time" else "propellant_kg"
+        if before[cost] <= getattr(found, cost) * (1 + 1e-7) or (
+            not found.converged and before[cost] > 0
+        ):
+            return
+        self.rows["status"][index], self.rows["min_days"][index] = found.status, found.min_days
+        if not found.converged:
+            return
+        problem, path = (solved := verdict.optima[0].solved).problem, solved.path
+        self.departure[index], self.final[index] = found.departure, path.final
+        self.samples[index] = sampled(problem, solved.unknowns, refinement.SAMPLE_TAUS, 1e-9)
+        y0 = problem.departure(solved.unknowns)
+        self.gradient[index] = gradient_of(problem, asked, y0, path.final, self.samples[index])
+        plain = found.settings == SETTINGS | {"fuel_weight": self.one.model.fuel_weight}
+        self.near.unknowns[index] = (
+            found.departure[UNKNOWNS] if plain and found.propellant_kg else np.nan
         )
-        budget = Budget(scales.reach(problem))
-        attempt = partial(jump, problem, guess, budget, accuracy=ACCURACY, slopes=slopes)
-        return budget.within(_WARM_STEPS, attempt)
 
-    def settle(self, index: int, warm: Solved | None) -> None:
-        """Keep the neighbour's result if it is sound, or else solve from nothing."""
-        transfer, problem = self.members[index]
-        limits = limits_of(transfer)
-        if warm and (warm.final[MASS] < limits.dry_mass or floor.dips(warm, limits.perigee)):
-            warm = None
-        verdict = Verdict("converged", (warm,)) if warm else decide(problem, limits)
-        if warm and turns_far(warm):  # there are several optima, and the neighbour's may be poor
-            fresh = decide(problem, limits)
-            if fresh.cause == "converged" and fresh.optima[0].cost < warm.cost:
-                verdict = fresh
-        solution, slopes = solution_of(transfer, verdict), []
-        if solution.converged:
-            best, model = verdict.optima[0], verdict.optima[0].problem.model
-            slopes = cost_slopes(solution, _samples(best, solution), self.inputs)
-            plain = not (model.smoothing or model.wall_stiffness or best.problem.goal.final_mass)
-            if plain and solution.propellant_kg:
-                self.solved[index] = best
-        results.fill(self.rows, index, solution, slopes)
+    def _refine(self, batches: Batches, wave: np.ndarray) -> None:
+        guesses, nearest = self.near.guesses(wave)
+        if self.transfer.objective == "fuel":
+            guesses[:, TIMING] = np.broadcast_to(self.problem.goal.duration, len(self.values))[wave]
+        found = batches.refine(wave, guesses, self.slopes[nearest])
+        solved = wave[good := found.code == 0]
+        for name in ("departure", "final", "samples", "slopes", "gradient"):
+            getattr(self, name)[solved] = getattr(found, name)[good]
+        self.near.unknowns[solved], self.near.waiting[solved] = (
+            found.departure[good][:, UNKNOWNS],
+            False,
+        )
+        self.rows["status"][solved] = "converged"
+        # Where there are several optima, the neighbour's may be a poor one.
+        self.rivalled += solved[turns_far(self.departure[solved], self.final[solved])].tolist()
 
-    def solve_in_turn(self, stop: threading.Event | None) -> None:
-        for index in self.order():
+    def solve(self, batch_size: int | None, stop: threading.Event | None) -> None:
+        arrays = Stacked((self.problem, request_of(self.many)), (self.one, request_of(self.first)))
+        batches = Batches(arrays, batch_size)
+        # A state's mean elements depend on the body, and are computed for one body at a time.
+        alone = (
+            any(name.startswith("body_") for name in self.names)
+            and self.transfer.initial.osculating
+        )
+        while self.near.waiting.any() or self.rivalled:
             if stop and stop.is_set():
                 raise InterruptedError
-            self.settle(index, self._from_neighbour(index))
+            if self.rivalled:
+                self._search(self.rivalled.pop())
+            elif not alone and len(wave := self.near.wave()):
+                self._refine(batches, wave)
+            else:
+                self._search(self.near.next_seed())
+
+    def _input_slopes(self, names: list[str]) -> np.ndarray:
+        """The problems' numbers are simple functions of the inputs, so a difference will do."""
+        given = values_of(self.first) | dict(zip(self.names, self.values.T, strict=True))
+        varied = list(dict.fromkeys([*self.names, *names]))
+        values = np.column_stack(
+            [np.broadcast_to(given[name], len(self.values)) for name in varied]
+        )
+        moved = np.repeat(values[None], 1 + len(names), axis=0)
+        for n, name in enumerate(names, start=1):
+            column = moved[n, :, varied.index(name)]
+            column += 60 if name.endswith("epoch_et") else 1e-7 * np.maximum(abs(column), 1e-2)
+        many = as_columns(self.transfer, varied, moved.reshape(-1, len(varied)))
+        problem = report.posed(many).with_model(**shifted_walls(dict(SETTINGS), many, 1))
+        numbers = Stacked(_differentiable(problem), _differentiable(self.one)).as_rows(
+            moved[..., 0].size
+        )
+        base, *others = numbers.reshape(*moved.shape[:2], -1)
+        return np.sum((others - base) * self.gradient, axis=2) / np.sum(moved[1:] - values, axis=2)
+
+    def _fluence(self, particle: str) -> np.ndarray:
+        states = np.nan_to_num(self.samples, nan=0.1).copy()
+        states[..., 3:5] *= np.reshape(self.problem.model.pole, (-1, 1, 1))  # the latitude's sign
+        model = self.one.model.replace(belt=canonical.belt(self.first, particle), pole=1.0)
+        flux = survey.flux(states.reshape(-1, SIZE), model).reshape(states.shape[:2])
+        return (
+            flux @ refinement.SAMPLE_WEIGHTS * state_of(self.final).t * canonical.FLUENCE_UNIT_CM2
+        )
+
+    def results(self) -> dict[str, Any]:
+        rows, names = self.rows, results.inputs(self.transfer, self.names)
+        figures = outcome.figures(self.many, self.departure, self.final)
+        days = figures.pop("days")
+        rows |= figures | {
+            "flight_days": days if self.many.days is None else self.many.days + 0 * days
+        }
+        rows |= dict(zip(results.COSTATE_COLUMNS, self.departure[:, COSTATES].T, strict=True))
+        unit = canonical.days(self.many, 1.0) if self.transfer.objective == "time" else 1.0
+        for name, slope in zip(names, self._input_slopes(names), strict=True):
+            per = np.nan if name.startswith("body_") else results.per(name)
+            rows[results.slope_column(self.transfer, name)] = slope * unit * per
+        for particle in ("proton", "electron") * self.many.has_radiation:
+            rows[f"{particle}_fluence_cm2"] = self._fluence(particle)
+        return {name: np.asarray(column) for name, column in rows.items()}
 
 
-def _difference(solved: Problem, near: Member, member: Member) -> np.ndarray:
-    """From one member's problem to another's, on the first one's ephemeris table."""
-    seconds = values_of(member.transfer)["epoch_et"] - values_of(near.transfer)["epoch_et"]
-    table_start = solved.model.table_start - seconds / near.transfer.body.time_unit_s
-    return member.problem.with_model(table_start=table_start).vector() - near.problem.vector()
-
-
-def _samples(solved: Solved, solution: Solution) -> np.ndarray:
-    """The states at the Gauss nodes, with the costates on the solution's scale."""
-    path = solved.root.shot.path
-    if not len(path.samples):
-        path = shoot(solved.problem, solved.unknowns, trial_control(1e-9)).path
-    scale = np.linalg.norm(solution.costates) / (np.linalg.norm(solved.unknowns[:6]) or 1)
-    return np.asarray(path.samples)[: len(SAMPLE_WEIGHTS), 0, :18] * np.repeat(
-        [1.0, float(scale)], 9
-    )
+def solve_chunk(
+    transfer: Transfer,
+    names: list[str],
+    values: np.ndarray,
+    places: np.ndarray,
+    batch_size: int | None,
+    stop: threading.Event | None = None,
+) -> dict[str, np.ndarray]:
+    """A fault of the machine, such as a missing kernel, is raised and never made a member's status."""
+    rows, valid = results.empty(len(values), transfer, names), is_valid(transfer, names, values)
+    rows["status"][~valid] = "invalid"
+    if valid.any():
+        chunk = Chunk(transfer, names, values[valid], places[valid])
+        chunk.solve(batch_size, stop)
+        for name, column in chunk.results().items():
+            rows[name][valid] = column
+    return rows

@@ -1,32 +1,37 @@
 """A sweep's results: columns while they are gathered, then a Dataset and its CSV."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from avgjax.astro.dates import to_datetime64
+from avgjax.constants import DAY_S
 from avgjax.io.spreadsheet import write_csv
-from avgjax.astro.dates import to_utc
 from avgjax.problem.transfer import Transfer
-from avgjax.values import unit_of
 from avgjax.studies.design import Design
+from avgjax.values import unit_of
 
 if TYPE_CHECKING:
     import xarray
 
-    from avgjax.solver.solution import Solution
-
-_FIGURES = {
+FIGURES = {
     "final_mass_kg": "kg", "propellant_kg": "kg", "delta_v_km_s": "km/s", "revolutions": "1",
     "flight_days": "day", "min_days": "day",
 }  # fmt: skip
-_COSTATES = [f"lambda_{name}" for name in "pfghkm"]
+FLUENCES = {"proton_fluence_cm2": "1/cm2", "electron_fluence_cm2": "1/cm2"}
+COSTATE_COLUMNS = [f"lambda_{name}" for name in "pfghkm"]
 
 
 def _unit(name: str) -> str:
     """Not "days", which xarray would read back as a time span."""
-    return "day" if name in ("days", "epoch") else unit_of(name) or "1"
+    return "day" if name.endswith(("days", "epoch")) else unit_of(name) or "1"
+
+
+def per(name: str) -> float:
+    """A slope by a date is for each day."""
+    return DAY_S if name.endswith("_et") else 1.0
 
 
 def inputs(transfer: Transfer, names: list[str]) -> list[str]:
@@ -42,52 +47,57 @@ def inputs(transfer: Transfer, names: list[str]) -> list[str]:
     return list(dict.fromkeys(always + swept))
 
 
+def slope_column(transfer: Transfer, name: str) -> str:
+    cost = "final_mass_kg" if transfer.objective == "fuel" else "days"
+    return f"d_{cost}_d_{name.removesuffix('_et')}"
+
+
 def _units(transfer: Transfer, names: list[str]) -> dict[str, str]:
-    cost, unit = ("final_mass_kg", "kg") if transfer.objective == "fuel" else ("days", "day")
-    by = [name.removesuffix("_et") for name in inputs(transfer, names)]
-    slopes = {f"d_{cost}_d_{name}": f"{unit}/({_unit(name)})" for name in by}
-    return {**_FIGURES, **dict.fromkeys(_COSTATES, "canonical"), **slopes}
+    unit, by = "kg" if transfer.objective == "fuel" else "day", inputs(transfer, names)
+    slopes = {slope_column(transfer, n): f"{unit}/({_unit(n.removesuffix('_et'))})" for n in by}
+    radiation = transfer.has_radiation or "max_proton_fluence_cm2" in names
+    return (
+        FIGURES
+        | dict.fromkeys(COSTATE_COLUMNS, "canonical")
+        | slopes
+        | (FLUENCES if radiation else {})
+    )
+
+
+def blank(count: int, names: Iterable[str]) -> dict[str, np.ndarray]:
+    return {"status": np.full(count, "", "U24")} | {name: np.full(count, np.nan) for name in names}
 
 
 def empty(count: int, transfer: Transfer, names: list[str]) -> dict[str, np.ndarray]:
-    numbers = {name: np.full(count, np.nan) for name in _units(transfer, names)}
-    return {"status": np.full(count, "", "U13"), **numbers}
+    return blank(count, _units(transfer, names))
 
 
-def fill(
-    rows: dict[str, np.ndarray], index: int, solution: "Solution", slopes: list[float]
-) -> None:
-    figures = [solution.final_mass_kg, solution.propellant_kg, solution.delta_v_km_s]
-    figures += [solution.revolutions, solution.days, solution.min_days or np.nan]
-    values = [solution.status, *figures, *solution.costates, *slopes]
-    for column, value in zip(rows.values(), values, strict=False):
-        column[index] = value
-
-
-def dataset(design: Design, rows: dict[str, np.ndarray]) -> "xarray.Dataset":
+def as_dataset(
+    design: Design, columns: dict[str, np.ndarray], units: dict[str, str]
+) -> "xarray.Dataset":
     import xarray
 
-    dims = tuple(design.columns) if design.is_grid else ("case",)
-    units = _units(design.transfer, design.names)
-    columns = {"converged": rows["status"] == "converged", **rows}
-    if design.transfer.objective == "time":
-        columns["days"], units["days"] = rows["flight_days"], "day"
+    dims = tuple(design.columns) if design.is_grid else (design.row_name,)
     variables = {
         name: (dims, column.reshape(design.shape), {"units": units[name]} if name in units else {})
         for name, column in columns.items()
     }
-    coordinates: dict[str, Any] = (
-        {} if design.labels is None else {"label": ("case", design.labels)}
-    )
+    coordinates: dict[str, Any] = {name: (dims, cells) for name, cells in design.texts.items()}
     for name, values in design.columns.items():
-        dim = name if design.is_grid else "case"
+        dim = name if design.is_grid else design.row_name
         if name == "epoch":
-            # A leap second has no datetime64; `epoch_et` beside it is exact.
-            dates = [text.replace(":60.", ":59.") for text in to_utc(values)]
-            coordinates[name] = (dim, np.array(dates, "datetime64[ns]"))
+            coordinates[name] = (dim, to_datetime64(values))
         name = "epoch_et" if name == "epoch" else name
         coordinates[name] = (dim, values, {"units": _unit(name)})
     return xarray.Dataset(variables, coordinates, {"objective": design.transfer.objective})
+
+
+def dataset(design: Design, rows: dict[str, np.ndarray]) -> "xarray.Dataset":
+    units = _units(design.transfer, design.names)
+    columns = {"converged": rows["status"] == "converged", **rows}
+    if design.transfer.objective == "time":
+        columns["days"], units["days"] = rows["flight_days"], "day"
+    return as_dataset(design, columns, units)
 
 
 def _rows(table: "xarray.Dataset", names: list[str]) -> Iterator[dict[str, Any]]:

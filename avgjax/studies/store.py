@@ -1,9 +1,10 @@
-"""A sweep on disk: chunks beside STORE as they finish, and STORE itself once all have."""
+"""A study on disk: chunks beside STORE as they finish, and STORE itself once all have."""
 
 import json
+import logging
 import shutil
-import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,53 +13,107 @@ import numpy as np
 
 from avgjax.errors import InputError
 from avgjax.files import atomic_write
-from avgjax.io.case import to_tables
-from avgjax.io.stored import check_version, checksum
+from avgjax.io.case import from_tables, to_tables
+from avgjax.io.stored import case_from_format_1, check_version, checksum
+from avgjax.io.sweep_store import FORMAT, VERSION, open_store, write_store
 from avgjax.studies.design import Design
 
 if TYPE_CHECKING:
     import xarray
 
-FORMAT, VERSION = "avgjax-sweep", 1
+log = logging.getLogger("avgjax")
 
 
-def open_store(path: Path) -> "xarray.Dataset":
-    import xarray
-
-    options: dict[str, Any] = (
-        {"engine": "zarr", "consolidated": False} if path.is_dir() else {"engine": "h5netcdf"}
-    )
-    try:
-        table = xarray.load_dataset(path, decode_timedelta=False, **options)
-    except Exception:
-        raise InputError(
-            f"{path} is no sweep, or is damaged: use another name, or restore it"
-        ) from None
-    version = table.attrs.get("format_version")
-    check_version({**table.attrs, "format_version": np.asarray(version).item()}, FORMAT, VERSION)
-    return table
+def _agree(theirs: Any, ours: Any, key: str = "") -> bool:
+    """To within what another processor's rounding does to a date or to a state's mean elements."""
+    if isinstance(ours, dict):
+        same_keys = isinstance(theirs, dict) and theirs.keys() == ours.keys()
+        return same_keys and all(_agree(theirs[name], ours[name], name) for name in ours)
+    if key == "kernels":  # another machine keeps them elsewhere
+        return [Path(path).name for path in theirs] == [Path(path).name for path in ours]
+    if np.asarray(ours).dtype.kind != "f" or np.shape(theirs) != np.shape(ours):
+        return np.array_equal(theirs, ours)
+    if key.startswith("epoch"):
+        return np.allclose(theirs, ours, 0, 1e-4)
+    margin = {
+        "e": 1e-9,
+        "i_deg": 1e-7,
+        "raan_deg": 1e-5,
+        "argp_deg": 1e-4,
+        "true_anomaly_deg": 1e-4,
+    }
+    return np.allclose(theirs, ours, 1e-9, margin.get(key, 0))
 
 
 class Store:
     def __init__(self, path: Path, design: Design) -> None:
-        self.path, self.folder = path, path.with_name(path.name + ".chunks")
-        case = to_tables(design.transfer)
-        columns = [[name, values.tolist()] for name, values in design.columns.items()]
-        identity = checksum([case, columns, design.is_grid, design.labels])
-        self.head = {
-            "format": FORMAT,
-            "format_version": VERSION,
-            "case": json.dumps(case),
-            "identity": identity,
-        }
+        self.path, self.folder, self.design = path, path.with_name(path.name + ".chunks"), design
+        self.case = to_tables(design.transfer)
+        self.columns = {name: values.tolist() for name, values in design.columns.items()}
+        self.head = {"case": json.dumps(self.case), "study": design.study}
         if path.suffix == ".zarr" and not find_spec("zarr"):
             raise InputError(f"{path} needs Zarr: install avgjax's extra `zarr`, or use a .nc name")
         if not path.parent.is_dir():
             raise InputError(f"{path} is in no folder that exists: make the folder first")
 
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        import filelock
+
+        lock = filelock.FileLock(self.path.with_name(f".{self.path.name}.lock"), timeout=0)
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"{self.path} is in use by another sweep: wait for it to end, or use another name"
+            ) from None
+        try:
+            yield
+        finally:
+            Path(lock.lock_file).unlink(missing_ok=True)
+            lock.release()
+
+    def _is_ours(self, head: dict[str, Any]) -> bool:
+        case, design = json.loads(head["case"]), self.design
+        if head["format_version"] == 1:
+            layout = [
+                list(map(list, self.columns.items())),
+                design.is_grid,
+                design.texts.get("label"),
+            ]
+            same = head["identity"] == checksum([case, *layout]) and design.texts.keys() <= {
+                "label"
+            }
+            case = case_from_format_1(case) | {"ephemeris": {}}
+            case = to_tables(from_tables(case, Path())) | {
+                "ephemeris": json.loads(head["case"])["ephemeris"]
+            }
+            return same and not design.study and _agree(case, self.case)
+        theirs = [
+            case,
+            head["columns"],
+            list(head["columns"]),
+            head["texts"],
+            head["is_grid"],
+            head["study"],
+        ]
+        ours = [
+            self.case,
+            self.columns,
+            list(self.columns),
+            design.texts,
+            design.is_grid,
+            design.study,
+        ]
+        return all(map(_agree, theirs, ours))
+
     def _require_ours(self, head: Any, place: Path) -> None:
         check_version(head, FORMAT, VERSION)
-        if head.get("identity") != self.head["identity"]:
+        try:
+            ours = self._is_ours(head)
+        except (KeyError, TypeError, ValueError):
+            ours = False
+        if not ours:
             raise InputError(
                 f"{place} was made for another case or other axes: use another name, or remove it"
             )
@@ -67,7 +122,19 @@ class Store:
         if not self.path.exists():
             return None
         table = open_store(self.path)
-        self._require_ours({**table.attrs, "format_version": VERSION}, self.path)
+        is_grid = table["status"].dims != (self.design.row_name,)
+        names = map(str, table["status"].dims) if is_grid else self.columns
+        found = {name: "epoch_et" if name == "epoch" else name for name in names}
+        texts = [str(name) for name, coord in table.coords.items() if coord.dtype.kind in "OUT"]
+        layout = {
+            "format_version": int(table.attrs["format_version"]),
+            "columns": {
+                name: table[key].values for name, key in found.items() if key in table.coords
+            },
+            "texts": {name: table[name].values.tolist() for name in texts},
+            "is_grid": is_grid,
+        }
+        self._require_ours(table.attrs | layout, self.path)
         return table
 
     def resume(self) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
@@ -77,19 +144,29 @@ class Store:
             try:
                 head = json.loads(manifest.read_text("utf-8"))
             except (OSError, ValueError):
-                head = None
+                raise InputError(
+                    f"{manifest} is damaged: restore it, or remove its folder"
+                ) from None
             self._require_ours(head, self.folder)
         else:
+            layout = {
+                "columns": self.columns,
+                "texts": self.design.texts,
+                "is_grid": self.design.is_grid,
+            }
             self.folder.mkdir(exist_ok=True)
             with atomic_write(manifest) as temporary:
-                temporary.write_text(json.dumps(self.head), "utf-8")
-        for path in self.folder.glob("chunk-*.npz"):
-            try:
+                head = {"format": FORMAT, "format_version": VERSION, **self.head, **layout}
+                temporary.write_text(json.dumps(head), "utf-8")
+        for path in sorted(self.folder.glob("chunk-*.npz"), key=lambda path: path.stat().st_mtime):
+            try:  # the archive has a CRC of each array
                 with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
                     rows = dict(stored)
-            except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+                members = rows.pop("members")
+            except Exception:
+                log.warning("%s is damaged, and its members are solved again", path)
                 continue
-            yield rows.pop("members"), rows
+            yield members, rows
 
     def add(self, members: np.ndarray, rows: dict[str, Any]) -> None:
         with atomic_write(self.folder / f"chunk-{members[0]:07}.npz") as temporary:
@@ -97,14 +174,5 @@ class Store:
 
     def finish(self, table: "xarray.Dataset") -> None:
         table.attrs.update(self.head)
-        if self.path.suffix == ".zarr":
-            whole = self.folder / ".whole.zarr"
-            plain = {
-                name: table[name].astype(object) for name in ("status", "label") if name in table
-            }
-            table.assign(plain).to_zarr(whole, mode="w", consolidated=False)
-            whole.replace(self.path)
-        else:
-            with atomic_write(self.path) as temporary:
-                table.to_netcdf(temporary, engine="h5netcdf")
+        write_store(table, self.path, self.folder)
         shutil.rmtree(self.folder)

@@ -1,7 +1,7 @@
 """`sweep`: the optimal transfer over a grid or a table of cases."""
 
 import os
-from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +10,10 @@ import numpy as np
 from avgjax.errors import InputError
 from avgjax.io.case_table import read_cases
 from avgjax.problem.transfer import Transfer
-from avgjax.values import require
 from avgjax.studies import design as designs
-from avgjax.studies import engines, results
-from avgjax.studies.store import Store
+from avgjax.studies import results
+from avgjax.studies.gathering import Rows, Study, gather
+from avgjax.values import require
 
 if TYPE_CHECKING:
     import xarray
@@ -26,9 +26,21 @@ def _design(transfer: Transfer, cases: Any, axes: dict[str, Any]) -> designs.Des
         return designs.grid(transfer, axes)
     if axes:
         raise InputError(f"cases and {next(iter(axes))} are both given: use a table or axes")
+    cases = read_cases(Path(cases)) if isinstance(cases, str | os.PathLike) else cases
     return designs.table(
-        transfer, read_cases(Path(cases)) if isinstance(cases, str | os.PathLike) else cases
+        transfer, cases, {"status", "converged", "case", *results.FIGURES, *results.FLUENCES}
     )
+
+
+def _solve_chunk(*args: Any, **options: Any) -> Rows:
+    from avgjax.studies.members import solve_chunk  # a client of a cluster needs no JAX
+
+    return solve_chunk(*args, **options)
+
+
+def _wrongly_invalid(design: designs.Design, rows: Rows) -> np.ndarray:
+    members = np.flatnonzero(rows["status"] == "invalid")
+    return members[designs.is_valid(design.transfer, design.names, design.values(members))]
 
 
 def sweep(
@@ -44,47 +56,21 @@ def sweep(
 ) -> "xarray.Dataset":
     """Solve each member of the grid that `axes` span, or each row of `cases`.
 
-    An axis is `days`, `epoch`, a field of the spacecraft, or an element after `initial_` or
-    `target_`. With `out`, chunks are stored as they finish and the same call resumes. `scheduler`
-    or `client` uses a Dask cluster. `batch_size` forces `vmap` batches, the default on a GPU.
+    An axis is `epoch`, a number of the transfer or its spacecraft, or one of an orbit after
+    `initial_` or `target_`. With `out`, chunks are stored as they finish and the same call resumes.
+    `scheduler` or `client` uses a Dask cluster. `batch_size` members are refined at once.
     The progress bar shows on a terminal unless `progress` says otherwise.
     """
     design = _design(transfer, cases, axes)
     sized = batch_size is None or (isinstance(batch_size, int) and 0 < batch_size <= 4096)
     require(sized, "batch_size", batch_size, "give a whole number from 1 to 4096")
-    store = None if out is None else Store(Path(out), design)
-    if store and (finished := store.finished()) is not None:
-        return finished
-    rows = results.empty(design.size, transfer, design.names)
-
-    def keep(members: np.ndarray, found: dict[str, np.ndarray]) -> None:
-        for name, column in rows.items():
-            column[members] = found[name]
-
-    for stored in store.resume() if store else ():
-        keep(*stored)
-    waiting = [members for members in design.chunks() if np.any(rows["status"][members] == "")]
-    jobs = (
-        (
-            members,
-            (transfer, design.names, design.values(members), design.places(members), batch_size),
-        )
-        for members in waiting
+    study = Study(
+        design,
+        results.empty(design.size, transfer, design.names),
+        design.chunks(batch_size),
+        _solve_chunk,
+        lambda some: (transfer, design.names, design.values(some), design.places(some), batch_size),
+        partial(results.dataset, design),
+        partial(_wrongly_invalid, design),
     )
-    on_cluster = scheduler is not None or client is not None
-    engine = engines.on_cluster(jobs, scheduler, client) if on_cluster else engines.on_threads(jobs)
-
-    from tqdm import tqdm
-
-    done, hidden = design.size - sum(map(len, waiting)), None if progress is None else not progress
-    bar = tqdm(total=design.size, initial=done, unit=" transfers", disable=hidden, smoothing=0)
-    with bar, closing(engine):
-        for members, found in engine:
-            if store:
-                store.add(members, found)
-            keep(members, found)
-            bar.update(len(members))
-    table = results.dataset(design, rows)
-    if store:
-        store.finish(table)
-    return table
+    return gather(study, out, scheduler, client, progress)

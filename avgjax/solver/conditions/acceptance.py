@@ -68,7 +68,9 @@ def target_errors(asked: Request, final: Any) -> dict[str, Number]:
     x, xp = state_of(final), array_module(final, *asked)
     e, days = xp.hypot(x.f, x.g), x.t * asked.time_unit_s / DAY_S
     a_km, turned = x.p / (1 - e * e) * asked.radius_km, xp.arctan2(x.k, x.h)
-    flown = _directions(xp, 2 * xp.arctan(xp.hypot(x.h, x.k)), turned, xp.arctan2(x.g, x.f) - turned)
+    flown = _directions(
+        xp, 2 * xp.arctan(xp.hypot(x.h, x.k)), turned, xp.arctan2(x.g, x.f) - turned
+    )
     perigee, normal = (vector * stack([1.0, asked.pole, asked.pole]) for vector in flown)
     sine = xp.hypot(normal[0], normal[1])
     i, node = xp.arctan2(sine, normal[2]), xp.arctan2(normal[0], -normal[1])
@@ -111,7 +113,9 @@ def limit_errors(asked: Request, path: Path) -> dict[str, Number]:
 
 
 def passes(asked: Request, path: Path) -> Any:
-    errors = stack([*target_errors(asked, path.final).values(), *limit_errors(asked, path).values()])
+    errors = stack(
+        [*target_errors(asked, path.final).values(), *limit_errors(asked, path).values()]
+    )
     xp = array_module(errors)
     return (path.status == 0) & xp.isfinite(xp.sum(path.final)) & ~xp.any(errors > 1)
 

@@ -48,7 +48,10 @@ class Goal(NamedTuple):
     def fixed_rows(self) -> Any:
         """Which of the first five equations are on elements; the others are on costates."""
         apse, node = self.apse, self.node
-        return stack([self.fix_size, apse.fix_length, apse.fix_angle, node.fix_length, node.fix_angle]) == 1
+        return (
+            stack([self.fix_size, apse.fix_length, apse.fix_angle, node.fix_length, node.fix_angle])
+            == 1
+        )
 
 
 def _turn(vector: Array, angle: Array) -> Array:

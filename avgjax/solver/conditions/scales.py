@@ -45,9 +45,12 @@ def drift(problem: Problem, duration: float) -> float:
     return 1.5 * problem.model.zonals[0] * size**-1.5 / min(x.p, size) ** 2 * duration
 
 
+def with_reach(problem: Problem) -> Problem:
+    reach = delta_v(problem) * state_of(problem.start).p ** 0.5
+    return problem._replace(reach=array_module(reach).clip(reach, 1e-4, 1))
+
+
 def problem_of(transfer: Transfer, span_days: float) -> Problem:
     """Its flights may spend more than the tank holds: the acceptance check sees to that."""
     model = canonical.model(transfer, span_days=span_days).replace(dry_mass=0.0)
-    problem = Problem(canonical.initial_state(transfer, {}, 0.0), model, goal_of(transfer))
-    reach = delta_v(problem) * state_of(problem.start).p ** 0.5
-    return problem._replace(reach=array_module(reach).clip(reach, 1e-4, 1))
+    return with_reach(Problem(canonical.initial_state(transfer, {}, 0.0), model, goal_of(transfer)))

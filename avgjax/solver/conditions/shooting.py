@@ -9,7 +9,15 @@ import numpy as np
 from avgjax.constants import Number
 from avgjax.dynamics.model import DURATION
 from avgjax.flight import status
-from avgjax.flight.integrate import LANES, NO_SAMPLES, UNUSED_SAMPLES, WIDTH, Path, fly, fly_tangents
+from avgjax.flight.integrate import (
+    LANES,
+    NO_SAMPLES,
+    UNUSED_SAMPLES,
+    WIDTH,
+    Path,
+    fly,
+    fly_tangents,
+)
 from avgjax.flight.stepping import Control
 from avgjax.solver.conditions.goal import miss_and_slopes
 from avgjax.solver.conditions.problem import COUNT, Numbers, Problem
@@ -20,6 +28,7 @@ from avgjax.values import array_module
 # A trial flight may pass inside the body on the way to one that does not.
 _TRIAL_SURFACE = 0.3
 _PARAMETER_STEP = 1e-6
+_MILD_GAIN = 30
 
 Family = Callable[[float], Problem]
 
@@ -57,7 +66,9 @@ def shoot(
     if changes is None:
         return miss_of(problem, y0, fly(y0, problem.model, control, taus))
     directions = array_module(*changes).hstack([changes.start, changes.model])
-    return miss_of(problem, y0, fly_tangents(y0, problem.model, control, NO_SAMPLES, directions), changes)
+    return miss_of(
+        problem, y0, fly_tangents(y0, problem.model, control, NO_SAMPLES, directions), changes
+    )
 
 
 def prepare(problem: Problem) -> None:
@@ -93,10 +104,18 @@ class Shooting:
         if slope_tol is not None:
             changes = problem.directions(self.scale(point)[:-1], LANES)
             if (further := self.family(point[-1] + _PARAMETER_STEP)) is not problem:
-                for rows, new, old in zip(changes, further.numbers(), problem.numbers(), strict=True):
+                for rows, new, old in zip(
+                    changes, further.numbers(), problem.numbers(), strict=True
+                ):
                     rows[COUNT] = (new - old) / _PARAMETER_STEP
-        tol = max(tol * problem.reach * budget.tightness, budget.tightest)
-        control = trial_control(tol, (slope_tol or 1) * budget.tightness, budget.most_steps)
+        # A flight magnifies its own errors about as much as it does a change of the unknowns.
+        tightness = budget.tightness * float(np.clip(_MILD_GAIN / budget.gain, 3e-3, 1))
+        tol = max(tol * problem.reach * tightness, budget.tightest)
+        control = trial_control(tol, (slope_tol or 1) * tightness, budget.most_steps)
         miss, slopes, path = shoot(problem, point[:-1], control, changes)
         budget.spend(float(path.attempts), slopes is not None, int(path.status))
-        return Evaluation(miss, None if slopes is None else slopes / self.scale(point), path)
+        if slopes is None:
+            return Evaluation(miss, None, path)
+        gain = np.linalg.norm(self.weights(point)[:, None] * slopes[:, :COUNT])
+        budget.gain = float(gain) if budget.adapts and 0 < gain < np.inf else 1.0
+        return Evaluation(miss, slopes / self.scale(point), path)

@@ -27,13 +27,17 @@ def _without_flags(pair: Pair) -> Pair:
     return Pair(pair.length, pair.angle, pair.rate, 0.0, 0.0, 0.0, 0.0)
 
 
-def result_gradient(problem: Problem, asked: Request, departure: Array, final: Array, samples: Array) -> Array:
+def result_gradient(
+    problem: Problem, asked: Request, departure: Array, final: Array, samples: Array
+) -> Array:
     """Of the final mass, or for minimum time of the duration, by `problem.numbers()` in a row."""
     problem, x = as_solved(problem, asked, departure, final), state_of(final)
     model, goal = lean(problem.model), problem.goal
 
     def by_model(y: Array) -> dict:
-        return jax.grad(lambda numbers: hamiltonian(y, model.replace(**numbers)))(model.parameters())
+        return jax.grad(lambda numbers: hamiltonian(y, model.replace(**numbers)))(
+            model.parameters()
+        )
 
     along = jax.tree.map(lambda slopes: SAMPLE_WEIGHTS @ slopes, jax.lax.map(by_model, samples))
     along["table_start"] = x.lam_t  # the same integral, exactly

@@ -45,10 +45,18 @@ def _slopes(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array) -> E
     values = jnp.abs(jnp.hstack(problem.numbers()))
     size = jnp.max(jnp.abs(jnp.hstack(inputs)) / jnp.where(values > 1e-30, values, 1.0), axis=1)
     size = jnp.where(size > 0, size, 1.0)
-    parts = [problem.directions(problem.scale(unknowns), COUNT), *[_price_direction(problem)] * priced]
+    parts = [
+        problem.directions(problem.scale(unknowns), COUNT),
+        *[_price_direction(problem)] * priced,
+    ]
     parts.append(Numbers(*(part / size[:, None] for part in inputs)))
     own, total = COUNT + priced, COUNT + priced + len(size)
-    rows = Numbers(*(jnp.pad(jnp.vstack(part), ((0, -total % LANES), (0, 0))) for part in zip(*parts, strict=True)))
+    rows = Numbers(
+        *(
+            jnp.pad(jnp.vstack(part), ((0, -total % LANES), (0, 0)))
+            for part in zip(*parts, strict=True)
+        )
+    )
 
     control = trial_control(1e-4 * tol * problem.reach, tol)
     groups = zip(*(jnp.split(part, len(part) // LANES) for part in rows), strict=True)
@@ -58,7 +66,10 @@ def _slopes(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array) -> E
     miss, price = problem.weights(unknowns)[:, None] * miss, jnp.zeros(total)
     if priced:
         limits = jax.vmap(ravel_pytree(problem.goal)[1])(rows.goal[:total]).fluence
-        binds, price = problem.model.fluence_price > 0, price.at[COUNT].set(problem.model.fluence_price)
+        binds, price = (
+            problem.model.fluence_price > 0,
+            price.at[COUNT].set(problem.model.fluence_price),
+        )
         miss = jnp.vstack([miss, binds * (arrivals[:, FLUENCE] - limits) / problem.goal.fluence])
     response = least_squares(miss[:, :own], -miss[:, own:])
     valid = size + 0 * sum(jnp.sum(shot.miss) for shot in shots)  # NaN if a flight stopped
@@ -77,12 +88,16 @@ class Inputs(NamedTuple):
     span_days: float
 
     @promoting
-    def slopes(self, values: Any, ends: Ends, settings: dict[str, Number], tol: float = _FIRST_TOL) -> Ends:
+    def slopes(
+        self, values: Any, ends: Ends, settings: dict[str, Number], tol: float = _FIRST_TOL
+    ) -> Ends:
         """`settings` have their walls measured from the limits."""
 
         def posed(values: Array) -> tuple[Numbers, Problem]:
             varied = vary(self.transfer, dict(zip(self.names, values, strict=True)))
-            problem = with_settings(varied, settings | {"fluence_price": ends.fluence_price}, self.span_days)
+            problem = with_settings(
+                varied, settings | {"fluence_price": ends.fluence_price}, self.span_days
+            )
             problem = as_solved(problem, request_of(varied), ends.departure, ends.final)
             return problem.numbers(), problem
 
@@ -125,4 +140,6 @@ class Inputs(NamedTuple):
             first = slopes(*primals)
             return first, contracted(self._curvatures(*primals, first), changes[0])
 
-        return optimum(values, *jax.tree.map(lambda x: jnp.asarray(x, np.float64), (ends, settings)))
+        return optimum(
+            values, *jax.tree.map(lambda x: jnp.asarray(x, np.float64), (ends, settings))
+        )

@@ -11,10 +11,17 @@ from avgjax.solver.conditions.problem import UNKNOWNS, Problem
 from avgjax.values import array_module
 
 
-def shifted_walls(settings: dict[str, Number], transfer: Transfer, sign: float) -> dict[str, Number]:
+def shifted_walls(
+    settings: dict[str, Number], transfer: Transfer, sign: float
+) -> dict[str, Number]:
     """A wall moves with its limit. −1 measures the walls from the limits, and 1 undoes that."""
-    limits = {"perigee_wall": transfer.min_perigee_alt_km, "apogee_wall": transfer.max_apogee_alt_km}
-    moved = {name: limit / transfer.body.radius_km for name, limit in limits.items() if limit is not None}
+    limits = {
+        "perigee_wall": transfer.min_perigee_alt_km,
+        "apogee_wall": transfer.max_apogee_alt_km,
+    }
+    moved = {
+        name: limit / transfer.body.radius_km for name, limit in limits.items() if limit is not None
+    }
     return settings | {name: settings[name] + sign * limit for name, limit in moved.items()}
 
 

@@ -1,7 +1,9 @@
 """Follow a root from one end of a family to the other, around folds, by pseudo-arclength steps."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +39,9 @@ class _Homotopy:
         return self.family.weights(point)
 
     def shifted(self, at: Evaluation, point: np.ndarray) -> Evaluation:
-        slopes = None if at.slopes is None else at.slopes + np.outer(self.offset, along_parameter(point))
+        slopes = (
+            None if at.slopes is None else at.slopes + np.outer(self.offset, along_parameter(point))
+        )
         return Evaluation(at.miss - (1 - point[-1]) * self.offset, slopes, at.detail)
 
     def evaluate(self, point: np.ndarray, tol: float, slope_tol: float | None = None) -> Evaluation:
@@ -50,21 +54,24 @@ def _tangent(equations: Equations, root: Root, previous: np.ndarray) -> np.ndarr
     return tangent / (np.linalg.norm(tangent) + 1e-300)
 
 
-def follow(
+def roots_along(
     family: Equations,
     unknowns: np.ndarray,
     *,
     accuracy: float = ROUGH,
     most_steps: int = 40,
     first_step: float = 0.3,
-) -> Root | None:
-    """From parameter 0 to 1. The unknowns need not solve the first equations: their miss fades."""
+) -> Iterator[Root]:
+    """From parameter 0 toward 1. The unknowns need not solve the first equations: their miss fades."""
     point = np.append(unknowns, 0.0)
-    first, onward = family.evaluate(point, 1e-6 * family.focus, 1e-2 * family.focus**0.5), along_parameter(point)
+    first, onward = (
+        family.evaluate(point, 1e-6 * family.focus, 1e-2 * family.focus**0.5),
+        along_parameter(point),
+    )
     equations = _Homotopy(family, first.miss)
     first = equations.shifted(first, point)
     if first.slopes is None or not is_usable(first):
-        return None
+        return
     root = Root(point, first, first.slopes)
     tangent, step = _tangent(equations, root, onward), first_step
     for _ in range(most_steps):
@@ -83,13 +90,21 @@ def follow(
         if found is None:
             step *= 0.35
             if step < 1e-3:
-                return None
+                return
         elif last:
-            return found
+            yield found
+            return
         elif found.point[-1] < -0.1:
-            return None
+            return
         else:
             chord = (found.point - root.point) / scale
             tangent = _tangent(equations, found, chord / np.linalg.norm(chord))
             root, step = found, min(step * (1.8 if found.jacobians == 1 else 1.0), 1.0)
-    return None
+            yield root
+
+
+def follow(family: Equations, unknowns: np.ndarray, **options: Any) -> Root | None:
+    """The root at parameter 1."""
+    return next(
+        (r for r in roots_along(family, unknowns, **options) if abs(r.point[-1] - 1) < 1e-9), None
+    )

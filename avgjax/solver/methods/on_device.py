@@ -80,7 +80,9 @@ def newton(
         broyden = slopes + jnp.outer(miss - now.miss - slopes @ step, step) / (step @ step)
         trusted = jnp.where(blurred, slopes, jnp.where(ratio < 0.6, broyden, jnp.nan))
         counts = (now.jacobians + stale, now.evaluations + 1)
-        moved = Iterate(now.point + step, miss, detail, tol, trusted, fresh & blurred, 1.0 + 0 * tol, *counts)
+        moved = Iterate(
+            now.point + step, miss, detail, tol, trusted, fresh & blurred, 1.0 + 0 * tol, *counts
+        )
         stayed = now._replace(
             slopes=jnp.where(fresh, slopes, jnp.nan),
             fresh=fresh,

@@ -124,7 +124,9 @@ def _downhill(solved: Solved, name: str) -> tuple[float, float]:
     final, goal, pair = solved.final, solved.problem.goal, flown(solved.final, name)
     spin = pair.spin + (goal.from_node * flown(final, "apse").spin if name == "node" else 0.0)
     drift = final[APSE_DRIFT if name == "apse" else NODE_DRIFT]
-    return float(np.angle(pair.vector)) - drift, spin / (abs(pair.vector) + 1e-30) / goal.costate_norm
+    return float(np.angle(pair.vector)) - drift, spin / (
+        abs(pair.vector) + 1e-30
+    ) / goal.costate_norm
 
 
 def _descend(start: Solved, name: str, freed: Pair, budget: Budget) -> Solved | None:

@@ -28,10 +28,13 @@ class Approach:
         self.problem, self.budget, goal = problem, budget, problem.goal
         self.pinned = problem._replace(goal=angles.pinned(problem))
         # The problem that rough roots solve: a short pair's free angle is let go only at the end.
-        self.held = problem._replace(goal=angles.holding_free_angles(problem, self.pinned.goal, angles.SMALL))
+        self.held = problem._replace(
+            goal=angles.holding_free_angles(problem, self.pinned.goal, angles.SMALL)
+        )
         self.duration = float(scales.burn_time(problem) if goal.free_time else goal.duration)
         self.drift = scales.drift(problem, self.duration)
         self.fastest: Solved | None = None  # once it is known
+        self.has_root = False  # so that a strategy is now only looking for a better one
         self._guides: list[Solved] = []
         self._more_guides = map(self._retimed, self._energy_roots())
 
@@ -43,7 +46,10 @@ class Approach:
     def has_ways_round(self) -> bool:
         """Whether a fixed angle may be reached by more than one number of turns."""
         goal = self.problem.goal
-        far = (angles.is_aimed(p) and (p.length > angles.SMALL or not p.fix_length) for p in (goal.apse, goal.node))
+        far = (
+            angles.is_aimed(p) and (p.length > angles.SMALL or not p.fix_length)
+            for p in (goal.apse, goal.node)
+        )
         return any(far) and self.drift > 1
 
     @property
@@ -63,7 +69,9 @@ class Approach:
         for turns in angles.ways_round(problem.goal, start):
             if not turns and _conditions(problem.goal) == _conditions(start.problem.goal):
                 yield start
-            elif found := self.budget.within(MEDIUM, angles.turn, problem, start, turns, self.budget):
+            elif found := self.budget.within(
+                MEDIUM, angles.turn, problem, start, turns, self.budget
+            ):
                 yield found
 
     def _least_energy(self, problem: Problem) -> Solved | None:
@@ -85,7 +93,9 @@ class Approach:
         straight_first = whole and self.drift < 1 and not self.is_pinned
         if straight_first:
             yield from filter(None, [self._least_energy(self.held.with_goal(**pairs))])
-        yield from filter(None, (self.released(r, self.held) for r in self.turned(self._pinned_energy)))
+        yield from filter(
+            None, (self.released(r, self.held) for r in self.turned(self._pinned_energy))
+        )
         if not straight_first and not self.is_pinned:
             yield from filter(None, [self._least_energy(self.held.with_goal(**pairs))])
 
@@ -98,7 +108,9 @@ class Approach:
             return guide
         shorter = guide.problem.with_goal(duration=guide.duration * duty)
         guess = guide.unknowns * [*[1 / duty] * 5, 1, duty]
-        return self.budget.within(MEDIUM, correct, shorter, guess, self.budget, accuracy=3e-3) or guide
+        return (
+            self.budget.within(MEDIUM, correct, shorter, guess, self.budget, accuracy=3e-3) or guide
+        )
 
     def guides(self) -> Iterator[Solved]:
         """Energy roots at the held goal, each computed once and only when it is asked for."""

@@ -56,7 +56,11 @@ def least_energy(problem: Problem, budget: Budget) -> Solved | None:
     if found or not np.any(problem.model.zonals):
         return found
     spherical = least_energy(problem.with_model(zonals=0 * problem.model.zonals), budget)
-    return None if spherical is None else continue_to(spherical, easy, budget, accuracy=GUESS, most_steps=100)
+    return (
+        None
+        if spherical is None
+        else continue_to(spherical, easy, budget, accuracy=GUESS, most_steps=100)
+    )
 
 
 class Demand(NamedTuple):
@@ -80,7 +84,9 @@ class Demand(NamedTuple):
     @property
     def duty(self) -> float:
         """About the minimum time, as a fraction of the flight's."""
-        return (1 - self.mass_ratio) / self.full_burn / min(np.sum(self.time * self.sunlit), self.cap)
+        return (
+            (1 - self.mass_ratio) / self.full_burn / min(np.sum(self.time * self.sunlit), self.cap)
+        )
 
 
 def demand(problem: Problem, unknowns: np.ndarray) -> Demand:

@@ -53,7 +53,9 @@ def by_continuation(problem: Problem, guide: Solved, budget: Budget) -> Solved |
     """In sunlight, with the engine made weaker by steps. For fuel it ends at εS = 1."""
     if not problem.goal.free_time:
         found = correct(energy.eased(problem, 0.0), guide.unknowns, budget)
-        return found or continue_along(lambda s: energy.eased(problem, 1 - s), guide.unknowns, budget)
+        return found or continue_along(
+            lambda s: energy.eased(problem, 1 - s), guide.unknowns, budget
+        )
     # With the costates' norm held, a falling fuel weight saturates the throttle.
     strength = 2 * energy.demand(problem, guide.unknowns).mean_throttle
     least = strength * (0.025 if problem.model.always_on else FIRST_SMOOTHING)

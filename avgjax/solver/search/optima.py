@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from avgjax.flight.integrate import DRIFTS, UNUSED_SAMPLES, Path, fly
+from avgjax.dynamics.model import SIZE
+from avgjax.flight.integrate import DRIFTS, UNUSED_SAMPLES, Path, fly, state_of
 from avgjax.flight.stepping import Control
 from avgjax.solver.conditions import acceptance
 from avgjax.solver.conditions.problem import Problem
@@ -33,10 +34,14 @@ class Optimum(NamedTuple):
         return self.solved.cost
 
 
-def confirm(solved: Solved, asked: acceptance.Request, tol: float = CONFIRMING_TOL) -> Solved | None:
+def confirm(
+    solved: Solved, asked: acceptance.Request, tol: float = CONFIRMING_TOL
+) -> Solved | None:
     """A fresh, tight flight, held against the request. The tank is left to the caller."""
     problem, root = solved
-    path: Path = fly(problem.departure(solved.unknowns), problem.model, Control(tol), UNUSED_SAMPLES)
+    path: Path = fly(
+        problem.departure(solved.unknowns), problem.model, Control(tol), UNUSED_SAMPLES
+    )
     if acceptance.passes(asked._replace(dry_mass_kg=0.0), path):
         return Solved(problem, root._replace(at=root.at._replace(detail=path)))
     errors = acceptance.target_errors(asked, path.final) | acceptance.limit_errors(asked, path)
@@ -44,10 +49,11 @@ def confirm(solved: Solved, asked: acceptance.Request, tol: float = CONFIRMING_T
     return None
 
 
-def turns_far(start: np.ndarray, final: np.ndarray) -> bool:
+def turns_far(start: np.ndarray, final: np.ndarray) -> Any:
     """Whether J2 turns the orbit far enough for eclipses or the perigee to come round again."""
-    size = sum(max(abs(angles.flown(y, name).vector) for y in (start, final)) for name in angles.PAIRS)
-    return bool(np.max(abs(final[DRIFTS])) > np.pi and size > angles.SMALL)
+    x = state_of(np.maximum(abs(start), abs(final[..., :SIZE])))
+    size = np.hypot(x.f, x.g) + np.hypot(x.h, x.k)
+    return (np.max(abs(final[..., DRIFTS]), axis=-1) > np.pi) & (size > angles.SMALL)
 
 
 class Search:
@@ -59,13 +65,18 @@ class Search:
         self.broken: list[str] = []  # limits that an extremal was found to pass
 
     def _repriced(self, start: Solved, end: Problem) -> Solved | None:
-        accuracy = max(EXACT, min(start.root.accuracy, 1e-5))
-        options = {"first_step": 2.0, "accuracy": accuracy}
-        return self.budget.within(MEDIUM, continue_to, start, end, self.budget, **options)
+        """Along a stiff wall, as along any boundary, a single shot diverges exponentially."""
+        budget, accuracy = self.budget, min(max(start.root.accuracy, EXACT), 1e-3)
+        options = {"first_step": 2.0, "most_steps": 10, "accuracy": accuracy}
+        found = budget.within(MEDIUM, continue_to, start, end, budget, **options)
+        return found or budget.within(2 * MEDIUM, segments.descend, start, end, budget)
 
     def _exact(self, start: Solved) -> Solved | None:
-        found = self.budget.within(2 * MEDIUM, engine.to_bang_bang, start, self.budget)
-        return found or self.budget.within(LONG, segments.descend, start, start.problem, self.budget)
+        budget, sharp = self.budget, start.problem.with_model(smoothing=0.0)
+        if found := budget.within(2 * MEDIUM, engine.to_bang_bang, start, budget):
+            return found
+        found = budget.within(LONG, segments.descend, start, sharp, budget)
+        return budget.within(2 * MEDIUM, engine.to_bang_bang, found, budget)
 
     def finish(self, start: Solved) -> Solved | None:
         """From a smooth or rough root to an exact and accepted one."""
@@ -90,17 +101,34 @@ class Search:
                     narrowed = (engine.with_smoothing, root, engine.FIRST_SMOOTHING, self.budget)
                     root = self.budget.within(MEDIUM, *narrowed)
                 new = root is not None and not any(map(root.is_like, self.seen))
-                log.debug("%s: %s after %d steps", strategy.name, root and root.cost, self.budget.spent)
+                log.debug(
+                    "%s: %s after %d steps", strategy.name, root and root.cost, self.budget.spent
+                )
                 self.seen += [root] if root and new else []
                 yield Optimum(root, strategy.name) if root and new else None
 
     def _gather(self, roots: Iterator[Optimum | None], rivals: list[Optimum]) -> None:
         log.info("looking for other local optima")
         until = self.budget.spent + _FURTHER
-        for root in roots:
-            rivals += [root] if root else []
-            if self.budget.spent > until:
-                return
+        self.approach.has_root = True
+        try:
+            for root in roots:
+                rivals += [root] if root else []
+                if self.budget.spent > until:
+                    return
+        finally:
+            self.approach.has_root = False
+
+    def _finish_the_best(self, rivals: list[Optimum], found: list[Optimum]) -> None:
+        """Costs compare only at one smoothing. A runner-up is finished only if that is quick."""
+        finished: list[float] = []
+        for rough, name in sorted(rivals, key=lambda rival: rival.cost):
+            smoothing = rough.problem.model.smoothing
+            steps = np.inf if smoothing not in finished else _FURTHER * (len(found) < 2)
+            if exact := self.budget.within(steps, self.finish, rough) if steps else None:
+                finished.append(smoothing)
+                if all(abs(exact.cost / other.cost - 1) > 1e-7 for other in found):
+                    found.append(Optimum(exact, name))
 
     def optima(self, most: int | None = None) -> list[Optimum]:
         """The distinct extremals that the next `most` strategies reach, the best first."""
@@ -116,10 +144,5 @@ class Search:
                 rivals, spiral = [first], turns_far(self.problem.start, first.solved.final)
                 if self.approach.has_ways_round or (spiral and self.approach.changes_plane):
                     self.budget.within(8 * _FURTHER, self._gather, roots, rivals)
-                for rough, name in sorted(rivals, key=lambda rival: rival.cost):
-                    # A runner-up is finished only if that is quick.
-                    steps = _FURTHER if found else np.inf
-                    exact = self.budget.within(steps, self.finish, rough) if len(found) < 2 else None
-                    if exact and all(abs(exact.cost / other.cost - 1) > 1e-7 for other in found):
-                        found.append(Optimum(exact, name))
+                self._finish_the_best(rivals, found)
         return sorted(found, key=lambda optimum: optimum.cost)

@@ -19,7 +19,7 @@ log = logging.getLogger("avgjax")
 
 LIMITS = ("min_perigee_alt_km", "max_apogee_alt_km", "max_proton_fluence_cm2")
 # The most that a wall may add to the constrained optimum's cost, and what is aimed for.
-_MOST_LOSS, _AIMED_LOSS = 8e-4, 4e-4
+_MOST_LOSS, _AIMED_LOSS = 1e-3, 8e-4
 _TAUS = np.linspace(0, 1, len(UNUSED_SAMPLES))
 
 
@@ -50,19 +50,29 @@ def _worth(solved: Solved) -> float:
     return max(abs(solved.time_slope) * solved.final[TIME], 0.1 * priced)
 
 
-def _wall_changes(wall: Wall, solved: Solved, asked: acceptance.Request, rough: bool) -> dict[str, float]:
+def _wall_changes(
+    wall: Wall, solved: Solved, asked: acceptance.Request, rough: bool, thins: bool
+) -> dict[str, float]:
     """Depths count from the limit toward the side that is not allowed."""
     model, path = solved.problem.model, solved.path
-    limit, stiffness = 1 + getattr(asked, wall.key) / asked.radius_km, getattr(model, wall.stiffness)
+    limit, stiffness = (
+        1 + getattr(asked, wall.key) / asked.radius_km,
+        getattr(model, wall.stiffness),
+    )
     passed = wall.key in broken(solved, asked)
     if not passed and not stiffness:
         return {}
-    depth = wall.sign * (float(path.lowest_perigee if wall.sign < 0 else path.highest_apogee) - limit)
+    depth = wall.sign * (
+        float(path.lowest_perigee if wall.sign < 0 else path.highest_apogee) - limit
+    )
     worth, duration = _worth(solved), float(solved.final[TIME])
     if not stiffness:
         layer = max(0.1 * depth, 1e-4 * limit * solved.problem.reach)
-        push = 3e-3 * worth / (limit * solved.problem.reach)
-        return {wall.place: limit - wall.sign * layer, wall.stiffness: push / ((depth + layer) ** 2 * duration)}
+        push = 2e-2 * worth / (limit * solved.problem.reach)
+        return {
+            wall.place: limit - wall.sign * layer,
+            wall.stiffness: push / ((depth + layer) ** 2 * duration),
+        }
 
     # By duality, the wall's push on a path that is clear of the limit is what the wall costs.
     layer = wall.sign * (limit - getattr(model, wall.place))
@@ -70,14 +80,23 @@ def _wall_changes(wall: Wall, solved: Solved, asked: acceptance.Request, rough: 
     depths = wall.sign * (np.asarray(wall.measure(states)) - limit)
     pushes = 3 * stiffness * np.maximum(depths + layer, 0) ** 2 * duration / len(_TAUS)
     loss, inside = pushes @ abs(depths) / worth, max(depth + layer, 1e-12)
-    if loss < _MOST_LOSS * (10 if rough else 1) and (rough or not passed):
+    if (
+        (depth < 0.3 * layer and loss < 5 * _MOST_LOSS)
+        if rough
+        else ((loss < _MOST_LOSS or not thins) and not passed)
+    ):
         return {}
     # A stiffer wall gives the same push at a shallower depth.
     spread = pushes @ (depth - depths) / worth
-    thinning = float(np.clip(0.6 * _AIMED_LOSS / (spread + 1e-30), 0.3, 1))
-    clearance = min(0.4 * _AIMED_LOSS * worth / (pushes.sum() + 1e-30), 0.2 * inside * thinning)
-    if depth > 2 * inside * thinning - depth:  # far from held: push harder before moving it
-        return {wall.stiffness: stiffness * min(10, (inside / layer) ** 2), wall.place: limit - wall.sign * max(layer, 0.2 * depth)}
+    thinning = float(np.clip(0.75 * _AIMED_LOSS / (spread + 1e-30), 0.35, 1)) if thins else 1.0
+    clearance = min(0.2 * _AIMED_LOSS * worth / (pushes.sum() + 1e-30), 0.2 * inside * thinning)
+    if (
+        thins and depth > 2 * inside * thinning - depth
+    ):  # far from held: push harder before moving it
+        return {
+            wall.stiffness: stiffness * min(10, (inside / layer) ** 2),
+            wall.place: limit - wall.sign * max(layer, 0.2 * depth),
+        }
     place = limit - wall.sign * (inside * thinning + clearance)
     return {wall.place: place, wall.stiffness: stiffness / thinning**2}
 
@@ -114,27 +133,38 @@ class Pricing:
         self.asked, self.least_fluence, self.has_levelled = asked, np.inf, False
 
     def keep_limits(
-        self, start: Solved, move: Callable[[Solved, Problem], Solved | None], rough: bool = False
+        self,
+        start: Solved,
+        move: Callable[[Solved, Problem], Solved | None],
+        rough: bool = False,
+        thins: bool = True,
     ) -> Solved | None:
-        """`move` gives the root of the problem with other prices."""
+        """`move` gives the root at other prices. Unless it `thins` them, walls are only moved."""
         fluence, kept = _FluencePrice(), None
         for _ in range(40):
             kept = kept if broken(start, self.asked) else start
             changes = fluence.changes(start, rough)
             self.least_fluence = min(self.least_fluence, start.final[FLUENCE])
             for wall in _WALLS:
-                changes |= _wall_changes(wall, start, self.asked, rough)
+                changes |= _wall_changes(wall, start, self.asked, rough, thins)
             if not changes:
                 return start
             log.info("keeping to the limits")
             log.debug("prices %s", changes)
             # A wall that has no stiffness yet is put in place at no cost.
             model = start.problem.model
-            placed = {w.place: changes[w.place] for w in _WALLS if getattr(model, w.place) == SETTINGS[w.place] and w.place in changes}
+            placed = {
+                w.place: changes[w.place]
+                for w in _WALLS
+                if getattr(model, w.place) == SETTINGS[w.place] and w.place in changes
+            }
             start = start._replace(problem=start.problem.with_model(**placed))
-            moved = None if fluence.has_levelled else move(start, start.problem.with_model(**changes))
-            if moved is None:
-                self.has_levelled |= fluence.has_levelled
+            moved = (
+                None if fluence.has_levelled else move(start, start.problem.with_model(**changes))
+            )
+            self.has_levelled |= fluence.has_levelled
+            if moved is None and (not thins or fluence.has_levelled):
                 break
-            start = moved
+            # If a stiffer wall is out of reach, the present one is moved until the path clears.
+            start, thins = moved or start, thins and moved is not None
         return start if rough and not fluence.has_levelled else kept

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from avgjax.dynamics.model import COSTATES, DURATION, MASS, SIZE, TIME
+from avgjax.dynamics.model import COSTATES, DURATION, MASS, SIZE, TIME, Model
 from avgjax.flight.integrate import DRIFTS, LANES, NO_SAMPLES, UNUSED_SAMPLES, WIDTH, fly
 from avgjax.flight.propagation import fly_groups
 from avgjax.solver.conditions.goal import miss_and_slopes
@@ -19,8 +19,8 @@ from avgjax.solver.conditions.shooting import sampled, trial_control
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import EXACT
 from avgjax.solver.search.angles import SMALL
-from avgjax.solver.search.engine import WIDE_ECLIPSE, to_bang_bang
-from avgjax.solver.search.stages import Solved, correct, focus_of
+from avgjax.solver.search.engine import WIDE_ECLIPSE
+from avgjax.solver.search.stages import Solved, between, correct, differing, focus_of
 
 log = logging.getLogger("avgjax")
 
@@ -79,14 +79,22 @@ class _Segments:
         self.problem, reach = problem.normed(guess.unknowns()), problem.reach
         p, f, g, h, k, m = guess.waypoints.T[:_STATES]
         one, points = np.ones_like(p), range(self.count + 1)
-        costates = np.array([problem._replace(start=self._state(guess, n)).scale(guess.unknowns(n))[:-1] for n in points])
+        costates = np.array(
+            [
+                problem._replace(start=self._state(guess, n)).scale(guess.unknowns(n))[:-1]
+                for n in points
+            ]
+        )
         costates = np.maximum(costates, 0.3 * np.median(costates, axis=0))
         self.size = np.hstack([reach * np.array([2 * p, one, one, one, one, m]).T, costates])
         self.columns = np.append(self.size, guess.duration)
         ends = 1 / self.problem.weights(guess.unknowns())
         self.rows = np.concatenate([self.size[0, :_STATES], self.size[1:].ravel(), ends])
         # At a weight of 1, turning every waypoint by a radian costs about as much as the transfer.
-        shape, plane = np.maximum(np.hypot(f, g), max(reach, 0.05)), np.maximum(np.hypot(h, k), 0.05)
+        shape, plane = (
+            np.maximum(np.hypot(f, g), max(reach, 0.05)),
+            np.maximum(np.hypot(h, k), 0.05),
+        )
         metric = np.array([0 * p, shape**-2, shape**-2, plane**-2, plane**-2]).T
         stiffness = metric * costates[:, 1:2] * reach / self.count
         self.penalty = np.zeros((len(self.rows), len(self.columns)))
@@ -110,14 +118,20 @@ class _Segments:
         return directions
 
     def _ends(self, guess: Guess, drift: np.ndarray, matrix: np.ndarray | None) -> np.ndarray:
-        first, last = self._state(guess, 0), np.pad(self._state(guess, self.count), (0, WIDTH - SIZE))
+        first, last = (
+            self._state(guess, 0),
+            np.pad(self._state(guess, self.count), (0, WIDTH - SIZE)),
+        )
         last[DRIFTS] = drift
         starts, arrivals = np.zeros((3 * LANES, SIZE)), np.zeros((3 * LANES, WIDTH))
         arrivals[: 2 * LANES, :SIZE] = self._directions(guess, self.count)
         starts[2 * LANES :] = self._directions(guess, 0)[_STATES : _STATES + LANES]
         groups = zip(np.split(starts, 3), np.split(arrivals, 3), strict=True)
         unmoved = self.blank.goal[:LANES]
-        misses, slopes = zip(*(miss_and_slopes(first, last, self.problem.goal, *g, unmoved) for g in groups), strict=True)
+        misses, slopes = zip(
+            *(miss_and_slopes(first, last, self.problem.goal, *g, unmoved) for g in groups),
+            strict=True,
+        )
         if matrix is not None:
             slopes = np.hstack(slopes)
             matrix[-COUNT:, -_WIDTH - 1 :] = slopes[:, : _WIDTH + 1]
@@ -151,7 +165,9 @@ class _Segments:
         return np.concatenate(values) / self.rows, matrix / self.rows[:, None]
 
 
-def _proximal_newton(problem: Problem, guess: Guess, budget: Budget, accuracy: float) -> Guess | None:
+def _proximal_newton(
+    problem: Problem, guess: Guess, budget: Budget, accuracy: float
+) -> Guess | None:
     from scipy.sparse import csc_array, eye_array
     from scipy.sparse.linalg import splu
 
@@ -187,41 +203,33 @@ def _proximal_newton(problem: Problem, guess: Guess, budget: Budget, accuracy: f
     return None
 
 
-class _Stage(NamedTuple):
-    shadow_thrust: float
-    short_eclipse: float
-    smoothing: float
-
-
-def _stages(start: _Stage, end: _Stage) -> list[_Stage]:
-    """The eclipses come in, then the short ones, and then the switches sharpen."""
-    stages = [start]
+def _stages(start: Model, end: Model) -> list[Model]:
+    """The last comes first. The eclipses come in, then the short ones; then the switches sharpen."""
+    smooth, stages = end.replace(smoothing=start.smoothing), []
     if start.shadow_thrust != end.shadow_thrust:
-        stages += [_Stage(end.shadow_thrust, width, start.smoothing) for width in (WIDE_ECLIPSE, 0.3)]
-    stages.append(end._replace(smoothing=start.smoothing))
-    stages += [end._replace(smoothing=s) for s in (0.5, 0.22, 0.08, 0.02, 0.0) if s < start.smoothing]
-    return stages[:0:-1]
+        stages += [smooth.replace(short_eclipse=width) for width in (WIDE_ECLIPSE, 0.3)]
+    widths = [width for width in (0.5, 0.22, 0.08, 0.02) if end.smoothing < width < start.smoothing]
+    stages += [smooth, *(end.replace(smoothing=width) for width in widths)]
+    return [end] * bool(end.smoothing < start.smoothing) + stages[::-1]
 
 
 def descend(start: Solved, end: Problem, budget: Budget) -> Solved | None:
-    """From a root of an easier problem to the bang-bang root of `end`."""
+    """From the root of an easier or a nearby problem. On a singular arc some smoothing is left."""
     log.info("flying in segments")
-    count = int(np.clip(np.max(abs(start.final[DRIFTS])), 6, _MOST_SEGMENTS))
+    count = int(np.clip(np.max(abs(start.final[DRIFTS])), 8, _MOST_SEGMENTS))
     states = sampled(start.problem, start.unknowns, np.linspace(0, 1, count + 1), 1e-10)
     guess, retreats = Guess(states[:, _ACTIVE], start.duration), 0
-    reached, last = (_Stage(*(getattr(p.model, n) for n in _Stage._fields)) for p in (start.problem, end))
-    stages = _stages(reached, last)
-    reached = reached._replace(short_eclipse=stages[-1].short_eclipse)
+    stages = _stages(start.problem.model, end.model)
+    reached = start.problem.model.replace(short_eclipse=stages[-1].short_eclipse)
     while stages:
-        problem = end.with_model(**stages[-1]._asdict())
+        problem = end._replace(model=stages[-1])
         if found := _proximal_newton(problem, guess, budget, 5e-2 if stages[1:] else 3e-8):
             guess, reached = found, stages.pop()
-        elif stages[-1].smoothing == 0 < reached.smoothing <= 0.02:  # a singular arc, perhaps
+        elif stages[-1].smoothing == 0 < reached.smoothing <= 0.02:
             stages = [reached]
-        elif (retreats := retreats + 1) <= _MOST_RETREATS and reached != stages[-1]:
-            stages.append(_Stage(*np.mean([reached, stages[-1]], axis=0)))
+        elif (retreats := retreats + 1) <= _MOST_RETREATS and differing(reached, stages[-1]):
+            stages.append(between(reached, stages[-1], 0.5))
         else:
             return None
-    problem = end.with_model(**reached._asdict())
-    found = correct(problem, guess.unknowns(), budget, focus_of(problem), accuracy=EXACT, near=True)
-    return None if found is None else to_bang_bang(found, budget)
+    problem = end._replace(model=reached)
+    return correct(problem, guess.unknowns(), budget, focus_of(problem), accuracy=EXACT, near=True)

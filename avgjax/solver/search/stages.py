@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from avgjax.dynamics.model import LAMBDA_ALPHA, LAMBDA_T, MASS
-from avgjax.flight.integrate import Path
+from avgjax.dynamics.model import MASS, Model
+from avgjax.flight.integrate import Path, state_of
 from avgjax.solver.conditions.problem import TIMING, Problem
 from avgjax.solver.conditions.shooting import Family, Shooting
 from avgjax.solver.methods.budget import Budget
@@ -48,7 +48,8 @@ class Solved(NamedTuple):
     @property
     def time_slope(self) -> float:
         """What more time would add to the Hamiltonian's cost, for a target that stands still."""
-        return float(-self.final[LAMBDA_T] - self.final[LAMBDA_ALPHA])
+        x = state_of(self.final)
+        return float(-x.lam_t - x.lam_alpha * x.alpha / x.t)
 
     def is_like(self, other: "Solved") -> bool:
         scale = self.problem.scale(self.unknowns)
@@ -77,21 +78,31 @@ def continue_along(
     return None if root is None else Solved(family(1.0).normed(guess), root)
 
 
-def continue_to(start: Solved, end: Problem, budget: Budget, **options: Any) -> Solved | None:
-    """Along the line between two models and two durations: in logarithms, for positive numbers."""
-    first, last = start.problem.model.parameters(), end.model.parameters()
-    changed = [name for name in last if np.any(first[name] != last[name])]
+def differing(first: Model, last: Model) -> list[str]:
+    return [n for n, value in last.parameters().items() if np.any(value != getattr(first, n))]
 
-    def between(name: str, s: float) -> Any:
-        a, b = first[name], last[name]
+
+def between(first: Model, last: Model, s: float, names: list[str] | None = None) -> Model:
+    """Stiffnesses, prices and widths change by factors, so they go by their logarithms."""
+
+    def value(name: str) -> Any:
+        a, b = getattr(first, name), getattr(last, name)
         logarithmic = name.endswith(("stiffness", "price", "eclipse")) and a * b > 0
         return a * (b / a) ** s if logarithmic else (1 - s) * a + s * b
 
-    def family(s: float) -> Problem:
-        moved = end.with_model(**{name: between(name, s) for name in changed})
-        return moved.with_goal(duration=(1 - s) * start.problem.goal.duration + s * end.goal.duration)
+    return last.replace(**{name: value(name) for name in names or differing(first, last)})
 
-    return continue_along(family, start.unknowns, budget, **{"focus": focus_of(start.problem), **options})
+
+def continue_to(start: Solved, end: Problem, budget: Budget, **options: Any) -> Solved | None:
+    """From one model and duration to another."""
+    first, names = start.problem, differing(start.problem.model, end.model)
+
+    def family(s: float) -> Problem:
+        moved = end._replace(model=between(first.model, end.model, s, names))
+        return moved.with_goal(duration=(1 - s) * first.goal.duration + s * end.goal.duration)
+
+    found = continue_along(family, start.unknowns, budget, **{"focus": focus_of(first), **options})
+    return None if found is None else found._replace(problem=end.normed(start.unknowns))
 
 
 def polish(start: Solved, budget: Budget) -> Solved | None:

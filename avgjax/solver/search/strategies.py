@@ -59,7 +59,11 @@ def _multiple_shooting(on: Approach) -> Roots:
 
 
 def _eccentric_detour(on: Approach) -> Roots:
-    if (start := on.budget.within(SHORT, engine.by_newton, engine.in_sunlight(on.held), on.guide, on.budget)) is None:
+    if (
+        start := on.budget.within(
+            SHORT, engine.by_newton, engine.in_sunlight(on.held), on.guide, on.budget
+        )
+    ) is None:
         return
     scale, seen = start.problem.scale(start.unknowns), [start]
     for turn in np.arange(12) * np.pi * 5 / 12:
@@ -78,7 +82,9 @@ def _from_another_thrust(on: Approach) -> Roots:
     for factor in (1.1, 0.9, 1.3, 0.75, 2.0):
         other = Approach(on.problem.with_model(thrust=factor * on.problem.model.thrust), on.budget)
         root = other.released(next(_direct(other)) or next(_sunlight_first(other)), other.problem)
-        end = on.problem if root is None else root.problem.with_model(thrust=on.problem.model.thrust)
+        end = (
+            on.problem if root is None else root.problem.with_model(thrust=on.problem.model.thrust)
+        )
         found = on.budget.within(2 * SHORT, continue_to, root, end, on.budget)
         yield found or on.budget.within(MEDIUM, segments.descend, root, on.problem, on.budget)
 
@@ -87,21 +93,27 @@ def _for_time(on: Approach) -> bool:
     return bool(on.problem.goal.free_time)
 
 
+def _is_spiral(on: Approach) -> bool:
+    return on.drift > 3 and on.problem.model.shadow_thrust < 1
+
+
 STRATEGIES = (
     # Under a strong drift it is the flight time that decides which way round is near.
     Strategy("turning last", _turning_last, lambda on: _for_time(on) and on.has_ways_round),
     # Newton from the minimum-energy transfer: most requests need no more.
     Strategy("direct", _direct),
+    # When J2 turns the orbit so far that the eclipses make one shot chaotic.
+    Strategy("multiple shooting", _multiple_shooting, _is_spiral),
     # When eclipses, or an engine near its limit, put that guess too far off.
-    Strategy("sunlight first", _sunlight_first),
+    Strategy("sunlight first", _sunlight_first, lambda on: not (_is_spiral(on) and on.has_root)),
     # When the days are barely enough, once the minimum time has shown that they are.
     Strategy("from minimum time", _from_minimum_time, lambda on: on.fastest is not None),
     # When a fixed angle is cheaper to reach by the longer turn.
     Strategy("other way round", _other_way_round, lambda on: not on.is_pinned),
-    # When J2 and eclipses make one shot chaotic, or the optimum skirts an eclipse season.
-    Strategy("multiple shooting", _multiple_shooting),
+    # When the optimum skirts an eclipse season, whose edge throws a single shot off.
+    Strategy("multiple shooting", _multiple_shooting, lambda on: not _is_spiral(on)),
     # When a circular spiral is a saddle between eccentric optima, as in a large plane change.
     Strategy("eccentric detour", _eccentric_detour),
     # When the path folds back: another thrust meets the eclipse seasons elsewhere.
-    Strategy("another thrust", _from_another_thrust),
+    Strategy("another thrust", _from_another_thrust, lambda on: not on.has_root),
 )

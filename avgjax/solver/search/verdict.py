@@ -16,7 +16,7 @@ from avgjax.solver.methods.lbfgs import minimise_miss
 from avgjax.solver.methods.newton import EXACT, Root
 from avgjax.solver.search import energy, engine, waiting
 from avgjax.solver.search.optima import Optimum, Search, confirm
-from avgjax.solver.search.stages import LONG, MEDIUM, Solved, continue_along, correct, focus_of
+from avgjax.solver.search.stages import LONG, MEDIUM, Solved, continue_along, correct
 
 
 class Verdict(NamedTuple):
@@ -51,7 +51,9 @@ def _emptying_the_tank(search: Search, fastest: Optimum) -> Verdict:
     budget, least, asked = search.budget, fastest, search.asked._replace(days=np.nan)
     for factor in (1.05, 1.3, 2, 4, 10):
         problem = search.problem.with_model(fuel_weight=1.0)
-        longer = Search(problem.with_goal(free_time=0.0, duration=factor * fastest.cost), asked, budget)
+        longer = Search(
+            problem.with_goal(free_time=0.0, duration=factor * fastest.cost), asked, budget
+        )
         longer.approach.fastest = fastest.solved
         if not (found := budget.within(LONG, longer.optima)):
             continue
@@ -98,7 +100,11 @@ def _least_fuel(search: Search) -> Verdict:
         if _fits_the_tank(fastest[0], asked):
             return Verdict("too_short", (), least)
         shortest = _emptying_the_tank(timed, fastest[0])
-        return Verdict("too_short", (), shortest.optima[0].cost) if shortest.cause == "converged" else shortest
+        return (
+            Verdict("too_short", (), shortest.optima[0].cost)
+            if shortest.cause == "converged"
+            else shortest
+        )
     search.approach.fastest = fastest[0].solved if fastest else None
     optima = budget.within(2 * LONG, search.optima) if problem.goal.duration else None
     if not optima and least is not None and least * 1.4 < problem.goal.duration:
@@ -106,16 +112,19 @@ def _least_fuel(search: Search) -> Verdict:
     return _found(optima, asked) if optima else Verdict("not_converged", (), least)
 
 
-def _from_guess(search: Search, guess: np.ndarray, settings: dict[str, float]) -> Verdict | None:
+def _from_guess(search: Search, guess: np.ndarray) -> Verdict | None:
     """None sends the caller to the search from nothing."""
     if not np.any(guess[PRIMER]):
         return None
-    problem, budget = search.problem.with_model(**settings), search.budget
-    options = {"accuracy": EXACT, "focus": focus_of(problem)}
-    found = budget.within(MEDIUM, correct, problem, guess, budget, **options)
+    budget = search.budget
+    found = budget.within(MEDIUM, correct, search.problem, guess, budget, accuracy=EXACT)
     found = budget.within(MEDIUM, search.finish, found)
     optimum = None if found is None else Optimum(found, "from the guess")
-    return Verdict("converged", (optimum,)) if optimum and _fits_the_tank(optimum, search.asked) else None
+    return (
+        Verdict("converged", (optimum,))
+        if optimum and _fits_the_tank(optimum, search.asked)
+        else None
+    )
 
 
 def _explained(verdict: Verdict, search: Search) -> Verdict:
@@ -131,21 +140,17 @@ def _explained(verdict: Verdict, search: Search) -> Verdict:
 
 
 def decide(
-    problem: Problem,
-    asked: Request,
-    guess: np.ndarray | None = None,
-    settings: dict[str, float] | None = None,
+    problem: Problem, asked: Request, guess: np.ndarray | None = None, budget: Budget | None = None
 ) -> Verdict:
-    """`settings` are those of the model in which the guess was a root."""
     prepare(problem)
     if coast := _coast(problem, asked):
         return Verdict("converged", (Optimum(coast, "coasting"),), flights=1)
     # Even half of the rough Δv would leave nothing of the spacecraft.
     if scales.delta_v(problem) / problem.model.exhaust_speed > 2 * np.log(1e3):
         return Verdict("too_slow_an_exhaust")
-    search, verdict = Search(problem, asked, Budget()), Verdict("not_converged")
+    search, verdict = Search(problem, asked, budget or Budget()), Verdict("not_converged")
     with suppress(Exhausted):
-        guessed = None if guess is None else _from_guess(search, guess, settings or {})
+        guessed = None if guess is None else _from_guess(search, guess)
         verdict = guessed or (_least_time if problem.goal.free_time else _least_fuel)(search)
     return _explained(verdict, search)._replace(flights=search.budget.flights)
 
@@ -156,7 +161,11 @@ def decide_by_lbfgs(problem: Problem, asked: Request, guess: np.ndarray | None) 
     with suppress(Exhausted):
         if guess is None and search.approach.duration and (guide := search.approach.guide):
             demand, free_time = energy.demand(problem, guide.unknowns), problem.goal.free_time
-            guess = energy.time_guess(guide.unknowns, demand) if free_time else energy.fuel_guess(guide.unknowns, demand, 0.01)
+            guess = (
+                energy.time_guess(guide.unknowns, demand)
+                if free_time
+                else energy.fuel_guess(guide.unknowns, demand, 0.01)
+            )
         if guess is not None:
             problem = problem.normed(guess)
             root = minimise_miss(Shooting(lambda _: problem, search.budget), np.append(guess, 1.0))

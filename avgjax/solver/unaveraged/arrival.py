@@ -1,1 +1,125 @@
-def solve_unaveraged(a,b): ...
+"""Where on its orbit the unaveraged transfer arrives: at a slot, or where it costs least.
+
+The many local optima, one or two a revolution, are the minima of the cost along the span.
+"""
+
+import logging
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from avgjax.solver.methods.budget import Budget
+from avgjax.solver.search.stages import Solved
+from avgjax.solver.unaveraged.spans import ROUGH, cost_of, descent, lengthened, span_of
+
+log = logging.getLogger("avgjax")
+
+_SCAN_STEP = np.pi / 4
+_NO_GAIN = 1e-8  # in the cost, against the costates' size
+_SLOT_RAD, _FARTHEST_SLOT = 1e-6, 60
+
+
+def _neighbours(centre: Solved, step: float, budget: Budget) -> Iterator[Solved]:
+    while found := lengthened(centre, step, budget, 10 * ROUGH):
+        yield (centre := found)
+
+
+class Cheapest:
+    def __init__(self, revolutions: float) -> None:
+        # The optima differ by a small part of one revolution's cost, and each trial flies them all.
+        self.steps = 10 if revolutions < 150 else 3
+
+    def candidates(self, centre: Solved, budget: Budget) -> list[Solved]:
+        """The roots next to each minimum of the cost nearby, the best first."""
+        roots = [centre]
+        for step in (_SCAN_STEP, -_SCAN_STEP):
+            for count, root in enumerate(_neighbours(centre, step, budget), start=1):
+                roots.append(root)
+                if count >= self.steps and (descent(root) * step <= 0 or count >= 3 * self.steps):
+                    break
+        roots.sort(key=span_of)
+        minima = [
+            min(pair, key=cost_of)
+            for pair in pairwise(roots)
+            if descent(pair[0]) > 0 >= descent(pair[1])
+        ]
+        return sorted(minima, key=cost_of) or [min(roots, key=cost_of)]
+
+    def settle(
+        self, start: Solved, budget: Budget, accuracy: float, stride: float
+    ) -> Solved | None:
+        """Move the span downhill until λL is zero at arrival, by the secant rule inside a bracket.
+
+        λL all but jumps at the shadow's edge. A minimum there is closed in on until nothing is to gain.
+        """
+        if accuracy < ROUGH:
+            on_an_edge = abs(descent(start)) > 0.3 * ROUGH
+            if (exact := lengthened(start, 0.0, budget, accuracy)) is None or on_an_edge:
+                return exact
+            start = exact
+        low, high, shift = -np.inf, np.inf, stride * np.sign(descent(start))
+        for _ in range(40):
+            span, before = span_of(start), descent(start)
+            low, high = (span, high) if before > 0 else (low, span)
+            if abs(before) < 0.3 * accuracy or abs(before) * (high - low) < _NO_GAIN:
+                break
+            if not low < span + shift < high:
+                shift = (low + high) / 2 - span
+            if not (moved := lengthened(start, shift, budget, accuracy)):
+                break  # the spans end here, so this is the best that there is
+            start, after = moved, descent(moved)
+            slope = (after - before) / shift
+            shift = float(np.clip(-after / slope if slope < 0 else np.sign(after), -0.5, 0.5))
+        return start
+
+
+class Slot:
+    def __init__(self, excess: Callable[[Solved], float]) -> None:
+        """`excess` is by what angle a root has passed the slot, from −π to π."""
+        self.excess, self.first_span = excess, 0.0
+
+    def _next(self, start: Solved, way: float, budget: Budget) -> Solved | None:
+        for root in _neighbours(start, way * _SCAN_STEP, budget):
+            if (
+                way * self.excess(start)
+                < 0
+                <= way * self.excess(root)
+                < way * self.excess(start) + np.pi
+            ):
+                return root
+            if abs(span_of(start := root) - self.first_span) > _FARTHEST_SLOT:
+                return None
+        return None
+
+    def candidates(self, centre: Solved, budget: Budget) -> list[Solved]:
+        """Each way, the slot's passages for as long as they get cheaper; the best first."""
+        self.first_span, found = span_of(centre), []
+        for way in sorted((1.0, -1.0), key=lambda way: way * self.excess(centre)):
+            last: Solved | None = centre
+            while last and (last := self._next(last, way, budget)):
+                settled = self.settle(last, budget, ROUGH, 0.0)
+                found += [settled] if settled else []
+                if (
+                    not settled
+                    or settled is not min(found, key=cost_of)
+                    or way * descent(settled) < 0
+                ):
+                    break
+        return sorted(found, key=cost_of)
+
+    def settle(
+        self, start: Solved, budget: Budget, accuracy: float, stride: float
+    ) -> Solved | None:
+        slope, found = 1.0, lengthened(start, 0.0, budget, accuracy)
+        for _ in range(15):
+            if found is None or abs(before := self.excess(found)) < max(_SLOT_RAD, 30 * accuracy):
+                return found
+            shift = float(np.clip(-before / slope, -1, 1))
+            found = lengthened(found, shift, budget, accuracy)
+            slope = (
+                slope
+                if found is None
+                else float(np.clip((self.excess(found) - before) / shift, 0.1, 10))
+            )
+        return None

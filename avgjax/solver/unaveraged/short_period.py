@@ -1,20 +1,22 @@
 """The first-order difference between osculating and mean elements and costates."""
 
+from functools import partial
+
 import jax
 import numpy as np
 from jax import Array
 
-from avgjax.dynamics.hamiltonian import hamiltonian, rates
-from avgjax.dynamics.model import DURATION, LAMBDA_L, LONGITUDE, TIME, Model
-from avgjax.compile.kernel import Kernel
 from avgjax.astro.elements import mean_longitude, true_longitude
+from avgjax.compile.kernel import Kernel
+from avgjax.dynamics.hamiltonian import hamiltonian, rates
+from avgjax.dynamics.model import DURATION, LAMBDA_ALPHA, LAMBDA_L, LAMBDA_T, LONGITUDE, TIME, Model
 
 _SAMPLES = 4096
 # Wide enough for the samples to resolve the costates' jumps at an eclipse.
 _SMOOTHING = {"smoothing": 3e-3, "shadow_smoothing": 3e-3}
 
 
-@Kernel
+@partial(Kernel, returns=lambda *results: results)
 def _around(states: Array, model: Model) -> tuple[Array, Array]:
     return jax.lax.map(lambda y: (hamiltonian(y, model), rates(y, model)), states)
 
@@ -44,6 +46,6 @@ def osculating_less_mean(y: np.ndarray, model: Model) -> np.ndarray:
     M, h = mean_longitude(f, g, L), 1e-7
     for index, moved in ((10, true_longitude(f + h, g, M)), (11, true_longitude(f, g + h, M))):
         difference[index] -= mean(lambda_L * (moved - L) / h)
-    difference[[LONGITUDE, TIME, DURATION, 15, 16]] = 0
+    difference[[LONGITUDE, TIME, DURATION, LAMBDA_T, LAMBDA_ALPHA]] = 0
     difference[LAMBDA_L] = lambda_L[0]
     return difference

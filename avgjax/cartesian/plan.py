@@ -1,0 +1,153 @@
+"""A flight of the costates, cut into the tables that steer a Cartesian one."""
+
+from bisect import bisect_right
+from typing import Any
+
+import numpy as np
+
+from avgjax.astro import elements
+from avgjax.cartesian.steering import KNOTS, Law, Row, costates_of, primer
+from avgjax.constants import DAY_S
+from avgjax.dynamics.model import DURATION, SIZE, Model
+from avgjax.flight import survey
+from avgjax.flight.integrate import fly, state_of
+from avgjax.flight.stepping import Control
+from avgjax.problem.transfer import Transfer
+
+_LONGEST_DAYS = 60
+_AROUND = np.arange(24)[:, None] * 2 * np.pi / 24
+
+
+class Tracks:
+    """The Sun and the Moon in the equator's frame, by seconds after departure."""
+
+    def __init__(self, transfer: Transfer, axes: np.ndarray) -> None:
+        self.transfer, self.axes, self.known = transfer, axes, {}
+
+    def _day(self, number: int) -> np.ndarray:
+        if number not in self.known:
+            ephemeris, et = self.transfer.ephemeris, self.transfer.epoch_et
+            times = np.clip(et + (8 * number + np.arange(8)) * DAY_S, *ephemeris.coverage(et))
+            sun = ephemeris.positions("sun", times)
+            moon = ephemeris.positions("moon", times) if self.transfer.moon_gravity else sun
+            self.known[number] = np.hstack([sun @ self.axes.T, moon @ self.axes.T])
+        return self.known[number]
+
+    def __call__(self, seconds: np.ndarray) -> np.ndarray:
+        """By Lagrange's polynomial through eight days."""
+        days, nodes = seconds / DAY_S, np.arange(8)
+        first = np.maximum(np.floor(days).astype(int) - 3, 0)
+        low, high = first.min() // 8, (first.max() + 7) // 8
+        daily = np.vstack([self._day(number) for number in range(low, high + 1)])
+        apart = nodes[:, None] - nodes + np.eye(8)
+        weights = np.where(np.eye(8), 1, ((days - first)[:, None, None] - nodes) / apart).prod(
+            axis=2
+        )
+        return np.einsum("tn,tnc->tc", weights, daily[first[:, None] - 8 * low + nodes])
+
+
+class Plan:
+    """`start` is the time, in seconds after departure, at which the costates' flight begins."""
+
+    def __init__(
+        self, y0: np.ndarray, model: Model, tracks: Tracks, start: float = 0.0, tol: float = 1e-12
+    ) -> None:
+        self.model, self.tracks, self.tol, self.unit = model, tracks, tol, float(model.units[1])
+        self.departure, self.start, self.end = y0, start, start + y0[DURATION] * self.unit
+        self.starts, self.laws, self._y = [start], [], y0
+        self.width = np.inf if model.always_on else float(model.smoothing)
+        if model.averaging == "none" and not model.always_on:
+            # The paper's smoothing stands for bang-bang, unless the flight dwells inside it.
+            x = self._rows(
+                fly(y0, model, Control(1e-10), np.linspace(0, 1, KNOTS) ** 1.1).samples[:, 0]
+            )
+            self.width *= np.mean(abs(self._switching(x, x.L)) < 10 * self.width) > 0.02
+
+    def _switching(self, x: Row, longitude: np.ndarray) -> np.ndarray:
+        radial, *others = primer(x, np.cos(longitude), np.sin(longitude), costates_of(x))
+        return x.level - x.gain * np.sqrt(
+            self.model.radial_steering * radial**2 + others[0] ** 2 + others[1] ** 2
+        )
+
+    def _rows(self, states: np.ndarray) -> Row:
+        model, x = self.model, state_of(states)
+        priced = model.burn_cap is not None or np.max(x.t) > model.cutoff
+        level = (
+            model.fuel_weight - x.lam_m + (survey.survey(states, model).surcharge if priced else 0)
+        )
+        rows = Row(*x[:6], *x[9:15], level, model.exhaust_speed / x.m, 0 * level)
+        return rows._replace(
+            spread=np.ptp(self._switching(rows, _AROUND), axis=0) / 2 + model.smoothing
+        )
+
+    def _knots(self) -> np.ndarray:
+        """The next table's times from its start, in TU."""
+        x, model = state_of(self._y), self.model
+        left, period = (
+            (self.end - self.starts[-1]) / self.unit,
+            2 * np.pi * (x.p / (1 - x.f**2 - x.g**2)) ** 1.5,
+        )
+        if model.averaging != "none":
+            drift_time = period * x.p**2 / (3 * model.zonals[0] + 1e-30)  # about half a turn
+            longest = min(
+                drift_time, _LONGEST_DAYS * DAY_S / self.unit, self.departure[DURATION] / 3.9
+            )
+            return np.linspace(0, left if left < 1.2 * longest else longest, KNOTS)
+        # Half even in longitude, for perigee, and half in time, for apogee.
+        angles = x.L + np.linspace(0, 4 * np.pi, 2048)
+        times = (
+            (elements.mean_longitude(x.f, x.g, angles) - elements.mean_longitude(x.f, x.g, x.L))
+            * period
+            / (2 * np.pi)
+        )
+        times, places = times - times[0], (angles - x.L) / (2 * np.pi) + times / period
+        span = left if left < 2 * period else 1.5 * period
+        return np.interp(np.linspace(0, np.interp(span, times, places), KNOTS), places, times)
+
+    def _extend(self) -> None:
+        knots, y, model = self._knots(), self._y.copy(), self.model
+        y[DURATION] = knots[-1]
+        path = fly(
+            y, model.replace(dry_mass=0.0), Control(self.tol, surface=0.5), knots / knots[-1]
+        )
+        seconds = self.starts[-1] + knots * self.unit
+        table = np.column_stack([*self._rows(path.samples[:, 0]), self.tracks(seconds)])
+        pulsed = model.burn_cap is not None and 0 < self.width < np.inf
+        self.laws.append(
+            Law(
+                seconds,
+                table,
+                model.averaging == "none",
+                self.width,
+                pulsed,
+                model.radial_steering,
+                model.pole,
+            )
+        )
+        self._y = path.final[:SIZE]
+        self.starts.append(np.inf if seconds[-1] > self.end - 1e-4 else seconds[-1])
+
+    def _beyond(self, seconds: float) -> Law:
+        """Past its end a plan holds its last costates, and the Sun moves on."""
+        first = self.end + (seconds - self.end) // DAY_S * DAY_S
+        knots, last = np.linspace(first, first + DAY_S, KNOTS), self.laws[-1]
+        held = np.tile(last.table[-1, : len(Row._fields)], (KNOTS, 1))
+        return last._replace(knots=knots, table=np.hstack([held, self.tracks(knots)]))
+
+    def law_at(self, seconds: float) -> tuple[Law, float]:
+        """The law, and the time up to which it holds."""
+        while self.starts[-1] <= seconds:
+            self._extend()
+        if seconds >= self.end:
+            law = self._beyond(seconds + 1e-6)
+            return law, float(law.knots[-1])
+        index = max(bisect_right(self.starts, seconds) - 1, 0)
+        return self.laws[index], min(self.starts[index + 1], self.end)
+
+    def state_at(self, seconds: Any) -> np.ndarray:
+        """The 18 numbers at up to `KNOTS` increasing times."""
+        taus = np.clip((np.atleast_1d(seconds) - self.start) / (self.end - self.start), 0, 1)
+        padded = np.pad(taus, (0, KNOTS - len(taus)), constant_values=np.inf)
+        return fly(
+            self.departure, self.model.replace(dry_mass=0.0), Control(1e-9, surface=0.5), padded
+        ).samples[: len(taus), 0]

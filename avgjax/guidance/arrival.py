@@ -1,0 +1,94 @@
+"""How far a flown state is from the target, and how near counts as on station."""
+
+import numpy as np
+
+from avgjax.astro import elements, frames
+from avgjax.cartesian.path import Point
+from avgjax.cartesian.replay import elements_of
+from avgjax.constants import DAY_S
+from avgjax.problem import canonical
+from avgjax.problem.transfer import Transfer
+
+_LOW_ORBIT = 1.4  # a semi-major axis under this many radii has the tighter tolerance
+
+
+def _wrapped(degrees: float) -> float:
+    return (degrees + 180) % 360 - 180
+
+
+def longitude_of(point: Point, transfer: Transfer) -> float:
+    axes = frames.equator_axes(transfer.body.name, transfer.equator, transfer.epoch_et)
+    return frames.east_longitude_deg(
+        str(transfer.body.name), transfer.epoch_et + point.seconds, point.state[:3] @ axes
+    )
+
+
+class Arrival:
+    """A point's mean orbit against the target as it is at that time."""
+
+    def __init__(self, point: Point, transfer: Transfer) -> None:
+        self.point, self.transfer, self.x = point, transfer, elements_of(point.state, transfer)
+        self.orbit = {
+            name: float(value) for name, value in canonical.keplerian(transfer, self.x).items()
+        }
+        aim, days = transfer.aim, point.seconds / DAY_S
+        self.wanted = {name: value for name, value in aim._asdict().items() if value is not None}
+        for name in ("raan_deg", "argp_deg"):
+            rate = self.wanted.pop(f"{name}_day")
+            self.wanted |= {name: self.wanted[name] + rate * days} if name in self.wanted else {}
+
+    def miss(self) -> dict[str, float]:
+        """By the target's own keys. An angle that the target's orbit does not have is left out."""
+        a, e, radius = self.orbit["a_km"], self.orbit["e"], self.transfer.body.radius_km
+        flown = self.orbit | {
+            "perigee_alt_km": a * (1 - e) - radius,
+            "apogee_alt_km": a * (1 + e) - radius,
+        }
+        wanted = dict(self.wanted)
+        if wanted.get("i_deg") in (0, 180):
+            turned = (flown["raan_deg"] - wanted.pop("raan_deg", 0)) * (1 - wanted["i_deg"] / 90)
+            flown["argp_deg"] += turned
+        if wanted.get("e") == 0:
+            wanted.pop("argp_deg", None)
+        if self.transfer.longitude_deg is not None:
+            flown["longitude_deg"], wanted["longitude_deg"] = (
+                longitude_of(self.point, self.transfer),
+                self.transfer.longitude_deg,
+            )
+        misses = {name: float(flown[name] - value) for name, value in wanted.items()}
+        return {
+            name: _wrapped(miss) if name.endswith("_deg") else miss for name, miss in misses.items()
+        }
+
+    def errors(self) -> np.ndarray:
+        """Smooth in the state, and each over its tolerance. Their number depends only on the target."""
+        miss, orbit, wanted = self.miss(), self.orbit, self.wanted
+        size = 0.2 if orbit["a_km"] < _LOW_ORBIT * self.transfer.body.radius_km else 3.0
+        errors = [miss[name] / size for name in miss if name.endswith("_km")]
+        errors += [miss["longitude_deg"] / 0.05] if "longitude_deg" in miss else []
+        _, f, g, h, k, _ = self.x
+        if wanted.get("e") == 0:
+            errors += [f / 2e-4, g / 2e-4]
+        else:
+            errors += [miss["e"] / 2e-4] if "e" in miss else []
+            errors += (
+                [orbit["e"] * np.radians(miss["argp_deg"]) / 2e-4] if "argp_deg" in miss else []
+            )
+        if wanted.get("i_deg") in (0, 180):
+            errors += list(np.degrees([2 * h, 2 * k]) / 0.01)
+        else:
+            errors += [miss["i_deg"] / 0.01] if "i_deg" in miss else []
+            errors += (
+                [np.sin(np.radians(orbit["i_deg"])) * miss["raan_deg"] / 0.01]
+                if "raan_deg" in miss
+                else []
+            )
+        return np.array(errors)
+
+    @property
+    def is_on_station(self) -> bool:
+        return bool(np.linalg.norm(self.errors()) <= 1)
+
+    @property
+    def mean_longitude(self) -> float:
+        return float(elements.mean_longitude(self.x[1], self.x[2], self.x[5]))

@@ -1,0 +1,175 @@
+"""Solve the averaged problem again from a flown state."""
+
+import logging
+from contextlib import suppress
+
+import numpy as np
+
+from avgjax.cartesian.path import Point
+from avgjax.cartesian.plan import Plan
+from avgjax.cartesian.replay import elements_of
+from avgjax.constants import DAY_S, SETTINGS
+from avgjax.dynamics.geometry import apogee, perigee
+from avgjax.dynamics.model import COSTATES, LAMBDA_L, LONGITUDE, MASS, SIZE, TIME
+from avgjax.flight.integrate import state_of
+from avgjax.guidance.targeting import Orders, Predictor
+from avgjax.problem import canonical
+from avgjax.solver import report
+from avgjax.solver.conditions import scales
+from avgjax.solver.conditions.acceptance import Request, request_of
+from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.methods.budget import Budget, Exhausted
+from avgjax.solver.search import angles, engine, phasing
+from avgjax.solver.search.stages import MEDIUM, Solved, continue_along, correct, focus_of
+from avgjax.solver.search.verdict import decide
+
+log = logging.getLogger("avgjax")
+
+_ACCURACY = 1e-5
+_SEARCH_STEPS = 1.5e5
+
+
+class Planner:
+    def __init__(self, predictor: Predictor, now: Point, last: Plan, nominal_thrust: float) -> None:
+        """The problem's clock starts at `now`, in the frame and on the tables of the whole flight."""
+        transfer = predictor.transfer
+        self.predictor, self.now, self.last, self.unit = predictor, now, last, last.unit
+        problem, elapsed = (
+            report.posed(transfer, 2 * last.end / DAY_S + 60),
+            now.seconds / self.unit,
+        )
+        start, model, goal = np.zeros(SIZE), problem.model, problem.goal
+        start[: LONGITUDE + 1], start[MASS] = elements_of(now.state, transfer), now.state[6]
+        strength = predictor.engine.thrust / nominal_thrust
+        pairs = {
+            n: (p := getattr(goal, n))._replace(angle=p.angle + p.rate * elapsed)
+            for n in angles.PAIRS
+        }
+        model = model.replace(
+            thrust=strength * model.thrust,
+            min_thrust=strength * model.min_thrust,
+            table_start=model.table_start - elapsed,
+            covered=model.covered - elapsed,
+        )
+        # The fluence keeps its price, in place of its limit.
+        self.problem = scales.with_reach(Problem(start, model, goal._replace(**pairs, fluence=0.0)))
+
+    def _asked(self) -> Request:
+        asked, x, days = (
+            request_of(self.predictor.transfer),
+            state_of(self.problem.start),
+            self.now.seconds / DAY_S,
+        )
+        low, high = (asked.radius_km * (float(radius(x)) - 1) for radius in (perigee, apogee))
+        return asked._replace(
+            raan_deg=asked.raan_deg + asked.raan_deg_day * days,
+            argp_deg=asked.argp_deg + asked.argp_deg_day * days,
+            min_perigee_alt_km=min(asked.min_perigee_alt_km, low - 1),
+            max_apogee_alt_km=np.maximum(asked.max_apogee_alt_km, high + 1),
+            **dict.fromkeys(("days", "max_proton_fluence_cm2", "most_kg_day"), np.nan),
+            dry_mass_kg=0.0,
+        )
+
+    def _from_the_last_plan(self, problem: Problem) -> Solved | None:
+        last, waited = self.last, (self.now.seconds - self.last.start) / self.unit
+        if last.model.fuel_weight != problem.model.fuel_weight:
+            return None
+        # After an outage the spacecraft is where the plan was earlier.
+        times = np.linspace(last.start, min(self.now.seconds, last.end), 64)
+        states = last.state_at(times)
+        y = states[
+            np.nanargmin(abs(states[:, MASS] - problem.start[MASS]) - 1e-12 * np.arange(len(times)))
+        ]
+        y = (
+            y
+            if abs(y[MASS] - states[-1, MASS]) > 0.1 * abs(states[0, MASS] - states[-1, MASS])
+            else states[-1]
+        )
+        guess = np.append(
+            y[list(COSTATES)],
+            problem.goal.duration or (last.end - last.start) / self.unit - y[TIME],
+        )
+        settings = {name: getattr(last.model, name) for name in SETTINGS} | {
+            "cutoff": last.model.cutoff - waited
+        }
+        if not np.isfinite(guess).all() or guess[-1] <= 0 or settings["cutoff"] <= 0:
+            return None
+        problem, budget = (
+            phasing.with_phase_price(problem.with_model(**settings), y[LAMBDA_L]),
+            Budget(),
+        )
+        options = {"accuracy": _ACCURACY, "focus": focus_of(problem)}
+        found = budget.within(MEDIUM / 4, correct, problem, guess, budget, **options)
+        return found or budget.within(
+            MEDIUM / 2, continue_along, lambda _: problem, guess, budget, **options
+        )
+
+    def _solved(self, end: float | None) -> Solved | None:
+        if end is None:
+            problem = engine.for_time(self.problem).with_goal(duration=0.0)
+        else:
+            problem = self.problem.with_model(fuel_weight=1.0).with_goal(
+                free_time=0.0, duration=(end - self.now.seconds) / self.unit
+            )
+        if found := self._from_the_last_plan(problem):
+            return found
+        verdict = decide(problem, self._asked(), budget=Budget(_SEARCH_STEPS))
+        return verdict.optima[0].solved if verdict.cause == "converged" else None
+
+    def _orders(self, solved: Solved) -> Orders:
+        plan = Plan(
+            solved.problem.departure(solved.unknowns),
+            solved.problem.model,
+            self.last.tracks,
+            self.now.seconds,
+            1e-9,
+        )
+        return Orders(plan, plan.end)
+
+    def _aimed_off(self, solved: Solved) -> Solved | None:
+        """The average is a poor guide to the phase, and lacks J2's second order in the node.
+
+        So an unaveraged flight of the plan says how far the average must aim to the side.
+        """
+        transfer, budget = self.predictor.transfer, Budget(_SEARCH_STEPS)
+        has_node = angles.is_aimed(solved.problem.goal.node) and np.any(solved.problem.model.zonals)
+        if not has_node and transfer.longitude_deg is None:
+            return solved
+        if (arrival := self.predictor.arrival(self._orders(solved), self.now)) is None:
+            return None
+        miss, pole = arrival.miss(), canonical.pole(transfer)
+        if has_node and "raan_deg" in miss:
+            node = solved.problem.goal.node
+            aimed = solved.problem.with_goal(
+                node=node._replace(angle=node.angle - pole * np.radians(miss["raan_deg"]))
+            )
+            options = {"accuracy": _ACCURACY, "focus": focus_of(aimed), "first_step": 2.0}
+            solved = (
+                budget.within(
+                    MEDIUM, continue_along, lambda _: aimed, solved.unknowns, budget, **options
+                )
+                or solved
+            )
+        if transfer.longitude_deg is None:
+            return solved
+        # Less what the flight's stray eccentricity adds, which the last revolutions will remove.
+        stray = arrival.x[LONGITUDE] - arrival.mean_longitude if transfer.aim.e == 0 else 0.0
+        shift = (stray - pole * np.radians(miss["longitude_deg"]) + np.pi) % (2 * np.pi) - np.pi
+        spin = pole * transfer.body.spin_rad_s * self.unit
+        with suppress(Exhausted):
+            return phasing.shifted(solved, shift, spin, budget) or phasing.shifted(
+                solved, shift - 2 * np.pi * np.sign(shift), spin, budget
+            )
+        return None
+
+    def orders(self, end: float | None, aims_off: bool = True) -> Orders | None:
+        """For the least fuel by that time, or with None for the least time."""
+        solved = self._solved(end)
+        solved = self._aimed_off(solved) if solved and aims_off else solved
+        log.debug(
+            "planned at day %.3f for %s: %s",
+            self.now.seconds / DAY_S,
+            end and end / DAY_S,
+            solved and solved.cost,
+        )
+        return None if solved is None else self._orders(solved)

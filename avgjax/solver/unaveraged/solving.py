@@ -1,0 +1,181 @@
+"""The stages of an unaveraged solve, and its acceptance."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from avgjax.astro import elements, frames
+from avgjax.constants import SETTINGS
+from avgjax.dynamics.model import DURATION, TIME
+from avgjax.flight.integrate import UNUSED_SAMPLES, fly
+from avgjax.flight.stepping import Control
+from avgjax.problem import canonical
+from avgjax.problem.outcome import Outcome
+from avgjax.problem.transfer import Transfer
+from avgjax.solver import report
+from avgjax.solver.conditions import acceptance
+from avgjax.solver.conditions.problem import PRIMER, Problem
+from avgjax.solver.conditions.shooting import miss_of
+from avgjax.solver.derivatives.solved import as_solved
+from avgjax.solver.methods.budget import Budget, Exhausted
+from avgjax.solver.search.prices import Pricing
+from avgjax.solver.search.stages import Solved, continue_to
+from avgjax.solver.unaveraged import spans
+from avgjax.solver.unaveraged.arrival import Cheapest, Slot
+
+log = logging.getLogger("avgjax")
+
+_SLOT_DEG = 1e-3
+_STAGES = ("a first root", "the revolution counts", "the arrival", "narrowing", "the exact root")
+# Of the averaged span, in turns: few revolutions of strong thrust may not reach the target in it.
+_OTHER_SPANS = (0.0, 0.25, -0.25, 0.5, 1.0, -0.5, 2.0)
+
+
+def longitude_deg(transfer: Transfer, final: np.ndarray) -> float:
+    name = str(transfer.body.name)
+    axes = frames.equator_axes(name, transfer.equator, transfer.epoch_et)
+    position = elements.to_cartesian(final, 1.0, canonical.pole(transfer))[0] @ axes
+    return frames.east_longitude_deg(
+        name, transfer.epoch_et + final[TIME] * transfer.body.time_unit_s, position
+    )
+
+
+def _past_the_slot_deg(transfer: Transfer, final: np.ndarray) -> float:
+    return (longitude_deg(transfer, final) - transfer.longitude_deg + 180) % 360 - 180
+
+
+def rms_difference(averaged: Outcome, unaveraged: Outcome) -> float:
+    """The paper's measure of the gap between the two flights, at 256 even times."""
+    mean, true = (
+        s.states(np.linspace(0, s.days, len(UNUSED_SAMPLES))) for s in (averaged, unaveraged)
+    )
+    return float(
+        np.sqrt(
+            np.mean(np.sum(((mean - true) / np.maximum(1, np.max(abs(true), axis=0))) ** 2, axis=1))
+        )
+    )
+
+
+def _accepted(transfer: Transfer, solved: Solved, others: list[Solved]) -> Outcome | None:
+    """By one more flight, in time."""
+    problem = solved.problem.with_model(by_longitude=False)
+    y0 = solved.problem.departure(solved.unknowns)
+    y0[DURATION] = solved.final[TIME] if problem.goal.free_time else problem.goal.duration
+    path = fly(y0, problem.model, Control(1e-13), UNUSED_SAMPLES)
+    on_slot = (
+        transfer.longitude_deg is None or abs(_past_the_slot_deg(transfer, path.final)) < _SLOT_DEG
+    )
+    asked = acceptance.request_of(transfer)
+    if not (acceptance.passes(asked, path) and on_slot):
+        log.debug(
+            "the root fails the acceptance check: %s",
+            acceptance.target_errors(asked, path.final) | acceptance.limit_errors(asked, path),
+        )
+        return None
+    unit = canonical.days(transfer, 1.0) if problem.goal.free_time else 1.0
+    return Outcome(
+        transfer,
+        "converged",
+        "the best of the neighbouring revolution counts",
+        y0,
+        path.final[: len(y0)].copy(),
+        {name: float(getattr(problem.model, name)) for name in SETTINGS},
+        float(np.max(abs(miss_of(problem, y0, path).miss[PRIMER]))),
+        other_optima=tuple(unit * spans.cost_of(other) for other in others),
+        warnings=tuple(report.meaningless_angles(transfer, path.final)),
+        unaveraged=True,
+    )
+
+
+def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[int | Outcome]:
+    """Yields the number of each stage as it begins, and at last the answer."""
+    asked, turns = acceptance.request_of(transfer), max(averaged.revolutions, 20)
+    mean = report.posed(averaged.transfer).with_model(**averaged.settings)
+    mean = mean.normed(averaged.costates).with_goal(
+        final_mass=as_solved(mean, asked, averaged.departure, averaged.final).goal.final_mass
+    )
+    model = canonical.model(transfer, unaveraged=True, span_days=2 * averaged.days + 10)
+    start = transfer.initial_state(averaged.costates, days=averaged.days)
+    problem, guess = spans.first_guess(
+        start, averaged.final, mean, model.replace(**averaged.settings, dry_mass=0.0)
+    )
+    yield 0
+    tries = (
+        spans.spanning(problem, problem.start[DURATION] + 2 * np.pi * more) for more in _OTHER_SPANS
+    )
+    if not (
+        centre := next(filter(None, (spans.first_root(p, guess, budget) for p in tries)), None)
+    ):
+        return
+    yield 1
+    eastward = np.sign(90 - averaged.final_orbit["i_deg"])
+    arrival = (
+        Cheapest(turns)
+        if transfer.longitude_deg is None
+        else Slot(lambda root: eastward * np.radians(_past_the_slot_deg(transfer, root.final)))
+    )
+    candidates = arrival.candidates(centre, budget)
+    budget.tightness *= 0.03  # narrow switches make a loose flight noisy, and hardly cheaper
+    exactness = min(max(2e-8, 3e-10 * turns), 3e-7)  # the flights' own noise grows with the turns
+
+    def repriced(start: Solved, end: Problem) -> Solved | None:
+        found = continue_to(start, end, budget, focus=1.0, first_step=2.0, accuracy=exactness)
+        return (
+            found
+            if found is None or transfer.longitude_deg is None
+            else arrival.settle(found, budget, exactness, 0.0)
+        )
+
+    for candidate in candidates[:3]:
+        yield 2
+        found = arrival.settle(candidate, budget, spans.ROUGH, 0.1)
+        yield 3
+        found = None if found is None else spans.narrowed(found, spans.LAST_SMOOTHING, budget)
+        yield 4
+        for accuracy, stride in ((spans.ROUGH, 5e-3), (exactness, 1e-3)):
+            found = None if found is None else arrival.settle(found, budget, accuracy, stride)
+        found = None if found is None else Pricing(asked).keep_limits(found, repriced, thins=False)
+        if found and (
+            outcome := _accepted(transfer, found, [c for c in candidates if c is not candidate])
+        ):
+            yield outcome
+            return
+
+
+def solve_unaveraged(averaged: Outcome, progress: bool | None) -> Outcome:
+    if not averaged.converged:
+        return averaged
+    from tqdm import tqdm
+
+    log.info("solving the unaveraged model")
+    transfer = averaged.transfer.replace(initial=averaged.transfer.initial.as_osculating())
+    turns, stage = max(averaged.revolutions, 20), 0
+    budget = Budget(
+        2e5 * turns, most_steps=3e3 * turns, tightness=0.05 / turns, tightest=1e-12, adapts=False
+    )
+    bar = tqdm(
+        total=len(_STAGES),
+        bar_format="{l_bar}{bar}| {elapsed}",
+        leave=False,
+        disable=None if progress is None else not progress,
+    )
+    with bar, suppress(Exhausted):
+        for step in _stages(averaged, transfer, budget) if averaged.propellant_kg else ():
+            if isinstance(step, Outcome):
+                search = {
+                    "strategy": f"{averaged.strategy}, then unaveraged",
+                    "flights": averaged.flights + budget.flights,
+                }
+                return replace(step, rms_difference=rms_difference(averaged, step), **search)
+            log.debug("unaveraged: %s, after %d flights", _STAGES[stage := step], budget.flights)
+            bar.n = step
+            bar.set_description(_STAGES[step])
+    message = (
+        f"the unaveraged solve failed at {_STAGES[stage]}: fly the averaged solution in closed loop"
+    )
+    return Outcome(
+        averaged.transfer, "not_converged", message, unaveraged=True, flights=budget.flights
+    )

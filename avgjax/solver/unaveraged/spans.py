@@ -1,0 +1,113 @@
+"""Roots of the unaveraged problem over a fixed span of longitude, and the ways between them.
+
+Shooting in time fails because a small change of the costates moves the last revolution's phase by
+radians. Over a fixed span of longitude the equations are about as mild as the averaged ones.
+"""
+
+import logging
+
+import numpy as np
+
+from avgjax.dynamics.model import (
+    ALL_STATES,
+    COSTATES,
+    DURATION,
+    LAMBDA_L,
+    LONGITUDE,
+    SIZE,
+    TIME,
+    Model,
+)
+from avgjax.problem.canonical import UNAVERAGED_SMOOTHING
+from avgjax.solver.conditions.problem import PRIMER, UNKNOWNS, Problem
+from avgjax.solver.methods.budget import Budget
+from avgjax.solver.search.stages import Solved, continue_along, correct, focus_of
+from avgjax.solver.unaveraged.short_period import osculating_less_mean
+
+log = logging.getLogger("avgjax")
+
+LAST_SMOOTHING, _LAST_SHADOW_SMOOTHING = UNAVERAGED_SMOOTHING
+SCAN_SMOOTHING, _WIDE_SMOOTHING = 2e-3, 0.1
+ROUGH = 1e-5
+
+
+def smoothed(problem: Problem, smoothing: float) -> Problem:
+    shadow = smoothing * _LAST_SHADOW_SMOOTHING / LAST_SMOOTHING
+    return problem.with_model(smoothing=smoothing, shadow_smoothing=min(shadow, 0.03))
+
+
+def spanning(problem: Problem, span: float) -> Problem:
+    start = problem.start.copy()
+    start[DURATION] = span
+    return problem._replace(start=start)
+
+
+def span_of(solved: Solved) -> float:
+    return float(solved.problem.start[DURATION])
+
+
+def cost_of(solved: Solved) -> float:
+    return float(solved.final[TIME]) if solved.problem.goal.free_time else solved.propellant
+
+
+def descent(solved: Solved) -> float:
+    """How fast the cost falls along the span: λL at arrival, against the costates' size."""
+    return float(solved.final[LAMBDA_L] / np.linalg.norm(solved.unknowns[PRIMER]))
+
+
+def _states_alone(y: np.ndarray) -> np.ndarray:
+    return np.pad(y[ALL_STATES], (0, SIZE - ALL_STATES.stop))
+
+
+def first_guess(
+    start: np.ndarray, final: np.ndarray, mean: Problem, model: Model
+) -> tuple[Problem, np.ndarray]:
+    """`start` has the osculating elements and the mean costates, so the average is posed anew."""
+    y = start - osculating_less_mean(start, model)
+    options = {"focus": focus_of(mean), "accuracy": 1e-5}
+    shifted = mean._replace(start=_states_alone(y))
+    again = correct(shifted, start[UNKNOWNS], Budget(), **options) or continue_along(
+        lambda _: shifted, start[UNKNOWNS], Budget(), **options
+    )
+    if again:
+        y, final = again.problem.departure(again.unknowns), again.final
+    guess = (y + osculating_less_mean(y, model))[[*COSTATES, LAMBDA_L]]
+    problem = mean._replace(start=_states_alone(start), model=model.replace(by_longitude=True))
+    return spanning(problem, final[LONGITUDE] - y[LONGITUDE]), guess
+
+
+def first_root(problem: Problem, guess: np.ndarray, budget: Budget) -> Solved | None:
+    if found := correct(smoothed(problem, SCAN_SMOOTHING), guess, budget, most_jacobians=6):
+        return found
+    wide = smoothed(problem, _WIDE_SMOOTHING)
+    found = correct(wide, guess, budget) or continue_along(lambda _: wide, guess, budget)
+    return None if found is None else narrowed(found, SCAN_SMOOTHING, budget)
+
+
+def narrowed(start: Solved, last: float, budget: Budget) -> Solved | None:
+    found: Solved | None = start
+    model = start.problem.model
+    if model.always_on and model.shadow_thrust == 1 and model.solar_force is None:
+        return start._replace(problem=smoothed(start.problem, last))  # nothing switches
+    while found and (now := found.problem.model.smoothing) > last:
+        base, following = found.problem, max(now / 6, last)
+        log.info("narrowing the smoothing to %.0e", following)
+        end, unknowns = smoothed(base, following), found.unknowns
+        found = correct(
+            end, unknowns, budget, accuracy=ROUGH, slopes=found.root.slopes, most_jacobians=3
+        )
+        family = lambda s: smoothed(base, now + s * (following - now))  # noqa: B023, E731
+        found = found or continue_along(family, unknowns, budget, 0.1, accuracy=ROUGH)
+        found = (
+            None if found is None else found._replace(problem=smoothed(found.problem, following))
+        )
+    return found
+
+
+def lengthened(
+    start: Solved, shift: float, budget: Budget, accuracy: float = ROUGH
+) -> Solved | None:
+    family = lambda s: spanning(start.problem, span_of(start) + s * shift)  # noqa: E731
+    options = {"accuracy": accuracy, "slopes": start.root.slopes, "most_jacobians": 3}
+    found = correct(family(1.0), start.unknowns, budget, near=abs(shift) < 0.01, **options)
+    return found or continue_along(family, start.unknowns, budget, accuracy=accuracy, most_steps=20)

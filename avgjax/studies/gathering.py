@@ -1,0 +1,78 @@
+"""Run a study's chunks to the end: resuming from its store, on threads or on a cluster."""
+
+import os
+from collections.abc import Callable
+from contextlib import closing, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from avgjax.studies import engines
+from avgjax.studies.design import Design
+from avgjax.studies.store import Store
+
+if TYPE_CHECKING:
+    import xarray
+
+Rows = dict[str, np.ndarray]
+
+
+class Study(NamedTuple):
+    design: Design
+    rows: Rows  # to be filled; a member that is still to do has an empty status
+    chunks: list[np.ndarray]
+    work: Callable[..., Rows]
+    arguments: Callable[[np.ndarray], tuple]  # of `work`, for some members
+    dataset: Callable[[Rows], "xarray.Dataset"]
+    # Which stored results were a fault of the machine that made them.
+    doubted: Callable[[Rows], Any] = lambda _: []
+
+
+def gather(
+    study: Study,
+    out: str | os.PathLike | None,
+    scheduler: str | None,
+    client: Any,
+    progress: bool | None,
+) -> "xarray.Dataset":
+    from tqdm import tqdm
+
+    rows, store = study.rows, None if out is None else Store(Path(out), study.design)
+
+    def keep(members: Any, found: Any) -> None:
+        if found.keys() >= rows.keys():
+            for name, column in rows.items():
+                column[members] = np.ravel(found[name])
+
+    with store.locked() if store else nullcontext():
+        if store and (finished := store.finished()) is not None:
+            keep(slice(None), finished.variables)
+            if not len(study.doubted(rows)):
+                return finished
+        for stored in store.resume() if store else ():
+            keep(*stored)
+        rows["status"][study.doubted(rows)] = ""
+        waiting = [members for members in study.chunks if np.any(rows["status"][members] == "")]
+        jobs = ((members, study.arguments(members)) for members in waiting)
+        local = scheduler is None and client is None
+        engine = (
+            engines.on_threads(study.work, jobs)
+            if local
+            else engines.on_cluster(study.work, jobs, scheduler, client)
+        )
+        size, hidden = study.design.size, None if progress is None else not progress
+        done = size - sum(map(len, waiting))
+        with (
+            tqdm(total=size, initial=done, unit="", disable=hidden, smoothing=0) as bar,
+            closing(engine),
+        ):
+            for members, found in engine:
+                if store:
+                    store.add(members, found)
+                keep(members, found)
+                bar.update(len(members))
+        table = study.dataset(rows)
+        if store:
+            store.finish(table)
+        return table
