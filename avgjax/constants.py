@@ -28,7 +28,7 @@ SETTINGS = {
     "cutoff": NEVER,
 }
 
-# The radiation belts' table runs evenly in log(r − BELT_ORIGIN), in Earth radii, and in the sine
+# The radiation belts' fit is in log(r − BELT_ORIGIN), in Earth radii, and in the sine
 # of the latitude.
 BELT_ORIGIN, BELT_RADII = 0.95, (1.02, 12.0)
 

@@ -27,7 +27,7 @@ def _confirmed(solution: aj.Solution) -> bool:
 
 def _solve(transfer: aj.Transfer) -> tuple[aj.Solution, float]:
     # Another set of forces compiles once, which is not what is timed.
-    aj.refine([1, 0, 0, 0, 0, 0], transfer.replace(objective="fuel", days=1e-3))
+    aj.propagate(transfer.initial_state({}, days=0), transfer.model(), stm=True)
     start = time.perf_counter()
     return aj.solve(transfer, throw=False), time.perf_counter() - start
 
@@ -44,7 +44,7 @@ def _attempt(limits: bool, key: tuple[int, int]) -> dict:
             result["failed"] = f"{transfer.objective}: {cause}"
             break
         result["strategies"].append(solution.strategy)
-        if transfer.objective == "fuel":
+        if transfer.objective == "fuel" or not factor:
             break
         transfer = transfer.replace(
             objective="fuel", days=min(factor * solution.days, LONGEST_DAYS)

@@ -22,7 +22,7 @@ ELEMENTS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg")
 class Mission(NamedTuple):
     family: str
     transfer: aj.Transfer  # for minimum time, or else the only one to solve
-    factor: float  # by which the minimum-fuel transfer is longer
+    factor: float  # by which the minimum-fuel transfer is longer; 0 for none
 
 
 def _orbits(family: str, rng: np.random.Generator) -> tuple[aj.Orbit, aj.Target]:
@@ -199,17 +199,18 @@ def mission_with_limits(seed: int, index: int) -> Mission:
         transfer = with_craft(transfer, max_burn_fraction=draw(0.3, 0.8))
     if "horizontal" in chosen:
         transfer = with_craft(transfer, steering="horizontal")
-    if {"ceiling", "fluence"} & set(chosen):
-        free = aj.solve(transfer.replace(radiation=True), throw=False).summary()
-        if free["status"] == "converged" and "ceiling" in chosen:
-            ends = (
-                max(orbit.a_km * (1 + orbit.e) for orbit in (transfer.initial, transfer.aim))
-                - RADIUS
-            )
-            excess = max(free["max_apogee_alt_km"] - ends, 0)
-            transfer = transfer.replace(max_apogee_alt_km=ends + 50 + draw(0.3, 0.9) * excess)
-        if free["status"] == "converged" and "fluence" in chosen:
-            transfer = transfer.replace(
-                max_proton_fluence_cm2=draw(0.85, 0.98) * free["proton_fluence_cm2"]
-            )
-    return Mission(family, transfer, draw(1.1, 2))
+    if index % 2 and (fastest := aj.solve(transfer, throw=False)).converged:
+        transfer = transfer.replace(objective="fuel", days=draw(1.2, 2) * fastest.days)
+    if "ceiling" in chosen and (free := aj.solve(transfer, throw=False)).converged:
+        ends = (
+            max(orbit.a_km * (1 + orbit.e) for orbit in (transfer.initial, transfer.aim)) - RADIUS
+        )
+        excess = max(free.summary()["max_apogee_alt_km"] - ends, 0)
+        transfer = transfer.replace(max_apogee_alt_km=ends + 50 + draw(0.3, 0.9) * excess)
+    if (
+        "fluence" in chosen
+        and (free := aj.solve(transfer.replace(radiation=True), throw=False)).converged
+    ):
+        fluence = free.summary()["proton_fluence_cm2"]
+        transfer = transfer.replace(max_proton_fluence_cm2=draw(0.9, 0.99) * fluence)
+    return Mission(family, transfer, 0.0)

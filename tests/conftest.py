@@ -13,6 +13,7 @@ from avgjax.cli.main import main
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES, DATA = ROOT / "examples", ROOT / "tests" / "data"
+FAULTS = DATA / "faults"
 PLAIN = {"eclipse": False, "zonal_degree": 0}
 # Five states on the paper's first transfer, from an independent implementation.
 REFERENCE = json.loads((DATA / "paper-48-states.json").read_text())
@@ -34,6 +35,10 @@ def case(name):
 @cache
 def solved(name, unaveraged=False):
     return aj.solve(case(name), unaveraged=unaveraged)
+
+
+def with_craft(transfer, **changes):
+    return transfer.replace(spacecraft=transfer.spacecraft.replace(**changes))
 
 
 def scaled_error(found, truth):

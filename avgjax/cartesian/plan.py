@@ -101,7 +101,7 @@ class Plan:
             / (2 * np.pi)
         )
         times, places = times - times[0], (angles - x.L) / (2 * np.pi) + times / period
-        span = left if left < 2 * period else 1.5 * period
+        span = left if left < 1.1 * period else 0.9 * period
         return np.interp(np.linspace(0, np.interp(span, times, places), KNOTS), places, times)
 
     def _extend(self) -> None:

@@ -48,7 +48,7 @@ def _arrays(buffers: Any) -> list[np.ndarray]:
         buffer = pointer.contents
         shape = buffer.dims[: buffer.rank]
         size = int(np.prod(shape))
-        memory = (ctypes.c_double * size).from_address(buffer.data) if size else b""
+        memory = (ctypes.c_double * size).from_address(buffer.data) if size else bytearray()
         arrays.append(np.frombuffer(memory).reshape(shape))
     return arrays
 
@@ -64,7 +64,7 @@ def _handle(program: Program, address: int) -> None:
             program.fill(_arrays(frame.args), results)
         except BaseException:  # it cannot cross XLA, and must not leave numbers behind
             log.exception("a compiled program was stopped, and its results are NaN")
-            for result in (result for result in results if result.size):
+            for result in results:
                 result[...] = np.nan
 
 

@@ -1,6 +1,7 @@
 """Where the Hamiltonian is sampled, with what weights, and what the engine does there."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -21,7 +22,7 @@ class Nodes(NamedTuple):
     cos: Array
     sin: Array
     inverse_w: Array
-    weight: Array  # s dL / 2π
+    weight: Array  # dL / 2π w², which is s dL / 2π but for a factor
     S: Array  # with the surcharge
     whole: float  # the share of what acts all around the orbit
     light: Array  # the share of sunlight
@@ -34,8 +35,11 @@ def _k_e(light: Array, model: Model) -> Array:
     return model.shadow_thrust + (1 - model.shadow_thrust) * light
 
 
-def _nodes(where: tuple[Array, Array, Array, Array], S: Array, light: Array, model: Model) -> Nodes:
-    return Nodes(*where, S, 1.0, light, _k_e(light, model), throttle(S, model), throttled(S, model))
+def _nodes(where: tuple, S: Array, light: Array, k_e: Array, model: Model) -> Nodes:
+    cos, sin, inverse_w, weight = where
+    return Nodes(
+        cos, sin, inverse_w, weight, S, 1.0, light, k_e, throttle(S, model), throttled(S, model)
+    )
 
 
 def _multi_arc(x: State, sun: Array, surcharge: Array, model: Model) -> list[Nodes]:
@@ -47,8 +51,11 @@ def _multi_arc(x: State, sun: Array, surcharge: Array, model: Model) -> list[Nod
         cos, sin = trig.cos_sin(rule.angle)
         inverse_w = 1 / radius_ratio(x, cos, sin)
         S = switching(x, trig.evaluate(primer, cos, sin), inverse_w, model) + surcharge
-        where = (cos, sin, inverse_w, rule.weight * time_weight(x, inverse_w))
-        return _nodes(where, S, jnp.where(arcs.in_shadow(rule.angle), floor, 1.0), model)
+        where = (cos, sin, inverse_w, rule.weight * inverse_w**2)
+        dark = arcs.in_shadow(rule.angle)
+        return _nodes(
+            where, S, jnp.where(dark, floor, 1.0), jnp.where(dark, _k_e(floor, model), 1.0), model
+        )
 
     rule, at_eclipse = quadrature.slivers(arcs, model.sliver_nodes)
     slivers = sample(rule)
@@ -80,11 +87,19 @@ def nodes_of(x: State, sun: Array, surcharge: Array, model: Model) -> list[Nodes
     averaged, rule = model.averaging != "none", quadrature.gauss(-half_turn, half_turn, model.nodes)
     cos, sin = trig.cos_sin(rule.angle if averaged else x.L[None])
     inverse_w = 1 / radius_ratio(x, cos, sin)
-    weight = rule.weight * time_weight(x, inverse_w) if averaged else jnp.ones(1)
+    weight = rule.weight * inverse_w**2 if averaged else jnp.ones(1)
     S = switching(x, primer_square(x, cos, sin, model), inverse_w, model) + surcharge
-    return [_nodes((cos, sin, inverse_w, weight), S, sunlight(x, cos, sin, sun, model), model)]
+    light = sunlight(x, cos, sin, sun, model)
+    return [_nodes((cos, sin, inverse_w, weight), S, light, _k_e(light, model), model)]
 
 
-def burn_fraction(nodes: list[Nodes]) -> Array:
+def average(integrand: Callable[[Nodes], Any], nodes: list[Nodes], x: State, model: Model) -> Array:
+    """Over time. What is the same at every node stays outside the sum, which is the hot loop."""
+    terms = [(at.weight, integrand(at)) for at in nodes]
+    total = sum(jnp.sum(weight * value) for weight, value in terms if np.ndim(value))
+    return jnp.asarray(total) * (1.0 if model.averaging == "none" else time_weight(x, 1.0))
+
+
+def burn_fraction(nodes: list[Nodes], x: State, model: Model) -> Array:
     """The share of a revolution for which the engine is on, weighted by its throttle."""
-    return jnp.asarray(sum(jnp.sum(at.weight * at.k_e * at.sigma) for at in nodes))
+    return average(lambda at: at.k_e * at.sigma, nodes, x, model)

@@ -1,8 +1,9 @@
-"""The flux of trapped particles around an orbit, from a bicubic spline of its fourth root."""
+"""The flux of trapped particles around an orbit, from a fit of its fourth root."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from avgjax.constants import BELT_ORIGIN, BELT_RADII
 from avgjax.dynamics import trig
@@ -13,22 +14,27 @@ _ANGLES = np.arange(48) * trig.TWO_PI / 48
 _LOW, _HIGH = np.log(np.subtract(BELT_RADII, BELT_ORIGIN))
 
 
-def _basis(share: Array, coefficients: int) -> tuple[Array, list[Array]]:
-    """The first of the four B-splines that reach this share of an axis, and their values."""
-    place = jnp.clip(share, 0, 1 - 1e-12) * (coefficients - 3)
-    first = lax.stop_gradient(jnp.floor(place))
-    u, v = place - first, 1 - (place - first)
-    return first, [v**3 / 6, 2 / 3 - u * u * (1 - u / 2), 2 / 3 - v * v * (1 - v / 2), u**3 / 6]
+@jax.custom_jvp
+def _polynomial(coefficients: Array, x: Array) -> Array:
+    """A row of values for each row of coefficients."""
+    total = jnp.zeros_like(x)
+    for coefficient in jnp.unstack(coefficients, axis=1)[::-1]:
+        total = total * x + coefficient[:, None]
+    return total
 
 
-def _flux(table: Array, r: Array, sine: Array) -> Array:
-    height = jnp.log(jnp.maximum(r, BELT_RADII[0]) - BELT_ORIGIN)
-    row, down = _basis((height - _LOW) / (_HIGH - _LOW), table.shape[0])
-    column, across = _basis((1 + sine) / 2, table.shape[1])
-    corner, flat = (row * table.shape[1] + column).astype(int), jnp.ravel(table)
-    near = [[flat[corner + (i * table.shape[1] + j)] for j in range(4)] for i in range(4)]
-    rows = [sum(b * value for b, value in zip(across, values, strict=True)) for values in near]
-    return jnp.asarray(sum(b * value for b, value in zip(down, rows, strict=True))) ** 4
+@_polynomial.defjvp
+def _slope(primals: tuple, changes: tuple) -> tuple[Array, Array]:
+    """One more polynomial, in place of the derivative of each of Horner's steps."""
+    coefficients, x = primals
+    slope = _polynomial(coefficients[:, 1:] * np.arange(1, coefficients.shape[1]), x)
+    return _polynomial(coefficients, x), slope * changes[1]
+
+
+def _flux(belt: Array, r: Array, sine: Array) -> Array:
+    height = jnp.log(jnp.clip(r, *BELT_RADII) - BELT_ORIGIN)
+    place = (2 * height - _LOW - _HIGH) / (_HIGH - _LOW)
+    return jnp.sum(_polynomial(belt[0], place) * _polynomial(belt[1], sine), axis=0) ** 4
 
 
 def mean_flux(x: State, model: Model) -> Array:

@@ -12,6 +12,7 @@ from avgjax.dynamics.averaging import burn_fraction, nodes_of
 from avgjax.dynamics.geometry import radius_ratio, time_weight
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.primer import primer_polynomial, switching
+from avgjax.dynamics.roots import stationary
 from avgjax.dynamics.shadow import shadow_cone
 
 _ANGLES = np.arange(64) * trig.TWO_PI / 64
@@ -45,20 +46,11 @@ def _estimate(x: State, sun: Array, late: Array, model: Model) -> tuple[Array, A
     return guess, high, burning(jnp.zeros(())) > 0.7 * model.burn_cap - 0.03
 
 
-@jax.custom_jvp
-def _at_its_best(nu: Array) -> Array:
-    """H̃ is stationary in ν, so ν's motion drops out of the rates, though not of their Jacobian."""
-    return nu
-
-
-_at_its_best.defjvp(lambda primals, _: (primals[0], jnp.zeros(())))
-
-
 def multiplier(x: State, sun: Array, late: Array, model: Model) -> Array:
     guess, high, may_bind = lax.stop_gradient(_estimate(x, sun, late, model))
 
     def excess(nu: Array) -> Array:
-        return burn_fraction(nodes_of(x, sun, late + nu, model)) - model.burn_cap
+        return burn_fraction(nodes_of(x, sun, late + nu, model), x, model) - model.burn_cap
 
     def newton(excess: Callable, guess: Array) -> Array:
         def improve(carry: tuple) -> tuple:
@@ -66,7 +58,7 @@ def multiplier(x: State, sun: Array, late: Array, model: Model) -> Array:
             value, slope = jax.jvp(excess, (nu,), (jnp.ones(()),))
             low, high = jnp.where(value > 0, nu, low), jnp.where(value > 0, high, nu)
             better = jnp.maximum(nu - value / jnp.minimum(slope, -1e-30), 0)
-            inside = (better >= low) & (better <= high) & ((count < 6) | (count % 2 == 0))
+            inside = (better >= low) & (better <= high) & ((count < 6) | (count & 1 == 0))
             better = jnp.where(inside, better, (low + high) / 2)
             # The step squares the excess, and ends at once where the cap is slack.
             settled = (inside & (abs(value) < 3e-7)) | (high - low <= 1e-15 * high)
@@ -80,4 +72,4 @@ def multiplier(x: State, sun: Array, late: Array, model: Model) -> Array:
         return change * jnp.where(slope < 0, 1 / jnp.where(slope < 0, slope, 1.0), 0.0)
 
     nu = lax.custom_root(excess, guess, newton, divide)
-    return _at_its_best(jnp.where(nu > 0, nu, 0.0))
+    return stationary(jnp.where(nu > 0, nu, 0.0))

@@ -25,7 +25,7 @@ def longitude_rate(x: State, model: Model) -> Array:
     return mean_motion(x)
 
 
-def time_weight(x: State, inverse_w: Array) -> Array:
+def time_weight(x: State, inverse_w: Array | float) -> Array:
     """s = n / (dL/dt)."""
     roundness = 1 - x.f**2 - x.g**2
     return roundness * jnp.sqrt(roundness) * inverse_w**2

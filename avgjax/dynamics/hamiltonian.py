@@ -6,6 +6,8 @@ H̃ = (1/2π) ∮ s H dL,                            s = n / (dL/dt)
 Each limit of a mission is one more term, from `limits`.
 """
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -13,7 +15,7 @@ from jaxtyping import ArrayLike, Float
 
 from avgjax.compile.kernel import jit
 from avgjax.dynamics import geometry, limits, perturbations
-from avgjax.dynamics.averaging import Nodes, nodes_of
+from avgjax.dynamics.averaging import Nodes, average, nodes_of
 from avgjax.dynamics.model import ALL_COSTATES, ALL_STATES, Model, State
 
 
@@ -23,14 +25,15 @@ def hamiltonian(y: Float[ArrayLike, " 18"], model: Model) -> Float[Array, ""]:
     x = State(*jnp.unstack(jnp.asarray(y, float)))
     sun = geometry.body_position(model.sun, x.t, model)
     surcharge = limits.surcharge(x, sun, model)
+    nodes = nodes_of(x, sun, surcharge, model)
 
-    def integrand(at: Nodes) -> Array:
-        always = model.min_thrust * at.whole * (at.S - surcharge)
-        throttled = (model.thrust - model.min_thrust) * at.k_e * at.sigma_S
-        forces = perturbations.primer_dot_others(x, at, sun, model)
-        return (always + throttled) / model.exhaust_speed + forces
+    def mean(integrand: Callable[[Nodes], Array | float]) -> Array:
+        return average(integrand, nodes, x, model)
 
-    control = sum(jnp.sum(at.weight * integrand(at)) for at in nodes_of(x, sun, surcharge, model))
+    always = model.min_thrust * (mean(lambda at: at.whole * at.S) - surcharge)
+    throttled = (model.thrust - model.min_thrust) * mean(lambda at: at.k_e * at.sigma_S)
+    forces = mean(lambda at: perturbations.primer_dot_others(x, at, sun, model))
+    control = (always + throttled) / model.exhaust_speed + forces
     drift = x.lam_t + x.lam_L * geometry.longitude_rate(x, model)
     zonals = perturbations.primer_dot_zonal(x, model)
     return x.alpha * (drift + zonals + control + limits.running_cost(x, surcharge, model))

@@ -81,7 +81,7 @@ class Model:
     axes: Number = _constant()  # rows: the x, y and z of the equator's frame, in J2000
     sun: Number = _constant()  # in J2000, as polynomial coefficients: segment, power, axis
     moon: Number = _constant(default=None)
-    belt: Number = _constant(default=None)  # the trapped protons' spline
+    belt: Number = _constant(default=None)  # the trapped protons' fit
     radial_steering: Number = _constant(default=1.0)  # 0 drops the radial column of B
     short_eclipse: Number = 0.08  # k_e rises to 1 in an eclipse shorter than this, in radians
     burn_cap: Number = None  # the share of a revolution that the engine may be on

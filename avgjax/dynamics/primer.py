@@ -8,6 +8,7 @@ from jaxtyping import Float
 from avgjax.dynamics import trig
 from avgjax.dynamics.geometry import radius_ratio
 from avgjax.dynamics.model import Model, State, Wave
+from avgjax.dynamics.roots import stationary
 
 _COS, _SIN = np.cos(trig.SAMPLES), np.sin(trig.SAMPLES)
 
@@ -53,11 +54,10 @@ def throttle(S: Array, model: Model) -> Array:
     """σ: bang-bang in the averaged model, with a ramp across |S| < εS when it is regularised."""
     width = model.smoothing
     if model.averaging == "none":
-        sigma = (1 - S / jnp.sqrt(S**2 + width**2)) / 2
-    else:
-        ramp = 0.5 - S * (0.5 / jnp.where(width > 0, width, 1.0))
-        sigma = jnp.where(-width >= S, 1.0, jnp.where(width <= S, 0.0, ramp))
-    return jnp.where(model.always_on, 1.0, sigma)
+        return jnp.where(model.always_on, 1.0, (1 - S / jnp.sqrt(S**2 + width**2)) / 2)
+    ramp = 0.5 - S * (0.5 / jnp.where(width > 0, width, 1.0))
+    full = (-width >= S) | model.always_on
+    return jnp.where(full | (width <= S), full * 1.0, ramp)
 
 
 def throttled(S: Array, model: Model) -> Array:
@@ -65,5 +65,5 @@ def throttled(S: Array, model: Model) -> Array:
     width = model.smoothing
     if model.averaging == "none":
         return jnp.where(model.always_on, S, (S - jnp.sqrt(S**2 + width**2)) / 2)
-    sigma = throttle(S, model)
+    sigma = stationary(throttle(S, model))
     return sigma * (S - width * (1 - sigma))

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Float
 
 from avgjax.dynamics.trig import TWO_PI, basis, cos_sin, evaluate
@@ -103,3 +104,14 @@ def _implicit_function_rule(primals: tuple, tangents: tuple) -> tuple[Array, Arr
     simple = slope * roots.crossing > 2e-7 * jnp.abs(evaluate(polynomials, cos, sin, 2))
     gain = jnp.where(simple, -1 / jnp.where(simple, slope, 1.0), 0.0)
     return angle, gain * evaluate(tangents[0], cos, sin)
+
+
+@jax.custom_jvp
+def stationary(root: Array) -> Array:
+    """A value at which H̃ is stationary: its motion drops out of the rates, but not their Jacobian."""
+    return root
+
+
+stationary.defjvp(
+    lambda roots, _: (roots[0], SymbolicZero(jax.typeof(roots[0]))), symbolic_zeros=True
+)

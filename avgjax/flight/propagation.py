@@ -16,7 +16,7 @@ from avgjax.compile.program import on_cores
 from avgjax.dynamics.model import LAMBDA_ALPHA, LONGITUDE, SIZE, Model
 from avgjax.errors import InputError
 from avgjax.flight.integrate import LANES, NO_SAMPLES, UNUSED_SAMPLES, Path, fly, fly_tangents
-from avgjax.flight.status import STATUSES
+from avgjax.flight.status import INVALID, STATUSES
 from avgjax.flight.stepping import Control
 
 # Each size is one compiled program. More samples take more flights, not more memory.
@@ -168,7 +168,7 @@ def propagate(
         final,
         _stm(y0, model, control) if stm else None,
         None if tau is None else states[_module(order).argsort(order)],
-        code.astype(int),
+        _module(code).nan_to_num(code, nan=INVALID).astype(int),
         count.astype(int),
     )
     return jax.device_put(flight) if not traced else jax.tree.map(jnp.asarray, flight)

@@ -39,7 +39,7 @@ def _survey(states: Array, model: Model) -> Survey:
             x, primer_polynomial(x, model), shadow_cone(x, sun, model), surcharge, model
         )
         eclipses = arcs.eclipse.crossing[0] * (model.shadow_thrust < 1)
-        burning = burn_fraction(nodes_of(x, sun, surcharge, model))
+        burning = burn_fraction(nodes_of(x, sun, surcharge, model), x, model)
         return Survey(eclipses, jnp.sum(arcs.ramps.crossing > 0), burning, surcharge)
 
     return jax.lax.map(at, states)

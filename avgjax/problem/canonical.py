@@ -68,15 +68,15 @@ def initial_state(transfer: "Transfer", costates: dict[str, Number], days: Numbe
 @cache
 def _belts() -> np.ndarray:
     with (files("avgjax.problem") / "belts.npy").open("rb") as file:
-        return np.load(file).astype(float)
+        return np.load(file)
 
 
 def belt(transfer: "Transfer", particle: str) -> np.ndarray:
-    """The spline of the flux's fourth root, in `FLUENCE_UNIT_CM2` for each TU."""
-    per_unit = (
-        value_of(transfer.body.time_unit_s) or constants.EARTH.time_unit_s
-    ) / FLUENCE_UNIT_CM2
-    return _belts()[("proton", "electron").index(particle)] * per_unit**0.25
+    """The fit of the flux's fourth root, in `FLUENCE_UNIT_CM2` for each TU."""
+    seconds = value_of(transfer.body.time_unit_s) or constants.EARTH.time_unit_s
+    return _belts()[("proton", "electron").index(particle)] * (seconds / FLUENCE_UNIT_CM2) ** (
+        1 / 8
+    )
 
 
 def _each(value: Number, axes: int) -> Any:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from avgjax.dynamics.model import SIZE
-from avgjax.flight.integrate import DRIFTS, UNUSED_SAMPLES, Path, fly, state_of
+from avgjax.flight.integrate import DRIFTS, UNUSED_SAMPLES, fly, state_of
 from avgjax.flight.stepping import Control
 from avgjax.solver.conditions import acceptance
 from avgjax.solver.conditions.problem import Problem
@@ -16,12 +16,12 @@ from avgjax.solver.methods.budget import Budget, Exhausted
 from avgjax.solver.methods.newton import EXACT
 from avgjax.solver.search import angles, engine, prices, segments
 from avgjax.solver.search.approach import Approach
-from avgjax.solver.search.stages import LONG, MEDIUM, Solved, continue_to
+from avgjax.solver.search.stages import LONG, MEDIUM, SHORT, Solved, continue_to
 from avgjax.solver.search.strategies import STRATEGIES
 
 log = logging.getLogger("avgjax")
 
-CONFIRMING_TOL = 1e-12
+_CONFIRMING_TOL, _MILD_GAIN = 1e-12, 100
 _FURTHER = 1.5e4  # steps after which no new strategy is begun, once there is a root
 
 
@@ -34,14 +34,20 @@ class Optimum(NamedTuple):
         return self.solved.cost
 
 
-def confirm(
-    solved: Solved, asked: acceptance.Request, tol: float = CONFIRMING_TOL
-) -> Solved | None:
-    """A fresh, tight flight, held against the request. The tank is left to the caller."""
-    problem, root = solved
-    path: Path = fly(
-        problem.departure(solved.unknowns), problem.model, Control(tol), UNUSED_SAMPLES
+def confirm(solved: Solved, asked: acceptance.Request) -> Solved | None:
+    """Hold the flight against the request. The tank is left to the caller.
+
+    Where a flight magnifies its errors, Newton may have fitted them, so it is flown afresh.
+    """
+    (problem, root), path = solved, solved.path
+    gain = np.linalg.norm(
+        problem.weights(solved.unknowns)[:, None]
+        * root.slopes[:, :-1]
+        * problem.scale(solved.unknowns)
     )
+    if not (root.accuracy <= EXACT and gain < _MILD_GAIN and len(path.samples)):
+        y0 = problem.departure(solved.unknowns)
+        path = fly(y0, problem.model, Control(_CONFIRMING_TOL), UNUSED_SAMPLES)
     if acceptance.passes(asked._replace(dry_mass_kg=0.0), path):
         return Solved(problem, root._replace(at=root.at._replace(detail=path)))
     errors = acceptance.target_errors(asked, path.final) | acceptance.limit_errors(asked, path)
@@ -62,14 +68,20 @@ class Search:
         self.approach, self.pricing = Approach(problem, budget), prices.Pricing(asked)
         self.waiting = list(STRATEGIES)
         self.seen: list[Solved] = []  # rough roots, which are finished only once
+        self.is_stiff = False
         self.broken: list[str] = []  # limits that an extremal was found to pass
 
     def _repriced(self, start: Solved, end: Problem) -> Solved | None:
         """Along a stiff wall, as along any boundary, a single shot diverges exponentially."""
         budget, accuracy = self.budget, min(max(start.root.accuracy, EXACT), 1e-3)
-        options = {"first_step": 2.0, "most_steps": 10, "accuracy": accuracy}
-        found = budget.within(MEDIUM, continue_to, start, end, budget, **options)
-        return found or budget.within(2 * MEDIUM, segments.descend, start, end, budget)
+        options = {"first_step": 2.0, "most_steps": 5, "accuracy": accuracy}
+        if not self.is_stiff and (
+            found := budget.within(SHORT, continue_to, start, end, budget, **options)
+        ):
+            return found
+        found = budget.within(MEDIUM, segments.descend, start, end, budget, accuracy)
+        self.is_stiff = found is not None
+        return found or budget.within(MEDIUM, continue_to, start, end, budget, accuracy=accuracy)
 
     def _exact(self, start: Solved) -> Solved | None:
         budget, sharp = self.budget, start.problem.with_model(smoothing=0.0)

@@ -213,7 +213,7 @@ def _stages(start: Model, end: Model) -> list[Model]:
     return [end] * bool(end.smoothing < start.smoothing) + stages[::-1]
 
 
-def descend(start: Solved, end: Problem, budget: Budget) -> Solved | None:
+def descend(start: Solved, end: Problem, budget: Budget, accuracy: float = EXACT) -> Solved | None:
     """From the root of an easier or a nearby problem. On a singular arc some smoothing is left."""
     log.info("flying in segments")
     count = int(np.clip(np.max(abs(start.final[DRIFTS])), 8, _MOST_SEGMENTS))
@@ -223,7 +223,9 @@ def descend(start: Solved, end: Problem, budget: Budget) -> Solved | None:
     reached = start.problem.model.replace(short_eclipse=stages[-1].short_eclipse)
     while stages:
         problem = end._replace(model=stages[-1])
-        if found := _proximal_newton(problem, guess, budget, 5e-2 if stages[1:] else 3e-8):
+        if found := _proximal_newton(
+            problem, guess, budget, 5e-2 if stages[1:] else max(3e-8, 1e-2 * accuracy)
+        ):
             guess, reached = found, stages.pop()
         elif stages[-1].smoothing == 0 < reached.smoothing <= 0.02:
             stages = [reached]
@@ -232,4 +234,6 @@ def descend(start: Solved, end: Problem, budget: Budget) -> Solved | None:
         else:
             return None
     problem = end._replace(model=reached)
-    return correct(problem, guess.unknowns(), budget, focus_of(problem), accuracy=EXACT, near=True)
+    return correct(
+        problem, guess.unknowns(), budget, focus_of(problem), accuracy=accuracy, near=True
+    )

@@ -97,13 +97,18 @@ def _is_spiral(on: Approach) -> bool:
     return on.drift > 3 and on.problem.model.shadow_thrust < 1
 
 
+def _may_gain(on: Approach) -> bool:
+    """Within one plane, a slow strategy seldom betters a root that is already found."""
+    return not on.has_root or on.changes_plane
+
+
 STRATEGIES = (
     # Under a strong drift it is the flight time that decides which way round is near.
     Strategy("turning last", _turning_last, lambda on: _for_time(on) and on.has_ways_round),
     # Newton from the minimum-energy transfer: most requests need no more.
     Strategy("direct", _direct),
     # When J2 turns the orbit so far that the eclipses make one shot chaotic.
-    Strategy("multiple shooting", _multiple_shooting, _is_spiral),
+    Strategy("multiple shooting", _multiple_shooting, lambda on: _is_spiral(on) and _may_gain(on)),
     # When eclipses, or an engine near its limit, put that guess too far off.
     Strategy("sunlight first", _sunlight_first, lambda on: not (_is_spiral(on) and on.has_root)),
     # When the days are barely enough, once the minimum time has shown that they are.
@@ -111,9 +116,11 @@ STRATEGIES = (
     # When a fixed angle is cheaper to reach by the longer turn.
     Strategy("other way round", _other_way_round, lambda on: not on.is_pinned),
     # When the optimum skirts an eclipse season, whose edge throws a single shot off.
-    Strategy("multiple shooting", _multiple_shooting, lambda on: not _is_spiral(on)),
+    Strategy(
+        "multiple shooting", _multiple_shooting, lambda on: not _is_spiral(on) and _may_gain(on)
+    ),
     # When a circular spiral is a saddle between eccentric optima, as in a large plane change.
-    Strategy("eccentric detour", _eccentric_detour),
+    Strategy("eccentric detour", _eccentric_detour, _may_gain),
     # When the path folds back: another thrust meets the eclipse seasons elsewhere.
     Strategy("another thrust", _from_another_thrust, lambda on: not on.has_root),
 )

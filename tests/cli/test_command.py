@@ -2,6 +2,8 @@
 
 import json
 import logging
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -55,6 +57,18 @@ def test_failures_exit_1_with_no_figures_and_store_nothing(edited, command, tmp_
     assert (code, result["status"], result["final_orbit"]) == (1, "impact", None) and "hit" in err
 
 
+def test_a_failure_written_into_a_closed_pipe_ends_quietly(edited):
+    args = [sys.executable, "-m", "avgjax", "solve", edited("days = 30", "days = 5")]
+    with subprocess.Popen(args, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
+        run.stdout.close()
+        err = run.stderr.read()
+    assert run.returncode == 1 and "too short" in err and "Traceback" not in err
+
+
+def test_verbose_names_the_strategy(command):
+    assert "found by the strategy 'direct', in" in command("solve", PAPER, "-v")[2]
+
+
 def test_no_output_lands_on_the_case(edited, command):
     path = edited()
     assert command("solve", path, "--out", path)[0] == 2 and aj.load(path) == case("paper-48")
@@ -72,8 +86,9 @@ def test_a_stored_solution_is_whole_and_is_not_solved_again(tmp_path, command, c
     np.testing.assert_array_equal(stored.costates, solved("paper-48").costates)
 
 
-def test_format_1_opens():
-    solution = aj.load(DATA / "solution-v1.json")
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_format_opens(version):
+    solution = aj.load(DATA / f"solution-v{version}.json")
     assert solution.transfer == case("paper-48")
     assert solution.summary()["final_mass_kg"] == pytest.approx(93.645218, abs=1e-6)
     assert aj.load(DATA / "sweep-v1.nc")["final_mass_kg"].sel(days=26) == pytest.approx(93.439842)
@@ -84,7 +99,7 @@ def test_format_1_opens():
     [
         (lambda text: text[:500], "damaged"),
         (lambda text: text.replace("93.645", "94.645"), "damaged"),
-        (lambda text: json.dumps({**json.loads(text), "format_version": 2}), "upgrade"),
+        (lambda text: json.dumps({**json.loads(text), "format_version": 3}), "upgrade"),
         (lambda text: "{}", "format is not"),
     ],
 )

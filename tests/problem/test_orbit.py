@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 from sgp4.api import Satrec
 
 import avgjax as aj
+from avgjax.astro import elements, frames, mean_elements
 from avgjax.astro.body import EARTH
-from avgjax.problem import elements, states
 
 # The ISS on 2008-09-20, the example of the format in many references.
 TLE = (
@@ -22,9 +22,9 @@ ELEMENTS = "a_km = 24505\ne = 0.725\ni_deg = 28.5"
 
 def position(orbit):
     a, e, *angles = orbit.osculating
-    return elements.to_cartesian(
-        elements.to_equinoctial(a, e, *np.radians(angles)), EARTH.mu_km3_s2
-    )[0]
+    x = elements.to_equinoctial(a, e, *np.radians(angles))
+    axes = frames.equator_axes("Earth", orbit.equator, orbit.epoch_et)
+    return elements.to_cartesian(x, EARTH.mu_km3_s2)[0] @ axes
 
 
 def test_a_tle_lands_where_astropy_puts_it():
@@ -64,7 +64,7 @@ def test_a_case_takes_a_state_an_opm_or_a_tle(edited):
 
 def test_mean_elements_hold_still_along_a_j2_orbit():
     def field(_, state):
-        return [*state[3:], *states.gravity(state[:3], EARTH, 2)]
+        return [*state[3:], *mean_elements.gravity(state[:3], EARTH, 2)]
 
     path = solve_ivp(
         field,

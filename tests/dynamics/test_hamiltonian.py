@@ -10,6 +10,7 @@ from avgjax.dynamics.arcs import find_arcs
 from avgjax.dynamics.model import State
 from avgjax.dynamics.primer import primer_polynomial
 from avgjax.dynamics.roots import find_roots, track
+from avgjax.dynamics.shadow import shadow_cone
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +75,11 @@ def assert_matches_scan(found, values, grid):
 
 def test_roots_match_a_dense_scan_up_to_e_095(model):
     rng, grid = np.random.default_rng(1), np.linspace(0, 2 * np.pi, 20001)
-    find = jax.jit(lambda y, sun: find_arcs(x := State(*y), primer_polynomial(x), sun, model))
+    find = jax.jit(
+        lambda y, sun: find_arcs(
+            x := State(*y), primer_polynomial(x, model), shadow_cone(x, sun, model), 0.0, model
+        )
+    )
     counts = []
     for _ in range(400):
         e, apse = rng.choice([0, rng.uniform(0, 0.95), 0.95]), rng.uniform(0, 7)

@@ -158,15 +158,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(local, tmp_path):
 def test_uneven_batches_on_three_devices():
     script = f"""
 import numpy as np, avgjax as aj
-from avgjax.studies import batches, members, worker
+import jax
+from avgjax.studies import members
 fresh, decide = [], members.decide
 members.decide = lambda *args: fresh.append(1) or decide(*args)
 days = np.array([[5, 26, 27, 28, 29, 30, 31, 32.0]]).T
-rows = worker.solve_chunk(aj.load({str(PAPER)!r}), ["days"], days, np.arange(8)[:, None], 5)
+rows = members.solve_chunk(aj.load({str(PAPER)!r}), ["days"], days, np.arange(8)[:, None], 2)
 assert rows["status"].tolist() == ["infeasible"] + ["converged"] * 7
 assert np.allclose(rows["final_mass_kg"][[1, 5]], [93.439842, 93.645218], 0, 2e-6)
-assert len(fresh) == 2 and batches.sharded_flight()._cache_size() == 1
-assert batches.jax.local_device_count() == 3
+assert len(fresh) == 2 and jax.local_device_count() == 3
 """
     solved("paper-48")
     run = python("-c", script, env={**os.environ, "JAX_NUM_CPU_DEVICES": "3"})

@@ -39,7 +39,7 @@ APRIL = 260280065.1857  # 2008-04-01 UTC: 33 leap seconds, 32.184 s, and 1.7 ms 
         ("[body]", "[model]\nzonal_degree = 7\n[body]", "zonal_degree is 7"),
         ("[body]", "[model]\ndrag = true\n[body]", "area_m2 is missing"),
         ("[body]", '[ephemeris]\nkernels = ["none.bsp"]\n[body]', "no file"),
-        ("mu_km3_s2 = 398600", "mu_km3_s2 = 42828", "another body"),
+        ("mu_km3_s2 = 398600", "mu_km3_s2 = 42828", "its name"),
         ("[target]", "[target", "write each key once"),
         (EPOCH, "", "epoch is missing"),
         (EPOCH, "epoch = 2008-02-30", "epoch is '2008-02-30'"),

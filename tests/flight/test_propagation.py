@@ -7,10 +7,7 @@ from conftest import case, python, scaled_error
 
 import avgjax as aj
 from avgjax.checks.crosscheck import symplectic_error
-from avgjax.checks.verification import relative_error
-from avgjax.compile.kernel import Kernel
-from avgjax.flight import cache, integrate
-from avgjax.studies.batches import fly_batch
+from avgjax.checks.report import relative_error
 
 GEO = [42165 / 6378, 0, 0, 0, 0]
 
@@ -103,7 +100,7 @@ def test_grad_by_the_state_and_every_parameter(paper):
         )
 
 
-def test_untuned_jit_vmap_and_jacfwd_agree_with_the_tuned_programs(paper):
+def test_jit_vmap_and_jacfwd_agree_with_plain_calls(paper):
     y0, model = paper
     starts = np.array([y0, y0 * (1 - 1e-3 * np.eye(18)[9])])
 
@@ -130,39 +127,28 @@ def test_other_numbers_do_not_compile_again(paper, caplog):
     assert "compiling" not in caplog.text
 
 
-def test_kernels_lower_for_cuda_with_no_host_callback(paper):
+def test_a_flight_and_its_gradient_export_for_cuda_with_no_callback(paper):
     y0, model = paper
-    directions = np.zeros((8, 18 + sum(map(np.size, model.parameters().values()))))
-    batch = jax.tree.map(
-        lambda leaf: np.array([leaf] * 4, float), (y0, model, integrate.Control(), directions)
+    function = jax.jit(jax.vmap(jax.value_and_grad(lambda y: aj.propagate(y, model).final[8])))
+    exported = jax.export.export(function, platforms=["cuda"])(np.array([y0] * 4))
+    assert "custom_call" not in exported.mlir_module()
+
+
+def test_plain_jax_flies_as_native_code_does(paper, monkeypatch):
+    native = aj.propagate(*paper, tau=[0.3])
+    monkeypatch.setenv("AVGJAX_TUNING", "0")
+    plain = aj.propagate(*paper, tau=[0.3])
+    np.testing.assert_allclose(
+        [plain.final, *plain.states], [native.final, *native.states], 1e-7, 1e-7
     )
-    exported = [
-        jax.export.export(integrate.fly.traceable, platforms=["cuda"])(
-            y0, model, integrate.Control(), np.ones(3)
-        ),
-        jax.export.export(jax.jit(fly_batch), platforms=["cuda"])(*batch),
-    ]
-    for program in exported:
-        assert program.platforms == ("cuda",) and "custom_call" not in program.mlir_module()
 
 
-def test_a_damaged_or_unwritable_cache_only_costs_a_compile(tmp_path, monkeypatch, caplog):
-    def double(x):
-        return 2 * x
-
-    def compiles():
-        caplog.clear()
-        with caplog.at_level(logging.INFO, "avgjax"):
-            assert Kernel(double)(np.arange(3.0)).tolist() == [0, 2, 4]
-        return "compiling" in caplog.text
-
-    monkeypatch.setenv("AVGJAX_CACHE_DIR", str(tmp_path))
-    assert compiles() and not compiles()
-    (entry,) = cache.folder().iterdir()
-    entry.write_bytes(entry.read_bytes()[:-9])
-    assert compiles() and not compiles()
-    monkeypatch.setenv("AVGJAX_CACHE_DIR", str(entry / "under-a-file"))
-    assert compiles()
+def test_the_users_jit_compiles_nothing_again(paper, caplog):
+    y0, model = paper
+    final = aj.propagate(y0, model).final
+    with caplog.at_level(logging.INFO, "avgjax"):
+        both = jax.jit(jax.vmap(lambda y: aj.propagate(y, model).final))(np.array([y0, y0]))
+    assert "compiling" not in caplog.text and np.array_equal(both, [final, final])
 
 
 @pytest.mark.parametrize("imports", ["avgjax, jax", "jax, avgjax"])

@@ -5,10 +5,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from conftest import case
+from truth import Forces
 
 import avgjax as aj
 from avgjax.astro import elements
-from avgjax.cartesian.forces import Forces
 
 CRAFT = aj.Spacecraft(mass_kg=100, thrust_n=0.2, isp_s=3100, area_m2=5)
 
@@ -105,8 +105,6 @@ def test_a_users_acceleration_may_call_python():
 
 
 def test_a_solve_with_every_force_replays():
-    from avgjax.cartesian.flight import replay
-
     orbit = aj.Orbit.from_keplerian(perigee_alt_km=350, apogee_alt_km=360, i_deg=53)
     transfer = EVERYTHING.replace(initial=orbit, target=aj.Target(a_km=6878, e=0), objective="time")
     transfer = transfer.replace(spacecraft=CRAFT.replace(thrust_n=0.05))
@@ -115,4 +113,4 @@ def test_a_solve_with_every_force_replays():
         solution.days
         > 1.01 * aj.solve(transfer.replace(**dict.fromkeys(FORCES, False), zonal_degree=2)).days
     )
-    assert abs(replay(solution).summary()["miss"]["a_km"]) < 2
+    assert abs(aj.replay(solution).miss["a_km"]) < 2

@@ -4,12 +4,14 @@ import csv
 
 import numpy as np
 import pytest
-from avgjax.cartesian.flight import replay
-from conftest import case, solved
+from astropy.time import Time
+from conftest import FAULTS, case, solved
 from oem import OrbitEphemerisMessage
+from truth import Forces
 
 import avgjax as aj
-from avgjax.astro.dates import to_et
+from avgjax.astro.dates import to_et, to_utc
+from avgjax.cartesian.burns import runs
 
 PRINTED = [
     -2.343040603625385, -9.220118459700823, 1.436912144559582, 9.216182583479107,
@@ -38,7 +40,7 @@ def test_unaveraged_solve_is_at_least_the_papers_and_replays(tmp_path, command):
 
 def test_an_averaged_solutions_miss_shrinks_with_the_thrust():
     def miss(name):
-        orbit = replay(solved(name)).final_orbit()
+        orbit = aj.replay(solved(name)).final_orbit
         return np.linalg.norm([orbit["a_km"] / 42165 - 1, orbit["e"], np.radians(orbit["i_deg"])])
 
     strong, weak = miss("paper-48"), miss("paper-486")
@@ -50,9 +52,10 @@ def test_a_part_throttle_and_a_retrograde_frame_replay():
     over = graveyard.replace(
         initial=graveyard.initial.replace(i_deg=180), target=graveyard.target.replace(i_deg=180)
     )
-    flown = replay(aj.solve(over))
+    flown = aj.replay(aj.solve(over))
     assert abs(flown.summary()["miss"]["a_km"]) < 15
-    assert np.cross(flown.states[-1, :3], flown.states[-1, 3:6])[2] < 0
+    last = flown.to_dataframe(2).iloc[-1]
+    assert last["x_km"] * last["vy_km_s"] < last["y_km"] * last["vx_km_s"]
 
 
 @pytest.mark.parametrize("suffix", ["", ".xml"])
@@ -90,3 +93,63 @@ def test_a_thousand_revolutions_and_a_hundred_thousand_samples():
     assert flight.status == "ok" and np.isfinite(flight.states).all()
     np.testing.assert_allclose(np.diff(flight.states[:, 6]), flight.final[6] / 99_999, rtol=1e-7)
     assert flight.states[-1, 5] == pytest.approx(70 * 86400 * (398600 / 7000**3) ** 0.5, abs=0.021)
+
+
+STATE = ["x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s", "mass_kg"]
+
+
+def test_the_compiled_flight_is_scipys_with_every_force():
+    start = aj.Orbit.from_keplerian(perigee_alt_km=300, apogee_alt_km=9000, i_deg=40, raan_deg=30)
+    craft = aj.Spacecraft(mass_kg=100, thrust_n=0.2, isp_s=3100, area_m2=5)
+    forces = dict.fromkeys(("sun_gravity", "moon_gravity", "solar_pressure", "drag"), True)
+    transfer = case("paper-48").replace(
+        initial=start, spacecraft=craft, days=0.5, zonal_degree=6, equator="of-date", **forces
+    )
+    y0, settings = transfer.initial_state({"p": -6, "f": 5, "h": 3}), solved("paper-48").settings
+    final = np.asarray(aj.propagate(y0, transfer.model()).final)
+    flown = aj.replay(aj.Solution(transfer, "converged", "", y0, final, settings))
+    path, truth, state = (
+        flown._path,
+        Forces(transfer, 43_200),
+        flown.to_dataframe(2).loc[0, STATE].to_numpy(float),
+    )
+    starts, ends, modes = runs(path, 2 * path.steps.share + path.steps.sunlit)
+    for first, last, mode in zip(starts, ends, modes, strict=True):
+        steering = (
+            (lambda t, last=last: path.directions(np.array([min(t, last - 1e-6)]))[0])
+            if mode > 1
+            else None
+        )
+        state = truth.fly(state, (first, last), mode % 2, steering, tol=1e-10)
+        middle = flown._in_j2000(np.array([(first + last) / 2]))[0, :3]
+        assert (truth.shadow((first + last) / 2, middle) < 0) == mode % 2
+    assert set(modes) == {0, 1, 3}
+    np.testing.assert_allclose(
+        flown.to_dataframe(2).loc[1, STATE].to_numpy(float), state, atol=0.02
+    )
+
+
+def test_a_reader_that_obeys_the_oem_is_within_ten_metres(tmp_path):
+    flown = aj.replay(solved("paper-48"))
+    flown.save_oem(tmp_path / "a.oem", version="2.0")
+    message, table = OrbitEphemerisMessage.open(tmp_path / "a.oem"), flown.to_dataframe(397)[1:-1]
+    times = Time(
+        to_utc(flown.solution.transfer.epoch_et + 86400 * table["days"].to_numpy(), 6), precision=6
+    )
+    errors = np.array([message(time).position for time in times]) - table[STATE[:3]].to_numpy()
+    assert np.linalg.norm(errors, axis=1).max() < 0.01 and len(message.segments) > 100
+    words = (tmp_path / "a.oem").read_text().splitlines()[-1].split()[1:]
+    assert max(sum(map(str.isdigit, word)) for word in words) <= 16
+
+
+def test_sparse_samples_claim_nothing_and_names_carry_over(command, tmp_path):
+    orbit = aj.Orbit.from_file(FAULTS / "blank-header.omm")
+    transfer = case("paper-48").replace(initial=orbit, target=aj.Target(a_km=6900), days=2)
+    for equator, doubts in (("of-date", 1), ("J2000", 2)):
+        aj.solve(transfer.replace(equator=equator)).save(tmp_path / "s.json")
+        _, result, err = command(
+            "export", tmp_path / "s.json", "--oem", tmp_path / "a.oem", "--samples", 50
+        )
+        text = (tmp_path / "a.oem").read_text()
+        assert "INTERPOLATION" not in text and "OBJECT_NAME = DEMO 1\nOBJECT_ID = 2026-001A" in text
+        assert len(result["warnings"]) == doubts and ("of-date" in err) == (equator == "J2000")

@@ -1,0 +1,207 @@
+"""Each limit, against a closed form or the Cartesian replay."""
+
+import aep8
+import astropy.units as u
+import jax
+import numpy as np
+import pytest
+from astropy.coordinates import EarthLocation
+from astropy.time import Time
+from conftest import PLAIN, case, solved, with_craft
+from scipy.integrate import trapezoid
+
+import avgjax as aj
+from avgjax.astro import frames
+from avgjax.solver.search import prices
+
+PAPER = case("paper-48").replace(costates=None)
+LOW = aj.Transfer(
+    initial=aj.Orbit.from_keplerian(perigee_alt_km=400, apogee_alt_km=400, i_deg=53, raan_deg=40),
+    target=aj.Target(a_km=6978, e=0, i_deg=53, raan_deg=36, epoch="2027-03-01"),
+    spacecraft=aj.Spacecraft(mass_kg=100, thrust_n=0.02, isp_s=1500),
+    epoch="2027-03-01",
+    objective="time",
+    equator="of-date",
+)
+
+
+def slope(transfer, name, result, value):
+    return jax.grad(lambda x: getattr(aj.solve(transfer.replace(**{name: x})), result))(value)
+
+
+@pytest.mark.parametrize("cap", [0.2, 0.5, 0.8])
+def test_a_capped_plane_change_matches_its_closed_form(cap):
+    start = aj.Orbit(a_km=42165, e=0, i_deg=1)
+    transfer = case("plane-change").replace(initial=start, objective="time", **PLAIN)
+    solution = aj.solve(with_craft(transfer, max_burn_fraction=cap, thrust_n=0.01))
+    ideal = np.sqrt(398600 / 42165) * np.radians(1) * (np.pi * cap / 2) / np.sin(np.pi * cap / 2)
+    assert solution.delta_v_km_s == pytest.approx(ideal, rel=3e-4)
+
+
+def test_a_cap_beats_a_duty_cycle_and_holds_in_a_replay(tmp_path):
+    fastest = PAPER.replace(objective="time")
+    aj.solve(with_craft(fastest, max_burn_fraction=0.4)).save(tmp_path / "s.json")
+    capped = aj.load(tmp_path / "s.json")
+    assert capped.days < 0.9 * aj.solve(with_craft(fastest, duty_cycle=0.4)).days
+    assert capped.summary()["max_burn_fraction"] == pytest.approx(0.4, abs=1e-6)
+    assert aj.replay(capped).summary()["max_burn_fraction"] == pytest.approx(0.4, abs=0.01)
+    more, less = (
+        aj.solve(with_craft(fastest, max_burn_fraction=0.4 + s), guess=capped).days
+        for s in (1e-3, -1e-3)
+    )
+    assert capped.sensitivities()["days"]["max_burn_fraction"] == pytest.approx(
+        (more - less) / 2e-3, rel=1e-3
+    )
+
+
+def test_a_capped_raise_replays_with_the_engine_on_or_off():
+    raised = with_craft(
+        LOW.replace(target=aj.Target(a_km=6878, e=0), eclipse=False), max_burn_fraction=0.3
+    )
+    flown = aj.replay(aj.solve(raised))
+    assert flown.burns().query("kind == 'thrust'")["mean_thrust_n"].to_numpy() == pytest.approx(
+        0.02, rel=1e-3
+    )
+    assert flown.summary()["max_burn_fraction"] < 0.31 and abs(flown.miss["a_km"]) < 1
+
+
+def test_horizontal_steering_has_no_pitch_and_reports_its_turn():
+    solution = aj.solve(with_craft(PAPER, steering="horizontal"))
+    flown = aj.replay(solution)
+    assert (
+        solution.propellant_kg > solved("paper-48").propellant_kg and abs(flown.miss["a_km"]) < 300
+    )
+    assert set(abs(flown.to_dataframe()["pitch_deg"])) <= {0, 180}
+    free = solved("paper-48")
+    assert free.summary()["max_turn_rate_deg_s"] == pytest.approx(
+        aj.replay(free).summary()["max_turn_rate_deg_s"], rel=0.02
+    )
+
+
+def test_tightening_the_ceiling_or_the_cap_never_costs_less():
+    rng = np.random.default_rng(0)
+    ceilings, caps = (
+        np.sort(rng.uniform(36_500, 40_500, 3))[::-1],
+        np.sort(rng.uniform(0.36, 0.5, 3))[::-1],
+    )
+    for transfers in (
+        [PAPER.replace(max_apogee_alt_km=ceiling) for ceiling in ceilings],
+        [with_craft(PAPER, max_burn_fraction=cap) for cap in caps],
+    ):
+        costs = [solved("paper-48").propellant_kg, *(aj.solve(t).propellant_kg for t in transfers)]
+        assert np.all(np.diff(costs) > -1e-7) and costs[-1] > costs[0] + 1e-3
+
+
+def test_the_ceiling_holds_and_its_wall_costs_little(monkeypatch):
+    transfer = PAPER.replace(max_apogee_alt_km=38_000)
+    solution = aj.solve(transfer)
+    assert 37_800 < solution.summary()["max_apogee_alt_km"] <= 38_000.01
+    flown = aj.replay(solution).to_dataframe()
+    assert np.linalg.norm(flown[["x_km", "y_km", "z_km"]], axis=1).max() - 6378 < 38_000 + 150
+    monkeypatch.setattr(prices, "_MOST_LOSS", 5e-5)
+    monkeypatch.setattr(prices, "_AIMED_LOSS", 4e-5)
+    assert 0 < solution.propellant_kg / aj.solve(transfer).propellant_kg - 1 < 1e-3
+
+
+def test_fluences_match_aep8_along_a_replay():
+    solution = aj.solve(PAPER.replace(radiation=True, objective="time"))
+    table, summary = aj.replay(solution).to_dataframe(2500), solution.summary()
+    times = solution.transfer.epoch_et + 86400 * table["days"]
+    positions = table[["x_km", "y_km", "z_km"]].to_numpy()
+    fixed = np.array(
+        [frames.fixed_axes("Earth", et) @ r for et, r in zip(times, positions, strict=True)]
+    )
+    for name, kind, energy in (("proton", ("p", "min"), 10), ("electron", ("e", "max"), 1)):
+        with np.errstate(invalid="ignore"):
+            flux = aep8.model(*kind).integral_flux(
+                EarthLocation(*fixed.T, unit="km"), Time("2008-04-01"), energy * u.MeV
+            )
+        assert summary[f"{name}_fluence_cm2"] == pytest.approx(
+            trapezoid(np.nan_to_num(flux.value), times), rel=0.1
+        )
+
+
+def test_a_lower_dose_is_bought_with_time_until_it_cannot_be():
+    fastest = PAPER.replace(objective="time", radiation=True)
+    free = aj.solve(fastest)
+    dose = free.summary()["proton_fluence_cm2"]
+    limited = [aj.solve(fastest.replace(max_proton_fluence_cm2=k * dose)) for k in (1.1, 0.9, 0.88)]
+    assert (
+        limited[0].days == pytest.approx(free.days)
+        and free.days < limited[1].days < limited[2].days
+    )
+    assert limited[1].summary()["proton_fluence_cm2"] == pytest.approx(0.9 * dose, rel=1e-3)
+    by_limit = slope(fastest, "max_proton_fluence_cm2", "days", 0.89 * dose)
+    assert by_limit == pytest.approx((limited[1].days - limited[2].days) / (0.02 * dose), rel=0.05)
+    failed = aj.solve(fastest.replace(max_proton_fluence_cm2=0.05 * dose), throw=False)
+    assert (
+        failed.status == "infeasible" and 0.05 * dose < failed.min_proton_fluence_cm2 < 0.85 * dose
+    )
+
+
+def test_a_moving_plane_is_met_where_it_has_drifted_to():
+    solution = aj.solve(LOW)
+    rate = (
+        -1.5
+        * 1.08262668e-3
+        * (6378.137 / 6978) ** 2
+        * np.sqrt(398600.4418 / 6978**3)
+        * np.cos(np.radians(53))
+    )
+    node = (36 + np.degrees(rate) * 86400 * solution.days) % 360
+    assert solution.final_orbit["raan_deg"] == pytest.approx(node, abs=1e-5)
+    assert abs(aj.replay(solution).miss["raan_deg"]) < 0.2
+    # The plane can also be had later, but not sooner.
+    assert (
+        aj.solve(LOW.replace(objective="fuel", days=1.3 * solution.days)).propellant_kg
+        < solution.propellant_kg
+    )
+    assert not aj.refine(
+        solution, LOW.replace(objective="fuel", days=0.98 * solution.days)
+    ).converged
+    swept = aj.sweep(LOW, target_raan_deg=[35.9, 36, 36.1])
+    assert swept["d_days_d_target_raan_deg"][1] == pytest.approx(
+        np.diff(swept["days"][::2])[0] / 0.2, rel=0.02
+    )
+
+
+def test_local_time_and_sun_synchronous():
+    start = aj.Orbit.from_keplerian(perigee_alt_km=500, apogee_alt_km=500, i_deg=97.9, raan_deg=316)
+    target = aj.Target(perigee_alt_km=700, apogee_alt_km=700, sun_synchronous=True, ltan_h=10.5)
+    solution = aj.solve(LOW.replace(initial=start, target=target))
+    assert solution.final_orbit["i_deg"] == pytest.approx(98.19, abs=0.01)  # the textbook figure
+    # Sidereal time less universal time is the mean Sun's right ascension, less twelve hours.
+    arrival = Time("2027-03-01") + solution.days * u.day
+    arrival.delta_ut1_utc = 0
+    sun_h = arrival.sidereal_time("mean", "greenwich").hour - (arrival.jd1 + arrival.jd2) % 1 * 24
+    assert (solution.final_orbit["raan_deg"] / 15 - sun_h + 12) % 24 == pytest.approx(
+        10.5, abs=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: aj.Target(a_km=7000, ltan_h=10, raan_deg=3), "ltan_h and raan_deg"),
+        (lambda: aj.Target(a_km=7000, sun_synchronous=True, i_deg=98), "sun_synchronous and i_deg"),
+        (lambda: aj.Target(a_km=7000, tle=["1", "2"]), "tle and a_km"),
+        (
+            lambda: LOW.replace(target=aj.Target(a_km=20000, e=0, sun_synchronous=True)),
+            "lower the orbit",
+        ),
+        (
+            lambda: LOW.replace(target=aj.Target(raan_deg=3, epoch="2027-01-01")),
+            "needs a_km and i_deg",
+        ),
+        (lambda: PAPER.replace(max_apogee_alt_km=30_000), "max_apogee_alt_km is 30000"),
+        (lambda: with_craft(PAPER, max_burn_fraction=0.5, min_thrust_n=0.01), "both given"),
+        (lambda: with_craft(PAPER, steering="radial"), "steering is"),
+        (
+            lambda: aj.solve(with_craft(PAPER, max_burn_fraction=0.5), unaveraged=True),
+            "each revolution",
+        ),
+    ],
+)
+def test_contradictions(make, words):
+    with pytest.raises(aj.InputError, match=words):
+        make()
