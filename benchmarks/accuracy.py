@@ -6,7 +6,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-from avgjax.cartesian.flight import replay
 from timing import PAPER, ROOT, publish, python
 
 import avgjax as aj
@@ -25,7 +24,7 @@ def derivatives() -> None:
 
 
 def _miss(solution: aj.Solution) -> str:
-    miss = replay(solution).summary()["miss"]
+    miss = aj.replay(solution).miss
     return f"{abs(miss['a_km']):.2g} km, {abs(miss['e']):.0e}, {abs(miss['i_deg']):.0e}°"
 
 

@@ -1,4 +1,7 @@
-"""avgjax beside its peers, in one run. Needs the `bench` extra and a C compiler."""
+"""avgjax beside its peers and under JAX's transformations, in one run.
+
+It needs the `bench` extra and a C compiler.
+"""
 
 import ctypes
 import os
@@ -81,6 +84,24 @@ def row(work: str, against: str, ours: float, theirs: float, most: float) -> lis
     ]
 
 
+def transformed() -> list[list]:
+    def final(y: jax.Array) -> jax.Array:
+        return aj.propagate(y, model).final
+
+    def timed(function: Callable, argument: np.ndarray) -> Callable[[], object]:
+        return lambda: jax.block_until_ready(function(argument))
+
+    gradient, batch = jax.grad(lambda y: final(y)[8]), np.tile(y0, (32, 1))
+    works = [timed(final, y0), timed(jax.jit(final), y0), timed(jax.jit(jax.vmap(final)), batch)]
+    plain, jitted, mapped = in_turns(15, *works)
+    bare, compiled = in_turns(9, timed(gradient, y0), timed(jax.jit(gradient), y0))
+    return [
+        row("`jit(propagate)`", "the plain call", jitted, plain, 1.3),
+        row("each of 32 in `jit(vmap(propagate))`", "the plain call", mapped / 32, plain, 1.3),
+        row("`jit(grad)` of a flight", "`grad` alone", compiled, bare, 1.3),
+    ]
+
+
 def main() -> None:
     os.environ["AVGJAX_CACHE_DIR"] = SCRATCH.name
     command, imports = (
@@ -115,18 +136,19 @@ def main() -> None:
     with_gradient, alone = in_turns(15, gradient, solve)
     weak = paper.replace(spacecraft=paper.spacecraft.replace(thrust_n=0.02), days=300)
     ten_times, once = in_turns(5, partial(aj.solve, weak), solve)
-    aj.sweep(paper, days=30)
+    aj.sweep(paper, days=[30, 31, 32], epoch=AXES["epoch"][:3])
     member = seconds(partial(aj.sweep, paper, **AXES)) / 1024
     flown_after, solved_after = in_turns(9, qlaw, solve)
 
     imported = "importing jax and diffrax"
     rows = [
-        row("paper-48, warm solve", "one pyqlaw flight", solved, flown, 1 / 10),
+        row("paper-48, warm solve", "one pyqlaw flight", solved, flown, 1 / 20),
         row(f"paper-48 flight at {tol:.0e}", f"heyoka at {their_tol:.0e}", ours, theirs, 1 / 20),
         row("paper-486 flight", "paper-48 flight", long, plain, 2),
-        row("flight with the STM", "flight alone", with_stm, plain, 10),
-        row("one evaluation of the rates", "the same in C", in_jax, in_c, 2),
-        row("member of the 32 × 32 map", "one pyqlaw flight", member, flown_after, 1 / 40),
+        row("flight with the STM", "flight alone", with_stm, plain, 8),
+        *transformed(),
+        row("one evaluation of the rates", "the same in C", in_jax, in_c, 1.3),
+        row("member of the 32 × 32 map", "one pyqlaw flight", member, flown_after, 1 / 80),
         row("member of the 32 × 32 map", "one warm solve", member, solved_after, 1 / 3),
         row("solve with its gradient", "solve alone", with_gradient, alone, 2),
         row("solve of 10× the revolutions", "paper-48 solve", ten_times, once, 3),

@@ -8,7 +8,7 @@ from avgjax.errors import InputError
 from avgjax.values import Record, choice, known, require
 
 # The Earth has WGS 84's size and spin, EGM96's zonals, and the 400 km layer of Vallado's table.
-# The others have the gravity of GRAIL, Mars Reconnaissance Orbiter and Magellan, and IAU spins.
+# The others have the gravity of Lunar Prospector, the Mars orbiters and Magellan, and IAU spins.
 _PUBLISHED: dict[str, dict[str, float]] = {
     "Earth": {
         "mu_km3_s2": 398600.4418, "radius_km": 6378.137, "spin_rad_s": 7.292115e-5,
@@ -18,7 +18,7 @@ _PUBLISHED: dict[str, dict[str, float]] = {
     },
     "Moon": {
         "mu_km3_s2": 4902.800118, "radius_km": 1738.0, "spin_rad_s": 2.6616995e-6,
-        "j2": 2.0321e-4, "j3": 8.46e-6, "j4": -9.70e-6,
+        "j2": 2.032337e-4, "j3": 8.4759e-6, "j4": -9.59193e-6, "j5": 7.15409e-7,
     },
     "Mars": {
         "mu_km3_s2": 42828.375, "radius_km": 3396.19, "spin_rad_s": 7.088218e-5,
