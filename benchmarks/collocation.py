@@ -38,7 +38,9 @@ def main() -> None:
     given, density, threads = np.load(sys.argv[1]), float(sys.argv[2]), int(sys.argv[3])
     guess, start = given["guess"], time.perf_counter()
     segments = int(density * np.ptp(guess[:, 6]) / (2 * np.pi)) + 1
-    phase = Spiral(float(given["thrust"]), float(given["flow"])).phase("LGL5", list(guess), segments)
+    phase = Spiral(float(given["thrust"]), float(given["flow"])).phase(
+        "LGL5", list(guess), segments
+    )
     phase.setControlMode("NoSpline")
     phase.addBoundaryValue("Front", range(7), guess[0, :7])
     phase.addBoundaryValue("Back", range(5), [1, 0, 0, 0, 0])

@@ -178,7 +178,7 @@ def mission(seed: int, index: int) -> Mission:
 
 
 def mission_with_limits(seed: int, index: int) -> Mission:
-    """Two or three of the limits at once. A ceiling or a fluence is set under the free optimum's."""
+    """Two or three limits at once. A ceiling or a fluence is set under the free optimum's."""
     rng = np.random.default_rng([seed, index, 1])
     draw, family = (
         rng.uniform,

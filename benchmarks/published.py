@@ -29,12 +29,22 @@ def main() -> None:
     for name, (published, kind) in SOURCES.items():
         transfer = aj.load(ROOT / "examples" / "published" / f"{name}.toml")
         cost, unit = ("days", "d") if transfer.objective == "time" else ("propellant_kg", "kg")
-        averaged, exact = (aj.solve(transfer, throw=False, unaveraged=flag) for flag in (False, True))
-        ours = [f"{getattr(s, cost):.5g} {unit}" if s.converged else s.status for s in (averaged, exact)]
+        averaged, exact = (
+            aj.solve(transfer, throw=False, unaveraged=flag) for flag in (False, True)
+        )
+        ours = [
+            f"{getattr(s, cost):.5g} {unit}" if s.converged else s.status for s in (averaged, exact)
+        ]
         gap = f"{getattr(exact, cost) / published - 1:+.2%}"
-        rows.append([f"`{name}`", f"{exact.revolutions:.1f}", f"{published:.5g} {unit}", kind, *ours, gap])
+        rows.append(
+            [f"`{name}`", f"{exact.revolutions:.1f}", f"{published:.5g} {unit}", kind, *ours, gap]
+        )
         print(rows[-1], exact.flights, flush=True)
-    publish("published", ["case", "revolutions", "source", "which is", "averaged", "unaveraged", "over the source"], rows)
+    publish(
+        "published",
+        ["case", "revolutions", "source", "which is", "averaged", "unaveraged", "over the source"],
+        rows,
+    )
 
 
 if __name__ == "__main__":

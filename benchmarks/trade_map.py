@@ -47,7 +47,9 @@ def main() -> None:
         spent, start, outer = Counter(), time.perf_counter(), time.thread_time()
         with (
             patch.object(members, "solve_chunk", _clocked(members.solve_chunk, "chunks", spent)),
-            patch.object(members.Chunk, "_search", _clocked(members.Chunk._search, "searches", spent)),
+            patch.object(
+                members.Chunk, "_search", _clocked(members.Chunk._search, "searches", spent)
+            ),
         ):
             table = aj.sweep(paper, **axes_of(side), batch_size=args.batch_size)
         elapsed, count = time.perf_counter() - start, side * side
@@ -60,9 +62,18 @@ def main() -> None:
         rows.append([
             count, int(table["converged"].sum()), spent["searches calls"],
             f"{1e3 * elapsed / count:.1f} ms", f"{1e3 * host / count:.2f} ms",
-            f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB", f"{max(excess):.0e}",
+            f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB",
+            f"{max(excess):.0e}",
         ])  # fmt: skip
-    header = ["members", "converged", "full searches", "a member", "of it on the host", "peak memory", "worst excess"]
+    header = [
+        "members",
+        "converged",
+        "full searches",
+        "a member",
+        "of it on the host",
+        "peak memory",
+        "worst excess",
+    ]
     publish("map", header, rows)
 
 

@@ -6,7 +6,7 @@ import time
 import warnings
 
 import numpy as np
-from missions import ORDINARY, FAMILIES, mission
+from missions import FAMILIES, ORDINARY, mission
 from timing import publish
 
 import avgjax as aj
@@ -18,12 +18,19 @@ def _attempt(key: tuple[int, int]) -> dict | None:
     family, transfer, factor = mission(*key)
     averaged = aj.solve(transfer, throw=False)
     if key[1] % 2 and averaged.converged:
-        averaged = aj.solve(transfer.replace(objective="fuel", days=factor * averaged.days), throw=False)
+        averaged = aj.solve(
+            transfer.replace(objective="fuel", days=factor * averaged.days), throw=False
+        )
     if not 3 <= averaged.revolutions <= 1000:
         return None
     start = time.perf_counter()
     exact = aj.solve(averaged.transfer, unaveraged=True, throw=False, progress=False)
-    result = {"key": key, "family": family, "objective": averaged.transfer.objective, "turns": round(averaged.revolutions)}
+    result = {
+        "key": key,
+        "family": family,
+        "objective": averaged.transfer.objective,
+        "turns": round(averaged.revolutions),
+    }
     result |= {"solved": exact.converged, "seconds": round(time.perf_counter() - start, 1)}
     print(result, exact.flights, exact.message[:60], flush=True)
     return result
@@ -41,7 +48,14 @@ def main() -> None:
         some = [result for result in results if result["objective"] == objective]
         times = [result["seconds"] for result in some]
         solved = sum(result["solved"] for result in some)
-        rows.append([objective, f"{solved} of {len(some)}", f"{np.median(times):.0f} s", f"{max(times):.0f} s"])
+        rows.append(
+            [
+                objective,
+                f"{solved} of {len(some)}",
+                f"{np.median(times):.0f} s",
+                f"{max(times):.0f} s",
+            ]
+        )
     publish("unaveraged-missions", ["objective", "solved", "median", "worst"], rows)
 
 

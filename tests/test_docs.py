@@ -12,7 +12,7 @@ from avgjax.cli.main import main
 
 BLOCKS = {
     page.name: blocks
-    for page in sorted((ROOT / "docs").glob("*.md"))
+    for page in sorted((ROOT / "docs").rglob("*.md"))
     if (blocks := re.findall(r"```(python|sh|toml)\n(.*?)```", page.read_text("utf-8"), re.S))
 }
 

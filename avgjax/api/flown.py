@@ -28,7 +28,9 @@ if TYPE_CHECKING:
 MOST_SAMPLES = 5_000_000
 _STOPS = {
     "impact": "the flight hit the body after {:.6g} days: raise min_perigee_alt_km",
-    "out_of_propellant": "the propellant ran out after {:.6g} days: lower dry_mass_kg, or give more days",
+    "out_of_propellant": (
+        "the propellant ran out after {:.6g} days: lower dry_mass_kg, or give more days"
+    ),
     "guidance_failed": "after {:.6g} days the guidance found no way to the target: give more days",
 }
 _STEERING = ("utc", "thrusting", "pitch_deg", "yaw_deg", "mass_kg")
@@ -195,10 +197,16 @@ class Flown:
             version,
         )
         if degree is None:
-            yield f"interpolating between the samples is off by {error:.2g} km, so the OEM declares no interpolation: leave out samples"
+            yield (
+                f"interpolating between the samples is off by {error:.2g} km, "
+                "so the OEM declares no interpolation: leave out samples"
+            )
         gap = frames.pole_gap_deg(transfer.epoch_et + self._path.last.seconds)
         if transfer.body.is_earth and transfer.equator == "J2000" and gap > 0.01:
-            yield f"the elements are about J2000's equator, which is {gap:.2f}° from the Earth's pole of date: set equator = \"of-date\""
+            yield (
+                "the elements are about J2000's equator, "
+                f'which is {gap:.2f}° from the Earth\'s pole of date: set equator = "of-date"'
+            )
 
     def save_oem(
         self, file: str | os.PathLike, *, version: str = "3.0", samples: int | None = None

@@ -54,7 +54,7 @@ def _outages(outages: Any) -> list[tuple[float, float]]:
 
 
 def replay(solution: Solution) -> Flown:
-    """Fly the solution's steering as it stands, with forces that share no code with the solver's."""
+    """Fly the solution's steering as it stands, with forces written apart from the solver's."""
     log.info("replaying in Cartesian coordinates")
     path = replayed(_checked(solution))
     return Flown(solution, "impact" if path.stopped else "ok", path)

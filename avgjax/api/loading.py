@@ -22,7 +22,10 @@ def _solution(fields: dict[str, Any]) -> Any:
 
     errors = acceptance.target_errors(acceptance.request_of(fields["transfer"]), fields["final"])
     if missed := acceptance.failed_keys({name: error / 10 for name, error in errors.items()}):
-        doubt = f"the stored solution does not reach its target's {' and '.join(missed)}: solve its case again"
+        doubt = (
+            f"the stored solution does not reach its target's {' and '.join(missed)}: "
+            "solve its case again"
+        )
         warnings.warn(doubt, AveragingWarning, stacklevel=3)
         fields["warnings"] = tuple(dict.fromkeys((*fields["warnings"], doubt)))
     return Solution(**fields)

@@ -134,5 +134,5 @@ def to_utc(et: Any, decimals: int = 3) -> list[str]:
 
 
 def to_datetime64(et: Any) -> np.ndarray:
-    """In milliseconds, since nanoseconds end in 2262. A leap second has none, and is the one before."""
+    """In milliseconds, since nanoseconds end in 2262. A leap second repeats the one before."""
     return np.array([text.replace(":60.", ":59.") for text in to_utc(et)], "datetime64[ms]")

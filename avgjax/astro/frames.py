@@ -17,7 +17,7 @@ _OF_DATE = ("MOD", "TOD", "TEME")
 
 
 def _orientation(name: str, days: np.ndarray) -> tuple[Any, Any, Any]:
-    """The IAU's 2009 right ascension and declination of the pole, and prime meridian, in degrees."""
+    """The pole's right ascension and declination, and the prime meridian, in degrees: IAU 2009."""
     centuries = days / 36525
     if name == "Mars":
         return (
@@ -37,7 +37,7 @@ def _orientation(name: str, days: np.ndarray) -> tuple[Any, Any, Any]:
 
 
 def equator_axes(body: str | None, equator: str, et: Any) -> np.ndarray:
-    """The Earth's x is the true equinox; another body's is where its equator rises through J2000's."""
+    """The Earth's x is the true equinox; another body's is its equator's node on J2000's."""
     days = np.asarray(et, float) / DAY_S
     if equator == "J2000" or body is None:
         return np.eye(3)

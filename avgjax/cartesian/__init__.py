@@ -1,1 +1,1 @@
-"""Flights in Cartesian coordinates. Their forces, shadow and steering share no code with the Hamiltonian."""
+"""Cartesian flights. Their forces, shadow and steering share no code with the Hamiltonian."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from avgjax.astro.dates import to_utc
-from avgjax.cartesian.path import Path
+from avgjax.cartesian.path import Path, period_s
 from avgjax.cartesian.stepping import POINTS
 from avgjax.problem.transfer import Transfer
 
@@ -64,20 +64,22 @@ def burn_rows(path: Path, transfer: Transfer) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: row["start_utc"])
 
 
-def most_burn_fraction(path: Path, mu: float) -> float:
-    """The most of any one period, counted from anywhere, for which the engine is on."""
+def burn_fractions(path: Path, mu: float, ends: np.ndarray) -> np.ndarray:
+    """The share, of the revolution that ends at each time, for which the engine is on."""
     steps = path.steps
     times = np.append(steps.start[0], steps.end)
     burnt = np.append(0, np.cumsum(np.minimum(steps.share, 1) * np.diff(times)))
-    states = path.states(times)
-    a = 1 / (2 / np.linalg.norm(states[:, :3], axis=1) - np.sum(states[:, 3:6] ** 2, axis=1) / mu)
     # A revolution's own length, which changes with the orbit.
-    turns = np.append(0, np.cumsum(np.diff(times) * np.sqrt(mu / abs(a[1:] + a[:-1]) ** 3 * 8))) / (
-        2 * np.pi
-    )
-    later = np.interp(turns + 1, turns, times)
-    whole = turns + 1 <= max(turns[-1], 1)
-    return float(np.max((np.interp(later, times, burnt) - burnt)[whole] / (later - times)[whole]))
+    periods = period_s(path.states(times), mu)
+    turns = np.append(0, np.cumsum(2 * np.diff(times) / (periods[1:] + periods[:-1])))
+    before = np.append(-1, turns), np.append(times[0] - periods[0], times)
+    starts = np.interp(np.interp(ends, times, turns) - 1, *before)
+    return (np.interp(ends, times, burnt) - np.interp(starts, times, burnt)) / (ends - starts)
+
+
+def most_burn_fraction(path: Path, mu: float) -> float:
+    """Over any one revolution, counted from anywhere."""
+    return float(np.max(burn_fractions(path, mu, path.steps.end)))
 
 
 def fastest_turn_deg_s(path: Path) -> float:

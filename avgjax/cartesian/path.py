@@ -37,6 +37,11 @@ def engine_of(transfer: Transfer) -> Engine:
     )  # pyright: ignore
 
 
+def period_s(states: np.ndarray, mu: float) -> Any:
+    speed, radius = (np.linalg.norm(states[..., n : n + 3], axis=-1) for n in (3, 0))
+    return 2 * np.pi * np.sqrt(abs(2 / radius - speed**2 / mu) ** -3 / mu)
+
+
 class Point(NamedTuple):
     seconds: float
     state: np.ndarray  # position in km, velocity in km/s and mass, in the equator's frame
@@ -60,7 +65,7 @@ class Path:
             steps = steps._replace(
                 share=steps.share * (engine.thrust > 0) + (engine.min_thrust > 0)
             )
-            self.parts.append(Steps(*(part[taken] for part in steps)))
+            self.parts += [Steps(*(part[taken] for part in steps))] if taken.any() else []
             self.last, self.stopped = (
                 Point(float(steps.end[-1]), steps.states[-1, -1]),
                 not step > 1e-7,
@@ -68,6 +73,16 @@ class Path:
         for name in ("steps", "_points"):
             vars(self).pop(name, None)
         return self
+
+    def since(self, seconds: float) -> "Path":
+        """A copy that reaches back at least this far."""
+        copy, kept = Path(self.first), len(self.parts)
+        while kept and self.parts[kept - 1].end[-1] > seconds:
+            kept -= 1
+        if kept:
+            copy.first = Point(self.parts[kept - 1].end[-1], self.parts[kept - 1].states[-1, -1])
+        copy.parts, copy.last = self.parts[kept:], self.last
+        return copy
 
     @cached_property
     def steps(self) -> Steps:

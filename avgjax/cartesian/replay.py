@@ -5,13 +5,17 @@ from functools import partial
 import numpy as np
 
 from avgjax.astro import elements, mean_elements
-from avgjax.cartesian.forces import world_of
-from avgjax.cartesian.path import Path, Point, engine_of, mean_of
+from avgjax.cartesian.burns import burn_fractions
+from avgjax.cartesian.forces import World, world_of
+from avgjax.cartesian.path import Path, Point, engine_of, mean_of, period_s
 from avgjax.cartesian.plan import Plan, Tracks
+from avgjax.cartesian.stepping import Engine
 from avgjax.errors import InputError
 from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome
 from avgjax.problem.transfer import Transfer
+
+_OVER_THE_CAP = 0.005  # of a revolution
 
 
 def departure(transfer: Transfer, osculating: bool) -> Point:
@@ -43,6 +47,21 @@ def require_flight(solution: Outcome) -> None:
         raise InputError("days is 0: there is no flight to replay")
 
 
+def _governed(path: Path, world: World, plan: Plan, engine: Engine, cap: float) -> Path:
+    """Arcs that move from one revolution to the next can crowd into one. The engine then rests."""
+    resting = engine._replace(thrust=0.0, min_thrust=0.0)
+    while (now := path.last.seconds) < plan.end and not path.stopped:
+        period = period_s(path.last.state, world.mu)
+        times = np.linspace(now, min(now + period, plan.end), 1000)
+        ahead = path.since(now - 2 * period).fly(world, plan.law_at, engine, times[-1])
+        over = burn_fractions(ahead, world.mu, times[1:]) > cap + _OVER_THE_CAP
+        until = times[np.argmax(over) if over.any() else -1]
+        path.fly(world, plan.law_at, engine, until)
+        if over.any():
+            path.fly(world, plan.law_at, resting, min(until + _OVER_THE_CAP * period, plan.end))
+    return path
+
+
 def replayed(solution: Outcome) -> Path:
     require_flight(solution)
     transfer, world = solution.transfer, world_of(solution.transfer)
@@ -51,4 +70,10 @@ def replayed(solution: Outcome) -> Path:
     )
     # An open loop has no gauge: it spends a little more or less than the solution does.
     engine = engine_of(transfer)._replace(dry_mass=0.0)
-    return Path(departure(transfer, solution.unaveraged)).fly(world, plan.law_at, engine, plan.end)
+    path, cap = (
+        Path(departure(transfer, solution.unaveraged)),
+        transfer.spacecraft.max_burn_fraction,
+    )
+    if cap is not None and cap < 1:
+        return _governed(path, world, plan, engine, cap)
+    return path.fly(world, plan.law_at, engine, plan.end)

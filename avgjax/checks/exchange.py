@@ -1,4 +1,4 @@
-"""Files through which code in another language is checked: states go out, and its results come back."""
+"""Files that check code in another language: states go out, and its results come back."""
 
 import json
 from pathlib import Path
@@ -81,7 +81,8 @@ def _from_numbers(text: str) -> dict[str, Any]:
     shape = (count, size) if kind == "rates" else (count, size, size)
     if numbers.size != np.prod(shape):
         raise InputError(
-            f"it has {numbers.size} numbers: give {size} rates, or {size * size} entries, for each of the {count} states"
+            f"it has {numbers.size} numbers: give {size} rates, or {size * size} entries, "
+            f"for each of the {count} states"
         )
     return {
         "variables": head or None,

@@ -102,7 +102,8 @@ def _compare(
             " × ".join([str(len(places))] * truth.ndim),
         )
         raise InputError(
-            f"{argument} has shape {yours.shape}: give {size}, in the order {order}, or name its variables"
+            f"{argument} has shape {yours.shape}: give {size}, in the order {order}, "
+            "or name its variables"
         )
 
     def errors(values: np.ndarray, against: np.ndarray) -> np.ndarray:

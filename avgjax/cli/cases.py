@@ -40,10 +40,12 @@ def check_outputs(args: argparse.Namespace, *flags: str, also: tuple[str, ...] =
         path = Path(getattr(args, flag))
         if path.resolve() in taken:
             raise InputError(
-                f"--{flag.replace('_', '-')} would overwrite {taken[path.resolve()]}: use another name"
+                f"--{flag.replace('_', '-')} would overwrite {taken[path.resolve()]}: "
+                "use another name"
             )
         if path.is_dir() or not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
             raise InputError(
-                f"--{flag.replace('_', '-')} is {path}: give a file's name in a folder that you can write"
+                f"--{flag.replace('_', '-')} is {path}: "
+                "give a file's name in a folder that you can write"
             )
         taken[path.resolve()] = f"--{flag}"

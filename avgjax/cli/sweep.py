@@ -28,7 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--batch-size", type=int, metavar="N", help="members refined at once")
     axes = parser.add_argument_group(
         "axes",
-        "Each is a list a,b,c or a range first:last:count. Any other number of a case is an axis too, in the same spelling.",
+        "Each is a list a,b,c or a range first:last:count. "
+        "Any other number of a case is an axis too, in the same spelling.",
     )
     for name in _AXES:
         axes.add_argument(

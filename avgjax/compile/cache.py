@@ -10,6 +10,7 @@ import os
 import re
 import stat
 import sys
+import threading
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -26,6 +27,7 @@ _IMPORT = re.compile(r"^\s*from avgjax([\w.]*) import (\([^)]*\)|.*)", re.MULTIL
 # The settings of JAX that change what a function traces to.
 _SETTINGS = ("jax_enable_x64", "jax_default_matmul_precision", "jax_numpy_dtype_promotion")
 loaded: dict[str, Program] = {}
+_loading = threading.RLock()  # a second copy would free code that callers are linked to
 
 
 def folder() -> Path:
@@ -68,7 +70,7 @@ def _is_private(status: os.stat_result) -> bool:
 
 
 def load(name: str) -> Program | None:
-    with suppress(OSError, RuntimeError):
+    with _loading, suppress(OSError, RuntimeError):
         if name not in loaded and _is_private(folder().stat()):
             with (folder() / f"{name}.program").open("rb") as file:
                 private, digest = _is_private(os.fstat(file.fileno())), file.read(32)

@@ -22,7 +22,7 @@ _WHOLE = {"and", "or", "xor", "not", "population_count", "shift_left", "shift_ri
 def has(op: str, dtypes: Sequence[np.dtype]) -> bool:
     if op == "select":
         return len(dtypes) == 3 and dtypes[0].kind == "b"
-    return op in _ANY_TYPE or op in (_REAL if dtypes[0].kind == "f" else _WHOLE)
+    return bool(dtypes) and (op in _ANY_TYPE or op in (_REAL if dtypes[0].kind == "f" else _WHOLE))
 
 
 def scalar_type(dtype: np.dtype) -> str:

@@ -18,6 +18,8 @@ from avgjax.compile.translate import translate
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
 _THREAD_NAME = "avgjax"
+# It makes the memory manager reserve a writable page, which the table of calls also needs.
+_WRITABLE = "\n@writable = global i64 1\n"
 _SPARE = np.zeros(SLACK)
 
 
@@ -58,7 +60,9 @@ class Program:
     _local: threading.local = field(default_factory=threading.local)
 
     def __post_init__(self) -> None:
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+        # llvmlite's memory manager keeps code and constants together. LLVM's own may map them
+        # over 2 GB apart, and then aborts.
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(), use_lmm=True)
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(self.code))
         self._engine.finalize_object()
         address = self._engine.get_function_address(self.name)
@@ -72,7 +76,7 @@ class Program:
         """From a jaxpr whose arguments and results are all float64."""
         emitter = Emitter(translate(closed))
         # The graph has merged, hoisted and fused already, so LLVM only has to pick instructions.
-        code = _machine().emit_object(llvm.parse_assembly(emitter.text(name)))
+        code = _machine().emit_object(llvm.parse_assembly(emitter.text(name) + _WRITABLE))
         shapes = [aval.shape for aval in closed.out_avals]
         return cls(name, code, shapes, emitter.workspace, list(emitter.callees))
 

@@ -242,6 +242,7 @@ _RULES: dict[str, Callable[..., Any]] = {
     "pow": _pow,
     "sign": _sign,
     "sort": _sort,
+    "empty": lambda graph, shape, dtype, **_: graph.constant(np.zeros(shape), dtype),
     "square": lambda graph, x: apply(graph, "mul", x, x),
     "rsqrt": lambda graph, x, **_: _integer_pow(graph, apply(graph, "sqrt", x), y=-1),
     "clamp": lambda graph, low, x, high: apply(graph, "min", apply(graph, "max", x, low), high),

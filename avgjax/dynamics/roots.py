@@ -108,7 +108,7 @@ def _implicit_function_rule(primals: tuple, tangents: tuple) -> tuple[Array, Arr
 
 @jax.custom_jvp
 def stationary(root: Array) -> Array:
-    """A value at which H̃ is stationary: its motion drops out of the rates, but not their Jacobian."""
+    """H̃ is stationary here: the motion drops out of the rates, but not of their Jacobian."""
     return root
 
 

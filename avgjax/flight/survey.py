@@ -86,7 +86,7 @@ def fastest_turn(states: np.ndarray, surcharge: np.ndarray, model: Model) -> flo
     thrust = np.array([radial * cos - transverse * sin, radial * sin + transverse * cos, normal])
     size = np.linalg.norm(thrust, axis=0) + 1e-300
     S = model.fuel_weight - x.lam_m - model.exhaust_speed / x.m * size / w + surcharge[:, None]
-    on = (S < model.smoothing) | model.always_on
+    on = (model.smoothing > S) | model.always_on
     chords = np.linalg.norm(np.diff(thrust / size, axis=2), axis=0)
     rates = 2 * np.arcsin(np.minimum(chords / 2, 1)) / angles[1] * (w**2 / x.p**1.5)[:, 1:]
     return float(np.max(rates, where=on[:, 1:] & on[:, :-1], initial=0))

@@ -61,7 +61,7 @@ class Arrival:
         }
 
     def errors(self) -> np.ndarray:
-        """Smooth in the state, and each over its tolerance. Their number depends only on the target."""
+        """Smooth in the state, and each over its tolerance. The target sets their number."""
         miss, orbit, wanted = self.miss(), self.orbit, self.wanted
         size = 0.2 if orbit["a_km"] < _LOW_ORBIT * self.transfer.body.radius_km else 3.0
         errors = [miss[name] / size for name in miss if name.endswith("_km")]

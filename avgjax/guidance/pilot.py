@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from avgjax.cartesian.forces import world_of
-from avgjax.cartesian.path import Point, engine_of
+from avgjax.cartesian.path import Point, engine_of, period_s
 from avgjax.cartesian.plan import KNOTS, Plan, Tracks
 from avgjax.constants import DAY_S
 from avgjax.dynamics.model import LONGITUDE, MASS
@@ -34,8 +34,7 @@ class Pilot:
         self.pointing = np.zeros(3)  # what it adds to its orders, against the engine's error
 
     def period(self, now: Point) -> float:
-        mu, r, v = self.predictor.world.mu, now.state[:3], now.state[3:6]
-        return 2 * np.pi * np.sqrt(abs(1 / (2 / np.linalg.norm(r) - v @ v / mu)) ** 3 / mu)
+        return period_s(now.state, self.predictor.world.mu)
 
     def learn(self, first: Point, last: Point) -> None:
         """From a stretch that was flown under the present orders."""

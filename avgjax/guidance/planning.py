@@ -31,7 +31,7 @@ _SEARCH_STEPS = 1.5e5
 
 class Planner:
     def __init__(self, predictor: Predictor, now: Point, last: Plan, nominal_thrust: float) -> None:
-        """The problem's clock starts at `now`, in the frame and on the tables of the whole flight."""
+        """Its clock starts at `now`, in the frame and on the tables of the whole flight."""
         transfer = predictor.transfer
         self.predictor, self.now, self.last, self.unit = predictor, now, last, last.unit
         problem, elapsed = (

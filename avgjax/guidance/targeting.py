@@ -50,7 +50,7 @@ class Predictor(NamedTuple):
 
 
 def _free_trims(plan: Plan) -> list[int]:
-    """An engine that is always on has no switches to move, and one at its cap must not burn longer."""
+    """An engine that is always on has no switches to move; one at its cap may burn no longer."""
     if np.isinf(plan.width):
         return _TURNS
     return list(

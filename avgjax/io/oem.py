@@ -75,7 +75,10 @@ def _element(name: str, children: dict[str, str]) -> str:
 
 def _xml(ephemeris: Ephemeris, version: str, header: dict[str, str]) -> Iterator[str]:
     yield '<?xml version="1.0" encoding="UTF-8"?>'
-    yield f'<oem xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" id="CCSDS_OEM_VERS" version="{version}">'
+    yield (
+        '<oem xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" id="CCSDS_OEM_VERS" '
+        f'version="{version}">'
+    )
     yield from (_element("header", header), "<body>")
     for metadata, rows in _segments(ephemeris):
         yield from ("<segment>", _element("metadata", metadata), "<data>")

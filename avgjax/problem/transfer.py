@@ -34,7 +34,7 @@ _ROUNDING_KM = 1e-6
 
 @dataclass(frozen=True, kw_only=True)
 class Transfer(Record):
-    """The arguments are the case file's keys: its top level, `[model]`, and a class for each table."""
+    """The arguments are the case file's keys: its top level, `[model]`, and a class a table."""
 
     initial: Orbit
     target: Target | Orbit

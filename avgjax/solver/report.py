@@ -38,10 +38,12 @@ _NOT_CONVERGED = {
     "max_apogee_alt_km": "the optimum rises over max_apogee_alt_km, and none was found under it: "
     "raise the ceiling, or give more days",
     "max_proton_fluence_cm2": "no optimum was found at max_proton_fluence_cm2: raise the limit",
-    "outside_ephemeris": "the flight would outlast the ephemeris: give more thrust or an earlier epoch",
+    "outside_ephemeris": (
+        "the flight would outlast the ephemeris: give more thrust or an earlier epoch"
+    ),
     "lbfgs_stalled": 'L-BFGS did not reach the target within its limits: use method "newton"',
-    "not_converged": "no strategy reached the target: solve a nearby case and pass it as the guess, "
-    "or leave an angle of the target free",
+    "not_converged": "no strategy reached the target: solve a nearby case and pass it as the "
+    "guess, or leave an angle of the target free",
 }
 
 
@@ -66,7 +68,8 @@ def meaningless_angles(transfer: Transfer, final: np.ndarray) -> list[str]:
     for name in (name for name, angle in counted.items() if angle is not None):
         if aim.i_deg is None and flat:
             notes.append(
-                f"the best orbit has i = {orbit['i_deg']:.0f}, where {name} has no meaning: give i_deg to hold it"
+                f"the best orbit has i = {orbit['i_deg']:.0f}, where {name} has no meaning: "
+                "give i_deg to hold it"
             )
     return notes
 
@@ -106,7 +109,8 @@ def air_doubts(transfer: Transfer, lowest_perigee: float, final: np.ndarray) -> 
         return []
     remedy = 'use atmosphere = "nrlmsis", or ' * body.is_earth + "give the layer that fits"
     return [
-        f"the exponential atmosphere is for {body.density_alt_km:g} km, and the perigee is at {low:.0f} to {high:.0f} km: {remedy}"
+        f"the exponential atmosphere is for {body.density_alt_km:g} km, "
+        f"and the perigee is at {low:.0f} to {high:.0f} km: {remedy}"
     ]
 
 
@@ -129,7 +133,7 @@ def _notes(transfer: Transfer, best: Optimum, others: list[Optimum]) -> str:
 
 
 def normalised(problem: Problem, departure: Any, final: Any) -> tuple[Any, Any, dict[str, Any]]:
-    """The two states and the settings. In minimum time the costates' scale is free, and set to 1."""
+    """The two states and the settings. In minimum time the costates' free scale is set to 1."""
     settings = {name: getattr(problem.model, name) for name in SETTINGS}
     norm = (departure[ELEMENT_COSTATES] @ departure[ELEMENT_COSTATES]) ** 0.5
     weight = problem.model.fuel_weight

@@ -160,7 +160,7 @@ def solve_chunk(
     batch_size: int | None,
     stop: threading.Event | None = None,
 ) -> dict[str, np.ndarray]:
-    """A fault of the machine, such as a missing kernel, is raised and never made a member's status."""
+    """A fault of the machine, such as a missing kernel, is raised, and is no member's status."""
     rows, valid = results.empty(len(values), transfer, names), is_valid(transfer, names, values)
     rows["status"][~valid] = "invalid"
     if valid.any():

@@ -31,9 +31,8 @@ class Neighbours:
         members = np.flatnonzero(self.waiting & (self.tries < _MOST_TRIES))
         distances = self._to_sources(members)
         nearest, sources = distances.min(axis=1), np.sum(distances <= self.reach / 2, axis=1)
-        ready = (nearest <= self.reach) & (
-            (self.tries[members] == 0) | (sources > self.sources_tried[members])
-        )
+        ready = np.isfinite(nearest) & (nearest <= self.reach)
+        ready &= (self.tries[members] == 0) | (sources > self.sources_tried[members])
         ready &= nearest <= 1.2 * np.min(nearest[ready], initial=np.inf)
         self.sources_tried[members[ready]] = sources[ready]
         self.tries[members[ready]] += 1

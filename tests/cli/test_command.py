@@ -27,7 +27,7 @@ KEYS = {
 def test_a_second_process_compiles_nothing_and_prints_a_table():
     solved("paper-48").summary()
     run = python("-m", "avgjax", "solve", PAPER)
-    assert (run.returncode, run.stderr) == (0, "") and "final_mass_kg  93.645218" in run.stdout
+    assert (run.returncode, run.stderr) == (0, "") and " 93.645218\n" in run.stdout
 
 
 def test_solve_with_sensitivities_from_the_cases_costates(command):

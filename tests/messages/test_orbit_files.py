@@ -45,7 +45,8 @@ def as_xml(kvn, kind):
     ("name", "satellite"),
     [
         ("blank-header.omm", None), ("trailing-columns.tle", None), ("several.tle", "demo 1"),
-        ("several.tle", 99001), ("constellation.json", "2026-001A"), ("constellation.csv", "26001A"),
+        ("several.tle", 99001), ("constellation.json", "2026-001A"),
+        ("constellation.csv", "26001A"),
     ],
 )  # fmt: skip
 def test_one_orbit_in_every_form(name, satellite):

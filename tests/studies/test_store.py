@@ -45,7 +45,7 @@ def test_a_flipped_bit_is_named(version, tmp_path):
         values = file["final_mass_kg"][...]
         values.view(np.uint64)[-1] ^= 1 << 48
         file["final_mass_kg"][...] = values
-    with pytest.raises(aj.InputError, match="damaged or edited, in final_mass_kg"):
+    with pytest.raises(aj.InputError, match="damaged or edited, in .*final_mass_kg"):
         aj.load(path)
 
 

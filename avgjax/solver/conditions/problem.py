@@ -44,7 +44,7 @@ class Problem(NamedTuple):
 
     @property
     def places(self) -> np.ndarray:
-        """Of the unknowns in the state. Over a fixed span of L, the duration is met by way of λL."""
+        """Of the unknowns in the state. Over a fixed span of L, λL meets the duration."""
         return np.array([*COSTATES, LAMBDA_L]) if self.model.by_longitude else UNKNOWNS
 
     def departure(self, unknowns: Any) -> Any:

@@ -62,7 +62,7 @@ def roots_along(
     most_steps: int = 40,
     first_step: float = 0.3,
 ) -> Iterator[Root]:
-    """From parameter 0 toward 1. The unknowns need not solve the first equations: their miss fades."""
+    """From parameter 0 toward 1. The unknowns may miss the first equations: the miss fades."""
     point = np.append(unknowns, 0.0)
     first, onward = (
         family.evaluate(point, 1e-6 * family.focus, 1e-2 * family.focus**0.5),

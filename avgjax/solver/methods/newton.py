@@ -7,6 +7,8 @@ import numpy as np
 
 log = logging.getLogger("avgjax")
 
+Vector = np.ndarray
+
 ROUGH = 1e-4
 EXACT = 3e-9
 _NOISE = 2e-7  # near a singularity, the evaluations themselves may be no better than this
@@ -52,6 +54,33 @@ def is_usable(at: Evaluation) -> bool:
     return at.slopes is not None and bool(np.isfinite(at.miss.sum() + at.slopes.sum()))
 
 
+class _Step:
+    """Newton's step in scaled unknowns, and what a trial along it tells."""
+
+    def __init__(
+        self, at: Evaluation, slopes: np.ndarray, weights: Vector, scale: Vector, normal: Vector
+    ) -> None:
+        self.miss, self.slopes, self.weights, self.scale = at.miss, slopes, weights, scale
+        matrix = np.vstack([weights[:, None] * slopes * scale, normal])
+        self.inverse: np.ndarray = np.linalg.pinv(matrix, rcond=1e-11)[:, :-1] * weights
+        self.full: np.ndarray = -self.inverse @ at.miss
+        self.length: float = float(np.linalg.norm(self.full))
+
+    def taken(self, point: Vector, damping: float) -> Vector:
+        return point + damping * self.full * self.scale
+
+    def ratio(self, trial: Evaluation) -> float:
+        """Either test may be blind: the miss in a curved valley, the step near a singularity."""
+        natural = np.linalg.norm(self.inverse @ trial.miss) / self.length
+        plain = np.linalg.norm(self.weights * trial.miss) / np.linalg.norm(self.weights * self.miss)
+        return float(min(natural, plain))
+
+    def broyden(self, trial: Evaluation, damping: float) -> np.ndarray:
+        moved = damping * self.full
+        surprise = trial.miss - self.miss - self.slopes @ (moved * self.scale)
+        return self.slopes + np.outer(surprise, moved / self.scale) / (moved @ moved)
+
+
 def newton(
     equations: Equations,
     point: np.ndarray,
@@ -89,7 +118,7 @@ def newton(
             at, slopes, fresh, jacobians = at or linear, linear.slopes, True, jacobians + 1
             assert slopes is not None
         size = size_of(at)
-        if not np.isfinite(size + slopes.sum()):
+        if not is_usable(Evaluation(at.miss, slopes, None)):
             return None
         if tol > 30 * tolerance(size) or (size < accuracy and tol > 2.5 * tolerance(size)):
             tol = tolerance(size)
@@ -100,28 +129,18 @@ def newton(
         if size < _NOISE:
             nearest = Root(point, at, slopes, jacobians, accuracy)
 
-        scale = equations.scale(point)
-        matrix = np.vstack([weights[:, None] * slopes * scale, normal])
-        inverse = np.linalg.pinv(matrix, rcond=1e-11)[:, :-1] * weights
-        step = -inverse @ at.miss
-        length = np.linalg.norm(step)
-        if length < 1e-100:  # the unknowns have no hold on the miss
+        step = _Step(at, slopes, weights, equations.scale(point), normal)
+        if step.length < 1e-100:  # the unknowns have no hold on the miss
             break
-        damping = min(1.0, 1.0 / length)
+        damping = min(1.0, 1.0 / step.length)
         least = damping * (shortest if fresh else 1.0)
         trial_tol = min(tol, tolerance(size * (0.03 if damping == 1 else 1)))
         while damping >= least:
-            trial = equations.evaluate(point + damping * step * scale, trial_tol)
-            # Either test may be blind: the miss in a curved valley, the step near a singularity.
-            natural = np.linalg.norm(inverse @ trial.miss) / length
-            ratio = min(natural, size_of(trial) / size)
-            log.debug("miss %.1e, step %.1e x %.2f, ratio %.2f", size, length, damping, ratio)
+            ratio = step.ratio(trial := equations.evaluate(step.taken(point, damping), trial_tol))
+            log.debug("miss %.1e, step %.1e x %.2f, ratio %.2f", size, step.length, damping, ratio)
             if ratio < 1 - damping / 5:
-                moved = damping * step
-                surprise = trial.miss - at.miss - slopes @ (moved * scale)
-                slopes = slopes + np.outer(surprise, moved / scale) / (moved @ moved)
-                slopes = slopes if ratio < 0.6 else None
-                point, at, tol, fresh = point + moved * scale, trial, trial_tol, False
+                slopes = step.broyden(trial, damping) if ratio < 0.6 else None
+                point, at, tol, fresh = step.taken(point, damping), trial, trial_tol, False
                 break
             damping *= 0.35
         else:

@@ -98,7 +98,12 @@ def from_minimum_time(problem: Problem, fastest: Solved, budget: Budget) -> Solv
 
 
 def with_smoothing(start: Solved, smoothing: float, budget: Budget) -> Solved | None:
-    return continue_to(start, start.problem.with_model(smoothing=smoothing), budget, first_step=2.0)
+    """Less smoothing never costs more, so a dearer root means that a long step left the branch."""
+    end = start.problem.with_model(smoothing=smoothing)
+    found = continue_to(start, end, budget, first_step=2.0)
+    if found and found.cost > start.cost * 1.001:
+        return budget.within(MEDIUM, continue_to, start, end, budget, first_step=0.2) or found
+    return found
 
 
 def to_bang_bang(start: Solved, budget: Budget) -> Solved | None:

@@ -1,4 +1,4 @@
-"""Run the strategies, finish their rough roots, and keep the best that pass the acceptance check."""
+"""Run the strategies, finish their rough roots, and keep the best that are accepted."""
 
 import logging
 from collections.abc import Iterator

@@ -204,7 +204,7 @@ def _proximal_newton(
 
 
 def _stages(start: Model, end: Model) -> list[Model]:
-    """The last comes first. The eclipses come in, then the short ones; then the switches sharpen."""
+    """The last comes first. Eclipses come in, then the short ones; then switches sharpen."""
     smooth, stages = end.replace(smoothing=start.smoothing), []
     if start.shadow_thrust != end.shadow_thrust:
         stages += [smooth.replace(short_eclipse=width) for width in (WIDE_ECLIPSE, 0.3)]

@@ -102,13 +102,21 @@ def _may_gain(on: Approach) -> bool:
     return not on.has_root or on.changes_plane
 
 
+def _is_flat_spiral(on: Approach) -> bool:
+    return _is_spiral(on) and not on.changes_plane and not on.has_root
+
+
+def _is_worth_segments(on: Approach) -> bool:
+    return on.changes_plane and not on.has_root if _is_spiral(on) else _may_gain(on)
+
+
 STRATEGIES = (
     # Under a strong drift it is the flight time that decides which way round is near.
     Strategy("turning last", _turning_last, lambda on: _for_time(on) and on.has_ways_round),
     # Newton from the minimum-energy transfer: most requests need no more.
     Strategy("direct", _direct),
     # When J2 turns the orbit so far that the eclipses make one shot chaotic.
-    Strategy("multiple shooting", _multiple_shooting, lambda on: _is_spiral(on) and _may_gain(on)),
+    Strategy("multiple shooting", _multiple_shooting, _is_flat_spiral),
     # When eclipses, or an engine near its limit, put that guess too far off.
     Strategy("sunlight first", _sunlight_first, lambda on: not (_is_spiral(on) and on.has_root)),
     # When the days are barely enough, once the minimum time has shown that they are.
@@ -116,9 +124,7 @@ STRATEGIES = (
     # When a fixed angle is cheaper to reach by the longer turn.
     Strategy("other way round", _other_way_round, lambda on: not on.is_pinned),
     # When the optimum skirts an eclipse season, whose edge throws a single shot off.
-    Strategy(
-        "multiple shooting", _multiple_shooting, lambda on: not _is_spiral(on) and _may_gain(on)
-    ),
+    Strategy("multiple shooting", _multiple_shooting, _is_worth_segments),
     # When a circular spiral is a saddle between eccentric optima, as in a large plane change.
     Strategy("eccentric detour", _eccentric_detour, _may_gain),
     # When the path folds back: another thrust meets the eclipse seasons elsewhere.

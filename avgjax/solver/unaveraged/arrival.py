@@ -51,7 +51,7 @@ class Cheapest:
     ) -> Solved | None:
         """Move the span downhill until λL is zero at arrival, by the secant rule inside a bracket.
 
-        λL all but jumps at the shadow's edge. A minimum there is closed in on until nothing is to gain.
+        λL all but jumps at the shadow's edge. A minimum there is bracketed tightly.
         """
         if accuracy < ROUGH:
             on_an_edge = abs(descent(start)) > 0.3 * ROUGH
