@@ -66,7 +66,7 @@ class Plan:
     def _switching(self, x: Row, longitude: np.ndarray) -> np.ndarray:
         radial, *others = primer(x, np.cos(longitude), np.sin(longitude), costates_of(x))
         return x.level - x.gain * np.sqrt(
-            self.model.radial_steering * radial**2 + others[0] ** 2 + others[1] ** 2
+            (not self.model.horizontal) * radial**2 + others[0] ** 2 + others[1] ** 2
         )
 
     def _rows(self, states: np.ndarray) -> Row:
@@ -120,7 +120,7 @@ class Plan:
                 model.averaging == "none",
                 self.width,
                 pulsed,
-                model.radial_steering,
+                not model.horizontal,
                 model.pole,
             )
         )

@@ -120,7 +120,7 @@ def check_model(model: Model) -> None:
         or model.fluence_price
         or model.cutoff < NEVER
     )
-    limited = limited or model.burn_cap is not None or not model.radial_steering
+    limited = limited or model.burn_cap is not None or model.horizontal
     if len(model.zonals) > 1 or any(force is not None for force in extra) or limited:
         raise InputError(
             "model has more than the paper's J2 and eclipses, which is all that the hand-derived "

@@ -8,7 +8,7 @@ from jax import Array
 from avgjax.dynamics import trig
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.primer import switching_polynomial
-from avgjax.dynamics.roots import SLOTS, Roots, find_roots, track
+from avgjax.dynamics.roots import Roots, find_roots, track
 from avgjax.dynamics.shadow import Cone, entry_and_exit
 
 
@@ -22,7 +22,7 @@ class Arcs(NamedTuple):
 
     @property
     def eclipse_length(self) -> Array:
-        return trig.wrap(self.moving[SLOTS + 1] - self.moving[SLOTS])
+        return trig.wrap(self.moving[-1] - self.moving[-2])
 
     def in_shadow(self, angle: Array) -> Array:
         entry, leave = self.eclipse.angle

@@ -82,7 +82,6 @@ class Model:
     sun: Number = _constant()  # in J2000, as polynomial coefficients: segment, power, axis
     moon: Number = _constant(default=None)
     belt: Number = _constant(default=None)  # the trapped protons' fit
-    radial_steering: Number = _constant(default=1.0)  # 0 drops the radial column of B
     short_eclipse: Number = 0.08  # k_e rises to 1 in an eclipse shorter than this, in radians
     burn_cap: Number = None  # the share of a revolution that the engine may be on
     perigee_wall: Number = SETTINGS["perigee_wall"]  # a lower perigee is charged for
@@ -98,6 +97,7 @@ class Model:
     air: Number = None  # a series that is added to the logarithm of that density
     acceleration: Callable[..., Array] | None = _static(None)
     averaging: Literal["multi-arc", "single-arc", "none"] = _static("multi-arc")
+    horizontal: bool = _static(False)  # drops the radial column of B
     nodes: int = _static(6)
     sliver_nodes: int = _static(2)  # H̃'s derivatives are exact up to twice this order
     # The flight runs over a span of L, which stands in α's place, and not over a span of time.
@@ -109,6 +109,11 @@ class Model:
     def parameters(self) -> dict[str, Number]:
         """The fields that have derivatives: all the numbers but the tables and the frame."""
         return {name: value for name in _varying() if (value := getattr(self, name)) is not None}
+
+    @property
+    def degree(self) -> int:
+        """Of w² ‖Bᵀλ‖² in L. The radial and transverse parts' fourth harmonics cancel."""
+        return 4 if self.horizontal else 3
 
     @property
     def always_on(self) -> Any:

@@ -10,7 +10,9 @@ from avgjax.dynamics.geometry import radius_ratio
 from avgjax.dynamics.model import Model, State, Wave
 from avgjax.dynamics.roots import stationary
 
-_COS, _SIN = np.cos(trig.SAMPLES), np.sin(trig.SAMPLES)
+
+def _samples(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    return np.cos(trig.samples(model.degree)), np.sin(trig.samples(model.degree))
 
 
 def scaled_primer(x: State, cos: Wave, sin: Wave) -> tuple[Array, Array, Array]:
@@ -29,12 +31,12 @@ def scaled_primer(x: State, cos: Wave, sin: Wave) -> tuple[Array, Array, Array]:
 def primer_square(x: State, cos: Wave, sin: Wave, model: Model) -> Array:
     """w² ‖Bᵀλ‖², of the directions in which the engine can point."""
     radial, transverse, normal = scaled_primer(x, cos, sin)
-    return model.radial_steering * radial**2 + transverse**2 + normal**2
+    return (0 if model.horizontal else radial**2) + transverse**2 + normal**2
 
 
-def primer_polynomial(x: State, model: Model) -> Float[Array, " 7"]:
-    """`primer_square` has degree three in L, so seven numbers replace B at every node."""
-    return trig.fit(primer_square(x, _COS, _SIN, model))
+def primer_polynomial(x: State, model: Model) -> Float[Array, " coefficients"]:
+    """`primer_square` is a polynomial in L, so a few numbers replace B at every node."""
+    return trig.fit(primer_square(x, *_samples(model), model))
 
 
 def switching(x: State, square: Array, inverse_w: Array, model: Model) -> Array:
@@ -47,7 +49,7 @@ def switching_polynomial(x: State, primer: Array, level: Array, model: Model) ->
     """A polynomial with the sign of S − level."""
     threshold = jnp.maximum(model.fuel_weight - x.lam_m - level, 0) * x.m / model.exhaust_speed
     threshold = jnp.where(model.always_on, 0.0, threshold)
-    return threshold**2 * trig.fit(radius_ratio(x, _COS, _SIN) ** 2) - primer
+    return threshold**2 * trig.fit(radius_ratio(x, *_samples(model)) ** 2) - primer
 
 
 def throttle(S: Array, model: Model) -> Array:

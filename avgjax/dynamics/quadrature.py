@@ -14,10 +14,8 @@ from jax import Array, lax
 from avgjax.dynamics import trig
 from avgjax.dynamics.arcs import Arcs
 from avgjax.dynamics.model import State
-from avgjax.dynamics.roots import SLOTS
 
 _REGULAR = (np.arange(6) + 0.5) * trig.TWO_PI / 6
-_SPARE = np.arange(SLOTS) * trig.TWO_PI / SLOTS
 
 
 class Rule(NamedTuple):
@@ -43,9 +41,10 @@ def _crowd_at_apogee(x: State, angle: np.ndarray) -> Array:
 def panels(x: State, arcs: Arcs, nodes: int) -> Rule:
     """The whole circle, cut at every root and at regular places, so that no panel is long."""
     idle = (arcs.ramps.crossing == 0) | (arcs.ramps.angle == arcs.switches.angle)
+    spare = np.linspace(0, trig.TWO_PI, len(idle), endpoint=False)
     cuts = [
         arcs.switches.angle,
-        jnp.where(idle, _crowd_at_apogee(x, _SPARE), arcs.ramps.angle),
+        jnp.where(idle, _crowd_at_apogee(x, spare), arcs.ramps.angle),
         arcs.eclipse.angle,
         _crowd_at_apogee(x, _REGULAR),
     ]
@@ -57,5 +56,5 @@ def slivers(arcs: Arcs, nodes: int) -> tuple[Rule, np.ndarray]:
     """The rule over the roots' motion, signed by crossing, and which nodes edge the eclipse."""
     crossing = jnp.concatenate([arcs.switches.crossing, arcs.eclipse.crossing])
     rule = gauss(lax.stop_gradient(arcs.moving), arcs.moving, nodes)
-    at_eclipse = np.tile(np.arange(SLOTS + 2) >= SLOTS, nodes)
+    at_eclipse = np.tile(np.arange(len(crossing)) >= len(crossing) - 2, nodes)
     return Rule(rule.angle, rule.weight * jnp.tile(crossing, nodes)), at_eclipse

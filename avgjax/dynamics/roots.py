@@ -1,6 +1,6 @@
-"""Real roots of trigonometric polynomials of degree three, and how they move.
+"""Real roots of trigonometric polynomials, and how they move.
 
-A scan of the slope brackets the extrema, of which there are at most six. Between two neighbours the
+A scan of the slope brackets the extrema, at most twice the degree. Between two neighbours the
 polynomial is monotonic, so a root there is alone and bracketed, however short its arc.
 """
 
@@ -15,13 +15,11 @@ from jaxtyping import Float
 
 from avgjax.dynamics.trig import TWO_PI, basis, cos_sin, evaluate
 
-SLOTS = 6
 _CELLS = 64
 _CELL = TWO_PI / _CELLS
 # The grid is offset so that the extrema of a symmetric orbit do not fall on it.
 _OFFSET = 0.37 * _CELL
-_WAVES = basis(_OFFSET + _CELL * np.arange(_CELLS))
-_SLOPES = np.array([0, -1, 1, -2, 2, -3, 3])[:, None] * _WAVES[[0, 2, 1, 4, 3, 6, 5]]
+_GRID = _OFFSET + _CELL * np.arange(_CELLS)
 _BITS = np.uint64(1) << np.arange(_CELLS, dtype=np.uint64)
 
 
@@ -34,12 +32,14 @@ class Roots(NamedTuple):
 
 def _extrema(polynomials: Array) -> tuple[Array, Array]:
     """Each slot's extremum and the next one. Spare slots repeat the first, with no length."""
+    slots = len(polynomials) - 1
+    slopes = polynomials.T @ basis(_GRID, slots // 2, derivative=1)
     # One bit a cell: a bit search packs the sign changes into slots far faster than a sort.
-    rising = jnp.sum(jnp.where(polynomials.T @ _SLOPES > 0, _BITS, np.uint64(0)), axis=-1)
+    rising = jnp.sum(jnp.where(slopes > 0, _BITS, np.uint64(0)), axis=-1)
     changes = rising ^ ((rising >> 1) | (rising << 63))
     remaining = changes[:, None]
-    slot = np.arange(SLOTS)
-    for passed in range(SLOTS - 1):
+    slot = np.arange(slots)
+    for passed in range(slots - 1):
         remaining = jnp.where(slot > passed, remaining & (remaining - 1), remaining)
     used = remaining != 0
     remaining = jnp.where(used, remaining, changes[:, None])
@@ -56,7 +56,7 @@ def _extrema(polynomials: Array) -> tuple[Array, Array]:
     return start, jnp.concatenate([start[:, 1:], start[:, :1] + TWO_PI], axis=1)
 
 
-def find_roots(polynomials: Float[Array, "7 n"]) -> Roots:
+def find_roots(polynomials: Float[Array, "coefficients n"]) -> Roots:
     """The roots of several polynomials at once, as constants: `track` adds their derivatives."""
     polynomials = lax.stop_gradient(polynomials)
     columns = polynomials[:, :, None]
@@ -88,7 +88,7 @@ def find_roots(polynomials: Float[Array, "7 n"]) -> Roots:
 
 
 @jax.custom_jvp
-def track(polynomials: Float[Array, "7 ..."], roots: Roots) -> Array:
+def track(polynomials: Float[Array, "coefficients ..."], roots: Roots) -> Array:
     """The roots' angles, as differentiable functions of their polynomials' coefficients."""
     return roots.angle
 

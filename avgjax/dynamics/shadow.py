@@ -42,7 +42,7 @@ def _night_side(x: State, sun: Array, model: Model) -> tuple[tuple, Array, Array
 
 def shadow_cone(x: State, sun: Array, model: Model) -> Cone:
     night, size, opening = _night_side(x, sun, model)
-    cos, sin = np.cos(trig.SAMPLES), np.sin(trig.SAMPLES)
+    cos, sin = np.cos(trig.samples(model.degree)), np.sin(trig.samples(model.degree))
     apparent = size * radius_ratio(x, cos, sin)
     depth = (night[0] + night[1] * cos + night[2] * sin) ** 2
     return Cone(trig.fit(depth - (1 - apparent**2) * (1 - opening**2)), night)

@@ -1,4 +1,4 @@
-"""Sines, cosines and trigonometric polynomials of degree three."""
+"""Sines, cosines and trigonometric polynomials of degree three or four."""
 
 from math import factorial
 
@@ -41,24 +41,32 @@ def wrap(angle: Array) -> Array:
 
 
 def harmonics(cos: Array, sin: Array) -> list[Array]:
-    """1, cos L, sin L, cos 2L, sin 2L, cos 3L, sin 3L: the order of a polynomial's coefficients."""
+    """1, cos L, sin L, cos 2L, sin 2L and so on: the order of a polynomial's coefficients."""
     cos2, sin2 = 2 * cos * cos - 1, 2 * sin * cos
-    return [jnp.ones_like(cos), cos, sin, cos2, sin2, cos * (2 * cos2 - 1), sin * (2 * cos2 + 1)]
+    third = [cos * (2 * cos2 - 1), sin * (2 * cos2 + 1)]
+    return [jnp.ones_like(cos), cos, sin, cos2, sin2, *third, 2 * cos2 * cos2 - 1, 2 * sin2 * cos2]
 
 
-def basis(angles: np.ndarray) -> np.ndarray:
-    """`harmonics` of fixed angles, as a constant."""
-    waves = [wave(n * angles) for n in (1, 2, 3) for wave in (np.cos, np.sin)]
-    return np.stack([np.ones_like(angles), *waves])
+def basis(angles: np.ndarray, degree: int, derivative: int = 0) -> np.ndarray:
+    """`harmonics` of fixed angles, or their derivatives, as a constant."""
+    turn = derivative * np.pi / 2
+    waves = [
+        n**derivative * wave(n * angles + turn)
+        for n in range(1, degree + 1)
+        for wave in (np.cos, np.sin)
+    ]
+    return np.stack([np.full_like(angles, derivative == 0), *waves])
 
 
-SAMPLES = np.arange(8) * TWO_PI / 8
-_FIT = basis(SAMPLES) * np.array([1, 2, 2, 2, 2, 2, 2])[:, None] / 8
+def samples(degree: int) -> np.ndarray:
+    return np.linspace(0, TWO_PI, 2 * degree + 2, endpoint=False)
 
 
-def fit(values: Float[Array, " 8"]) -> Float[Array, " 7"]:
-    """The coefficients of the polynomial that has these values at `SAMPLES`."""
-    return jnp.dot(_FIT, values)
+def fit(values: Float[Array, " samples"]) -> Float[Array, " samples-1"]:
+    """The coefficients of the polynomial that has these values at `samples`."""
+    degree = len(values) // 2 - 1
+    weights = np.array([1, *[2] * 2 * degree]) / len(values)
+    return jnp.dot(basis(samples(degree), degree) * weights[:, None], values)
 
 
 def evaluate(coefficients: Array, cos: Array, sin: Array, derivative: int = 0) -> Array:
@@ -66,7 +74,7 @@ def evaluate(coefficients: Array, cos: Array, sin: Array, derivative: int = 0) -
     waves = harmonics(cos, sin)
     terms = jnp.unstack(coefficients)
     total = terms[0] * (derivative == 0)
-    for n in (1, 2, 3):
+    for n in range(1, len(terms) // 2 + 1):
         a, b = terms[2 * n - 1], terms[2 * n]
         for _ in range(derivative):
             a, b = b, -a

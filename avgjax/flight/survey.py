@@ -82,7 +82,7 @@ def fastest_turn(states: np.ndarray, surcharge: np.ndarray, model: Model) -> flo
     x, angles = state_of(states[:, None]), np.linspace(0, trig.TWO_PI, 721)
     cos, sin = np.cos(angles), np.sin(angles)
     (radial, transverse, normal), w = scaled_primer(x, cos, sin), radius_ratio(x, cos, sin)
-    radial = radial * model.radial_steering
+    radial = radial * (not model.horizontal)
     thrust = np.array([radial * cos - transverse * sin, radial * sin + transverse * cos, normal])
     size = np.linalg.norm(thrust, axis=0) + 1e-300
     S = model.fuel_weight - x.lam_m - model.exhaust_speed / x.m * size / w + surcharge[:, None]

@@ -104,7 +104,7 @@ def model(transfer: "Transfer", *, unaveraged: bool = False, span_days: float = 
         exhaust_speed=craft.exhaust_speed_km_s * seconds / km,
         dry_mass=craft.dry_mass_kg,
         shadow_thrust=craft.shadow_thrust_fraction if transfer.eclipse else 1.0,
-        radial_steering=float(craft.steering == "free"),
+        horizontal=craft.steering == "horizontal",
         burn_cap=craft.max_burn_fraction,
         fuel_weight=float(transfer.objective == "fuel"),
         smoothing=smoothing,

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
-from jax.sharding import Mesh, PartitionSpec
 
 from avgjax.compile.kernel import Kernel
 from avgjax.solver import refinement, report
@@ -55,12 +55,7 @@ def batch_program(structure: Any, varying: tuple[bool, ...]) -> Callable:
     def member(*leaves: Array) -> Member:
         return refine_member(*structure.unflatten(leaves[:-2]), *leaves[-2:])
 
-    batch = jax.vmap(member, axes)
-    if jax.local_device_count() > 1:
-        mesh, shared = Mesh(np.array(jax.local_devices()), "member"), PartitionSpec("member")
-        specs = tuple(PartitionSpec() if axis is None else shared for axis in axes)
-        batch = jax.shard_map(batch, mesh=mesh, in_specs=specs, out_specs=shared, check_vma=False)
-    return jax.jit(batch)
+    return jax.jit(jax.vmap(member, axes))
 
 
 class Stacked:
@@ -82,17 +77,16 @@ class Stacked:
 
 
 class Batches:
+    """Dealt to the devices in turn. Members share nothing, so no device need wait for another."""
+
     def __init__(self, stacked: Stacked, size: int | None) -> None:
-        self.size = size or default_size()
-        self.size += -self.size % jax.local_device_count()
-        self.program, self.varying = (
-            batch_program(stacked.structure, stacked.varying),
-            stacked.varying,
+        self.size, self.varying = size or default_size(), stacked.varying
+        self.program = batch_program(stacked.structure, stacked.varying)
+        # What the members share goes to each device once, and places its batches there.
+        pairs = list(zip(stacked.leaves, self.varying, strict=True))
+        self.placed = cycle(
+            [[x if v else jax.device_put(x, on) for x, v in pairs] for on in jax.local_devices()]
         )
-        # What the members share goes to the device once.
-        self.leaves = [
-            x if v else jax.device_put(x) for x, v in zip(stacked.leaves, self.varying, strict=True)
-        ]
 
     def refine(self, members: np.ndarray, guesses: np.ndarray, slopes: np.ndarray) -> Member:
         # A spare place has a guess of NaN, which ends at once.
@@ -101,7 +95,7 @@ class Batches:
         guesses, batches = np.pad(guesses, ((0, spare), (0, 0)), constant_values=np.nan), []
         for at in np.arange(len(rows)).reshape(-1, self.size):
             leaves = (
-                x[rows[at]] if v else x for x, v in zip(self.leaves, self.varying, strict=True)
+                x[rows[at]] if v else x for x, v in zip(next(self.placed), self.varying, strict=True)
             )
             batches.append(self.program(*leaves, guesses[at], slopes[at]))
         return Member(

@@ -78,6 +78,13 @@ def test_horizontal_steering_has_no_pitch_and_reports_its_turn():
     )
 
 
+def test_a_horizontal_average_matches_a_dense_one():
+    transfer = with_craft(PAPER.replace(objective="time", **PLAIN), steering="horizontal")
+    y0, model = transfer.initial_state(case("paper-48").costates), transfer.model()
+    dense = aj.hamiltonian(y0, model.replace(averaging="single-arc", nodes=400))
+    assert float(aj.hamiltonian(y0, model)) == pytest.approx(float(dense), rel=1e-7)
+
+
 def test_tightening_the_ceiling_or_the_cap_never_costs_less():
     rng = np.random.default_rng(0)
     ceilings, caps = (

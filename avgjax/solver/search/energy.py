@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from avgjax.dynamics.model import MASS
+from avgjax.dynamics.model import MASS, State
 from avgjax.dynamics.primer import primer_square
 from avgjax.flight.integrate import state_of
 from avgjax.solver.conditions.problem import COUNT, PRIMER, TIMING, Problem
@@ -89,12 +89,19 @@ class Demand(NamedTuple):
         )
 
 
-def demand(problem: Problem, unknowns: np.ndarray) -> Demand:
-    model, mass = problem.model, problem.start[MASS]
-    x = state_of(sampled(eased(problem), unknowns, _TAUS, 1e-5)[:, None])
+def around_the_orbit(
+    problem: Problem, unknowns: np.ndarray
+) -> tuple[State, np.ndarray, np.ndarray]:
+    """States along a flight; and for each, w and the primer's norm at even longitudes."""
+    x = state_of(sampled(problem, unknowns, _TAUS, 1e-5)[:, None])
     cos, sin = np.cos(_ANGLES), np.sin(_ANGLES)
     w = np.asarray(1 + x.f * cos + x.g * sin)
-    primer = np.sqrt(primer_square(x, cos, sin, model)) / w
+    return x, w, np.sqrt(primer_square(x, cos, sin, problem.model)) / w
+
+
+def demand(problem: Problem, unknowns: np.ndarray) -> Demand:
+    model, mass = problem.model, problem.start[MASS]
+    x, w, primer = around_the_orbit(eased(problem), unknowns)
     time = w**-2 / np.sum(w**-2, axis=1, keepdims=True) / len(_TAUS)
     shadow = 0.8 * np.arcsin(np.minimum(w / np.asarray(x.p), 1)) ** 2 / (np.pi * np.pi / 2)
     return Demand(

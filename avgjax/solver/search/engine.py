@@ -2,6 +2,8 @@
 
 import logging
 
+import numpy as np
+
 from avgjax.solver.conditions.problem import MASS_COSTATE, PRIMER, Problem
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import EXACT
@@ -106,6 +108,19 @@ def with_smoothing(start: Solved, smoothing: float, budget: Budget) -> Solved | 
     return found
 
 
+def _capped_swing(solved: Solved) -> float:
+    """Half the range of S around the orbit, where a cap binds throughout; else infinite.
+
+    The cap then sets how long the engine burns, and only moving the burns can gain anything.
+    """
+    model = solved.problem.model
+    burning = solved.propellant * model.exhaust_speed / (model.thrust * solved.duration)
+    if model.burn_cap is None or burning < model.burn_cap * (1 - 1e-5):
+        return np.inf
+    x, _, primer = energy.around_the_orbit(solved.problem, solved.unknowns)
+    return float(np.mean(np.ptp(model.exhaust_speed / x.m * primer, axis=1))) / 2
+
+
 def to_bang_bang(start: Solved, budget: Budget) -> Solved | None:
     """Take εS to zero. On a singular arc there is no bang-bang limit, and a tiny εS is kept."""
     model = start.problem.model
@@ -116,7 +131,9 @@ def to_bang_bang(start: Solved, budget: Budget) -> Solved | None:
     idle = max(1 - start.propellant * model.exhaust_speed / (model.thrust * start.duration), 0.1)
     while True:
         smoothing, least = start.problem.model.smoothing, _AIMED_LOSS / idle
-        if smoothing <= FIRST_SMOOTHING:
+        if (swing := _capped_swing(start)) < least:
+            return polish(start, budget)
+        if smoothing <= FIRST_SMOOTHING and swing > smoothing / 2:
             options = {"most_jacobians": 5, "shortest": 0.3, "focus": focus_of(start.problem)}
             sharp = start.problem.with_model(smoothing=0.0)
             found = correct(sharp, start.unknowns, budget, accuracy=EXACT, **options)
@@ -125,5 +142,5 @@ def to_bang_bang(start: Solved, budget: Budget) -> Solved | None:
         following = max(least, FIRST_SMOOTHING if smoothing == 1 else smoothing / 10)
         narrower = with_smoothing(start, following, budget) if smoothing > 1.01 * least else None
         if narrower is None:
-            return polish(start, budget) if smoothing * idle <= _ACCEPTED_LOSS else None
+            return polish(start, budget) if min(smoothing, swing) * idle <= _ACCEPTED_LOSS else None
         start = narrower

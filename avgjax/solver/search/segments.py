@@ -165,34 +165,44 @@ class _Segments:
         return np.concatenate(values) / self.rows, matrix / self.rows[:, None]
 
 
-def _proximal_newton(
-    problem: Problem, guess: Guess, budget: Budget, accuracy: float
-) -> Guess | None:
+def _tried(
+    segments: _Segments, guess: Guess, linear: tuple, weight: float, damping: float, tol: float
+) -> tuple[Guess, float, float]:
+    """One penalised step: where it leads, the miss there, and the share of the miss left."""
     from scipy.sparse import csc_array, eye_array
     from scipy.sparse.linalg import splu
 
+    values, matrix = linear
+    # A costate that has no effect, by symmetry, would leave the matrix singular.
+    damped = csc_array(matrix + weight * segments.penalty) + 1e-11 * eye_array(len(matrix))
+    solve = splu(csc_array(damped)).solve
+    step = -damping * solve(values)
+    trial = _moved(guess, step * segments.columns)
+    reached = segments.evaluate(trial, tol, False)[0]
+    left = reached + weight * segments.penalty @ step
+    natural = damping * np.linalg.norm(solve(left)) / np.linalg.norm(step)
+    ratio = min(np.linalg.norm(left) / np.linalg.norm(values), natural)
+    return trial, float(np.linalg.norm(reached)), float(ratio)
+
+
+def _proximal_newton(
+    problem: Problem, guess: Guess, budget: Budget, accuracy: float
+) -> Guess | None:
     size, weight, struggles = 1.0, 0.1, 0
     for _ in range(60):
         segments = _Segments(problem, guess, budget)
-        tol = problem.reach * float(np.clip(1e-5 * size, 1e-12, 1e-6))
-        values, matrix = segments.evaluate(guess, tol, True)
-        size = float(np.linalg.norm(values))
+        tol = problem.reach * min(max(1e-5 * size, 1e-12), 1e-6)
+        linear = segments.evaluate(guess, tol, True)
+        size = float(np.linalg.norm(linear[0]))
         log.debug("segments: miss %.1e, weight %.1e", size, weight)
-        if not np.isfinite(size + matrix.sum()):
+        if not np.isfinite(size + linear[1].sum()):
             return None
         for attempt, damping in enumerate((1, 0.4, 1, 0.3, 0.3, 0.1, 0.03)):
-            weight = float(np.clip(5 * weight, 0.02, 30)) if attempt in (2, 4) else weight
-            # A costate that has no effect, by symmetry, would leave the matrix singular.
-            damped = csc_array(matrix + weight * segments.penalty) + 1e-11 * eye_array(len(matrix))
-            solve = splu(csc_array(damped)).solve
-            step = -damping * solve(values)
-            trial = _moved(guess, step * segments.columns)
-            reached = segments.evaluate(trial, tol, False)[0]
-            if np.linalg.norm(reached) < accuracy and tol < accuracy * problem.reach:
+            weight = min(max(5 * weight, 0.02), 30.0) if attempt in (2, 4) else weight
+            trial, miss, ratio = _tried(segments, guess, linear, weight, damping, tol)
+            if miss < accuracy and tol < accuracy * problem.reach:
                 return trial
-            left = reached + weight * segments.penalty @ step
-            natural = damping * np.linalg.norm(solve(left)) / np.linalg.norm(step)
-            if min(np.linalg.norm(left) / size, natural) < 1 - damping / 4:
+            if ratio < 1 - damping / 4:
                 guess, weight = trial, weight * (0.3 if attempt == 0 else 1.5)
                 struggles = struggles + 1 if attempt else max(struggles - 1, 0)
                 break
