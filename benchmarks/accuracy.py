@@ -1,4 +1,4 @@
-"""The long checks on the paper's transfers. Give `derivatives`, `unaveraged` or `single-arc`."""
+"""The long checks. Give `derivatives`, `unaveraged`, `single-arc` or `earth`."""
 
 import sys
 import tempfile
@@ -6,10 +6,12 @@ import time
 from pathlib import Path
 
 import numpy as np
+from sgp4.api import Satrec
 from timing import PAPER, ROOT, publish, python
 
 import avgjax as aj
 from avgjax.checks import crosscheck
+from avgjax.problem import canonical
 
 CASES = {name: ROOT / "examples" / f"{name}.toml" for name in ("paper-48", "paper-486")}
 
@@ -79,6 +81,42 @@ def single_arc() -> None:
     )
 
 
+def _against_sgp4(node: float, degree: int) -> list[float]:
+    """The errors in the node and the inclination of a sun-synchronous TLE, after 180 days."""
+    first, second = (ROOT / "tests/data/faults/sun-synchronous.tle").read_text().splitlines()
+    second = second[:68].replace("180.0000", f"{node:8.4f}")
+    lines = first, second + str(sum(int(c) for c in second if c.isdigit()) % 10)
+    coast = aj.Transfer(
+        initial=aj.Orbit.from_tle(lines),
+        target=aj.Target(e=0),
+        spacecraft=aj.load(PAPER).spacecraft,
+        days=180,
+        zonal_degree=degree,
+    )
+    final = aj.propagate(coast.initial_state({}), coast.model()).final
+    flown, satellite = canonical.keplerian(coast, np.asarray(final)), Satrec.twoline2rv(*lines)
+    satellite.sgp4_tsince(180 * 1440)
+    turned = flown["raan_deg"] - np.degrees(satellite.Om)
+    return [(turned + 180) % 360 - 180, flown["i_deg"] - np.degrees(satellite.im)]
+
+
+def earth() -> None:
+    rows = []
+    for degree in (2, 4):
+        nodes, tilts = np.transpose([_against_sgp4(node, degree) for node in (0, 90, 180, 270)])
+        rows.append(
+            [degree, f"{nodes.min():+.3f} to {nodes.max():+.3f}", f"{abs(tilts).max():.4f}"]
+        )
+    publish("earth", ["`zonal_degree`", "node, °", "inclination, °"], rows)
+
+
+CHECKS = {
+    "derivatives": derivatives,
+    "unaveraged": unaveraged,
+    "single-arc": single_arc,
+    "earth": earth,
+}
+
 if __name__ == "__main__":
-    for check in sys.argv[1:] or ("derivatives", "unaveraged", "single-arc"):
-        {"derivatives": derivatives, "unaveraged": unaveraged, "single-arc": single_arc}[check]()
+    for check in sys.argv[1:] or CHECKS:
+        CHECKS[check]()

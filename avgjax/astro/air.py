@@ -13,7 +13,7 @@ F107_RANGE, AP_RANGE = (60.0, 300.0), (0.0, 300.0)
 # The series multiplies a layer of 1 kg/m³ at the surface with this scale height, which is what
 # makes it vanish far out.
 SCALE_HEIGHT_KM = 2500.0
-TERMS, _FLUX_TERMS, _AP_TERMS = 12, 5, 5
+TERMS, _FLUX_TERMS, _AP_TERMS = 16, 5, 5
 _HIGHEST_KM = 6000.0
 
 
@@ -56,8 +56,12 @@ def _coefficients() -> np.ndarray:
     places = (air_place(altitudes / km), _nodes(_FLUX_TERMS), _nodes(_AP_TERMS))
     fluxes, aps = _unscaled(places[1], F107_RANGE, 0), _unscaled(places[2], AP_RANGE, 20)
     logs = np.log([[mean_density(altitudes, f107, ap) for ap in aps] for f107 in fluxes])
-    terms = zip(places, (TERMS, _FLUX_TERMS, _AP_TERMS), strict=True)
-    fits = [np.linalg.pinv(np.vander(at, count, increasing=True)) for at, count in terms]
+    # The fit is closest where spacecraft fly.
+    weights = np.where((altitudes > 130) & (altitudes < 1300), 1.0, 0.2)
+    fits = [
+        np.linalg.pinv(weights[:, None] * np.vander(places[0], TERMS, True)) * weights,
+        *(np.linalg.inv(np.vander(at, increasing=True)) for at in places[1:]),
+    ]
     return np.einsum("ah,bf,cp,fph->abc", *fits, logs + altitudes / SCALE_HEIGHT_KM, optimize=True)
 
 

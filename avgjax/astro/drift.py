@@ -11,7 +11,7 @@ from avgjax.values import array_module, require
 
 # By degree: the powers of cos i in Pₙ(0) Pₙ(cos i), and of e² in the mean of (p/r)ⁿ⁻¹ over L.
 _TILT = {
-    n: Legendre.basis(n)(0) * Legendre.basis(n).convert(kind=Polynomial).coef for n in (2, 4, 6)
+    n: (Legendre.basis(n) * Legendre.basis(n)(0)).convert(kind=Polynomial).coef for n in (2, 4, 6)
 }
 _SHAPE = {n: [comb(n - 1, 2 * k) * comb(2 * k, k) / 4**k for k in range(n // 2)] for n in _TILT}
 

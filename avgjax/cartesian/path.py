@@ -14,27 +14,27 @@ from avgjax.problem.transfer import Transfer
 
 # The law at a time, and the time up to which it holds.
 Laws = Callable[[float], tuple[Law, float]]
-_FAR = np.full(6, 1e12)
+_NO_COSTATES = Row._make(np.zeros(len(Row._fields)))._replace(p=1.0, level=1.0)
 _IDLE = Law(
-    np.linspace(0, 1e9, KNOTS),
-    np.tile([*Row(1.0, *[0.0] * 11, 1.0, 0.0, 0.0), *_FAR], (KNOTS, 1)),
-    0,
-    0,
-    0,
-    1,
-    1,
+    knots=np.linspace(0, 1e9, KNOTS),
+    table=np.tile([*_NO_COSTATES, *np.full(6, 1e12)], (KNOTS, 1)),
+    by_clock=0,
+    width=0,
+    pulsed=0,
+    radial=1,
+    pole=1,
 )
 
 
 def engine_of(transfer: Transfer) -> Engine:
     craft = transfer.spacecraft
-    thrusts = (
-        1e-3 * craft.duty_cycle * newtons for newtons in (craft.thrust_n, craft.min_thrust_n)
-    )
-    in_shadow = craft.shadow_thrust_fraction if transfer.eclipse else 1.0
     return Engine(
-        *thrusts, craft.exhaust_speed_km_s, in_shadow, max(craft.dry_mass_kg, 1e-3 * craft.mass_kg)
-    )  # pyright: ignore
+        thrust=1e-3 * craft.duty_cycle * craft.thrust_n,
+        min_thrust=1e-3 * craft.duty_cycle * craft.min_thrust_n,
+        exhaust_speed=craft.exhaust_speed_km_s,
+        in_shadow=craft.shadow_thrust_fraction if transfer.eclipse else 1.0,
+        dry_mass=max(craft.dry_mass_kg, 1e-3 * craft.mass_kg),
+    )
 
 
 def period_s(states: np.ndarray, mu: float) -> Any:

@@ -26,11 +26,7 @@ class Engine(NamedTuple):
     exhaust_speed: Number
     in_shadow: Number  # the share of the thrust that is left there
     dry_mass: Number
-    pointing: Any = (
-        0.0,
-        0.0,
-        0.0,
-    )  # a small turn of the thrust about the radial, transverse and normal axes
+    pointing: Any = (0.0, 0.0, 0.0)  # a small turn about the radial, transverse and normal axes
     lowest: Number = 1.0  # the radius at which a flight ends, in body radii
 
 
@@ -46,7 +42,7 @@ class Steps(NamedTuple):
     next_step: Any
 
 
-def _field(t: Array, state: Array, args: tuple) -> Array:
+def _field(t: Any, state: Array, args: tuple) -> Array:
     world, law, engine, share, sunlit = args
     r, v, order = state[:3], state[3:6], command(law, t, state[:3])
     thrust = engine.min_thrust + (engine.thrust - engine.min_thrust) * share * order.throttle

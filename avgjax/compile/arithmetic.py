@@ -33,7 +33,7 @@ def _simplified(graph: Graph, op: str, dtype: np.dtype, operands: list[Operand])
             if op == "convert" and (dtype.kind == "f" or first.node.dtype.kind != "f"):
                 return graph.constant(values[0].astype(dtype))
     if op == "select" and first.node.op == "constant":
-        return np.where(first.node.data[first.index], cells_of(last), cells_of(operands[1]))
+        return np.where(first.node.data[first.places], cells_of(last), cells_of(operands[1]))
     neutral = {"add": 0, "sub": 0, "mul": 1, "div": 1}.get(op)
     if neutral is not None and _is(last, neutral):
         return cells_of(first)
@@ -58,7 +58,7 @@ def apply(graph: Graph, op: str, *arrays: Cells, dtype: Any = None) -> Cells:
         for places, which, operands in graph.split(*arrays):
             cells = _simplified(graph, op, dtype, operands)
             if cells is None:
-                cells = graph.pure(op, dtype, len(operands[0].index), operands).cells
+                cells = graph.pure(op, dtype, len(operands[0].places), operands).cells
             result.flat[places] = cells[which]
     return result
 

@@ -48,8 +48,8 @@ def _arrays(buffers: Any) -> list[np.ndarray]:
         buffer = pointer.contents
         shape = buffer.dims[: buffer.rank]
         size = int(np.prod(shape))
-        memory = (ctypes.c_double * size).from_address(buffer.data) if size else bytearray()
-        arrays.append(np.frombuffer(memory).reshape(shape))
+        memory: Any = (ctypes.c_double * size).from_address(buffer.data or 0)
+        arrays.append(np.ctypeslib.as_array(memory).reshape(shape) if size else np.empty(shape))
     return arrays
 
 

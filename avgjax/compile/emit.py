@@ -102,11 +102,11 @@ class Emitter(Memory):
         group, readers, values = set(nodes), {}, {}
         for node in nodes:
             for operand in node.operands:
-                if not len(operand.index):
+                if not len(operand.places):
                     self.address(operand.node)
                 elif operand.node not in group:
                     readers[id(operand)] = self._reader(operand)
-        length, before = len(nodes[0].operands[0].index), self.block
+        length, before = len(nodes[0].operands[0].places), self.block
         sums = {node: "%" + self.fresh() for node in nodes if node.op == "accumulate"}
         with self.repeat(-(-length // LANES)) as at:
             top = len(self.lines)

@@ -36,7 +36,7 @@ class Region:
 
 class Operand(NamedTuple):
     node: "Node"
-    index: np.ndarray  # which of its elements
+    places: np.ndarray  # which of its elements
 
 
 class Store(NamedTuple):
@@ -111,7 +111,7 @@ class Graph:
         depth = max(operand.node.region.depth for operand in operands)
         while region.depth > depth and region.repeats and region.parent:
             region = region.parent
-        key = (op, np.dtype(dtype), region, *((o.node, o.index.tobytes()) for o in operands))
+        key = (op, np.dtype(dtype), region, *((o.node, o.places.tobytes()) for o in operands))
         key += (data.tobytes() if isinstance(data, np.ndarray) else data,)
         if key not in self._known:
             self._known[key] = self.add(op, dtype, size, operands, data)
@@ -199,7 +199,7 @@ class Graph:
             operands = [self.operand(column[at]) for column in columns]
             first = inverse = np.zeros(1, int)
             if len(at) > 1:
-                first, inverse = _first_seen([operand.index for operand in operands])
+                first, inverse = _first_seen([operand.places for operand in operands])
             # Following an operand's own order lets both share a loop.
             for node, index in sorted(operands, key=lambda o: o.node.size != len(first)):
                 if len(first) > 1 and node.op != "constant":
@@ -219,7 +219,7 @@ class Graph:
         return all(len(kind) == 1 for kind in kinds)
 
     def _narrowed(self, operand: Operand, kept: np.ndarray) -> Operand:
-        node, index = operand.node, operand.index[kept]
+        node, index = operand.node, operand.places[kept]
         if node.op == "constant" and node.size > 1:
             return self.operand(self.constant(node.data[index]))
         return Operand(node, index)
@@ -231,9 +231,9 @@ class Graph:
 
 
 def cells_of(operand: Operand) -> Cells:
-    return (operand.node.number << _SHIFT) + operand.index
+    return (operand.node.number << _SHIFT) + operand.places
 
 
 def is_whole(operand: Operand) -> bool:
     """Whether it is all of its node, in order."""
-    return np.array_equal(operand.index, np.arange(operand.node.size))
+    return np.array_equal(operand.places, np.arange(operand.node.size))

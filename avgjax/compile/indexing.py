@@ -81,7 +81,7 @@ def _offsets(
 
 def _corner(shape: tuple, sizes: Sequence[int]) -> np.ndarray:
     """The flat places of a slice at the origin."""
-    return np.ravel_multi_index(tuple(np.indices(sizes)), shape) if shape else np.zeros((), int)
+    return np.asarray(np.ravel_multi_index(tuple(np.indices(sizes)), shape) if shape else 0)
 
 
 def _read(graph: Graph, x: Cells, offset: Cells, within: np.ndarray) -> Cells:
@@ -97,7 +97,7 @@ def _read(graph: Graph, x: Cells, offset: Cells, within: np.ndarray) -> Cells:
     places = apply(graph, "add", offset, graph.constant(within, np.int64))
     result = np.zeros(shape, np.int64)
     for at, which, (index,) in graph.split(places):
-        found = graph.pure("look_up", table.node.dtype, len(index.index), [index, table])
+        found = graph.pure("look_up", table.node.dtype, len(index.places), [index, table])
         result.flat[at] = found.cells[which]
     return result
 

@@ -127,8 +127,8 @@ class Memory(Code):
         self.label(end)
 
     def _copy_run(self, source: Operand, address: str) -> None:
-        node, size = source.node, len(source.index) * source.node.dtype.itemsize
-        origin = self.at(self.address(node), node.dtype, source.index[0])
+        node, size = source.node, len(source.places) * source.node.dtype.itemsize
+        origin = self.at(self.address(node), node.dtype, source.places[0])
         self.declarations["declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)"] = None
         self.lines.append(
             f"call void @llvm.memcpy.p0.p0.i64(ptr {address}, ptr {origin}, i64 {size}, i1 false)"

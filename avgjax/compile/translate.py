@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
@@ -39,7 +39,7 @@ def run(graph: Graph, closed: Any, args: Sequence[Cells]) -> list[Cells]:
 
     def read(atom: Any) -> Cells:
         if isinstance(atom, Literal):
-            return graph.constant(atom.val, atom.aval.dtype)
+            return graph.constant(atom.val, cast(Any, atom.aval).dtype)
         return values[atom]
 
     for eqn in _needed(jaxpr):
@@ -59,7 +59,7 @@ def _needed(jaxpr: Any) -> list:
 
 
 def _rule(graph: Graph, eqn: Any, args: list[Cells]) -> Any:
-    name, params = _RENAMED.get(eqn.primitive.name, eqn.primitive.name), eqn.params
+    name, params = _RENAMED.get(eqn.primitive.name) or eqn.primitive.name, eqn.params
     outputs = [variable.aval for variable in eqn.outvars]
     if name in _CALLS:
         return run(graph, params.get("jaxpr") or params["call_jaxpr"], args)
@@ -126,10 +126,10 @@ def _sign(graph: Graph, x: Cells) -> Cells:
     return apply(graph, "select", apply(graph, "lt", x, zero), x, minus)
 
 
-def _sort(graph: Graph, *arrays: Cells, dimension: int, **_: Any) -> list[Cells]:
-    if len(arrays) > 1 or arrays[0].shape[dimension] > 64:
+def _sort(graph: Graph, keys: Cells, *others: Cells, dimension: int, **_: Any) -> list[Cells]:
+    if others or keys.shape[dimension] > 64:
         raise Unsupported("a long sort, or one of several arrays")
-    ordered = arithmetic.sort(graph, np.moveaxis(arrays[0], dimension, -1))
+    ordered = arithmetic.sort(graph, np.moveaxis(keys, dimension, -1))
     return [np.moveaxis(ordered, -1, dimension)]
 
 

@@ -112,6 +112,8 @@ def stationary(root: Array) -> Array:
     return root
 
 
-stationary.defjvp(
-    lambda roots, _: (roots[0], SymbolicZero(jax.typeof(roots[0]))), symbolic_zeros=True
-)
+def _no_motion(roots: tuple, _: tuple) -> tuple:
+    return roots[0], SymbolicZero(jax.typeof(roots[0]))
+
+
+stationary.defjvp(_no_motion, symbolic_zeros=True)

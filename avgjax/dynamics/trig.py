@@ -1,6 +1,7 @@
 """Sines, cosines and trigonometric polynomials of degree three or four."""
 
 from math import factorial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -69,7 +70,7 @@ def fit(values: Float[Array, " samples"]) -> Float[Array, " samples-1"]:
     return jnp.dot(basis(samples(degree), degree) * weights[:, None], values)
 
 
-def evaluate(coefficients: Array, cos: Array, sin: Array, derivative: int = 0) -> Array:
+def evaluate(coefficients: Array, cos: Any, sin: Any, derivative: int = 0) -> Array:
     """A polynomial, or a derivative of it by the angle. Coefficients run along the first axis."""
     waves = harmonics(cos, sin)
     terms = jnp.unstack(coefficients)

@@ -77,7 +77,7 @@ def count_arcs(states: np.ndarray, found: Survey) -> dict[str, int]:
     return {name: round(float(np.trapezoid(count, revolutions))) for name, count in each.items()}
 
 
-def fastest_turn(states: np.ndarray, surcharge: np.ndarray, model: Model) -> float:
+def fastest_turn(states: np.ndarray, surcharge: Array, model: Model) -> float:
     """Of the thrust against the stars, in radians for each TU, wherever S lets the engine run."""
     x, angles = state_of(states[:, None]), np.linspace(0, trig.TWO_PI, 721)
     cos, sin = np.cos(angles), np.sin(angles)

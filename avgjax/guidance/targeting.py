@@ -4,6 +4,7 @@ Averaging fails there, and a shooting on the unaveraged costates needs several r
 no burn cap. The least trims that arrive cost only to second order, as the law is already optimal.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from avgjax.cartesian.steering import Law, Trim
 from avgjax.cartesian.stepping import Engine
 from avgjax.guidance.arrival import Arrival
 from avgjax.problem.transfer import Transfer
+
+Errors = Callable[[np.ndarray], np.ndarray | None]
 
 AIMED_ERROR = 0.1  # of the tolerances
 _TURNS = [n for n, name in enumerate(Trim._fields) if name.startswith("turn")]
@@ -58,10 +61,52 @@ def _free_trims(plan: Plan) -> list[int]:
     )
 
 
+def _size(errors: np.ndarray) -> float:
+    return float(np.linalg.norm(errors))
+
+
+class _Search:
+    """Gauss and Newton's least change, damped as Levenberg does, with Broyden's updates."""
+
+    def __init__(self, errors: Errors, change: np.ndarray, error: np.ndarray) -> None:
+        self.errors, self.change, self.error = errors, change, error
+        nudged = [errors(change + 1e-4 * unit) for unit in np.eye(len(change))]
+        self.slopes: np.ndarray = (
+            np.array([(error if x is None else x) - error for x in nudged]).T / 1e-4
+        )
+
+    def step(self, damping: float) -> float | None:
+        """The share of the error that is left; None if the step was not worth taking."""
+        slopes, error = self.slopes, self.error
+        step = -slopes.T @ np.linalg.solve(slopes @ slopes.T + 1e-2 * np.eye(len(error)), error)
+        step *= damping * min(1, 0.4 / (_size(step) + 1e-30))
+        if (trial := self.errors(self.change + step)) is None:
+            return None
+        # In the trims' own measure too, since the tolerances weigh the errors very unevenly.
+        after, before = (_size(np.linalg.lstsq(slopes, x)[0]) for x in (trial, error))
+        left = min(_size(trial) / _size(error), after / (before + 1e-30))
+        if not left < 1 - 0.05 * damping:
+            return None
+        self.slopes = slopes + np.outer(trial - error - slopes @ step, step) / (step @ step)
+        self.change, self.error = self.change + step, trial
+        return left
+
+    def descend(self) -> bool:
+        """For as long as these slopes serve. Returns whether it moved."""
+        damping, moved = 1.0, False
+        while damping > 0.02 and _size(self.error) >= AIMED_ERROR:
+            if (left := self.step(damping)) is None and not moved:
+                damping *= 0.4
+            elif left is None or left > 0.7:
+                return True
+            else:
+                moved = True
+        return moved
+
+
 def trimmed(
     predictor: Predictor, orders: Orders, now: Point, may_move_the_date: bool
 ) -> Orders | None:
-    """By Gauss and Newton's least change, damped as Levenberg does."""
     free, length = _free_trims(orders.plan), orders.end - now.seconds
     span = orders.trim_span if orders.is_final else (now.seconds, orders.end)
 
@@ -79,37 +124,7 @@ def trimmed(
     if (error := errors(change)) is None:
         return None
     for _ in range(_MOST_JACOBIANS):
-        if np.linalg.norm(error) < AIMED_ERROR:
+        if _size(error) < AIMED_ERROR or not (search := _Search(errors, change, error)).descend():
             break
-        nudged = [errors(change + 1e-4 * unit) for unit in np.eye(len(change))]
-        slopes, first = (
-            np.array([(error if x is None else x) - error for x in nudged]).T / 1e-4,
-            np.linalg.norm(error),
-        )
-        damping, is_fresh = 1.0, True
-        while damping > 0.02 and np.linalg.norm(error) >= AIMED_ERROR:
-            step = -slopes.T @ np.linalg.solve(slopes @ slopes.T + 1e-2 * np.eye(len(error)), error)
-            step *= damping * min(1, 0.4 / (np.linalg.norm(step) + 1e-30))
-            trial = errors(change + step)
-            # In the trims' own measure, since the tolerances weigh the errors very unevenly.
-            progress = (
-                np.inf
-                if trial is None
-                else min(
-                    np.linalg.norm(trial) / np.linalg.norm(error),
-                    np.linalg.norm(np.linalg.lstsq(slopes, trial)[0])
-                    / (np.linalg.norm(np.linalg.lstsq(slopes, error)[0]) + 1e-30),
-                )
-            )
-            if trial is not None and progress < 1 - 0.05 * damping:
-                slopes += np.outer(trial - error - slopes @ step, step) / (step @ step)
-                change, error, is_fresh = change + step, trial, False
-                if progress > 0.7:
-                    break
-            elif is_fresh:
-                damping *= 0.4
-            else:
-                break
-        if np.linalg.norm(error) == first:
-            break
-    return changed(change) if np.linalg.norm(error) < 6 * AIMED_ERROR else None
+        change, error = search.change, search.error
+    return changed(change) if _size(error) < 6 * AIMED_ERROR else None

@@ -33,7 +33,7 @@ def report(transfer: Transfer, departure: Any, final: Any, unaveraged: bool) -> 
     """Plain values for JSON. They are all None when `final` is."""
     if final is None:
         return dict.fromkeys((*FIGURES, "costates", "final_orbit"))
-    costates = dict(zip(COSTATE_KEYS, map(float, departure[ALL_COSTATES]), strict=True))
+    costates = dict[str, float](zip(COSTATE_KEYS, map(float, departure[ALL_COSTATES]), strict=True))
     orbit = canonical.keplerian(transfer, np.asarray(final))
     result = {name: float(value) for name, value in figures(transfer, departure, final).items()}
     return {

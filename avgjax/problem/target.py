@@ -89,7 +89,7 @@ class Target(Record):
             other = "sun_synchronous" if self.sun_synchronous else "file"
             raise InputError(f"{key} and {other} are both given: leave one out")
         if tle is None:
-            orbit = Orbit.from_file(file, satellite=satellite, epoch_et=self.epoch_et)
+            orbit = Orbit.from_file(file or "", satellite=satellite, epoch_et=self.epoch_et)
         else:
             orbit = Orbit.from_tle(tle, satellite=satellite)
         self._set(**self._fields_of(orbit))

@@ -95,9 +95,8 @@ class Batches:
         guesses, batches = np.pad(guesses, ((0, spare), (0, 0)), constant_values=np.nan), []
         for at in np.arange(len(rows)).reshape(-1, self.size):
             leaves = (
-                x[rows[at]] if v else x for x, v in zip(next(self.placed), self.varying, strict=True)
+                x[rows[at]] if v else x
+                for x, v in zip(next(self.placed), self.varying, strict=True)
             )
             batches.append(self.program(*leaves, guesses[at], slopes[at]))
-        return Member(
-            *(np.concatenate(part)[: len(members)] for part in zip(*batches, strict=True))
-        )
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(members)], *batches)

@@ -41,10 +41,10 @@ def test_first_and_second_derivatives():
         np.array([table["days"], table["thrust_n"]]), rel=1e-4
     )
     hessian = jax.jit(jax.hessian(mass))(x)
-    assert hessian[0, 0] == pytest.approx(
-        (mass([30.3, 0.2]) - 2 * mass(x) + mass([29.7, 0.2])) / 0.09, rel=3e-3
+    assert float(hessian[0, 0]) == pytest.approx(
+        float(mass([30.3, 0.2]) - 2 * mass(x) + mass([29.7, 0.2])) / 0.09, rel=3e-3
     )
-    assert hessian[0, 1] == pytest.approx(hessian[1, 0], rel=2e-3)
+    assert hessian[0, 1] == pytest.approx(float(hessian[1, 0]), rel=2e-3)
 
 
 def test_it_lowers_for_cuda_with_no_callback():

@@ -64,7 +64,7 @@ class Problem(NamedTuple):
         mass = xp.maximum(self.model.fuel_weight, abs(unknowns[MASS_COSTATE]) + 1e-9)
         last = abs(unknowns[TIMING]) + 1e-9
         if self.model.by_longitude:  # λL dL/dt is then a good part of the thrust's term in H
-            last = 0.3 * self.model.thrust / self.start[MASS] * primer * x.p**2
+            last += self.model.thrust / self.start[MASS] * primer * x.p**2
         return xp.hstack([primer / weights, mass, last])
 
     def weights(self, unknowns: Any) -> Any:

@@ -137,8 +137,8 @@ class Inputs(NamedTuple):
 
         @slopes.defjvp
         def _(primals: tuple, changes: tuple) -> tuple[Ends, Ends]:
-            first = slopes(*primals)
-            return first, contracted(self._curvatures(*primals, first), changes[0])
+            (values, ends, settings), first = primals, slopes(*primals)
+            return first, contracted(self._curvatures(values, ends, settings, first), changes[0])
 
         return optimum(
             values, *jax.tree.map(lambda x: jnp.asarray(x, np.float64), (ends, settings))

@@ -8,7 +8,7 @@ import numpy as np
 
 from avgjax.constants import SETTINGS
 from avgjax.dynamics.geometry import apogee, perigee
-from avgjax.dynamics.model import TIME
+from avgjax.dynamics.model import TIME, Model
 from avgjax.flight.integrate import FLUENCE, UNUSED_SAMPLES, state_of
 from avgjax.solver.conditions import acceptance
 from avgjax.solver.conditions.problem import Problem
@@ -40,6 +40,18 @@ _WALLS = (
 def broken(solved: Solved, asked: acceptance.Request) -> list[str]:
     failed = acceptance.failed_keys(acceptance.limit_errors(asked, solved.path))
     return [key for key in failed if key in LIMITS]
+
+
+def thickened(model: Model, asked: acceptance.Request, share: float) -> dict[str, float]:
+    """The settings of walls that are this share of their radii thick, and push as hard."""
+    changes = {}
+    for wall in _WALLS:
+        limit = 1 + getattr(asked, wall.key) / asked.radius_km
+        layer, stiffness = abs(limit - getattr(model, wall.place)), getattr(model, wall.stiffness)
+        if stiffness and layer < share * limit:
+            changes[wall.place] = limit - wall.sign * share * limit
+            changes[wall.stiffness] = stiffness * (layer / (share * limit)) ** 2
+    return changes
 
 
 def _worth(solved: Solved) -> float:
@@ -137,10 +149,9 @@ class Pricing:
         start: Solved,
         move: Callable[[Solved, Problem], Solved | None],
         rough: bool = False,
-        thins: bool = True,
     ) -> Solved | None:
-        """`move` gives the root at other prices. Unless it `thins` them, walls are only moved."""
-        fluence, kept = _FluencePrice(), None
+        """`move` gives the root at other prices."""
+        fluence, kept, thins = _FluencePrice(), None, True
         for _ in range(40):
             kept = kept if broken(start, self.asked) else start
             changes = fluence.changes(start, rough)

@@ -157,7 +157,7 @@ class _Segments:
                 directions = np.hstack([self._directions(guess, n), self.blank.model])
                 paths = fly_groups(y, model, loose, NO_SAMPLES, np.split(directions, 2))
                 budget.spend(float(paths.attempts.sum()), True, 0)
-                slopes = np.vstack(paths.tangents)[:, _ACTIVE]
+                slopes = np.vstack(list(paths.tangents))[:, _ACTIVE]
                 slopes, rows = _with_pairs(slopes, _pairs(slopes) * back).T, _block(n, _STATES)
                 matrix[rows, _block(n)], matrix[rows, -1] = slopes[:, :_WIDTH], slopes[:, _WIDTH]
                 matrix[rows, _block(n + 1)] = -np.diag(self.size[n + 1])

@@ -16,12 +16,13 @@ from avgjax.solver.unaveraged.spans import ROUGH, cost_of, descent, lengthened, 
 log = logging.getLogger("avgjax")
 
 _SCAN_STEP = np.pi / 4
+_LONGEST_CLIMB = 5  # steps uphill, after which no ripple will make up the loss
 _NO_GAIN = 1e-8  # in the cost, against the costates' size
 _SLOT_RAD, _FARTHEST_SLOT = 1e-6, 60
 
 
-def _neighbours(centre: Solved, step: float, budget: Budget) -> Iterator[Solved]:
-    while found := lengthened(centre, step, budget, 10 * ROUGH):
+def _neighbours(centre: Solved, step: float, budget: Budget, most_steps: int) -> Iterator[Solved]:
+    while found := lengthened(centre, step, budget, 10 * ROUGH, most_steps):
         yield (centre := found)
 
 
@@ -34,9 +35,11 @@ class Cheapest:
         """The roots next to each minimum of the cost nearby, the best first."""
         roots = [centre]
         for step in (_SCAN_STEP, -_SCAN_STEP):
-            for count, root in enumerate(_neighbours(centre, step, budget), start=1):
+            climb = 0
+            for count, root in enumerate(_neighbours(centre, step, budget, 6), start=1):
                 roots.append(root)
-                if count >= self.steps and (descent(root) * step <= 0 or count >= 3 * self.steps):
+                climb = climb + 1 if descent(root) * step <= 0 else 0
+                if climb == _LONGEST_CLIMB or count >= self.steps * (1 if climb else 3):
                     break
         roots.sort(key=span_of)
         minima = [
@@ -80,7 +83,7 @@ class Slot:
         self.excess, self.first_span = excess, 0.0
 
     def _next(self, start: Solved, way: float, budget: Budget) -> Solved | None:
-        for root in _neighbours(start, way * _SCAN_STEP, budget):
+        for root in _neighbours(start, way * _SCAN_STEP, budget, 40):
             if (
                 way * self.excess(start)
                 < 0

@@ -17,12 +17,12 @@ from avgjax.problem.outcome import Outcome
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import report
 from avgjax.solver.conditions import acceptance
-from avgjax.solver.conditions.problem import PRIMER, Problem
+from avgjax.solver.conditions.problem import PRIMER, TIMING, UNKNOWNS, Problem
 from avgjax.solver.conditions.shooting import miss_of
 from avgjax.solver.derivatives.solved import as_solved
 from avgjax.solver.methods.budget import Budget, Exhausted
-from avgjax.solver.search.prices import Pricing
-from avgjax.solver.search.stages import Solved, continue_to
+from avgjax.solver.search.prices import Pricing, thickened
+from avgjax.solver.search.stages import Solved, continue_to, correct, focus_of
 from avgjax.solver.unaveraged import spans
 from avgjax.solver.unaveraged.arrival import Cheapest, Slot
 
@@ -30,8 +30,6 @@ log = logging.getLogger("avgjax")
 
 _SLOT_DEG = 1e-3
 _STAGES = ("a first root", "the revolution counts", "the arrival", "narrowing", "the exact root")
-# Of the averaged span, in turns: few revolutions of strong thrust may not reach the target in it.
-_OTHER_SPANS = (0.0, 0.25, -0.25, 0.5, 1.0, -0.5, 2.0)
 
 
 def longitude_deg(transfer: Transfer, final: np.ndarray) -> float:
@@ -90,6 +88,17 @@ def _accepted(transfer: Transfer, solved: Solved, others: list[Solved]) -> Outco
     )
 
 
+def _with_thick_walls(mean: Problem, averaged: Outcome) -> tuple[Problem, np.ndarray, np.ndarray]:
+    """An apsis swings within each revolution by far more than an averaged wall is thick."""
+    asked = acceptance.request_of(averaged.transfer)
+    changes = thickened(mean.model, asked, 2 * mean.reach / averaged.revolutions)
+    if changes and (start := correct(mean, averaged.departure[UNKNOWNS], Budget(), focus_of(mean))):
+        end = mean.with_model(**changes)
+        if found := continue_to(start, end, Budget()):
+            return found.problem, found.unknowns[:TIMING], found.final
+    return mean, averaged.costates, averaged.final
+
+
 def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[int | Outcome]:
     """Yields the number of each stage as it begins, and at last the answer."""
     asked, turns = acceptance.request_of(transfer), max(averaged.revolutions, 20)
@@ -97,18 +106,13 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
     mean = mean.normed(averaged.costates).with_goal(
         final_mass=as_solved(mean, asked, averaged.departure, averaged.final).goal.final_mass
     )
+    mean, costates, final = _with_thick_walls(mean, averaged)
     model = canonical.model(transfer, unaveraged=True, span_days=2 * averaged.days + 10)
-    start = transfer.initial_state(averaged.costates, days=averaged.days)
-    problem, guess = spans.first_guess(
-        start, averaged.final, mean, model.replace(**averaged.settings, dry_mass=0.0)
-    )
+    start = transfer.initial_state(costates, days=averaged.days)
+    settings = {name: getattr(mean.model, name) for name in SETTINGS}
+    problem, guess = spans.first_guess(start, final, mean, model.replace(**settings, dry_mass=0.0))
     yield 0
-    tries = (
-        spans.spanning(problem, problem.start[DURATION] + 2 * np.pi * more) for more in _OTHER_SPANS
-    )
-    if not (
-        centre := next(filter(None, (spans.first_root(p, guess, budget) for p in tries)), None)
-    ):
+    if not (centre := spans.first_root(problem, guess, budget)):
         return
     yield 1
     eastward = np.sign(90 - averaged.final_orbit["i_deg"])
@@ -122,7 +126,9 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
     exactness = min(max(2e-8, 3e-10 * turns), 3e-7)  # the flights' own noise grows with the turns
 
     def repriced(start: Solved, end: Problem) -> Solved | None:
-        found = continue_to(start, end, budget, focus=1.0, first_step=2.0, accuracy=exactness)
+        found = continue_to(
+            start, end, budget, focus=1.0, first_step=2.0, accuracy=exactness, most_steps=12
+        )
         return (
             found
             if found is None or transfer.longitude_deg is None
@@ -137,7 +143,7 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
         yield 4
         for accuracy, stride in ((spans.ROUGH, 5e-3), (exactness, 1e-3)):
             found = None if found is None else arrival.settle(found, budget, accuracy, stride)
-        found = None if found is None else Pricing(asked).keep_limits(found, repriced, thins=False)
+        found = None if found is None else Pricing(asked).keep_limits(found, repriced)
         if found and (
             outcome := _accepted(transfer, found, [c for c in candidates if c is not candidate])
         ):

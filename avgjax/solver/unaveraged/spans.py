@@ -20,7 +20,9 @@ from avgjax.dynamics.model import (
 )
 from avgjax.problem.canonical import UNAVERAGED_SMOOTHING
 from avgjax.solver.conditions.problem import PRIMER, UNKNOWNS, Problem
+from avgjax.solver.conditions.shooting import Shooting
 from avgjax.solver.methods.budget import Budget
+from avgjax.solver.methods.newton import is_usable, newton
 from avgjax.solver.search.stages import Solved, continue_along, correct, focus_of
 from avgjax.solver.unaveraged.short_period import osculating_less_mean
 
@@ -76,12 +78,38 @@ def first_guess(
     return spanning(problem, final[LONGITUDE] - y[LONGITUDE]), guess
 
 
-def first_root(problem: Problem, guess: np.ndarray, budget: Budget) -> Solved | None:
-    if found := correct(smoothed(problem, SCAN_SMOOTHING), guess, budget, most_jacobians=6):
-        return found
+def _from_wide_switches(problem: Problem, guess: np.ndarray, budget: Budget) -> Solved | None:
     wide = smoothed(problem, _WIDE_SMOOTHING)
-    found = correct(wide, guess, budget) or continue_along(lambda _: wide, guess, budget)
+    found = continue_along(lambda _: wide, guess, budget, most_steps=30)
     return None if found is None else narrowed(found, SCAN_SMOOTHING, budget)
+
+
+def _directly(problem: Problem, guess: np.ndarray, budget: Budget) -> Solved | None:
+    """The span moves too, by the least change: a fast spiral's costates have no hold on it."""
+    scanned, point = smoothed(problem, SCAN_SMOOTHING).normed(guess), np.append(guess, 0.0)
+    equations = Shooting(lambda s: spanning(scanned, problem.start[DURATION] + s), budget)
+    if not is_usable(at := equations.evaluate(point, 1e-4, 0.2)):
+        return None
+    scaled = equations.weights(point)[:, None] * at.slopes * equations.scale(point)
+    root = newton(equations, point, normal=np.linalg.svd(scaled)[2][-1], slopes=at.slopes)
+    return None if root is None else Solved(equations.problem(root.point), root)
+
+
+def first_root(problem: Problem, guess: np.ndarray, budget: Budget) -> Solved | None:
+    """Few revolutions of strong thrust may not reach the target in the averaged span."""
+    for way, more in _FIRST_TRIES:
+        if found := way(
+            spanning(problem, problem.start[DURATION] + 2 * np.pi * more), guess, budget
+        ):
+            return found
+    return None
+
+
+# Each way to a root, and the turns that it adds to the averaged span.
+_FIRST_TRIES = (
+    *((_directly, more) for more in (0.0, 0.5)),
+    *((_from_wide_switches, more) for more in (0.0, 0.25, -0.25, 1.0, 2.0)),
+)
 
 
 def narrowed(start: Solved, last: float, budget: Budget) -> Solved | None:
@@ -105,9 +133,11 @@ def narrowed(start: Solved, last: float, budget: Budget) -> Solved | None:
 
 
 def lengthened(
-    start: Solved, shift: float, budget: Budget, accuracy: float = ROUGH
+    start: Solved, shift: float, budget: Budget, accuracy: float = ROUGH, most_steps: int = 20
 ) -> Solved | None:
     family = lambda s: spanning(start.problem, span_of(start) + s * shift)  # noqa: E731
     options = {"accuracy": accuracy, "slopes": start.root.slopes, "most_jacobians": 3}
     found = correct(family(1.0), start.unknowns, budget, near=abs(shift) < 0.01, **options)
-    return found or continue_along(family, start.unknowns, budget, accuracy=accuracy, most_steps=20)
+    return found or continue_along(
+        family, start.unknowns, budget, accuracy=accuracy, most_steps=most_steps
+    )
