@@ -16,14 +16,15 @@ FARTHEST_APOGEE = 500.0
 # What the solver may set in the model, with the values that change nothing. Stored solutions
 # hold each of them.
 NEVER = 1e30
-SETTINGS = {
+SETTINGS: dict[str, Number] = {
     "fuel_weight": 1.0,
     "smoothing": 0.0,
     "shadow_smoothing": 0.0,
     "perigee_wall": 0.0,
     "wall_stiffness": 0.0,
     "apogee_wall": 2 * FARTHEST_APOGEE,
-    "ceiling_stiffness": 0.0,
+    "ceiling_prices": None,
+    "ceiling_times": None,
     "fluence_price": 0.0,
     "cutoff": NEVER,
 }

@@ -8,9 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.flatten_util import ravel_pytree
 
 from avgjax.api.solution import Solution
 from avgjax.constants import SETTINGS
+from avgjax.dynamics.limits import KNOTS
 from avgjax.dynamics.model import SIZE
 from avgjax.errors import InputError
 from avgjax.problem.parameters import values_of, vary
@@ -19,7 +21,6 @@ from avgjax.values import is_tracer, value_of
 
 # A result crosses the callback as one vector: the two states, the miss, then the settings.
 _CUTS = (SIZE, 2 * SIZE, 2 * SIZE + 1)
-_SIZE = _CUTS[-1] + len(SETTINGS)
 
 
 def traced_names(transfer: Transfer) -> list[str]:
@@ -38,22 +39,29 @@ def solve_traced(transfer: Transfer, solve: Callable[[Transfer], Solution]) -> S
     names = traced_names(transfer)
     inputs = [values_of(transfer)[name] for name in names]
 
+    blank = dict(SETTINGS)
+    if transfer.max_apogee_alt_km is not None:
+        blank |= {"ceiling_prices": np.zeros(KNOTS), "ceiling_times": np.array([0.0, 1.0])}
+    flat, unravel = ravel_pytree(blank)
+    size = _CUTS[-1] + len(flat)
+
     @lru_cache(maxsize=256)
     def solved(values: tuple) -> Solution:
         return solve(vary(transfer, dict(zip(names, values, strict=True))))
 
     def result(values: tuple) -> np.ndarray:
         found = solved(values)
-        settings = [found.settings.get(name, np.nan) for name in SETTINGS]
+        given = {name: value for name, value in found.settings.items() if value is not None}
+        settings = jax.tree.leaves(blank | given)
         return np.hstack([found.departure, found.final, found.miss, *settings])
 
     def derivative(values: tuple) -> np.ndarray:
         if not solved(values).converged:
-            return np.full((_SIZE, len(names)), np.nan)
-        return np.pad(np.vstack(solved(values)._slopes(names)[:2]), ((0, _SIZE - 2 * SIZE), (0, 0)))
+            return np.full((size, len(names)), np.nan)
+        return np.pad(np.vstack(solved(values)._slopes(names)[:2]), ((0, size - 2 * SIZE), (0, 0)))
 
-    optimum = jax.custom_jvp(lambda values: jnp.asarray(_outside(result, (_SIZE,), values)))
-    jacobian = jax.custom_jvp(lambda v: jnp.asarray(_outside(derivative, (_SIZE, len(names)), v)))
+    optimum = jax.custom_jvp(lambda values: jnp.asarray(_outside(result, (size,), values)))
+    jacobian = jax.custom_jvp(lambda v: jnp.asarray(_outside(derivative, (size, len(names)), v)))
     optimum.defjvp(lambda values, change: (optimum(*values), jacobian(*values) @ change[0]))
 
     @jacobian.defjvp
@@ -67,5 +75,5 @@ def solve_traced(transfer: Transfer, solve: Callable[[Transfer], Solution]) -> S
     departure, final, miss, settings = jnp.split(optimum(jnp.array(inputs, float)), _CUTS)
     numbers: dict[str, Any] = {"departure": departure, "final": final}
     if None in now:
-        numbers |= {"miss": miss[0], "settings": dict(zip(SETTINGS, settings, strict=True))}
+        numbers |= {"miss": miss[0], "settings": unravel(settings)}
     return Solution._of(known, **numbers, transfer=transfer)

@@ -116,7 +116,7 @@ def check_model(model: Model) -> None:
     extra = (model.sun_mu, model.moon_mu, model.solar_force, model.drag, model.acceleration)
     limited = (
         model.wall_stiffness
-        or model.ceiling_stiffness
+        or model.ceiling_prices is not None
         or model.fluence_price
         or model.cutoff < NEVER
     )

@@ -86,8 +86,9 @@ class Model:
     burn_cap: Number = None  # the share of a revolution that the engine may be on
     perigee_wall: Number = SETTINGS["perigee_wall"]  # a lower perigee is charged for
     wall_stiffness: Number = SETTINGS["wall_stiffness"]
-    apogee_wall: Number = SETTINGS["apogee_wall"]  # and so is a higher apogee
-    ceiling_stiffness: Number = SETTINGS["ceiling_stiffness"]
+    apogee_wall: Number = SETTINGS["apogee_wall"]  # the apogee's price is on its height over this
+    ceiling_prices: Number = None  # the coefficients of that price, a spline in time
+    ceiling_times: Number = _constant(default=None)  # the spline's first and last
     fluence_price: Number = SETTINGS["fluence_price"]
     cutoff: Number = SETTINGS["cutoff"]  # the time after which the spacecraft only waits
     sun_mu: Number = None

@@ -92,6 +92,8 @@ class Planner:
         settings = {name: getattr(last.model, name) for name in SETTINGS} | {
             "cutoff": last.model.cutoff - waited
         }
+        if settings["ceiling_times"] is not None:
+            settings["ceiling_times"] = settings["ceiling_times"] - waited
         if not np.isfinite(guess).all() or guess[-1] <= 0 or settings["cutoff"] <= 0:
             return None
         problem, budget = (

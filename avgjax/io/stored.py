@@ -13,6 +13,7 @@ from avgjax.constants import SETTINGS
 from avgjax.errors import InputError
 from avgjax.files import atomic_write
 from avgjax.io.case import from_tables, to_tables
+from avgjax.problem.outcome import plain_settings
 from avgjax.values import Record
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def save(solution: "Outcome", path: str | os.PathLike) -> None:
         "case": to_tables(solution.transfer),
         "departure": solution.departure.tolist(),
         "final": solution.final.tolist(),
-        "settings": solution.settings,
+        "settings": {name: np.array(value).tolist() for name, value in solution.settings.items()},
         "miss": solution.miss,
         "message": solution.message,
         "other_optima": list(solution.other_optima),
@@ -98,7 +99,7 @@ def parse(text: str, folder: Path) -> dict[str, Any]:
         return {
             "transfer": transfer.replace(initial=Record.replace(transfer.initial, **extras)),
             "status": "converged",
-            "settings": {name: float(content["settings"][name]) for name in SETTINGS},
+            "settings": plain_settings(content["settings"]),
             "miss": float(content["miss"]),
             **{end: np.array(content[end], float).reshape(18) for end in ("departure", "final")},
             **{name: tuple(content[name]) for name in ("other_optima", "warnings")},

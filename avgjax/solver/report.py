@@ -9,7 +9,7 @@ from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.model import ALL_COSTATES, ELEMENT_COSTATES, SIZE
 from avgjax.flight.integrate import state_of
 from avgjax.problem import canonical
-from avgjax.problem.outcome import Outcome, figures
+from avgjax.problem.outcome import Outcome, figures, plain_settings
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions import acceptance, scales
 from avgjax.solver.conditions.problem import PRIMER, Problem
@@ -21,7 +21,7 @@ _FEWEST_REVOLUTIONS = 10
 _STRONGEST_THRUST = 0.02  # against gravity at apogee
 _LONGEST_SEARCH_DAYS = 4000
 # In minimum time these scale with the costates.
-_PRICES = ("smoothing", "wall_stiffness", "ceiling_stiffness", "fluence_price")
+_PRICES = ("smoothing", "wall_stiffness", "ceiling_prices", "fluence_price")
 
 _INFEASIBLE = {
     "too_short": "{days:.6g} days is too short: the target takes at least {min_days:.6g}; "
@@ -142,7 +142,7 @@ def normalised(problem: Problem, departure: Any, final: Any) -> tuple[Any, Any, 
     return (
         departure * scale,
         final[:SIZE] * scale,
-        settings | {name: settings[name] * unit for name in _PRICES},
+        settings | {name: settings[name] * unit for name in _PRICES if settings[name] is not None},
     )
 
 
@@ -178,7 +178,7 @@ def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
         _notes(transfer, best, others),
         departure,
         final,
-        {name: float(value) for name, value in settings.items()},
+        plain_settings(settings),
         miss=float(np.max(abs(miss_of(problem, y0, path).miss[PRIMER]))),
         other_optima=tuple(unit * other.cost for other in others),
         warnings=(*warnings, *air_doubts(transfer, float(path.lowest_perigee), final)),

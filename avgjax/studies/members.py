@@ -68,7 +68,8 @@ class Chunk:
         self.samples[index] = sampled(problem, solved.unknowns, refinement.SAMPLE_TAUS, 1e-9)
         y0 = problem.departure(solved.unknowns)
         self.gradient[index] = gradient_of(problem, asked, y0, path.final, self.samples[index])
-        plain = found.settings == SETTINGS | {"fuel_weight": self.one.model.fuel_weight}
+        usual = SETTINGS | {"fuel_weight": self.one.model.fuel_weight}
+        plain = all(np.array_equal(found.settings[name], usual[name]) for name in usual)
         self.near.unknowns[index] = (
             found.departure[UNKNOWNS] if plain and found.propellant_kg else np.nan
         )

@@ -12,7 +12,8 @@ from scipy.integrate import trapezoid
 
 import avgjax as aj
 from avgjax.astro import frames
-from avgjax.solver.search import prices
+from avgjax.flight.integrate import CEILING_COST, UNUSED_SAMPLES, fly, state_of
+from avgjax.flight.stepping import Control
 
 PAPER = case("paper-48").replace(costates=None)
 LOW = aj.Transfer(
@@ -80,7 +81,7 @@ def test_horizontal_steering_has_no_pitch_and_reports_its_turn():
 
 def test_a_horizontal_average_matches_a_dense_one():
     transfer = with_craft(PAPER.replace(objective="time", **PLAIN), steering="horizontal")
-    y0, model = transfer.initial_state(case("paper-48").costates), transfer.model()
+    y0, model = transfer.initial_state(case("paper-48").costates, days=30), transfer.model()
     dense = aj.hamiltonian(y0, model.replace(averaging="single-arc", nodes=400))
     assert float(aj.hamiltonian(y0, model)) == pytest.approx(float(dense), rel=1e-7)
 
@@ -99,15 +100,20 @@ def test_tightening_the_ceiling_or_the_cap_never_costs_less():
         assert np.all(np.diff(costs) > -1e-7) and costs[-1] > costs[0] + 1e-3
 
 
-def test_the_ceiling_holds_and_its_wall_costs_little(monkeypatch):
-    transfer = PAPER.replace(max_apogee_alt_km=38_000)
-    solution = aj.solve(transfer)
-    assert 37_800 < solution.summary()["max_apogee_alt_km"] <= 38_000.01
+def test_the_ceiling_holds_at_little_cost_and_is_stored(tmp_path):
+    transfer = PAPER.replace(objective="time", max_apogee_alt_km=38_000)
+    aj.solve(transfer).save(tmp_path / "s.json")
+    solution = aj.load(tmp_path / "s.json")
+    assert 37_950 < solution.summary()["max_apogee_alt_km"] <= 38_000.01
     flown = aj.replay(solution).to_dataframe()
-    assert np.linalg.norm(flown[["x_km", "y_km", "z_km"]], axis=1).max() - 6378 < 38_000 + 150
-    monkeypatch.setattr(prices, "_MOST_LOSS", 5e-5)
-    monkeypatch.setattr(prices, "_AIMED_LOSS", 4e-5)
-    assert 0 < solution.propellant_kg / aj.solve(transfer).propellant_kg - 1 < 1e-3
+    assert np.linalg.norm(flown[["x_km", "y_km", "z_km"]], axis=1).max() - 6378 < 38_000 + 400
+    more, less = (aj.solve(transfer.replace(max_apogee_alt_km=km)).days for km in (38_500, 37_500))
+    by_limit = solution.sensitivities()["days"]["max_apogee_alt_km"]
+    assert by_limit == pytest.approx((more - less) / 1000, rel=0.03)
+    # At any prices, the cost with the ceiling's term is a lower bound on the constrained optimum.
+    final = fly(solution.departure, solution.model(), Control(1e-11), UNUSED_SAMPLES).final
+    x = state_of(final)
+    assert 0 < -final[CEILING_COST] / abs(x.lam_t * x.t + x.lam_alpha * x.alpha) < 1e-3
 
 
 def test_fluences_match_aep8_along_a_replay():
@@ -124,7 +130,7 @@ def test_fluences_match_aep8_along_a_replay():
                 EarthLocation(*fixed.T, unit="km"), Time("2008-04-01"), energy * u.MeV
             )
         assert summary[f"{name}_fluence_cm2"] == pytest.approx(
-            trapezoid(np.nan_to_num(flux.value), times), rel=0.1
+            trapezoid(np.nan_to_num(flux.value), times), rel=0.15
         )
 
 

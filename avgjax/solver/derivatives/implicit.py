@@ -11,7 +11,7 @@ from jax.flatten_util import ravel_pytree
 from avgjax.compile.kernel import Kernel, promoting
 from avgjax.constants import Number
 from avgjax.dynamics.model import SIZE
-from avgjax.flight.integrate import FLUENCE, LANES
+from avgjax.flight.integrate import CEILING_COST, FLUENCE, LANES
 from avgjax.problem.parameters import vary
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions.acceptance import request_of
@@ -32,25 +32,25 @@ class Ends(NamedTuple):
     fluence_price: Any
 
 
-def _price_direction(problem: Problem) -> Numbers:
-    """The fluence's price is one more unknown, with the limit as its equation."""
-    zero = jax.tree.map(jnp.zeros_like, problem)
-    zero = zero.with_model(fluence_price=problem.model.fluence_price)
+def _price_direction(problem: Problem, name: str) -> Numbers:
+    """A price's size is one more unknown, with its limit as the equation."""
+    zero = jax.tree.map(jnp.zeros_like, problem).with_model(**{name: getattr(problem.model, name)})
     return jax.tree.map(lambda part: part[None], zero.numbers())
 
 
 def _slopes(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array) -> Ends:
-    priced = problem.model.belt is not None
+    priced, ceiled = problem.model.belt is not None, problem.model.ceiling_prices is not None
+    prices = ["fluence_price"] * priced + ["ceiling_prices"] * ceiled
     # Error control needs each direction to be a change of ordinary size.
     values = jnp.abs(jnp.hstack(problem.numbers()))
     size = jnp.max(jnp.abs(jnp.hstack(inputs)) / jnp.where(values > 1e-30, values, 1.0), axis=1)
     size = jnp.where(size > 0, size, 1.0)
     parts = [
         problem.directions(problem.scale(unknowns), COUNT),
-        *[_price_direction(problem)] * priced,
+        *(_price_direction(problem, name) for name in prices),
     ]
     parts.append(Numbers(*(part / size[:, None] for part in inputs)))
-    own, total = COUNT + priced, COUNT + priced + len(size)
+    own, total = COUNT + len(prices), COUNT + len(prices) + len(size)
     rows = Numbers(
         *(
             jnp.pad(jnp.vstack(part), ((0, -total % LANES), (0, 0)))
@@ -71,6 +71,10 @@ def _slopes(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array) -> E
             price.at[COUNT].set(problem.model.fluence_price),
         )
         miss = jnp.vstack([miss, binds * (arrivals[:, FLUENCE] - limits) / problem.goal.fluence])
+    if ceiled:
+        # Holding the priced sum is enough for the cost's slopes; the costates' are approximate.
+        work = arrivals[:, CEILING_COST]
+        miss = jnp.vstack([miss, work / (abs(work[own - 1]) + 1e-150)])
     response = least_squares(miss[:, :own], -miss[:, own:])
     valid = size + 0 * sum(jnp.sum(shot.miss) for shot in shots)  # NaN if a flight stopped
     ends = Ends(rows.start[:total].T, arrivals[:, :SIZE].T, price)

@@ -65,7 +65,7 @@ def turns_far(start: np.ndarray, final: np.ndarray) -> Any:
 class Search:
     def __init__(self, problem: Problem, asked: acceptance.Request, budget: Budget) -> None:
         self.problem, self.asked, self.budget = problem, asked, budget
-        self.approach, self.pricing = Approach(problem, budget), prices.Pricing(asked)
+        self.approach, self.pricing = Approach(problem, budget), prices.Pricing(asked, budget)
         self.waiting = list(STRATEGIES)
         self.seen: list[Solved] = []  # rough roots, which are finished only once
         self.is_stiff = False
@@ -75,6 +75,8 @@ class Search:
         """Along a stiff wall, as along any boundary, a single shot diverges exponentially."""
         budget, accuracy = self.budget, min(max(start.root.accuracy, EXACT), 1e-3)
         options = {"first_step": 2.0, "most_steps": 5, "accuracy": accuracy}
+        if start.problem is end:  # a guess, which the caller can make again with a shorter step
+            return budget.within(MEDIUM, continue_to, start, end, budget, **options)
         if not self.is_stiff and (
             found := budget.within(SHORT, continue_to, start, end, budget, **options)
         ):

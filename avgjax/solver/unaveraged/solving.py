@@ -13,7 +13,7 @@ from avgjax.dynamics.model import DURATION, TIME
 from avgjax.flight.integrate import UNUSED_SAMPLES, fly
 from avgjax.flight.stepping import Control
 from avgjax.problem import canonical
-from avgjax.problem.outcome import Outcome
+from avgjax.problem.outcome import Outcome, plain_settings
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import report
 from avgjax.solver.conditions import acceptance
@@ -80,7 +80,7 @@ def _accepted(transfer: Transfer, solved: Solved, others: list[Solved]) -> Outco
         "the best of the neighbouring revolution counts",
         y0,
         path.final[: len(y0)].copy(),
-        {name: float(getattr(problem.model, name)) for name in SETTINGS},
+        plain_settings(vars(problem.model)),
         float(np.max(abs(miss_of(problem, y0, path).miss[PRIMER]))),
         other_optima=tuple(unit * spans.cost_of(other) for other in others),
         warnings=tuple(report.meaningless_angles(transfer, path.final)),
@@ -88,8 +88,8 @@ def _accepted(transfer: Transfer, solved: Solved, others: list[Solved]) -> Outco
     )
 
 
-def _with_thick_walls(mean: Problem, averaged: Outcome) -> tuple[Problem, np.ndarray, np.ndarray]:
-    """An apsis swings within each revolution by far more than an averaged wall is thick."""
+def _with_a_thick_floor(mean: Problem, averaged: Outcome) -> tuple[Problem, np.ndarray, np.ndarray]:
+    """The perigee swings within each revolution by far more than an averaged wall is thick."""
     asked = acceptance.request_of(averaged.transfer)
     changes = thickened(mean.model, asked, 2 * mean.reach / averaged.revolutions)
     if changes and (start := correct(mean, averaged.departure[UNKNOWNS], Budget(), focus_of(mean))):
@@ -106,7 +106,7 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
     mean = mean.normed(averaged.costates).with_goal(
         final_mass=as_solved(mean, asked, averaged.departure, averaged.final).goal.final_mass
     )
-    mean, costates, final = _with_thick_walls(mean, averaged)
+    mean, costates, final = _with_a_thick_floor(mean, averaged)
     model = canonical.model(transfer, unaveraged=True, span_days=2 * averaged.days + 10)
     start = transfer.initial_state(costates, days=averaged.days)
     settings = {name: getattr(mean.model, name) for name in SETTINGS}
@@ -143,7 +143,7 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
         yield 4
         for accuracy, stride in ((spans.ROUGH, 5e-3), (exactness, 1e-3)):
             found = None if found is None else arrival.settle(found, budget, accuracy, stride)
-        found = None if found is None else Pricing(asked).keep_limits(found, repriced)
+        found = None if found is None else Pricing(asked, budget).keep_limits(found, repriced)
         if found and (
             outcome := _accepted(transfer, found, [c for c in candidates if c is not candidate])
         ):
