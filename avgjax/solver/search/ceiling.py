@@ -4,6 +4,7 @@ A penalty wall cannot serve. The optimum rides along the ceiling, where a wall t
 makes one shot diverge exponentially. A price that is a function of time alone has no such feedback.
 """
 
+import logging
 from functools import cached_property
 from typing import Any
 
@@ -14,10 +15,14 @@ from avgjax.dynamics.geometry import apogee
 from avgjax.dynamics.limits import KNOTS, spline_basis
 from avgjax.dynamics.model import TIME
 from avgjax.flight.integrate import UNUSED_SAMPLES, state_of
+from avgjax.solver.conditions import acceptance
 from avgjax.solver.conditions.problem import COUNT, Problem
 from avgjax.solver.conditions.shooting import shoot, trial_control
 from avgjax.solver.methods.budget import Budget
-from avgjax.solver.search.stages import Solved, focus_of
+from avgjax.solver.methods.newton import EXACT
+from avgjax.solver.search.stages import MOST_LOSS, SHORT, Solved, continue_to, focus_of
+
+log = logging.getLogger("avgjax")
 
 _TAUS = np.linspace(0, 1, len(UNUSED_SAMPLES))
 _NUDGE = 1e-4
@@ -41,8 +46,8 @@ def _complementary(matrix: np.ndarray, excess: np.ndarray, prices: np.ndarray) -
 class Ceiling:
     """One root's heights over the limit, and how they answer to the prices."""
 
-    def __init__(self, solved: Solved, limit: float, worth: float, budget: Budget) -> None:
-        self.limit, self.worth, self.budget = limit, worth, budget
+    def __init__(self, solved: Solved, limit: float, budget: Budget) -> None:
+        self.limit, self.budget = limit, budget
         model, duration = solved.problem.model, float(solved.final[TIME])
         times = model.ceiling_times
         if times is None or not 0.8 < duration / times[1] < 1.05:
@@ -55,7 +60,7 @@ class Ceiling:
         self.means = basis.T / np.max(basis.sum(axis=0))  # of the heights, about each knot
         self.highest = float(solved.path.highest_apogee) - limit
         # By duality, the price of the room that is left is what holding the limit costs in excess.
-        self.pushes = basis @ self.prices / worth
+        self.pushes = basis @ self.prices / solved.worth
         self.loss = float(self.pushes @ abs(self.heights))
 
     def _flown(self, problem: Problem, unknowns: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
@@ -86,7 +91,9 @@ class Ceiling:
         problem, unknowns = self.solved.problem, self.solved.unknowns
         near = (self.prices > 0) | (self.means @ (self.heights > -abs(self.highest)) > 0)
         nudge = _NUDGE * focus_of(problem)
-        step = 10 * nudge * self.worth / (self.solved.final[TIME] * self.limit * problem.reach)
+        step = (
+            10 * nudge * self.solved.worth / (self.solved.final[TIME] * self.limit * problem.reach)
+        )
         flights = [
             *((problem, unknowns + nudge * change) for change in np.diag(problem.scale(unknowns))),
             *(
@@ -109,3 +116,38 @@ class Ceiling:
         prices = _complementary(lowering + ridge, self.excess(room), self.prices)
         point = root.point - np.append(moves @ (prices - self.prices), 0)
         return Solved(problem.with_model(ceiling_prices=prices), root._replace(point=point))
+
+
+def under_the_ceiling(
+    start: Solved, asked: acceptance.Request, budget: Budget, rough: bool
+) -> Solved | None:
+    def is_passed(solved: Solved) -> bool:
+        return bool(acceptance.limit_errors(asked, solved.path)["max_apogee_alt_km"] > 1)
+
+    is_priced, reach = start.problem.model.ceiling_prices is not None, start.problem.reach
+    if not (is_priced or is_passed(start)):
+        return start
+    limit = 1 + asked.max_apogee_alt_km / asked.radius_km
+    now, room, kept = Ceiling(start, limit, budget), np.zeros(len(_TAUS)), None
+    damping = 3e-3 if is_priced else 0.3
+    options = {
+        "first_step": 2.0,
+        "most_steps": 5,
+        "accuracy": min(max(start.root.accuracy, EXACT), 1e-4),
+    }
+    for _ in range(30):
+        log.debug("the ceiling is passed by %.1e, at a cost of %.1e", now.highest, now.loss)
+        passed, left = is_passed(start), now.residual(room)
+        is_settled = left < now.highest / 2 if passed else left * now.pushes.sum() < MOST_LOSS / 3
+        if rough and now.highest < 5e-3 * limit * reach and now.loss < 3 * MOST_LOSS:
+            return start
+        if not passed and (is_settled or now.loss < MOST_LOSS):
+            return start
+        kept, room = kept if passed else start, now.widened(room) if is_settled else room
+        guess = now.better(room, damping)
+        moved = budget.within(2 * SHORT, continue_to, guess, guess.problem, budget, **options)
+        if moved and (trial := Ceiling(moved, limit, budget)).residual(room) < now.residual(room):
+            start, now, damping = moved, trial, max(damping / 5, 1e-5)
+        elif (damping := 8 * damping) > 100:
+            break
+    return start if rough else kept

@@ -22,6 +22,8 @@ from avgjax.solver.search.strategies import STRATEGIES
 log = logging.getLogger("avgjax")
 
 _CONFIRMING_TOL, _MILD_GAIN = 1e-12, 100
+_CEILING_SMOOTHINGS = (0.06, 0.015)  # sharpening moves the apogee, so it is repriced on the way
+_MOST_UNHELD = 4
 _FURTHER = 1.5e4  # steps after which no new strategy is begun, once there is a root
 
 
@@ -68,15 +70,18 @@ class Search:
         self.approach, self.pricing = Approach(problem, budget), prices.Pricing(asked, budget)
         self.waiting = list(STRATEGIES)
         self.seen: list[Solved] = []  # rough roots, which are finished only once
-        self.is_stiff = False
+        self.is_stiff, self.unheld = False, 0  # how many roots could not be kept to the limits
         self.broken: list[str] = []  # limits that an extremal was found to pass
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Other strategies mostly lead to the same limits by the same way."""
+        return self.pricing.fluence.has_levelled or self.unheld >= _MOST_UNHELD
 
     def _repriced(self, start: Solved, end: Problem) -> Solved | None:
         """Along a stiff wall, as along any boundary, a single shot diverges exponentially."""
         budget, accuracy = self.budget, min(max(start.root.accuracy, EXACT), 1e-3)
         options = {"first_step": 2.0, "most_steps": 5, "accuracy": accuracy}
-        if start.problem is end:  # a guess, which the caller can make again with a shorter step
-            return budget.within(MEDIUM, continue_to, start, end, budget, **options)
         if not self.is_stiff and (
             found := budget.within(SHORT, continue_to, start, end, budget, **options)
         ):
@@ -94,13 +99,22 @@ class Search:
 
     def finish(self, start: Solved) -> Solved | None:
         """From a smooth or rough root to an exact and accepted one."""
-        self.broken = prices.broken(start, self.asked) or self.broken
+        self.broken = (passed := prices.broken(start, self.asked)) or self.broken
+        self.unheld += bool(passed)
         # The smooth problem bends more readily.
         found = self.pricing.keep_limits(start, self._repriced, rough=True)
+        for smoothing in _CEILING_SMOOTHINGS:
+            model = None if found is None else found.problem.model
+            if found and model and model.ceiling_prices is not None and model.smoothing > smoothing:
+                narrower = self.budget.within(
+                    MEDIUM, engine.with_smoothing, found, smoothing, self.budget
+                )
+                found = narrower and self.pricing.keep_limits(narrower, self._repriced, rough=True)
         found = None if found is None else self._exact(found)
         if found is not None:
             self.broken = prices.broken(found, self.asked) or self.broken
             found = self.pricing.keep_limits(found, self._repriced)
+        self.unheld -= bool(passed and found)
         return None if found is None else confirm(found, self.asked)
 
     def _rough_roots(self, most: int | None) -> Iterator[Optimum | None]:
@@ -149,7 +163,7 @@ class Search:
         found: list[Optimum] = []
         roots = self._rough_roots(most)
         with suppress(Exhausted):
-            while not found and not self.pricing.has_levelled:
+            while not found and not self.is_hopeless:
                 if (first := next(filter(None, roots), None)) is None:
                     if most is not None or not any(s.applies(self.approach) for s in self.waiting):
                         break

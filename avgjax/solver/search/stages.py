@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from avgjax.dynamics.model import MASS, Model
-from avgjax.flight.integrate import Path, state_of
+from avgjax.dynamics.model import MASS, TIME, Model
+from avgjax.flight.integrate import FLUENCE, Path, state_of
 from avgjax.solver.conditions.problem import TIMING, Problem
 from avgjax.solver.conditions.shooting import Family, Shooting
 from avgjax.solver.methods.budget import Budget
@@ -14,6 +14,7 @@ from avgjax.solver.methods.newton import EXACT, Root, newton
 
 # The steps allowed to Newton alone, to a continuation, and to multiple shooting.
 SHORT, MEDIUM, LONG = 1.2e4, 4e4, 2e5
+MOST_LOSS = 1e-3  # what holding a limit may add to the constrained optimum's cost
 GUESS = 1e-2  # the accuracy of a root that only starts the next stage
 
 
@@ -50,6 +51,14 @@ class Solved(NamedTuple):
         """What more time would add to the Hamiltonian's cost, for a target that stands still."""
         x = state_of(self.final)
         return float(-x.lam_t - x.lam_alpha * x.alpha / x.t)
+
+    @property
+    def worth(self) -> float:
+        """The cost, in the Hamiltonian's units."""
+        if self.problem.model.fuel_weight:
+            return self.propellant
+        priced = self.problem.model.fluence_price * self.final[FLUENCE]
+        return max(abs(self.time_slope) * self.final[TIME], 0.1 * priced)
 
     def is_like(self, other: "Solved") -> bool:
         scale = self.problem.scale(self.unknowns)

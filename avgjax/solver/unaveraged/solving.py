@@ -126,14 +126,8 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
     exactness = min(max(2e-8, 3e-10 * turns), 3e-7)  # the flights' own noise grows with the turns
 
     def repriced(start: Solved, end: Problem) -> Solved | None:
-        found = continue_to(
-            start, end, budget, focus=1.0, first_step=2.0, accuracy=exactness, most_steps=12
-        )
-        return (
-            found
-            if found is None or transfer.longitude_deg is None
-            else arrival.settle(found, budget, exactness, 0.0)
-        )
+        options = {"focus": 1.0, "first_step": 2.0, "accuracy": exactness, "most_steps": 12}
+        return continue_to(start, end, budget, **options)
 
     for candidate in candidates[:3]:
         yield 2
@@ -144,6 +138,8 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
         for accuracy, stride in ((spans.ROUGH, 5e-3), (exactness, 1e-3)):
             found = None if found is None else arrival.settle(found, budget, accuracy, stride)
         found = None if found is None else Pricing(asked, budget).keep_limits(found, repriced)
+        if found and transfer.longitude_deg is not None:
+            found = arrival.settle(found, budget, exactness, 0.0)
         if found and (
             outcome := _accepted(transfer, found, [c for c in candidates if c is not candidate])
         ):
