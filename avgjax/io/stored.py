@@ -13,7 +13,7 @@ from avgjax.constants import SETTINGS
 from avgjax.errors import InputError
 from avgjax.files import atomic_write
 from avgjax.io.case import from_tables, to_tables
-from avgjax.problem.outcome import plain_settings
+from avgjax.problem.settings import plain_settings
 from avgjax.values import Record
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from avgjax.constants import COSTATE_KEYS, SETTINGS, Number
+from avgjax.constants import COSTATE_KEYS, Number
 from avgjax.dynamics.model import ALL_COSTATES, COSTATES, LONGITUDE, MASS, SIZE, TIME, Model
 from avgjax.errors import InputError, SolveError
 from avgjax.flight.propagation import propagate
@@ -27,15 +27,6 @@ def figures(transfer: Transfer, departure: Any, final: Any) -> dict[str, Number]
         * array_module(last).log(first / last),
         "revolutions": (final[..., LONGITUDE] - departure[..., LONGITUDE]) / (2 * np.pi),
     }
-
-
-def plain_settings(given: dict[str, Any]) -> dict[str, Any]:
-    """Each of `SETTINGS` as a float, an array or None."""
-
-    def plain(value: Any) -> Any:
-        return np.array(value, float) if np.ndim(value) else None if value is None else float(value)
-
-    return {name: plain(given[name]) for name in SETTINGS}
 
 
 def report(transfer: Transfer, departure: Any, final: Any, unaveraged: bool) -> dict[str, Any]:

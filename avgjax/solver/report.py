@@ -9,7 +9,8 @@ from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.model import ALL_COSTATES, ELEMENT_COSTATES, SIZE
 from avgjax.flight.integrate import state_of
 from avgjax.problem import canonical
-from avgjax.problem.outcome import Outcome, figures, plain_settings
+from avgjax.problem.outcome import Outcome
+from avgjax.problem.settings import plain_settings
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions import acceptance, scales
 from avgjax.solver.conditions.problem import PRIMER, Problem
@@ -34,7 +35,7 @@ _INFEASIBLE = {
 }
 _NOT_CONVERGED = {
     "min_perigee_alt_km": "the optimum dips under min_perigee_alt_km, and none was found above it: "
-    "lower the floor, or give fewer days",
+    "lower the floor, give fewer days, or leave an angle of the target free",
     "max_apogee_alt_km": "the optimum rises over max_apogee_alt_km, and none was found under it: "
     "raise the ceiling, or give more days",
     "max_proton_fluence_cm2": "no optimum was found at max_proton_fluence_cm2: raise the limit",

@@ -13,7 +13,8 @@ from avgjax.dynamics.model import DURATION, TIME
 from avgjax.flight.integrate import UNUSED_SAMPLES, fly
 from avgjax.flight.stepping import Control
 from avgjax.problem import canonical
-from avgjax.problem.outcome import Outcome, plain_settings
+from avgjax.problem.outcome import Outcome
+from avgjax.problem.settings import plain_settings
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import report
 from avgjax.solver.conditions import acceptance
