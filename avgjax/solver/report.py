@@ -9,7 +9,7 @@ from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.model import ALL_COSTATES, ELEMENT_COSTATES, SIZE
 from avgjax.flight.integrate import state_of
 from avgjax.problem import canonical
-from avgjax.problem.outcome import Outcome
+from avgjax.problem.outcome import Outcome, figures
 from avgjax.problem.settings import plain_settings
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions import acceptance, scales
