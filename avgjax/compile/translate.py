@@ -1,7 +1,7 @@
 """From a jaxpr to a graph: one rule for each primitive."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple, cast
 
 import jax
@@ -15,6 +15,7 @@ from avgjax.compile.graph import Cells, Graph, Node, Region, Store, Unsupported
 _CALLS = ("jit", "closed_call", "custom_jvp_call", "custom_vjp_call", "checkpoint", "remat2")
 # Equinox's, which diffrax's steps use.
 _WRITTEN_IN_JAX = ("unvmap_any", "nonbatchable", "select_if_vmap", "maybe_set")
+_HIGH_LEVEL = "call_hi_primitive"  # such as `custom_root`, which JAX expands before lowering
 _RENAMED = {"add_any": "add", "convert_element_type": "convert", "select_n": "select"}
 _REDUCTIONS = {"sum": "add", "prod": "mul", "max": "max", "min": "min", "and": "and", "or": "or"}
 _NEUTRAL = {"add": 0, "mul": 1, "and": True, "or": False}
@@ -63,9 +64,10 @@ def _rule(graph: Graph, eqn: Any, args: list[Cells]) -> Any:
     outputs = [variable.aval for variable in eqn.outvars]
     if name in _CALLS:
         return run(graph, params.get("jaxpr") or params["call_jaxpr"], args)
-    if name in _WRITTEN_IN_JAX:
+    if name in (*_WRITTEN_IN_JAX, _HIGH_LEVEL):
+        expand = eqn.primitive.to_lojax if name == _HIGH_LEVEL else eqn.primitive.impl
         avals = [jax.ShapeDtypeStruct(atom.aval.shape, atom.aval.dtype) for atom in eqn.invars]
-        results = run(graph, jax.make_jaxpr(partial(eqn.primitive.impl, **params))(*avals), args)
+        results = run(graph, jax.make_jaxpr(partial(expand, **params))(*avals), args)
         return results if eqn.primitive.multiple_results else results[0]
     if name in CONTROL:
         return CONTROL[name](graph, args, outputs, params)
@@ -124,6 +126,20 @@ def _sign(graph: Graph, x: Cells) -> Cells:
     zero, one, minus = (graph.constant(np.array(n).astype(graph.dtype(x))) for n in (0, 1, -1))
     x = apply(graph, "select", apply(graph, "gt", x, zero), x, one)
     return apply(graph, "select", apply(graph, "lt", x, zero), x, minus)
+
+
+def _multiply_add(graph: Graph, x: Cells, y: Cells, z: Cells, **_: Any) -> Cells:
+    return apply(graph, "add", apply(graph, "mul", x, y), z)
+
+
+def _polynomial(graph: Graph, x: Cells, *coefficients: Cells, **_: Any) -> Cells:
+    x, *terms = np.broadcast_arrays(x, *coefficients)
+    return reduce(lambda total, term: _multiply_add(graph, total, x, term), reversed(terms))
+
+
+def _one_minus_square(graph: Graph, x: Cells, **_: Any) -> Cells:
+    one = graph.constant(1, graph.dtype(x))
+    return apply(graph, "mul", apply(graph, "sub", one, x), apply(graph, "add", one, x))
 
 
 def _sort(graph: Graph, keys: Cells, *others: Cells, dimension: int, **_: Any) -> list[Cells]:
@@ -240,6 +256,10 @@ _RULES: dict[str, Callable[..., Any]] = {
     "dot_general": _dot,
     "integer_pow": _integer_pow,
     "pow": _pow,
+    "one_minus_square": _one_minus_square,
+    "fma": _multiply_add,
+    "fmuladd": _multiply_add,
+    "polynomial": _polynomial,
     "sign": _sign,
     "sort": _sort,
     "empty": lambda graph, shape, dtype, **_: graph.constant(np.zeros(shape), dtype),
