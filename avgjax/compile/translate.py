@@ -12,7 +12,15 @@ from avgjax.compile import arithmetic, indexing, instructions
 from avgjax.compile.arithmetic import apply
 from avgjax.compile.graph import Cells, Graph, Node, Region, Store, Unsupported
 
-_CALLS = ("jit", "closed_call", "custom_jvp_call", "custom_vjp_call", "checkpoint", "remat2")
+_CALLS = (
+    "jit",
+    "eval_jaxpr",
+    "closed_call",
+    "custom_jvp_call",
+    "custom_vjp_call",
+    "checkpoint",
+    "remat2",
+)
 # Equinox's, which diffrax's steps use.
 _WRITTEN_IN_JAX = ("unvmap_any", "nonbatchable", "select_if_vmap", "maybe_set")
 _HIGH_LEVEL = "call_hi_primitive"  # such as `custom_root`, which JAX expands before lowering
