@@ -180,10 +180,8 @@ def mission(seed: int, index: int) -> Mission:
 def mission_with_limits(seed: int, index: int) -> Mission:
     """Two or three limits at once. A ceiling or a fluence is set under the free optimum's."""
     rng = np.random.default_rng([seed, index, 1])
-    draw, family = (
-        rng.uniform,
-        ("gto-geo", "meo", "nearby-plane", "gto-geo", "leo-raise")[index % 5],
-    )
+    draw = rng.uniform
+    family = ("gto-geo", "meo", "nearby-plane", "gto-geo", "leo-raise")[index % 5]
     transfer = _transfer(family, rng, *((200, 600) if family == "nearby-plane" else (30, 600)))
     low = family in ("nearby-plane", "leo-raise")
     chosen = rng.permutation(["cap", "horizontal", *(["plane"] if low else ["ceiling", "fluence"])])

@@ -104,10 +104,8 @@ def transformed() -> list[list]:
 
 def main() -> None:
     os.environ["AVGJAX_CACHE_DIR"] = SCRATCH.name
-    command, imports = (
-        partial(python, "-m", "avgjax", "solve", PAPER),
-        partial(python, "-c", "import jax, diffrax"),
-    )
+    command = partial(python, "-m", "avgjax", "solve", PAPER)
+    imports = partial(python, "-c", "import jax, diffrax")
     peaks: list[float] = []
     first = seconds(lambda: peaks.append(command()))
     warm, bare = in_turns(5, lambda: peaks.append(command()), imports)

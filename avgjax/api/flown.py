@@ -75,10 +75,8 @@ class Flown:
     @cached_property
     def final_orbit(self) -> dict[str, float]:
         """Mean elements; osculating ones for the replay of an unaveraged solution."""
-        transfer, osculating = (
-            self.solution.transfer,
-            self.solution.unaveraged and self.replans is None,
-        )
+        transfer = self.solution.transfer
+        osculating = self.solution.unaveraged and self.replans is None
         x = (
             elements_of(self._path.last.state, transfer, osculating)
             if self.ok

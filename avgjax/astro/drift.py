@@ -29,10 +29,8 @@ def rates_deg_day(a_km: Number, e: Number, cos_i: Number, body: Body, degree: in
     motion = (body.mu_km3_s2 / a_km**3) ** 0.5 * DAY_S * 180 / np.pi
     for n in range(2, degree + 1, 2):
         size = -motion * body.zonals(n)[-1] * (body.radius_km / (a_km * roundness)) ** n
-        (tilt, by_cos), (shape, by_square) = (
-            _with_slope(_TILT[n], cos_i),
-            _with_slope(_SHAPE[n], e * e),
-        )
+        (tilt, by_cos) = _with_slope(_TILT[n], cos_i)
+        (shape, by_square) = _with_slope(_SHAPE[n], e * e)
         node = node - size * by_cos * shape
         perigee = perigee + size * tilt * ((2 * n - 1) * shape + 2 * roundness * by_square)
     return node, perigee - cos_i * node

@@ -66,10 +66,8 @@ class Path:
                 share=steps.share * (engine.thrust > 0) + (engine.min_thrust > 0)
             )
             self.parts += [Steps(*(part[taken] for part in steps))] if taken.any() else []
-            self.last, self.stopped = (
-                Point(float(steps.end[-1]), steps.states[-1, -1]),
-                not step > 1e-7,
-            )
+            self.last = Point(float(steps.end[-1]), steps.states[-1, -1])
+            self.stopped = not step > 1e-7
         for name in ("steps", "_points"):
             vars(self).pop(name, None)
         return self

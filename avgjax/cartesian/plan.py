@@ -83,10 +83,8 @@ class Plan:
     def _knots(self) -> np.ndarray:
         """The next table's times from its start, in TU."""
         x, model = state_of(self._y), self.model
-        left, period = (
-            (self.end - self.starts[-1]) / self.unit,
-            2 * np.pi * (x.p / (1 - x.f**2 - x.g**2)) ** 1.5,
-        )
+        left = (self.end - self.starts[-1]) / self.unit
+        period = 2 * np.pi * (x.p / (1 - x.f**2 - x.g**2)) ** 1.5
         if model.averaging != "none":
             drift_time = period * x.p**2 / (3 * model.zonals[0] + 1e-30)  # about half a turn
             longest = min(

@@ -70,10 +70,8 @@ def replayed(solution: Outcome) -> Path:
     )
     # An open loop has no gauge: it spends a little more or less than the solution does.
     engine = engine_of(transfer)._replace(dry_mass=0.0)
-    path, cap = (
-        Path(departure(transfer, solution.unaveraged)),
-        transfer.spacecraft.max_burn_fraction,
-    )
+    path = Path(departure(transfer, solution.unaveraged))
+    cap = transfer.spacecraft.max_burn_fraction
     if cap is not None and cap < 1:
         return _governed(path, world, plan, engine, cap)
     return path.fly(world, plan.law_at, engine, plan.end)

@@ -73,10 +73,8 @@ def advance(
 
     def attempt(t: Array, state: Array, step: Array) -> Steps:
         mode, first_direction = look(t, state)
-        share, later = (
-            mode[0] * jnp.where(mode[1], 1.0, engine.in_shadow),
-            jnp.minimum(t + step, end),
-        )
+        share = mode[0] * jnp.where(mode[1], 1.0, engine.in_shadow)
+        later = jnp.minimum(t + step, end)
         args = (world, law, engine, share, mode[1] * 1.0)
         new, error, dense, _, _ = solver.step(
             term, t, later, state, args, (jnp.array(True), jnp.zeros(7)), False

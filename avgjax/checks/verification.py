@@ -97,10 +97,8 @@ def _compare(
         raise InputError(f"{argument} is not an array of numbers: give one") from None
     yours = yours.ravel() if kind == "rates" else yours
     if yours.shape != truth[chosen].shape:
-        order, size = (
-            " ".join(NAMES[n] for n in places),
-            " × ".join([str(len(places))] * truth.ndim),
-        )
+        order = " ".join(NAMES[n] for n in places)
+        size = " × ".join([str(len(places))] * truth.ndim)
         raise InputError(
             f"{argument} has shape {yours.shape}: give {size}, in the order {order}, "
             "or name its variables"
@@ -142,10 +140,8 @@ def combined(reports: Sequence[Verification]) -> Verification:
         (m for report in reports for m in report.mismatches), key=lambda m: -m.error
     )
     explanations = dict.fromkeys(report.explanation for report in reports if report.explanation)
-    worst, entries = (
-        max(report.error for report in reports),
-        sum(report.entries for report in reports),
-    )
+    worst = max(report.error for report in reports)
+    entries = sum(report.entries for report in reports)
     return Verification(worst, tuple(mismatches), entries, "; ".join(explanations))
 
 
@@ -175,10 +171,8 @@ def verify(
         "jacobian": jacobian if my_jacobian is None else my_jacobian,
         "stm": stm,
     }
-    given, places = (
-        {kind: value for kind, value in kinds.items() if value is not None},
-        places_of(variables),
-    )
+    given = {kind: value for kind, value in kinds.items() if value is not None}
+    places = places_of(variables)
     if not given:
         raise InputError("there is nothing to check: give rates, a Jacobian or stm")
     y = np.array(y, float)

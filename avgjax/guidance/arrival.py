@@ -51,10 +51,8 @@ class Arrival:
         if wanted.get("e") == 0:
             wanted.pop("argp_deg", None)
         if self.transfer.longitude_deg is not None:
-            flown["longitude_deg"], wanted["longitude_deg"] = (
-                longitude_of(self.point, self.transfer),
-                self.transfer.longitude_deg,
-            )
+            flown["longitude_deg"] = longitude_of(self.point, self.transfer)
+            wanted["longitude_deg"] = self.transfer.longitude_deg
         misses = {name: float(flown[name] - value) for name, value in wanted.items()}
         return {
             name: _wrapped(miss) if name.endswith("_deg") else miss for name, miss in misses.items()

@@ -41,11 +41,9 @@ def _stop(path: Path, pilot: Pilot) -> str:
 
 def guided(solution: Outcome, faults: Faults) -> Guided:
     require_flight(solution)
-    pilot, path, outages = (
-        Pilot(solution),
-        Path(departure(solution.transfer, False)),
-        faults.spans(),
-    )
+    pilot = Pilot(solution)
+    path = Path(departure(solution.transfer, False))
+    outages = faults.spans()
     world, nominal = pilot.predictor.world, pilot.nominal
     true = nominal._replace(
         thrust=faults.thrust_scale * nominal.thrust,

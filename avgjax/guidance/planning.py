@@ -34,10 +34,8 @@ class Planner:
         """Its clock starts at `now`, in the frame and on the tables of the whole flight."""
         transfer = predictor.transfer
         self.predictor, self.now, self.last, self.unit = predictor, now, last, last.unit
-        problem, elapsed = (
-            report.posed(transfer, 2 * last.end / DAY_S + 60),
-            now.seconds / self.unit,
-        )
+        problem = report.posed(transfer, 2 * last.end / DAY_S + 60)
+        elapsed = now.seconds / self.unit
         start, model, goal = np.zeros(SIZE), problem.model, problem.goal
         start[: LONGITUDE + 1], start[MASS] = elements_of(now.state, transfer), now.state[6]
         strength = predictor.engine.thrust / nominal_thrust
@@ -55,11 +53,9 @@ class Planner:
         self.problem = scales.with_reach(Problem(start, model, goal._replace(**pairs, fluence=0.0)))
 
     def _asked(self) -> Request:
-        asked, x, days = (
-            request_of(self.predictor.transfer),
-            state_of(self.problem.start),
-            self.now.seconds / DAY_S,
-        )
+        asked = request_of(self.predictor.transfer)
+        x = state_of(self.problem.start)
+        days = self.now.seconds / DAY_S
         low, high = (asked.radius_km * (float(radius(x)) - 1) for radius in (perigee, apogee))
         return asked._replace(
             raan_deg=asked.raan_deg + asked.raan_deg_day * days,
@@ -96,10 +92,8 @@ class Planner:
             settings["ceiling_times"] = settings["ceiling_times"] - waited
         if not np.isfinite(guess).all() or guess[-1] <= 0 or settings["cutoff"] <= 0:
             return None
-        problem, budget = (
-            phasing.with_phase_price(problem.with_model(**settings), y[LAMBDA_L]),
-            Budget(),
-        )
+        problem = phasing.with_phase_price(problem.with_model(**settings), y[LAMBDA_L])
+        budget = Budget()
         options = {"accuracy": _ACCURACY, "focus": focus_of(problem)}
         found = budget.within(MEDIUM / 4, correct, problem, guess, budget, **options)
         return found or budget.within(

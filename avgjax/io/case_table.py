@@ -28,10 +28,8 @@ def is_carried(name: str) -> bool:
     """Whether a column is text to carry along. One that looks meant as an input is an error."""
     if name in _COLUMNS:
         return name == "label"
-    words, keys = (
-        re.findall(r"[a-z\d]+", name.lower()),
-        {*TOP, *(key for keys in TABLES.values() for key in keys)},
-    )
+    words = re.findall(r"[a-z\d]+", name.lower())
+    keys = {*TOP, *(key for keys in TABLES.values() for key in keys)}
     stems = {"_".join(words[:count]) for count in (len(words), len(words) - 1)} - {
         "",
         "body",

@@ -31,7 +31,7 @@ def _entries(text: str) -> list[Entry]:
 
 def _key(text: Any) -> str:
     """Without what people vary: letter case, spaces, leading zeros, a designator's century."""
-    key = " ".join(str(text).upper().split())
+    key = " ".join(str(text).upper().split()).removesuffix(".0")
     if alpha_5 := re.fullmatch(r"([A-HJ-NP-Z])(\d{4})", key):
         return f"{10 + 'ABCDEFGHJKLMNPQRSTUVWXYZ'.index(alpha_5[1])}{alpha_5[2]}"
     return re.sub(r"^\d\d(\d\d)-(\d{3}[A-Z]+)$", r"\1\2", key).lstrip("0")

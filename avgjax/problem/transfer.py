@@ -138,11 +138,9 @@ class Transfer(Record):
         self._set(epoch_et=et, epoch=to_utc(et)[0] + "Z" if known(et) else None)
 
     def _check_limits(self, name: str, orbit: Orbit | Aim) -> None:
-        radius, floor, ceiling = (
-            self.body.radius_km,
-            self.min_perigee_alt_km,
-            self.max_apogee_alt_km,
-        )
+        radius = self.body.radius_km
+        floor = self.min_perigee_alt_km
+        ceiling = self.max_apogee_alt_km
         # With an element free, these are the highest perigee and the lowest apogee that it allows.
         lone = (getattr(orbit, key, None) for key in ("perigee_alt_km", "apogee_alt_km"))
         low = high = next((altitude for altitude in lone if altitude is not None), None)

@@ -53,10 +53,8 @@ def fly_runs(
             raise InterruptedError
         faults = draw(scatter, int(run), solution.days)
         path, status, replans = guided(solution, faults)
-        (seconds, state), spans = (
-            path.last,
-            [span for span in faults.spans() if span[0] < path.last.seconds],
-        )
+        (seconds, state) = path.last
+        spans = [span for span in faults.spans() if span[0] < path.last.seconds]
         figures = np.array([seconds / DAY_S, path.first.state[6] - state[6], state[6]])
         drawn = [
             faults.thrust_scale,

@@ -82,10 +82,8 @@ class Chunk:
         solved = wave[good := found.code == 0]
         for name in ("departure", "final", "samples", "slopes", "gradient"):
             getattr(self, name)[solved] = getattr(found, name)[good]
-        self.near.unknowns[solved], self.near.waiting[solved] = (
-            found.departure[good][:, UNKNOWNS],
-            False,
-        )
+        self.near.unknowns[solved] = found.departure[good][:, UNKNOWNS]
+        self.near.waiting[solved] = False
         self.rows["status"][solved] = "converged"
         # Where there are several optima, the neighbour's may be a poor one.
         self.rivalled += solved[turns_far(self.departure[solved], self.final[solved])].tolist()

@@ -37,10 +37,8 @@ def with_node(node):
 def test_a_coast_follows_sgp4_whatever_the_node():
     errors = []
     for node in (0, 90, 180, 270):
-        satellite, flown = (
-            Satrec.twoline2rv(*with_node(node)),
-            coasted(aj.Orbit.from_tle(with_node(node)), 180),
-        )
+        satellite = Satrec.twoline2rv(*with_node(node))
+        flown = coasted(aj.Orbit.from_tle(with_node(node)), 180)
         satellite.sgp4_tsince(180 * 1440)
         assert flown["i_deg"] == pytest.approx(97.6, abs=0.01)
         errors.append((flown["raan_deg"] - np.degrees(satellite.Om) + 180) % 360 - 180)

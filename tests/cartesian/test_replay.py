@@ -108,11 +108,9 @@ def test_the_compiled_flight_is_scipys_with_every_force():
     y0, settings = transfer.initial_state({"p": -6, "f": 5, "h": 3}), solved("paper-48").settings
     final = np.asarray(aj.propagate(y0, transfer.model()).final)
     flown = aj.replay(aj.Solution(transfer, "converged", "", y0, final, settings))
-    path, truth, state = (
-        flown._path,
-        Forces(transfer, 43_200),
-        flown.to_dataframe(2).loc[0, STATE].to_numpy(float),
-    )
+    path = flown._path
+    truth = Forces(transfer, 43_200)
+    state = flown.to_dataframe(2).loc[0, STATE].to_numpy(float)
     starts, ends, modes = runs(path, 2 * path.steps.share + path.steps.sunlit)
     for first, last, mode in zip(starts, ends, modes, strict=True):
         steering = (

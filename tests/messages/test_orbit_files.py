@@ -13,10 +13,8 @@ import avgjax as aj
 from avgjax.astro.dates import to_et
 
 SHELL = aj.Orbit.from_file(FAULTS / "shell.tle")
-OMM, OPM = (
-    (FAULTS / "blank-header.omm").read_text(),
-    (FAULTS / "two-states.opm").read_text().rpartition("EPOCH")[0],
-)
+OMM = (FAULTS / "blank-header.omm").read_text()
+OPM = (FAULTS / "two-states.opm").read_text().rpartition("EPOCH")[0]
 
 
 @pytest.fixture
@@ -110,10 +108,8 @@ def test_a_tle_on_a_leap_second_day():
 
 
 def test_an_earth_fixed_state_lands_where_astropy_puts_it(read):
-    orbit, time = (
-        read((FAULTS / "earth-fixed.opm").read_text().replace("2027", "2017")),
-        Time("2017-04-10 12:00"),
-    )
+    orbit = read((FAULTS / "earth-fixed.opm").read_text().replace("2027", "2017"))
+    time = Time("2017-04-10 12:00")
     time.delta_ut1_utc = 0
     velocity = CartesianDifferential([0, 9.656, 1.066] * u.km / u.s)
     fixed = ITRS(

@@ -88,10 +88,8 @@ def test_a_horizontal_average_matches_a_dense_one():
 
 def test_tightening_the_ceiling_or_the_cap_never_costs_less():
     rng = np.random.default_rng(0)
-    ceilings, caps = (
-        np.sort(rng.uniform(36_500, 40_500, 3))[::-1],
-        np.sort(rng.uniform(0.41, 0.46, 3))[::-1],
-    )
+    ceilings = np.sort(rng.uniform(36_500, 40_500, 3))[::-1]
+    caps = np.sort(rng.uniform(0.41, 0.46, 3))[::-1]
     for transfers in (
         [PAPER.replace(max_apogee_alt_km=ceiling) for ceiling in ceilings],
         [with_craft(PAPER, max_burn_fraction=cap) for cap in caps],

@@ -102,10 +102,8 @@ def goal_of(transfer: Transfer) -> Goal:
     angles = _given(aim.i_deg, transfer.initial.i_deg), _given(aim.raan_deg), _given(aim.argp_deg)
     i, raan, argp = canonical.oriented(transfer, *angles)
     per_day = canonical.RADIAN * canonical.days(transfer, 1.0)
-    raan_rate, argp_rate = (
-        canonical.pole(transfer) * aim.raan_deg_day * per_day,
-        aim.argp_deg_day * per_day,
-    )
+    raan_rate = canonical.pole(transfer) * aim.raan_deg_day * per_day
+    argp_rate = aim.argp_deg_day * per_day
     tilt = array_module(i).tan(i / 2)
     node = _pair(tilt, raan, raan_rate, aim.i_deg is not None, aim.raan_deg is not None)
     from_node = (aim.argp_deg is not None) * (1 - node.fix_angle) * (_given(aim.e, 1.0) > 0)

@@ -66,10 +66,8 @@ def _slopes(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array) -> E
     miss, price = problem.weights(unknowns)[:, None] * miss, jnp.zeros(total)
     if priced:
         limits = jax.vmap(ravel_pytree(problem.goal)[1])(rows.goal[:total]).fluence
-        binds, price = (
-            problem.model.fluence_price > 0,
-            price.at[COUNT].set(problem.model.fluence_price),
-        )
+        binds = problem.model.fluence_price > 0
+        price = price.at[COUNT].set(problem.model.fluence_price)
         miss = jnp.vstack([miss, binds * (arrivals[:, FLUENCE] - limits) / problem.goal.fluence])
     if ceiled:
         # Holding the priced sum is enough for the cost's slopes; the costates' are approximate.

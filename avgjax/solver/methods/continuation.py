@@ -64,10 +64,8 @@ def roots_along(
 ) -> Iterator[Root]:
     """From parameter 0 toward 1. The unknowns may miss the first equations: the miss fades."""
     point = np.append(unknowns, 0.0)
-    first, onward = (
-        family.evaluate(point, 1e-6 * family.focus, 1e-2 * family.focus**0.5),
-        along_parameter(point),
-    )
+    first = family.evaluate(point, 1e-6 * family.focus, 1e-2 * family.focus**0.5)
+    onward = along_parameter(point)
     equations = _Homotopy(family, first.miss)
     first = equations.shifted(first, point)
     if first.slopes is None or not is_usable(first):

@@ -28,10 +28,8 @@ class Fluence:
         """Toward this change of the fluence's logarithm. Also its slope by the price's."""
         problem, price = start.problem, start.problem.model.fluence_price
         family = lambda s: problem.with_model(fluence_price=price * np.exp(s))  # noqa: E731
-        equations, point = (
-            Shooting(family, self.budget, focus_of(problem)),
-            np.append(start.unknowns, 0.0),
-        )
+        equations = Shooting(family, self.budget, focus_of(problem))
+        point = np.append(start.unknowns, 0.0)
         at = equations.evaluate(point, 1e-6 * equations.focus, 1e-2 * equations.focus**0.5)
         if at.slopes is None or not is_usable(at):
             return None, -np.inf

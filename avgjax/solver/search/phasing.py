@@ -42,9 +42,7 @@ def shifted(start: Solved, shift: float, spin: float, budget: Budget) -> Solved 
         if found is None:
             step = longest = abs(step) / 3 * np.sign(step)
             continue
-        slope, longest = (
-            min((phase(found) - phase(start)) / step, -1e-30),
-            4 * max(abs(step), abs(longest)),
-        )
+        slope = min((phase(found) - phase(start)) / step, -1e-30)
+        longest = 4 * max(abs(step), abs(longest))
         start, step = found, float(np.clip((wanted - phase(found)) / slope, -longest, longest))
     return None

@@ -91,10 +91,8 @@ class _Segments:
         ends = 1 / self.problem.weights(guess.unknowns())
         self.rows = np.concatenate([self.size[0, :_STATES], self.size[1:].ravel(), ends])
         # At a weight of 1, turning every waypoint by a radian costs about as much as the transfer.
-        shape, plane = (
-            np.maximum(np.hypot(f, g), max(reach, 0.05)),
-            np.maximum(np.hypot(h, k), 0.05),
-        )
+        shape = np.maximum(np.hypot(f, g), max(reach, 0.05))
+        plane = np.maximum(np.hypot(h, k), 0.05)
         metric = np.array([0 * p, shape**-2, shape**-2, plane**-2, plane**-2]).T
         stiffness = metric * costates[:, 1:2] * reach / self.count
         self.penalty = np.zeros((len(self.rows), len(self.columns)))
@@ -118,10 +116,8 @@ class _Segments:
         return directions
 
     def _ends(self, guess: Guess, drift: np.ndarray, matrix: np.ndarray | None) -> np.ndarray:
-        first, last = (
-            self._state(guess, 0),
-            np.pad(self._state(guess, self.count), (0, WIDTH - SIZE)),
-        )
+        first = self._state(guess, 0)
+        last = np.pad(self._state(guess, self.count), (0, WIDTH - SIZE))
         last[DRIFTS] = drift
         starts, arrivals = np.zeros((3 * LANES, SIZE)), np.zeros((3 * LANES, WIDTH))
         arrivals[: 2 * LANES, :SIZE] = self._directions(guess, self.count)
