@@ -135,7 +135,7 @@ def _explained(verdict: Verdict, search: Search) -> Verdict:
         return verdict._replace(cause="too_much_fluence", least_fluence=fluence.least)
     if search.broken:
         return verdict._replace(cause=search.broken[0])
-    outlasts = search.budget.last_stop == status.OUTSIDE_EPHEMERIS
+    outlasts = search.problem.goal.free_time and search.budget.last_stop == status.OUTSIDE_EPHEMERIS
     return verdict._replace(cause="outside_ephemeris") if outlasts else verdict
 
 
