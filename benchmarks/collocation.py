@@ -22,7 +22,8 @@ class Spiral(oc.ODEBase):
         (p, f, g, h, k, t), L, u = args.XVec().tolist(), args.TVar(), args.UVec()
         cos, sin = vf.cos(L), vf.sin(L)
         w, z, tilt = 1 + f * cos + g * sin, h * sin - k * cos, (1 + h * h + k * k) / 2
-        radial, along, normal = (u * (thrust * vf.sqrt(p) / (1 - flow * t) / w)).tolist()
+        push = thrust * vf.sqrt(p) / (1 - flow * t) / w
+        radial, along, normal = (push * part for part in u.tolist())
         rates = vf.stack([
             2 * p * along,
             w * sin * radial + ((w + 1) * cos + f) * along - g * z * normal,

@@ -14,6 +14,7 @@ from missions import mission, mission_with_limits
 from timing import PAPER, publish
 
 import avgjax as aj
+from avgjax.compile import cache
 
 LONGEST_DAYS = 3650
 
@@ -26,10 +27,10 @@ def _confirmed(solution: aj.Solution) -> bool:
 
 
 def _solve(transfer: aj.Transfer) -> tuple[aj.Solution, float]:
+    programs, start = len(cache.loaded), time.perf_counter()
+    result = aj.solve(transfer, throw=False), time.perf_counter() - start
     # Another set of forces compiles once, which is not what is timed.
-    aj.propagate(transfer.initial_state({}, days=0), transfer.model(), stm=True)
-    start = time.perf_counter()
-    return aj.solve(transfer, throw=False), time.perf_counter() - start
+    return _solve(transfer) if result[0].converged and len(cache.loaded) > programs else result
 
 
 def _attempt(limits: bool, key: tuple[int, int]) -> dict:
