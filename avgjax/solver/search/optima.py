@@ -151,6 +151,8 @@ class Search:
         """Costs compare only at one smoothing. A runner-up is finished only if that is quick."""
         finished: list[float] = []
         for rough, name in sorted(rivals, key=lambda rival: rival.cost):
+            if found and rough.cost > 1.1 * found[0].cost:  # sharpening never gains so much
+                return
             smoothing = rough.problem.model.smoothing
             steps = np.inf if smoothing not in finished else _FURTHER * (len(found) < 2)
             if exact := self.budget.within(steps, self.finish, rough) if steps else None:
