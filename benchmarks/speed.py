@@ -102,7 +102,7 @@ def transformed() -> list[list]:
     ]
 
 
-def main() -> None:
+def speed() -> None:
     os.environ["AVGJAX_CACHE_DIR"] = SCRATCH.name
     command = partial(python, "-m", "avgjax", "solve", PAPER)
     imports = partial(python, "-c", "import jax, diffrax")
@@ -155,6 +155,8 @@ def main() -> None:
     ]
     publish("speed", ["work", "time", "against", "time", "ratio", "goal"], rows)
 
+
+def propellant() -> None:
     rows = []
     transfers = {
         "paper-48": paper,
@@ -177,4 +179,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    speed()
+    propellant()
