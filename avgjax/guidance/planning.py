@@ -8,12 +8,13 @@ import numpy as np
 from avgjax.cartesian.path import Point
 from avgjax.cartesian.plan import Plan
 from avgjax.cartesian.replay import elements_of
-from avgjax.constants import DAY_S, SETTINGS
+from avgjax.constants import DAY_S
 from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.model import COSTATES, LAMBDA_L, LONGITUDE, MASS, SIZE, TIME
 from avgjax.flight.integrate import state_of
 from avgjax.guidance.targeting import Orders, Predictor
 from avgjax.problem import canonical
+from avgjax.problem.settings import settings_of
 from avgjax.solver import report
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.acceptance import Request, request_of
@@ -85,9 +86,7 @@ class Planner:
             y[list(COSTATES)],
             problem.goal.duration or (last.end - last.start) / self.unit - y[TIME],
         )
-        settings = {name: getattr(last.model, name) for name in SETTINGS} | {
-            "cutoff": last.model.cutoff - waited
-        }
+        settings = settings_of(last.model) | {"cutoff": last.model.cutoff - waited}
         if settings["ceiling_times"] is not None:
             settings["ceiling_times"] = settings["ceiling_times"] - waited
         if not np.isfinite(guess).all() or guess[-1] <= 0 or settings["cutoff"] <= 0:

@@ -1,10 +1,14 @@
-"""What the solver has set in a model, as plain values."""
+"""What the solver has set in a model."""
 
 from typing import Any
 
 import numpy as np
 
 from avgjax.constants import SETTINGS
+
+
+def settings_of(model: Any) -> dict[str, Any]:
+    return {name: getattr(model, name) for name in SETTINGS}
 
 
 def plain_settings(given: dict[str, Any]) -> dict[str, Any]:

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from avgjax.constants import NEVER, SETTINGS
+from avgjax.constants import NEVER
 from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.model import ALL_COSTATES, ELEMENT_COSTATES, SIZE
 from avgjax.flight.integrate import state_of
 from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome, figures
-from avgjax.problem.settings import plain_settings
+from avgjax.problem.settings import plain_settings, settings_of
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions import acceptance, scales
 from avgjax.solver.conditions.problem import PRIMER, Problem
@@ -135,7 +135,7 @@ def _notes(transfer: Transfer, best: Optimum, others: list[Optimum]) -> str:
 
 def normalised(problem: Problem, departure: Any, final: Any) -> tuple[Any, Any, dict[str, Any]]:
     """The two states and the settings. In minimum time the costates' free scale is set to 1."""
-    settings = {name: getattr(problem.model, name) for name in SETTINGS}
+    settings = settings_of(problem.model)
     norm = (departure[ELEMENT_COSTATES] @ departure[ELEMENT_COSTATES]) ** 0.5
     weight = problem.model.fuel_weight
     unit = 1 / (weight + (1 - weight) * norm)

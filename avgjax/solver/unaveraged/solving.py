@@ -8,13 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from avgjax.astro import elements, frames
-from avgjax.constants import SETTINGS
 from avgjax.dynamics.model import DURATION, TIME
 from avgjax.flight.integrate import UNUSED_SAMPLES, fly
 from avgjax.flight.stepping import Control
 from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome
-from avgjax.problem.settings import plain_settings
+from avgjax.problem.settings import plain_settings, settings_of
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import report
 from avgjax.solver.conditions import acceptance
@@ -81,7 +80,7 @@ def _accepted(transfer: Transfer, solved: Solved, others: list[Solved]) -> Outco
         "the best of the neighbouring revolution counts",
         y0,
         path.final[: len(y0)].copy(),
-        plain_settings(vars(problem.model)),
+        plain_settings(settings_of(problem.model)),
         float(np.max(abs(miss_of(problem, y0, path).miss[PRIMER]))),
         other_optima=tuple(unit * spans.cost_of(other) for other in others),
         warnings=tuple(report.meaningless_angles(transfer, path.final)),
@@ -110,7 +109,7 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
     mean, costates, final = _with_a_thick_floor(mean, averaged)
     model = canonical.model(transfer, unaveraged=True, span_days=2 * averaged.days + 10)
     start = transfer.initial_state(costates, days=averaged.days)
-    settings = {name: getattr(mean.model, name) for name in SETTINGS}
+    settings = settings_of(mean.model)
     problem, guess = spans.first_guess(start, final, mean, model.replace(**settings, dry_mass=0.0))
     yield 0
     if not (centre := spans.first_root(problem, guess, budget)):
