@@ -32,7 +32,9 @@ class Arcs(NamedTuple):
 def find_arcs(x: State, primer: Array, cone: Cone, surcharge: Array, model: Model) -> Arcs:
     full = switching_polynomial(x, primer, -surcharge - model.smoothing, model)
     idle = switching_polynomial(x, primer, -surcharge + model.smoothing, model)
-    angle, crossing = find_roots(jnp.stack([full, idle, cone.polynomial], axis=1))
+    # A cap holds the switches for long where S is all but flat, which any other flight passes by.
+    thorough = model.burn_cap is not None
+    angle, crossing = find_roots(jnp.stack([full, idle, cone.polynomial], axis=1), thorough)
     switches, ramps, on_cone = map(Roots, angle, crossing)
     eclipse = entry_and_exit(cone, on_cone)
     moving = jnp.concatenate([track(full, switches), track(cone.polynomial, eclipse)])

@@ -1,6 +1,7 @@
 """The multiplier ν ≥ 0 that, added to S, holds each revolution's burns to their cap."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +19,16 @@ from avgjax.dynamics.shadow import shadow_cone
 _ANGLES = np.arange(64) * trig.TWO_PI / 64
 _COS, _SIN = np.cos(_ANGLES), np.sin(_ANGLES)
 _MOST_ITERATIONS = 40
+
+
+class _Search(NamedTuple):
+    nu: Array
+    low: Array
+    high: Array
+    last_nu: Array
+    last_slope: Array
+    settled: Array
+    count: Array | int
 
 
 def _estimate(x: State, sun: Array, late: Array, model: Model) -> tuple[Array, Array, Array]:
@@ -52,24 +63,33 @@ def multiplier(x: State, sun: Array, late: Array, model: Model) -> Array:
     def excess(nu: Array) -> Array:
         return burn_fraction(nodes_of(x, sun, late + nu, model), x, model) - model.burn_cap
 
-    def newton(excess: Callable, guess: Array) -> Array:
-        def improve(carry: tuple) -> tuple:
-            nu, low, high, _, count = carry
-            value, slope = jax.jvp(excess, (nu,), (jnp.ones(()),))
-            low, high = jnp.where(value > 0, nu, low), jnp.where(value > 0, high, nu)
-            better = jnp.maximum(nu - value / jnp.minimum(slope, -1e-30), 0)
-            inside = (better >= low) & (better <= high) & ((count < 6) | (count & 1 == 0))
+    def halley(excess: Callable, guess: Array) -> Array:
+        def improve(now: _Search) -> _Search:
+            value, slope = jax.jvp(excess, (now.nu,), (jnp.ones(()),))
+            low = jnp.where(value > 0, now.nu, now.low)
+            high = jnp.where(value > 0, now.high, now.nu)
+            slope = jnp.minimum(slope, -1e-30)
+            step = -value / slope
+            # The curvature is from the last two slopes, and is trusted while its term is small.
+            bend = (slope - now.last_slope) / (now.nu - now.last_nu) * step / (2 * slope)
+            is_mild = abs(bend) < 0.2
+            better = jnp.maximum(now.nu + step * (1 - jnp.where(is_mild, bend, 0.0)), 0)
+            inside = (better >= low) & (better <= high) & ((now.count < 6) | (now.count & 1 == 0))
             better = jnp.where(inside, better, (low + high) / 2)
-            # The step squares the excess, and ends at once where the cap is slack.
-            settled = (inside & (abs(value) < 3e-7)) | (high - low <= 1e-15 * high)
-            return better, low, high, settled, count + 1
+            is_near = (abs(value) < 3e-7) | ((abs(value) < 3e-5) & (abs(bend * value) < 1e-10))
+            # It ends at once where the cap is slack.
+            settled = (inside & is_near) | (high - low <= 1e-15 * high)
+            return _Search(better, low, high, now.nu, slope, settled, now.count + 1)
 
-        first = (guess * may_bind, jnp.zeros(()), high, ~may_bind, 0)
-        return lax.while_loop(lambda c: ~c[3] & (c[4] < _MOST_ITERATIONS), improve, first)[0]
+        unknown = jnp.full((), jnp.nan)
+        first = _Search(guess * may_bind, jnp.zeros(()), high, unknown, unknown, ~may_bind, 0)
+        return lax.while_loop(
+            lambda now: ~now.settled & (now.count < _MOST_ITERATIONS), improve, first
+        ).nu
 
     def divide(linear: Callable, change: Array) -> Array:
         slope = linear(jnp.ones(()))
         return change * jnp.where(slope < 0, 1 / jnp.where(slope < 0, slope, 1.0), 0.0)
 
-    nu = lax.custom_root(excess, guess, newton, divide)
+    nu = lax.custom_root(excess, guess, halley, divide)
     return stationary(jnp.where(nu > 0, nu, 0.0))

@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Float
 
-from avgjax.dynamics.trig import TWO_PI, basis, cos_sin, evaluate
+from avgjax.dynamics.trig import TWO_PI, basis, cos_sin, differentiated, evaluate
 
 _CELLS = 64
 _CELL = TWO_PI / _CELLS
@@ -30,8 +30,8 @@ class Roots(NamedTuple):
     crossing: Array  # +1 rising through zero, −1 falling, 0 no root
 
 
-def _extrema(polynomials: Array) -> tuple[Array, Array]:
-    """Each slot's extremum and the next one. Spare slots repeat the first, with no length."""
+def _extrema(polynomials: Array) -> Array:
+    """Each slot's extremum. Spare slots repeat the first, with no length."""
     slots = len(polynomials) - 1
     slopes = polynomials.T @ basis(_GRID, slots // 2, derivative=1)
     # One bit a cell: a bit search packs the sign changes into slots far faster than a sort.
@@ -52,15 +52,13 @@ def _extrema(polynomials: Array) -> tuple[Array, Array]:
         step = evaluate(columns, cos, sin, 1) / jnp.where(curvature == 0, 1.0, curvature)
         return jnp.clip(angle - step, low, low + _CELL)
 
-    start = lax.fori_loop(0, 3, newton, low + _CELL / 2) + jnp.where(used, 0.0, TWO_PI)
-    return start, jnp.concatenate([start[:, 1:], start[:, :1] + TWO_PI], axis=1)
+    return lax.fori_loop(0, 3, newton, low + _CELL / 2) + jnp.where(used, 0.0, TWO_PI)
 
 
-def find_roots(polynomials: Float[Array, "coefficients n"]) -> Roots:
-    """The roots of several polynomials at once, as constants: `track` adds their derivatives."""
-    polynomials = lax.stop_gradient(polynomials)
+def _roots_between(polynomials: Array, start: Array) -> Roots:
+    """Each polynomial is monotonic from one of its starts to the next."""
     columns = polynomials[:, :, None]
-    start, end = _extrema(polynomials)
+    end = jnp.concatenate([start[:, 1:], start[:, :1] + TWO_PI], axis=1)
     first = evaluate(columns, *cos_sin(start))
     last = jnp.roll(first, -1, axis=1)
     crossing = (last > 0) * 1.0 - (first > 0) * 1.0
@@ -85,6 +83,18 @@ def find_roots(polynomials: Float[Array, "coefficients n"]) -> Roots:
     carry = (guess, start, end, jnp.array(True), 0)
     angle = lax.while_loop(lambda carry: carry[3] & (carry[4] < 50), refine, carry)[0]
     return Roots(angle, crossing)
+
+
+def find_roots(polynomials: Float[Array, "coefficients n"], thorough: bool = False) -> Roots:
+    """The roots of several polynomials at once, as constants: `track` adds their derivatives.
+
+    The scan misses two extrema in one cell. `thorough` finds those too, between the inflections.
+    """
+    polynomials = lax.stop_gradient(polynomials)
+    if not thorough:
+        return _roots_between(polynomials, _extrema(polynomials))
+    slopes = differentiated(polynomials)
+    return _roots_between(polynomials, _roots_between(slopes, _extrema(slopes)).angle)
 
 
 @jax.custom_jvp

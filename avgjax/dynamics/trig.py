@@ -70,6 +70,13 @@ def fit(values: Float[Array, " samples"]) -> Float[Array, " samples-1"]:
     return jnp.dot(basis(samples(degree), degree) * weights[:, None], values)
 
 
+def differentiated(coefficients: Array) -> Array:
+    """The coefficients of the derivative by the angle, along the first axis."""
+    constant, *terms = jnp.unstack(coefficients)
+    pairs = enumerate(zip(terms[::2], terms[1::2], strict=True), start=1)
+    return jnp.stack([0 * constant, *(term for n, (a, b) in pairs for term in (n * b, -n * a))])
+
+
 def evaluate(coefficients: Array, cos: Any, sin: Any, derivative: int = 0) -> Array:
     """A polynomial, or a derivative of it by the angle. Coefficients run along the first axis."""
     waves = harmonics(cos, sin)

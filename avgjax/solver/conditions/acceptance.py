@@ -122,3 +122,9 @@ def passes(asked: Request, path: Path) -> Any:
 
 def failed_keys(errors: dict[str, Number]) -> list[str]:
     return [name for name, error in errors.items() if error > 1]
+
+
+def broken_limits(asked: Request, path: Path) -> list[str]:
+    """Of those that the search must put a price on."""
+    priced = ("min_perigee_alt_km", "max_apogee_alt_km", "max_proton_fluence_cm2")
+    return [key for key in failed_keys(limit_errors(asked, path)) if key in priced]

@@ -1,7 +1,7 @@
 """One flight of a problem, and the equations that the methods see."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ from avgjax.values import array_module
 _TRIAL_SURFACE = 0.3
 _PARAMETER_STEP = 1e-6
 _MILD_GAIN = 30
+EVEN_TAUS = np.linspace(0, 1, len(UNUSED_SAMPLES))
 
 Family = Callable[[float], Problem]
 
@@ -54,6 +55,11 @@ def miss_of(problem: Problem, y0: Any, path: Path, changes: Numbers | None = Non
     return Evaluation(miss, None if changes is None else slopes, path)
 
 
+def _for_tangents(taus: Any, problem: Problem) -> Any:
+    """Only a ceiling's prices need the tangents on the way, and sampling them is another program."""
+    return NO_SAMPLES if problem.model.ceiling_prices is None else taus
+
+
 def shoot(
     problem: Problem,
     unknowns: Any,
@@ -66,15 +72,15 @@ def shoot(
     if changes is None:
         return miss_of(problem, y0, fly(y0, problem.model, control, taus))
     directions = array_module(*changes).hstack([changes.start, changes.model])
-    return miss_of(
-        problem, y0, fly_tangents(y0, problem.model, control, NO_SAMPLES, directions), changes
-    )
+    path = fly_tangents(y0, problem.model, control, _for_tangents(taus, problem), directions)
+    return miss_of(problem, y0, path, changes)
 
 
 def prepare(problem: Problem) -> None:
     """The flight with tangents is the slowest to compile, so it starts while the plain one does."""
     directions = np.hstack(problem.directions(np.ones(COUNT), LANES)[:2])
-    fly_tangents.prepare(problem.start, problem.model, Control(), NO_SAMPLES, directions)
+    taus = _for_tangents(UNUSED_SAMPLES, problem)
+    fly_tangents.prepare(problem.start, problem.model, Control(), taus, directions)
 
 
 @dataclass
@@ -84,6 +90,7 @@ class Shooting:
     family: Family
     budget: Budget
     focus: float = 1.0
+    taus: Any = field(default_factory=lambda: UNUSED_SAMPLES)
 
     def __post_init__(self) -> None:
         self._last: tuple[float, Problem] | None = None
@@ -99,6 +106,13 @@ class Shooting:
     def weights(self, point: np.ndarray) -> np.ndarray:
         return self.problem(point).weights(point[:-1])
 
+    def control(self, problem: Problem, tol: float, slope_tol: float) -> Control:
+        """A flight magnifies its own errors about as much as it does a change of the unknowns."""
+        budget = self.budget
+        tightness = budget.tightness * float(np.clip(_MILD_GAIN / budget.gain, 3e-3, 1))
+        tol = max(tol * problem.reach * tightness, budget.tightest)
+        return trial_control(tol, slope_tol * tightness, budget.most_steps)
+
     def evaluate(self, point: np.ndarray, tol: float, slope_tol: float | None = None) -> Evaluation:
         problem, budget, changes = self.problem(point), self.budget, None
         if slope_tol is not None:
@@ -108,11 +122,8 @@ class Shooting:
                     changes, further.numbers(), problem.numbers(), strict=True
                 ):
                     rows[COUNT] = (new - old) / _PARAMETER_STEP
-        # A flight magnifies its own errors about as much as it does a change of the unknowns.
-        tightness = budget.tightness * float(np.clip(_MILD_GAIN / budget.gain, 3e-3, 1))
-        tol = max(tol * problem.reach * tightness, budget.tightest)
-        control = trial_control(tol, (slope_tol or 1) * tightness, budget.most_steps)
-        miss, slopes, path = shoot(problem, point[:-1], control, changes)
+        control = self.control(problem, tol, slope_tol or 1)
+        miss, slopes, path = shoot(problem, point[:-1], control, changes, self.taus)
         budget.spend(float(path.attempts), slopes is not None, int(path.status))
         if slopes is None:
             return Evaluation(miss, None, path)

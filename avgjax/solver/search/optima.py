@@ -14,15 +14,15 @@ from avgjax.solver.conditions import acceptance
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.methods.budget import Budget, Exhausted
 from avgjax.solver.methods.newton import EXACT
-from avgjax.solver.search import angles, engine, prices, segments
+from avgjax.solver.search import angles, engine, segments
 from avgjax.solver.search.approach import Approach
+from avgjax.solver.search.prices import Pricing
 from avgjax.solver.search.stages import LONG, MEDIUM, SHORT, Solved, continue_to
 from avgjax.solver.search.strategies import STRATEGIES
 
 log = logging.getLogger("avgjax")
 
 _CONFIRMING_TOL, _MILD_GAIN = 1e-12, 100
-_CEILING_SMOOTHINGS = (0.06, 0.015)  # sharpening moves the apogee, so it is repriced on the way
 _MOST_UNHELD = 4
 _FURTHER = 1.5e4  # steps after which no new strategy is begun, once there is a root
 
@@ -47,7 +47,7 @@ def confirm(solved: Solved, asked: acceptance.Request) -> Solved | None:
         * root.slopes[:, :-1]
         * problem.scale(solved.unknowns)
     )
-    if not (root.accuracy <= EXACT and gain < _MILD_GAIN and len(path.samples)):
+    if not (root.accuracy <= EXACT and gain < _MILD_GAIN and not len(path.tangents)):
         y0 = problem.departure(solved.unknowns)
         path = fly(y0, problem.model, Control(_CONFIRMING_TOL), UNUSED_SAMPLES)
     if acceptance.passes(asked._replace(dry_mass_kg=0.0), path):
@@ -67,7 +67,8 @@ def turns_far(start: np.ndarray, final: np.ndarray) -> Any:
 class Search:
     def __init__(self, problem: Problem, asked: acceptance.Request, budget: Budget) -> None:
         self.problem, self.asked, self.budget = problem, asked, budget
-        self.approach, self.pricing = Approach(problem, budget), prices.Pricing(asked, budget)
+        self.approach = Approach(problem, budget)
+        self.pricing = Pricing(asked, budget, self._repriced)
         self.waiting = list(STRATEGIES)
         self.seen: list[Solved] = []  # rough roots, which are finished only once
         self.is_stiff, self.unheld = False, 0  # how many roots could not be kept to the limits
@@ -76,7 +77,7 @@ class Search:
     @property
     def is_hopeless(self) -> bool:
         """Other strategies mostly lead to the same limits by the same way."""
-        return self.pricing.fluence.has_levelled or self.unheld >= _MOST_UNHELD
+        return self.pricing.has_levelled or self.unheld >= _MOST_UNHELD
 
     def _repriced(self, start: Solved, end: Problem) -> Solved | None:
         """Along a stiff wall, as along any boundary, a single shot diverges exponentially."""
@@ -99,23 +100,16 @@ class Search:
 
     def finish(self, start: Solved) -> Solved | None:
         """From a smooth or rough root to an exact and accepted one."""
-        self.broken = (passed := prices.broken(start, self.asked)) or self.broken
+        self.broken = (passed := acceptance.broken_limits(self.asked, start.path)) or self.broken
         self.unheld += bool(passed)
-        # The smooth problem bends more readily.
-        found = self.pricing.keep_limits(start, self._repriced, rough=True)
-        for smoothing in _CEILING_SMOOTHINGS:
-            model = None if found is None else found.problem.model
-            if found and model and model.ceiling_prices is not None and model.smoothing > smoothing:
-                narrower = self.budget.within(
-                    MEDIUM, engine.with_smoothing, found, smoothing, self.budget
-                )
-                found = narrower and self.pricing.keep_limits(narrower, self._repriced, rough=True)
-        found = None if found is None else self._exact(found)
-        if found is not None:
-            self.broken = prices.broken(found, self.asked) or self.broken
-            found = self.pricing.keep_limits(found, self._repriced)
-        self.unheld -= bool(passed and found)
-        return None if found is None else confirm(found, self.asked)
+        for smooth in self.pricing.ever_sharper(start):
+            if (exact := self._exact(smooth)) is None:
+                continue
+            self.broken = acceptance.broken_limits(self.asked, exact.path) or self.broken
+            if found := self.pricing.keep_limits(exact):
+                self.unheld -= bool(passed)
+                return confirm(found, self.asked)
+        return None
 
     def _rough_roots(self, most: int | None) -> Iterator[Optimum | None]:
         for strategy in self.waiting[:most]:

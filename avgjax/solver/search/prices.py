@@ -1,113 +1,132 @@
 """Choose the prices in the Hamiltonian at which the flight just keeps to its limits."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 
-from avgjax.dynamics.geometry import perigee
-from avgjax.dynamics.model import TIME, Model
-from avgjax.flight.integrate import UNUSED_SAMPLES, state_of
 from avgjax.solver.conditions import acceptance
 from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.conditions.shooting import sampled
+from avgjax.solver.conditions.shooting import EVEN_TAUS, Shooting
 from avgjax.solver.methods.budget import Budget
-from avgjax.solver.search.ceiling import under_the_ceiling
+from avgjax.solver.methods.newton import EXACT, newton
+from avgjax.solver.search import engine
+from avgjax.solver.search.ceiling import with_spline
+from avgjax.solver.search.floor import Move, above_the_floor
 from avgjax.solver.search.fluence import Fluence
-from avgjax.solver.search.stages import MOST_LOSS, Solved
+from avgjax.solver.search.response import Response
+from avgjax.solver.search.stages import MEDIUM, MOST_LOSS, SHORT, Solved, focus_of
 
 log = logging.getLogger("avgjax")
 
-LIMITS = ("min_perigee_alt_km", "max_apogee_alt_km", "max_proton_fluence_cm2")
-_AIMED_LOSS = 0.8 * MOST_LOSS
-_TAUS = np.linspace(0, 1, len(UNUSED_SAMPLES))
-
-Move = Callable[[Solved, Problem], Solved | None]  # to the root at other prices
+_SHARP_ENOUGH = 0.1
+_SHORTEST_STRIDE, _LONGEST_STRIDE = 1e-2, 1.0
+_MOST_STEPS = 80
 
 
-def broken(solved: Solved, asked: acceptance.Request) -> list[str]:
-    failed = acceptance.failed_keys(acceptance.limit_errors(asked, solved.path))
-    return [key for key in failed if key in LIMITS]
-
-
-def _floor(asked: acceptance.Request) -> float:
-    return 1 + asked.min_perigee_alt_km / asked.radius_km
-
-
-def thickened(model: Model, asked: acceptance.Request, share: float) -> dict[str, float]:
-    """The settings of a floor's wall that is this share of its radius thick, and pushes as hard."""
-    layer, thick = model.perigee_wall - _floor(asked), share * _floor(asked)
-    if not model.wall_stiffness or layer > thick:
-        return {}
-    stiffness = model.wall_stiffness * (layer / thick) ** 2
-    return {"perigee_wall": _floor(asked) + thick, "wall_stiffness": stiffness}
-
-
-def _wall_changes(
-    solved: Solved, asked: acceptance.Request, rough: bool, thins: bool
-) -> dict[str, float]:
-    """Depths count down from the floor. Unless it `thins` the wall, it only moves it."""
-    model, floor, reach = solved.problem.model, _floor(asked), solved.problem.reach
-    passed, stiffness = "min_perigee_alt_km" in broken(solved, asked), model.wall_stiffness
-    if not passed and not stiffness:
-        return {}
-    depth = floor - float(solved.path.lowest_perigee)
-    worth, duration = solved.worth, float(solved.final[TIME])
-    if not stiffness:
-        layer, push = max(0.1 * depth, 1e-4 * floor * reach), 2e-2 * worth / (floor * reach)
-        return {
-            "perigee_wall": floor + layer,
-            "wall_stiffness": push / (depth + layer) ** 2 / duration,
-        }
-
-    # By duality, the wall's push on a path that is clear of the limit is what the wall costs.
-    layer = model.perigee_wall - floor
-    states = state_of(sampled(solved.problem, solved.unknowns, _TAUS, 1e-9))
-    depths = floor - np.asarray(perigee(states))
-    pushes = 3 * stiffness * np.maximum(depths + layer, 0) ** 2 * duration / len(_TAUS)
-    loss, inside = pushes @ abs(depths) / worth, max(depth + layer, 1e-12)
-    log.debug("the floor is passed by %.1e, at a cost of %.1e", depth, loss)
-    is_near = depth < 0.3 * layer and loss < 5 * MOST_LOSS
-    if is_near if rough else not passed and (loss < MOST_LOSS or not thins):
-        return {}
-    # A stiffer wall gives the same push at a shallower depth.
-    spread = pushes @ (depth - depths) / worth
-    thinning = float(np.clip(0.75 * _AIMED_LOSS / (spread + 1e-30), 0.35, 1)) if thins else 1.0
-    clearance = min(0.2 * _AIMED_LOSS * worth / (pushes.sum() + 1e-30), 0.2 * inside * thinning)
-    if thins and depth > inside * thinning:  # far from held: push harder before moving it
-        harder = stiffness * min(10, (inside / layer) ** 2)
-        return {"perigee_wall": floor + max(layer, 0.2 * depth), "wall_stiffness": harder}
-    place = floor + inside * thinning + clearance
-    return {"perigee_wall": place, "wall_stiffness": stiffness / thinning**2}
+def _is_priced(solved: Solved) -> bool:
+    model = solved.problem.model
+    return bool(model.fluence_price or np.any(model.ceiling_prices))
 
 
 class Pricing:
-    def __init__(self, asked: acceptance.Request, budget: Budget) -> None:
-        self.asked, self.budget, self.fluence = asked, budget, Fluence(budget)
+    def __init__(self, asked: acceptance.Request, budget: Budget, move: Move) -> None:
+        self.asked, self.budget, self.move = asked, budget, move
+        self.least_fluence = np.inf
+        self.has_levelled = False  # so that no price can meet the fluence's limit
 
-    def _above_the_floor(self, start: Solved, move: Move, rough: bool) -> Solved | None:
-        kept, thins = None, True
-        for _ in range(30):
-            kept = kept if "min_perigee_alt_km" in broken(start, self.asked) else start
-            if not (changes := _wall_changes(start, self.asked, rough, thins)):
-                return start
-            if not start.problem.model.wall_stiffness:  # so it is put in place at no cost
-                placed = start.problem.with_model(perigee_wall=changes["perigee_wall"])
-                start = start._replace(problem=placed)
-            moved = move(start, start.problem.with_model(**changes))
-            if moved is None and not thins:
+    def _passes_the_ceiling(self, solved: Solved) -> bool:
+        return "max_apogee_alt_km" in acceptance.broken_limits(self.asked, solved.path)
+
+    def _measured(self, solved: Solved, problem: Problem, accuracy: float) -> Response | None:
+        """The root of all but the same problem, with its flight sampled."""
+        equations = Shooting(lambda _: problem, self.budget, focus_of(problem), EVEN_TAUS)
+        point = np.append(solved.unknowns, 0.0)
+        root = newton(equations, point, accuracy, slopes=solved.root.slopes, near=True)
+        return None if root is None else Response(Solved(problem, root), self.budget)
+
+    def _splined(self, solved: Solved) -> Problem:
+        if solved.problem.model.ceiling_prices is None and not self._passes_the_ceiling(solved):
+            return solved.problem
+        return with_spline(solved, 1 + self.asked.max_apogee_alt_km / self.asked.radius_km)
+
+    def _is_held(self, now: Response, room: np.ndarray, rough: bool) -> bool:
+        ceiling = now.ceiling
+        if rough:
+            return ceiling.is_roughly_held() and now.fluence.is_held(rough)
+        is_cheap = ceiling.loss < MOST_LOSS or ceiling.is_settled(room)
+        return is_cheap and not self._passes_the_ceiling(now.solved) and now.fluence.is_held(rough)
+
+    def _needed_accuracy(self, now: Response, rough: bool) -> float:
+        """A small part of what the limits are missed by."""
+        ceiling, fluence, misses = now.ceiling, now.fluence, [0.0]
+        if len(ceiling.prices):
+            misses += [abs(ceiling.highest) / (ceiling.limit * ceiling.reach), ceiling.loss]
+        misses.append(abs(fluence.wanted_change(rough)))
+        return float(np.clip(3e-3 * max(misses), 1e-4 if rough else 1e-6, 1e-3))
+
+    def _at_their_prices(self, start: Solved, rough: bool) -> Solved | None:
+        """The ceiling and the fluence together, by steps in a trust region."""
+        is_under = start.problem.model.ceiling_prices is None and not self._passes_the_ceiling(
+            start
+        )
+        if is_under and Fluence(start).is_held(rough):
+            return start
+        exact = min(max(start.root.accuracy, EXACT), 1e-3)
+        now = self._measured(start, self._splined(start), exact)
+        room, stride, kept = np.zeros(len(EVEN_TAUS)), _LONGEST_STRIDE, None
+        doses = []
+        for count in range(_MOST_STEPS):
+            if now is None or stride < _SHORTEST_STRIDE * now.focus:
                 break
-            # If a stiffer wall is out of reach, the present one is moved until the path clears.
-            start, thins = moved or start, thins and moved is not None
-        return start if rough else kept
+            solved, ceiling, fluence = now.solved, now.ceiling, now.fluence
+            log.debug(
+                "the ceiling is passed by %.1e at a cost of %.1e, the fluence by %.1e at %.1e; %.1e",
+                *(ceiling.highest, ceiling.loss, fluence.excess, fluence.share, stride),
+            )
+            if (problem := self._splined(solved)) is not solved.problem:
+                now = self._measured(solved, problem, solved.root.accuracy)
+                continue
+            self.least_fluence = min(self.least_fluence, fluence.value)
+            if fluence.has_levelled(doses := [*doses, fluence], least_share=3):
+                break
+            if self._is_held(now, room, rough):
+                if rough or solved.root.accuracy <= exact:
+                    return solved if count else start
+                now = self._measured(solved, problem, exact)
+                continue
+            kept = kept if acceptance.broken_limits(self.asked, solved.path) else solved
+            if (
+                len(ceiling.prices)
+                and self._passes_the_ceiling(solved)
+                and ceiling.is_settled(room)
+            ):
+                room = ceiling.widened(room)
+            if (step := now.step(room, stride, rough)) is None:
+                break
+            accuracy = max(self._needed_accuracy(now, rough), exact * (not rough))
+            moved = self.budget.within(SHORT, now.taken, step, accuracy)
+            reached = None if moved is None else Response(moved, self.budget)
+            surprise = np.inf if reached is None else now.surprise(step, reached, room)
+            if surprise < 0.9:
+                now = reached
+                stride = min(max(stride, 2 * step.length * (surprise < 0.4)), _LONGEST_STRIDE)
+            else:
+                stride = 0.35 * min(stride, step.length)
+        if now and now.fluence.has_levelled(doses, least_share=1):
+            self.has_levelled = True
+            return None
+        if rough and now and now.fluence.excess < 0.01:
+            return now.solved
+        polished = None if kept is None else self._measured(kept, kept.problem, exact)
+        return None if polished is None else polished.solved
 
-    def keep_limits(self, start: Solved, move: Move, rough: bool = False) -> Solved | None:
-        """Each limit in turn, until holding one disturbs no other."""
+    def keep_limits(self, start: Solved, rough: bool = False) -> Solved | None:
+        """The priced limits and the floor in turn, until holding one disturbs no other."""
         kept = None
         stages = (
-            lambda found: under_the_ceiling(found, self.asked, self.budget, rough),
-            lambda found: self.fluence.held(found, rough),
-            lambda found: self._above_the_floor(found, move, rough),
+            lambda found: self._at_their_prices(found, rough),
+            lambda found: above_the_floor(found, self.asked, self.move, rough),
         )
         for _ in range(12):
             changed = 0
@@ -115,7 +134,21 @@ class Pricing:
                 if (found := stage(start)) is None:
                     return kept
                 start, changed = found, changed + (found is not start)
-                kept = kept if broken(start, self.asked) else start
+                kept = kept if acceptance.broken_limits(self.asked, start.path) else start
             if not changed or (changed == 1 and kept is start) or rough:
                 return start
         return kept
+
+    def ever_sharper(self, start: Solved) -> Iterator[Solved]:
+        """Roots that roughly keep the limits, from each of which bang-bang thrust may be tried.
+
+        The smooth problem bends more readily, and sharpening it changes what the prices must be.
+        """
+        found, budget = self.keep_limits(start, rough=True), self.budget
+        while found and _is_priced(found) and (smoothing := found.problem.model.smoothing) > 3e-4:
+            if smoothing < _SHARP_ENOUGH:
+                yield found
+            narrower = budget.within(MEDIUM, engine.with_smoothing, found, smoothing / 4, budget)
+            found = narrower and self.keep_limits(narrower, rough=True)
+        if found:
+            yield found

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from avgjax.dynamics.model import MASS, TIME, Model
-from avgjax.flight.integrate import FLUENCE, Path, state_of
+from avgjax.flight.integrate import Path, state_of
+from avgjax.solver.conditions.goal import Goal
 from avgjax.solver.conditions.problem import TIMING, Problem
 from avgjax.solver.conditions.shooting import Family, Shooting
 from avgjax.solver.methods.budget import Budget
@@ -16,6 +17,14 @@ from avgjax.solver.methods.newton import EXACT, Root, newton
 SHORT, MEDIUM, LONG = 1.2e4, 4e4, 2e5
 MOST_LOSS = 1e-3  # what holding a limit may add to the constrained optimum's cost
 GUESS = 1e-2  # the accuracy of a root that only starts the next stage
+
+
+def time_slope(final: np.ndarray, goal: Goal) -> Any:
+    """What more time would add to the Hamiltonian's cost, with the target moving on."""
+    x = state_of(final)
+    spins = x.f * x.lam_g - x.g * x.lam_f, x.h * x.lam_k - x.k * x.lam_h
+    moving = goal.apse.rate * spins[0] + goal.node.rate * spins[1]
+    return -x.lam_t - x.lam_alpha * x.alpha / x.t - moving
 
 
 class Solved(NamedTuple):
@@ -48,17 +57,14 @@ class Solved(NamedTuple):
 
     @property
     def time_slope(self) -> float:
-        """What more time would add to the Hamiltonian's cost, for a target that stands still."""
-        x = state_of(self.final)
-        return float(-x.lam_t - x.lam_alpha * x.alpha / x.t)
+        return float(time_slope(self.final, self.problem.goal))
 
     @property
     def worth(self) -> float:
         """The cost, in the Hamiltonian's units."""
         if self.problem.model.fuel_weight:
             return self.propellant
-        priced = self.problem.model.fluence_price * self.final[FLUENCE]
-        return max(abs(self.time_slope) * self.final[TIME], 0.1 * priced)
+        return abs(self.time_slope) * float(self.final[TIME])
 
     def is_like(self, other: "Solved") -> bool:
         scale = self.problem.scale(self.unknowns)
@@ -68,7 +74,9 @@ class Solved(NamedTuple):
 def focus_of(problem: Problem) -> float:
     """Near a singular arc, a change of the costates by εS turns the engine on or off."""
     model = problem.model
-    return min(1.0, 2 * model.smoothing / max(model.fuel_weight, 1)) if model.smoothing else 1.0
+    if not model.smoothing or model.averaging == "none":
+        return 1.0
+    return min(1.0, 2 * model.smoothing / max(model.fuel_weight, 1))
 
 
 def correct(

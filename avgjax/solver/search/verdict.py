@@ -86,7 +86,7 @@ def _least_fuel(search: Search) -> Verdict:
     most = 0 if duty > 1.1 else 2 if duty > 0.8 else None
     if optima := budget.within(2.5 * LONG, search.optima, most=most):
         return _found(optima, asked)
-    if search.pricing.fluence.has_levelled:
+    if search.pricing.has_levelled:
         return Verdict("not_converged")
 
     timed = Search(engine.for_time(problem), asked._replace(days=np.nan), budget)
@@ -130,9 +130,10 @@ def _from_guess(search: Search, guess: np.ndarray) -> Verdict | None:
 def _explained(verdict: Verdict, search: Search) -> Verdict:
     if verdict.cause != "not_converged":
         return verdict
-    fluence = search.pricing.fluence
-    if fluence.has_levelled:
-        return verdict._replace(cause="too_much_fluence", least_fluence=fluence.least)
+    if search.pricing.has_levelled:
+        return verdict._replace(
+            cause="too_much_fluence", least_fluence=search.pricing.least_fluence
+        )
     if search.broken:
         return verdict._replace(cause=search.broken[0])
     outlasts = search.problem.goal.free_time and search.budget.last_stop == status.OUTSIDE_EPHEMERIS

@@ -21,7 +21,8 @@ from avgjax.solver.conditions.problem import PRIMER, TIMING, UNKNOWNS, Problem
 from avgjax.solver.conditions.shooting import miss_of
 from avgjax.solver.derivatives.solved import as_solved
 from avgjax.solver.methods.budget import Budget, Exhausted
-from avgjax.solver.search.prices import Pricing, thickened
+from avgjax.solver.search.floor import thickened
+from avgjax.solver.search.prices import Pricing
 from avgjax.solver.search.stages import Solved, continue_to, correct, focus_of
 from avgjax.solver.unaveraged import spans
 from avgjax.solver.unaveraged.arrival import Cheapest, Slot
@@ -126,7 +127,7 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
     exactness = min(max(2e-8, 3e-10 * turns), 3e-7)  # the flights' own noise grows with the turns
 
     def repriced(start: Solved, end: Problem) -> Solved | None:
-        options = {"focus": 1.0, "first_step": 2.0, "accuracy": exactness, "most_steps": 12}
+        options = {"first_step": 2.0, "accuracy": exactness, "most_steps": 12}
         return continue_to(start, end, budget, **options)
 
     for candidate in candidates[:3]:
@@ -137,7 +138,7 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
         yield 4
         for accuracy, stride in ((spans.ROUGH, 5e-3), (exactness, 1e-3)):
             found = None if found is None else arrival.settle(found, budget, accuracy, stride)
-        found = None if found is None else Pricing(asked, budget).keep_limits(found, repriced)
+        found = None if found is None else Pricing(asked, budget, repriced).keep_limits(found)
         if found and transfer.longitude_deg is not None:
             found = arrival.settle(found, budget, exactness, 0.0)
         if found and (

@@ -1,0 +1,169 @@
+"""How a root answers to the prices of the ceiling and the fluence, and a step to better ones.
+
+The trade between cost and fluence need not be convex, so its price can fold back as the fluence
+falls. That price therefore moves with the unknowns, along the curve of roots.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from avgjax.compile.program import on_cores
+from avgjax.dynamics.model import TIME
+from avgjax.flight.integrate import FLUENCE, LANES
+from avgjax.solver.conditions.problem import COUNT, TIMING, Numbers, Problem
+from avgjax.solver.conditions.shooting import EVEN_TAUS, Shooting, shoot
+from avgjax.solver.methods.budget import Budget
+from avgjax.solver.methods.newton import along_parameter, newton
+from avgjax.solver.search.ceiling import Ceiling, complementary
+from avgjax.solver.search.fluence import Fluence
+from avgjax.solver.search.stages import Solved, focus_of, time_slope
+
+_NUDGE = 1e-7
+_OWN = COUNT + 1  # the unknowns, and the fluence's price
+
+
+class Slopes(NamedTuple):
+    """By the scaled unknowns, the fluence's price, and then the prices of the near knots."""
+
+    miss: np.ndarray
+    ceiling: np.ndarray
+    fluence: np.ndarray  # of its logarithm
+    time_weight: np.ndarray  # of the logarithm of what the Hamiltonian pays for time
+
+
+class Step(NamedTuple):
+    change: np.ndarray  # of what `Slopes` are by
+    normal: np.ndarray  # across which the root is then sought
+    length: float
+    fluence_slope: float  # along the curve of roots
+
+
+def _places(problem: Problem, name: str) -> np.ndarray:
+    marked = problem.with_model(**{name: np.nan * getattr(problem.model, name)})
+    return np.flatnonzero(np.isnan(marked.numbers().model))
+
+
+class Response:
+    """Of a root whose flight has its even samples."""
+
+    def __init__(self, solved: Solved, budget: Budget) -> None:
+        self.solved, self.budget, problem = solved, budget, solved.problem
+        self.ceiling, self.fluence = Ceiling(solved), Fluence(solved)
+        self.near, self.focus = self.ceiling.near(), focus_of(problem)
+        self.scale = np.append(problem.scale(solved.unknowns), 1.0)
+        # A price at one knot that changes the costates by about their size.
+        self.unit = 10 * solved.worth / (solved.final[TIME] * self.ceiling.limit * problem.reach)
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        problem, unknowns, count = self.solved.problem, self.solved.unknowns, self.near.sum()
+        rows = problem.directions(self.scale[:-1], _OWN + count + -count % LANES)
+        rows.model[COUNT, _places(problem, "fluence_price")] = self.fluence.unit
+        if count:
+            knots = _places(problem, "ceiling_prices")[self.near]
+            rows.model[_OWN + np.arange(count), knots] = self.unit
+        shooting = Shooting(lambda _: problem, self.budget)
+        control = shooting.control(problem, 1e-5 * self.focus, 2e-2 * self.focus**0.5)
+        groups = zip(*(np.split(part, len(part) // LANES) for part in rows), strict=True)
+        shots = on_cores(
+            lambda group: shoot(problem, unknowns, control, Numbers(*group), EVEN_TAUS), [*groups]
+        )
+        paths = [shot.detail for shot in shots]
+        for path in paths:
+            self.budget.spend(float(path.attempts), True, int(path.status))
+        columns = Slopes(
+            np.hstack([shot.slopes + 0 * shot.miss[:, None] for shot in shots]),
+            np.hstack([self.ceiling.slopes(path.samples) for path in paths])[self.near]
+            if count
+            else np.zeros((0, LANES)),
+            np.hstack([path.tangents[:, FLUENCE] / (self.fluence.value or 1) for path in paths]),
+            np.hstack([self._time_weight_slopes(path.tangents) for path in paths]),
+        )
+        return Slopes(*(part[..., : _OWN + count] for part in columns))
+
+    def _time_weight_slopes(self, tangents: np.ndarray) -> np.ndarray:
+        nudged = time_slope(self.solved.final + _NUDGE * tangents, self.solved.problem.goal)
+        return (nudged / (self.solved.time_slope or 1) - 1) / _NUDGE
+
+    def _ways(self, stride: float, rough: bool) -> tuple[np.ndarray, np.ndarray, Step]:
+        """The change with the ceiling's prices held, and what a unit of each of them adds."""
+        slopes, fluence, solved = self.slopes, self.fluence, self.solved
+        weights = solved.problem.weights(solved.unknowns)
+        miss = slopes.miss.copy()
+        if not solved.problem.model.fuel_weight:  # prices count against time's, not the costates
+            miss[TIMING] = slopes.time_weight
+        # A costate that has no effect, by symmetry, takes no part.
+        amends = -np.linalg.pinv(weights[:, None] * miss[:, :COUNT], 1e-9) * weights
+        ways = np.vstack([amends @ miss[:, COUNT:], np.eye(miss.shape[1] - COUNT)])
+        along, ways = ways[:, 0] / np.linalg.norm(ways[:, 0]), ways[:, 1:]
+        first = np.pad(amends @ solved.root.at.miss, (0, len(along) - COUNT))
+        slope, fixed = float(slopes.fluence @ along), along_parameter(self.scale)
+        if not fluence.binds:
+            return first, ways, Step(first, fixed, 0.0, slope)
+        distance = (fluence.wanted_change(rough) - slopes.fluence @ first) / (slope or 1e-100)
+        distance = float(np.clip(distance, -stride, stride))
+        if distance * along[COUNT] < fluence.step_to_no_price:
+            first += along * fluence.step_to_no_price / along[COUNT]
+            return first, ways, Step(first, fixed, 0.0, slope)
+        first += distance * along
+        if abs(distance) < stride:  # the fluence is within reach, so the ceiling must keep it
+            ways = ways - np.outer(along, slopes.fluence @ ways) / slope
+        return first, ways, Step(first, along[:_OWN], 0.0, slope)
+
+    def step(self, room: np.ndarray, stride: float, rough: bool) -> Step | None:
+        """Levenberg's, toward prices that are paid only where their limits are just met."""
+        if not all(np.isfinite(part).all() for part in self.slopes):
+            return None
+        first, ways, step = self._ways(stride, rough)
+        lowering, prices = -self.slopes.ceiling @ ways, self.ceiling.prices[self.near] / self.unit
+        excess = self.ceiling.excess(room)[self.near] + self.slopes.ceiling @ first
+        change = np.zeros(len(first))
+        if len(prices):
+            curvatures = np.sort(np.linalg.eigvals(lowering).real)
+            ridge = max(1e-6 * curvatures[-1], -2 * curvatures[0], 1e-100)
+            ridge = max(ridge, 1e-3 * np.linalg.norm(excess[(prices > 0) | (excess > 0)]) / stride)
+            for _ in range(30):
+                damped = lowering + ridge * np.eye(len(prices))
+                change = ways @ (complementary(damped, excess, prices) - prices)
+                if np.linalg.norm(change) <= stride:
+                    break
+                ridge *= 3
+        length = max(np.linalg.norm(first), np.linalg.norm(change))
+        return step._replace(change=first + change, length=float(length))
+
+    def taken(self, step: Step, accuracy: float) -> Solved | None:
+        point = np.append(self.solved.unknowns, 0.0) + self.scale * step.change[:_OWN]
+        problem = self.solved.problem.normed(point)
+        if self.near.any():
+            prices = self.ceiling.prices.copy()
+            prices[self.near] += self.unit * step.change[_OWN:]
+            problem = problem.with_model(ceiling_prices=prices * (prices > 1e-12 * self.unit))
+
+        def family(s: float) -> Problem:
+            price = self.fluence.price_at(s)
+            price *= abs(price) > 1e-12 * self.fluence.unit
+            return problem.with_model(fluence_price=price) if self.fluence.binds else problem
+
+        equations = Shooting(family, self.budget, self.focus, EVEN_TAUS)
+        normal = step.normal * equations.scale(point) / self.scale
+        slopes = self.slopes.miss[:, :_OWN] / self.scale
+        options = {"slopes": slopes, "most_jacobians": 3, "shortest": 0.1}
+        root = newton(equations, point, accuracy, normal=normal / np.linalg.norm(normal), **options)
+        return None if root is None else Solved(family(root.point[-1]), root)
+
+    def surprise(self, step: Step, reached: "Response", room: np.ndarray) -> float:
+        """The share of the step's foreseen gain, in the dual cost, that its overshoot has lost."""
+        change, fluence = step.change[_OWN:] * self.unit, self.fluence
+        before, after = (at.ceiling.excess(room)[self.near] for at in (self, reached))
+        foreseen = before + self.slopes.ceiling @ step.change
+        gain, lost = abs(change @ (before + foreseen)), max(change @ (foreseen - after), 0)
+        if fluence.binds:
+            moved = self.slopes.fluence @ step.change
+            weight = fluence.weight / (abs(step.fluence_slope) + 1e-100)
+            gain += weight * moved**2
+            noise = self.solved.root.accuracy + reached.solved.root.accuracy
+            error = abs(reached.fluence.excess - fluence.excess - moved)
+            lost += weight * max(error - noise, 0) ** 2
+        return float(lost / (gain + 1e-300))
