@@ -16,6 +16,7 @@ from avgjax.solver.conditions import acceptance, scales
 from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.conditions.shooting import miss_of
 from avgjax.solver.search.optima import Optimum, turns_far
+from avgjax.solver.search.stages import MOST_LOSS
 from avgjax.solver.search.verdict import Verdict
 
 _FEWEST_REVOLUTIONS = 10
@@ -173,6 +174,10 @@ def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
     departure, final, settings = normalised(problem, y0, path.final)
     unit = canonical.days(transfer, 1.0) if transfer.objective == "time" else 1.0
     warnings = _doubts(transfer, problem, departure, final) + meaningless_angles(transfer, final)
+    if best.solved.gap > MOST_LOSS:
+        warnings.append(
+            f"the limits are kept, but the best way to keep them may cost {best.solved.gap:.2%} less"
+        )
     return Outcome(
         transfer,
         "converged",

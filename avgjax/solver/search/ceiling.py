@@ -84,8 +84,12 @@ class Ceiling:
             self.highest < 0
         )
 
+    def is_within(self, share: float) -> bool:
+        """Whether it is passed by less than this share of the transfer's size."""
+        return self.highest < share * self.limit * self.reach
+
     def is_roughly_held(self) -> bool:
-        return self.highest < 5e-3 * self.limit * self.reach and self.loss < 3 * MOST_LOSS
+        return self.is_within(5e-3) and self.loss < 3 * MOST_LOSS
 
     def widened(self, room: np.ndarray) -> np.ndarray:
         """More room wherever the path ripples over the limit between knots."""

@@ -5,7 +5,7 @@ import numpy as np
 from avgjax.flight.integrate import FLUENCE
 from avgjax.solver.search.stages import Solved
 
-_FIRST_SHARE = 0.05
+_FIRST_SHARE, _LEAST_SHARE = 0.05, 0.3
 
 
 class Fluence:
@@ -40,9 +40,13 @@ class Fluence:
         """Of its logarithm."""
         return -self.excess - self._margin(rough) / 2 * (not rough) if self.binds else 0.0
 
-    def has_levelled(self, earlier: list["Fluence"], least_share: float) -> bool:
-        """Once the price dwarfs the cost, the fluence has less left to fall than it lately has."""
-        cheaper = [other.excess for other in earlier if other.share < self.share / 3]
-        if self.share < least_share or not cheaper:
+    def has_levelled(self, earlier: list["Fluence"], is_stuck: bool = False) -> bool:
+        """Whether it has far more left to fall than a high price, or many steps, have gained."""
+        if self.excess < 1e-3 or self.share < _LEAST_SHARE:
             return False
-        return self.excess > 3 * abs(cheaper[-1] - self.excess)
+        best = [min(other.excess for other in part) for part in (earlier, earlier[:-12] or [self])]
+        cheaper = [other.excess for other in earlier if other.share < self.share / 3]
+        is_dear = self.share > (1 if is_stuck else 3) and bool(cheaper)
+        return (is_dear and self.excess > 3 * abs(cheaper[-1] - self.excess)) or (
+            len(earlier) > 15 and best[0] > 5 * (best[1] - best[0])
+        )

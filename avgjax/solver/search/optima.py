@@ -17,13 +17,13 @@ from avgjax.solver.methods.newton import EXACT
 from avgjax.solver.search import angles, engine, segments
 from avgjax.solver.search.approach import Approach
 from avgjax.solver.search.prices import Pricing
-from avgjax.solver.search.stages import LONG, MEDIUM, SHORT, Solved, continue_to
+from avgjax.solver.search.stages import LONG, MEDIUM, MOST_LOSS, SHORT, Solved, continue_to
 from avgjax.solver.search.strategies import STRATEGIES
 
 log = logging.getLogger("avgjax")
 
 _CONFIRMING_TOL, _MILD_GAIN = 1e-12, 100
-_MOST_UNHELD = 4
+_MOST_UNHELD, _PART_THROTTLE, _LARGEST_GAP = 4, 0.02, 3 * MOST_LOSS
 _FURTHER = 1.5e4  # steps after which no new strategy is begun, once there is a root
 
 
@@ -41,7 +41,7 @@ def confirm(solved: Solved, asked: acceptance.Request) -> Solved | None:
 
     Where a flight magnifies its errors, Newton may have fitted them, so it is flown afresh.
     """
-    (problem, root), path = solved, solved.path
+    problem, root, path = solved.problem, solved.root, solved.path
     gain = np.linalg.norm(
         problem.weights(solved.unknowns)[:, None]
         * root.slopes[:, :-1]
@@ -51,7 +51,7 @@ def confirm(solved: Solved, asked: acceptance.Request) -> Solved | None:
         y0 = problem.departure(solved.unknowns)
         path = fly(y0, problem.model, Control(_CONFIRMING_TOL), UNUSED_SAMPLES)
     if acceptance.passes(asked._replace(dry_mass_kg=0.0), path):
-        return Solved(problem, root._replace(at=root.at._replace(detail=path)))
+        return solved._replace(root=root._replace(at=root.at._replace(detail=path)))
     errors = acceptance.target_errors(asked, path.final) | acceptance.limit_errors(asked, path)
     log.debug("a root fails the acceptance check in %s", acceptance.failed_keys(errors))
     return None
@@ -102,14 +102,26 @@ class Search:
         """From a smooth or rough root to an exact and accepted one."""
         self.broken = (passed := acceptance.broken_limits(self.asked, start.path)) or self.broken
         self.unheld += bool(passed)
+        best, least = None, 0.0
         for smooth in self.pricing.ever_sharper(start):
-            if (exact := self._exact(smooth)) is None:
-                continue
-            self.broken = acceptance.broken_limits(self.asked, exact.path) or self.broken
-            if found := self.pricing.keep_limits(exact):
-                self.unheld -= bool(passed)
-                return confirm(found, self.asked)
-        return None
+            found = None
+            if exact := self._exact(smooth):
+                self.broken = acceptance.broken_limits(self.asked, exact.path) or self.broken
+                found = self.pricing.keep_limits(exact)
+            # Along a limit the optimum may be a singular arc, which only a part throttle flies.
+            if exact and not found and 0 < smooth.problem.model.smoothing < _PART_THROTTLE:
+                exactly = smooth._replace(root=smooth.root._replace(accuracy=EXACT))
+                found = self.pricing.keep_limits(exactly)
+                bounding = [exact, found and self._exact(found)]
+            else:
+                bounding = [exact, found]
+            least = max([least, *map(self.pricing.least_cost, filter(None, bounding))])
+            found = found and confirm(found, self.asked)
+            best = found if found and (best is None or found.cost < best.cost) else best
+            if best and best.cost < least * (1 + _LARGEST_GAP):
+                break
+        self.unheld -= bool(passed and best)
+        return best and best._replace(gap=best.cost / least - 1)
 
     def _rough_roots(self, most: int | None) -> Iterator[Optimum | None]:
         for strategy in self.waiting[:most]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from avgjax.flight.integrate import CEILING_COST, FLUENCE
 from avgjax.solver.conditions import acceptance
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.shooting import EVEN_TAUS, Shooting
@@ -21,7 +22,7 @@ log = logging.getLogger("avgjax")
 
 _SHARP_ENOUGH = 0.1
 _SHORTEST_STRIDE, _LONGEST_STRIDE = 1e-2, 1.0
-_MOST_STEPS = 80
+_MOST_STEPS, _PATIENCE = 60, 4
 
 
 def _is_priced(solved: Solved) -> bool:
@@ -75,7 +76,7 @@ class Pricing:
         exact = min(max(start.root.accuracy, EXACT), 1e-3)
         now = self._measured(start, self._splined(start), exact)
         room, stride, kept = np.zeros(len(EVEN_TAUS)), _LONGEST_STRIDE, None
-        doses = []
+        doses, last, is_slow = [], np.inf, False
         for count in range(_MOST_STEPS):
             if now is None or stride < _SHORTEST_STRIDE * now.focus:
                 break
@@ -87,8 +88,9 @@ class Pricing:
             if (problem := self._splined(solved)) is not solved.problem:
                 now = self._measured(solved, problem, solved.root.accuracy)
                 continue
-            self.least_fluence = min(self.least_fluence, fluence.value)
-            if fluence.has_levelled(doses := [*doses, fluence], least_share=3):
+            if ceiling.is_within(5e-3):
+                self.least_fluence = min(self.least_fluence, fluence.value)
+            if ceiling.is_within(2e-2) and fluence.has_levelled(doses := [*doses, fluence]):
                 break
             if self._is_held(now, room, rough):
                 if rough or solved.root.accuracy <= exact:
@@ -96,13 +98,11 @@ class Pricing:
                 now = self._measured(solved, problem, exact)
                 continue
             kept = kept if acceptance.broken_limits(self.asked, solved.path) else solved
-            if (
-                len(ceiling.prices)
-                and self._passes_the_ceiling(solved)
-                and ceiling.is_settled(room)
-            ):
-                room = ceiling.widened(room)
-            if (step := now.step(room, stride, rough)) is None:
+            if count % _PATIENCE == 0:
+                is_slow, last = not rough and ceiling.highest > last / 2, ceiling.highest
+            if self._passes_the_ceiling(solved) and (is_slow or ceiling.is_settled(room)):
+                room, is_slow = ceiling.widened(room), False
+            if (step := now.step(room, stride, rough)) is None or not step.length:
                 break
             accuracy = max(self._needed_accuracy(now, rough), exact * (not rough))
             moved = self.budget.within(SHORT, now.taken, step, accuracy)
@@ -113,7 +113,7 @@ class Pricing:
                 stride = min(max(stride, 2 * step.length * (surprise < 0.4)), _LONGEST_STRIDE)
             else:
                 stride = 0.35 * min(stride, step.length)
-        if now and now.fluence.has_levelled(doses, least_share=1):
+        if doses and doses[-1].has_levelled(doses, is_stuck=True):
             self.has_levelled = True
             return None
         if rough and now and now.fluence.excess < 0.01:
@@ -138,6 +138,12 @@ class Pricing:
             if not changed or (changed == 1 and kept is start) or rough:
                 return start
         return kept
+
+    def least_cost(self, exact: Solved) -> float:
+        """By duality, a bang-bang root at any prices bounds the cost of keeping the limits."""
+        over = exact.final[FLUENCE] - exact.problem.goal.fluence
+        charged = exact.final[CEILING_COST] + exact.problem.model.fluence_price * over
+        return exact.cost * (1 + charged / exact.worth) if _is_priced(exact) else exact.cost
 
     def ever_sharper(self, start: Solved) -> Iterator[Solved]:
         """Roots that roughly keep the limits, from each of which bang-bang thrust may be tried.

@@ -21,6 +21,7 @@ from avgjax.solver.search.fluence import Fluence
 from avgjax.solver.search.stages import Solved, focus_of, time_slope
 
 _NUDGE = 1e-7
+_NEAR_THE_CEILING = 2e-2  # it comes first: only then is it known how far the fluence can fall
 _OWN = COUNT + 1  # the unknowns, and the fluence's price
 
 
@@ -100,7 +101,7 @@ class Response:
         along, ways = ways[:, 0] / np.linalg.norm(ways[:, 0]), ways[:, 1:]
         first = np.pad(amends @ solved.root.at.miss, (0, len(along) - COUNT))
         slope, fixed = float(slopes.fluence @ along), along_parameter(self.scale)
-        if not fluence.binds:
+        if not fluence.binds or not self.ceiling.is_within(_NEAR_THE_CEILING):
             return first, ways, Step(first, fixed, 0.0, slope)
         distance = (fluence.wanted_change(rough) - slopes.fluence @ first) / (slope or 1e-100)
         distance = float(np.clip(distance, -stride, stride))
@@ -108,8 +109,7 @@ class Response:
             first += along * fluence.step_to_no_price / along[COUNT]
             return first, ways, Step(first, fixed, 0.0, slope)
         first += distance * along
-        if abs(distance) < stride:  # the fluence is within reach, so the ceiling must keep it
-            ways = ways - np.outer(along, slopes.fluence @ ways) / slope
+        ways = ways - np.outer(along, slopes.fluence @ ways) / slope  # the ceiling leaves it alone
         return first, ways, Step(first, along[:_OWN], 0.0, slope)
 
     def step(self, room: np.ndarray, stride: float, rough: bool) -> Step | None:
@@ -129,7 +129,7 @@ class Response:
                 change = ways @ (complementary(damped, excess, prices) - prices)
                 if np.linalg.norm(change) <= stride:
                     break
-                ridge *= 3
+                ridge *= 2
         length = max(np.linalg.norm(first), np.linalg.norm(change))
         return step._replace(change=first + change, length=float(length))
 
@@ -159,6 +159,8 @@ class Response:
         before, after = (at.ceiling.excess(room)[self.near] for at in (self, reached))
         foreseen = before + self.slopes.ceiling @ step.change
         gain, lost = abs(change @ (before + foreseen)), max(change @ (foreseen - after), 0)
+        if fluence.price > 0 and reached.fluence.price == 0 < reached.fluence.excess:
+            return np.inf
         if fluence.binds:
             moved = self.slopes.fluence @ step.change
             weight = fluence.weight / (abs(step.fluence_slope) + 1e-100)

@@ -30,6 +30,7 @@ def time_slope(final: np.ndarray, goal: Goal) -> Any:
 class Solved(NamedTuple):
     problem: Problem
     root: Root
+    gap: float = 0.0  # by at most this share is its cost over the best that keeps the limits
 
     @property
     def unknowns(self) -> np.ndarray:
