@@ -17,6 +17,7 @@ import avgjax as aj
 from avgjax.compile import cache
 
 LONGEST_DAYS = 3650
+_RAISED = 1.02
 
 
 def _confirmed(solution: aj.Solution) -> bool:
@@ -37,9 +38,18 @@ def _attempt(limits: bool, key: tuple[int, int]) -> dict:
     warnings.simplefilter("ignore")
     family, transfer, factor = (mission_with_limits if limits else mission)(*key)
     result = {"key": key, "family": family, "failed": "", "times": [], "strategies": []}
+    result |= {"raised": False, "doubted": False}
     while True:
         solution, elapsed = _solve(transfer)
         result["times"].append(round(elapsed, 3))
+        if solution.min_proton_fluence_cm2 and not result["raised"]:
+            # A random limit may be out of reach. The verdict must then stand up to a solve.
+            transfer = transfer.replace(
+                max_proton_fluence_cm2=_RAISED * solution.min_proton_fluence_cm2
+            )
+            result["raised"] = True
+            continue
+        result["doubted"] |= any("the limits are kept" in note for note in solution.warnings)
         if not (solution.converged and _confirmed(solution)):
             cause = "unconfirmed" if solution.converged else solution.message[:25]
             result["failed"] = f"{transfer.objective}: {cause}"
@@ -56,6 +66,7 @@ def _attempt(limits: bool, key: tuple[int, int]) -> dict:
 
 def _table(results: list[dict], name: str) -> None:
     paper, rows = np.median([result["paper"] for result in results if result["paper"]]), []
+    marks = {"raised": "infeasible at first", "doubted": "over 0.1%"} if name == "limits" else {}
     for family in (
         *dict.fromkeys(r["family"] for r in sorted(results, key=lambda r: r["key"])),
         "all",
@@ -64,8 +75,9 @@ def _table(results: list[dict], name: str) -> None:
         times = np.concatenate([result["times"] for result in some]) / paper
         solved = sum(not result["failed"] for result in some)
         spread = (f"{np.percentile(times, share):.3g}" for share in (50, 90, 99))
-        rows.append([family, f"{solved} of {len(some)}", *spread])
-    publish(name, ["family", "missions solved", "median", "90%", "99%"], rows)
+        counts = [sum(result[mark] for result in some) for mark in marks]
+        rows.append([family, f"{solved} of {len(some)}", *spread, *counts])
+    publish(name, ["family", "missions solved", "median", "90%", "99%", *marks.values()], rows)
     found = Counter(name for result in results for name in result["strategies"])
     waited = sum(count for name, count in found.items() if name.endswith("waiting"))
     plain = Counter()

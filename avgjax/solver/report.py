@@ -176,7 +176,7 @@ def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
     warnings = _doubts(transfer, problem, departure, final) + meaningless_angles(transfer, final)
     if best.solved.gap > MOST_LOSS:
         warnings.append(
-            f"the limits are kept, but the best way to keep them may cost {best.solved.gap:.2%} less"
+            f"the limits are kept, but the best way to do so may cost {best.solved.gap:.2%} less"
         )
     return Outcome(
         transfer,

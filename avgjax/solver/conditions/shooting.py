@@ -56,7 +56,7 @@ def miss_of(problem: Problem, y0: Any, path: Path, changes: Numbers | None = Non
 
 
 def _for_tangents(taus: Any, problem: Problem) -> Any:
-    """Only a ceiling's prices need the tangents on the way, and sampling them is another program."""
+    """Only a ceiling needs the tangents on the way, and sampling them is another program."""
     return NO_SAMPLES if problem.model.ceiling_prices is None else taus
 
 

@@ -16,7 +16,7 @@ from avgjax.solver.conditions.shooting import EVEN_TAUS
 from avgjax.solver.search.stages import MOST_LOSS, Solved
 
 _AIMED_ROOM = 1e-4  # what the clearance under the ceiling may cost, as a share of the whole
-_NUDGE = 1e-7
+_MOST_NARROWINGS, _NUDGE = 3, 1e-7
 
 
 def with_spline(solved: Solved, limit: float) -> Problem:
@@ -70,39 +70,66 @@ class Ceiling:
     def excess(self, room: np.ndarray) -> np.ndarray:
         return self.charges @ (self.heights + room)
 
-    def near(self) -> np.ndarray:
-        """The knots that have a price, or may get one."""
+    def live_knots(self) -> np.ndarray:
+        """Those that have a price, or may get one."""
         close = self.heights > -max(abs(self.highest), 1e-3 * self.limit * self.reach)
         return (self.prices > 0) | (self.charges @ close > 0)
 
-    def is_settled(self, room: np.ndarray) -> bool:
-        """Whether better prices would change less than what the path ripples between knots."""
-        excess = self.excess(room)
-        left = np.linalg.norm(excess[(self.prices > 0) | (excess > 0)])
-        left /= self.charges.sum(axis=1).max()
-        return left < self.highest / 2 or left * self.pushes.sum() < MOST_LOSS / 3 * (
-            self.highest < 0
-        )
+    def is_near(self) -> bool:
+        """Whether it is passed by little enough to show how far the fluence can fall."""
+        return self.highest < 2e-2 * self.limit * self.reach
 
-    def is_within(self, share: float) -> bool:
-        """Whether it is passed by less than this share of the transfer's size."""
-        return self.highest < share * self.limit * self.reach
+    def is_roughly_under(self) -> bool:
+        return self.highest < 5e-3 * self.limit * self.reach
 
     def is_roughly_held(self) -> bool:
-        return self.is_within(5e-3) and self.loss < 3 * MOST_LOSS
-
-    def widened(self, room: np.ndarray) -> np.ndarray:
-        """More room wherever the path ripples over the limit between knots."""
-        over = self.heights + self.highest - self.heights.max()
-        over += min(_AIMED_ROOM / (self.pushes.sum() + 1e-100), 1e-4 * self.limit)
-        reach = len(over) // KNOTS * 2
-        around = sliding_window_view(np.pad(np.maximum(over, 0), reach), 2 * reach + 1)
-        return room + around.max(axis=1)
+        return self.is_roughly_under() and self.loss < 3 * MOST_LOSS
 
     def slopes(self, samples: np.ndarray) -> np.ndarray:
-        """Of the excesses, along each tangent of these samples: at fixed times, as the knots are."""
+        """Of the excesses, along each tangent of these samples, at the knots' fixed times."""
         x, moved = state_of(samples[:, :1]), state_of(samples[:, :1] + _NUDGE * samples[:, 1:])
         climb = np.gradient(self.heights, x.t[:, 0])[:, None]
-        return (
-            self.charges @ np.asarray(apogee(moved) - apogee(x) - climb * (moved.t - x.t)) / _NUDGE
-        )
+        rises = np.asarray(apogee(moved) - apogee(x) - climb * (moved.t - x.t)) / _NUDGE
+        return self.charges @ rises
+
+
+def _highest_about(values: np.ndarray) -> np.ndarray:
+    """Over two knots' lengths each way."""
+    reach = len(values) // KNOTS * 2
+    return sliding_window_view(np.pad(values, reach, "edge"), 2 * reach + 1).max(axis=1)
+
+
+class Room:
+    """The clearance that the prices aim for, since the path ripples between the knots."""
+
+    def __init__(self) -> None:
+        self.heights, self._narrowings = np.zeros(len(EVEN_TAUS)), 0
+        self._highest: list[float] = []  # of each flight since the last change
+
+    def _is_settled(self, ceiling: Ceiling) -> bool:
+        """Whether better prices would change less than the ripples do, or come too slowly."""
+        excess = ceiling.excess(self.heights)
+        left = np.linalg.norm(excess[(ceiling.prices > 0) | (excess > 0)])
+        left /= ceiling.charges.sum(axis=1).max()
+        if ceiling.highest < 0:
+            return left * ceiling.pushes.sum() < MOST_LOSS / 3
+        is_slow = len(self._highest) > 3 and ceiling.highest > self._highest[-4] / 2
+        return is_slow or left < ceiling.highest / 2
+
+    def suits(self, ceiling: Ceiling) -> bool:
+        """Whether a flight that keeps under the ceiling does so as cheaply as it can."""
+        can_narrow = self.heights.any() and self._narrowings < _MOST_NARROWINGS
+        return ceiling.loss < MOST_LOSS or (self._is_settled(ceiling) and not can_narrow)
+
+    def fit(self, ceiling: Ceiling) -> None:
+        """To the ripples of a new flight."""
+        self._highest.append(ceiling.highest)
+        if not len(ceiling.prices) or not self._is_settled(ceiling):
+            return
+        over = ceiling.heights + ceiling.highest - ceiling.heights.max()
+        over += min(_AIMED_ROOM / (ceiling.pushes.sum() + 1e-100), 1e-4 * ceiling.limit)
+        if ceiling.highest > 0:
+            self.heights, self._highest = self.heights + np.maximum(_highest_about(over), 0), []
+        elif ceiling.loss > MOST_LOSS:
+            self.heights = np.maximum(self.heights + 0.8 * _highest_about(over), 0)
+            self._narrowings, self._highest = self._narrowings + 1, []

@@ -37,6 +37,22 @@ def thickened(model: Model, asked: acceptance.Request, share: float) -> dict[str
     return {"perigee_wall": _floor(asked) + thick, "wall_stiffness": stiffness}
 
 
+def _pushes(solved: Solved, floor: float) -> tuple[np.ndarray, np.ndarray]:
+    """The wall's push over each even part of the flight, and the depth under the floor there."""
+    model = solved.problem.model
+    low = np.asarray(perigee(state_of(sampled(solved.problem, solved.unknowns, EVEN_TAUS, 1e-9))))
+    force = 3 * model.wall_stiffness * np.maximum(model.perigee_wall - low, 0) ** 2
+    return force * solved.final[TIME] / len(low), floor - low
+
+
+def wall_loss(solved: Solved, asked: acceptance.Request) -> float:
+    """By duality, the wall's push on a path that is clear of the limit is what the wall costs."""
+    if not solved.problem.model.wall_stiffness:
+        return 0.0
+    pushes, depths = _pushes(solved, _floor(asked))
+    return float(pushes @ abs(depths) / solved.worth)
+
+
 def _wall_changes(
     solved: Solved, asked: acceptance.Request, rough: bool, thins: bool
 ) -> dict[str, float]:
@@ -54,11 +70,7 @@ def _wall_changes(
             "wall_stiffness": push / (depth + layer) ** 2 / duration,
         }
 
-    # By duality, the wall's push on a path that is clear of the limit is what the wall costs.
-    layer = model.perigee_wall - floor
-    states = state_of(sampled(solved.problem, solved.unknowns, EVEN_TAUS, 1e-9))
-    depths = floor - np.asarray(perigee(states))
-    pushes = 3 * stiffness * np.maximum(depths + layer, 0) ** 2 * duration / len(EVEN_TAUS)
+    layer, (pushes, depths) = model.perigee_wall - floor, _pushes(solved, floor)
     loss, inside = pushes @ abs(depths) / worth, max(depth + layer, 1e-12)
     log.debug("the floor is passed by %.1e, at a cost of %.1e", depth, loss)
     is_near = depth < 0.3 * layer and loss < 5 * MOST_LOSS

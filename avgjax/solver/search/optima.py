@@ -16,14 +16,15 @@ from avgjax.solver.methods.budget import Budget, Exhausted
 from avgjax.solver.methods.newton import EXACT
 from avgjax.solver.search import angles, engine, segments
 from avgjax.solver.search.approach import Approach
+from avgjax.solver.search.floor import wall_loss
 from avgjax.solver.search.prices import Pricing
-from avgjax.solver.search.stages import LONG, MEDIUM, MOST_LOSS, SHORT, Solved, continue_to
+from avgjax.solver.search.stages import LONG, MEDIUM, MOST_LOSS, SHORT, Solved, continue_to, polish
 from avgjax.solver.search.strategies import STRATEGIES
 
 log = logging.getLogger("avgjax")
 
 _CONFIRMING_TOL, _MILD_GAIN = 1e-12, 100
-_MOST_UNHELD, _PART_THROTTLE, _LARGEST_GAP = 4, 0.02, 3 * MOST_LOSS
+_MOST_UNHELD, _PART_THROTTLE = 4, 0.02
 _FURTHER = 1.5e4  # steps after which no new strategy is begun, once there is a root
 
 
@@ -98,30 +99,34 @@ class Search:
         found = budget.within(LONG, segments.descend, start, sharp, budget)
         return budget.within(2 * MEDIUM, engine.to_bang_bang, found, budget)
 
+    def _held(self, smooth: Solved) -> tuple[Solved | None, list[Solved | None]]:
+        """An exact root that keeps the limits, and bang-bang roots at about its prices."""
+        if (sharp := self._exact(smooth)) is None:
+            return None, []
+        self.broken = acceptance.broken_limits(self.asked, sharp.path) or self.broken
+        found = self.pricing.keep_limits(sharp)
+        if found or not 0 < smooth.problem.model.smoothing < _PART_THROTTLE:
+            return found, [sharp, found]
+        # Along a limit the optimum may be a singular arc, which only a part throttle flies.
+        found = self.pricing.keep_limits(polish(smooth, self.budget) or sharp)
+        return found, [sharp, found and self._exact(found)]
+
     def finish(self, start: Solved) -> Solved | None:
         """From a smooth or rough root to an exact and accepted one."""
         self.broken = (passed := acceptance.broken_limits(self.asked, start.path)) or self.broken
         self.unheld += bool(passed)
-        best, least = None, 0.0
+        accepted, least = [], 0.0
         for smooth in self.pricing.ever_sharper(start):
-            found = None
-            if exact := self._exact(smooth):
-                self.broken = acceptance.broken_limits(self.asked, exact.path) or self.broken
-                found = self.pricing.keep_limits(exact)
-            # Along a limit the optimum may be a singular arc, which only a part throttle flies.
-            if exact and not found and 0 < smooth.problem.model.smoothing < _PART_THROTTLE:
-                exactly = smooth._replace(root=smooth.root._replace(accuracy=EXACT))
-                found = self.pricing.keep_limits(exactly)
-                bounding = [exact, found and self._exact(found)]
-            else:
-                bounding = [exact, found]
+            found, bounding = self._held(smooth)
             least = max([least, *map(self.pricing.least_cost, filter(None, bounding))])
-            found = found and confirm(found, self.asked)
-            best = found if found and (best is None or found.cost < best.cost) else best
-            if best and best.cost < least * (1 + _LARGEST_GAP):
+            accepted += filter(None, [found and confirm(found, self.asked)])
+            if accepted and (len(accepted) > 1 or accepted[0].cost < least * (1 + MOST_LOSS)):
                 break
-        self.unheld -= bool(passed and best)
-        return best and best._replace(gap=best.cost / least - 1)
+        if not accepted:
+            return None
+        self.unheld -= bool(passed)
+        best = min(accepted, key=lambda solved: solved.cost)
+        return best._replace(gap=best.cost / (least or 1) - 1 + wall_loss(best, self.asked))
 
     def _rough_roots(self, most: int | None) -> Iterator[Optimum | None]:
         for strategy in self.waiting[:most]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -12,17 +13,16 @@ from avgjax.solver.conditions.shooting import EVEN_TAUS, Shooting
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import EXACT, newton
 from avgjax.solver.search import engine
-from avgjax.solver.search.ceiling import with_spline
+from avgjax.solver.search.ceiling import Room, with_spline
 from avgjax.solver.search.floor import Move, above_the_floor
 from avgjax.solver.search.fluence import Fluence
-from avgjax.solver.search.response import Response
-from avgjax.solver.search.stages import MEDIUM, MOST_LOSS, SHORT, Solved, focus_of
+from avgjax.solver.search.response import LONGEST_STRIDE, Response
+from avgjax.solver.search.stages import MEDIUM, Solved, focus_of
 
 log = logging.getLogger("avgjax")
 
 _SHARP_ENOUGH = 0.1
-_SHORTEST_STRIDE, _LONGEST_STRIDE = 1e-2, 1.0
-_MOST_STEPS, _PATIENCE = 60, 4
+_MOST_STEPS = 50
 
 
 def _is_priced(solved: Solved) -> bool:
@@ -51,75 +51,54 @@ class Pricing:
             return solved.problem
         return with_spline(solved, 1 + self.asked.max_apogee_alt_km / self.asked.radius_km)
 
-    def _is_held(self, now: Response, room: np.ndarray, rough: bool) -> bool:
-        ceiling = now.ceiling
+    def _is_held(self, now: Response, room: Room, rough: bool) -> bool:
         if rough:
-            return ceiling.is_roughly_held() and now.fluence.is_held(rough)
-        is_cheap = ceiling.loss < MOST_LOSS or ceiling.is_settled(room)
-        return is_cheap and not self._passes_the_ceiling(now.solved) and now.fluence.is_held(rough)
+            return now.ceiling.is_roughly_held() and now.fluence.is_held(rough)
+        is_under = not self._passes_the_ceiling(now.solved)
+        return is_under and room.suits(now.ceiling) and now.fluence.is_held(rough)
 
-    def _needed_accuracy(self, now: Response, rough: bool) -> float:
-        """A small part of what the limits are missed by."""
-        ceiling, fluence, misses = now.ceiling, now.fluence, [0.0]
-        if len(ceiling.prices):
-            misses += [abs(ceiling.highest) / (ceiling.limit * ceiling.reach), ceiling.loss]
-        misses.append(abs(fluence.wanted_change(rough)))
-        return float(np.clip(3e-3 * max(misses), 1e-4 if rough else 1e-6, 1e-3))
+    def _descent(self, now: Response | None, room: Room, rough: bool) -> Iterator[Response]:
+        """Roots at ever better prices, by steps in a trust region."""
+        stride = LONGEST_STRIDE
+        while now is not None:
+            if (problem := self._splined(now.solved)) is not now.solved.problem:
+                now = self._measured(now.solved, problem, now.solved.root.accuracy)
+                continue
+            log.debug("%s, with a stride of %.1e", now, stride)
+            yield now
+            if not rough:
+                room.fit(now.ceiling)
+            now, stride = now.improved(room.heights, stride, rough)
 
     def _at_their_prices(self, start: Solved, rough: bool) -> Solved | None:
-        """The ceiling and the fluence together, by steps in a trust region."""
-        is_under = start.problem.model.ceiling_prices is None and not self._passes_the_ceiling(
-            start
-        )
-        if is_under and Fluence(start).is_held(rough):
+        """The ceiling and the fluence together. `rough` may give a root that is not yet held."""
+        if self._splined(start).model.ceiling_prices is None and Fluence(start).is_held(rough):
             return start
-        exact = min(max(start.root.accuracy, EXACT), 1e-3)
-        now = self._measured(start, self._splined(start), exact)
-        room, stride, kept = np.zeros(len(EVEN_TAUS)), _LONGEST_STRIDE, None
-        doses, last, is_slow = [], np.inf, False
-        for count in range(_MOST_STEPS):
-            if now is None or stride < _SHORTEST_STRIDE * now.focus:
-                break
-            solved, ceiling, fluence = now.solved, now.ceiling, now.fluence
-            log.debug(
-                "the ceiling is passed by %.1e at a cost of %.1e, the fluence by %.1e at %.1e; %.1e",
-                *(ceiling.highest, ceiling.loss, fluence.excess, fluence.share, stride),
-            )
-            if (problem := self._splined(solved)) is not solved.problem:
-                now = self._measured(solved, problem, solved.root.accuracy)
-                continue
-            if ceiling.is_within(5e-3):
-                self.least_fluence = min(self.least_fluence, fluence.value)
-            if ceiling.is_within(2e-2) and fluence.has_levelled(doses := [*doses, fluence]):
-                break
+        accuracy, room = min(max(start.root.accuracy, EXACT), 1e-3), Room()
+        first, now = self._measured(start, self._splined(start), accuracy), None
+        doses: list[Fluence] = []
+        kept: list[Solved] = []
+        for now in islice(self._descent(first, room, rough), _MOST_STEPS):
             if self._is_held(now, room, rough):
-                if rough or solved.root.accuracy <= exact:
-                    return solved if count else start
-                now = self._measured(solved, problem, exact)
-                continue
-            kept = kept if acceptance.broken_limits(self.asked, solved.path) else solved
-            if count % _PATIENCE == 0:
-                is_slow, last = not rough and ceiling.highest > last / 2, ceiling.highest
-            if self._passes_the_ceiling(solved) and (is_slow or ceiling.is_settled(room)):
-                room, is_slow = ceiling.widened(room), False
-            if (step := now.step(room, stride, rough)) is None or not step.length:
+                if rough or now is first:
+                    return start if now is first else now.solved
+                exact = self._measured(now.solved, now.solved.problem, accuracy)
+                if exact and not acceptance.broken_limits(self.asked, exact.solved.path):
+                    return exact.solved
+            elif not acceptance.broken_limits(self.asked, now.solved.path):
+                kept.append(now.solved)
+            if now.ceiling.is_roughly_under():
+                self.least_fluence = min(self.least_fluence, now.fluence.value)
+            if now.ceiling.is_near() and now.fluence.has_levelled(doses := [*doses, now.fluence]):
                 break
-            accuracy = max(self._needed_accuracy(now, rough), exact * (not rough))
-            moved = self.budget.within(SHORT, now.taken, step, accuracy)
-            reached = None if moved is None else Response(moved, self.budget)
-            surprise = np.inf if reached is None else now.surprise(step, reached, room)
-            if surprise < 0.9:
-                now = reached
-                stride = min(max(stride, 2 * step.length * (surprise < 0.4)), _LONGEST_STRIDE)
-            else:
-                stride = 0.35 * min(stride, step.length)
         if doses and doses[-1].has_levelled(doses, is_stuck=True):
             self.has_levelled = True
             return None
         if rough and now and now.fluence.excess < 0.01:
             return now.solved
-        polished = None if kept is None else self._measured(kept, kept.problem, exact)
-        return None if polished is None else polished.solved
+        cheapest = min(kept, key=lambda solved: solved.cost, default=None)
+        exact = cheapest and self._measured(cheapest, cheapest.problem, accuracy)
+        return exact and exact.solved
 
     def keep_limits(self, start: Solved, rough: bool = False) -> Solved | None:
         """The priced limits and the floor in turn, until holding one disturbs no other."""

@@ -5,7 +5,7 @@ falls. That price therefore moves with the unknowns, along the curve of roots.
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,12 +21,12 @@ from avgjax.solver.search.fluence import Fluence
 from avgjax.solver.search.stages import Solved, focus_of, time_slope
 
 _NUDGE = 1e-7
-_NEAR_THE_CEILING = 2e-2  # it comes first: only then is it known how far the fluence can fall
+_SHORTEST_STRIDE, LONGEST_STRIDE = 1e-2, 1.0
 _OWN = COUNT + 1  # the unknowns, and the fluence's price
 
 
 class Slopes(NamedTuple):
-    """By the scaled unknowns, the fluence's price, and then the prices of the near knots."""
+    """By the scaled unknowns, the fluence's price, and then the prices of the live knots."""
 
     miss: np.ndarray
     ceiling: np.ndarray
@@ -52,18 +52,25 @@ class Response:
     def __init__(self, solved: Solved, budget: Budget) -> None:
         self.solved, self.budget, problem = solved, budget, solved.problem
         self.ceiling, self.fluence = Ceiling(solved), Fluence(solved)
-        self.near, self.focus = self.ceiling.near(), focus_of(problem)
+        self.live, self.focus = self.ceiling.live_knots(), focus_of(problem)
         self.scale = np.append(problem.scale(solved.unknowns), 1.0)
         # A price at one knot that changes the costates by about their size.
         self.unit = 10 * solved.worth / (solved.final[TIME] * self.ceiling.limit * problem.reach)
 
+    def __str__(self) -> str:
+        ceiling, fluence = self.ceiling, self.fluence
+        return (
+            f"the ceiling is passed by {ceiling.highest:.1e} at a cost of {ceiling.loss:.1e}, "
+            f"the fluence by {fluence.excess:.1e} at {fluence.share:.1e}"
+        )
+
     @cached_property
     def slopes(self) -> Slopes:
-        problem, unknowns, count = self.solved.problem, self.solved.unknowns, self.near.sum()
+        problem, unknowns, count = self.solved.problem, self.solved.unknowns, self.live.sum()
         rows = problem.directions(self.scale[:-1], _OWN + count + -count % LANES)
         rows.model[COUNT, _places(problem, "fluence_price")] = self.fluence.unit
         if count:
-            knots = _places(problem, "ceiling_prices")[self.near]
+            knots = _places(problem, "ceiling_prices")[self.live]
             rows.model[_OWN + np.arange(count), knots] = self.unit
         shooting = Shooting(lambda _: problem, self.budget)
         control = shooting.control(problem, 1e-5 * self.focus, 2e-2 * self.focus**0.5)
@@ -76,7 +83,7 @@ class Response:
             self.budget.spend(float(path.attempts), True, int(path.status))
         columns = Slopes(
             np.hstack([shot.slopes + 0 * shot.miss[:, None] for shot in shots]),
-            np.hstack([self.ceiling.slopes(path.samples) for path in paths])[self.near]
+            np.hstack([self.ceiling.slopes(path.samples) for path in paths])[self.live]
             if count
             else np.zeros((0, LANES)),
             np.hstack([path.tangents[:, FLUENCE] / (self.fluence.value or 1) for path in paths]),
@@ -101,7 +108,7 @@ class Response:
         along, ways = ways[:, 0] / np.linalg.norm(ways[:, 0]), ways[:, 1:]
         first = np.pad(amends @ solved.root.at.miss, (0, len(along) - COUNT))
         slope, fixed = float(slopes.fluence @ along), along_parameter(self.scale)
-        if not fluence.binds or not self.ceiling.is_within(_NEAR_THE_CEILING):
+        if not fluence.binds or not self.ceiling.is_near():
             return first, ways, Step(first, fixed, 0.0, slope)
         distance = (fluence.wanted_change(rough) - slopes.fluence @ first) / (slope or 1e-100)
         distance = float(np.clip(distance, -stride, stride))
@@ -112,13 +119,13 @@ class Response:
         ways = ways - np.outer(along, slopes.fluence @ ways) / slope  # the ceiling leaves it alone
         return first, ways, Step(first, along[:_OWN], 0.0, slope)
 
-    def step(self, room: np.ndarray, stride: float, rough: bool) -> Step | None:
+    def _step(self, room: np.ndarray, stride: float, rough: bool) -> Step | None:
         """Levenberg's, toward prices that are paid only where their limits are just met."""
         if not all(np.isfinite(part).all() for part in self.slopes):
             return None
         first, ways, step = self._ways(stride, rough)
-        lowering, prices = -self.slopes.ceiling @ ways, self.ceiling.prices[self.near] / self.unit
-        excess = self.ceiling.excess(room)[self.near] + self.slopes.ceiling @ first
+        lowering, prices = -self.slopes.ceiling @ ways, self.ceiling.prices[self.live] / self.unit
+        excess = self.ceiling.excess(room)[self.live] + self.slopes.ceiling @ first
         change = np.zeros(len(first))
         if len(prices):
             curvatures = np.sort(np.linalg.eigvals(lowering).real)
@@ -133,12 +140,12 @@ class Response:
         length = max(np.linalg.norm(first), np.linalg.norm(change))
         return step._replace(change=first + change, length=float(length))
 
-    def taken(self, step: Step, accuracy: float) -> Solved | None:
+    def _taken(self, step: Step, accuracy: float) -> Solved | None:
         point = np.append(self.solved.unknowns, 0.0) + self.scale * step.change[:_OWN]
         problem = self.solved.problem.normed(point)
-        if self.near.any():
+        if self.live.any():
             prices = self.ceiling.prices.copy()
-            prices[self.near] += self.unit * step.change[_OWN:]
+            prices[self.live] += self.unit * step.change[_OWN:]
             problem = problem.with_model(ceiling_prices=prices * (prices > 1e-12 * self.unit))
 
         def family(s: float) -> Problem:
@@ -153,10 +160,10 @@ class Response:
         root = newton(equations, point, accuracy, normal=normal / np.linalg.norm(normal), **options)
         return None if root is None else Solved(family(root.point[-1]), root)
 
-    def surprise(self, step: Step, reached: "Response", room: np.ndarray) -> float:
+    def _surprise(self, step: Step, reached: "Response", room: np.ndarray) -> float:
         """The share of the step's foreseen gain, in the dual cost, that its overshoot has lost."""
         change, fluence = step.change[_OWN:] * self.unit, self.fluence
-        before, after = (at.ceiling.excess(room)[self.near] for at in (self, reached))
+        before, after = (at.ceiling.excess(room)[self.live] for at in (self, reached))
         foreseen = before + self.slopes.ceiling @ step.change
         gain, lost = abs(change @ (before + foreseen)), max(change @ (foreseen - after), 0)
         if fluence.price > 0 and reached.fluence.price == 0 < reached.fluence.excess:
@@ -169,3 +176,24 @@ class Response:
             error = abs(reached.fluence.excess - fluence.excess - moved)
             lost += weight * max(error - noise, 0) ** 2
         return float(lost / (gain + 1e-300))
+
+    def _needed_accuracy(self, rough: bool) -> float:
+        """A small part of what the limits are missed by."""
+        ceiling, miss = self.ceiling, abs(self.fluence.wanted_change(rough))
+        if len(ceiling.prices):
+            miss = max(miss, abs(ceiling.highest) / (ceiling.limit * ceiling.reach), ceiling.loss)
+        return float(np.clip(3e-3 * miss, 1e-4 if rough else 1e-6, 1e-3))
+
+    def improved(self, room: np.ndarray, stride: float, rough: bool) -> tuple[Self | None, float]:
+        """After the longest step that goes about as foreseen; and the stride to try next."""
+        accuracy = self._needed_accuracy(rough)
+        while stride > _SHORTEST_STRIDE * self.focus:
+            if (step := self._step(room, stride, rough)) is None or not step.length:
+                break
+            if moved := self.budget.within(2 * self.budget.most_steps, self._taken, step, accuracy):
+                reached = type(self)(moved, self.budget)
+                if (surprise := self._surprise(step, reached, room)) < 0.9:
+                    longer = 2 * step.length * (surprise < 0.4)
+                    return reached, min(max(stride, longer), LONGEST_STRIDE)
+            stride = 0.35 * min(stride, step.length)
+        return None, stride
