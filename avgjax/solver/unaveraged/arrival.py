@@ -21,8 +21,20 @@ _NO_GAIN = 1e-8  # in the cost, against the costates' size
 _SLOT_RAD, _FARTHEST_SLOT = 1e-6, 60
 
 
-def _neighbours(centre: Solved, step: float, budget: Budget, most_steps: int) -> Iterator[Solved]:
-    while found := lengthened(centre, step, budget, 10 * ROUGH, most_steps):
+def _neighbours(
+    centre: Solved, step: float, budget: Budget, is_wanted: Callable[[Solved], bool]
+) -> Iterator[Solved]:
+    """Roots along the span. Past one that `is_wanted`, it goes on where Newton alone cannot."""
+    trend = 0.0
+    while True:
+        tries = [(1.0, 0), (0.5, 0), (1.0, 12)] if is_wanted(centre) else [(1.0, 0)]
+        for share, most_steps in tries:
+            shift = share * step
+            if found := lengthened(centre, shift, budget, 10 * ROUGH, most_steps, shift * trend):
+                break
+        else:
+            return
+        trend = (found.unknowns - centre.unknowns) / shift
         yield (centre := found)
 
 
@@ -36,7 +48,9 @@ class Cheapest:
         roots = [centre]
         for step in (_SCAN_STEP, -_SCAN_STEP):
             climb = 0
-            for count, root in enumerate(_neighbours(centre, step, budget, 6), start=1):
+            # Uphill, the spans soon end in a fold, and a continuation only creeps up to it.
+            downhill = lambda root: descent(root) * step > 0  # noqa: B023, E731
+            for count, root in enumerate(_neighbours(centre, step, budget, downhill), start=1):
                 roots.append(root)
                 climb = climb + 1 if descent(root) * step <= 0 else 0
                 if climb == _LONGEST_CLIMB or count >= self.steps * (1 if climb else 3):
@@ -83,7 +97,7 @@ class Slot:
         self.excess, self.first_span = excess, 0.0
 
     def _next(self, start: Solved, way: float, budget: Budget) -> Solved | None:
-        for root in _neighbours(start, way * _SCAN_STEP, budget, 40):
+        for root in _neighbours(start, way * _SCAN_STEP, budget, lambda _: True):
             if (
                 way * self.excess(start)
                 < 0

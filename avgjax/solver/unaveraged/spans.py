@@ -8,6 +8,7 @@ import logging
 
 import numpy as np
 
+from avgjax.constants import Number
 from avgjax.dynamics.model import (
     ALL_STATES,
     COSTATES,
@@ -112,32 +113,44 @@ _FIRST_TRIES = (
 )
 
 
+def _less_smooth(start: Solved, smoothing: float, trend: Number, budget: Budget) -> Solved | None:
+    """`trend` is the slope of the unknowns by the smoothing, as far as it is known."""
+    log.info("narrowing the smoothing to %.0e", smoothing)
+    now, end = start.problem.model.smoothing, smoothed(start.problem, smoothing)
+    guess, accuracy = start.unknowns + trend * (smoothing - now), 10 * ROUGH
+    options = {"slopes": start.root.slopes, "most_jacobians": 2, "shortest": 0.1}
+    family = lambda s: smoothed(start.problem, now + s * (smoothing - now))  # noqa: E731
+    found = correct(end, guess, budget, accuracy=accuracy, **options) or continue_along(
+        family, start.unknowns, budget, 0.1, accuracy=accuracy, first_step=0.7
+    )
+    return None if found is None else found._replace(problem=smoothed(found.problem, smoothing))
+
+
 def narrowed(start: Solved, last: float, budget: Budget) -> Solved | None:
-    found: Solved | None = start
-    model = start.problem.model
+    model, trend = start.problem.model, 0.0
     if model.always_on and model.shadow_thrust == 1 and model.solar_force is None:
         return start._replace(problem=smoothed(start.problem, last))  # nothing switches
-    while found and (now := found.problem.model.smoothing) > last:
-        base, following = found.problem, max(now / 6, last)
-        log.info("narrowing the smoothing to %.0e", following)
-        end, unknowns = smoothed(base, following), found.unknowns
-        found = correct(
-            end, unknowns, budget, accuracy=ROUGH, slopes=found.root.slopes, most_jacobians=3
-        )
-        family = lambda s: smoothed(base, now + s * (following - now))  # noqa: B023, E731
-        found = found or continue_along(family, unknowns, budget, 0.1, accuracy=ROUGH)
-        found = (
-            None if found is None else found._replace(problem=smoothed(found.problem, following))
-        )
-    return found
+    while (now := start.problem.model.smoothing) > last:
+        following = max(now / 6, last)
+        if (found := _less_smooth(start, following, trend, budget)) is None:
+            return None
+        start, trend = found, (found.unknowns - start.unknowns) / (following - now)
+    return start
 
 
 def lengthened(
-    start: Solved, shift: float, budget: Budget, accuracy: float = ROUGH, most_steps: int = 20
+    start: Solved,
+    shift: float,
+    budget: Budget,
+    accuracy: float = ROUGH,
+    most_steps: int = 20,
+    trend: Number = 0.0,
 ) -> Solved | None:
+    """`trend` is a guess at the change of the unknowns."""
     family = lambda s: spanning(start.problem, span_of(start) + s * shift)  # noqa: E731
-    options = {"accuracy": accuracy, "slopes": start.root.slopes, "most_jacobians": 3}
-    found = correct(family(1.0), start.unknowns, budget, near=abs(shift) < 0.01, **options)
-    return found or continue_along(
-        family, start.unknowns, budget, accuracy=accuracy, most_steps=most_steps
-    )
+    options = {"slopes": start.root.slopes, "near": abs(shift) < 0.01, "shortest": 0.3}
+    options |= {"accuracy": accuracy, "most_jacobians": 3 if most_steps else 1}
+    found = correct(family(1.0), start.unknowns + trend, budget, **options)
+    if found or not most_steps:
+        return found
+    return continue_along(family, start.unknowns, budget, accuracy=accuracy, most_steps=most_steps)
