@@ -1,15 +1,13 @@
 """Random missions, each solved for minimum time and then minimum fuel, with no guess."""
 
 import argparse
-import json
-import multiprocessing
 import time
 import warnings
 from collections import Counter
 from functools import partial
-from pathlib import Path
 
 import numpy as np
+import trials
 from missions import mission, mission_with_limits
 from timing import PAPER, publish
 
@@ -34,7 +32,7 @@ def _solve(transfer: aj.Transfer) -> tuple[aj.Solution, float]:
     return _solve(transfer) if result[0].converged and len(cache.loaded) > programs else result
 
 
-def _attempt(limits: bool, key: tuple[int, int]) -> dict:
+def _attempt(limits: bool, key: trials.Key) -> dict:
     warnings.simplefilter("ignore")
     family, transfer, factor = (mission_with_limits if limits else mission)(*key)
     result = {"key": key, "family": family, "failed": "", "times": [], "strategies": []}
@@ -67,10 +65,7 @@ def _attempt(limits: bool, key: tuple[int, int]) -> dict:
 def _table(results: list[dict], name: str) -> None:
     paper, rows = np.median([result["paper"] for result in results if result["paper"]]), []
     marks = {"raised": "infeasible at first", "doubted": "over 0.1%"} if name == "limits" else {}
-    for family in (
-        *dict.fromkeys(r["family"] for r in sorted(results, key=lambda r: r["key"])),
-        "all",
-    ):
+    for family in (*dict.fromkeys(result["family"] for result in results), "all"):
         some = [result for result in results if family in (result["family"], "all")]
         times = np.concatenate([result["times"] for result in some]) / paper
         solved = sum(not result["failed"] for result in some)
@@ -90,22 +85,10 @@ def _table(results: list[dict], name: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102])
-    parser.add_argument("--count", type=int, default=190, help="missions of each seed")
+    trials.add_options(parser, seeds=[101, 102], count=190)
     parser.add_argument("--limits", action="store_true", help="missions that mix the limits")
-    parser.add_argument("--log", type=Path, help="a line for each mission; a rerun resumes it")
     args = parser.parse_args()
-    lines = args.log.read_text().splitlines() if args.log and args.log.exists() else []
-    results = [json.loads(line) for line in lines]
-    done = {tuple(result["key"]) for result in results}
-    keys = [(seed, n) for seed in args.seeds for n in range(args.count) if (seed, n) not in done]
-    with multiprocessing.get_context("spawn").Pool(2) as pool:
-        for result in pool.imap_unordered(partial(_attempt, args.limits), keys):
-            results.append(json.loads(line := json.dumps(result)))
-            print(line, flush=True)
-            if args.log:
-                with args.log.open("a") as log:
-                    print(line, file=log)
+    results = trials.run(partial(_attempt, args.limits), args)
     _table(results, "limits" if args.limits else "convergence")
 
 

@@ -1,62 +1,63 @@
 """The unaveraged solve on the random missions that have 3 to 1,000 revolutions."""
 
 import argparse
-import multiprocessing
 import time
 import warnings
 
 import numpy as np
+import trials
 from missions import FAMILIES, ORDINARY, mission
 from timing import publish
 
 import avgjax as aj
 
+_BANDS = ((3, 100), (100, 300), (300, 1000), (3, 1000))
 
-def _attempt(key: tuple[int, int]) -> dict | None:
+
+def _attempt(key: trials.Key) -> dict:
     """Every other mission is for minimum fuel."""
     warnings.simplefilter("ignore")
+    if FAMILIES[key[1] % len(FAMILIES)] not in ORDINARY:
+        return {"key": key}
     family, transfer, factor = mission(*key)
     averaged = aj.solve(transfer, throw=False)
-    if key[1] % 2 and averaged.converged:
-        averaged = aj.solve(
-            transfer.replace(objective="fuel", days=factor * averaged.days), throw=False
-        )
-    if not 3 <= averaged.revolutions <= 1000:
-        return None
+    if key[1] % 2 and averaged.converged and averaged.revolutions < 1000:
+        transfer = transfer.replace(objective="fuel", days=factor * averaged.days)
+        averaged = aj.solve(transfer, throw=False)
+    if not 3 <= averaged.revolutions < 1000:
+        return {"key": key}
     start = time.perf_counter()
-    exact = aj.solve(averaged.transfer, unaveraged=True, throw=False, progress=False)
-    result = {
+    exact = aj.solve(transfer, guess=averaged, unaveraged=True, throw=False, progress=False)
+    seconds = round(time.perf_counter() - start, 1)
+    return {
         "key": key,
         "family": family,
-        "objective": averaged.transfer.objective,
-        "turns": round(averaged.revolutions),
+        "objective": transfer.objective,
+        "turns": round(averaged.revolutions, 1),
+        "seconds": seconds,
+        "failed": "" if exact.converged else exact.message,
+        "replayed_km": abs(aj.replay(exact).miss["a_km"]) if exact.converged else None,
     }
-    result |= {"solved": exact.converged, "seconds": round(time.perf_counter() - start, 1)}
-    print(result, exact.flights, exact.message[:60], flush=True)
-    return result
+
+
+def _row(results: list[dict], fewest: int, most: int) -> list[str]:
+    some = [result for result in results if fewest <= result.get("turns", 0) < most]
+    times = [result["seconds"] for result in some] or [np.nan]
+    misses = [result["replayed_km"] for result in some if not result["failed"]]
+    return [
+        f"{fewest} to {most:,}",
+        f"{len(misses)} of {len(some)}",
+        *(f"{pick(times):.0f} s" for pick in (np.median, max)),
+        f"{1e3 * max(misses, default=np.nan):.0f} m",
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=101)
-    parser.add_argument("--count", type=int, default=57)
-    args, rows = parser.parse_args(), []
-    keys = [(args.seed, n) for n in range(args.count) if FAMILIES[n % len(FAMILIES)] in ORDINARY]
-    with multiprocessing.get_context("spawn").Pool(2) as pool:
-        results = list(filter(None, pool.imap_unordered(_attempt, keys)))
-    for objective in ("time", "fuel"):
-        some = [result for result in results if result["objective"] == objective]
-        times = [result["seconds"] for result in some]
-        solved = sum(result["solved"] for result in some)
-        rows.append(
-            [
-                objective,
-                f"{solved} of {len(some)}",
-                f"{np.median(times):.0f} s",
-                f"{max(times):.0f} s",
-            ]
-        )
-    publish("unaveraged-missions", ["objective", "solved", "median", "worst"], rows)
+    trials.add_options(parser, seeds=[101], count=266)
+    results = trials.run(_attempt, parser.parse_args())
+    columns = ["revolutions", "solved", "median", "worst", "worst miss in a, replayed"]
+    publish("unaveraged-missions", columns, [_row(results, *band) for band in _BANDS])
 
 
 if __name__ == "__main__":

@@ -111,7 +111,8 @@ class Shooting:
         budget = self.budget
         tightness = budget.tightness * float(np.clip(_MILD_GAIN / budget.gain, 3e-3, 1))
         tol = max(tol * problem.reach * tightness, budget.tightest)
-        return trial_control(tol, slope_tol * tightness, budget.most_steps)
+        slope_tol = max(slope_tol * tightness, budget.tightest_slopes)
+        return trial_control(tol, slope_tol, budget.most_steps)
 
     def evaluate(self, point: np.ndarray, tol: float, slope_tol: float | None = None) -> Evaluation:
         problem, budget, changes = self.problem(point), self.budget, None

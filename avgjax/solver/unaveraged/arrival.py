@@ -15,8 +15,9 @@ from avgjax.solver.unaveraged.spans import ROUGH, cost_of, descent, lengthened, 
 
 log = logging.getLogger("avgjax")
 
-_SCAN_STEP = np.pi / 4
+_SCAN_STEP, _SCAN_FLIGHTS = np.pi / 4, 120
 _LONGEST_CLIMB = 5  # steps uphill, after which no ripple will make up the loss
+_MOST_FAILURES = 2
 _NO_GAIN = 1e-8  # in the cost, against the costates' size
 _SLOT_RAD, _FARTHEST_SLOT = 1e-6, 60
 
@@ -27,7 +28,7 @@ def _neighbours(
     """Roots along the span. Past one that `is_wanted`, it goes on where Newton alone cannot."""
     trend = 0.0
     while True:
-        tries = [(1.0, 0), (0.5, 0), (1.0, 12)] if is_wanted(centre) else [(1.0, 0)]
+        tries = [(1.0, 0), (0.5, 0), (1.0, 8)] if is_wanted(centre) else [(1.0, 0)]
         for share, most_steps in tries:
             shift = share * step
             if found := lengthened(centre, shift, budget, 10 * ROUGH, most_steps, shift * trend):
@@ -43,18 +44,20 @@ class Cheapest:
         # The optima differ by a small part of one revolution's cost, and each trial flies them all.
         self.steps = 10 if revolutions < 150 else 3
 
+    def _scan(self, roots: list[Solved], step: float, budget: Budget) -> None:
+        """Adds to the roots, from the first. Uphill, the spans soon end in a fold."""
+        climb, found = 0, _neighbours(roots[0], step, budget, lambda r: descent(r) * step > 0)
+        for count, root in enumerate(found, start=1):
+            roots.append(root)
+            climb = climb + 1 if descent(root) * step <= 0 else 0
+            if climb == _LONGEST_CLIMB or count >= self.steps * (1 if climb else 3):
+                break
+
     def candidates(self, centre: Solved, budget: Budget) -> list[Solved]:
         """The roots next to each minimum of the cost nearby, the best first."""
         roots = [centre]
         for step in (_SCAN_STEP, -_SCAN_STEP):
-            climb = 0
-            # Uphill, the spans soon end in a fold, and a continuation only creeps up to it.
-            downhill = lambda root: descent(root) * step > 0  # noqa: B023, E731
-            for count, root in enumerate(_neighbours(centre, step, budget, downhill), start=1):
-                roots.append(root)
-                climb = climb + 1 if descent(root) * step <= 0 else 0
-                if climb == _LONGEST_CLIMB or count >= self.steps * (1 if climb else 3):
-                    break
+            budget.within(_SCAN_FLIGHTS * centre.path.attempts, self._scan, roots, step, budget)
         roots.sort(key=span_of)
         minima = [
             min(pair, key=cost_of)
@@ -76,6 +79,7 @@ class Cheapest:
                 return exact
             start = exact
         low, high, shift = -np.inf, np.inf, stride * np.sign(descent(start))
+        failures = 0
         for _ in range(40):
             span, before = span_of(start), descent(start)
             low, high = (span, high) if before > 0 else (low, span)
@@ -83,8 +87,12 @@ class Cheapest:
                 break
             if not low < span + shift < high:
                 shift = (low + high) / 2 - span
-            if not (moved := lengthened(start, shift, budget, accuracy)):
-                break  # the spans end here, so this is the best that there is
+            if not (moved := lengthened(start, shift, budget, accuracy, most_steps=0)):
+                if (failures := failures + 1) > _MOST_FAILURES:
+                    break  # the spans end about here, so this is the best that there is
+                low, high = (low, span + shift) if shift > 0 else (span + shift, high)
+                shift *= 0.3
+                continue
             start, after = moved, descent(moved)
             slope = (after - before) / shift
             shift = float(np.clip(-after / slope if slope < 0 else np.sign(after), -0.5, 0.5))

@@ -30,6 +30,7 @@ from avgjax.solver.unaveraged.arrival import Cheapest, Slot
 log = logging.getLogger("avgjax")
 
 _SLOT_DEG = 1e-3
+_TOLERANCES = (1e-12, 1e-13)  # the second takes up to twice the steps, and is seldom needed
 _STAGES = ("a first root", "the revolution counts", "the arrival", "narrowing", "the exact root")
 
 
@@ -100,6 +101,22 @@ def _with_a_thick_floor(mean: Problem, averaged: Outcome) -> tuple[Problem, np.n
     return mean, averaged.costates, averaged.final
 
 
+def _exact(
+    start: Solved, arrival: Cheapest | Slot, transfer: Transfer, budget: Budget
+) -> Solved | None:
+    """As near as the flights' own noise allows, which grows with the turns."""
+    accuracy = float(np.clip(5e-11 * spans.span_of(start), 2e-8, 3e-7))
+
+    def repriced(start: Solved, end: Problem) -> Solved | None:
+        return continue_to(start, end, budget, first_step=2.0, accuracy=accuracy, most_steps=12)
+
+    found = arrival.settle(start, budget, accuracy, 1e-3) or start
+    held = Pricing(acceptance.request_of(transfer), budget, repriced).keep_limits(found)
+    if held is None or held is found or transfer.longitude_deg is None:
+        return held
+    return arrival.settle(held, budget, accuracy, 0.0)
+
+
 def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[int | Outcome]:
     """Yields the number of each stage as it begins, and at last the answer."""
     asked, turns = acceptance.request_of(transfer), max(averaged.revolutions, 20)
@@ -124,28 +141,20 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
     )
     candidates = arrival.candidates(centre, budget)
     budget.tightness *= 0.03  # narrow switches make a loose flight noisy, and hardly cheaper
-    exactness = min(max(2e-8, 3e-10 * turns), 3e-7)  # the flights' own noise grows with the turns
-
-    def repriced(start: Solved, end: Problem) -> Solved | None:
-        options = {"first_step": 2.0, "accuracy": exactness, "most_steps": 12}
-        return continue_to(start, end, budget, **options)
-
     for candidate in candidates[:3]:
         yield 2
-        found = arrival.settle(candidate, budget, spans.ROUGH, 0.1)
+        found = arrival.settle(candidate, budget, 10 * spans.ROUGH, 0.1)
         yield 3
-        found = None if found is None else spans.narrowed(found, spans.LAST_SMOOTHING, budget)
+        found = found and spans.narrowed(found, spans.LAST_SMOOTHING, budget)
         yield 4
-        for accuracy, stride in ((spans.ROUGH, 5e-3), (exactness, 1e-3)):
-            found = None if found is None else arrival.settle(found, budget, accuracy, stride)
-        found = None if found is None else Pricing(asked, budget, repriced).keep_limits(found)
-        if found and transfer.longitude_deg is not None:
-            found = arrival.settle(found, budget, exactness, 0.0)
-        if found and (
-            outcome := _accepted(transfer, found, [c for c in candidates if c is not candidate])
-        ):
-            yield outcome
-            return
+        found = found and arrival.settle(found, budget, spans.ROUGH, 5e-3)
+        others = [other for other in candidates if other is not candidate]
+        for tolerance in _TOLERANCES:
+            budget.tightest = tolerance
+            found = found and _exact(found, arrival, transfer, budget)
+            if found and (outcome := _accepted(transfer, found, others)):
+                yield outcome
+                return
 
 
 def solve_unaveraged(averaged: Outcome, progress: bool | None) -> Outcome:
@@ -157,7 +166,12 @@ def solve_unaveraged(averaged: Outcome, progress: bool | None) -> Outcome:
     transfer = averaged.transfer.replace(initial=averaged.transfer.initial.as_osculating())
     turns, stage = max(averaged.revolutions, 20), 0
     budget = Budget(
-        2e5 * turns, most_steps=3e3 * turns, tightness=0.05 / turns, tightest=1e-12, adapts=False
+        2e5 * turns,
+        most_steps=3e3 * turns,
+        tightness=0.05 / turns,
+        tightest=_TOLERANCES[0],
+        tightest_slopes=1e-6,
+        adapts=False,
     )
     bar = tqdm(
         total=len(_STAGES),

@@ -149,8 +149,8 @@ def lengthened(
     """`trend` is a guess at the change of the unknowns."""
     family = lambda s: spanning(start.problem, span_of(start) + s * shift)  # noqa: E731
     options = {"slopes": start.root.slopes, "near": abs(shift) < 0.01, "shortest": 0.3}
-    options |= {"accuracy": accuracy, "most_jacobians": 3 if most_steps else 1}
+    options |= {"accuracy": accuracy, "most_jacobians": 3 if most_steps else 2}
     found = correct(family(1.0), start.unknowns + trend, budget, **options)
-    if found or not most_steps:
+    if found or not most_steps or (not shift and accuracy < ROUGH):
         return found
     return continue_along(family, start.unknowns, budget, accuracy=accuracy, most_steps=most_steps)
