@@ -5,7 +5,7 @@ import numpy as np
 from avgjax.flight.integrate import FLUENCE
 from avgjax.solver.search.stages import Solved
 
-_FIRST_SHARE, _LEAST_SHARE = 0.05, 0.3
+_FIRST_SHARE, _ROUGH_MARGIN, _PATIENCE = 0.05, 1e-2, 10
 
 
 class Fluence:
@@ -14,6 +14,7 @@ class Fluence:
         self.price = float(solved.problem.model.fluence_price)
         self.excess = float(np.log(self.value / limit)) if limit and self.value else -np.inf
         self.binds = bool(limit) and (self.price > 0 or self.excess > 0)
+        self.is_well_over = self.excess > _ROUGH_MARGIN
         self.share = self.price * self.value / solved.worth  # of the cost
         # The price changes by factors, but for near zero.
         self.unit = self.price + _FIRST_SHARE * solved.worth / self.value if self.binds else 0.0
@@ -27,7 +28,7 @@ class Fluence:
         return float(np.log1p(-self.price / self.unit))
 
     def _margin(self, rough: bool) -> float:
-        return 1e-2 if rough else min(2e-5 / (self.share + 1e-100), 1e-3)
+        return _ROUGH_MARGIN if rough else min(2e-5 / (self.share + 1e-100), 1e-3)
 
     def is_held(self, rough: bool) -> bool:
         margin = self._margin(rough)
@@ -40,13 +41,10 @@ class Fluence:
         """Of its logarithm."""
         return -self.excess - self._margin(rough) / 2 * (not rough) if self.binds else 0.0
 
-    def has_levelled(self, earlier: list["Fluence"], is_stuck: bool = False) -> bool:
-        """Whether it has far more left to fall than a high price, or many steps, have gained."""
-        if self.excess < 1e-3 or self.share < _LEAST_SHARE:
-            return False
-        best = [min(other.excess for other in part) for part in (earlier, earlier[:-12] or [self])]
+    def has_levelled(self, earlier: list["Fluence"]) -> bool:
+        """Whether it has far more left to fall than the last steps, or a high price, gained."""
+        excesses = [other.excess for other in earlier]
+        if min(excesses) > 5 * (min(excesses[:-_PATIENCE], default=np.inf) - min(excesses)):
+            return True
         cheaper = [other.excess for other in earlier if other.share < self.share / 3]
-        is_dear = self.share > (1 if is_stuck else 3) and bool(cheaper)
-        return (is_dear and self.excess > 3 * abs(cheaper[-1] - self.excess)) or (
-            len(earlier) > 15 and best[0] > 5 * (best[1] - best[0])
-        )
+        return self.share > 3 and bool(cheaper) and self.excess > 3 * abs(cheaper[-1] - self.excess)

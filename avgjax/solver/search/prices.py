@@ -22,7 +22,8 @@ from avgjax.solver.search.stages import MEDIUM, Solved, focus_of
 log = logging.getLogger("avgjax")
 
 _SHARP_ENOUGH = 0.1
-_MOST_STEPS = 50
+_MOST_STEPS = 60
+_LEAST_SHARE = 0.1  # a search that ends at a lower price says nothing of what can be met
 
 
 def _is_priced(solved: Solved) -> bool:
@@ -59,16 +60,24 @@ class Pricing:
 
     def _descent(self, now: Response | None, room: Room, rough: bool) -> Iterator[Response]:
         """Roots at ever better prices, by steps in a trust region."""
-        stride = LONGEST_STRIDE
+        stride, doses = LONGEST_STRIDE, []
         while now is not None:
             if (problem := self._splined(now.solved)) is not now.solved.problem:
                 now = self._measured(now.solved, problem, now.solved.root.accuracy)
                 continue
             log.debug("%s, with a stride of %.1e", now, stride)
             yield now
+            fluence, is_near = now.fluence, now.ceiling.is_near()
+            if now.ceiling.is_roughly_under():
+                self.least_fluence = min(self.least_fluence, fluence.value)
             if not rough:
                 room.fit(now.ceiling)
-            now, stride = now.improved(room.heights, stride, rough)
+            doses += [fluence] * is_near
+            is_over = rough and is_near and fluence.is_well_over
+            has_ended = is_over and fluence.has_levelled(doses)
+            now, stride = (None, 0.0) if has_ended else now.improved(room.heights, stride, rough)
+            if is_over and now is None and fluence.share > _LEAST_SHARE:
+                self.has_levelled = self.least_fluence < np.inf
 
     def _at_their_prices(self, start: Solved, rough: bool) -> Solved | None:
         """The ceiling and the fluence together. `rough` may give a root that is not yet held."""
@@ -76,7 +85,6 @@ class Pricing:
             return start
         accuracy, room = min(max(start.root.accuracy, EXACT), 1e-3), Room()
         first, now = self._measured(start, self._splined(start), accuracy), None
-        doses: list[Fluence] = []
         kept: list[Solved] = []
         for now in islice(self._descent(first, room, rough), _MOST_STEPS):
             if self._is_held(now, room, rough):
@@ -87,15 +95,8 @@ class Pricing:
                     return exact.solved
             elif not acceptance.broken_limits(self.asked, now.solved.path):
                 kept.append(now.solved)
-            if now.ceiling.is_roughly_under():
-                self.least_fluence = min(self.least_fluence, now.fluence.value)
-            if now.ceiling.is_near() and now.fluence.has_levelled(doses := [*doses, now.fluence]):
-                break
-        if doses and doses[-1].has_levelled(doses, is_stuck=True):
-            self.has_levelled = True
-            return None
-        if rough and now and now.fluence.excess < 0.01:
-            return now.solved
+        if rough:
+            return None if now is None or now.fluence.is_well_over else now.solved
         cheapest = min(kept, key=lambda solved: solved.cost, default=None)
         exact = cheapest and self._measured(cheapest, cheapest.problem, accuracy)
         return exact and exact.solved
