@@ -12,11 +12,12 @@ import numpy as np
 
 from avgjax.api.solution import Solution
 from avgjax.astro import frames
+from avgjax.astro.elements import nearest
 from avgjax.cartesian import burns, ephemeris, path
 from avgjax.cartesian.replay import elements_of
 from avgjax.constants import DAY_S
 from avgjax.errors import AveragingWarning, InputError
-from avgjax.guidance.arrival import Arrival, longitude_of
+from avgjax.guidance.arrival import Arrival
 from avgjax.io import oem, tables
 from avgjax.io.spreadsheet import write_csv
 from avgjax.problem import canonical
@@ -91,7 +92,9 @@ class Flown:
     def longitude_deg(self) -> float:
         """The east longitude at the end."""
         transfer = self.solution.transfer
-        return longitude_of(self._path.last, transfer) if self.ok and transfer.body.name else np.nan
+        if not (self.ok and transfer.body.name):
+            return np.nan
+        return canonical.longitude_deg(transfer, self._path.last.seconds, self._path.last.state[:3])
 
     @property
     def miss(self) -> dict[str, float]:
@@ -102,7 +105,7 @@ class Flown:
         miss = {name: value - float(meant[name]) for name, value in self.final_orbit.items()}
         defined = {"raan_deg": 1e-3 < meant["i_deg"] < 179.999, "argp_deg": meant["e"] > 1e-5}
         for name, has_angle in defined.items():
-            angle = (miss.pop(name) + 180) % 360 - 180
+            angle = nearest(miss.pop(name))
             miss |= {name: angle} if has_angle else {}
         return {**miss, "mass_kg": self.final_mass_kg - float(self.solution.final_mass_kg)}
 

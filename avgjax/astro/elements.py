@@ -12,6 +12,11 @@ def turn_over(i: Number, raan: Number, argp: Number) -> tuple[Number, Number, Nu
     return np.pi - i, np.pi - raan, argp + np.pi
 
 
+def nearest(angle: Any, turn: float = 360.0) -> Any:
+    """The same angle, within half a turn of zero."""
+    return (angle + turn / 2) % turn - turn / 2
+
+
 def to_equinoctial(
     a: Number, e: Number, i: Number, raan: Number, argp: Number, anomaly: Number
 ) -> list[Number]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from avgjax.astro import elements, frames
+from avgjax.astro import elements
 from avgjax.cartesian.path import Point
 from avgjax.cartesian.replay import elements_of
 from avgjax.constants import DAY_S
@@ -10,17 +10,6 @@ from avgjax.problem import canonical
 from avgjax.problem.transfer import Transfer
 
 _LOW_ORBIT = 1.4  # a semi-major axis under this many radii has the tighter tolerance
-
-
-def _wrapped(degrees: float) -> float:
-    return (degrees + 180) % 360 - 180
-
-
-def longitude_of(point: Point, transfer: Transfer) -> float:
-    axes = frames.equator_axes(transfer.body.name, transfer.equator, transfer.epoch_et)
-    return frames.east_longitude_deg(
-        str(transfer.body.name), transfer.epoch_et + point.seconds, point.state[:3] @ axes
-    )
 
 
 class Arrival:
@@ -51,11 +40,13 @@ class Arrival:
         if wanted.get("e") == 0:
             wanted.pop("argp_deg", None)
         if self.transfer.longitude_deg is not None:
-            flown["longitude_deg"] = longitude_of(self.point, self.transfer)
+            seconds, state = self.point
+            flown["longitude_deg"] = canonical.longitude_deg(self.transfer, seconds, state[:3])
             wanted["longitude_deg"] = self.transfer.longitude_deg
         misses = {name: float(flown[name] - value) for name, value in wanted.items()}
         return {
-            name: _wrapped(miss) if name.endswith("_deg") else miss for name, miss in misses.items()
+            name: elements.nearest(miss) if name.endswith("_deg") else miss
+            for name, miss in misses.items()
         }
 
     def errors(self) -> np.ndarray:

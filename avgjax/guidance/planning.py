@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from avgjax.astro.elements import nearest
 from avgjax.cartesian.path import Point
 from avgjax.cartesian.plan import Plan
 from avgjax.cartesian.replay import elements_of
@@ -149,7 +150,7 @@ class Planner:
             return solved
         # Less what the flight's stray eccentricity adds, which the last revolutions will remove.
         stray = arrival.x[LONGITUDE] - arrival.mean_longitude if transfer.aim.e == 0 else 0.0
-        shift = (stray - pole * np.radians(miss["longitude_deg"]) + np.pi) % (2 * np.pi) - np.pi
+        shift = nearest(stray - pole * np.radians(miss["longitude_deg"]), 2 * np.pi)
         spin = pole * transfer.body.spin_rad_s * self.unit
         with suppress(Exhausted):
             return phasing.shifted(solved, shift, spin, budget) or phasing.shifted(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from avgjax.astro import air, elements
+from avgjax.astro import air, elements, frames
 from avgjax.astro import body as constants
 from avgjax.astro.ephemeris import SEGMENT_S
 from avgjax.compile.kernel import require_x64
@@ -146,6 +146,13 @@ def _forces(transfer: "Transfer", newton: Number) -> dict[str, Any]:
         spin = body.spin_rad_s * body.time_unit_s
         forces["drag"] = stack([strength, 1 + altitude / km, height / km, spin])
     return forces
+
+
+def longitude_deg(transfer: "Transfer", seconds: float, position: np.ndarray) -> float:
+    """East, of a position in the equator's frame at so many seconds after departure."""
+    name = str(transfer.body.name)
+    axes = frames.equator_axes(name, transfer.equator, transfer.epoch_et)
+    return frames.east_longitude_deg(name, transfer.epoch_et + seconds, position @ axes)
 
 
 def keplerian(transfer: "Transfer", y: Any) -> dict[str, Number]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from avgjax.astro.elements import nearest
 from avgjax.flight.integrate import APSE_DRIFT, NODE_DRIFT, state_of
 from avgjax.solver.conditions.goal import Goal, Pair
 from avgjax.solver.conditions.problem import Problem
@@ -36,10 +37,6 @@ def flown(y: np.ndarray, name: str) -> Flown:
     if name == "apse":
         return Flown(complex(x.f, x.g), complex(x.lam_f, x.lam_g))
     return Flown(complex(x.h, x.k), complex(x.lam_h, x.lam_k))
-
-
-def _wrap(angle: float) -> float:
-    return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
 def has_angle(pair: Pair) -> bool:
@@ -97,7 +94,7 @@ def ways_round(goal: Goal, start: Solved) -> list[dict[str, float]]:
         if is_aimed(pair := getattr(goal, name)):
             node = goal.from_node * np.angle(flown(final, "node").vector) if name == "apse" else 0.0
             wanted = pair.angle + pair.rate * start.duration + node
-            turns[name] = _wrap(wanted - np.angle(flown(final, name).vector))
+            turns[name] = nearest(wanted - np.angle(flown(final, name).vector), 2 * np.pi)
     others = [
         {**turns, name: turn - 2 * np.pi * np.sign(turn)}
         for name, turn in turns.items()
@@ -139,7 +136,8 @@ def _descend(start: Solved, name: str, freed: Pair, budget: Budget) -> Solved | 
         # A perigee that starts on a line of symmetry may be at a maximum: it takes a step first.
         if (passed or flat) if attempt else name == "node":
             found = correct(free, start.unknowns, budget, most_jacobians=4)
-            if found and (flat or downhill * _wrap(_downhill(found, name)[0] - angle) > -1e-9):
+            moved_by = nearest(_downhill(found or start, name)[0] - angle, 2 * np.pi)
+            if found and (flat or downhill * moved_by > -1e-9):
                 return found
         step, direction = step * (0.4 if passed else 1.0), np.sign(downhill) or 1.0
         moved = start.problem.with_goal(**{name: pin._replace(angle=angle + direction * step)})

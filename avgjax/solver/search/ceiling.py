@@ -121,15 +121,27 @@ class Room:
         can_narrow = self.heights.any() and self._narrowings < _MOST_NARROWINGS
         return ceiling.loss < MOST_LOSS or (self._is_settled(ceiling) and not can_narrow)
 
-    def fit(self, ceiling: Ceiling) -> None:
-        """To the ripples of a new flight."""
+    def _over(self, ceiling: Ceiling) -> np.ndarray:
+        """By how much the ripples pass the clearance that costs next to nothing."""
+        clearance = min(_AIMED_ROOM / (ceiling.pushes.sum() + 1e-100), 1e-4 * ceiling.limit)
+        return _highest_about(ceiling.heights - ceiling.heights.max() + ceiling.highest + clearance)
+
+    def note(self, ceiling: Ceiling) -> None:
         self._highest.append(ceiling.highest)
-        if not len(ceiling.prices) or not self._is_settled(ceiling):
-            return
-        over = ceiling.heights + ceiling.highest - ceiling.heights.max()
-        over += min(_AIMED_ROOM / (ceiling.pushes.sum() + 1e-100), 1e-4 * ceiling.limit)
+
+    def has_stalled(self, ceiling: Ceiling) -> bool:
+        """Whether the last eight flights have all been far over, and come no nearer."""
+        last = self._highest[-8:]
+        return len(last) == 8 and not ceiling.is_near() and min(last) > 0.7 * last[0] > 0
+
+    def widen(self, ceiling: Ceiling) -> bool:
         if ceiling.highest > 0:
-            self.heights, self._highest = self.heights + np.maximum(_highest_about(over), 0), []
-        elif ceiling.loss > MOST_LOSS:
-            self.heights = np.maximum(self.heights + 0.8 * _highest_about(over), 0)
+            self.heights, self._highest = self.heights + np.maximum(self._over(ceiling), 0), []
+        return ceiling.highest > 0
+
+    def fit(self, ceiling: Ceiling) -> None:
+        if not len(ceiling.prices) or not self._is_settled(ceiling) or self.widen(ceiling):
+            return
+        if ceiling.loss > MOST_LOSS:
+            self.heights = np.maximum(self.heights + 0.8 * self._over(ceiling), 0)
             self._narrowings, self._highest = self._narrowings + 1, []

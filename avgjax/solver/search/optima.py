@@ -17,7 +17,7 @@ from avgjax.solver.methods.newton import EXACT
 from avgjax.solver.search import angles, engine, segments
 from avgjax.solver.search.approach import Approach
 from avgjax.solver.search.floor import wall_loss
-from avgjax.solver.search.prices import Pricing
+from avgjax.solver.search.prices import Pricing, is_priced
 from avgjax.solver.search.stages import LONG, MEDIUM, MOST_LOSS, SHORT, Solved, continue_to, polish
 from avgjax.solver.search.strategies import STRATEGIES
 
@@ -25,6 +25,7 @@ log = logging.getLogger("avgjax")
 
 _CONFIRMING_TOL, _MILD_GAIN = 1e-12, 100
 _MOST_UNHELD, _PART_THROTTLE = 4, 0.02
+_LARGEST_GAP = 0.01  # a flight that may cost this much more than the best is no answer
 _FURTHER = 1.5e4  # steps after which no new strategy is begun, once there is a root
 
 
@@ -82,7 +83,7 @@ class Search:
 
     def _repriced(self, start: Solved, end: Problem) -> Solved | None:
         """Along a stiff wall, as along any boundary, a single shot diverges exponentially."""
-        budget, accuracy = self.budget, min(max(start.root.accuracy, EXACT), 1e-3)
+        budget, accuracy = self.budget, start.accuracy
         options = {"first_step": 2.0, "most_steps": 5, "accuracy": accuracy}
         if not self.is_stiff and (
             found := budget.within(SHORT, continue_to, start, end, budget, **options)
@@ -99,33 +100,40 @@ class Search:
         found = budget.within(LONG, segments.descend, start, sharp, budget)
         return budget.within(2 * MEDIUM, engine.to_bang_bang, found, budget)
 
-    def _held(self, smooth: Solved) -> tuple[Solved | None, list[Solved | None]]:
-        """An exact root that keeps the limits, and bang-bang roots at about its prices."""
-        if (sharp := self._exact(smooth)) is None:
-            return None, []
-        self.broken = acceptance.broken_limits(self.asked, sharp.path) or self.broken
-        found = self.pricing.keep_limits(sharp)
-        if found or not 0 < smooth.problem.model.smoothing < _PART_THROTTLE:
-            return found, [sharp, found]
-        # Along a limit the optimum may be a singular arc, which only a part throttle flies.
-        found = self.pricing.keep_limits(polish(smooth, self.budget) or sharp)
-        return found, [sharp, found and self._exact(found)]
+    def _part_throttle(self, smooth: Solved) -> tuple[Solved | None, Solved | None]:
+        """Along a limit the optimum may be a singular arc. Also a bang-bang root at its prices."""
+        exact = self.budget.within(MEDIUM, polish, smooth, self.budget)
+        found = exact and self.pricing.keep_limits(exact)
+        return found, found and self._exact(found)
+
+    def _kept(self, start: Solved) -> Iterator[tuple[Solved | None, Solved | None]]:
+        """Tries at an exact root that keeps the limits, each with a root that bounds its cost."""
+        untried = []
+        for smooth in self.pricing.ever_sharper(start):
+            if sharp := self._exact(smooth):
+                self.broken = acceptance.broken_limits(self.asked, sharp.path) or self.broken
+                found = self.pricing.keep_limits(sharp)
+                yield found, found or sharp
+                if not found and 0 < smooth.problem.model.smoothing < _PART_THROTTLE:
+                    yield self._part_throttle(smooth)
+                    continue
+            untried += [smooth] * (is_priced(smooth) and 0 < smooth.problem.model.smoothing < 0.1)
+        yield from map(self._part_throttle, reversed(untried))
 
     def finish(self, start: Solved) -> Solved | None:
         """From a smooth or rough root to an exact and accepted one."""
         self.broken = (passed := acceptance.broken_limits(self.asked, start.path)) or self.broken
         self.unheld += bool(passed)
         accepted, least = [], 0.0
-        for smooth in self.pricing.ever_sharper(start):
-            found, bounding = self._held(smooth)
-            least = max([least, *map(self.pricing.least_cost, filter(None, bounding))])
+        for found, bounding in self._kept(start):
+            least = max(least, self.pricing.least_cost(bounding) if bounding else 0.0)
             accepted += filter(None, [found and confirm(found, self.asked)])
             if accepted and (len(accepted) > 1 or accepted[0].cost < least * (1 + MOST_LOSS)):
                 break
-        if not accepted:
+        best = min(accepted, key=lambda solved: solved.cost, default=None)
+        if best is None or not best.cost <= least * (1 + _LARGEST_GAP):
             return None
         self.unheld -= bool(passed)
-        best = min(accepted, key=lambda solved: solved.cost)
         return best._replace(gap=best.cost / (least or 1) - 1 + wall_loss(best, self.asked))
 
     def _rough_roots(self, most: int | None) -> Iterator[Optimum | None]:

@@ -11,7 +11,7 @@ from avgjax.solver.conditions import acceptance
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.shooting import EVEN_TAUS, Shooting
 from avgjax.solver.methods.budget import Budget
-from avgjax.solver.methods.newton import EXACT, newton
+from avgjax.solver.methods.newton import newton
 from avgjax.solver.search import engine
 from avgjax.solver.search.ceiling import Room, with_spline
 from avgjax.solver.search.floor import Move, above_the_floor
@@ -21,12 +21,12 @@ from avgjax.solver.search.stages import MEDIUM, Solved, focus_of
 
 log = logging.getLogger("avgjax")
 
-_SHARP_ENOUGH = 0.1
+_SHARP_ENOUGH, _SHARPEST = 0.1, 1e-3
 _MOST_STEPS = 60
 _LEAST_SHARE = 0.1  # a search that ends at a lower price says nothing of what can be met
 
 
-def _is_priced(solved: Solved) -> bool:
+def is_priced(solved: Solved) -> bool:
     model = solved.problem.model
     return bool(model.fluence_price or np.any(model.ceiling_prices))
 
@@ -70,12 +70,16 @@ class Pricing:
             fluence, is_near = now.fluence, now.ceiling.is_near()
             if now.ceiling.is_roughly_under():
                 self.least_fluence = min(self.least_fluence, fluence.value)
+            room.note(now.ceiling)
             if not rough:
                 room.fit(now.ceiling)
             doses += [fluence] * is_near
             is_over = rough and is_near and fluence.is_well_over
             has_ended = is_over and fluence.has_levelled(doses)
+            last, has_ended = now, has_ended or (rough and room.has_stalled(now.ceiling))
             now, stride = (None, 0.0) if has_ended else now.improved(room.heights, stride, rough)
+            if now is None and not rough and last.ceiling.is_near() and room.widen(last.ceiling):
+                now, stride = last.improved(room.heights, LONGEST_STRIDE, rough)
             if is_over and now is None and fluence.share > _LEAST_SHARE:
                 self.has_levelled = self.least_fluence < np.inf
 
@@ -83,7 +87,7 @@ class Pricing:
         """The ceiling and the fluence together. `rough` may give a root that is not yet held."""
         if self._splined(start).model.ceiling_prices is None and Fluence(start).is_held(rough):
             return start
-        accuracy, room = min(max(start.root.accuracy, EXACT), 1e-3), Room()
+        accuracy, room = start.accuracy, Room()
         first, now = self._measured(start, self._splined(start), accuracy), None
         kept: list[Solved] = []
         for now in islice(self._descent(first, room, rough), _MOST_STEPS):
@@ -96,7 +100,8 @@ class Pricing:
             elif not acceptance.broken_limits(self.asked, now.solved.path):
                 kept.append(now.solved)
         if rough:
-            return None if now is None or now.fluence.is_well_over else now.solved
+            is_near = now is not None and now.ceiling.is_near() and not now.fluence.is_well_over
+            return now.solved if now and is_near else None
         cheapest = min(kept, key=lambda solved: solved.cost, default=None)
         exact = cheapest and self._measured(cheapest, cheapest.problem, accuracy)
         return exact and exact.solved
@@ -123,18 +128,30 @@ class Pricing:
         """By duality, a bang-bang root at any prices bounds the cost of keeping the limits."""
         over = exact.final[FLUENCE] - exact.problem.goal.fluence
         charged = exact.final[CEILING_COST] + exact.problem.model.fluence_price * over
-        return exact.cost * (1 + charged / exact.worth) if _is_priced(exact) else exact.cost
+        return exact.cost * (1 + charged / exact.worth) if is_priced(exact) else exact.cost
+
+    def _narrower(self, start: Solved) -> Solved | None:
+        """A long step may leave the branch for one that no price brings back under the ceiling."""
+        budget, smoothing = self.budget, start.problem.model.smoothing
+        for factor in (4, 2, 1.4):
+            found = budget.within(MEDIUM, engine.with_smoothing, start, smoothing / factor, budget)
+            if found := found and self.keep_limits(found, rough=True):
+                return found
+        return None
 
     def ever_sharper(self, start: Solved) -> Iterator[Solved]:
         """Roots that roughly keep the limits, from each of which bang-bang thrust may be tried.
 
         The smooth problem bends more readily, and sharpening it changes what the prices must be.
         """
-        found, budget = self.keep_limits(start, rough=True), self.budget
-        while found and _is_priced(found) and (smoothing := found.problem.model.smoothing) > 3e-4:
-            if smoothing < _SHARP_ENOUGH:
+        found, tried = self.keep_limits(start, rough=True), np.inf
+        while found:
+            smoothing = found.problem.model.smoothing
+            is_last = not is_priced(found) or smoothing < _SHARPEST
+            if is_due := is_last or smoothing < min(_SHARP_ENOUGH, tried / 3):
+                tried = smoothing
                 yield found
-            narrower = budget.within(MEDIUM, engine.with_smoothing, found, smoothing / 4, budget)
-            found = narrower and self.keep_limits(narrower, rough=True)
-        if found:
-            yield found
+            narrower = None if is_last else self._narrower(found)
+            if narrower is None and not is_due:
+                yield found
+            found = narrower

@@ -45,6 +45,11 @@ class Solved(NamedTuple):
         return np.asarray(self.path.final)
 
     @property
+    def accuracy(self) -> float:
+        """What to ask of a root that takes this one's place."""
+        return min(max(self.root.accuracy, EXACT), 1e-3)
+
+    @property
     def duration(self) -> float:
         return float(self.unknowns[TIMING])
 

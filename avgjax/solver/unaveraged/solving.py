@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from avgjax.astro import elements, frames
+from avgjax.astro import elements
 from avgjax.dynamics.model import DURATION, TIME
 from avgjax.flight.integrate import UNUSED_SAMPLES, fly
 from avgjax.flight.stepping import Control
@@ -35,16 +35,12 @@ _STAGES = ("a first root", "the revolution counts", "the arrival", "narrowing", 
 
 
 def longitude_deg(transfer: Transfer, final: np.ndarray) -> float:
-    name = str(transfer.body.name)
-    axes = frames.equator_axes(name, transfer.equator, transfer.epoch_et)
-    position = elements.to_cartesian(final, 1.0, canonical.pole(transfer))[0] @ axes
-    return frames.east_longitude_deg(
-        name, transfer.epoch_et + final[TIME] * transfer.body.time_unit_s, position
-    )
+    position = elements.to_cartesian(final, 1.0, canonical.pole(transfer))[0]
+    return canonical.longitude_deg(transfer, final[TIME] * transfer.body.time_unit_s, position)
 
 
 def _past_the_slot_deg(transfer: Transfer, final: np.ndarray) -> float:
-    return (longitude_deg(transfer, final) - transfer.longitude_deg + 180) % 360 - 180
+    return elements.nearest(longitude_deg(transfer, final) - transfer.longitude_deg)
 
 
 def rms_difference(averaged: Outcome, unaveraged: Outcome) -> float:
