@@ -120,6 +120,17 @@ def test_six_roots_and_their_first_two_derivatives():
     assert jax.hessian(roots)(0.3)[0] == pytest.approx(-0.1 / 0.91**1.5, rel=1e-12)
 
 
+def test_a_thorough_search_finds_three_roots_within_one_cell():
+    rng, angles = np.random.default_rng(0), trig.samples(3)
+    centres, gaps = rng.uniform(0.1, 3, 12), np.geomspace(1e-3, 0.04, 12)
+    sines = np.sin(angles[:, None] - centres)
+    polynomials = jax.vmap(trig.fit, 1, 1)(sines * (sines**2 - np.sin(gaps) ** 2))
+    found = jax.jit(lambda p: find_roots(p, thorough=True))(polynomials)
+    for angle, crossing, centre, gap in zip(*found, centres, gaps, strict=True):
+        truth = centre + np.add.outer([0, np.pi], [-gap, 0, gap]).ravel()
+        np.testing.assert_allclose(np.sort(trig.wrap(angle[crossing != 0])), truth, atol=1e-8)
+
+
 def test_single_arc_average_nears_the_multi_arc_one_slowly():
     state = REFERENCE[0]
     models = [case("paper-48").replace(averaging="single-arc", nodes=n).model() for n in (32, 1024)]

@@ -14,6 +14,9 @@ import avgjax as aj
 from avgjax.astro import frames
 from avgjax.flight.integrate import CEILING_COST, UNUSED_SAMPLES, fly, state_of
 from avgjax.flight.stepping import Control
+from avgjax.solver import report
+from avgjax.solver.conditions.acceptance import request_of
+from avgjax.solver.search.verdict import decide
 
 PAPER = case("paper-48").replace(costates=None)
 LOW = aj.Transfer(
@@ -103,8 +106,7 @@ def test_the_ceiling_holds_at_little_cost_and_is_stored(tmp_path):
     aj.solve(transfer).save(tmp_path / "s.json")
     solution = aj.load(tmp_path / "s.json")
     assert 37_950 < solution.summary()["max_apogee_alt_km"] <= 38_000.01
-    flown = aj.replay(solution).to_dataframe()
-    assert np.linalg.norm(flown[["x_km", "y_km", "z_km"]], axis=1).max() - 6378 < 38_000 + 400
+    assert highest_flown_km(solution) < 38_000 + 400
     more, less = (aj.solve(transfer.replace(max_apogee_alt_km=km)).days for km in (38_500, 37_500))
     by_limit = solution.sensitivities()["days"]["max_apogee_alt_km"]
     assert by_limit == pytest.approx((more - less) / 1000, rel=0.03)
@@ -112,6 +114,44 @@ def test_the_ceiling_holds_at_little_cost_and_is_stored(tmp_path):
     final = fly(solution.departure, solution.model(), Control(1e-11), UNUSED_SAMPLES).final
     x = state_of(final)
     assert 0 < -final[CEILING_COST] / abs(x.lam_t * x.t + x.lam_alpha * x.alpha) < 1e-3
+
+
+def highest_flown_km(solution):
+    positions = aj.replay(solution).to_dataframe()[["x_km", "y_km", "z_km"]]
+    return np.linalg.norm(positions, axis=1).max() - 6378
+
+
+def test_a_ceiling_at_both_ends_apogees():
+    start = aj.Orbit.from_keplerian(perigee_alt_km=250, apogee_alt_km=35_786, i_deg=6, argp_deg=178)
+    target = aj.Target(perigee_alt_km=35_786, apogee_alt_km=35_786, i_deg=0)
+    free = PAPER.replace(initial=start, target=target, objective="time")
+    solution = aj.solve(free.replace(max_apogee_alt_km=35_786))
+    assert solution.summary()["max_apogee_alt_km"] < 35_786.05 and not solution.warnings
+    assert solution.days > aj.solve(free).days and highest_flown_km(solution) < 35_786 + 400
+
+
+def test_a_ceiling_that_is_ridden_for_fuel_and_a_doubt_about_its_cost(monkeypatch):
+    monkeypatch.setattr("avgjax.solver.report.MOST_LOSS", 0.0)
+    with pytest.warns(UserWarning, match=r"the best way to do so may cost 0\.(0\d|10)% less"):
+        solution = aj.solve(PAPER.replace(max_apogee_alt_km=35_894))
+    assert solution.summary()["max_apogee_alt_km"] <= 35_894.01
+    assert solution.propellant_kg > aj.solve(PAPER.replace(max_apogee_alt_km=36_500)).propellant_kg
+
+
+def test_a_ceiling_and_a_fluence_bind_together_and_are_swept():
+    ceiled = PAPER.replace(max_apogee_alt_km=38_500, radiation=True)
+    alone = aj.solve(ceiled)
+    doses = alone.summary()["proton_fluence_cm2"] * np.array([0.75, 0.85, 0.95])
+    both = aj.solve(ceiled.replace(max_proton_fluence_cm2=doses[1]))
+    summary = both.summary()
+    assert 38_400 < summary["max_apogee_alt_km"] <= 38_500.01
+    assert summary["proton_fluence_cm2"] == pytest.approx(doses[1], rel=1e-3)
+    swept = aj.sweep(both.transfer, max_proton_fluence_cm2=doses)
+    spent = swept["propellant_kg"].to_numpy()
+    assert spent[0] > spent[1] > spent[2] > alone.propellant_kg
+    assert spent[1] == pytest.approx(both.propellant_kg, rel=1e-3)
+    tighter, looser = -np.diff(spent) / np.diff(doses)
+    assert tighter > swept["d_final_mass_kg_d_max_proton_fluence_cm2"][1] > looser
 
 
 def test_fluences_match_aep8_along_a_replay():
@@ -174,6 +214,14 @@ def test_a_moving_plane_is_met_where_it_has_drifted_to():
     assert swept["d_days_d_target_raan_deg"][1] == pytest.approx(
         np.diff(swept["days"][::2])[0] / 0.2, rel=0.02
     )
+
+
+def test_the_worth_of_time_counts_the_targets_motion():
+    later = LOW.replace(objective="fuel", days=1.1 * aj.solve(LOW).days)
+    root = decide(report.posed(later), request_of(later)).optima[0].solved
+    more, less = (aj.solve(later.replace(days=later.days + s)).propellant_kg for s in (0.01, -0.01))
+    per_day = root.time_slope * 86400 / later.body.time_unit_s
+    assert per_day == pytest.approx((more - less) / 0.02, rel=0.01)
 
 
 def test_local_time_and_sun_synchronous():

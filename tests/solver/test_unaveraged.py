@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from conftest import case
 
@@ -30,6 +31,21 @@ def test_a_slot_is_held(name):
     assert solution.summary()["longitude_deg"] == pytest.approx(-75, abs=1e-3)
     assert aj.replay(solution).longitude_deg == pytest.approx(-75, abs=5e-3)
     assert solution.propellant_kg < 1.05 * aj.solve(transfer).propellant_kg
+
+
+def test_a_raise_whose_switches_magnify_the_flights_noise():
+    start = aj.Orbit.from_keplerian(perigee_alt_km=35_786, apogee_alt_km=35_800, i_deg=1)
+    raised = case("published/gto-1").replace(
+        initial=start,
+        target=aj.Target(a_km=42_514, e=0),
+        spacecraft=aj.Spacecraft(mass_kg=400, thrust_n=0.004, isp_s=3000),
+        objective="fuel",
+        days=30,
+    )
+    solution = aj.solve(raised, unaveraged=True)
+    hohmann = np.sqrt(398600.4418) * (start.a_km**-0.5 - 42_514**-0.5)
+    assert solution.delta_v_km_s == pytest.approx(hohmann, rel=5e-3)
+    assert abs(aj.replay(solution).miss["a_km"]) < 0.1
 
 
 def test_the_ceiling_is_held_by_the_osculating_orbit():

@@ -30,7 +30,7 @@ def _without_flags(pair: Pair) -> Pair:
 def result_gradient(
     problem: Problem, asked: Request, departure: Array, final: Array, samples: Array
 ) -> Array:
-    """Of the final mass, or for minimum time of the duration, by `problem.numbers()` in a row."""
+    """Of the final mass, or for minimum time of the duration, by the posed `numbers()` in a row."""
     problem, x = as_solved(problem, asked, departure, final), state_of(final)
     model, goal = lean(problem.model), problem.goal
 
@@ -40,6 +40,7 @@ def result_gradient(
         )
 
     along = jax.tree.map(lambda slopes: SAMPLE_WEIGHTS @ slopes, jax.lax.map(by_model, samples))
+    along.pop("ceiling_prices", None)  # the search adds them to the problem that was posed
     along["table_start"] = x.lam_t  # the same integral, exactly
 
     def fixed(final: Array, goal: object) -> Array:

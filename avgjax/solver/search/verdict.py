@@ -135,7 +135,7 @@ def _explained(verdict: Verdict, search: Search) -> Verdict:
             cause="too_much_fluence", least_fluence=search.pricing.least_fluence
         )
     if search.broken:
-        return verdict._replace(cause=search.broken[0])
+        return verdict._replace(cause=search.broken[-1])
     outlasts = search.problem.goal.free_time and search.budget.last_stop == status.OUTSIDE_EPHEMERIS
     return verdict._replace(cause="outside_ephemeris") if outlasts else verdict
 
