@@ -52,59 +52,76 @@ class Pricing:
             return solved.problem
         return with_spline(solved, 1 + self.asked.max_apogee_alt_km / self.asked.radius_km)
 
-    def _is_held(self, now: Response, room: Room, rough: bool) -> bool:
-        if rough:
-            return now.ceiling.is_roughly_held() and now.fluence.is_held(rough)
-        is_under = not self._passes_the_ceiling(now.solved)
-        return is_under and room.suits(now.ceiling) and now.fluence.is_held(rough)
+    def _respaced(self, now: Response | None) -> Response | None:
+        """With knots that span the flight, once it has passed the ceiling."""
+        while now and (problem := self._splined(now.solved)) is not now.solved.problem:
+            now = self._measured(now.solved, problem, now.solved.root.accuracy)
+        log.debug("%s", now or "no better prices were found")
+        return now
 
-    def _descent(self, now: Response | None, room: Room, rough: bool) -> Iterator[Response]:
-        """Roots at ever better prices, by steps in a trust region."""
-        stride, doses = LONGEST_STRIDE, []
-        while now is not None:
-            if (problem := self._splined(now.solved)) is not now.solved.problem:
-                now = self._measured(now.solved, problem, now.solved.root.accuracy)
-                continue
-            log.debug("%s, with a stride of %.1e", now, stride)
+    def _smooth_descent(self, now: Response | None) -> Iterator[Response]:
+        """Roots at ever better prices, for as long as the limits come nearer."""
+        stride, room, doses = LONGEST_STRIDE, Room(), []
+        while now := self._respaced(now):
             yield now
-            fluence, is_near = now.fluence, now.ceiling.is_near()
-            if now.ceiling.is_roughly_under():
+            ceiling, fluence, limit = now.ceiling, now.fluence, now.solved.problem.goal.fluence
+            if ceiling.is_roughly_under():
                 self.least_fluence = min(self.least_fluence, fluence.value)
-            room.note(now.ceiling)
-            if not rough:
-                room.fit(now.ceiling)
-            doses += [fluence] * is_near
-            is_over = rough and is_near and fluence.is_well_over
-            has_ended = is_over and fluence.has_levelled(doses)
-            last, has_ended = now, has_ended or (rough and room.has_stalled(now.ceiling))
-            now, stride = (None, 0.0) if has_ended else now.improved(room.heights, stride, rough)
-            if now is None and not rough and last.ceiling.is_near() and room.widen(last.ceiling):
-                now, stride = last.improved(room.heights, LONGEST_STRIDE, rough)
+            room.note(ceiling)
+            doses += [fluence] * ceiling.is_near()
+            is_over = ceiling.is_near() and fluence.is_well_over
+            if (is_over and fluence.has_levelled(doses)) or room.has_stalled(ceiling):
+                now = None
+            else:
+                now, stride = now.improved(room.heights, stride, rough=True)
             if is_over and now is None and fluence.share > _LEAST_SHARE:
-                self.has_levelled = self.least_fluence < np.inf
+                self.has_levelled = 1.005 * limit < self.least_fluence < np.inf
 
-    def _at_their_prices(self, start: Solved, rough: bool) -> Solved | None:
-        """The ceiling and the fluence together. `rough` may give a root that is not yet held."""
-        if self._splined(start).model.ceiling_prices is None and Fluence(start).is_held(rough):
-            return start
-        accuracy, room = start.accuracy, Room()
-        first, now = self._measured(start, self._splined(start), accuracy), None
-        kept: list[Solved] = []
-        for now in islice(self._descent(first, room, rough), _MOST_STEPS):
-            if self._is_held(now, room, rough):
-                if rough or now is first:
-                    return start if now is first else now.solved
-                exact = self._measured(now.solved, now.solved.problem, accuracy)
+    def _exact_descent(self, now: Response | None, room: Room) -> Iterator[Response]:
+        """The same, with the room under the ceiling fitted to the path's ripples."""
+        stride = LONGEST_STRIDE
+        while last := self._respaced(now):
+            yield last
+            room.note(last.ceiling)
+            room.fit(last.ceiling)
+            now, stride = last.improved(room.heights, stride, rough=False)
+            if now is None and last.ceiling.is_near() and room.widen(last.ceiling):
+                now, stride = last.improved(room.heights, LONGEST_STRIDE, rough=False)
+
+    def _roughly_priced(self, start: Solved, first: Response | None) -> Solved | None:
+        """A root that is near the limits will do, if none that holds them is found."""
+        now = None
+        for now in islice(self._smooth_descent(first), _MOST_STEPS):
+            if now.ceiling.is_roughly_held() and now.fluence.is_held(rough=True):
+                is_unmoved = now is first and now.solved.problem is start.problem
+                return start if is_unmoved else now.solved
+        is_near = now is not None and now.ceiling.is_near() and not now.fluence.is_well_over
+        return now.solved if now and is_near else None
+
+    def _exactly_priced(self, start: Solved, first: Response | None) -> Solved | None:
+        """The cheapest root that keeps the limits will do, if none just meets them."""
+        room, kept = Room(), []
+        for now in islice(self._exact_descent(first, room), _MOST_STEPS):
+            is_held = room.suits(now.ceiling) and now.fluence.is_held(rough=False)
+            if is_held and not self._passes_the_ceiling(now.solved):
+                if now is first and now.solved.problem is start.problem:
+                    return start
+                exact = self._measured(now.solved, now.solved.problem, start.accuracy)
                 if exact and not acceptance.broken_limits(self.asked, exact.solved.path):
                     return exact.solved
             elif not acceptance.broken_limits(self.asked, now.solved.path):
                 kept.append(now.solved)
-        if rough:
-            is_near = now is not None and now.ceiling.is_near() and not now.fluence.is_well_over
-            return now.solved if now and is_near else None
         cheapest = min(kept, key=lambda solved: solved.cost, default=None)
-        exact = cheapest and self._measured(cheapest, cheapest.problem, accuracy)
+        exact = cheapest and self._measured(cheapest, cheapest.problem, start.accuracy)
         return exact and exact.solved
+
+    def _at_their_prices(self, start: Solved, rough: bool) -> Solved | None:
+        """The ceiling and the fluence together."""
+        problem = self._splined(start)
+        if problem.model.ceiling_prices is None and Fluence(start).is_held(rough):
+            return start
+        first = self._measured(start, problem, start.accuracy)
+        return (self._roughly_priced if rough else self._exactly_priced)(start, first)
 
     def keep_limits(self, start: Solved, rough: bool = False) -> Solved | None:
         """The priced limits and the floor in turn, until holding one disturbs no other."""
