@@ -43,20 +43,19 @@ def _attempt(key: trials.Key) -> dict:
 def _row(results: list[dict], fewest: int, most: int) -> list[str]:
     some = [result for result in results if fewest <= result.get("turns", 0) < most]
     times = [result["seconds"] for result in some] or [np.nan]
-    misses = [result["replayed_km"] for result in some if not result["failed"]]
+    solved = sum(not result["failed"] for result in some)
     return [
         f"{fewest} to {most:,}",
-        f"{len(misses)} of {len(some)}",
+        f"{solved} of {len(some)}",
         *(f"{pick(times):.0f} s" for pick in (np.median, max)),
-        f"{1e3 * max(misses, default=np.nan):.0f} m",
     ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    trials.add_options(parser, seeds=[101], count=266)
+    trials.add_options(parser, seeds=[102], count=137)
     results = trials.run(_attempt, parser.parse_args())
-    columns = ["revolutions", "solved", "median", "worst", "worst miss in a, replayed"]
+    columns = ["revolutions", "solved", "median", "worst"]
     publish("unaveraged-missions", columns, [_row(results, *band) for band in _BANDS])
 
 

@@ -18,7 +18,7 @@ _NO_COSTATES = Row._make(np.zeros(len(Row._fields)))._replace(p=1.0, level=1.0)
 _IDLE = Law(
     knots=np.linspace(0, 1e9, KNOTS),
     table=np.tile([*_NO_COSTATES, *np.full(6, 1e12)], (KNOTS, 1)),
-    by_clock=0,
+    unaveraged=0,
     width=0,
     pulsed=0,
     radial=1,

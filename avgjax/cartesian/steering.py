@@ -51,7 +51,7 @@ class Trim(NamedTuple):
 class Law(NamedTuple):
     knots: Any  # seconds after departure
     table: Any  # for each knot: a `Row`, then the Sun and the Moon
-    by_clock: Number  # an averaged solution has no phase to trust, and steers by the flown one
+    unaveraged: Number  # its throttle is then a smooth step, and not a ramp
     width: Number  # of the throttle's ramp in S; infinite for an engine that is always on
     pulsed: Number
     radial: Number  # 0 for horizontal steering
@@ -96,15 +96,15 @@ def costates_of(x: Row) -> tuple:
 
 
 def _longitude(x: Row, r: Array, law: Law) -> tuple[Array, Array]:
-    """The cosine and sine of the true longitude, in the plane of h and k."""
+    """The cosine and sine of the flown true longitude, in the plane of h and k.
+
+    Steering by the planned one is unstable: over hundreds of turns a slip in phase feeds itself.
+    """
     y, z, h, k = law.pole * r[1], law.pole * r[2], x.h, x.k
     first = (1 + h * h - k * k) * r[0] + 2 * h * k * y - 2 * k * z
     second = 2 * h * k * r[0] + (1 - h * h + k * k) * y + 2 * h * z
-    flown = jnp.stack([first, second]) / jnp.sqrt(first**2 + second**2)
-    cos, sin = lax.cond(
-        law.by_clock > 0, lambda: jnp.stack([jnp.cos(x.L), jnp.sin(x.L)]), lambda: flown
-    )
-    return cos, sin
+    length = jnp.sqrt(first**2 + second**2)
+    return first / length, second / length
 
 
 def _carrier(cos: Array, sin: Array) -> Array:
@@ -134,12 +134,12 @@ def command(law: Law, t: Array, r: Array) -> Command:
 
     width = law.width + 1e-150
     ramp = jnp.where(
-        law.by_clock > 0,
+        law.unaveraged > 0,
         (1 - S / jnp.sqrt(S**2 + width**2)) / 2,
         jnp.clip(0.5 - S / (2 * width), 0, 1),
     )
     is_part = (law.width > 0) & jnp.isfinite(law.width)
-    off = jnp.where(jnp.isinf(law.width) | (is_part & (law.by_clock > 0)), -1.0, S - law.width)
+    off = jnp.where(jnp.isinf(law.width) | (is_part & (law.unaveraged > 0)), -1.0, S - law.width)
     off = lax.cond(law.pulsed > 0, lambda: _carrier(cos, sin) - 1.0001 * ramp + 5e-5, lambda: off)
     throttle = jnp.where(is_part & (law.pulsed == 0), ramp, 1.0)
     return Command(direction / (norm(direction) + 1e-150), throttle, off, sun, moon)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from conftest import case
@@ -46,6 +48,11 @@ def test_a_raise_whose_switches_magnify_the_flights_noise():
     hohmann = np.sqrt(398600.4418) * (start.a_km**-0.5 - 42_514**-0.5)
     assert solution.delta_v_km_s == pytest.approx(hohmann, rel=5e-3)
     assert abs(aj.replay(solution).miss["a_km"]) < 0.1
+
+
+def test_a_long_replay_does_not_slip_in_phase():
+    solution = aj.load(Path(__file__).parent.parent / "data" / "unaveraged-336-turns.json")
+    assert abs(aj.replay(solution).miss["a_km"]) < 1
 
 
 def test_the_ceiling_is_held_by_the_osculating_orbit():
