@@ -28,7 +28,7 @@ class _Search(NamedTuple):
     last_nu: Array
     last_slope: Array
     settled: Array
-    count: Array | int
+    tries: Array | int
 
 
 def _estimate(x: State, sun: Array, late: Array, model: Model) -> tuple[Array, Array, Array]:
@@ -74,17 +74,17 @@ def multiplier(x: State, sun: Array, late: Array, model: Model) -> Array:
             bend = (slope - now.last_slope) / (now.nu - now.last_nu) * step / (2 * slope)
             is_mild = abs(bend) < 0.2
             better = jnp.maximum(now.nu + step * (1 - jnp.where(is_mild, bend, 0.0)), 0)
-            inside = (better >= low) & (better <= high) & ((now.count < 6) | (now.count & 1 == 0))
+            inside = (better >= low) & (better <= high) & ((now.tries < 6) | (now.tries & 1 == 0))
             better = jnp.where(inside, better, (low + high) / 2)
             is_near = (abs(value) < 3e-7) | ((abs(value) < 3e-5) & (abs(bend * value) < 1e-10))
             # It ends at once where the cap is slack.
             settled = (inside & is_near) | (high - low <= 1e-15 * high)
-            return _Search(better, low, high, now.nu, slope, settled, now.count + 1)
+            return _Search(better, low, high, now.nu, slope, settled, now.tries + 1)
 
         unknown = jnp.full((), jnp.nan)
         first = _Search(guess * may_bind, jnp.zeros(()), high, unknown, unknown, ~may_bind, 0)
         return lax.while_loop(
-            lambda now: ~now.settled & (now.count < _MOST_ITERATIONS), improve, first
+            lambda now: ~now.settled & (now.tries < _MOST_ITERATIONS), improve, first
         ).nu
 
     def divide(linear: Callable, change: Array) -> Array:

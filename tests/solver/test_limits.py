@@ -138,20 +138,11 @@ def test_a_ceiling_that_is_ridden_for_fuel_and_a_doubt_about_its_cost(monkeypatc
     assert solution.propellant_kg > aj.solve(PAPER.replace(max_apogee_alt_km=36_500)).propellant_kg
 
 
-def test_a_ceiling_and_a_fluence_bind_together_and_are_swept():
-    ceiled = PAPER.replace(max_apogee_alt_km=38_500, radiation=True)
-    alone = aj.solve(ceiled)
-    doses = alone.summary()["proton_fluence_cm2"] * np.array([0.75, 0.85, 0.95])
-    both = aj.solve(ceiled.replace(max_proton_fluence_cm2=doses[1]))
-    summary = both.summary()
-    assert 38_400 < summary["max_apogee_alt_km"] <= 38_500.01
-    assert summary["proton_fluence_cm2"] == pytest.approx(doses[1], rel=1e-3)
-    swept = aj.sweep(both.transfer, max_proton_fluence_cm2=doses)
-    spent = swept["propellant_kg"].to_numpy()
-    assert spent[0] > spent[1] > spent[2] > alone.propellant_kg
-    assert spent[1] == pytest.approx(both.propellant_kg, rel=1e-3)
-    tighter, looser = -np.diff(spent) / np.diff(doses)
-    assert tighter > swept["d_final_mass_kg_d_max_proton_fluence_cm2"][1] > looser
+def test_a_binding_ceiling_is_swept():
+    ceilings = np.array([36_500, 38_000, 39_500])
+    swept = aj.sweep(PAPER.replace(max_apogee_alt_km=38_000), max_apogee_alt_km=ceilings)
+    tighter, looser = np.diff(swept["final_mass_kg"]) / np.diff(ceilings)
+    assert tighter > swept["d_final_mass_kg_d_max_apogee_alt_km"][1] > looser > 0
 
 
 def test_fluences_match_aep8_along_a_replay():

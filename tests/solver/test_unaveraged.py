@@ -1,8 +1,6 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
-from conftest import case
+from conftest import DATA, case
 
 import avgjax as aj
 
@@ -51,7 +49,7 @@ def test_a_raise_whose_switches_magnify_the_flights_noise():
 
 
 def test_a_long_replay_does_not_slip_in_phase():
-    solution = aj.load(Path(__file__).parent.parent / "data" / "unaveraged-336-turns.json")
+    solution = aj.load(DATA / "unaveraged-336-turns.json")
     assert abs(aj.replay(solution).miss["a_km"]) < 1
 
 

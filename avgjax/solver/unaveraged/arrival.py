@@ -55,9 +55,9 @@ class Cheapest:
 
     def candidates(self, centre: Solved, budget: Budget) -> list[Solved]:
         """The roots next to each minimum of the cost nearby, the best first."""
-        roots = [centre]
+        roots, steps = [centre], _SCAN_FLIGHTS * float(centre.path.attempts)
         for step in (_SCAN_STEP, -_SCAN_STEP):
-            budget.within(_SCAN_FLIGHTS * centre.path.attempts, self._scan, roots, step, budget)
+            budget.within(steps, self._scan, roots, step, budget)
         roots.sort(key=span_of)
         minima = [
             min(pair, key=cost_of)
