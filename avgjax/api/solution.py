@@ -11,12 +11,13 @@ from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.model import COSTATES, DURATION, MASS
 from avgjax.errors import InputError
 from avgjax.flight import survey
-from avgjax.flight.integrate import FLUENCE, UNUSED_SAMPLES, fly, state_of
+from avgjax.flight.integrate import FLUENCE, fly, state_of
 from avgjax.flight.stepping import Control
 from avgjax.io import history, stored, tables
 from avgjax.problem import canonical, outcome
 from avgjax.problem.parameters import values_of
 from avgjax.problem.sources import ALTITUDES, ELEMENTS
+from avgjax.solver.conditions.shooting import EVEN_TAUS
 from avgjax.solver.derivatives.implicit import Ends, Inputs
 from avgjax.solver.derivatives.solved import shifted_walls
 from avgjax.solver.unaveraged.solving import longitude_deg
@@ -54,7 +55,7 @@ class Solution(outcome.Outcome):
 
     def _as_flown(self) -> dict[str, Any]:
         transfer, model = self.transfer, self.model()
-        path = fly(self.departure, model, Control(self.tol), np.linspace(0, 1, len(UNUSED_SAMPLES)))
+        path = fly(self.departure, model, Control(self.tol), EVEN_TAUS)
         states, km = path.samples[:, 0], transfer.body.radius_km
         ends = state_of(np.array([self.departure, self.final]))
         result: dict[str, Any] = {

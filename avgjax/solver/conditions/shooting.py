@@ -38,6 +38,14 @@ def trial_control(tol: Number, tangent_tol: Number = 1.0, most_steps: Number = 1
     return Control(tol, tangent_tol, most_steps=most_steps, surface=_TRIAL_SURFACE, resolution=1.0)
 
 
+def budgeted_control(problem: Problem, budget: Budget, tol: float, slope_tol: float) -> Control:
+    """A flight magnifies its own errors about as much as it does a change of the unknowns."""
+    tightness = budget.tightness * float(np.clip(_MILD_GAIN / budget.gain, 3e-3, 1))
+    tol = max(tol * problem.reach * tightness, budget.tightest)
+    slope_tol = max(slope_tol * tightness, budget.tightest_slopes)
+    return trial_control(tol, slope_tol, budget.most_steps)
+
+
 def sampled(problem: Problem, unknowns: np.ndarray, taus: np.ndarray, tol: float) -> np.ndarray:
     """The states at a few increasing fractions of the flight."""
     padded = np.concatenate([taus, UNUSED_SAMPLES[len(taus) :]])
@@ -106,14 +114,6 @@ class Shooting:
     def weights(self, point: np.ndarray) -> np.ndarray:
         return self.problem(point).weights(point[:-1])
 
-    def control(self, problem: Problem, tol: float, slope_tol: float) -> Control:
-        """A flight magnifies its own errors about as much as it does a change of the unknowns."""
-        budget = self.budget
-        tightness = budget.tightness * float(np.clip(_MILD_GAIN / budget.gain, 3e-3, 1))
-        tol = max(tol * problem.reach * tightness, budget.tightest)
-        slope_tol = max(slope_tol * tightness, budget.tightest_slopes)
-        return trial_control(tol, slope_tol, budget.most_steps)
-
     def evaluate(self, point: np.ndarray, tol: float, slope_tol: float | None = None) -> Evaluation:
         problem, budget, changes = self.problem(point), self.budget, None
         if slope_tol is not None:
@@ -123,7 +123,7 @@ class Shooting:
                     changes, further.numbers(), problem.numbers(), strict=True
                 ):
                     rows[COUNT] = (new - old) / _PARAMETER_STEP
-        control = self.control(problem, tol, slope_tol or 1)
+        control = budgeted_control(problem, budget, tol, slope_tol or 1)
         miss, slopes, path = shoot(problem, point[:-1], control, changes, self.taus)
         budget.spend(float(path.attempts), slopes is not None, int(path.status))
         if slopes is None:

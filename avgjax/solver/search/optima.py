@@ -17,7 +17,7 @@ from avgjax.solver.methods.newton import EXACT
 from avgjax.solver.search import angles, engine, segments
 from avgjax.solver.search.approach import Approach
 from avgjax.solver.search.floor import wall_loss
-from avgjax.solver.search.prices import Pricing, is_priced
+from avgjax.solver.search.prices import SHARP_ENOUGH, Pricing, is_priced
 from avgjax.solver.search.stages import LONG, MEDIUM, MOST_LOSS, SHORT, Solved, continue_to, polish
 from avgjax.solver.search.strategies import STRATEGIES
 
@@ -110,14 +110,16 @@ class Search:
         """Tries at an exact root that keeps the limits, each with a root that bounds its cost."""
         untried = []
         for smooth in self.pricing.ever_sharper(start):
+            smoothing = smooth.problem.model.smoothing
             if sharp := self._exact(smooth):
                 self.broken = acceptance.broken_limits(self.asked, sharp.path) or self.broken
                 found = self.pricing.keep_limits(sharp)
                 yield found, found or sharp
-                if not found and 0 < smooth.problem.model.smoothing < _PART_THROTTLE:
+                if not found and 0 < smoothing < _PART_THROTTLE:
                     yield self._part_throttle(smooth)
                     continue
-            untried += [smooth] * (is_priced(smooth) and 0 < smooth.problem.model.smoothing < 0.1)
+            if is_priced(smooth) and 0 < smoothing < SHARP_ENOUGH:
+                untried.append(smooth)
         yield from map(self._part_throttle, reversed(untried))
 
     def finish(self, start: Solved) -> Solved | None:

@@ -21,7 +21,7 @@ from avgjax.solver.search.stages import MEDIUM, Solved, focus_of
 
 log = logging.getLogger("avgjax")
 
-_SHARP_ENOUGH, _SHARPEST = 0.1, 1e-3
+SHARP_ENOUGH, _SHARPEST = 0.1, 1e-3
 _MOST_STEPS = 60
 _LEAST_SHARE = 0.1  # a search that ends at a lower price says nothing of what can be met
 
@@ -95,8 +95,9 @@ class Pricing:
             if now.ceiling.is_roughly_held() and now.fluence.is_held(rough=True):
                 is_unmoved = now is first and now.solved.problem is start.problem
                 return start if is_unmoved else now.solved
-        is_near = now is not None and now.ceiling.is_near() and not now.fluence.is_well_over
-        return now.solved if now and is_near else None
+        if now is None or not now.ceiling.is_near() or now.fluence.is_well_over:
+            return None
+        return now.solved
 
     def _exactly_priced(self, start: Solved, first: Response | None) -> Solved | None:
         """The cheapest root that keeps the limits will do, if none just meets them."""
@@ -165,7 +166,7 @@ class Pricing:
         while found:
             smoothing = found.problem.model.smoothing
             is_last = not is_priced(found) or smoothing < _SHARPEST
-            if is_due := is_last or smoothing < min(_SHARP_ENOUGH, tried / 3):
+            if is_due := is_last or smoothing < min(SHARP_ENOUGH, tried / 3):
                 tried = smoothing
                 yield found
             narrower = None if is_last else self._narrower(found)

@@ -13,7 +13,7 @@ from avgjax.compile.program import on_cores
 from avgjax.dynamics.model import TIME
 from avgjax.flight.integrate import FLUENCE, LANES
 from avgjax.solver.conditions.problem import COUNT, TIMING, Numbers, Problem
-from avgjax.solver.conditions.shooting import EVEN_TAUS, Shooting, shoot
+from avgjax.solver.conditions.shooting import EVEN_TAUS, Shooting, budgeted_control, shoot
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import along_parameter, newton
 from avgjax.solver.search.ceiling import Ceiling, complementary
@@ -72,8 +72,7 @@ class Response:
         if count:
             knots = _places(problem, "ceiling_prices")[self.live]
             rows.model[_OWN + np.arange(count), knots] = self.unit
-        shooting = Shooting(lambda _: problem, self.budget)
-        control = shooting.control(problem, 1e-5 * self.focus, 2e-2 * self.focus**0.5)
+        control = budgeted_control(problem, self.budget, 1e-5 * self.focus, 2e-2 * self.focus**0.5)
         groups = zip(*(np.split(part, len(part) // LANES) for part in rows), strict=True)
         shots = on_cores(
             lambda group: shoot(problem, unknowns, control, Numbers(*group), EVEN_TAUS), [*groups]
@@ -95,8 +94,8 @@ class Response:
         nudged = time_slope(self.solved.final + _NUDGE * tangents, self.solved.problem.goal)
         return (nudged / (self.solved.time_slope or 1) - 1) / _NUDGE
 
-    def _ways(self, stride: float, rough: bool) -> tuple[np.ndarray, np.ndarray, Step]:
-        """The change with the ceiling's prices held, and what a unit of each of them adds."""
+    def _ways(self, stride: float, rough: bool) -> tuple[Step, np.ndarray]:
+        """The step with the ceiling's prices held, and what a unit of each of them adds."""
         slopes, fluence, solved = self.slopes, self.fluence, self.solved
         weights = solved.problem.weights(solved.unknowns)
         miss = slopes.miss.copy()
@@ -109,21 +108,22 @@ class Response:
         first = np.pad(amends @ solved.root.at.miss, (0, len(along) - COUNT))
         slope, fixed = float(slopes.fluence @ along), along_parameter(self.scale)
         if not fluence.binds or not self.ceiling.is_near():
-            return first, ways, Step(first, fixed, 0.0, slope)
+            return Step(first, fixed, 0.0, slope), ways
         distance = (fluence.wanted_change(rough) - slopes.fluence @ first) / (slope or 1e-100)
         distance = float(np.clip(distance, -stride, stride))
         if distance * along[COUNT] < fluence.step_to_no_price:
             first += along * fluence.step_to_no_price / along[COUNT]
-            return first, ways, Step(first, fixed, 0.0, slope)
+            return Step(first, fixed, 0.0, slope), ways
         first += distance * along
         ways = ways - np.outer(along, slopes.fluence @ ways) / slope  # the ceiling leaves it alone
-        return first, ways, Step(first, along[:_OWN], 0.0, slope)
+        return Step(first, along[:_OWN], 0.0, slope), ways
 
     def _step(self, room: np.ndarray, stride: float, rough: bool) -> Step | None:
         """Levenberg's, toward prices that are paid only where their limits are just met."""
         if not all(np.isfinite(part).all() for part in self.slopes):
             return None
-        first, ways, step = self._ways(stride, rough)
+        step, ways = self._ways(stride, rough)
+        first = step.change
         lowering, prices = -self.slopes.ceiling @ ways, self.ceiling.prices[self.live] / self.unit
         excess = self.ceiling.excess(room)[self.live] + self.slopes.ceiling @ first
         change = np.zeros(len(first))
