@@ -1,6 +1,7 @@
 """Telling files apart, and writing one whole or not at all."""
 
 import os
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +17,17 @@ def is_sweep_store(path: Path) -> bool:
         return (path / "zarr.json").is_file() or (path / ".zgroup").is_file()
 
 
+def move(source: Path, path: Path) -> None:
+    """Windows refuses while either is open, as a virus scanner keeps a new file for a moment."""
+    for pause_s in (0.02, 0.1, 0.5, 2.0) if os.name == "nt" else ():
+        try:
+            source.replace(path)
+            return
+        except PermissionError:
+            time.sleep(pause_s)
+    source.replace(path)
+
+
 @contextmanager
 def atomic_write(path: Path) -> Iterator[Path]:
     """Yields a temporary path beside `path`, and puts it in its place once it is on disk."""
@@ -24,6 +36,6 @@ def atomic_write(path: Path) -> Iterator[Path]:
         yield temporary
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
-        temporary.replace(path)
+        move(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)

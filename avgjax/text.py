@@ -36,15 +36,15 @@ def _decode(content: bytes) -> str:
         return content.decode("cp1252", errors="replace")
 
 
-def read_text(path: Path, largest: int = LARGEST_CASE) -> str:
-    """With any byte-order mark dropped and every line ending in a newline."""
+def _bytes(path: Path, most: int) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(largest + 1)
+            return file.read(most)
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}): check the path") from None
-    if len(content) > largest:
-        raise InputError(f"{path} is over the limit of {largest >> 20} MiB: is it the right file?")
+
+
+def _text(path: Path, content: bytes) -> str:
     try:
         text = _decode(content).rstrip("\x1a")
     except UnicodeDecodeError:
@@ -52,6 +52,20 @@ def read_text(path: Path, largest: int = LARGEST_CASE) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not text: save it as UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
+
+
+def read_text(path: Path, largest: int = LARGEST_CASE) -> str:
+    """With any byte-order mark dropped and every line ending in a newline."""
+    content = _bytes(path, largest + 1)
+    if len(content) > largest:
+        raise InputError(f"{path} is over the limit of {largest >> 20} MiB: is it the right file?")
+    return _text(path, content)
+
+
+def read_start(path: Path, size: int) -> str:
+    """The ASCII of the first bytes, which is enough to tell what kind of file it is."""
+    content = _bytes(path, size).replace(b"\xa0", b" ").replace(b"\r", b"\n")
+    return content.replace(b"\0", b"").decode("ascii", "ignore")
 
 
 def to_number(name: str, text: str, decimal_comma: bool = False) -> float:

@@ -127,8 +127,21 @@ def suggestion(name: str, choices: Iterable[str]) -> str:
     return f"did you mean {close[0]}?" if close else f"use one of {', '.join(choices)}"
 
 
+def _named(arguments: dict[str, Any]) -> frozenset[str]:
+    """None, or an empty list, stands for an argument that was left out."""
+    empty = [name for name, value in arguments.items() if isinstance(value, list) and not value]
+    return frozenset(name for name, value in arguments.items() if value is not None) - set(empty)
+
+
 class Record:
     """A frozen dataclass whose numbers are checked when it is made."""
+
+    named_keys: frozenset[str] = frozenset()  # the arguments that the user gave
+
+    def __new__(cls, **given: Any) -> Self:
+        record = super().__new__(cls)
+        record._set(named_keys=_named(given))
+        return record
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
@@ -150,4 +163,6 @@ class Record:
         names = [item.name for item in dataclasses.fields(self)]  # pyright: ignore[reportArgumentType]
         for name in changes.keys() - names:
             raise InputError(f"{type(self).__name__} has no {name}: {suggestion(name, names)}")
-        return dataclasses.replace(self, **changes)  # pyright: ignore[reportArgumentType]
+        copy = dataclasses.replace(self, **changes)  # pyright: ignore[reportArgumentType]
+        copy._set(named_keys=self.named_keys.difference(changes) | _named(changes))
+        return copy

@@ -14,9 +14,11 @@ ORDINARY = (
 )  # fmt: skip
 FAMILIES = (
     *ORDINARY, "subset", "plane-by-date", "nearby-plane", "drag", "all-forces", "floor",
-    "large-plane-change", "seasons", "two-year-leo-geo", "spare-time",
+    "large-plane-change", "seasons", "two-year-leo-geo", "spare-time", "plane-by-waiting",
+    "lone-apsis", "gto-with-drag", "re-entry", "deadline",
 )  # fmt: skip
 ELEMENTS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg")
+AIR = {"drag": True, "atmosphere": "nrlmsis"}
 
 
 class Mission(NamedTuple):
@@ -40,6 +42,18 @@ def _orbits(family: str, rng: np.random.Generator) -> tuple[aj.Orbit, aj.Target]
     geo, low, high = circle(GEO_KM - RADIUS, 0), draw(300, 600), draw(700, 1300)
     tilt, nudge, coin = draw(20, 100), draw(-1, 1), rng.random() < 0.5
     match family:
+        case "gto-with-drag":
+            return orbit(draw(200, 300), 35786, draw(0, 30)), geo
+        case "re-entry" | "deadline":
+            return orbit(low + 50, low + draw(50, 70), tilt), aj.Target(
+                perigee_alt_km=draw(120, 250)
+            )
+        case "lone-apsis":
+            altitude = float(rng.choice([high, draw(15_000, 36_000)]))
+            start, step = orbit(altitude, altitude + draw(0, 10), draw(0, 60)), draw(150, 400)
+            if coin:
+                return start, aj.Target(perigee_alt_km=altitude + step)
+            return start, aj.Target(apogee_alt_km=altitude - step)
         case "gto-geo" | "seasons":
             return orbit(draw(200, 1000), 35786, draw(0, 30)), geo
         case "supersynchronous":
@@ -72,7 +86,7 @@ def _orbits(family: str, rng: np.random.Generator) -> tuple[aj.Orbit, aj.Target]
             return start, aj.Target(
                 **{k: getattr(start, k) + s for n, (k, s) in aims if kept >> n & 1}
             )
-        case "nearby-plane":
+        case "nearby-plane" | "plane-by-waiting":
             start = orbit(low, low + draw(0, 20), draw(30, 70))
             return start, circle(low + draw(150, 400), start.i_deg)
         case "floor":
@@ -91,8 +105,8 @@ def _orbits(family: str, rng: np.random.Generator) -> tuple[aj.Orbit, aj.Target]
 def _thrust_for(revolutions: float, start: aj.Orbit, target: aj.Target, mass_kg: float) -> float:
     """About the thrust that takes this many revolutions, from a rough Δv."""
     end_km = target.a_km or start.a_km
-    if target.perigee_alt_km is not None:
-        end_km = (start.a_km + RADIUS + target.perigee_alt_km) / 2
+    if (altitude := target.perigee_alt_km or target.apogee_alt_km) is not None:
+        end_km = (start.a_km + RADIUS + altitude) / 2
     speeds = np.sqrt(MU / np.array([start.a_km, end_km]))
     plane = 0 if target.i_deg is None else np.radians(target.i_deg - start.i_deg)
     shape = 0 if target.e is None else target.e - start.e
@@ -130,6 +144,24 @@ def _nearby_plane(transfer: aj.Transfer, rng: np.random.Generator) -> aj.Transfe
     )
 
 
+def rounded(value: float, digits: int = 3) -> float:
+    """A figure taken from a solve is rounded, so that any release poses the same mission."""
+    return float(f"{value:.{digits}g}")
+
+
+def _plane_by_waiting(transfer: aj.Transfer, rng: np.random.Generator) -> aj.Transfer:
+    """The plane lies as far behind as the lower orbit gains on it in a part of the spare days."""
+    start, target, craft = transfer.initial, transfer.target, transfer.spacecraft
+    sizes = np.array([start.a_km, target.a_km])
+    burn_days = 1e3 * np.ptp(np.sqrt(MU / sizes)) * craft.mass_kg / craft.thrust_n / 86400
+    turning = np.sqrt(MU / sizes**3) * (RADIUS / sizes) ** 2 * np.cos(np.radians(start.i_deg))
+    gain_deg_day = np.degrees(1.5 * 1.08263e-3 * np.ptp(turning)) * 86400
+    spare_days = rng.uniform(20, 200)
+    node = start.raan_deg - gain_deg_day * (0.8 * burn_days + rng.uniform(0.1, 0.9) * spare_days)
+    target = target.replace(raan_deg=node, epoch_et=transfer.epoch_et)
+    return transfer.replace(objective="fuel", days=1.7 * burn_days + spare_days, target=target)
+
+
 def mission(seed: int, index: int) -> Mission:
     rng = np.random.default_rng([seed, index])
     family, factor, draw = FAMILIES[index % len(FAMILIES)], rng.uniform(1.05, 3), rng.uniform
@@ -137,6 +169,8 @@ def mission(seed: int, index: int) -> Mission:
     turns = {
         "seasons": (400, 400), "two-year-leo-geo": (1700, 2100), "spare-time": (20, 400),
         "nearby-plane": (200, 900), "floor": (20, 300), "subset": (20, 400),
+        "plane-by-waiting": (150, 900), "lone-apsis": (20, 400), "gto-with-drag": (50, 400),
+        "re-entry": (100, 900), "deadline": (300, 1500),
     }  # fmt: skip
     # Eclipses and plane changes add up to 70% to the revolutions of the rough Δv.
     fewest, most = turns.get(family, (20, 5000 / factor / 1.7))
@@ -149,14 +183,17 @@ def mission(seed: int, index: int) -> Mission:
                 with_craft(transfer, thrust_n=transfer.spacecraft.thrust_n / factor), throw=False
             )
             if weaker.converged:
-                aim = transfer.target.replace(raan_deg=float(weaker.final_orbit["raan_deg"]))
-                transfer = transfer.replace(objective="fuel", days=float(weaker.days), target=aim)
+                aim = transfer.target.replace(raan_deg=round(weaker.final_orbit["raan_deg"], 1))
+                days = rounded(weaker.days, 5)
+                transfer = transfer.replace(objective="fuel", days=days, target=aim)
+        case "plane-by-waiting":
+            transfer = _plane_by_waiting(transfer, rng)
+            if rng.random() < 0.5:
+                transfer = with_craft(transfer, **area).replace(**AIR, f107=70, ap=5)
         case "nearby-plane":
             transfer = _nearby_plane(transfer, rng)
-        case "drag":
-            transfer = with_craft(transfer, **area).replace(
-                drag=True, atmosphere="nrlmsis", f107=draw(70, 150)
-            )
+        case "drag" | "gto-with-drag" | "re-entry" | "deadline":
+            transfer = with_craft(transfer, **area).replace(**AIR, f107=draw(70, 150))
         case "all-forces":
             forces = dict.fromkeys(("sun_gravity", "moon_gravity", "solar_pressure", "drag"), True)
             transfer = with_craft(transfer, **area).replace(
@@ -198,17 +235,17 @@ def mission_with_limits(seed: int, index: int) -> Mission:
     if "horizontal" in chosen:
         transfer = with_craft(transfer, steering="horizontal")
     if index % 2 and (fastest := aj.solve(transfer, throw=False)).converged:
-        transfer = transfer.replace(objective="fuel", days=draw(1.2, 2) * fastest.days)
+        transfer = transfer.replace(objective="fuel", days=rounded(draw(1.2, 2) * fastest.days))
     if "ceiling" in chosen and (free := aj.solve(transfer, throw=False)).converged:
         ends = (
             max(orbit.a_km * (1 + orbit.e) for orbit in (transfer.initial, transfer.aim)) - RADIUS
         )
         excess = max(free.summary()["max_apogee_alt_km"] - ends, 0)
-        transfer = transfer.replace(max_apogee_alt_km=ends + 50 + draw(0.3, 0.9) * excess)
+        transfer = transfer.replace(max_apogee_alt_km=rounded(ends + 100 + draw(0.3, 0.9) * excess))
     if (
         "fluence" in chosen
         and (free := aj.solve(transfer.replace(radiation=True), throw=False)).converged
     ):
         fluence = free.summary()["proton_fluence_cm2"]
-        transfer = transfer.replace(max_proton_fluence_cm2=draw(0.9, 0.99) * fluence)
+        transfer = transfer.replace(max_proton_fluence_cm2=rounded(draw(0.9, 0.99) * fluence))
     return Mission(family, transfer, 0.0)

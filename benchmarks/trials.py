@@ -6,7 +6,7 @@ import multiprocessing
 from collections.abc import Callable
 from pathlib import Path
 
-from avgjax.compile.program import cores
+from avgjax.cores import cores
 
 Key = tuple[int, int]  # a seed, and a mission's number
 

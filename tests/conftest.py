@@ -15,6 +15,7 @@ ROOT = Path(__file__).parent.parent
 EXAMPLES, DATA = ROOT / "examples", ROOT / "tests" / "data"
 FAULTS = DATA / "faults"
 PLAIN = {"eclipse": False, "zonal_degree": 0}
+posix = pytest.mark.skipif(os.name == "nt", reason="it needs POSIX's modes, links or signals")
 # Five states on the paper's first transfer, from an independent implementation.
 REFERENCE = json.loads((DATA / "paper-48-states.json").read_text())
 
@@ -85,7 +86,7 @@ def edited(tmp_path):
     """paper-48.toml with some text replaced."""
 
     def write(*pairs, encoding="utf-8"):
-        text = (EXAMPLES / "paper-48.toml").read_text()
+        text = (EXAMPLES / "paper-48.toml").read_text("utf-8")
         for old, new in zip(pairs[::2], pairs[1::2], strict=True):
             assert old in text
             text = text.replace(old, new, 1)

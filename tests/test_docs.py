@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import shutil
 
 import pytest
 from conftest import EXAMPLES, ROOT
@@ -20,7 +21,7 @@ BLOCKS = {
 @pytest.mark.parametrize("page", BLOCKS)
 def test_a_pages_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "examples").symlink_to(EXAMPLES)
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
     names = {}
     for language, text in BLOCKS[page]:
         if language == "python":
@@ -30,7 +31,7 @@ def test_a_pages_examples(page, tmp_path, monkeypatch):
                 "\n"
             )
         else:
-            (tmp_path / "case.toml").write_text(text)
+            (tmp_path / "case.toml").write_text(text, "utf-8")
             assert aj.solve(aj.load("case.toml")).converged
 
 

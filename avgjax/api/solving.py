@@ -11,6 +11,7 @@ from avgjax.api.solution import Solution
 from avgjax.api.traced import solve_traced, traced_names
 from avgjax.errors import AveragingWarning, InputError
 from avgjax.problem import canonical
+from avgjax.problem.idle_keys import idle_keys
 from avgjax.problem.transfer import Transfer, named_costates
 from avgjax.solver import report
 from avgjax.solver.conditions import scales
@@ -71,8 +72,10 @@ def solve(
         solution = Solution._of(solve_unaveraged(_solve(transfer, guess, method), progress))
     else:
         solution = _solve(transfer, guess, method)
+    doubts = dict.fromkeys((*idle_keys(transfer), *solution.warnings))
+    solution = Solution._of(solution, warnings=tuple(doubts))
+    for doubt in doubts:
+        warnings.warn(doubt, AveragingWarning, stacklevel=2)
     if throw:
         solution.require()
-    for doubt in solution.warnings:
-        warnings.warn(doubt, AveragingWarning, stacklevel=2)
     return solution

@@ -1,6 +1,6 @@
 """The central body."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from avgjax.constants import Number
@@ -57,7 +57,6 @@ class Body(Record):
     density_kg_m3: Number = None
     density_alt_km: Number = None
     scale_height_km: Number = None
-    _given: frozenset = field(default=frozenset(), init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         self._read_numbers()
@@ -69,7 +68,7 @@ class Body(Record):
             remedy = f"that is not near {name}'s; leave it out, or leave out name"
             require(_is_near(self.mu_km3_s2, name), "mu_km3_s2", self.mu_km3_s2, remedy)
         published = _PUBLISHED.get(name or "", {})
-        self._set(name=name, _given=given, **{k: v for k, v in published.items() if k not in given})
+        self._set(name=name, **{k: v for k, v in published.items() if k not in given})
         if self.radius_km is None:
             raise InputError(
                 "radius_km is missing: mu_km3_s2 is that of another body than the Earth, so give "
@@ -97,9 +96,9 @@ class Body(Record):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments changed. What was not given is filled in afresh."""
-        body = super().replace(**{**dict.fromkeys(set(KEYS) - self._given), **changes})
+        body = super().replace(**{**dict.fromkeys(set(KEYS) - self.named_keys), **changes})
         if self.name is None and not known(body.mu_km3_s2):  # it stays the body that it was
-            body._set(**dict.fromkeys(set(KEYS) - body._given))
+            body._set(**dict.fromkeys(set(KEYS) - body.named_keys))
         return body
 
 

@@ -12,7 +12,7 @@ from avgjax.errors import InputError
 
 EQUATORS = ("J2000", "of-date")
 # These differ by under 0.03 arcseconds, which is 6 m at GEO.
-INERTIAL = ("J2000", "EME2000", "GCRF", "GCRS", "ICRF")
+INERTIAL = ("J2000", "EME2000", "GCRF", "GCRS", "ICRF", "ICRF2", "ICRF3")
 _OF_DATE = ("MOD", "TOD", "TEME")
 
 

@@ -29,13 +29,14 @@ class _Segment(NamedTuple):
 
 
 def _short(path: str, stack: ExitStack) -> str:
-    if len(os.fsencode(path)) <= _LONGEST_PATH:
+    """A name that SPICE can open. On Windows it knows only ASCII."""
+    if len(os.fsencode(path)) <= _LONGEST_PATH and (path.isascii() or os.name != "nt"):
         return path
     link = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "kernel"
     try:
         link.symlink_to(path)
     except OSError:
-        raise InputError(f"ephemeris.kernels has {path}: move it to a shorter path") from None
+        raise InputError(f"ephemeris.kernels has {path}: move it to a short ASCII path") from None
     return str(link)
 
 

@@ -13,6 +13,7 @@ from avgjax.astro import air, frames
 from avgjax.astro import body as constants
 from avgjax.constants import LOWEST_AIR, Number, air_place
 from avgjax.problem.transfer import Transfer
+from avgjax.problem.users_force import checked_acceleration
 
 
 @jax.tree_util.register_dataclass
@@ -60,7 +61,8 @@ def world_of(transfer: Transfer) -> World:
             }
     forces["sun_mu"] = constants.SUN_MU_KM3_S2 * transfer.sun_gravity
     forces["moon_mu"] = constants.MOON_MU_KM3_S2 * transfer.moon_gravity
-    return World(**vars(gravity_of(transfer)) | forces | {"acceleration": transfer.acceleration})
+    forces["acceleration"] = checked_acceleration(transfer)
+    return World(**vars(gravity_of(transfer)) | forces)
 
 
 def norm(vector: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import uuid
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,20 +33,37 @@ def solved(args: argparse.Namespace, **options: Any) -> "Solution":
     return avgjax.solve(transfer, unaveraged=unaveraged, **{"guess": stored, **options})
 
 
+def _identity(path: Path) -> object:
+    """Two names may be one file, as where letter case does not count."""
+    if path.exists() and (status := path.stat()).st_ino:
+        return status.st_dev, status.st_ino
+    return os.path.normcase(path.resolve())
+
+
+def _require_writable(flag: str, path: Path) -> None:
+    """By trying it: on Windows the permissions do not tell, and an open file cannot be replaced."""
+    try:
+        trial = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
+        trial.touch()
+        trial.unlink()
+        if path.is_dir() or (os.name == "nt" and path.exists()):
+            path.open("ab").close()
+    except (OSError, ValueError):
+        raise InputError(
+            f"{flag} is {path}: give a file's name in a folder that you can write, "
+            "and close the file if another program has it open"
+        ) from None
+
+
 def check_outputs(args: argparse.Namespace, *flags: str, also: tuple[str, ...] = ()) -> None:
     """Before the work, so that none is lost, and so that no output lands on an input."""
-    taken = {Path(args.case).resolve(): "the case"}
-    taken |= {Path(path).resolve(): f"--{flag}" for flag in also if (path := getattr(args, flag))}
-    for flag in (flag for flag in flags if getattr(args, flag) is not None):
-        path = Path(getattr(args, flag))
-        if path.resolve() in taken:
-            raise InputError(
-                f"--{flag.replace('_', '-')} would overwrite {taken[path.resolve()]}: "
-                "use another name"
-            )
-        if path.is_dir() or not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
-            raise InputError(
-                f"--{flag.replace('_', '-')} is {path}: "
-                "give a file's name in a folder that you can write"
-            )
-        taken[path.resolve()] = f"--{flag}"
+    taken = {_identity(Path(args.case)): "the case"}
+    taken |= {_identity(Path(path)): f"--{name}" for name in also if (path := getattr(args, name))}
+    for name in flags:
+        if getattr(args, name) is None:
+            continue
+        flag, path = "--" + name.replace("_", "-"), Path(getattr(args, name))
+        if _identity(path) in taken:
+            raise InputError(f"{flag} would overwrite {taken[_identity(path)]}: use another name")
+        _require_writable(flag, path)
+        taken[_identity(path)] = flag

@@ -1,35 +1,51 @@
 """Results on standard output; progress and messages on standard error."""
 
+import errno
 import json
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
+from avgjax.errors import AveragingWarning
 from avgjax.io.tables import as_text
 
 DONE, NO_SOLUTION, BAD_INPUT = 0, 1, 2
+
+
+_LINE_WIDTH = 79
+_said: set[str] = set()  # the warnings and notices of this command
 
 
 def _print(text: str, file: TextIO) -> None:
     """A reader that has gone away is no error, and does not change the exit status."""
     try:
         print(text, file=file, flush=True)
-    except BrokenPipeError:
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows gives the second
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), file.fileno())
 
 
-def _clear_line() -> None:
+def _show_stage(text: str = "") -> None:
+    """On one line of a terminal. Spaces clear it, since not every console knows escape codes."""
     if sys.stderr.isatty():
-        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+        print(f"\r{text:{_LINE_WIDTH}.{_LINE_WIDTH}}\r", end="", file=sys.stderr, flush=True)
 
 
 def say(message: str) -> None:
-    _clear_line()
+    _show_stage()
     printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
     _print(f"avgjax: {printable}", sys.stderr)
+
+
+def _say_once(message: str) -> None:
+    if message not in _said:
+        say(message)
+    _said.add(message)
 
 
 class _Progress(logging.Handler):
@@ -38,39 +54,40 @@ class _Progress(logging.Handler):
     def __init__(self, verbose: bool) -> None:
         super().__init__()
         self.verbose = verbose
-        self.said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         if record.levelno > logging.INFO or hasattr(record, "notice"):
-            if message not in self.said:
-                say(message)
-            self.said.add(message)
+            _say_once(message)
         elif self.verbose:
             say(message)
-        elif sys.stderr.isatty():
-            _clear_line()
-            print(message, end=" ...", file=sys.stderr, flush=True)
+        else:
+            _show_stage(message + " ...")
 
 
 @contextmanager
 def progress(verbose: bool) -> Iterator[None]:
+    """Shows the stages, notices and warnings of one command."""
     log, handler = logging.getLogger("avgjax"), _Progress(verbose)
     level = log.level
     log.setLevel(logging.INFO)
     log.addHandler(handler)
+    _said.clear()
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", AveragingWarning)
+            warnings.showwarning = lambda message, *_, **__: _say_once(f"warning: {message}")
+            yield
     finally:
-        _clear_line()
+        _show_stage()
         log.removeHandler(handler)
         log.setLevel(level)
 
 
 def show(result: dict[str, Any], as_json: bool) -> None:
-    _clear_line()
+    _show_stage()
     for warning in result.get("warnings", ()):
-        say(f"warning: {warning}")
+        _say_once(f"warning: {warning}")
     if result.get("message"):
         say(f"{result['status']}: {result['message']}")
     _print(

@@ -2,13 +2,12 @@
 
 import argparse
 import sys
-import warnings
 from collections.abc import Sequence
 
 from avgjax.cli import export, fly, plot, propagate, replay, solve, sweep, verify
 from avgjax.cli.console import BAD_INPUT, NO_SOLUTION, progress, say, show
 from avgjax.constants import VERSION
-from avgjax.errors import AveragingWarning, InputError, SolveError
+from avgjax.errors import InputError, SolveError
 
 _VERBS = (solve, propagate, verify, replay, export, fly, plot, sweep)
 _INTERRUPTED = 130
@@ -35,8 +34,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _run(args: argparse.Namespace) -> int:
     try:
-        with progress(args.verbose), warnings.catch_warnings():
-            warnings.simplefilter("ignore", AveragingWarning)  # `show` prints these
+        with progress(args.verbose):
             return args.run(args)
     except InputError as error:
         say(f"error: {error}")

@@ -40,10 +40,12 @@ def _simplified(graph: Graph, op: str, dtype: np.dtype, operands: list[Operand])
     if neutral is not None and op in ("add", "mul") and _is(first, neutral):
         return cells_of(last)
     if op == "pow" and (_is(last, 0.5) or _is(last, -0.5)):
-        root = apply(graph, "sqrt", cells_of(first))
+        base, infinity = cells_of(first), graph.constant(np.inf, dtype)
+        is_lowest = apply(graph, "eq", base, graph.constant(-np.inf, dtype))  # pow differs there
+        root = apply(graph, "select", is_lowest, apply(graph, "sqrt", base), infinity)
         return root if _is(last, 0.5) else apply(graph, "div", graph.constant(1, dtype), root)
     # Derivatives divide by the same few numbers again and again, and a division is slow.
-    if op == "div" and not _is(first, 1):
+    if op == "div" and dtype.kind == "f" and not _is(first, 1):
         inverse = apply(graph, "div", graph.constant(1, dtype), cells_of(last))
         return apply(graph, "mul", cells_of(first), inverse)
     return None

@@ -18,10 +18,11 @@ from pathlib import Path
 
 import jax
 
-from avgjax.compile.program import Program, processor
+from avgjax.compile.machine import processor
+from avgjax.compile.program import Program
 from avgjax.files import atomic_write
 
-_MOST_KEPT = 128
+_MOST_KEPT = 512
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^\s*from avgjax([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # The settings of JAX that change what a function traces to.
@@ -65,7 +66,8 @@ def name_of(source: Path, signature: str) -> str:
 
 def _is_private(status: os.stat_result) -> bool:
     if not hasattr(os, "getuid"):
-        return True
+        # Windows has no owner or mode to read here, but it keeps others out of a user's profile.
+        return folder().resolve().is_relative_to(Path.home().resolve())
     return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 

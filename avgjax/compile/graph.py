@@ -89,6 +89,11 @@ def _first_seen(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     return first[order], np.argsort(order)[inverse]
 
 
+def _is_uniform(flat: np.ndarray) -> bool:
+    """By the bits, since NaN does not equal itself. Such a constant is kept as one element."""
+    return flat.tobytes() == flat[:1].tobytes() * flat.size
+
+
 class Graph:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
@@ -131,8 +136,7 @@ class Graph:
         if value.dtype.kind not in "fiub" or value.dtype == np.float16:
             raise Unsupported(f"numbers of type {value.dtype}")
         flat = value.ravel()
-        uniform = flat.tobytes() == flat[:1].tobytes() * flat.size
-        flat = flat[:1] if uniform else flat
+        flat = flat[:1] if _is_uniform(flat) else flat
         key = (flat.dtype, flat.tobytes())
         if key not in self._known:
             self._known[key] = self.add("constant", flat.dtype, flat.size, data=flat)
@@ -167,7 +171,7 @@ class Graph:
         node, flat = operands[0].node, np.ravel(cells)
         if node.size == flat.size and np.array_equal(node.cells, flat):
             return node
-        if (values := self.value(cells)) is not None and len(set(values.flat)) > 1:
+        if (values := self.value(cells)) is not None and not _is_uniform(values.ravel()):
             return self.nodes[self.constant(values).flat[0] >> _SHIFT]
         return self.pure("pack", node.dtype, flat.size, operands, flat)
 

@@ -9,14 +9,15 @@ from avgjax.compile.arithmetic import apply
 from avgjax.compile.graph import Cells, Graph, Operand, Unsupported
 
 _LONGEST_PACKED = 64
+_MODES = ("CLIP", "FILL_OR_DROP", "PROMISE_IN_BOUNDS")
 
 
-def _broadcast(x: Cells, *, shape: tuple, broadcast_dimensions: tuple, **_: Any) -> Cells:
+def _broadcast(x: Cells, *, shape: tuple, broadcast_dimensions: tuple) -> Cells:
     kept = dict(zip(broadcast_dimensions, x.shape, strict=True))
     return np.broadcast_to(x.reshape([kept.get(axis, 1) for axis in range(len(shape))]), shape)
 
 
-def _slice(x: Cells, *, start_indices: tuple, limit_indices: tuple, strides: Any) -> Cells:
+def _slice(x: Cells, *, start_indices: tuple, limit_indices: tuple, strides: Any = None) -> Cells:
     return x[tuple(map(slice, start_indices, limit_indices, strides or [1] * x.ndim))]
 
 
@@ -31,7 +32,7 @@ def _pad(x: Cells, fill: Cells, *, padding_config: tuple) -> Cells:
     return x
 
 
-def _reshape(x: Cells, *, new_sizes: tuple, dimensions: Any = None, **_: Any) -> Cells:
+def _reshape(x: Cells, *, new_sizes: tuple, dimensions: Any = None) -> Cells:
     return (x if dimensions is None else x.transpose(dimensions)).reshape(new_sizes)
 
 
@@ -68,6 +69,8 @@ def _offsets(
     """Where each slice starts in the flat array once it is moved inside; and whether it was."""
     offset, inside = graph.constant(0, np.int64), graph.constant(True)
     for axis, start in starts.items():
+        if graph.dtype(start) == np.uint64:  # it may not fit a signed offset
+            start = apply(graph, "min", start, graph.constant(shape[axis], np.uint64))
         start = apply(graph, "convert", start, dtype=np.int64)
         room, stride = shape[axis] - sizes[axis], np.prod(shape[axis + 1 :], dtype=np.int64)
         clamped = apply(graph, "max", start, graph.constant(0, np.int64))
@@ -108,7 +111,7 @@ def _write(graph: Graph, x: Cells, new: Cells, offset: Cells, within: np.ndarray
         x.flat[(known + within).ravel()] = new.ravel()
         return x
     if offset.size > 1 or not np.array_equal(within.ravel(), np.arange(within.size)):
-        raise Unsupported("an update at computed places that are not one block")
+        raise Unsupported("a scatter or update at computed places that are not one block")
     operands = [graph.operand(graph.packed(part).cells) for part in (x, new, offset)]
     return graph.pure("update", graph.dtype(x), x.size, operands).cells.reshape(x.shape)
 
@@ -141,18 +144,40 @@ def _slices(graph: Graph, x: Cells, index: Cells, sizes: Sequence[int], numbers:
     return offset, inside, np.expand_dims(within, others)
 
 
-def gather(graph: Graph, x: Cells, index: Cells, **params: Any) -> Cells:
-    numbers = tuple(params["dimension_numbers"])
-    offset, inside, within = _slices(graph, x, index, params["slice_sizes"], numbers)
+def gather(
+    graph: Graph,
+    x: Cells,
+    index: Cells,
+    *,
+    dimension_numbers: tuple,
+    slice_sizes: tuple,
+    mode: Any,
+    fill_value: Any = None,
+) -> Cells:
+    if mode.name not in _MODES:
+        raise Unsupported(f"gather in the mode {mode.name}")
+    offset, inside, within = _slices(graph, x, index, slice_sizes, tuple(dimension_numbers))
     found = np.asarray(_read(graph, x, offset, within))
-    if params["mode"].name != "FILL_OR_DROP":
+    if mode.name != "FILL_OR_DROP":
         return found
-    fill = graph.constant(params["fill_value"], graph.dtype(x))
-    return apply(graph, "select", inside, fill, found)
+    return apply(graph, "select", inside, graph.constant(fill_value, graph.dtype(x)), found)
 
 
-def scatter(op: str | None, graph: Graph, x: Cells, index: Cells, new: Cells, **params: Any) -> Any:
-    numbers = tuple(params["dimension_numbers"])
+def scatter(
+    op: str | None,
+    graph: Graph,
+    x: Cells,
+    index: Cells,
+    new: Cells,
+    *,
+    dimension_numbers: tuple,
+    mode: Any,
+) -> Cells:
+    if mode.name not in _MODES:
+        raise Unsupported(f"scatter in the mode {mode.name}")
+    if not new.size:
+        return x
+    numbers = tuple(dimension_numbers)
     lengths = iter(new.shape[axis] for axis in numbers[0])
     sizes = [1 if axis in (*numbers[1], *numbers[3]) else next(lengths) for axis in range(x.ndim)]
     offset, inside, within = _slices(graph, x, index, sizes, numbers)
@@ -161,6 +186,6 @@ def scatter(op: str | None, graph: Graph, x: Cells, index: Cells, new: Cells, **
         raise Unsupported("a scatter that writes one place twice")
     old = np.asarray(_read(graph, x, offset, within))
     new = apply(graph, op, old, new) if op else new
-    if params["mode"].name == "FILL_OR_DROP":
+    if mode.name != "CLIP":
         new = apply(graph, "select", inside, old, new)
     return _write(graph, x, new, offset, within)

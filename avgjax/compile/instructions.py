@@ -1,5 +1,6 @@
 """LLVM's instructions for each elementwise operation, on vectors."""
 
+import re
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,18 +12,19 @@ TYPES = {"float64": "double", "float32": "float", "bool": "i1"}
 TYPES |= {f"{sign}int{bits}": f"i{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 
 _INTRINSICS = {"abs": "fabs", "floor": "floor", "ceil": "ceil", "sqrt": "sqrt"}
+_INTRINSICS |= {"round_to_even": "rint", "round_away": "round"}
 _LIBM = ("exp", "exp2", "expm1", "log", "log1p", "pow", "cbrt", "erf", "sin", "cos", "tan", "asin",
          "acos", "atan", "atan2", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh")  # fmt: skip
 _COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
-_ANY_TYPE = {"add", "sub", "mul", "neg", "max", "min", "convert", *_COMPARISONS}
-_REAL = {"div", "rem", "is_finite", *_INTRINSICS, *_LIBM}
+_ANY_TYPE = {"add", "sub", "mul", "div", "rem", "neg", "abs", "max", "min", *_COMPARISONS}
+_REAL = {"is_finite", "floor", "ceil", "sqrt", *_LIBM}
 _WHOLE = {"and", "or", "xor", "not", "population_count", "shift_left", "shift_right_logical"}
+PRIMITIVES = _ANY_TYPE | _REAL | _WHOLE
+_NAN = re.compile("0x[7f]ff(?!0{13})")  # in a literal's text
 
 
-def has(op: str, dtypes: Sequence[np.dtype]) -> bool:
-    if op == "select":
-        return len(dtypes) == 3 and dtypes[0].kind == "b"
-    return bool(dtypes) and (op in _ANY_TYPE or op in (_REAL if dtypes[0].kind == "f" else _WHOLE))
+def has(op: str, dtype: np.dtype) -> bool:
+    return op in _ANY_TYPE or op in (_REAL if dtype.kind == "f" else _WHOLE)
 
 
 def scalar_type(dtype: np.dtype) -> str:
@@ -50,6 +52,10 @@ def elements(values: np.ndarray) -> str:
 
 def literal(values: np.ndarray) -> Vector:
     return Vector(f"<{elements(values)}>", len(values), values.dtype)
+
+
+def _filled(like: Vector, value: int) -> Vector:
+    return literal(np.full(like.size, value).astype(like.dtype))
 
 
 class Code:
@@ -143,7 +149,7 @@ class Code:
             return self.value(f"fcmp {'u' if op == 'ne' else 'o'}{op} {x}, {y.name}")
         if op in ("max", "min"):
             x, y = (y, x) if x.name.startswith("<") else (x, y)
-            if not y.name.startswith("<") or "0x7ff8" in y.name:
+            if not y.name.startswith("<") or _NAN.search(y.name):
                 return self._intrinsic(op + "imum", x, y)
             # Against a number, one instruction passes a NaN on.
             beyond = self.value(f"fcmp {'olt' if op == 'max' else 'ogt'} {x}, {y.name}")
@@ -160,8 +166,34 @@ class Code:
             return self._real("lt", size, literal(np.full(x.size, np.inf, x.dtype)))
         return self.value(f"fneg {x}" if op == "neg" else f"f{op} contract {x}, {y.name}")
 
+    def _rank(self, x: Vector, dtype: np.dtype) -> str:
+        """Whole numbers that are in the same order as these floats, with NaN at the ends."""
+        bits = Vector("", x.size, dtype)
+        bits = bits._replace(name=self.value(f"bitcast {x} to {bits.type}"))
+        mirrored = self.apply("xor", dtype, bits, _filled(bits, np.iinfo(dtype).max))
+        return self.apply("select", dtype, self._test("lt", bits, 0), bits, mirrored).name
+
+    def _test(self, comparison: str, x: Vector, value: int) -> Vector:
+        return self.apply(comparison, np.dtype(bool), x, _filled(x, value))
+
+    def _divide(self, op: str, x: Vector, y: Vector) -> str:
+        """As in XLA, x / 0 is −1, x % 0 is x, and the least number over −1 is itself."""
+        signed, by_zero = x.dtype.kind == "i", self._test("eq", y, 0)
+        traps = by_zero
+        if signed:
+            ends = (self._test("eq", x, np.iinfo(x.dtype).min), self._test("eq", y, -1))
+            traps = self.apply("or", traps.dtype, traps, self.apply("and", traps.dtype, *ends))
+        safe = self.apply("select", x.dtype, traps, y, _filled(y, 1))
+        result = x._replace(name=self.value(f"{'s' if signed else 'u'}{op} {x}, {safe.name}"))
+        instead = _filled(x, -1) if op == "div" else x
+        return self.apply("select", x.dtype, by_zero, result, instead).name
+
     def _whole(self, op: str, x: Vector, y: Vector) -> str:
         sign = "s" if x.dtype.kind == "i" else "u"
+        if op in ("div", "rem"):
+            return self._divide(op, x, y)
+        if op == "abs":
+            return self._whole("max", x, self.apply("neg", x.dtype, x)) if sign == "s" else x.name
         if op in _COMPARISONS:
             return self.value(f"icmp {sign * (op not in ('eq', 'ne'))}{op} {x}, {y.name}")
         if op in ("max", "min"):
@@ -188,6 +220,8 @@ class Code:
             name = self.value(f"select {x}, {y}, {xs[1]}")
         elif op == "convert":
             name = self._convert(x, dtype)
+        elif op == "rank":
+            name = self._rank(x, dtype)
         elif op == "after":  # in a sort, where NaN comes last
             greater, unordered = self.apply("gt", dtype, x, y), self.apply("ne", dtype, x, x)
             name = self._whole("or", greater, unordered)

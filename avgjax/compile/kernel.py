@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
 
-from avgjax.compile import bridge, cache
+from avgjax.compile import bridge, cache, machine
 from avgjax.compile.graph import Unsupported
 from avgjax.compile.program import Program
 from avgjax.errors import InputError
@@ -24,6 +24,7 @@ from avgjax.errors import InputError
 log = logging.getLogger("avgjax")
 F = TypeVar("F", bound=Callable)
 _MOST_SIGNATURES = 256
+distrusted: set[Callable] = set()  # users' functions whose native code differs from XLA's
 
 
 def is_traced(tree: Any) -> bool:
@@ -45,7 +46,15 @@ def is_tuned() -> bool:
 
 @once
 def _say_once(reason: str) -> None:
-    log.warning("%s cannot be compiled natively, so plain JAX runs it, more slowly", reason)
+    log.warning("%s, so plain JAX runs it, more slowly", reason)
+
+
+def _plain_instead(error: Exception) -> None:
+    if isinstance(error, Unsupported):
+        _say_once(f"{error} cannot be compiled natively")
+    else:
+        detail = str(error).partition("\n")[0][:120]
+        _say_once(f"avgjax cannot be compiled natively here ({type(error).__name__}: {detail})")
 
 
 def _needs_xla(leaf: Any) -> bool:
@@ -116,41 +125,51 @@ class Kernel:
                 self._calls[signature] = program, jax.jit(plain)
             return self._calls[signature]
 
-    def _program(self, structure: Any, shapes: tuple) -> Program | None:
-        # A function among the static fields can change without the cache's knowing.
-        storable = not _holds_code(structure)
-        name = "avgjax_" + uuid.uuid4().hex
-        if storable:
-            signature = repr([self.function.__qualname__, structure, shapes])
-            name = cache.name_of(Path(self.function.__code__.co_filename), signature)
-            if program := cache.load(name):
-                return program
-        log.info("compiling for this machine; later runs reuse it", extra={"notice": True})
+    def _traced(self, structure: Any, shapes: tuple) -> Any:
         avals = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
+        with jax.disable_jit(False), jax.enable_x64():
+            return jax.make_jaxpr(promoting(self._flat(structure, self.lean)))(*avals)
 
-        def trace() -> Any:
-            with jax.disable_jit(False), jax.enable_x64():
-                return jax.make_jaxpr(promoting(self._flat(structure, self.lean)))(*avals)
+    def _stored_name(self, structure: Any, shapes: tuple) -> str:
+        signature = repr([self.function.__qualname__, structure, shapes])
+        return cache.name_of(Path(self.function.__code__.co_filename), signature)
 
+    def _program(self, structure: Any, shapes: tuple) -> Program | None:
+        """None if plain JAX must run it. An error in the function itself is raised."""
+        # A function among the static fields can change without the cache's knowing.
+        functions = _functions_in(structure)
+        if not distrusted.isdisjoint(functions):
+            return _say_once("the native code of your function disagrees with XLA's")
         try:
-            # A new thread is outside the caller's traces and settings, which must not get in.
+            machine.processor()
+            name = "avgjax_" + uuid.uuid4().hex
+            if not functions and (
+                stored := cache.load(name := self._stored_name(structure, shapes))
+            ):
+                return stored
+        except Exception as error:
+            return _plain_instead(error)
+        log.info("compiling for this machine; later runs reuse it", extra={"notice": True})
+        if functions:
+            closed = self._traced(structure, shapes)
+        else:  # a new thread is outside the caller's traces and settings, which must not get in
             with ThreadPoolExecutor(1) as thread:
-                closed = thread.submit(trace).result() if storable else trace()
+                closed = thread.submit(self._traced, structure, shapes).result()
+        try:
             if is_traced(closed.consts):
                 raise Unsupported("a function that closes over a traced value")
             program = Program.compile(name, closed)
-        except Unsupported as reason:
-            _say_once(str(reason))
-            return None
-        if storable:
+        except Exception as error:
+            return _plain_instead(error)
+        if not functions:
             cache.save(program)
         return program
 
 
-def _holds_code(structure: Any) -> bool:
+def _functions_in(structure: Any) -> list[Callable]:
     static = (structure.node_data() or (None, None))[1]
-    here = isinstance(static, tuple) and any(map(callable, static))
-    return here or any(map(_holds_code, structure.children()))
+    here = list(filter(callable, static)) if isinstance(static, tuple) else []
+    return here + [found for child in structure.children() for found in _functions_in(child)]
 
 
 def promoting(function: F) -> F:

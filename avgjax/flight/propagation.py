@@ -12,7 +12,7 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import ArrayLike, Float
 
 from avgjax.compile.kernel import is_traced, promoting
-from avgjax.compile.program import on_cores
+from avgjax.cores import on_cores
 from avgjax.dynamics.model import LAMBDA_ALPHA, LONGITUDE, SIZE, Model
 from avgjax.errors import InputError
 from avgjax.flight.integrate import LANES, NO_SAMPLES, UNUSED_SAMPLES, Path, fly, fly_tangents

@@ -65,6 +65,10 @@ def parse_toml(text: str) -> dict[str, Any]:
                 return parse_toml(text.replace(line, quoted, 1))
         if re.fullmatch(r"[-+\d.]+,[\d,.]+", value):
             to_number(key, value)
+        if "\\" in value:
+            raise InputError(
+                f"{key:.60} has a backslash: put a Windows path in 'single quotes'"
+            ) from None
         raise InputError(
             f"{error}, in {line.strip()!r:.80}: write each key once, as key = value, with a digit "
             "on each side of a decimal point and text in straight quotes"
@@ -148,7 +152,10 @@ def from_tables(case: Any, folder: Path) -> Transfer:
             to_et(table["epoch"])
         if "file" in table:
             table["file"] = folder / Path(str(table["file"])).expanduser()
+    target_keys = frozenset(tables["target"])
     tables["target"].pop("true_anomaly_deg", None)  # the arrival's place on the orbit is free
+    target = _build("target", Target, tables["target"])
+    target._set(named_keys=target_keys)
     kernels = tables["ephemeris"].get("kernels", [])
     kernels = kernels if isinstance(kernels, list) else [kernels]
     return Transfer(
@@ -157,12 +164,34 @@ def from_tables(case: Any, folder: Path) -> Transfer:
         spacecraft=_build("spacecraft", Spacecraft, tables["spacecraft"]),
         body=_build("body", body.Body, tables["body"]),
         initial=_initial(tables["initial"], top),
-        target=_build("target", Target, tables["target"]),
+        target=target,
         kernels=[
             folder / Path(path).expanduser() if isinstance(path, str) else path for path in kernels
         ],
         costates=tables["costates"] if has_costates else None,
     )
+
+
+def without_defaults(case: dict[str, Any]) -> dict[str, Any]:
+    """Of tables that `to_tables` wrote: the same case, with only the keys that it needs."""
+
+    def defaults(record: Any) -> dict[str, Any]:
+        return {item.name: item.default for item in fields(record)}
+
+    def pruned(table: dict[str, Any], usual: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in table.items() if value != usual.get(key, MISSING)}
+
+    usual = {"model": defaults(Transfer), "spacecraft": defaults(Spacecraft)}
+    usual |= {"target": defaults(Target), "ephemeris": {"kernels": []}}
+    if name := case["body"].get("name"):
+        usual["body"] = vars(body.Body(name=name)) | {"name": "Earth"}
+    tables = {name: pruned(case[name], usual[name]) for name in usual}
+    return pruned(pruned(case | tables, defaults(Transfer)), dict.fromkeys(usual, {}))
+
+
+def from_stored(case: dict[str, Any], folder: Path) -> Transfer:
+    """A default that was written out is not a key that the user gave."""
+    return from_tables(without_defaults(case), folder)
 
 
 def to_tables(transfer: Transfer) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from avgjax import constants
 from avgjax.constants import SETTINGS
 from avgjax.errors import InputError
 from avgjax.files import atomic_write
-from avgjax.io.case import from_tables, to_tables
+from avgjax.io.case import from_stored, to_tables
 from avgjax.problem.settings import plain_settings
 from avgjax.values import Record
 
@@ -94,7 +94,7 @@ def parse(text: str, folder: Path) -> dict[str, Any]:
         raise damaged
     try:
         content = _from_format_1(content) if document["format_version"] == 1 else content
-        transfer, osculating = from_tables(content["case"], folder), content["osculating"]
+        transfer, osculating = from_stored(content["case"], folder), content["osculating"]
         extras = {"osculating": tuple(osculating or ()) or None, "names": tuple(content["names"])}
         return {
             "transfer": transfer.replace(initial=Record.replace(transfer.initial, **extras)),

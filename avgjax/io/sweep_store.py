@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from avgjax.astro.dates import to_datetime64
 from avgjax.errors import InputError
-from avgjax.files import atomic_write
+from avgjax.files import atomic_write, move
 from avgjax.io.stored import check_version
 
 if TYPE_CHECKING:
@@ -109,5 +110,6 @@ def write_store(table: "xarray.Dataset", path: Path, scratch: Path) -> None:
     }
     table.assign(texts).to_zarr(whole := scratch / ".whole.zarr", mode="w", consolidated=False)
     if path.exists():
-        path.replace(scratch / ".replaced.zarr")
-    whole.replace(path)
+        shutil.rmtree(replaced := scratch / ".replaced.zarr", ignore_errors=True)
+        move(path, replaced)
+    move(whole, path)

@@ -2,31 +2,41 @@
 
 import logging
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from avgjax.errors import InputError
 from avgjax.messages import ccsds, notations, tle
 from avgjax.messages.records import Entry, State
-from avgjax.text import read_text
+from avgjax.text import read_start, read_text
 
 log = logging.getLogger("avgjax")
 
 _LARGEST = 256 << 20
+_START = 1 << 20
 _LISTED = 20
+_KVN_HEADER = re.compile(r"^[ \t]*CCSDS_\w{1,9}_VERS[ \t]*=", re.MULTILINE | re.IGNORECASE)
 
 
-def _entries(text: str) -> list[Entry]:
-    start = text.lstrip()[:1]
-    if start == "<":
-        return ccsds.entries(notations.from_xml(text))
-    if start in ("[", "{"):
-        return ccsds.entries(notations.from_json(text))
-    if re.search(r"^\s*CCSDS_\w+_VERS\s*=", text, re.MULTILINE | re.IGNORECASE):
-        return ccsds.entries(notations.from_kvn(text))
-    if "MEAN_MOTION" in text[:10_000].upper():
-        return ccsds.entries(notations.from_csv(text))
-    return tle.entries(text)
+def _reader(start: str) -> Callable[[str], list[Entry]]:
+    """By the start of the file alone, so that a long wrong one is not read to its end."""
+    first = start.lstrip()[:1]
+    has_omm = "MEAN_MOTION" in start.upper()
+    if first == "<":
+        return lambda text: ccsds.entries(notations.from_xml(text))
+    if first in ("[", "{"):
+        if not has_omm and len(start) > _START // 8:
+            raise InputError("the JSON has no MEAN_MOTION: give OMMs, or another kind of file")
+        return lambda text: ccsds.entries(notations.from_json(text))
+    if _KVN_HEADER.search(start):
+        return lambda text: ccsds.entries(notations.from_kvn(text))
+    if has_omm:
+        return lambda text: ccsds.entries(notations.from_csv(text))
+    if not tle.FIRST_LINE.search(start):
+        raise tle.none_found()
+    return tle.entries
 
 
 def _key(text: Any) -> str:
@@ -77,9 +87,18 @@ def read_tle(lines: Any, satellite: Any) -> tuple[State, Entry]:
         raise InputError(f"tle cannot be read: {error}") from None
 
 
-def read_file(path: Path, satellite: Any, et: float | None) -> tuple[State, Entry]:
-    text = read_text(path, _LARGEST)
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
     try:
-        return _choose(_entries(text), satellite, et)
+        yield
     except InputError as error:
         raise InputError(f"file {path}: {error}") from None
+
+
+def read_file(path: Path, satellite: Any, et: float | None) -> tuple[State, Entry]:
+    start = read_start(path, _START)
+    with _naming(path):
+        entries_of = _reader(start)
+    text = read_text(path, _LARGEST)
+    with _naming(path):
+        return _choose(entries_of(text), satellite, et)

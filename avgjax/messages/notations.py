@@ -4,22 +4,27 @@ import csv
 import io
 import json
 import re
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from avgjax.errors import InputError
-from avgjax.messages.records import Fields
+from avgjax.messages.records import Fields, require_unit
 
 AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _KINDS = ("OPM", "OMM", "OEM")
 # What is read must stand once. Manoeuvres, covariances and comments may repeat.
 _MAY_REPEAT = re.compile(r"MAN_|COV_|C[XYZ]_|COMMENT|USER_DEFINED")
+_DEEPEST_XML = 32  # the standard's messages nest 7 deep
+# No message has so many lines between two states, or two headers. A wrong file may have millions.
+MOST_OTHER_LINES = 200_000
+_PIECE = 1 << 16  # characters that are parsed at a time
 
 
 class Segment(NamedTuple):
     kind: str
     fields: Fields
-    rows: list[list[str]]  # an OEM's: the epoch, then the state
+    rows: list[str]  # an OEM's lines: the epoch, then the state
 
 
 def _put(segment: Segment, key: str, value: str) -> None:
@@ -35,85 +40,148 @@ def _kind(name: str) -> str:
     return name
 
 
+def lines_of(text: str) -> Iterator[str]:
+    """One piece at a time, so that a fault near the start of a long file is found at once."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _PIECE) + 1 or len(text)
+        yield from map(str.strip, text[start:end].splitlines())
+        start = end
+
+
+def too_many_lines() -> InputError:
+    return InputError(f"it has {MOST_OTHER_LINES:,} lines with no orbit: is it the right file?")
+
+
 def from_kvn(text: str) -> list[Segment]:
     segments: list[Segment] = []
-    in_covariance = False
-    for line in map(str.strip, text.splitlines()):
-        key, equals, value = (part.strip() for part in line.partition("="))
-        key = key.upper()
-        if header := re.fullmatch(r"CCSDS_(\w+)_VERS", key):
-            segments.append(Segment(_kind(header[1]), Fields(), []))
+    in_covariance, other_lines = False, 0
+    rows: list[str] | None = None  # the present segment's, if it is of an OEM
+    for line in lines_of(text):
+        if rows is not None and line[:4].isdigit() and not in_covariance:
+            if not rows and len(line.split()) < 7:
+                raise InputError(f"the line {line!r:.60} is not an epoch and six numbers: mend it")
+            rows.append(line)
+            other_lines = 0
+            continue
+        if (other_lines := other_lines + (not in_covariance)) > MOST_OTHER_LINES:
+            raise too_many_lines()
+        key, equals, value = line.partition("=")
+        key = key.rstrip().upper()
+        if key.startswith("CCSDS_") and key.endswith("_VERS"):
+            segments.append(Segment(_kind(key[6:-5]), Fields(), []))
+            rows, other_lines = None, 0
         elif key.startswith("COVARIANCE_"):
             in_covariance = key == "COVARIANCE_START"
         elif not segments or not line or in_covariance or key.startswith(("COMMENT", "#")):
             continue
         elif key == "META_START" and segments[-1].kind == "OEM":
-            segments.append(Segment("OEM", Fields(), []))
+            if rows is None and "OBJECT_NAME" not in segments[-1].fields:
+                segments.pop()  # the header is no segment
+            segments.append(Segment("OEM", Fields(), rows := []))
         elif equals:
-            _put(segments[-1], key, value)
-        elif segments[-1].kind == "OEM" and key != "META_STOP":
-            segments[-1].rows.append(line.split())
+            _put(segments[-1], key, value.strip())
+            rows = segments[-1].rows if segments[-1].kind == "OEM" and key == "REF_FRAME" else rows
         elif key not in ("META_START", "META_STOP"):
-            raise InputError(f"the line {line!r:.60} is not KEY = value: mend it")
-    return [segment for segment in segments if segment.kind != "OEM" or segment.rows]
+            form = "an epoch and six numbers" if segments[-1].kind == "OEM" else "KEY = value"
+            raise InputError(f"the line {line!r:.60} is not {form}: mend it")
+    return segments
 
 
 def _tag(element: ElementTree.Element) -> str:
     return element.tag.rpartition("}")[2].upper()
 
 
-def _gather(element: ElementTree.Element, segment: Segment) -> None:
+def _row(vector: ElementTree.Element) -> str:
+    words = {_tag(child): child for child in vector}
+    row = []
+    for key in ("EPOCH", *AXES):
+        if key not in words or not (text := (words[key].text or "").strip()):
+            raise InputError(f"{key} is missing or blank in a stateVector: add it")
+        if key != "EPOCH" and (unit := words[key].get("units")):
+            require_unit(key, unit, "km/s" if "DOT" in key else "km")
+        row.append(text)
+    row[0] = row[0].replace(" ", "T", 1)
+    return " ".join(row)
+
+
+def _gather(element: ElementTree.Element, segment: Segment, depth: int = 0) -> None:
+    if depth > _DEEPEST_XML:
+        raise _too_deep()
     for child in element:
-        if segment.kind == "OEM" and _tag(child) == "STATEVECTOR":
-            row = Segment("OEM", Fields(), [])
-            _gather(child, row)
-            units = ["km"] * 3 + ["km/s"] * 3
-            numbers = map(repr, map(row.fields.number, AXES, units))
-            segment.rows.append([row.fields.text("EPOCH"), *numbers])
+        tag = _tag(child)
+        if segment.kind == "OEM" and tag == "STATEVECTOR":
+            segment.rows.append(_row(child))
         elif not len(child):
             unit = f" [{child.get('units')}]" if child.get("units") else ""
-            _put(segment, _tag(child), (child.text or "").strip() + unit)
-        elif _tag(child) != "COVARIANCEMATRIX":
-            _gather(child, segment)
+            _put(segment, tag, (child.text or "").strip() + unit)
+        elif tag != "COVARIANCEMATRIX":
+            _gather(child, segment, depth + 1)
+
+
+def _too_deep() -> InputError:
+    return InputError(f"the XML is nested over {_DEEPEST_XML} deep: is it a CCSDS message?")
+
+
+def _segments_in(element: ElementTree.Element, kind: str, depth: int = 0) -> Iterator[Segment]:
+    if depth > _DEEPEST_XML:
+        raise _too_deep()
+    tag = _tag(element)
+    if tag == "SEGMENT" and kind:
+        _gather(element, segment := Segment(kind, Fields(), []))
+        yield segment
+        return
+    for child in element:
+        yield from _segments_in(child, tag if tag in _KINDS else kind, depth + 1)
 
 
 def from_xml(text: str) -> list[Segment]:
     if "<!ENTITY" in text:
         raise InputError("the XML declares entities, which no CCSDS message needs: remove them")
+    parser = ElementTree.XMLParser()
+    text = re.sub(r"^<\?xml[^>]*>", "", text.strip())
     try:
-        root = ElementTree.fromstring(re.sub(r"^<\?xml[^>]*>", "", text.strip()))
-    except ElementTree.ParseError as error:
+        for start in range(0, len(text), 16 * _PIECE):
+            piece = text[start : start + 16 * _PIECE]
+            if len(piece) == 16 * _PIECE and "EPOCH" not in piece.upper():
+                raise InputError("the XML has a MiB with no EPOCH: is it a CCSDS message?")
+            parser.feed(piece)
+        root = parser.close()
+    except (ElementTree.ParseError, UnicodeError) as error:
         raise InputError(f"it is not valid XML ({error}): mend it") from None
-    segments = []
-    for message in [e for e in root.iter() if _tag(e) in _KINDS] or [root]:
-        kind = _kind(_tag(message))
-        for element in (element for element in message.iter() if _tag(element) == "SEGMENT"):
-            segments.append(Segment(kind, Fields(), []))
-            _gather(element, segments[-1])
+    segments = list(_segments_in(root, ""))
+    if not segments and _tag(root) != "NDM":
+        _kind(_tag(root))
     return segments
 
 
-def _omm(pairs: list[tuple]) -> Segment:
+def _omm(pairs: list[tuple[str, Any]]) -> Segment:
+    """What is nested in an OMM is not read."""
     segment = Segment("OMM", Fields(), [])
     for key, value in pairs:
-        _put(segment, key.strip().upper(), "" if value is None else str(value).strip())
+        is_plain = isinstance(value, str | int | float)
+        _put(segment, key.strip().upper(), str(value).strip() if is_plain else "")
     return segment
 
 
 def from_json(text: str) -> list[Segment]:
+    flat = "give OMMs as JSON objects that are not nested, each with a MEAN_MOTION"
     try:
         found = json.loads(text, object_pairs_hook=_omm)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(f"the JSON is nested too deep: {flat}") from None
+    except ValueError as error:
         raise InputError(f"it is not valid JSON ({error}): mend it") from None
-    return [
-        item
-        for item in (found if isinstance(found, list) else [found])
-        if isinstance(item, Segment)
-    ]
+    items = found if isinstance(found, list) else [found]
+    segments = [item for item in items if isinstance(item, Segment)]
+    if not any("MEAN_MOTION" in segment.fields for segment in segments):
+        raise InputError(f"there is no OMM at the top of the JSON: {flat}")
+    return segments
 
 
 def from_csv(text: str) -> list[Segment]:
-    text = text[text.rfind("\n", 0, text.upper().index("MEAN_MOTION")) + 1 :]
+    column = re.search("MEAN_MOTION", text, re.IGNORECASE)
+    text = text[text.rfind("\n", 0, column.start() if column else 0) + 1 :]
     delimiter = max(",;\t|", key=text.partition("\n")[0].count)
     try:
         header, *rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)

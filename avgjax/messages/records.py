@@ -1,7 +1,6 @@
 """What every reader gives: a dated state, and who it belongs to."""
 
 import math
-import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,7 +11,6 @@ from avgjax.errors import InputError
 
 # Seconds to add to reach TT.
 _TO_TT = {"TT": 0.0, "TDB": 0.0, "TAI": 32.184, "GPS": 51.184}
-_UNIT = re.compile(r"(.*?)\s*\[(.*)\]")
 
 
 class State(NamedTuple):
@@ -47,10 +45,9 @@ class Fields(dict[str, str]):
 
     def number(self, key: str, unit: str = "") -> float:
         text = self.text(key)
-        if match := _UNIT.fullmatch(text):
-            text = match[1]
-            if match[2].strip().lower() not in (unit, "", "n/a"):
-                raise InputError(f"{key} is in {match[2]:.20}: give it in {unit or 'no unit'}")
+        if text.endswith("]") and "[" in text:
+            text, _, written = text[:-1].partition("[")
+            require_unit(key, written, unit)
         return finite(key, text)
 
     def time(self, text: str, key: str = "EPOCH") -> float:
@@ -62,11 +59,23 @@ class Fields(dict[str, str]):
         clock = to_et(text, key, scale="TT") + _TO_TT[system]
         return clock if system == "TDB" else tt_to_et(clock)
 
+    def state(self, values: Any, et: float) -> State:
+        """Of a position and a velocity in this message's frame."""
+        frame, dated = self.word("REF_FRAME"), self.get("REF_FRAME_EPOCH")
+        is_frozen = dated and not frame.startswith("ITRF")
+        frame_et = self.time(self["REF_FRAME_EPOCH"], "REF_FRAME_EPOCH") if is_frozen else None
+        return State(values[:3], values[3:], et, frame, self.word("CENTER_NAME"), frame_et)
+
     def names(self) -> tuple[str, str, str]:
         return self.get("OBJECT_NAME", ""), self.get("OBJECT_ID", ""), self.get("NORAD_CAT_ID", "")
 
     def entry(self, kind: str, read: Callable[[float | None], State]) -> Entry:
         return Entry(kind, *self.names(), read)
+
+
+def require_unit(key: str, written: str, unit: str) -> None:
+    if written.strip().lower() not in (unit, "", "n/a"):
+        raise InputError(f"{key} is in {written:.20}: give it in {unit or 'no unit'}")
 
 
 def finite(key: str, text: str) -> float:

@@ -8,10 +8,13 @@ from sgp4.io import verify_checksum
 
 from avgjax.astro.dates import clock_to_et
 from avgjax.errors import InputError
+from avgjax.messages.notations import MOST_OTHER_LINES, lines_of, too_many_lines
 from avgjax.messages.records import Entry, State, require_sgp4, sgp4_state
 
 _LENGTH = 69
+_LONGEST_LINE = 400  # of which more is not read
 _SHAPE = "give its two lines of 69 characters, as they are"
+FIRST_LINE = re.compile(r"[12]\s[\s\w]{4}\d")
 
 
 def _state(first: str, second: str, _: float | None) -> State:
@@ -34,19 +37,25 @@ def _designator(text: str) -> str:
     return f"{19 + (match[1] < '57')}{match[1]}-{match[2]}{match[3]}" if match else text.strip()
 
 
+def none_found() -> InputError:
+    return InputError(f"there is no TLE, OMM, OPM or OEM in it; for a TLE, {_SHAPE}")
+
+
 def entries(text: str) -> list[Entry]:
-    lines = [re.sub(r"\s", " ", line).strip() for line in text.splitlines()]
-    lines, found, name = [line for line in lines if line and line[0] != "#"][::-1], [], ""
-    while lines:
-        line = lines.pop()
-        if re.match(r"1 [ \w]{4}\d", line) and lines and lines[-1].startswith("2 "):
-            read = partial(_state, line, lines.pop())
+    found, name, other_lines = [], "", 0
+    lines = (re.sub(r"\s", " ", line[:_LONGEST_LINE]) for line in lines_of(text))
+    for line in lines:
+        if (other_lines := other_lines + 1) > MOST_OTHER_LINES:
+            raise too_many_lines()
+        if re.match(r"[12] [ \w]{4}\d.{40}", line):
+            second = next((later for later in lines if later and later[0] != "#"), "")
+            if not (line.startswith("1 ") and second.startswith("2 ")):
+                raise InputError(f"an element set has a line missing, at {line!r:.20}: {_SHAPE}")
+            read = partial(_state, line, second)
             found.append(Entry("TLE", name, _designator(line[9:17]), line[2:7].strip(), read))
-            name = ""
-        elif re.match(r"[12] [ \w]{4}\d.{40}", line):
-            raise InputError(f"an element set has a line missing, at {line!r:.20}: {_SHAPE}")
-        else:
+            name, other_lines = "", 0
+        elif line and line[0] != "#":
             name = line.removeprefix("0 ")
     if not found:
-        raise InputError(f"there is no TLE, OMM, OPM or OEM in it; for a TLE, {_SHAPE}")
+        raise none_found()
     return found

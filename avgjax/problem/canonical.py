@@ -17,6 +17,7 @@ from avgjax.constants import COSTATE_KEYS, DAY_S, Number
 from avgjax.dynamics.model import Model
 from avgjax.errors import InputError
 from avgjax.problem.sky import sky_of
+from avgjax.problem.users_force import checked_acceleration
 from avgjax.values import stack, value_of
 
 if TYPE_CHECKING:
@@ -120,7 +121,7 @@ def model(transfer: "Transfer", *, unaveraged: bool = False, span_days: float = 
         sun=sky.tables[0] / _each(km, 3),
         moon=sky.tables[1] / _each(km, 3) if transfer.moon_gravity else None,
         belt=None if transfer.max_proton_fluence_cm2 is None else belt(transfer, "proton"),
-        acceleration=transfer.acceleration,
+        acceleration=checked_acceleration(transfer),
         averaging=averaging,
         nodes=(None if unaveraged else transfer.nodes) or _DEFAULT_NODES[averaging],
         **_forces(transfer, newton),

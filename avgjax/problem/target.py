@@ -102,10 +102,14 @@ class Target(Record):
     def about(cls, target: "Self | Orbit", setting: Setting) -> Self:
         """A satellite's elements depend on the body and the equator."""
         if isinstance(target, Orbit):
-            return cls(**cls._fields_of(target.about(setting)))
-        if target._orbit is None:
-            return target
-        return Record.replace(target, **cls._fields_of(target._orbit.about(setting)))
+            found = cls(**cls._fields_of(target.about(setting)))
+            found._set(named_keys=frozenset())
+        elif target._orbit is None:
+            found = target
+        else:
+            found = Record.replace(target, **cls._fields_of(target._orbit.about(setting)))
+            found._set(named_keys=target.named_keys)
+        return found
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments changed."""

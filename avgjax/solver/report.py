@@ -93,9 +93,7 @@ def _doubts(
 
 def air_doubts(transfer: Transfer, lowest_perigee: float, final: np.ndarray) -> list[str]:
     body = transfer.body
-    if transfer.atmosphere == "nrlmsis":
-        return [] if transfer.drag else ["atmosphere has no effect without drag = true"]
-    if not transfer.drag:
+    if not transfer.drag or transfer.atmosphere == "nrlmsis":
         return []
     ends = (
         lowest_perigee,

@@ -1,7 +1,6 @@
 """Who does a study's chunks: this process's threads, or a Dask cluster. Nothing forks."""
 
 import logging
-import os
 import queue
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -10,6 +9,7 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
+from avgjax.cores import cores
 from avgjax.errors import InputError
 
 log = logging.getLogger("avgjax")
@@ -42,13 +42,10 @@ def _windowed(jobs: Jobs, window: int, submit: Callable, watch: Callable[[], Non
 
 def on_threads(work: Callable, jobs: Jobs) -> Results:
     """Compiled flights release the GIL, and threads share them. `work` is told when to stop."""
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    pool, stop = ThreadPoolExecutor(cores), threading.Event()
+    pool, stop = ThreadPoolExecutor(cores()), threading.Event()
     try:
         yield from _windowed(
-            jobs, 2 * cores, lambda args: pool.submit(work, *args, stop=stop), lambda: None
+            jobs, 2 * cores(), lambda args: pool.submit(work, *args, stop=stop), lambda: None
         )
     finally:
         stop.set()
@@ -77,6 +74,14 @@ def _connected(scheduler: str | None, client: Any) -> Iterator[Any]:
             client.close(timeout=5)
 
 
+def _on_a_worker(work: Callable, *args: Any) -> Any:
+    """The worker's own OSError must not pass for one of the connection."""
+    try:
+        return work(*args)
+    except OSError as error:
+        raise InputError(f"{error}: check that path and its disk there") from None
+
+
 def on_cluster(work: Callable, jobs: Jobs, scheduler: str | None, client: Any) -> Results:
     """The scheduler gives a dead worker's chunk to another."""
     with _connected(scheduler, client) as connected:
@@ -96,7 +101,10 @@ def on_cluster(work: Callable, jobs: Jobs, scheduler: str | None, client: Any) -
 
         try:
             yield from _windowed(
-                jobs, _CLUSTER_WINDOW, lambda args: connected.submit(work, *args, pure=False), watch
+                jobs,
+                _CLUSTER_WINDOW,
+                lambda args: connected.submit(_on_a_worker, work, *args, pure=False),
+                watch,
             )
         except InputError as error:
             raise InputError(f"on a worker, {error}; {_KEPT}") from None

@@ -2,11 +2,12 @@
 
 import json
 import logging
+import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,8 +30,9 @@ def _agree(theirs: Any, ours: Any, key: str = "") -> bool:
     if isinstance(ours, dict):
         same_keys = isinstance(theirs, dict) and theirs.keys() == ours.keys()
         return same_keys and all(_agree(theirs[name], ours[name], name) for name in ours)
-    if key == "kernels":  # another machine keeps them elsewhere
-        return [Path(path).name for path in theirs] == [Path(path).name for path in ours]
+    if key == "kernels":  # another machine keeps them elsewhere, with either kind of slash
+        theirs, ours = ([PureWindowsPath(path).name for path in paths] for paths in (theirs, ours))
+        return theirs == ours
     if np.asarray(ours).dtype.kind != "f" or np.shape(theirs) != np.shape(ours):
         return np.array_equal(theirs, ours)
     if key.startswith("epoch"):
@@ -70,7 +72,11 @@ class Store:
         try:
             yield
         finally:
-            Path(lock.lock_file).unlink(missing_ok=True)
+            # The file goes while it is held, but for Windows, which cannot delete an open one.
+            if os.name == "nt":
+                lock.release()
+            with suppress(OSError):
+                Path(lock.lock_file).unlink()
             lock.release()
 
     def _is_ours(self, head: dict[str, Any]) -> bool:

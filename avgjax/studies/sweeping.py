@@ -9,6 +9,7 @@ import numpy as np
 
 from avgjax.errors import InputError
 from avgjax.io.case_table import read_cases
+from avgjax.problem.idle_keys import warn_of_idle_keys
 from avgjax.problem.transfer import Transfer
 from avgjax.studies import design as designs
 from avgjax.studies import results
@@ -64,6 +65,9 @@ def sweep(
     design = _design(transfer, cases, axes)
     sized = batch_size is None or (isinstance(batch_size, int) and 0 < batch_size <= 4096)
     require(sized, "batch_size", batch_size, "give a whole number from 1 to 4096")
+    some = np.linspace(0, design.size - 1, min(design.size, 64)).astype(int)
+    with np.errstate(all="ignore"):
+        warn_of_idle_keys(designs.as_columns(transfer, design.names, design.values(some)))
     study = Study(
         design,
         results.empty(design.size, transfer, design.names),

@@ -5,6 +5,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
+from conftest import posix
 
 from avgjax.compile import cache
 from avgjax.compile.kernel import Kernel
@@ -29,6 +30,7 @@ def compiles(tmp_path, monkeypatch, caplog):
     return run
 
 
+@posix
 @pytest.mark.parametrize(
     "spoil",
     [
@@ -46,6 +48,7 @@ def test_an_entry_that_cannot_be_trusted_only_costs_a_compile(spoil, compiles):
     assert compiles() and not compiles()
 
 
+@posix
 def test_another_users_entry_or_an_open_folder_is_not_used(compiles, monkeypatch):
     assert compiles()
     cache.folder().chmod(0o777)
@@ -53,6 +56,14 @@ def test_another_users_entry_or_an_open_folder_is_not_used(compiles, monkeypatch
     cache.folder().chmod(0o700)
     assert not compiles()
     monkeypatch.setattr(os, "getuid", lambda uid=os.getuid(): uid + 1)  # noqa: B008
+    assert compiles()
+
+
+def test_without_owners_only_the_users_profile_is_trusted(compiles, monkeypatch, tmp_path):
+    monkeypatch.delattr(os, "getuid", raising=False)
+    monkeypatch.setattr(Path, "home", lambda: tmp_path)
+    assert compiles() and not compiles()
+    monkeypatch.setattr(Path, "home", lambda: tmp_path / "elsewhere")
     assert compiles()
 
 

@@ -9,11 +9,12 @@ import time
 import numpy as np
 import pytest
 import xarray
-from conftest import EXAMPLES, case, python, solved
+from conftest import EXAMPLES, case, posix, python, solved
 from distributed import Client, LocalCluster
 
 import avgjax as aj
 from avgjax.io.case_table import read_cases
+from avgjax.studies.engines import on_cluster
 from avgjax.studies.store import Store
 
 PAPER = EXAMPLES / "paper-48.toml"
@@ -70,14 +71,15 @@ def test_a_bad_mix_is_marked_and_a_bad_axis_is_refused():
             aj.sweep(case("paper-48"), **axes)
 
 
-@pytest.mark.parametrize(("stop", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+@pytest.mark.parametrize(("stop", "code"), [("SIGKILL", -9), ("SIGINT", 130)])
+@posix
 def test_a_stopped_run_resumes_to_the_same_result(stop, code, local, tmp_path, command):
     store = tmp_path / "map.nc"
     args = [sys.executable, "-m", "avgjax", "sweep", PAPER, *FLAGS, "--out", store]
     with subprocess.Popen(args, stdout=subprocess.DEVNULL) as run:
         while run.poll() is None and len(chunks := list(tmp_path.glob("*/chunk-*"))) < 2:
             time.sleep(0.02)
-        run.send_signal(stop)
+        run.send_signal(getattr(signal, stop))
     assert run.returncode == code and not store.exists()
     chunks[0].write_bytes(chunks[0].read_bytes()[:100])
     before = {path: path.read_bytes() for path in tmp_path.glob("*/*")}
@@ -153,6 +155,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(local, tmp_path):
         killer.join()
     assert killed == [True]
     xarray.testing.assert_equal(table, local)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_workers_own_error_is_not_taken_for_a_lost_scheduler(tmp_path):
+    options = {"processes": False, "n_workers": 1, "dashboard_address": None}
+    words = r"on a worker, .*No such file.*missing\.bsp"
+    with Client(**options) as client, pytest.raises(aj.InputError, match=words):
+        list(on_cluster(open, [(0, (str(tmp_path / "missing.bsp"),))], None, client))
 
 
 def test_uneven_batches_on_three_devices():

@@ -1,0 +1,91 @@
+"""Keys that were given and that nothing reads, each with what would give it an effect."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from avgjax.errors import AveragingWarning
+from avgjax.problem.transfer import Transfer
+from avgjax.values import is_tracer
+
+
+class Need(NamedTuple):
+    remedy: str
+    is_met: Callable[[Any], Any]  # of a transfer
+
+
+def _always(value: Any, *choices: float) -> bool:
+    """For a sweep's column, whether every member has one of these values."""
+    return value is not None and not is_tracer(value) and bool(np.all(np.isin(value, choices)))
+
+
+def _has_a_perigee(t: Transfer) -> bool:
+    return not _always(t.aim.e, 0)
+
+
+def _has_an_angle(t: Transfer) -> bool:
+    return t.aim.raan_deg is not None or t.aim.argp_deg is not None
+
+
+def _zonal(degree: int) -> Need:
+    return Need(f"zonal_degree = {degree} or more", lambda t: t.zonal_degree >= degree)
+
+
+_DRAG = Need("drag = true", lambda t: t.drag)
+_NRLMSIS = Need('atmosphere = "nrlmsis"', lambda t: t.atmosphere == "nrlmsis")
+_LAYER = Need('atmosphere = "exponential"', lambda t: t.atmosphere == "exponential")
+_ECLIPSE = Need("eclipse = true", lambda t: t.eclipse)
+_SUN = Need(
+    "eclipse, sun_gravity, moon_gravity or solar_pressure",
+    lambda t: t.eclipse or t.sun_gravity or t.moon_gravity or t.solar_pressure,
+)
+_NODE = Need(
+    "an i_deg other than 0 or 180",
+    lambda t: not _always(t.aim.i_deg, 0, 180) or (t.aim.argp_deg is not None),
+)
+
+# Each key, by the argument of Transfer that holds it, with all that it needs.
+NEEDS: dict[str, tuple[Need, ...]] = {
+    "atmosphere": (_DRAG,),
+    "f107": (_DRAG, _NRLMSIS),
+    "ap": (_DRAG, _NRLMSIS),
+    "kernels": (_SUN,),
+    "spacecraft.area_m2": (Need("drag or solar_pressure", lambda t: t.drag or t.solar_pressure),),
+    "spacecraft.drag_coefficient": (_DRAG,),
+    "spacecraft.reflectivity": (Need("solar_pressure = true", lambda t: t.solar_pressure),),
+    "spacecraft.shadow_thrust_fraction": (_ECLIPSE,),
+    **{f"body.j{degree}": (_zonal(degree),) for degree in range(2, 7)},
+    "body.density_kg_m3": (_DRAG, _LAYER),
+    "body.density_alt_km": (_DRAG, _LAYER),
+    "body.scale_height_km": (_DRAG, _LAYER),
+    "body.spin_rad_s": (
+        Need("drag, or target.longitude_deg", lambda t: t.drag or t.longitude_deg is not None),
+    ),
+    **dict.fromkeys(
+        ("target.epoch", "target.epoch_et"),
+        (Need("target.raan_deg or argp_deg", _has_an_angle), _zonal(2)),
+    ),
+    "target.raan_deg": (_NODE,),
+    "target.ltan_h": (_NODE,),
+    "target.argp_deg": (Need("an e above 0", _has_a_perigee),),
+    "target.true_anomaly_deg": (Need("a slot in its place, as longitude_deg", lambda _: False),),
+}
+
+
+def idle_keys(transfer: Transfer) -> list[str]:
+    """A sentence for each."""
+    found = []
+    for key, needs in NEEDS.items():
+        owner, _, name = key.rpartition(".")
+        record = getattr(transfer, owner) if owner else transfer
+        if name in record.named_keys and (lacking := [n for n in needs if not n.is_met(transfer)]):
+            remedy = " and ".join(need.remedy for need in lacking)
+            found.append(f"{key} has no effect without {remedy}")
+    return found
+
+
+def warn_of_idle_keys(transfer: Transfer) -> None:
+    for sentence in idle_keys(transfer):
+        warnings.warn(sentence, AveragingWarning, stacklevel=3)
