@@ -14,7 +14,7 @@ SWEEP = ["sweep", "paper-48.toml", "--days", "26:45:24", "--out", "map.nc", "--c
 def avgjax(*words: str, code: int = 0) -> tuple[dict, str]:
     run = subprocess.run([*COMMAND, *words, "--json"], capture_output=True, text=True)
     assert run.returncode == code and "plain JAX" not in run.stderr, run.stderr
-    print("ran avgjax", *words, flush=True)
+    print("ran avgjax", words[0], flush=True)
     return json.loads(run.stdout or "{}"), run.stderr
 
 

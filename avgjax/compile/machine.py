@@ -1,5 +1,6 @@
 """LLVM, through llvmlite: from a function's text to an object file, and into this process."""
 
+import re
 from functools import cache
 from typing import Any
 
@@ -33,6 +34,14 @@ def target_machine(triple: str, name: str = "", features: str = "") -> Any:
     return target.create_target_machine(name, features, 2, relocation, model, jit=True)
 
 
+def module_for(text: str, triple: str) -> Any:
+    """On ARM Linux every code model makes near calls, unless they go through the table."""
+    if triple.startswith("aarch64") and "linux" in triple:
+        text = re.sub(r"^declare (?!.*@llvm\.).*", r"\g<0> nonlazybind", text, flags=re.MULTILINE)
+        text += '\n!llvm.module.flags = !{!0}\n!0 = !{i32 7, !"RtLibUseGOT", i32 1}'
+    return _llvm().parse_assembly(text + _WRITABLE)
+
+
 def _this_machine() -> Any:
     llvm = _llvm()
     llvm.initialize_native_target()
@@ -50,7 +59,7 @@ def _new_engine() -> Any:
 def object_file(text: str) -> bytes:
     """The graph has merged, hoisted and fused already, so LLVM only has to pick instructions."""
     llvm = _llvm()
-    module = llvm.parse_assembly(text + _WRITABLE)
+    module = module_for(text, llvm.get_process_triple())
     module.verify()
     _new_engine().close()  # the first engine makes the process's own symbols known
     for function in module.functions:

@@ -31,7 +31,7 @@ def flight_text():
 def test_no_call_on_arm_depends_on_a_near_address(triple, flight_text):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
-    assembly = machine.target_machine(triple).emit_assembly(llvm.parse_assembly(flight_text))
+    assembly = machine.target_machine(triple).emit_assembly(machine.module_for(flight_text, triple))
     assert "pow" in assembly and re.search(r"^\s+blr\s", assembly, re.MULTILINE)
     # Only a label of the function's own may be reached by a relative branch.
     assert not re.findall(r"^\s+bl?\s+(?!\.?L)\S+", assembly, re.MULTILINE)
