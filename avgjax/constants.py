@@ -2,6 +2,8 @@
 
 from typing import Annotated, Any, TypeAlias
 
+import numpy as np
+
 # A float, or a JAX tracer under a transformation. A record checks its fields of this type.
 Number: TypeAlias = Annotated[Any, "number"]
 
@@ -16,17 +18,19 @@ FARTHEST_APOGEE = 500.0
 # What the solver may set in the model, with the values that change nothing. Stored solutions
 # hold each of them.
 NEVER = 1e30
+PROFILE_KNOTS = 67
 SETTINGS: dict[str, Number] = {
     "fuel_weight": 1.0,
     "smoothing": 0.0,
     "shadow_smoothing": 0.0,
-    "perigee_wall": 0.0,
-    "wall_stiffness": 0.0,
-    "apogee_wall": 2 * FARTHEST_APOGEE,
-    "ceiling_prices": None,
-    "ceiling_times": None,
+    "floor_price": 0.0,
+    "floor_profile": np.zeros(PROFILE_KNOTS),
+    "ceiling_price": 0.0,
+    "ceiling_profile": np.zeros(PROFILE_KNOTS),
+    "profile_times": np.array([0.0, 1.0]),
     "fluence_price": 0.0,
     "cutoff": NEVER,
+    "wall": None,
 }
 
 # The radiation belts' fit is in log(r − BELT_ORIGIN), in Earth radii, and in the sine

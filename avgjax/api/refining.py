@@ -19,7 +19,7 @@ from avgjax.problem.transfer import Transfer, named_costates
 from avgjax.solver import refinement, report
 from avgjax.solver.conditions.acceptance import request_of
 from avgjax.solver.derivatives.implicit import Ends, Inputs
-from avgjax.solver.derivatives.solved import shifted_walls, with_settings
+from avgjax.solver.derivatives.solved import with_settings
 from avgjax.values import array_module, require, stack, value_of
 
 _ACCURACY = 1e-8
@@ -61,22 +61,26 @@ def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement
     require(isinstance(transfer, Transfer), "transfer", transfer, "give an avgjax.Transfer")
     transfer.require_solvable()
     settings = SETTINGS | {"fuel_weight": float(transfer.objective == "fuel")}
-    relative = shifted_walls(settings, transfer, -1)
     if isinstance(costates, Solution):
         costates.require()
         if costates.settings["fuel_weight"] == settings["fuel_weight"] and not costates.unaveraged:
-            relative = shifted_walls(costates.settings, costates.transfer, -1)
+            settings = costates.settings
         days, costates = costates.days if days is None else days, costates.costates
     named = named_costates(costates)
     guess = stack(named.get(key, 0.0) for key in "pfghkm")
     span_days = value_of(transfer.days) or np.inf
-    problem, asked = with_settings(transfer, relative, span_days), request_of(transfer)
-    if is_traced((problem, asked, guess, days, relative)):
-        problem, asked, guess, days, relative = jax.lax.stop_gradient(
-            (problem, asked, guess, days, relative)
+    problem, asked = with_settings(transfer, settings, span_days), request_of(transfer)
+    if is_traced((problem, asked, guess, days, settings)):
+        problem, asked, guess, days, settings = jax.lax.stop_gradient(
+            (problem, asked, guess, days, settings)
         )
 
     duration = problem.goal.duration
+    if transfer.arrive == "by" and days is not None:  # it keeps the days of the guess
+        duration = array_module(duration, days).minimum(
+            duration, canonical.duration(transfer, days)
+        )
+        problem = problem.with_goal(duration=duration)
     if transfer.days is None:
         duration = (
             refinement.closest_approach(problem, guess)
@@ -91,8 +95,7 @@ def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement
     ends = Ends(usable * departure, usable * final, settings["fluence_price"])
     if names := traced_names(transfer):
         values = jnp.stack([jnp.asarray(values_of(transfer)[name], float) for name in names])
-        walls = {name: relative[name] for name in ("perigee_wall", "apogee_wall")}
-        ends = Inputs(transfer, names, span_days).attach(values, ends, settings | walls)
+        ends = Inputs(transfer, names, span_days).attach(values, ends, settings)
     result = Refinement(
         converged=found.code == 0,
         **outcome.figures(transfer, ends.departure, ends.final),

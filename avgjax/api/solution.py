@@ -19,7 +19,6 @@ from avgjax.problem.parameters import values_of
 from avgjax.problem.sources import ALTITUDES, ELEMENTS
 from avgjax.solver.conditions.shooting import EVEN_TAUS
 from avgjax.solver.derivatives.implicit import Ends, Inputs
-from avgjax.solver.derivatives.solved import shifted_walls
 from avgjax.solver.unaveraged.solving import longitude_deg
 
 if TYPE_CHECKING:
@@ -100,7 +99,7 @@ class Solution(outcome.Outcome):
             raise InputError(
                 "the optimum has no derivative where it costs nothing: move the target"
             )
-        given, settings = values_of(self.transfer), shifted_walls(self.settings, self.transfer, -1)
+        given, settings = values_of(self.transfer), self.settings
         ends = Ends(self.departure, self.final, self.settings["fluence_price"])
         inputs = Inputs(self.transfer, names, float(self.days))
         return inputs.slopes(np.array([given[name] for name in names]), ends, settings)
@@ -111,7 +110,8 @@ class Solution(outcome.Outcome):
         The results are `final_mass_kg`, `propellant_kg`, `days` and `costates`.
         """
         names = [name for name in _REPORTED if name in values_of(self.transfer)]
-        names += ["min_perigee_alt_km"] * bool(self.settings.get("wall_stiffness"))
+        has_floor = bool(self.settings["floor_price"]) or self.settings["wall"] is not None
+        names += ["min_perigee_alt_km"] * has_floor
         per = np.where(np.equal(names, "epoch_et"), DAY_S, 1.0)
         departure, final, _ = (np.asarray(part) * per for part in self._slopes(names))
         results = {

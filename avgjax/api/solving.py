@@ -17,8 +17,8 @@ from avgjax.solver import report
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.acceptance import request_of
 from avgjax.solver.conditions.problem import UNKNOWNS, Problem
-from avgjax.solver.search.verdict import decide, decide_by_lbfgs
 from avgjax.solver.unaveraged.solving import solve_unaveraged
+from avgjax.solver.verdict import decide, decide_by_lbfgs
 from avgjax.values import require
 
 log = logging.getLogger("avgjax")
@@ -41,7 +41,9 @@ def _solve(transfer: Transfer, guess: Any, method: str) -> Solution:
     )
     solution = Solution._of(report.outcome_of(transfer, verdict))
     if solution.converged:
-        log.info("found by the strategy '%s', in %d flights", solution.strategy, solution.flights)
+        log.info(
+            "found from the first path '%s', in %d flights", solution.strategy, solution.flights
+        )
     return solution
 
 

@@ -12,7 +12,6 @@ from jax.flatten_util import ravel_pytree
 
 from avgjax.api.solution import Solution
 from avgjax.constants import SETTINGS
-from avgjax.dynamics.limits import KNOTS
 from avgjax.dynamics.model import SIZE
 from avgjax.errors import InputError
 from avgjax.problem.parameters import values_of, vary
@@ -39,10 +38,7 @@ def solve_traced(transfer: Transfer, solve: Callable[[Transfer], Solution]) -> S
     names = traced_names(transfer)
     inputs = [values_of(transfer)[name] for name in names]
 
-    blank = dict(SETTINGS)
-    if transfer.max_apogee_alt_km is not None:
-        blank |= {"ceiling_prices": np.zeros(KNOTS), "ceiling_times": np.array([0.0, 1.0])}
-    flat, unravel = ravel_pytree(blank)
+    flat, unravel = ravel_pytree(SETTINGS)
     size = _CUTS[-1] + len(flat)
 
     @lru_cache(maxsize=256)
@@ -51,8 +47,7 @@ def solve_traced(transfer: Transfer, solve: Callable[[Transfer], Solution]) -> S
 
     def result(values: tuple) -> np.ndarray:
         found = solved(values)
-        given = {name: value for name, value in found.settings.items() if value is not None}
-        settings = jax.tree.leaves(blank | given)
+        settings = jax.tree.leaves(SETTINGS | found.settings)
         return np.hstack([found.departure, found.final, found.miss, *settings])
 
     def derivative(values: tuple) -> np.ndarray:

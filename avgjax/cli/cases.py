@@ -46,8 +46,10 @@ def _require_writable(flag: str, path: Path) -> None:
         trial = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
         trial.touch()
         trial.unlink()
-        if path.is_dir() or (os.name == "nt" and path.exists()):
-            path.open("ab").close()
+        if path.is_dir():
+            raise IsADirectoryError
+        if os.name == "nt" and path.exists():
+            path.rename(path)
     except (OSError, ValueError):
         raise InputError(
             f"{flag} is {path}: give a file's name in a folder that you can write, "

@@ -13,7 +13,7 @@ from avgjax.dynamics.arcs import find_arcs
 from avgjax.dynamics.geometry import position_and_velocity, radius_ratio, time_weight
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.primer import primer_polynomial, primer_square, switching, throttle, throttled
-from avgjax.dynamics.shadow import eclipse_floor, shadow_cone, shadow_function
+from avgjax.dynamics.shadow import blurred_light, eclipse_floor, shadow_cone, shadow_function
 
 
 class Nodes(NamedTuple):
@@ -72,7 +72,9 @@ def _multi_arc(x: State, sun: Array, surcharge: Array, model: Model) -> list[Nod
 
 
 def sunlight(x: State, cos: Array, sin: Array, sun: Array, model: Model) -> Array:
-    """1 where E < 0 and 0 where E > 0; in the unaveraged model, a smooth step between them."""
+    """1 where E < 0 and 0 where E > 0; in the smooth models, a smooth step between them."""
+    if model.averaging == "blurred":
+        return blurred_light(x, cos, sin, sun, model)
     E = shadow_function(position_and_velocity(x, cos, sin)[0], sun[:, None], model)
     if model.averaging == "none":
         return (1 - E / jnp.sqrt(E**2 + model.shadow_smoothing**2)) / 2
@@ -85,6 +87,8 @@ def nodes_of(x: State, sun: Array, surcharge: Array, model: Model) -> list[Nodes
         return _multi_arc(x, sun, surcharge, model)
     half_turn: Number = np.array([np.pi])
     averaged, rule = model.averaging != "none", quadrature.gauss(-half_turn, half_turn, model.nodes)
+    if model.averaging == "blurred":
+        rule = quadrature.even(x, model.nodes)
     cos, sin = trig.cos_sin(rule.angle if averaged else x.L[None])
     inverse_w = 1 / radius_ratio(x, cos, sin)
     weight = rule.weight * inverse_w**2 if averaged else jnp.ones(1)

@@ -51,7 +51,8 @@ def _estimate(x: State, sun: Array, late: Array, model: Model) -> tuple[Array, A
         over = burning(middle) > model.burn_cap
         return jnp.where(over, middle, ends[0]), jnp.where(over, ends[1], middle)
 
-    high = jnp.maximum(jnp.max(swing - S) + model.smoothing + 1e-14, 0)
+    tail = model.smoothing * (10 if model.is_smooth else 1)  # past which the engine is off
+    high = jnp.maximum(jnp.max(swing - S) + tail + 1e-14, 0)
     low = jnp.maximum(jnp.min(-S - swing) - model.smoothing, 0)
     guess = lax.fori_loop(0, 12, halve, (low, high))[0]
     return guess, high, burning(jnp.zeros(())) > 0.7 * model.burn_cap - 0.03

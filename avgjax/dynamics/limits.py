@@ -4,16 +4,14 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from avgjax.dynamics import burn_cap
 from avgjax.dynamics.belts import mean_flux
 from avgjax.dynamics.geometry import perigee
 from avgjax.dynamics.model import Model, State
-from avgjax.values import array_module
 
-KNOTS = 24
-_ROUNDED_E = 1e-3  # the apogee has a corner at e = 0, which a price would push on
+_ROUNDED_E = 1e-3  # the perigee and the apogee have a corner at e = 0, which a price would push on
 
 
 def _late(x: State, model: Model) -> Array:
@@ -26,30 +24,33 @@ def surcharge(x: State, sun: Array, model: Model) -> Array:
     return late if model.burn_cap is None else late + burn_cap.multiplier(x, sun, late, model)
 
 
-def _bell(distance: Any) -> Any:
-    """The cubic B-spline."""
-    near, far = (array_module(distance).maximum(end - abs(distance), 0) for end in (1, 2))
-    return (far**3 - 4 * near**3) / 6
+def _spline(coefficients: Any, t: Array, times: Any) -> Array:
+    """A cubic B-spline whose even knots span these two times, with one more beyond each."""
+    place = (t - times[0]) / (times[1] - times[0]) * (len(coefficients) - 3)
+    first = jnp.clip(jnp.floor(place), 0, len(coefficients) - 4)
+    distance = abs(place + 1 - first - np.arange(4))
+    near, far = (jnp.maximum(end - distance, 0) for end in (1, 2))
+    nearest = lax.dynamic_slice_in_dim(jnp.asarray(coefficients), first.astype(int), 4)
+    return jnp.sum(nearest * (far**3 - 4 * near**3)) / 6
 
 
-def spline_basis(t: Any, times: Any) -> Any:
-    """Each knot's weight, along a last axis."""
-    place = (t - times[0]) / (times[1] - times[0]) * (KNOTS - 3)
-    return _bell(place[..., None] + 1 - np.arange(KNOTS))
+def altitude_costs(x: State, model: Model) -> tuple[Array, Array]:
+    """What is charged for the perigee's depth under the floor, and the apogee's over the ceiling.
 
-
-def ceiling_cost(x: State, model: Model) -> Any:
-    if model.ceiling_prices is None:
-        return 0.0
-    apogee = x.p / (1 - jnp.sqrt(x.f**2 + x.g**2 + _ROUNDED_E**2))
-    price = jnp.sum(spline_basis(x.t, model.ceiling_times) * model.ceiling_prices)
-    return price * (apogee - model.apogee_wall)
+    Each price is a function of time alone. A wall that pushed back would make a shot diverge.
+    """
+    e = jnp.sqrt(x.f**2 + x.g**2 + _ROUNDED_E**2)
+    low = model.floor_price * _spline(model.floor_profile, x.t, model.profile_times)
+    high = model.ceiling_price * _spline(model.ceiling_profile, x.t, model.profile_times)
+    return low * (model.floor - x.p / (1 + e)), high * (x.p / (1 - e) - model.ceiling)
 
 
 def running_cost(x: State, surcharge: Array, model: Model) -> Array:
-    """A cubic wall at the perigee's floor, and the priced limits."""
-    cost = model.wall_stiffness * jnp.maximum(model.perigee_wall - perigee(x), 0) ** 3
-    cost += ceiling_cost(x, model)
+    """The priced limits."""
+    cost = jnp.add(*altitude_costs(x, model))
+    if model.wall is not None:
+        height, stiffness = model.wall
+        cost += stiffness * jnp.maximum(model.floor + height - perigee(x), 0) ** 3
     if model.belt is not None:
         cost += model.fluence_price * mean_flux(x, model)
     if model.burn_cap is not None:

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, Self
 import jax
 from jax import Array
 
-from avgjax.constants import SETTINGS, Number
+from avgjax.constants import FARTHEST_APOGEE, SETTINGS, Number
 
 # Cosines or sines of the longitude: traced, or fixed samples.
 Wave = Any
@@ -70,7 +70,7 @@ class Model:
     shadow_thrust: Number  # k_e in a long eclipse; 1 ignores the shadow
     fuel_weight: Number  # 1 for minimum fuel, 0 for minimum time
     smoothing: Number  # εS; 0 is bang-bang
-    shadow_smoothing: Number  # εE, read by the unaveraged model alone
+    shadow_smoothing: Number  # εE, read by the unaveraged and the blurred models
     zonals: Number  # J2, J3, ...
     sun_radius: Number
     table_start: Number  # the time at which the ephemeris tables start
@@ -84,11 +84,16 @@ class Model:
     belt: Number = _constant(default=None)  # the trapped protons' fit
     short_eclipse: Number = 0.08  # k_e rises to 1 in an eclipse shorter than this, in radians
     burn_cap: Number = None  # the share of a revolution that the engine may be on
-    perigee_wall: Number = SETTINGS["perigee_wall"]  # a lower perigee is charged for
-    wall_stiffness: Number = SETTINGS["wall_stiffness"]
-    apogee_wall: Number = SETTINGS["apogee_wall"]  # the apogee's price is on its height over this
-    ceiling_prices: Number = None  # the coefficients of that price, a spline in time
-    ceiling_times: Number = _constant(default=None)  # the spline's first and last
+    floor: Number = 1.0  # of the perigee's radius
+    ceiling: Number = 2 * FARTHEST_APOGEE
+    # Each of those has a price: a number, times a profile that is a spline between two times.
+    floor_price: Number = 0.0
+    ceiling_price: Number = 0.0
+    floor_profile: Number = _constant(default_factory=SETTINGS["floor_profile"].copy)
+    ceiling_profile: Number = _constant(default_factory=SETTINGS["ceiling_profile"].copy)
+    profile_times: Number = _constant(default_factory=SETTINGS["profile_times"].copy)
+    # Solutions of formats 1 and 2 keep off the floor by a cubic wall: its height and stiffness.
+    wall: Number = None
     fluence_price: Number = SETTINGS["fluence_price"]
     cutoff: Number = SETTINGS["cutoff"]  # the time after which the spacecraft only waits
     sun_mu: Number = None
@@ -97,7 +102,7 @@ class Model:
     drag: Number = None  # ½ Cd A ρ0, the radius of ρ0, the scale height, the body's spin
     air: Number = None  # a series that is added to the logarithm of that density
     acceleration: Callable[..., Array] | None = _static(None)
-    averaging: Literal["multi-arc", "single-arc", "none"] = _static("multi-arc")
+    averaging: Literal["multi-arc", "single-arc", "blurred", "none"] = _static("multi-arc")
     horizontal: bool = _static(False)  # drops the radial column of B
     nodes: int = _static(6)
     sliver_nodes: int = _static(2)  # H̃'s derivatives are exact up to twice this order
@@ -115,6 +120,11 @@ class Model:
     def degree(self) -> int:
         """Of w² ‖Bᵀλ‖² in L. The radial and transverse parts' fourth harmonics cancel."""
         return 4 if self.horizontal else 3
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the throttle is a smooth step, which never quite reaches 0 or 1."""
+        return self.averaging in ("none", "blurred")
 
     @property
     def always_on(self) -> Any:

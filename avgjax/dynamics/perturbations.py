@@ -1,6 +1,7 @@
 """Accelerations other than thrust and the body's point mass."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -118,8 +119,12 @@ def primer_dot_others(x: State, at: Nodes, sun: Array, model: Model) -> Array | 
     return _primer_dot(x, at.cos, at.sin, gamma) * at.inverse_w
 
 
+def j2_turning(motion: Any, p: Any, tilt_square: Any, model: Model) -> tuple[Any, Any]:
+    """The rates at which J2 turns the longitude of perigee and the node, given h² + k²."""
+    cos_i = 2 / (1 + tilt_square) - 1
+    rate = 0.75 * model.zonals[0] * motion / p**2
+    return rate * (5 * cos_i**2 - 2 * cos_i - 1), rate * -2 * cos_i
+
+
 def j2_drift(x: State, model: Model) -> Float[Array, " 2"]:
-    """The rates at which J2 turns the longitude of perigee and the node."""
-    cos_i = 2 / (1 + x.h**2 + x.k**2) - 1
-    rate = 0.75 * model.zonals[0] * mean_motion(x) / x.p**2
-    return rate * jnp.stack([5 * cos_i**2 - 2 * cos_i - 1, -2 * cos_i])
+    return jnp.stack(j2_turning(mean_motion(x), x.p, x.h**2 + x.k**2, model))

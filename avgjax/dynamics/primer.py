@@ -41,6 +41,9 @@ def primer_polynomial(x: State, model: Model) -> Float[Array, " coefficients"]:
 
 def switching(x: State, square: Array, inverse_w: Array, model: Model) -> Array:
     """S, from w² ‖Bᵀλ‖² and 1 / w. The floor keeps zero costates differentiable."""
+    if model.averaging == "blurred":  # the norm's corner at zero is rounded too
+        primer = square * (model.exhaust_speed / x.m * inverse_w) ** 2
+        return model.fuel_weight - x.lam_m - jnp.sqrt(primer + (0.3 * model.smoothing) ** 2)
     norm = jnp.sqrt(jnp.where(square > 1e-60, square, 1e-60)) * inverse_w
     return model.fuel_weight - x.lam_m - model.exhaust_speed / x.m * norm
 
@@ -55,7 +58,7 @@ def switching_polynomial(x: State, primer: Array, level: Array, model: Model) ->
 def throttle(S: Array, model: Model) -> Array:
     """σ: bang-bang in the averaged model, with a ramp across |S| < εS when it is regularised."""
     width = model.smoothing
-    if model.averaging == "none":
+    if model.is_smooth:
         return jnp.where(model.always_on, 1.0, (1 - S / jnp.sqrt(S**2 + width**2)) / 2)
     ramp = 0.5 - S * (0.5 / jnp.where(width > 0, width, 1.0))
     full = (-width >= S) | model.always_on
@@ -65,7 +68,7 @@ def throttle(S: Array, model: Model) -> Array:
 def throttled(S: Array, model: Model) -> Array:
     """σ S, less the smoothing's reward for a part throttle: the minimum over σ of their sum."""
     width = model.smoothing
-    if model.averaging == "none":
+    if model.is_smooth:
         return jnp.where(model.always_on, S, (S - jnp.sqrt(S**2 + width**2)) / 2)
     sigma = stationary(throttle(S, model))
     return sigma * (S - width * (1 - sigma))

@@ -16,6 +16,7 @@ from avgjax.dynamics.arcs import Arcs
 from avgjax.dynamics.model import State
 
 _REGULAR = (np.arange(6) + 0.5) * trig.TWO_PI / 6
+_CROWDING = 0.7
 
 
 class Rule(NamedTuple):
@@ -35,7 +36,14 @@ def gauss(start: Array, end: Array, nodes: int) -> Rule:
 
 def _crowd_at_apogee(x: State, angle: np.ndarray) -> Array:
     """The integrand has a pole near apogee, the nearer the higher e is."""
-    return 0.7 * (x.f * np.sin(angle) - x.g * np.cos(angle)) + angle
+    return _CROWDING * (x.f * np.sin(angle) - x.g * np.cos(angle)) + angle
+
+
+def even(x: State, nodes: int) -> Rule:
+    """The trapezoidal rule, from L on. The nodes crowd toward apogee, and move with the orbit."""
+    cos, sin = trig.cos_sin(angle := x.L + np.arange(nodes) * trig.TWO_PI / nodes)
+    weight = (1 + _CROWDING * (x.f * cos + x.g * sin)) / nodes
+    return Rule(angle + _CROWDING * (x.f * sin - x.g * cos), weight)
 
 
 def panels(x: State, arcs: Arcs, nodes: int) -> Rule:

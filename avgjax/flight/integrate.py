@@ -18,7 +18,7 @@ from avgjax.compile.kernel import Kernel
 from avgjax.dynamics.belts import mean_flux
 from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.hamiltonian import rates
-from avgjax.dynamics.limits import ceiling_cost
+from avgjax.dynamics.limits import altitude_costs
 from avgjax.dynamics.model import DURATION, LONGITUDE, MASS, SIZE, Model, State
 from avgjax.dynamics.perturbations import j2_drift
 from avgjax.flight import status, stepping
@@ -26,8 +26,8 @@ from avgjax.flight.stepping import Control
 
 LANES = 8  # tangents flown together: one vector register
 # After the state, a flight sums J2's turning of the perigee and of the node, the fluence, and
-# the ceiling's term.
-APSE_DRIFT, NODE_DRIFT, FLUENCE, CEILING_COST, WIDTH = range(SIZE, SIZE + 5)
+# the terms of the floor and of the ceiling.
+APSE_DRIFT, NODE_DRIFT, FLUENCE, FLOOR_COST, CEILING_COST, WIDTH = range(SIZE, SIZE + 6)
 DRIFTS = slice(APSE_DRIFT, NODE_DRIFT + 1)
 NO_SAMPLES, UNUSED_SAMPLES = np.zeros(0), np.full(256, np.inf)
 
@@ -65,7 +65,7 @@ def state_of(y: Any) -> State:
 def _field(y: Array, model: Model) -> Array:
     x = state_of(y)
     flux = 0.0 if model.belt is None else mean_flux(x, model)
-    sums = (*j2_drift(x, model), flux, ceiling_cost(x, model))
+    sums = (*j2_drift(x, model), flux, *altitude_costs(x, model))
     field = jnp.array([*rates(y[:SIZE], model), *(x.alpha * rate for rate in sums)])
     return field * y[DURATION] / field[LONGITUDE] if model.by_longitude else field
 

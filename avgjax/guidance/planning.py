@@ -13,6 +13,7 @@ from avgjax.constants import DAY_S
 from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.model import COSTATES, LAMBDA_L, LONGITUDE, MASS, SIZE, TIME
 from avgjax.flight.integrate import state_of
+from avgjax.guidance import phasing
 from avgjax.guidance.targeting import Orders, Predictor
 from avgjax.problem import canonical
 from avgjax.problem.settings import settings_of
@@ -21,14 +22,13 @@ from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.acceptance import Request, request_of
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.methods.budget import Budget, Exhausted
-from avgjax.solver.search import angles, engine, phasing
-from avgjax.solver.search.stages import MEDIUM, Solved, continue_along, correct, focus_of
-from avgjax.solver.search.verdict import decide
+from avgjax.solver.polish.roots import Solved, continue_along, correct, focus_of
+from avgjax.solver.verdict import decide, for_fuel, for_time
 
 log = logging.getLogger("avgjax")
 
 _ACCURACY = 1e-5
-_SEARCH_STEPS = 1.5e5
+_SEARCH_STEPS, _CONTINUATION_STEPS = 3e5, 4e4
 
 
 class Planner:
@@ -43,16 +43,21 @@ class Planner:
         strength = predictor.engine.thrust / nominal_thrust
         pairs = {
             n: (p := getattr(goal, n))._replace(angle=p.angle + p.rate * elapsed)
-            for n in angles.PAIRS
+            for n in ("apse", "node")
         }
+        x = state_of(start)
         model = model.replace(
+            floor=min(model.floor, float(perigee(x))),
+            ceiling=max(model.ceiling, float(apogee(x))),
             thrust=strength * model.thrust,
             min_thrust=strength * model.min_thrust,
             table_start=model.table_start - elapsed,
             covered=model.covered - elapsed,
         )
         # The fluence keeps its price, in place of its limit.
-        self.problem = scales.with_reach(Problem(start, model, goal._replace(**pairs, fluence=0.0)))
+        self.problem = scales.with_reach(
+            Problem(start, model, goal._replace(**pairs, fluence=0.0, deadline=0.0))
+        )
 
     def _asked(self) -> Request:
         asked = request_of(self.predictor.transfer)
@@ -88,29 +93,26 @@ class Planner:
             problem.goal.duration or (last.end - last.start) / self.unit - y[TIME],
         )
         settings = settings_of(last.model) | {"cutoff": last.model.cutoff - waited}
-        if settings["ceiling_times"] is not None:
-            settings["ceiling_times"] = settings["ceiling_times"] - waited
+        settings["profile_times"] = settings["profile_times"] - waited
         if not np.isfinite(guess).all() or guess[-1] <= 0 or settings["cutoff"] <= 0:
             return None
         problem = phasing.with_phase_price(problem.with_model(**settings), y[LAMBDA_L])
         budget = Budget()
         options = {"accuracy": _ACCURACY, "focus": focus_of(problem)}
-        found = budget.within(MEDIUM / 4, correct, problem, guess, budget, **options)
+        found = budget.within(_CONTINUATION_STEPS / 4, correct, problem, guess, budget, **options)
         return found or budget.within(
-            MEDIUM / 2, continue_along, lambda _: problem, guess, budget, **options
+            _CONTINUATION_STEPS / 2, continue_along, lambda _: problem, guess, budget, **options
         )
 
     def _solved(self, end: float | None) -> Solved | None:
         if end is None:
-            problem = engine.for_time(self.problem).with_goal(duration=0.0)
+            problem = for_time(self.problem)
         else:
-            problem = self.problem.with_model(fuel_weight=1.0).with_goal(
-                free_time=0.0, duration=(end - self.now.seconds) / self.unit
-            )
+            problem = for_fuel(self.problem, (end - self.now.seconds) / self.unit)
         if found := self._from_the_last_plan(problem):
             return found
         verdict = decide(problem, self._asked(), budget=Budget(_SEARCH_STEPS))
-        return verdict.optima[0].solved if verdict.cause == "converged" else None
+        return verdict.optimum.solved if verdict.cause == "converged" else None
 
     def _orders(self, solved: Solved) -> Orders:
         plan = Plan(
@@ -128,21 +130,26 @@ class Planner:
         So an unaveraged flight of the plan says how far the average must aim to the side.
         """
         transfer, budget = self.predictor.transfer, Budget(_SEARCH_STEPS)
-        has_node = angles.is_aimed(solved.problem.goal.node) and np.any(solved.problem.model.zonals)
+        node = solved.problem.goal.node
+        has_node = node.fix_angle and not node.drifting and np.any(solved.problem.model.zonals)
         if not has_node and transfer.longitude_deg is None:
             return solved
         if (arrival := self.predictor.arrival(self._orders(solved), self.now)) is None:
             return None
         miss, pole = arrival.miss(), canonical.pole(transfer)
         if has_node and "raan_deg" in miss:
-            node = solved.problem.goal.node
             aimed = solved.problem.with_goal(
                 node=node._replace(angle=node.angle - pole * np.radians(miss["raan_deg"]))
             )
             options = {"accuracy": _ACCURACY, "focus": focus_of(aimed), "first_step": 2.0}
             solved = (
                 budget.within(
-                    MEDIUM, continue_along, lambda _: aimed, solved.unknowns, budget, **options
+                    _CONTINUATION_STEPS,
+                    continue_along,
+                    lambda _: aimed,
+                    solved.unknowns,
+                    budget,
+                    **options,
                 )
                 or solved
             )

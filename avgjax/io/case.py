@@ -24,6 +24,7 @@ TOP = (
     *_DATES,
     "days",
     "objective",
+    "arrive",
     "min_perigee_alt_km",
     "max_apogee_alt_km",
     "max_proton_fluence_cm2",

@@ -19,7 +19,7 @@ from avgjax.values import Record
 if TYPE_CHECKING:
     from avgjax.problem.outcome import Outcome
 
-FORMAT, VERSION = "avgjax-solution", 2
+FORMAT, VERSION = "avgjax-solution", 3
 
 
 def checksum(content: Any) -> str:
@@ -74,11 +74,21 @@ def case_from_format_1(case: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
-    changed = {
-        "case": case_from_format_1(content["case"]),
-        "settings": SETTINGS | content["settings"],
-    }
-    return {**content, **changed, "names": ["", ""], "strategy": "", "flights": 0}
+    case = case_from_format_1(content["case"])
+    return {**content, "case": case, "names": ["", ""], "strategy": "", "flights": 0}
+
+
+def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
+    """Its floor is a wall, and its ceiling's price is a profile alone, with fewer knots."""
+    old, case = content["settings"], content["case"]
+    settings = SETTINGS | {name: old[name] for name in SETTINGS if name in old}
+    if old.get("wall_stiffness"):
+        floor = 1 + case["min_perigee_alt_km"] / case["body"]["radius_km"]
+        settings["wall"] = [old["perigee_wall"] - floor, old["wall_stiffness"]]
+    if old.get("ceiling_prices") is not None:
+        profile = {"ceiling_profile": old["ceiling_prices"], "profile_times": old["ceiling_times"]}
+        settings |= profile | {"ceiling_price": 1.0}
+    return {**content, "settings": settings}
 
 
 def parse(text: str, folder: Path) -> dict[str, Any]:
@@ -93,7 +103,8 @@ def parse(text: str, folder: Path) -> dict[str, Any]:
     if document.get("sha256") != checksum(content):
         raise damaged
     try:
-        content = _from_format_1(content) if document["format_version"] == 1 else content
+        for migrate in (_from_format_1, _from_format_2)[document["format_version"] - 1 :]:
+            content = migrate(content)
         transfer, osculating = from_stored(content["case"], folder), content["osculating"]
         extras = {"osculating": tuple(osculating or ()) or None, "names": tuple(content["names"])}
         return {

@@ -13,7 +13,7 @@ from avgjax.astro import air, elements, frames
 from avgjax.astro import body as constants
 from avgjax.astro.ephemeris import SEGMENT_S
 from avgjax.compile.kernel import require_x64
-from avgjax.constants import COSTATE_KEYS, DAY_S, Number
+from avgjax.constants import COSTATE_KEYS, DAY_S, FARTHEST_APOGEE, Number
 from avgjax.dynamics.model import Model
 from avgjax.errors import InputError
 from avgjax.problem.sky import sky_of
@@ -57,6 +57,10 @@ def days(transfer: "Transfer", duration: Number) -> Number:
     return duration * transfer.body.time_unit_s / DAY_S
 
 
+def newton(transfer: "Transfer") -> Number:
+    return 1e-3 * transfer.body.time_unit_s**2 / transfer.body.radius_km
+
+
 def initial_state(transfer: "Transfer", costates: dict[str, Number], days: Number) -> Any:
     orbit = transfer.initial
     angles = oriented(transfer, orbit.i_deg, orbit.raan_deg, orbit.argp_deg)
@@ -95,18 +99,21 @@ def model(transfer: "Transfer", *, unaveraged: bool = False, span_days: float = 
             "not have: use the averaged solution, or give duty_cycle in its place"
         )
     km, seconds = body.radius_km, body.time_unit_s
-    newton = 1e-3 * seconds**2 / km
+    unit = newton(transfer)
     start, *covered = ((time - transfer.epoch_et) / seconds for time in sky.times)
     averaging = "none" if unaveraged else transfer.averaging
     smoothing, shadow_smoothing = UNAVERAGED_SMOOTHING if unaveraged else (0.0, 0.0)
+    ceiling = transfer.max_apogee_alt_km
     return Model(
-        thrust=craft.thrust_n * craft.duty_cycle * newton,
-        min_thrust=craft.min_thrust_n * craft.duty_cycle * newton,
+        thrust=craft.thrust_n * craft.duty_cycle * unit,
+        min_thrust=craft.min_thrust_n * craft.duty_cycle * unit,
         exhaust_speed=craft.exhaust_speed_km_s * seconds / km,
         dry_mass=craft.dry_mass_kg,
         shadow_thrust=craft.shadow_thrust_fraction if transfer.eclipse else 1.0,
         horizontal=craft.steering == "horizontal",
         burn_cap=craft.max_burn_fraction,
+        floor=1 + transfer.min_perigee_alt_km / km,
+        ceiling=2 * FARTHEST_APOGEE if ceiling is None else 1 + ceiling / km,
         fuel_weight=float(transfer.objective == "fuel"),
         smoothing=smoothing,
         shadow_smoothing=shadow_smoothing,
@@ -124,11 +131,11 @@ def model(transfer: "Transfer", *, unaveraged: bool = False, span_days: float = 
         acceleration=checked_acceleration(transfer),
         averaging=averaging,
         nodes=(None if unaveraged else transfer.nodes) or _DEFAULT_NODES[averaging],
-        **_forces(transfer, newton),
+        **_forces(transfer),
     )
 
 
-def _forces(transfer: "Transfer", newton: Number) -> dict[str, Any]:
+def _forces(transfer: "Transfer") -> dict[str, Any]:
     body, craft, km = transfer.body, transfer.spacecraft, transfer.body.radius_km
     forces = {}
     if transfer.sun_gravity:
@@ -137,7 +144,7 @@ def _forces(transfer: "Transfer", newton: Number) -> dict[str, Any]:
         forces["moon_mu"] = constants.MOON_MU_KM3_S2 / body.mu_km3_s2
     if transfer.solar_pressure:
         at_1_au = constants.SOLAR_PRESSURE_N_M2 * craft.reflectivity * craft.area_m2
-        forces["solar_force"] = at_1_au * newton * (constants.AU_KM / km) ** 2
+        forces["solar_force"] = at_1_au * newton(transfer) * (constants.AU_KM / km) ** 2
     if transfer.drag:
         density, altitude, height = body.density_kg_m3, body.density_alt_km, body.scale_height_km
         if transfer.atmosphere == "nrlmsis":

@@ -67,13 +67,13 @@ class Outcome:
     min_days: float | None = None
     """The shortest flight that was found, when `days` is too few."""
     other_optima: tuple[float, ...] = ()
-    """The propellant in kg, or the days, of other extremals."""
+    """The propellant in kg, or the days, of other local optima, to about a percent."""
     warnings: tuple[str, ...] = ()
     unaveraged: bool = False
     rms_difference: float | None = None
     """Of an unaveraged solution from the averaged one, by the paper's measure."""
     strategy: str = ""
-    """Which strategy found the answer."""
+    """Which first path led to the answer."""
     flights: int = 0
     """How many flights the solve took."""
     min_proton_fluence_cm2: float | None = None
@@ -93,7 +93,9 @@ class Outcome:
     def days(self) -> Number:
         """The flight time."""
         asked = self.transfer.days
-        return self._figures["days"] if asked is None else asked + 0 * self.final_mass_kg
+        if asked is None or self.transfer.arrive == "by":
+            return self._figures["days"]
+        return asked + 0 * self.final_mass_kg
 
     @property
     def final_mass_kg(self) -> Number:

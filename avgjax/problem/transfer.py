@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 SWITCHES = ("eclipse", "sun_gravity", "moon_gravity", "solar_pressure", "drag", "radiation")
 CHOICES = {
     "objective": ("fuel", "time"),
+    "arrive": ("at", "by"),
     "averaging": ("multi-arc", "single-arc"),
     "atmosphere": ("exponential", "nrlmsis"),
 }
@@ -43,6 +44,7 @@ class Transfer(Record):
     epoch_et: Number = None
     days: Number = None
     objective: Literal["fuel", "time"] = "fuel"
+    arrive: Literal["at", "by"] = "at"
     min_perigee_alt_km: Number = 0.0
     max_apogee_alt_km: Number = None
     max_proton_fluence_cm2: Number = None
@@ -90,6 +92,8 @@ class Transfer(Record):
             raise InputError('days is missing: give the flight time, or set objective = "time"')
         if self.objective == "time" and self.days is not None:
             raise InputError('days is given with objective = "time": leave one of them out')
+        if self.objective == "time" and self.arrive == "by":
+            raise InputError('arrive is "by" with objective = "time": a deadline needs days')
         ranges = {"days": (0, _LONGEST_DAYS), "f107": F107_RANGE, "ap": AP_RANGE}
         for name, (low, high) in ranges.items():
             if (value := getattr(self, name)) is not None:
@@ -221,6 +225,7 @@ class Transfer(Record):
         """A copy with some arguments changed. A new date moves the initial elements with it."""
         if changes.get("objective") == "time":
             changes.setdefault("days", None)
+            changes.setdefault("arrive", "at")
         if not self._equator_given:
             changes.setdefault("equator", None)
         if "epoch" in changes or "epoch_et" in changes:

@@ -1,1 +1,1 @@
-"""From a transfer to its optimal costates. Start at `search/strategies.py`."""
+"""From a transfer to its optimal costates. Start at `solving.py`."""

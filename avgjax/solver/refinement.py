@@ -10,7 +10,7 @@ from jax import Array
 
 from avgjax.compile.kernel import Kernel
 from avgjax.dynamics.model import DURATION
-from avgjax.flight.integrate import LANES, UNUSED_SAMPLES, Path, fly
+from avgjax.flight.integrate import LANES, UNUSED_SAMPLES, WIDTH, Path, fly
 from avgjax.solver.conditions import acceptance, scales
 from avgjax.solver.conditions.goal import miss
 from avgjax.solver.conditions.problem import COUNT, PRIMER, Problem
@@ -91,7 +91,7 @@ def closest_approach(problem: Problem, costates: Array) -> Array:
     states = fly(y0, problem.model, trial_control(1e-7, 1.0, _MOST_STEPS), taus).samples[:, 0]
 
     def distance(y: Array) -> Array:
-        misses = miss(y0, jnp.pad(y, (0, 3)), problem.goal)[PRIMER]
+        misses = miss(y0, jnp.pad(y, (0, WIDTH - len(y))), problem.goal)[PRIMER]
         return jnp.sum(jnp.where(problem.goal.fixed_rows(), misses, 0.0) ** 2)
 
     distances = jnp.nan_to_num(jax.lax.map(distance, states), nan=np.inf)

@@ -1,4 +1,4 @@
-"""Pose a transfer for the search, and put the search's verdict in the user's words."""
+"""Pose a transfer for the solver, and put its verdict in the user's words."""
 
 from typing import Any
 
@@ -12,18 +12,21 @@ from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome, figures
 from avgjax.problem.settings import plain_settings, settings_of
 from avgjax.problem.transfer import Transfer
+from avgjax.solver import obstacles
 from avgjax.solver.conditions import acceptance, scales
 from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.conditions.shooting import miss_of
-from avgjax.solver.search.optima import Optimum, turns_far
-from avgjax.solver.search.stages import MOST_LOSS
-from avgjax.solver.search.verdict import Verdict
+from avgjax.solver.polish import limits
+from avgjax.solver.polish.roots import Solved
+from avgjax.solver.verdict import Verdict
 
+MOST_LOSS = 1e-3  # what holding the limits may add to the cost without a warning
+_WASTED_TIME = 1e-3  # the share of the cost that the days add, over which a note says so
 _FEWEST_REVOLUTIONS = 10
 _STRONGEST_THRUST = 0.02  # against gravity at apogee
 _LONGEST_SEARCH_DAYS = 4000
 # In minimum time these scale with the costates.
-_PRICES = ("smoothing", "wall_stiffness", "ceiling_prices", "fluence_price")
+_PRICES = ("smoothing", "floor_price", "ceiling_price", "fluence_price")
 
 _INFEASIBLE = {
     "too_short": "{days:.6g} days is too short: the target takes at least {min_days:.6g}; "
@@ -31,6 +34,9 @@ _INFEASIBLE = {
     "too_heavy": "the transfer needs {needed:.6g} kg of propellant and there is {carried:.6g} kg: "
     "lower dry_mass_kg, or give more days or a higher isp_s",
     "too_slow_an_exhaust": "the transfer would burn all of the mass: give a higher isp_s",
+    "drag_wins": "the mean drag at departure is {drag:.3g} mN and the mean thrust {thrust:.3g} mN "
+    "(of {engine:.3g} mN), so the orbit cannot be raised: give more thrust, less area_m2, or a "
+    "higher start",
     "too_much_fluence": "the least proton fluence that was found is {fluence:.4g} per cm²: "
     "raise max_proton_fluence_cm2, or give more thrust",
 }
@@ -44,8 +50,10 @@ _NOT_CONVERGED = {
         "the flight would outlast the ephemeris: give more thrust or an earlier epoch"
     ),
     "lbfgs_stalled": 'L-BFGS did not reach the target within its limits: use method "newton"',
-    "not_converged": "no strategy reached the target: solve a nearby case and pass it as the "
-    "guess, or leave an angle of the target free",
+    "not_converged": "no exact flight was found near the best path: solve a nearby case and pass "
+    "it as the guess",
+    "out_of_reach": "no path was found that the engine can fly to the target: give more days or "
+    "thrust, or leave an angle of the target free",
 }
 
 
@@ -114,17 +122,16 @@ def air_doubts(transfer: Transfer, lowest_perigee: float, final: np.ndarray) -> 
     ]
 
 
-def _notes(transfer: Transfer, best: Optimum, others: list[Optimum]) -> str:
-    solved, notes = best.solved, []
-    if others:
+def _notes(transfer: Transfer, solved: Solved, has_others: bool) -> str:
+    notes = []
+    if has_others:
         notes.append("there are several local optima, and this is the best that was found")
-    elif turns_far(solved.problem.start, solved.final) and solved.unknowns[PRIMER].any():
-        notes.append("J2 turns the orbit far, so there may be several local optima; one was found")
+    if transfer.arrive == "at" and transfer.days and solved.propellant:
+        if solved.time_slope * solved.duration > _WASTED_TIME * solved.propellant:
+            notes.append('fewer days would cost less: set arrive = "by" to find how many')
     if (cutoff := solved.problem.model.cutoff) < NEVER:
         day = canonical.days(transfer, cutoff)
-        notes.append(
-            f"no longer flight was found to cost less, so the engine is off from day {day:.4g}"
-        )
+        notes.append(f"there is time to spare, so the engine is off from day {day:.4g}")
     if transfer.longitude_deg is not None:
         notes.append(
             "an averaged solve has no phase: longitude_deg binds only an unaveraged one, and fly"
@@ -142,50 +149,54 @@ def normalised(problem: Problem, departure: Any, final: Any) -> tuple[Any, Any, 
     return (
         departure * scale,
         final[:SIZE] * scale,
-        settings | {name: settings[name] * unit for name in _PRICES if settings[name] is not None},
+        settings | {name: settings[name] * unit for name in _PRICES},
+    )
+
+
+def _failure(transfer: Transfer, verdict: Verdict) -> Outcome:
+    craft, solved = transfer.spacecraft, verdict.optimum.solved
+    min_days, fluence = verdict.least_duration, verdict.least_fluence
+    min_days = None if min_days is None else float(canonical.days(transfer, min_days))
+    fluence = None if fluence is None else float(fluence * canonical.FLUENCE_UNIT_CM2)
+    figures = {"days": transfer.days, "min_days": min_days, "fluence": fluence}
+    if solved is not None:
+        figures |= {"needed": solved.propellant, "carried": craft.mass_kg - craft.dry_mass_kg}
+    if verdict.cause == "drag_wins":
+        problem = posed(transfer)
+        millinewtons = 1e3 / canonical.newton(transfer)
+        drag, thrust = millinewtons * np.array(obstacles.drag_and_thrust(problem))
+        figures |= {"drag": drag, "thrust": thrust, "engine": millinewtons * problem.model.thrust}
+    return Outcome(
+        transfer,
+        "infeasible" if verdict.cause in _INFEASIBLE else "not_converged",
+        (_INFEASIBLE | _NOT_CONVERGED)[verdict.cause].format(**figures),
+        min_days=min_days,
+        min_proton_fluence_cm2=fluence,
+        flights=verdict.flights,
     )
 
 
 def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
-    min_days, fluence = verdict.least_duration, verdict.least_fluence
-    min_days = None if min_days is None else float(canonical.days(transfer, min_days))
-    if verdict.cause != "converged":
-        craft = transfer.spacecraft
-        fluence = None if fluence is None else float(fluence * canonical.FLUENCE_UNIT_CM2)
-        message = (_INFEASIBLE | _NOT_CONVERGED)[verdict.cause].format(
-            days=transfer.days,
-            min_days=min_days,
-            fluence=fluence,
-            needed=verdict.optima[0].solved.propellant if verdict.optima else None,
-            carried=craft.mass_kg - craft.dry_mass_kg,
-        )
-        status = "infeasible" if verdict.cause in _INFEASIBLE else "not_converged"
-        found = {
-            "min_days": min_days,
-            "min_proton_fluence_cm2": fluence,
-            "flights": verdict.flights,
-        }
-        return Outcome(transfer, status, message, **found)
-    best, *others = verdict.optima
-    problem, path = best.solved.problem, best.solved.path
-    y0 = problem.departure(best.solved.unknowns)
+    solved, other_costs = verdict.optimum.solved, verdict.optimum.other_costs
+    if verdict.cause != "converged" or solved is None:
+        return _failure(transfer, verdict)
+    problem, path = solved.problem, solved.path
+    y0 = problem.departure(solved.unknowns)
     departure, final, settings = normalised(problem, y0, path.final)
     unit = canonical.days(transfer, 1.0) if transfer.objective == "time" else 1.0
     warnings = _doubts(transfer, problem, departure, final) + meaningless_angles(transfer, final)
-    if best.solved.gap > MOST_LOSS:
-        warnings.append(
-            f"the limits are kept, but the best way to do so may cost {best.solved.gap:.2%} less"
-        )
+    if (loss := limits.loss(solved)) > MOST_LOSS:
+        warnings.append(f"the limits are kept, but the best way to do so may cost {loss:.2%} less")
     return Outcome(
         transfer,
         "converged",
-        _notes(transfer, best, others),
+        _notes(transfer, solved, bool(other_costs)),
         departure,
         final,
         plain_settings(settings),
         miss=float(np.max(abs(miss_of(problem, y0, path).miss[PRIMER]))),
-        other_optima=tuple(unit * other.cost for other in others),
+        other_optima=tuple(float(unit * cost) for cost in other_costs),
         warnings=(*warnings, *air_doubts(transfer, float(path.lowest_perigee), final)),
-        strategy=best.strategy,
+        strategy=verdict.optimum.first_path,
         flights=verdict.flights,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from avgjax.constants import SETTINGS
 from avgjax.dynamics.model import COSTATES, SIZE
 from avgjax.flight import survey
-from avgjax.flight.integrate import WIDTH, state_of
+from avgjax.flight.integrate import DRIFTS, WIDTH, state_of
 from avgjax.problem import canonical, outcome
 from avgjax.problem.parameters import values_of, vary
 from avgjax.problem.transfer import Transfer
@@ -16,13 +16,18 @@ from avgjax.solver import refinement, report
 from avgjax.solver.conditions.acceptance import request_of
 from avgjax.solver.conditions.problem import COUNT, TIMING, UNKNOWNS, Problem
 from avgjax.solver.conditions.shooting import sampled
-from avgjax.solver.derivatives.solved import shifted_walls
-from avgjax.solver.search.optima import turns_far
-from avgjax.solver.search.verdict import decide
+from avgjax.solver.verdict import decide
 from avgjax.studies import results
 from avgjax.studies.batches import Batches, Stacked, gradient_of
 from avgjax.studies.design import as_columns, is_valid
 from avgjax.studies.neighbours import Neighbours
+
+
+def _turns_far(departure: np.ndarray, final: np.ndarray) -> np.ndarray:
+    """Whether J2 turns each orbit far enough for eclipses or the perigee to come round again."""
+    x = state_of(np.maximum(abs(departure), abs(final[:, :SIZE])))
+    has_direction = np.hypot(x.f, x.g) + np.hypot(x.h, x.k) > 0.01
+    return (np.max(abs(final[:, DRIFTS]), axis=1) > np.pi) & has_direction
 
 
 def _differentiable(problem: Problem) -> tuple:
@@ -61,15 +66,18 @@ class Chunk:
         ):
             return
         self.rows["status"][index], self.rows["min_days"][index] = found.status, found.min_days
-        if not found.converged:
+        if (solved := verdict.optimum.solved) is None or not found.converged:
             return
-        problem, path = (solved := verdict.optima[0].solved).problem, solved.path
+        problem, path = solved.problem, solved.path
         self.departure[index], self.final[index] = found.departure, path.final
         self.samples[index] = sampled(problem, solved.unknowns, refinement.SAMPLE_TAUS, 1e-9)
         y0 = problem.departure(solved.unknowns)
         self.gradient[index] = gradient_of(problem, asked, y0, path.final, self.samples[index])
         usual = SETTINGS | {"fuel_weight": self.one.model.fuel_weight}
-        plain = all(np.array_equal(found.settings[name], usual[name]) for name in usual)
+        plain = all(
+            found.settings[name] == usual[name] for name in usual if not np.ndim(usual[name])
+        )
+        plain &= member.arrive == "at"
         self.near.unknowns[index] = (
             found.departure[UNKNOWNS] if plain and found.propellant_kg else np.nan
         )
@@ -86,7 +94,7 @@ class Chunk:
         self.near.waiting[solved] = False
         self.rows["status"][solved] = "converged"
         # Where there are several optima, the neighbour's may be a poor one.
-        self.rivalled += solved[turns_far(self.departure[solved], self.final[solved])].tolist()
+        self.rivalled += solved[_turns_far(self.departure[solved], self.final[solved])].tolist()
 
     def solve(self, batch_size: int | None, stop: threading.Event | None) -> None:
         arrays = Stacked((self.problem, request_of(self.many)), (self.one, request_of(self.first)))
@@ -118,7 +126,7 @@ class Chunk:
             column = moved[n, :, varied.index(name)]
             column += 60 if name.endswith("epoch_et") else 1e-7 * np.maximum(abs(column), 1e-2)
         many = as_columns(self.transfer, varied, moved.reshape(-1, len(varied)))
-        problem = report.posed(many).with_model(**shifted_walls(dict(SETTINGS), many, 1))
+        problem = report.posed(many)
         numbers = Stacked(_differentiable(problem), _differentiable(self.one)).as_rows(
             moved[..., 0].size
         )
@@ -138,9 +146,8 @@ class Chunk:
         rows, names = self.rows, results.inputs(self.transfer, self.names)
         figures = outcome.figures(self.many, self.departure, self.final)
         days = figures.pop("days")
-        rows |= figures | {
-            "flight_days": days if self.many.days is None else self.many.days + 0 * days
-        }
+        is_found = self.many.days is None or self.many.arrive == "by"
+        rows |= figures | {"flight_days": days if is_found else self.many.days + 0 * days}
         rows |= dict(zip(results.COSTATE_COLUMNS, self.departure[:, COSTATES].T, strict=True))
         unit = canonical.days(self.many, 1.0) if self.transfer.objective == "time" else 1.0
         for name, slope in zip(names, self._input_slopes(names), strict=True):

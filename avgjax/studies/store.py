@@ -47,6 +47,13 @@ def _agree(theirs: Any, ours: Any, key: str = "") -> bool:
     return np.allclose(theirs, ours, 1e-9, margin.get(key, 0))
 
 
+def _with_todays_keys(case: dict[str, Any]) -> dict[str, Any]:
+    """An older format's case lacks the defaults of later keys. Its kernels need not be here."""
+    return to_tables(from_tables(case | {"ephemeris": {}}, Path())) | {
+        "ephemeris": case["ephemeris"]
+    }
+
+
 class Store:
     def __init__(self, path: Path, design: Design) -> None:
         self.path, self.folder, self.design = path, path.with_name(path.name + ".chunks"), design
@@ -90,13 +97,10 @@ class Store:
             same = head["identity"] == checksum([case, *layout]) and design.texts.keys() <= {
                 "label"
             }
-            case = case_from_format_1(case) | {"ephemeris": {}}
-            case = to_tables(from_tables(case, Path())) | {
-                "ephemeris": json.loads(head["case"])["ephemeris"]
-            }
+            case = _with_todays_keys(case_from_format_1(case))
             return same and not design.study and _agree(case, self.case)
         theirs = [
-            case,
+            _with_todays_keys(case) if head["format_version"] < VERSION else case,
             head["columns"],
             list(head["columns"]),
             head["texts"],

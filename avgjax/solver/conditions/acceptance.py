@@ -33,6 +33,7 @@ class Request(NamedTuple):
     raan_deg_day: Number
     argp_deg_day: Number
     days: Number
+    is_deadline: Number
     min_perigee_alt_km: Number
     max_apogee_alt_km: Number
     max_proton_fluence_cm2: Number
@@ -48,7 +49,7 @@ def request_of(transfer: Transfer) -> Request:
     craft, body = transfer.spacecraft, transfer.body
     flow = 1e-3 * craft.thrust_n * craft.duty_cycle / craft.exhaust_speed_km_s * DAY_S
     values = (
-        *transfer.aim, transfer.days, transfer.min_perigee_alt_km, transfer.max_apogee_alt_km,
+        *transfer.aim, transfer.days, float(transfer.arrive == "by"), transfer.min_perigee_alt_km, transfer.max_apogee_alt_km,
         transfer.max_proton_fluence_cm2, craft.dry_mass_kg, craft.mass_kg,
         None if craft.max_burn_fraction is None else flow * craft.max_burn_fraction,
         body.radius_km, body.time_unit_s, canonical.pole(transfer),
@@ -81,6 +82,7 @@ def target_errors(asked: Request, final: Any) -> dict[str, Number]:
     # A free node is the flown one, and on the equator by choice there is none to count from.
     free = xp.where(equatorial, 0.0, xp.where(sine < NO_ANGLE, np.nan, node))
     wanted = _directions(xp, i, xp.where(xp.isnan(raan), free, raan), argp)[0]
+    late = (days - asked.days) / (1 + days)
     errors = {
         "a_km": a_km / asked.a_km - 1,
         "e": e - asked.e,
@@ -89,7 +91,7 @@ def target_errors(asked: Request, final: Any) -> dict[str, Number]:
         "argp_deg": e * xp.linalg.norm(perigee - wanted),
         "perigee_alt_km": a_km * (1 - e) / (asked.radius_km + asked.perigee_alt_km) - 1,
         "apogee_alt_km": a_km * (1 + e) / (asked.radius_km + asked.apogee_alt_km) - 1,
-        "days": (days - asked.days) / (1 + days),
+        "days": xp.maximum(late, (asked.is_deadline - 1) * late),
     }
     return {name: abs(error) / TOLERANCE for name, error in errors.items()}
 
@@ -125,6 +127,6 @@ def failed_keys(errors: dict[str, Number]) -> list[str]:
 
 
 def broken_limits(asked: Request, path: Path) -> list[str]:
-    """Of those that the search must put a price on."""
+    """Of those that the solver must put a price on."""
     priced = ("min_perigee_alt_km", "max_apogee_alt_km", "max_proton_fluence_cm2")
     return [key for key in failed_keys(limit_errors(asked, path)) if key in priced]

@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
 from avgjax.constants import Number
-from avgjax.dynamics.model import ELEMENT_COSTATES, MASS
+from avgjax.dynamics.model import ELEMENT_COSTATES, MASS, State
 from avgjax.flight.integrate import APSE_DRIFT, NODE_DRIFT, state_of
 from avgjax.values import stack
 
@@ -27,10 +27,6 @@ class Pair(NamedTuple):
     drifting: Number  # the angle is taken from where J2 has carried the pair
     polar: Number  # the miss is a length and an angle, which stay linear as J2 turns the pair
 
-    def pinned(self, length: float, angle: float) -> "Pair":
-        """At this angle from where J2 carries it."""
-        return Pair(length, angle, 0.0, 1.0, 1.0, 1.0, 0.0)
-
 
 class Goal(NamedTuple):
     size: Number  # a (1 + side e)
@@ -43,7 +39,14 @@ class Goal(NamedTuple):
     free_time: Number  # the duration is an unknown, and `costate_norm` is held in its place
     costate_norm: Number
     final_mass: Number = 0.0  # if not 0, this is held in place of the norm
-    fluence: Number = 0.0  # the limit, which the search meets by choosing its price
+    fluence: Number = 0.0  # the limit, which the solver meets by choosing its price
+    deadline: Number = 0.0  # the flight may be shorter than `duration`
+
+    def circular(self, share: Number) -> "Goal":
+        """With 1, a lone perigee or apogee becomes the circle of that radius. With 0 it stays."""
+        circle = Pair(0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0)
+        apse = Pair(*(a + share * (b - a) for a, b in zip(self.apse, circle, strict=True)))
+        return self._replace(side=self.side * (1 - share), apse=apse)
 
     def fixed_rows(self) -> Any:
         """Which of the first five equations are on elements; the others are on costates."""
@@ -71,36 +74,60 @@ def _cross(first: Array, second: Array) -> Array:
     return first[0] * second[1] - first[1] * second[0]
 
 
-def _pair_miss(aim: Pair, vector: Array, costate: Array, angle: Array) -> Array:
-    at, pull, length = _turn(vector, angle), _turn(costate, angle), _length(vector)
+def _angles(final: Array, goal: Goal) -> tuple[Array, Array]:
+    """Where the apse and the node are aimed, at the time of arrival."""
+    x = state_of(final)
+    apse, node = (
+        pair.angle + pair.rate * x.t + pair.drifting * final[drift]
+        for pair, drift in ((goal.apse, APSE_DRIFT), (goal.node, NODE_DRIFT))
+    )
+    return apse + goal.from_node * _angle(jnp.stack([x.h, x.k])), node
+
+
+def _pair_place(aim: Pair, vector: Array, angle: Array) -> Array:
+    """The misses along and across the aim. With the length free, the first is the length itself."""
+    at, length = _turn(vector, angle), _length(vector)
     cartesian = jnp.stack([at[0] - aim.length, at[1]])
     polar = jnp.stack([length - aim.length, aim.length * _angle(at)])
-    fixed = jnp.where(aim.polar == 1, polar, cartesian)
-    free_angle = jnp.stack([length - aim.length, _cross(vector, costate) / length])
+    return jnp.where((aim.polar == 1) | (aim.fix_angle == 0), polar, cartesian)
+
+
+def _inverse_size(x: State, goal: Goal, apse_angle: Array, rounded_e: Number) -> Array:
+    apse = jnp.stack([x.f, x.g])
+    # Along a given angle, e is smooth through zero.
+    e = jnp.sqrt(apse @ apse + rounded_e**2)
+    e = jnp.where(goal.apse.fix_angle == 1, _turn(apse, apse_angle)[0], e)
+    return (1 - jnp.where(goal.side == 0, apse @ apse, goal.side * e)) / x.p
+
+
+def element_misses(final: Array, goal: Goal, rounded_e: Number = 1e-20) -> Float[Array, " 5"]:
+    """Of the size and of the two pairs, as if each were fixed."""
+    x, (apse_angle, node_angle) = state_of(final), _angles(final, goal)
+    # In speed, which thrust changes about linearly.
+    size = 2 - 2 * jnp.sqrt(goal.size * _inverse_size(x, goal, apse_angle, rounded_e))
+    apse = _pair_place(goal.apse, jnp.stack([x.f, x.g]), apse_angle)
+    return jnp.hstack([size, apse, _pair_place(goal.node, jnp.stack([x.h, x.k]), node_angle)])
+
+
+def _pair_miss(aim: Pair, place: Array, vector: Array, costate: Array, angle: Array) -> Array:
+    pull = _turn(costate, angle)
+    free_angle = jnp.stack([place[0], _cross(vector, costate) / _length(vector)])
     # On the half line at that angle: where the cost is level, or at its end if the cost rises.
-    free_length = jnp.stack([jnp.minimum(-pull[0], 10 * at[0]), at[1]])
+    free_length = jnp.stack([jnp.minimum(-pull[0], 10 * place[0]), place[1]])
     return jnp.where(
         aim.fix_length == 1,
-        jnp.where(aim.fix_angle == 1, fixed, free_angle),
+        jnp.where(aim.fix_angle == 1, place, free_angle),
         jnp.where(aim.fix_angle == 1, free_length, pull),
     )
 
 
 def miss(y0: Array, final: Array, goal: Goal) -> Float[Array, " 7"]:
     """Zero at a solution: the five elements, λm at arrival, then the flight time."""
-    x = state_of(final)
+    x, (apse_angle, node_angle) = state_of(final), _angles(final, goal)
     apse, node = jnp.stack([x.f, x.g]), jnp.stack([x.h, x.k])
-    apse_angle, node_angle = (
-        pair.angle + pair.rate * x.t + pair.drifting * final[drift]
-        for pair, drift in ((goal.apse, APSE_DRIFT), (goal.node, NODE_DRIFT))
-    )
-    apse_angle += goal.from_node * _angle(node)
-    # Along a given angle, e is smooth through zero.
+    places, inverse_size = element_misses(final, goal), _inverse_size(x, goal, apse_angle, 1e-20)
     on_a_line = goal.apse.fix_angle == 1
     toward = jnp.where(on_a_line, _turn(jnp.eye(2)[0], -apse_angle), apse / _length(apse))
-    inverse_size = (1 - jnp.where(goal.side == 0, apse, goal.side * toward) @ apse) / x.p
-    # In speed, which thrust changes about linearly.
-    size_miss = 2 - 2 * jnp.sqrt(goal.size * inverse_size)
     # The costates of the pairs, with the size held and with the perigee following the node.
     size_slope = jnp.where(goal.side == 0, 2 * apse, goal.side * toward) / inverse_size
     apse_pull = jnp.stack([x.lam_f, x.lam_g]) - goal.fix_size * x.lam_p * size_slope
@@ -111,9 +138,9 @@ def miss(y0: Array, final: Array, goal: Goal) -> Float[Array, " 7"]:
     mass_miss = (x.m - goal.final_mass) / (y0[MASS] - goal.final_mass)
     held_miss = jnp.where(goal.final_mass > 0, mass_miss, norm_miss)
     return jnp.stack([
-        jnp.where(goal.fix_size == 1, size_miss, x.p * x.lam_p / goal.costate_norm),
-        *_pair_miss(goal.apse, apse, apse_pull / goal.costate_norm, apse_angle),
-        *_pair_miss(goal.node, node, node_pull / goal.costate_norm, node_angle),
+        jnp.where(goal.fix_size == 1, places[0], x.p * x.lam_p / goal.costate_norm),
+        *_pair_miss(goal.apse, places[1:3], apse, apse_pull / goal.costate_norm, apse_angle),
+        *_pair_miss(goal.node, places[3:], node, node_pull / goal.costate_norm, node_angle),
         x.lam_m,
         jnp.where(goal.free_time == 1, held_miss, (x.t - goal.duration) / (1 + x.t)),
     ])  # fmt: skip

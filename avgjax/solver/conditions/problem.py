@@ -118,5 +118,6 @@ def goal_of(transfer: Transfer) -> Goal:
         duration=canonical.duration(transfer, _given(transfer.days)),
         free_time=float(transfer.objective == "time"),
         costate_norm=1.0,
+        deadline=float(transfer.arrive == "by"),
         fluence=_given(transfer.max_proton_fluence_cm2) / canonical.FLUENCE_UNIT_CM2,
     )

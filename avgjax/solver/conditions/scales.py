@@ -3,6 +3,7 @@
 import numpy as np
 
 from avgjax.constants import Number
+from avgjax.dynamics.perturbations import j2_turning
 from avgjax.flight.integrate import state_of
 from avgjax.problem import canonical
 from avgjax.problem.transfer import Transfer
@@ -38,11 +39,15 @@ def burn_time(problem: Problem) -> Number:
     return propellant * state_of(problem.start).m * model.exhaust_speed / thrust
 
 
-def drift(problem: Problem, duration: float) -> float:
-    """About the most that J2 can turn the orbit, in radians."""
+def perigee_circuit(problem: Problem) -> float:
+    """How long J2 takes to bring the perigee round to the node again, if that could help; or 0."""
     x, goal = state_of(problem.start), problem.goal
-    size = min(x.p / (1 - x.f**2 - x.g**2), goal.size if goal.fix_size else np.inf)
-    return 1.5 * problem.model.zonals[0] * size**-1.5 / min(x.p, size) ** 2 * duration
+    turns_the_plane = goal.node.fix_length and abs(goal.node.length - np.hypot(x.h, x.k)) > 0.01
+    if not (turns_the_plane and np.hypot(x.f, x.g) > 0.05 and problem.model.zonals[0]):
+        return 0.0
+    motion = ((1 - x.f**2 - x.g**2) / x.p) ** 1.5
+    apse, node = j2_turning(motion, x.p, x.h**2 + x.k**2, problem.model)
+    return float(1.2 * np.pi / (abs(apse - node) + 1e-30))
 
 
 def with_reach(problem: Problem) -> Problem:

@@ -1,7 +1,7 @@
 """One flight of a problem, and the equations that the methods see."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -63,11 +63,6 @@ def miss_of(problem: Problem, y0: Any, path: Path, changes: Numbers | None = Non
     return Evaluation(miss, None if changes is None else slopes, path)
 
 
-def _for_tangents(taus: Any, problem: Problem) -> Any:
-    """Only a ceiling needs the tangents on the way, and sampling them is another program."""
-    return NO_SAMPLES if problem.model.ceiling_prices is None else taus
-
-
 def shoot(
     problem: Problem,
     unknowns: Any,
@@ -80,15 +75,14 @@ def shoot(
     if changes is None:
         return miss_of(problem, y0, fly(y0, problem.model, control, taus))
     directions = array_module(*changes).hstack([changes.start, changes.model])
-    path = fly_tangents(y0, problem.model, control, _for_tangents(taus, problem), directions)
+    path = fly_tangents(y0, problem.model, control, NO_SAMPLES, directions)
     return miss_of(problem, y0, path, changes)
 
 
 def prepare(problem: Problem) -> None:
     """The flight with tangents is the slowest to compile, so it starts while the plain one does."""
     directions = np.hstack(problem.directions(np.ones(COUNT), LANES)[:2])
-    taus = _for_tangents(UNUSED_SAMPLES, problem)
-    fly_tangents.prepare(problem.start, problem.model, Control(), taus, directions)
+    fly_tangents.prepare(problem.start, problem.model, Control(), NO_SAMPLES, directions)
 
 
 @dataclass
@@ -98,7 +92,6 @@ class Shooting:
     family: Family
     budget: Budget
     focus: float = 1.0
-    taus: Any = field(default_factory=lambda: UNUSED_SAMPLES)
 
     def __post_init__(self) -> None:
         self._last: tuple[float, Problem] | None = None
@@ -124,7 +117,7 @@ class Shooting:
                 ):
                     rows[COUNT] = (new - old) / _PARAMETER_STEP
         control = budgeted_control(problem, budget, tol, slope_tol or 1)
-        miss, slopes, path = shoot(problem, point[:-1], control, changes, self.taus)
+        miss, slopes, path = shoot(problem, point[:-1], control, changes)
         budget.spend(float(path.attempts), slopes is not None, int(path.status))
         if slopes is None:
             return Evaluation(miss, None, path)

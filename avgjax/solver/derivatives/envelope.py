@@ -31,6 +31,7 @@ def result_gradient(
     problem: Problem, asked: Request, departure: Array, final: Array, samples: Array
 ) -> Array:
     """Of the final mass, or for minimum time of the duration, by the posed `numbers()` in a row."""
+    posed_duration = problem.goal.duration
     problem, x = as_solved(problem, asked, departure, final), state_of(final)
     model, goal = lean(problem.model), problem.goal
 
@@ -40,7 +41,6 @@ def result_gradient(
         )
 
     along = jax.tree.map(lambda slopes: SAMPLE_WEIGHTS @ slopes, jax.lax.map(by_model, samples))
-    along.pop("ceiling_prices", None)  # the search adds them to the problem that was posed
     along["table_start"] = x.lam_t  # the same integral, exactly
 
     def fixed(final: Array, goal: object) -> Array:
@@ -54,7 +54,7 @@ def result_gradient(
         size=by_goal.size,
         apse=_without_flags(by_goal.apse),
         node=_without_flags(by_goal.node),
-        duration=by_time * (1 - goal.free_time),
+        duration=by_time * (1 - goal.free_time) * (x.t > posed_duration * (1 - 1e-6)),
         fluence=-model.fluence_price,
     )
     start = jnp.pad(departure[ALL_COSTATES], (0, SIZE - ALL_COSTATES.start))

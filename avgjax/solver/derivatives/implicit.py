@@ -11,7 +11,7 @@ from jax.flatten_util import ravel_pytree
 from avgjax.compile.kernel import Kernel, promoting
 from avgjax.constants import Number
 from avgjax.dynamics.model import SIZE
-from avgjax.flight.integrate import CEILING_COST, FLUENCE, LANES
+from avgjax.flight.integrate import CEILING_COST, FLOOR_COST, FLUENCE, LANES
 from avgjax.problem.parameters import vary
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions.acceptance import request_of
@@ -39,8 +39,9 @@ def _price_direction(problem: Problem, name: str) -> Numbers:
 
 
 def _slopes(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array) -> Ends:
-    priced, ceiled = problem.model.belt is not None, problem.model.ceiling_prices is not None
-    prices = ["fluence_price"] * priced + ["ceiling_prices"] * ceiled
+    altitudes = {"floor_price": FLOOR_COST, "ceiling_price": CEILING_COST}
+    priced = problem.model.belt is not None
+    prices = ["fluence_price"] * priced + list(altitudes)
     # Error control needs each direction to be a change of ordinary size.
     values = jnp.abs(jnp.hstack(problem.numbers()))
     size = jnp.max(jnp.abs(jnp.hstack(inputs)) / jnp.where(values > 1e-30, values, 1.0), axis=1)
@@ -69,10 +70,10 @@ def _slopes(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array) -> E
         binds = problem.model.fluence_price > 0
         price = price.at[COUNT].set(problem.model.fluence_price)
         miss = jnp.vstack([miss, binds * (arrivals[:, FLUENCE] - limits) / problem.goal.fluence])
-    if ceiled:
+    for n, charged in enumerate(altitudes.values(), start=COUNT + priced):
         # Holding the priced sum is enough for the cost's slopes; the costates' are approximate.
-        work = arrivals[:, CEILING_COST]
-        miss = jnp.vstack([miss, work / (abs(work[own - 1]) + 1e-150)])
+        work = arrivals[:, charged].at[n].add(-shots[0].detail.final[charged])
+        miss = jnp.vstack([miss, work / (abs(work[n]) + 1e-150)])
     response = least_squares(miss[:, :own], -miss[:, own:])
     valid = size + 0 * sum(jnp.sum(shot.miss) for shot in shots)  # NaN if a flight stopped
     ends = Ends(rows.start[:total].T, arrivals[:, :SIZE].T, price)
@@ -93,8 +94,6 @@ class Inputs(NamedTuple):
     def slopes(
         self, values: Any, ends: Ends, settings: dict[str, Number], tol: float = _FIRST_TOL
     ) -> Ends:
-        """`settings` have their walls measured from the limits."""
-
         def posed(values: Array) -> tuple[Numbers, Problem]:
             varied = vary(self.transfer, dict(zip(self.names, values, strict=True)))
             problem = with_settings(

@@ -10,19 +10,7 @@ from avgjax.solver.conditions.goal import Pair
 from avgjax.solver.conditions.problem import UNKNOWNS, Problem
 from avgjax.values import array_module
 
-
-def shifted_walls(
-    settings: dict[str, Number], transfer: Transfer, sign: float
-) -> dict[str, Number]:
-    """A wall moves with its limit. −1 measures the walls from the limits, and 1 undoes that."""
-    limits = {
-        "perigee_wall": transfer.min_perigee_alt_km,
-        "apogee_wall": transfer.max_apogee_alt_km,
-    }
-    moved = {
-        name: limit / transfer.body.radius_km for name, limit in limits.items() if limit is not None
-    }
-    return settings | {name: settings[name] + sign * limit for name, limit in moved.items()}
+_NO_E = 1e-7  # a lone perigee or apogee that ends so near a circle was solved as that circle
 
 
 def _opened(pair: Pair, angle_is_free: Number, costate: tuple[Number, Number]) -> Pair:
@@ -35,14 +23,22 @@ def _opened(pair: Pair, angle_is_free: Number, costate: tuple[Number, Number]) -
 
 def as_solved(problem: Problem, asked: Any, departure: Any, final: Any) -> Problem:
     """`asked` has the target's two angles, NaN where free, and the dry mass."""
-    goal, x = problem.goal, state_of(final)
-    return problem.normed(departure[UNKNOWNS]).with_goal(
-        apse=_opened(goal.apse, asked.argp_deg != asked.argp_deg, (x.lam_f, x.lam_g)),
-        node=_opened(goal.node, asked.raan_deg != asked.raan_deg, (x.lam_h, x.lam_k)),
-        # A minimum time that still weighs the fuel is one that empties the tank.
-        final_mass=goal.free_time * problem.model.fuel_weight * asked.dry_mass_kg,
+    x = state_of(final)
+    goal = problem.goal.circular((problem.goal.side != 0) * (x.f**2 + x.g**2 < _NO_E**2) * 1.0)
+    is_early = goal.deadline * (x.t < goal.duration * (1 - 1e-9))
+    return (
+        problem._replace(goal=goal)
+        .normed(departure[UNKNOWNS])
+        .with_goal(
+            # Before a deadline the cost is level in the days, so they can be held as they were found.
+            duration=goal.duration + is_early * (x.t - goal.duration),
+            apse=_opened(goal.apse, asked.argp_deg != asked.argp_deg, (x.lam_f, x.lam_g)),
+            node=_opened(goal.node, asked.raan_deg != asked.raan_deg, (x.lam_h, x.lam_k)),
+            # A minimum time that still weighs the fuel is one that empties the tank.
+            final_mass=goal.free_time * problem.model.fuel_weight * asked.dry_mass_kg,
+        )
     )
 
 
-def with_settings(transfer: Transfer, relative: dict[str, Number], span_days: float) -> Problem:
-    return scales.problem_of(transfer, span_days).with_model(**shifted_walls(relative, transfer, 1))
+def with_settings(transfer: Transfer, settings: dict[str, Number], span_days: float) -> Problem:
+    return scales.problem_of(transfer, span_days).with_model(**settings)

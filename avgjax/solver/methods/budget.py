@@ -25,23 +25,19 @@ class Budget:
     adapts: bool = True  # whether the tolerances also tighten with the gain
     gain: float = 1.0  # the size of the last scaled Jacobian
     spent: float = 0
-    flights: int = 0
+    flights: float = 0
     last_stop: int = 0  # why a trial flight last ended early
 
-    def spend(self, steps: float, has_tangents: bool, stop: int) -> None:
+    def spend(self, steps: float, has_tangents: bool, stop: int, share: float = 1.0) -> None:
+        """`share` is how much of a whole flight these steps were."""
         self.spent += steps * (_TANGENT_COST if has_tangents else 1) + _CALL_COST
-        self.flights += 1
+        self.flights += share
         self.last_stop = stop or self.last_stop
         if self.spent > self.limit:
             raise Exhausted
 
     def within(self, steps: float, work: Callable[..., T], *args: Any, **options: Any) -> T | None:
-        """Give up on `work` after this many steps, so that other strategies get their turn.
-
-        It is not begun if an argument is None, as when the stage before it has failed.
-        """
-        if any(arg is None for arg in args):
-            return None
+        """Give up on `work` after this many steps, so that other ways get their turn."""
         limit, self.limit = self.limit, min(self.limit, self.spent + steps)
         try:
             return work(*args, **options)

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from avgjax.solver.methods.budget import Budget
-from avgjax.solver.search.stages import Solved
+from avgjax.solver.polish.roots import Solved
 from avgjax.solver.unaveraged.spans import ROUGH, cost_of, descent, lengthened, span_of
 
 log = logging.getLogger("avgjax")

@@ -17,13 +17,12 @@ from avgjax.problem.settings import plain_settings, settings_of
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import report
 from avgjax.solver.conditions import acceptance
-from avgjax.solver.conditions.problem import PRIMER, TIMING, UNKNOWNS, Problem
+from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.conditions.shooting import miss_of
 from avgjax.solver.derivatives.solved import as_solved
 from avgjax.solver.methods.budget import Budget, Exhausted
-from avgjax.solver.search.floor import thickened
-from avgjax.solver.search.prices import Pricing
-from avgjax.solver.search.stages import Solved, continue_to, correct, focus_of
+from avgjax.solver.polish.limits import within_limits
+from avgjax.solver.polish.roots import Solved, continue_to
 from avgjax.solver.unaveraged import spans
 from avgjax.solver.unaveraged.arrival import Cheapest, Slot
 
@@ -86,17 +85,6 @@ def _accepted(transfer: Transfer, solved: Solved, others: list[Solved]) -> Outco
     )
 
 
-def _with_a_thick_floor(mean: Problem, averaged: Outcome) -> tuple[Problem, np.ndarray, np.ndarray]:
-    """The perigee swings within each revolution by far more than an averaged wall is thick."""
-    asked = acceptance.request_of(averaged.transfer)
-    changes = thickened(mean.model, asked, 2 * mean.reach / averaged.revolutions)
-    if changes and (start := correct(mean, averaged.departure[UNKNOWNS], Budget(), focus_of(mean))):
-        end = mean.with_model(**changes)
-        if found := continue_to(start, end, Budget()):
-            return found.problem, found.unknowns[:TIMING], found.final
-    return mean, averaged.costates, averaged.final
-
-
 def _exact(
     start: Solved, arrival: Cheapest | Slot, transfer: Transfer, budget: Budget
 ) -> Solved | None:
@@ -107,7 +95,7 @@ def _exact(
         return continue_to(start, end, budget, first_step=2.0, accuracy=accuracy, most_steps=12)
 
     found = arrival.settle(start, budget, accuracy, 1e-3) or start
-    held = Pricing(acceptance.request_of(transfer), budget, repriced).keep_limits(found)
+    held = within_limits(found, acceptance.request_of(transfer), repriced)
     if held is None or held is found or transfer.longitude_deg is None:
         return held
     return arrival.settle(held, budget, accuracy, 0.0)
@@ -117,10 +105,11 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
     """Yields the number of each stage as it begins, and at last the answer."""
     asked, turns = acceptance.request_of(transfer), max(averaged.revolutions, 20)
     mean = report.posed(averaged.transfer).with_model(**averaged.settings)
+    solved = as_solved(mean, asked, averaged.departure, averaged.final).goal
     mean = mean.normed(averaged.costates).with_goal(
-        final_mass=as_solved(mean, asked, averaged.departure, averaged.final).goal.final_mass
+        final_mass=solved.final_mass, duration=solved.duration
     )
-    mean, costates, final = _with_a_thick_floor(mean, averaged)
+    costates, final = averaged.costates, averaged.final
     model = canonical.model(transfer, unaveraged=True, span_days=2 * averaged.days + 10)
     start = transfer.initial_state(costates, days=averaged.days)
     settings = settings_of(mean.model)
@@ -180,7 +169,7 @@ def solve_unaveraged(averaged: Outcome, progress: bool | None) -> Outcome:
             if isinstance(step, Outcome):
                 search = {
                     "strategy": f"{averaged.strategy}, then unaveraged",
-                    "flights": averaged.flights + budget.flights,
+                    "flights": averaged.flights + round(budget.flights),
                 }
                 return replace(step, rms_difference=rms_difference(averaged, step), **search)
             log.debug("unaveraged: %s, after %d flights", _STAGES[stage := step], budget.flights)
@@ -190,5 +179,5 @@ def solve_unaveraged(averaged: Outcome, progress: bool | None) -> Outcome:
         f"the unaveraged solve failed at {_STAGES[stage]}: fly the averaged solution in closed loop"
     )
     return Outcome(
-        averaged.transfer, "not_converged", message, unaveraged=True, flights=budget.flights
+        averaged.transfer, "not_converged", message, unaveraged=True, flights=round(budget.flights)
     )

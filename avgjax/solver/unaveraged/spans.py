@@ -24,7 +24,7 @@ from avgjax.solver.conditions.problem import PRIMER, UNKNOWNS, Problem
 from avgjax.solver.conditions.shooting import Shooting
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import is_usable, newton
-from avgjax.solver.search.stages import Solved, continue_along, correct, focus_of
+from avgjax.solver.polish.roots import Solved, continue_along, correct, focus_of
 from avgjax.solver.unaveraged.short_period import osculating_less_mean
 
 log = logging.getLogger("avgjax")

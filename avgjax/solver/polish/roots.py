@@ -1,22 +1,25 @@
-"""A problem with its root, and the two ways to the next one: Newton, or a continuation."""
+"""A problem with its root, the two ways to the next one, and the check that each answer passes."""
 
+import logging
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from avgjax.dynamics.model import MASS, TIME, Model
-from avgjax.flight.integrate import Path, state_of
+from avgjax.dynamics.model import MASS, TIME
+from avgjax.flight.integrate import UNUSED_SAMPLES, Path, fly, state_of
+from avgjax.flight.stepping import Control
+from avgjax.solver.conditions import acceptance
 from avgjax.solver.conditions.goal import Goal
-from avgjax.solver.conditions.problem import TIMING, Problem
+from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.shooting import Family, Shooting
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.continuation import follow
 from avgjax.solver.methods.newton import EXACT, Root, newton
 
-# The steps allowed to Newton alone, to a continuation, and to multiple shooting.
-SHORT, MEDIUM, LONG = 1.2e4, 4e4, 2e5
-MOST_LOSS = 1e-3  # what holding a limit may add to the constrained optimum's cost
-GUESS = 1e-2  # the accuracy of a root that only starts the next stage
+log = logging.getLogger("avgjax")
+
+_CONFIRMING_TOL = 1e-12
+_MILD_GAIN = 100  # a flight that magnifies its errors by less needs no second flight to confirm it
 
 
 def time_slope(final: np.ndarray, goal: Goal) -> Any:
@@ -30,7 +33,6 @@ def time_slope(final: np.ndarray, goal: Goal) -> Any:
 class Solved(NamedTuple):
     problem: Problem
     root: Root
-    gap: float = 0.0  # by at most this share is its cost over the best that keeps the limits
 
     @property
     def unknowns(self) -> np.ndarray:
@@ -51,7 +53,7 @@ class Solved(NamedTuple):
 
     @property
     def duration(self) -> float:
-        return float(self.unknowns[TIMING])
+        return float(self.final[TIME])
 
     @property
     def propellant(self) -> float:
@@ -71,10 +73,6 @@ class Solved(NamedTuple):
         if self.problem.model.fuel_weight:
             return self.propellant
         return abs(self.time_slope) * float(self.final[TIME])
-
-    def is_like(self, other: "Solved") -> bool:
-        scale = self.problem.scale(self.unknowns)
-        return bool(np.linalg.norm((self.unknowns - other.unknowns) / scale) < 0.01)
 
 
 def focus_of(problem: Problem) -> float:
@@ -101,35 +99,39 @@ def continue_along(
     return None if root is None else Solved(family(1.0).normed(guess), root)
 
 
-def differing(first: Model, last: Model) -> list[str]:
-    return [n for n, value in last.parameters().items() if np.any(value != getattr(first, n))]
-
-
-def between(first: Model, last: Model, s: float, names: list[str] | None = None) -> Model:
-    """Stiffnesses, prices and widths change by factors, so they go by their logarithms."""
-
-    def value(name: str) -> Any:
-        a, b = getattr(first, name), getattr(last, name)
-        logarithmic = name.endswith(("stiffness", "price", "eclipse")) and a * b > 0
-        return a * (b / a) ** s if logarithmic else (1 - s) * a + s * b
-
-    return last.replace(**{name: value(name) for name in names or differing(first, last)})
-
-
 def continue_to(start: Solved, end: Problem, budget: Budget, **options: Any) -> Solved | None:
-    """From one model and duration to another."""
-    first, names = start.problem, differing(start.problem.model, end.model)
+    """From one model to another. The profiles of the prices are the last one's throughout."""
+    first, last = start.problem.model.parameters(), end.model.parameters()
+    names = [name for name in last if np.any(last[name] != first[name])]
 
     def family(s: float) -> Problem:
-        moved = end._replace(model=between(first.model, end.model, s, names))
-        return moved.with_goal(duration=(1 - s) * first.goal.duration + s * end.goal.duration)
+        return end.with_model(**{name: (1 - s) * first[name] + s * last[name] for name in names})
 
-    found = continue_along(family, start.unknowns, budget, **{"focus": focus_of(first), **options})
+    focus = focus_of(start.problem)
+    found = continue_along(family, start.unknowns, budget, **{"focus": focus, **options})
     return None if found is None else found._replace(problem=end.normed(start.unknowns))
 
 
-def polish(start: Solved, budget: Budget) -> Solved | None:
+def exact(start: Solved, budget: Budget) -> Solved | None:
     if start.root.accuracy <= EXACT:
         return start
     options = {"accuracy": EXACT, "slopes": start.root.slopes, "focus": focus_of(start.problem)}
-    return correct(start.problem, start.unknowns, budget, **options)
+    return correct(start.problem, start.unknowns, budget, near=True, **options)
+
+
+def confirm(solved: Solved, asked: acceptance.Request) -> Solved | None:
+    """Hold the flight against the request. The tank is left to the caller.
+
+    Where a flight magnifies its errors, Newton may have fitted them, so it is flown afresh.
+    """
+    problem, root, path = solved.problem, solved.root, solved.path
+    scaled = problem.weights(solved.unknowns)[:, None] * root.slopes[:, :-1]
+    is_mild = np.linalg.norm(scaled * problem.scale(solved.unknowns)) < _MILD_GAIN
+    if len(path.tangents) or not (root.accuracy <= EXACT and is_mild):
+        y0 = problem.departure(solved.unknowns)
+        path = fly(y0, problem.model, Control(_CONFIRMING_TOL), UNUSED_SAMPLES)
+    if acceptance.passes(asked._replace(dry_mass_kg=0.0), path):
+        return solved._replace(root=root._replace(at=root.at._replace(detail=path)))
+    errors = acceptance.target_errors(asked, path.final) | acceptance.limit_errors(asked, path)
+    log.debug("a root fails the acceptance check in %s", acceptance.failed_keys(errors))
+    return None

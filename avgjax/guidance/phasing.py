@@ -5,7 +5,7 @@ import numpy as np
 from avgjax.dynamics.model import LAMBDA_L, LONGITUDE, TIME
 from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.methods.budget import Budget
-from avgjax.solver.search.stages import Solved, continue_along, focus_of
+from avgjax.solver.polish.roots import Solved, continue_along, focus_of
 
 _NEAR = 0.01  # in radians
 

@@ -1,0 +1,1 @@
+"""Descent on the whole path: a merit function that each step lowers, in a blurred model."""

@@ -1,0 +1,131 @@
+"""A path on a mesh of times, with the multipliers that go with it."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from avgjax.dynamics.model import Model
+from avgjax.dynamics.perturbations import j2_turning
+
+# A node is the orbit, the two turns, the logarithm of the duration, and the fluence so far.
+# The orbit is a^(-1/2), which thrust changes about linearly, and the pairs (f, g) and (h, k). Each
+# pair is in a frame that turns with J2, where a spiral whose node goes round is nearly straight.
+SPEED, APSE, NODE, ORBIT = 0, slice(1, 3), slice(3, 5), slice(0, 5)
+TURNS, LOG_DURATION, FLUENCE, NODE_SIZE = slice(5, 7), 7, 8, 9
+SUMS = [5, 6, FLUENCE]  # these are no unknowns, but sums along the path
+BATCH = 16  # intervals in one call of the kernel; a mesh has a multiple of this
+
+_TIME_SHARE = 0.5  # of the nodes that are even in time; the rest go where the orbit changes
+_SUN_RAD_S = 2e-7
+
+
+class Stage(NamedTuple):
+    """What is held fixed while the path descends, and is updated in between."""
+
+    masses: Any  # at the middle of each interval
+    mass_costates: Any
+    anchors: Any  # the costates of the last update, away from which a spare engine runs
+    metric: Any  # of the spare engine; if it followed the path, the descent would exploit it
+    altitude_prices: Any  # at the end of each interval: the floor's and the ceiling's
+    arrival_prices: Any
+    delta_v: float  # the scale of the merit function
+    give: float  # how far the constraints yield, as a share of `delta_v` for a unit of price
+    smoothing: float
+    shadow_blur: float
+
+
+class MeshPath(NamedTuple):
+    name: str  # of the first path that it came from
+    taus: np.ndarray  # each node's share of the duration
+    nodes: np.ndarray
+    costates: np.ndarray  # of the orbit, at the middle of each interval, in Δv
+    phases: np.ndarray  # the misses of the target's two angles, not wrapped
+    stage: Stage
+
+    @property
+    def duration(self) -> float:
+        return float(np.exp(self.nodes[0, LOG_DURATION]))
+
+    def with_stage(self, **changes: Any) -> Self:
+        return self._replace(stage=self.stage._replace(**changes))
+
+
+def middles(values: np.ndarray) -> np.ndarray:
+    return (values[1:] + values[:-1]) / 2
+
+
+def squares(pairs: np.ndarray) -> np.ndarray:
+    return pairs[..., 0] ** 2 + pairs[..., 1] ** 2
+
+
+def thrust_metric(orbits: np.ndarray) -> np.ndarray:
+    """About the mean square of each element's change for a unit of Δv."""
+    p = (1 - squares(orbits[:, APSE])) / orbits[:, SPEED] ** 2
+    plane = (1 + squares(orbits[:, NODE])) ** 2 / 8 / (p * orbits[:, SPEED] ** 4)
+    return np.column_stack([np.ones_like(p), 2.5 * p, 2.5 * p, plane, plane])
+
+
+def lengths(nodes: np.ndarray) -> np.ndarray:
+    """About the Δv of each interval's change."""
+    changes = np.diff(nodes[:, ORBIT], axis=0)
+    return np.sqrt(np.sum(changes**2 / thrust_metric(middles(nodes)), axis=1))
+
+
+def with_turns(taus: np.ndarray, nodes: np.ndarray, model: Model) -> np.ndarray:
+    """The nodes, with the turns that J2 gives along them."""
+    mid = middles(nodes)
+    roundness, tilt = 1 - squares(mid[:, APSE]), squares(mid[:, NODE])
+    rates = j2_turning(mid[:, SPEED] ** 3, roundness / mid[:, SPEED] ** 2, tilt, model)
+    steps = np.column_stack(rates) * (np.diff(taus) * np.exp(mid[:, LOG_DURATION]))[:, None]
+    nodes = nodes.copy()
+    nodes[1:, TURNS] = np.cumsum(steps, axis=0)
+    return nodes
+
+
+def turning(path: MeshPath, model: Model) -> np.ndarray:
+    """By what angle each interval's geometry changes: the orbit's against itself and the Sun."""
+    apse, node = np.diff(path.nodes[:, TURNS], axis=0).T
+    mid = middles(path.nodes)
+    eccentric, inclined = (np.minimum(10 * np.sqrt(squares(mid[:, at])), 1) for at in (APSE, NODE))
+    angle = 2 * abs(apse - node) * eccentric * inclined
+    if model.shadow_thrust < 1:
+        sun = model.pole * _SUN_RAD_S * model.units[1] * path.duration * np.diff(path.taus)
+        against_the_sun = np.maximum(abs(node - sun) * inclined, abs(apse - sun) * eccentric)
+        angle = np.maximum(angle, against_the_sun + 2 * abs(sun))
+    return angle
+
+
+def interpolated(at: np.ndarray, taus: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Linear between the rows, and beyond the two ends."""
+    before = np.clip(np.searchsorted(taus, at) - 1, 0, len(taus) - 2)
+    share = ((at - taus[before]) / np.diff(taus)[before]).reshape(-1, *[1] * (rows.ndim - 1))
+    return rows[before] + share * (rows[before + 1] - rows[before])
+
+
+def paid_between(edges: np.ndarray, taus: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """The prices of the nodes after the first, each spread about its node, summed in new cells."""
+    totals = np.vstack([np.zeros(prices.shape[1]), np.cumsum(prices, axis=0)])
+    cells = np.append(middles(taus), 1.0)
+    return np.diff([np.interp(edges, cells, column) for column in totals.T]).T
+
+
+def remeshed(path: MeshPath, model: Model, count: int) -> MeshPath:
+    """The same path on this many intervals, which are short where much changes."""
+    widths, moved, turned = np.diff(path.taus), lengths(path.nodes), turning(path, model)
+    work = moved / (moved.sum() + 1e-300) + turned / max(turned.sum(), 2 * np.pi)
+    shares = _TIME_SHARE * widths + (1 - _TIME_SHARE) * work
+    places = np.append(0, np.cumsum(shares)) / shares.sum()
+    taus = np.interp(np.linspace(0, 1, count + 1), places, path.taus)
+
+    def carried(rows: np.ndarray) -> np.ndarray:
+        old = middles(path.taus)
+        return interpolated(np.clip(middles(taus), old[0], old[-1]), old, rows)
+
+    stage = path.stage
+    lagged = ("masses", "mass_costates", "anchors", "metric")
+    prices = paid_between(np.append(middles(taus), 1.0), path.taus, stage.altitude_prices)
+    return path._replace(
+        taus=taus,
+        nodes=with_turns(taus, interpolated(taus, path.taus, path.nodes), model),
+        costates=carried(path.costates),
+    ).with_stage(**{name: carried(getattr(stage, name)) for name in lagged}, altitude_prices=prices)

@@ -1,0 +1,60 @@
+"""Requests whose days are to be found: a deadline, and the least time on a tank that is too small.
+
+Each is a search along the least propellant as a function of the days, whose slope is known.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from avgjax.solver.optimum import Optimum
+
+LeastFuel = Callable[[float], Optimum]  # for a duration
+
+_LEVEL = 1e-4  # a cost that is within this share of the least counts as the cheapest
+_SOON_ENOUGH = 1.02  # the soonest time is found to within this factor
+_FIRST_STRETCH, _LONGEST_STRETCH = 1.05, 2.0
+_NEAR_THE_TANK = 2e-3
+_MOST_TRIES = 12
+
+
+def _cost(found: Optimum) -> float:
+    return np.inf if found.solved is None else found.solved.propellant
+
+
+def pays_to_wait(found: Optimum) -> bool:
+    solved = found.solved
+    return solved is None or solved.time_slope * solved.duration < -_LEVEL * solved.propellant
+
+
+def soonest_of_the_cheapest(
+    least_fuel: LeastFuel, shortest: float, last: Optimum, deadline: float
+) -> Optimum:
+    """By halving the time between a flight that is too hurried and one that gains nothing more."""
+    tried, low, high = {deadline: last}, shortest, deadline
+    while high > _SOON_ENOUGH * low:
+        middle = float(np.sqrt(low * high))
+        least = min(map(_cost, tried.values()))
+        found = tried[middle] = least_fuel(middle)
+        is_level = abs(_cost(found) / least - 1) < _LEVEL
+        low, high = (middle, high) if pays_to_wait(found) and not is_level else (low, middle)
+    least = min(map(_cost, tried.values()))
+    return next(tried[days] for days in sorted(tried) if _cost(tried[days]) <= least * (1 + _LEVEL))
+
+
+def emptying(least_fuel: LeastFuel, tank: float, shortest: float, longest: float) -> Optimum:
+    """The flight that spends about this much, by Newton's rule; or else the one that spends least."""
+    best, duration = Optimum(None), _FIRST_STRETCH * shortest
+    for _ in range(_MOST_TRIES):
+        found = least_fuel(duration)
+        best = min(found, best, key=lambda found: abs(_cost(found) - tank))
+        if abs(_cost(best) / tank - 1) < _NEAR_THE_TANK or duration >= longest:
+            break
+        step = np.inf
+        if (solved := found.solved) is not None:
+            if not pays_to_wait(found) and solved.propellant > tank:
+                break
+            step = (tank - solved.propellant) / min(solved.time_slope, -1e-300)
+        most = min(_LONGEST_STRETCH * duration, longest)
+        duration = float(np.clip(duration + step, (shortest + duration) / 2, most))
+    return best

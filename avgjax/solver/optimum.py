@@ -1,0 +1,111 @@
+"""The method, for one problem: a few first paths, descend, polish, accept.
+
+1. Each first path descends on a coarse mesh, to a minimum of its own.
+2. The cheapest goes on descending on a finer mesh.
+3. Shooting polishes that to the exact extremal, which must pass the acceptance check.
+4. If it fails, the mesh is made finer still. If the path costs no less than the next, that is tried.
+"""
+
+import logging
+from typing import NamedTuple
+
+import numpy as np
+
+from avgjax.solver.conditions.acceptance import Request
+from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.descent import mesh
+from avgjax.solver.descent.descending import Descended, descend
+from avgjax.solver.descent.first_paths import first_paths
+from avgjax.solver.descent.merit import Merit
+from avgjax.solver.descent.mesh import BATCH, MeshPath
+from avgjax.solver.methods.budget import Budget
+from avgjax.solver.polish.polishing import polished
+from avgjax.solver.polish.roots import Solved
+
+log = logging.getLogger("avgjax")
+
+_COARSE_TURN = 0.8  # radians by which the geometry may change within an interval of the first mesh
+_MOST_COARSE_INTERVALS, _MOST_INTERVALS = 128, 512
+_COARSE_ACCURACY, _FINE_ACCURACY = 3e-3, 3e-4
+_MOST_STEPS = 150  # of one descent
+_REFINEMENTS = (2, 4)  # the meshes that are polished from, against the coarse one
+_NEARLY_SETTLED = 0.03  # an error that the blur alone may cause, when time is barely enough
+_HOPELESS = 1.1  # a path whose merit is this many times the best one's is dropped
+_SAME_COST = 1e-3  # paths that are as near as this are one minimum
+_COARSE_ERROR = 0.01  # of a coarse path's cost, against another's
+_MOST_FINISHED = 3
+_POLISH_STEPS = 2.5e5
+
+
+class Optimum(NamedTuple):
+    solved: Solved | None  # with the flight that confirmed it; None if there is no answer
+    first_path: str = ""
+    other_costs: tuple[float, ...] = ()
+    nearest: Descended | None = None  # the best path, which may tell why there is no answer
+
+
+def _batches(count: float) -> int:
+    return BATCH * int(np.ceil(count / BATCH))
+
+
+def _on_a_coarse_mesh(path: MeshPath, problem: Problem) -> MeshPath:
+    count = mesh.turning(path, problem.model).sum() / _COARSE_TURN
+    return mesh.remeshed(path, problem.model, _batches(np.clip(count, 1, _MOST_COARSE_INTERVALS)))
+
+
+def minima(problem: Problem, paths: list[MeshPath], merit: Merit) -> list[Descended]:
+    """Where these paths descend to, with the cheapest first and those that did not settle last."""
+    found, bound = [], np.inf
+    for path in paths:
+        end = descend(_on_a_coarse_mesh(path, problem), merit, _COARSE_ACCURACY, _MOST_STEPS, bound)
+        if end is None:
+            continue
+        log.debug("the path '%s' costs %.6g, with an error of %.1e", path.name, end.cost, end.error)
+        if end.is_settled:
+            bound = min(bound, _HOPELESS * end.at.merit)
+        if all(
+            abs(end.cost / other.cost - 1) > _SAME_COST or not other.is_settled for other in found
+        ):
+            found.append(end)
+    return sorted(found, key=lambda end: (max(end.error, _NEARLY_SETTLED), end.cost))
+
+
+def _finished(
+    coarse: Descended, problem: Problem, asked: Request, merit: Merit, budget: Budget
+) -> Solved | None:
+    found, count = coarse, len(_on_a_coarse_mesh(coarse.path, problem).costates)
+    for factor in _REFINEMENTS:
+        path = mesh.remeshed(found.path, problem.model, min(factor * count, _MOST_INTERVALS))
+        found = descend(path, merit, _FINE_ACCURACY, _MOST_STEPS)
+        if found is None or found.error > _NEARLY_SETTLED:
+            return None
+        log.debug("on %d intervals it costs %.6g", len(path.costates), found.cost)
+        if solved := budget.within(_POLISH_STEPS, polished, found, problem, asked, budget):
+            return solved
+    return None
+
+
+def optimum(
+    problem: Problem, asked: Request, budget: Budget, paths: list[MeshPath] | None = None
+) -> Optimum:
+    """`paths` take the place of the usual first ones."""
+    paths = paths or first_paths(problem)
+    merit = Merit(problem, paths[0])
+    log.info("descending from %d first paths", len(paths))
+    coarse = minima(problem, paths, merit)
+    costs, best = [end.cost for end in coarse], None
+    for n, end in enumerate(coarse[:_MOST_FINISHED]):
+        if end.error > _NEARLY_SETTLED or (
+            best and end.cost > costs[best[0]] * (1 + _COARSE_ERROR)
+        ):
+            break
+        log.info("polishing the path '%s'", end.path.name)
+        if solved := _finished(end, problem, asked, merit, budget):
+            costs[n] = solved.cost
+            best = best if best and best[1].cost <= solved.cost else (n, solved)
+    if best is None:
+        return Optimum(None, nearest=coarse[0] if coarse else None)
+    n, solved = best
+    others = [cost for cost, end in zip(costs, coarse, strict=True) if end.is_settled]
+    others = [cost for cost in others if abs(cost / solved.cost - 1) > _SAME_COST]
+    return Optimum(solved, coarse[n].path.name, tuple(sorted(others)), coarse[n])

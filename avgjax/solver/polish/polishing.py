@@ -1,0 +1,120 @@
+"""Shoot from the descent's path, sharpen the throttle, hold the limits, and check the result."""
+
+import logging
+
+import numpy as np
+
+from avgjax.solver.conditions import acceptance
+from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.conditions.shooting import sampled
+from avgjax.solver.descent import constraints, mesh
+from avgjax.solver.descent.descending import Descended
+from avgjax.solver.methods.budget import Budget
+from avgjax.solver.methods.newton import EXACT, ROUGH
+from avgjax.solver.polish import hand_over, limits, segments
+from avgjax.solver.polish.roots import Solved, confirm, continue_to, correct, exact, focus_of
+from avgjax.solver.polish.segments import Waypoints
+
+log = logging.getLogger("avgjax")
+
+_FIRST_SMOOTHING = 0.08  # the ramp that is about as soft as the descent's last throttle
+_NARROWING = 5  # of the smoothing, from one root to the next
+_NO_GAIN = 1e-5  # narrowing ends when it saves under this share of the cost
+_LEAST_SMOOTHING = 2e-5
+_SAME_MINIMUM = 1.02  # a root that costs more than this times its start has left for another
+_WIDE_ECLIPSE = 0.4  # radians; shorter ones are left out at first, as their edges are the sharpest
+_ROUGHLY_JOINED, _JOINED = 3e-2, 3e-8
+
+
+class Polish:
+    def __init__(self, found: Descended, problem: Problem, budget: Budget) -> None:
+        self.budget, self.problem = budget, hand_over.priced(found, _at_the_corner(problem, found))
+        self.way = hand_over.waypoints(found, problem)
+        self.is_sensitive = False  # once one shot has failed where segments did not
+
+    def _one_shot(
+        self, problem: Problem, guess: np.ndarray, cost: float, **options
+    ) -> Solved | None:
+        found = correct(problem, guess, self.budget, focus_of(problem), **options)
+        return found if found and found.cost < _SAME_MINIMUM * cost else None
+
+    def _in_segments(self, problem: Problem, way: Waypoints, accuracy: float) -> Solved | None:
+        if (joined := segments.joined(problem, way, self.budget, _JOINED)) is None:
+            return None
+        self.is_sensitive = True
+        options = {"accuracy": accuracy, "near": True}
+        return correct(problem, joined.unknowns(), self.budget, focus_of(problem), **options)
+
+    def first_root(self, cost: float) -> Solved | None:
+        """`cost` is the descent's. Most often one shot goes straight to the exact extremal."""
+        problem, guess = self.problem, self.way.unknowns()
+        options = {"accuracy": EXACT, "most_jacobians": 4, "shortest": 0.3}
+        if found := self._one_shot(problem, guess, cost, **options):
+            return found
+        if not problem.model.always_on:
+            problem = problem.with_model(smoothing=_FIRST_SMOOTHING)
+            if found := self._one_shot(problem, guess, cost, most_jacobians=5, shortest=0.1):
+                return found
+        way: Waypoints | None = self.way
+        if problem.model.shadow_thrust < 1:
+            wide = problem.with_model(short_eclipse=_WIDE_ECLIPSE)
+            way = segments.joined(wide, self.way, self.budget, _ROUGHLY_JOINED)
+        return None if way is None else self._in_segments(problem, way, ROUGH)
+
+    def moved(self, start: Solved, end: Problem) -> Solved | None:
+        """The root of a nearby problem, as accurate as this one."""
+        options = {"accuracy": start.accuracy, "first_step": 2.0, "most_steps": 3}
+        if not self.is_sensitive and (found := continue_to(start, end, self.budget, **options)):
+            return found
+        states = sampled(start.problem, start.unknowns, self.way.taus, 1e-10)
+        way = Waypoints(self.way.taus, states[:, segments.ACTIVE], start.duration)
+        return self._in_segments(end, way, start.accuracy)
+
+    def _bang_bang(self, start: Solved) -> Solved | None:
+        sharp = start.problem.with_model(smoothing=0.0)
+        if self.is_sensitive:
+            found = self.moved(start, sharp)
+        else:
+            options = {"accuracy": EXACT, "most_jacobians": 4, "shortest": 0.3}
+            found = correct(sharp, start.unknowns, self.budget, focus_of(start.problem), **options)
+        return found if found and found.cost < start.cost * (1 + 10 * _NO_GAIN) else None
+
+    def sharpened(self, start: Solved) -> list[Solved]:
+        """Roots with less and less smoothing. On a singular arc the last still has some."""
+        roots = [start]
+        while (smoothing := roots[-1].problem.model.smoothing) > _LEAST_SMOOTHING:
+            last = roots[-1]
+            log.debug("at a smoothing of %.1e the cost is %.8g", smoothing, last.cost)
+            if found := self._bang_bang(last):
+                return [*roots, found]
+            narrower = self.moved(last, last.problem.with_model(smoothing=smoothing / _NARROWING))
+            if narrower is None:
+                break
+            roots.append(narrower)
+            if abs(narrower.cost / last.cost - 1) < _NO_GAIN * _NARROWING:
+                break
+        return roots
+
+
+def _at_the_corner(problem: Problem, found: Descended) -> Problem:
+    """A lone perigee or apogee is often best reached on a circle, where its slope jumps."""
+    e = np.sqrt(mesh.squares(found.path.nodes[-1, mesh.APSE]))
+    is_corner = problem.goal.side and e < 3 * constraints.rounding(found.path)
+    return problem._replace(goal=problem.goal.circular(float(bool(is_corner))))
+
+
+def polished(
+    found: Descended, problem: Problem, asked: acceptance.Request, budget: Budget
+) -> Solved | None:
+    """The sharpest extremal near the path that passes the acceptance check."""
+    polish = Polish(found, problem, budget)
+    if (first := polish.first_root(found.cost)) is None:
+        return None
+    for root in reversed(polish.sharpened(first)):
+        if (root := exact(root, budget)) is None:
+            continue
+        if (root := limits.within_limits(root, asked, polish.moved)) is None:
+            continue
+        if accepted := confirm(root, asked):
+            return accepted
+    return None

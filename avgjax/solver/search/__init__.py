@@ -1,1 +1,0 @@
-"""The way from no guess at all to an accepted optimum."""
