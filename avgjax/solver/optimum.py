@@ -3,7 +3,7 @@
 1. Each first path descends on a coarse mesh, to a minimum of its own.
 2. The cheapest goes on descending on a finer mesh.
 3. Shooting polishes that to the exact extremal, which must pass the acceptance check.
-4. If it fails, the mesh is made finer still. If the path costs no less than the next, that is tried.
+4. If that fails, the mesh is made finer still. A runner-up that may cost as little is finished too.
 """
 
 import logging
@@ -27,10 +27,8 @@ log = logging.getLogger("avgjax")
 _COARSE_TURN = 0.8  # radians by which the geometry may change within an interval of the first mesh
 _MOST_COARSE_INTERVALS, _MOST_INTERVALS = 128, 512
 _COARSE_ACCURACY, _FINE_ACCURACY = 3e-3, 3e-4
-_MOST_STEPS = 150  # of one descent
 _REFINEMENTS = (2, 4)  # the meshes that are polished from, against the coarse one
 _NEARLY_SETTLED = 0.03  # an error that the blur alone may cause, when time is barely enough
-_HOPELESS = 1.1  # a path whose merit is this many times the best one's is dropped
 _SAME_COST = 1e-3  # paths that are as near as this are one minimum
 _COARSE_ERROR = 0.01  # of a coarse path's cost, against another's
 _MOST_FINISHED = 3
@@ -55,14 +53,12 @@ def _on_a_coarse_mesh(path: MeshPath, problem: Problem) -> MeshPath:
 
 def minima(problem: Problem, paths: list[MeshPath], merit: Merit) -> list[Descended]:
     """Where these paths descend to, with the cheapest first and those that did not settle last."""
-    found, bound = [], np.inf
+    found: list[Descended] = []
     for path in paths:
-        end = descend(_on_a_coarse_mesh(path, problem), merit, _COARSE_ACCURACY, _MOST_STEPS, bound)
+        end = descend(_on_a_coarse_mesh(path, problem), merit, _COARSE_ACCURACY, found)
         if end is None:
             continue
         log.debug("the path '%s' costs %.6g, with an error of %.1e", path.name, end.cost, end.error)
-        if end.is_settled:
-            bound = min(bound, _HOPELESS * end.at.merit)
         if all(
             abs(end.cost / other.cost - 1) > _SAME_COST or not other.is_settled for other in found
         ):
@@ -76,11 +72,11 @@ def _finished(
     found, count = coarse, len(_on_a_coarse_mesh(coarse.path, problem).costates)
     for factor in _REFINEMENTS:
         path = mesh.remeshed(found.path, problem.model, min(factor * count, _MOST_INTERVALS))
-        found = descend(path, merit, _FINE_ACCURACY, _MOST_STEPS)
+        found = descend(path, merit, _FINE_ACCURACY)
         if found is None or found.error > _NEARLY_SETTLED:
             return None
         log.debug("on %d intervals it costs %.6g", len(path.costates), found.cost)
-        if solved := budget.within(_POLISH_STEPS, polished, found, problem, asked, budget):
+        if solved := budget.within(_POLISH_STEPS, polished, found, merit, asked, budget):
             return solved
     return None
 

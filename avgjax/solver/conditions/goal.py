@@ -87,9 +87,9 @@ def _angles(final: Array, goal: Goal) -> tuple[Array, Array]:
 def _pair_place(aim: Pair, vector: Array, angle: Array) -> Array:
     """The misses along and across the aim. With the length free, the first is the length itself."""
     at, length = _turn(vector, angle), _length(vector)
-    cartesian = jnp.stack([at[0] - aim.length, at[1]])
+    cartesian = jnp.stack([at[0] - aim.fix_length * aim.length, at[1]])
     polar = jnp.stack([length - aim.length, aim.length * _angle(at)])
-    return jnp.where((aim.polar == 1) | (aim.fix_angle == 0), polar, cartesian)
+    return jnp.where((aim.polar * aim.fix_length == 1) | (aim.fix_angle == 0), polar, cartesian)
 
 
 def _inverse_size(x: State, goal: Goal, apse_angle: Array, rounded_e: Number) -> Array:

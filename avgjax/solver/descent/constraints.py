@@ -101,7 +101,7 @@ class Arrival:
         rows.slopes[:5, :FLUENCE] = self.weights[:, None] * found.slopes
         rows.curvatures[:5, :FLUENCE, :FLUENCE] = self.weights[:, None, None] * found.curvatures
         if goal.fluence:
-            rows.values[FLUENCE_ROW] = delta_v * (node[FLUENCE] / goal.fluence - 1)
+            rows.values[FLUENCE_ROW] = delta_v * ((node[FLUENCE] + path.stage.fluence_margin) / goal.fluence - 1)
             rows.slopes[FLUENCE_ROW, FLUENCE] = delta_v / goal.fluence
         if goal.free_time:
             rows.values[EPHEMERIS_ROW] = delta_v * (node[LOG_DURATION] - np.log(self.last_time))
@@ -113,28 +113,34 @@ class Arrival:
         return penalty(rows, path.stage.arrival_prices, give, self.is_equality)
 
 
+def _smooth_eccentricity(pair: np.ndarray, corner: float) -> tuple[np.ndarray, ...]:
+    """e² / √(e² + corner²), which is exact on a circle and far from one; and its derivatives."""
+    square = squares(pair)
+    rounded = square + corner**2
+    first, second = (rounded + corner**2) / rounded**1.5, -(rounded + 3 * corner**2) / rounded**2.5
+    curvatures = np.einsum("n,ni,nj->nij", second, pair, pair) + first[:, None, None] * np.eye(2)
+    return square / np.sqrt(rounded), first[:, None] * pair, curvatures
+
+
 def altitude_rows(path: MeshPath, problem: Problem) -> Rows:
     """The floor and the ceiling at each node after the first, by its size and its (f, g).
 
     Each row is r^(-1/2) = a^(-1/2) (1 ∓ e)^(-1/2) against the limit's, which makes it a speed.
     """
     speed, pair = path.nodes[1:, SPEED, None], path.nodes[1:, APSE]
-    rounded = np.sqrt(squares(pair) + rounding(path) ** 2)[:, None]
-    toward, sides = pair / rounded, np.array([1.0, -1.0])
-    factor = (1 - sides * (rounded - rounding(path))) ** -0.5
-    limits = np.array([problem.model.floor, problem.model.ceiling]) ** -0.5
+    e, e_slopes, e_curvatures = _smooth_eccentricity(pair, rounding(path) / 10)
+    sides, limits = np.array([1.0, -1.0]), np.array([problem.model.floor, problem.model.ceiling])
+    factor = (1 - sides * e[:, None]) ** -0.5
     by_e, by_e_twice = factor**3 / 2, sides * 0.75 * factor**5
 
     slopes, curvatures = np.zeros((len(pair), 2, 3)), np.zeros((len(pair), 2, 3, 3))
-    slopes[..., SPEED] = sides * factor
-    slopes[..., APSE] = (speed * by_e)[..., None] * toward[:, None]
-    curvatures[..., SPEED, APSE] = curvatures[..., APSE, SPEED] = by_e[..., None] * toward[:, None]
-    along = (toward[:, :, None] * toward[:, None])[:, None]
-    across = (np.eye(2) - along) / rounded[..., None, None]
-    curvatures[..., APSE, APSE] = speed[..., None, None] * (
-        by_e_twice[..., None, None] * along + by_e[..., None, None] * across
-    )
-    values = sides * (speed * factor - limits)
+    mixed = by_e[..., None] * e_slopes[:, None]
+    slopes[..., SPEED], slopes[..., APSE] = sides * factor, speed[..., None] * mixed
+    curvatures[..., SPEED, APSE] = curvatures[..., APSE, SPEED] = mixed
+    curvatures[..., APSE, APSE] = np.einsum(
+        "nl,ni,nj->nlij", speed * by_e_twice, e_slopes, e_slopes
+    ) + np.einsum("nl,nij->nlij", speed * by_e, e_curvatures)
+    values = sides * (speed * factor - limits**-0.5) + path.stage.altitude_margins
     if problem.goal.fix_size and problem.goal.apse.fix_length:  # arrival holds the last node
         values[-1] = -1.0
     return Rows(values, slopes, curvatures)

@@ -6,6 +6,7 @@ constraints hold, and the blur is down to its last value.
 """
 
 import logging
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,9 @@ _SLOW_PROGRESS = 0.3  # the share of the error left by an update, over which the
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.1, 1e-3, 1e6
 _FAIR_GAIN, _GOOD_GAIN = 0.05, 0.6  # of what was promised
 _SMALLEST_GAIN = 1e-6  # of the Δv
-_MOST_STEPS_IN_A_STAGE = 25
+_MOST_STEPS, _MOST_STEPS_IN_A_STAGE = 150, 25
+_SAME_MINIMUM = 0.06  # a path that comes within this share of the Δv of another will join it
+_HOPELESS_MERIT = 1.1  # times another's; later stages only raise it
 _HOPELESS_PRIMER = 300  # costates grow without bound where no flight can follow the path
 
 
@@ -114,11 +117,11 @@ def _sharpened(path: MeshPath, error: float, last_error: float) -> MeshPath:
 
 
 def descend(
-    path: MeshPath, merit: Merit, accuracy: float, most_steps: int, bound: float = np.inf
+    path: MeshPath, merit: Merit, accuracy: float, known: Sequence[Descended] = ()
 ) -> Descended | None:
-    """Until the error is under `accuracy`. A path whose merit settles over `bound` is dropped."""
+    """Until the error is under `accuracy`. None if it is bound for a `known` minimum, or a dearer."""
     at, damping, error, in_stage = merit(path), _FIRST_DAMPING, 1.0, 0
-    for _ in range(most_steps):
+    for _ in range(_MOST_STEPS):
         if at is None:
             return None
         at, hoped, damping = _step(at, merit, damping)
@@ -141,8 +144,10 @@ def descend(
         )
         if error < accuracy and stage.smoothing == LAST_SMOOTHING and hoped <= enough:
             return Descended(at, error, True, _cost(at, merit))
-        if at.merit > bound:
-            return None
+        for other in known:
+            is_same = mesh.distance(at.path, other.path) < _SAME_MINIMUM
+            if other.is_settled and (is_same or at.merit > _HOPELESS_MERIT * other.at.merit):
+                return None
         if np.median(_primer_sizes(at.path, at.path.costates)) > _HOPELESS_PRIMER:
             break
         at, in_stage = merit(_sharpened(_updated(at, merit), error, last_error)), 0

@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from avgjax.astro.elements import nearest
 from avgjax.dynamics.model import MASS
 from avgjax.flight.integrate import state_of
 from avgjax.solver.conditions.goal import Pair
@@ -17,7 +18,8 @@ _TAUS = np.linspace(0, 1, BATCH + 1)
 _NO_LENGTH = 1e-4  # a pair so short has no direction of its own
 _LEAST_DELTA_V = 1e-4
 _SPARE_TIME = 1.3  # a first minimum-time path takes this much longer than its burns
-_FAR_TURN = 1.5  # radians, past which the geometry may favour one part of the flight or another
+_NO_TURN = 0.1  # radians, under which the drift is of no use
+_FAR_TURN = 3.0  # radians, past which the geometry may favour one part of the flight or another
 _LARGE_CHANGE = 0.25  # of the orbital speed, past which an ellipse on the way may pay
 _DETOUR_E = 0.4
 
@@ -52,9 +54,10 @@ def _path_through(name: str, orbits: np.ndarray, problem: Problem) -> MeshPath:
     nodes = np.pad(orbits, ((0, 0), (0, mesh.NODE_SIZE - ORBIT.stop)))
     delta_v = max(mesh.lengths(nodes).sum(), 0.02 * min(problem.reach, 0.2), _LEAST_DELTA_V)
     masses = problem.start[MASS] * np.exp(-delta_v / model.exhaust_speed * mesh.middles(_TAUS))
-    thrust = model.thrust * (1.0 if model.burn_cap is None else model.burn_cap)
-    burn_time = _SPARE_TIME * delta_v * masses.mean() / thrust
-    duration = min(burn_time, model.covered[1]) if problem.goal.free_time else problem.goal.duration
+    duration = problem.goal.duration
+    if problem.goal.free_time:
+        thrust = model.thrust * (1.0 if model.burn_cap is None else model.burn_cap)
+        duration = min(_SPARE_TIME * delta_v * masses.mean() / thrust, model.covered[1])
     nodes[:, mesh.LOG_DURATION] = np.log(duration)
     stage = Stage(
         masses=masses,
@@ -62,6 +65,8 @@ def _path_through(name: str, orbits: np.ndarray, problem: Problem) -> MeshPath:
         anchors=np.zeros((count, ORBIT.stop)),
         metric=mesh.thrust_metric(mesh.middles(nodes)),
         altitude_prices=np.zeros((count, 2)),
+        altitude_margins=np.zeros((count, 2)),
+        fluence_margin=0.0,
         arrival_prices=np.zeros(ARRIVAL_ROWS),
         delta_v=delta_v,
         give=descending.FIRST_GIVE,
@@ -73,23 +78,62 @@ def _path_through(name: str, orbits: np.ndarray, problem: Problem) -> MeshPath:
     return path._replace(phases=Arrival(problem, 1.0).rows(path)[1])
 
 
-def _other_windings(straight: MeshPath, problem: Problem) -> Iterator[MeshPath]:
-    """A fixed angle can also be reached a whole turn sooner or later."""
-    is_fixed = Arrival(problem, 1.0).arcs > 0
-    turns, phases = abs(straight.nodes[-1, TURNS]), straight.phases
-    choices = []
-    for fixed, turn, phase in zip(is_fixed, turns, phases, strict=True):
-        drifts = problem.goal.free_time and turn > 0.01
-        others = (
-            [1, -1]
-            if turn > 2 * np.pi
-            else [-np.sign(phase)] * bool(turn + abs(phase) > 2 or drifts)
-        )
-        choices.append([0, *others] if fixed else [0])
-    for windings in list(product(*choices))[1:]:
-        yield straight._replace(
-            name="other way round", phases=phases + 2 * np.pi * np.array(windings)
-        )
+def _angle_misses(path: MeshPath, problem: Problem) -> np.ndarray:
+    """By what the apse and the node are past their aims, where those are fixed."""
+    goal, node = problem.goal, path.nodes[-1]
+    pairs = (goal.apse, goal.node)
+    reached = np.angle([complex(*node[APSE]), complex(*node[NODE])]) + node[TURNS]
+    aims = np.array([pair.angle + pair.rate * path.duration for pair in pairs])
+    is_fixed = np.array([pair.fix_angle and (pair.length or not pair.fix_length) for pair in pairs])
+    aims[0] += goal.from_node * reached[1]
+    return nearest(reached - aims, 2 * np.pi) * (is_fixed != 0)
+
+
+def _turned_by_thrust(straight: MeshPath, problem: Problem) -> Iterator[MeshPath]:
+    """The engine can turn a pair about the origin, or shrink it toward the origin and regrow it."""
+    misses = _angle_misses(straight, problem)
+    turns = {"turned by thrust": misses}
+    if problem.goal.from_node:  # the perigee counts from a free node, which may turn in its place
+        turns["by turning the node"] = np.array([0.0, -misses[0]])
+    for name, angles in turns.items():
+        orbits = straight.nodes[:, ORBIT].copy()
+        for pair, angle in zip((APSE, NODE), angles, strict=True):
+            first, last = complex(*orbits[0, pair]), complex(*orbits[-1, pair])
+            line = first + _TAUS * (last * np.exp(-1j * angle) - first)
+            orbits[:, pair] = np.column_stack([line.real, line.imag])
+        yield _path_through(name, orbits, problem)
+
+
+def _turned_by_j2(straight: MeshPath, problem: Problem) -> Iterator[MeshPath]:
+    """A fixed angle can be reached by the drift: this time round, or a turn sooner or later."""
+    is_fixed, choices = Arrival(problem, 1.0).arcs > 0, []
+    for fixed, turn, phase in zip(
+        is_fixed, straight.nodes[-1, TURNS], straight.phases, strict=True
+    ):
+        others = []
+        if fixed and abs(turn) > 2 * np.pi:
+            others = [1, -1]
+        elif fixed and turn and (problem.goal.free_time or abs(turn) + abs(phase) > 2):
+            others = [-np.sign(phase)]
+        choices.append([0, *others])
+    for windings in product(*choices):
+        name = "other way round" if any(windings) else straight.name
+        yield straight._replace(name=name, phases=straight.phases + 2 * np.pi * np.array(windings))
+
+
+def _to_the_angles(straight: MeshPath, problem: Problem) -> list[MeshPath]:
+    if not _angle_misses(straight, problem).any():
+        return [straight]
+    model, mass = problem.model, problem.start[MASS]
+    by_thrust = list(_turned_by_thrust(straight, problem))
+    longest = max(straight.duration, by_thrust[0].duration)
+    turn = np.max(abs(straight.nodes[-1, TURNS])) * longest / straight.duration
+    if turn < _NO_TURN:
+        return by_thrust
+    # Thrust is no rival to a drift that turns the orbit many times as far.
+    most = model.thrust / mass * straight.duration
+    by_thrust = [path for path in by_thrust if turn < 2 * np.pi or path.stage.delta_v < most]
+    return [*by_thrust, *_turned_by_j2(straight, problem)]
 
 
 def first_paths(problem: Problem) -> list[MeshPath]:
@@ -99,7 +143,7 @@ def first_paths(problem: Problem) -> list[MeshPath]:
         return first + np.outer(progress, last - first)
 
     straight = _path_through("straight line", line(_TAUS), problem)
-    paths = [straight, *_other_windings(straight, problem)]
+    paths = _to_the_angles(straight, problem)
     is_large = straight.stage.delta_v > _LARGE_CHANGE * min(first[SPEED], last[SPEED])
     if is_large and max(mesh.squares(np.array([first[APSE], last[APSE]]))) < _DETOUR_E**2:
         ellipse, direction = line(_TAUS), np.angle(complex(*first[NODE]))

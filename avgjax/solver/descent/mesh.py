@@ -27,6 +27,8 @@ class Stage(NamedTuple):
     anchors: Any  # the costates of the last update, away from which a spare engine runs
     metric: Any  # of the spare engine; if it followed the path, the descent would exploit it
     altitude_prices: Any  # at the end of each interval: the floor's and the ceiling's
+    altitude_margins: Any  # by which the exact flight was found to lie nearer to those limits
+    fluence_margin: float
     arrival_prices: Any
     delta_v: float  # the scale of the merit function
     give: float  # how far the constraints yield, as a share of `delta_v` for a unit of price
@@ -109,6 +111,14 @@ def paid_between(edges: np.ndarray, taus: np.ndarray, prices: np.ndarray) -> np.
     return np.diff([np.interp(edges, cells, column) for column in totals.T]).T
 
 
+def distance(path: MeshPath, other: MeshPath) -> float:
+    """The most that the two orbits differ at one τ, as a share of the Δv; or the durations."""
+    apart = path.nodes - interpolated(path.taus, other.taus, other.nodes)
+    orbits = np.sqrt(np.sum(apart[:, ORBIT] ** 2 / thrust_metric(path.nodes), axis=1))
+    turns = abs(apart[:, TURNS]).max() / (2 * np.pi)
+    return float(max(orbits.max() / other.stage.delta_v, abs(apart[0, LOG_DURATION]), turns))
+
+
 def remeshed(path: MeshPath, model: Model, count: int) -> MeshPath:
     """The same path on this many intervals, which are short where much changes."""
     widths, moved, turned = np.diff(path.taus), lengths(path.nodes), turning(path, model)
@@ -122,7 +132,7 @@ def remeshed(path: MeshPath, model: Model, count: int) -> MeshPath:
         return interpolated(np.clip(middles(taus), old[0], old[-1]), old, rows)
 
     stage = path.stage
-    lagged = ("masses", "mass_costates", "anchors", "metric")
+    lagged = ("masses", "mass_costates", "anchors", "metric", "altitude_margins")
     prices = paid_between(np.append(middles(taus), 1.0), path.taus, stage.altitude_prices)
     return path._replace(
         taus=taus,

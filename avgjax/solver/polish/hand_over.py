@@ -3,12 +3,16 @@
 import numpy as np
 
 from avgjax.constants import PROFILE_KNOTS
+from avgjax.dynamics.geometry import apogee, perigee
+from avgjax.flight.integrate import FLUENCE, state_of
 from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.conditions.shooting import EVEN_TAUS, sampled
 from avgjax.solver.descent import mesh
-from avgjax.solver.descent.constraints import FLUENCE_ROW
+from avgjax.solver.descent.constraints import FLUENCE_ROW, altitude_rows
 from avgjax.solver.descent.descending import Descended
 from avgjax.solver.descent.intervals import state_at
 from avgjax.solver.descent.merit import unit_kg
+from avgjax.solver.polish.roots import Solved
 from avgjax.solver.polish.segments import ACTIVE, Waypoints
 
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 8, 32
@@ -29,14 +33,14 @@ def waypoints(found: Descended, problem: Problem) -> Waypoints:
     return Waypoints(taus, states.T[:, ACTIVE], path.duration)
 
 
-def priced(found: Descended, problem: Problem) -> Problem:
+def priced(found: Descended, problem: Problem, duration: float) -> Problem:
     """The multipliers at the nodes become prices in time, in the Hamiltonian's units."""
     path, model, unit = found.path, problem.model, unit_kg(problem)
     # The descent's constraints are on r^(-1/2), and the prices are on r.
     paid = unit * found.at.altitudes.prices * np.array([model.floor, model.ceiling]) ** -1.5 / 2
     cells = PROFILE_KNOTS - 3
     edges = np.clip((np.arange(cells + 2) - 0.5) / cells, 0, 1)
-    rates = mesh.paid_between(edges, path.taus, paid) / (np.diff(edges) * path.duration)[:, None]
+    rates = mesh.paid_between(edges, path.taus, paid) / (np.diff(edges) * duration)[:, None]
     floor, ceiling = np.pad(rates, ((1, 1), (0, 0)), "edge").T
     fluence = unit * path.stage.delta_v * found.at.arrival.prices[FLUENCE_ROW]
     return problem.with_model(
@@ -44,6 +48,19 @@ def priced(found: Descended, problem: Problem) -> Problem:
         floor_profile=floor,
         ceiling_price=float(ceiling.any()),
         ceiling_profile=ceiling,
-        profile_times=np.array([0.0, path.duration]),
+        profile_times=np.array([0.0, duration]),
         fluence_price=fluence / problem.goal.fluence if fluence else 0.0,
     )
+
+
+def with_margins(path: mesh.MeshPath, flown: Solved) -> mesh.MeshPath:
+    """The path, told by how much the exact flight lies nearer to each limit."""
+    problem = flown.problem
+    x = state_of(sampled(problem, flown.unknowns, EVEN_TAUS, 1e-8))
+    low, high = (np.asarray(radius(x)) ** -0.5 for radius in (perigee, apogee))
+    excess = np.column_stack([low - problem.model.floor**-0.5, problem.model.ceiling**-0.5 - high])
+    planned = altitude_rows(path, problem).values - path.stage.altitude_margins
+    margins = mesh.interpolated(path.taus[1:], EVEN_TAUS, excess) - planned
+    margins[-1] = np.where(planned[-1] < -0.5, 0.0, margins[-1])
+    fluence = float(flown.final[FLUENCE] - path.nodes[-1, mesh.FLUENCE])
+    return path.with_stage(altitude_margins=margins, fluence_margin=fluence)

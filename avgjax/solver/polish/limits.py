@@ -22,6 +22,7 @@ log = logging.getLogger("avgjax")
 Move = Callable[[Solved, Problem], Solved | None]  # from a root to the one at other prices
 
 _SMALL_LOSS = 1e-4  # room under a limit that costs this share of the whole is left there
+_TYPICAL_PUSH = 0.05  # the share of the cost that a limit adds, for a share by which it is passed
 _FIRST_CHANGE, _LONGEST_CHANGE = 0.03, 1.0  # of a price's logarithm
 _FIRST_SHARE = 1e-3  # of the cost, which a limit that the descent did not price is first charged
 _MOST_TRIALS, _MOST_NARROWINGS, _MOST_ROUNDS = 14, 3, 5
@@ -64,6 +65,15 @@ def loss(solved: Solved, limits: tuple[Limit, ...] = LIMITS) -> float:
     """By duality, the price of the room that is left bounds the share of the cost that it wastes."""
     charged = sum(limit.charge(solved) for limit in limits)
     return max(-charged / solved.worth, 0.0) if charged else 0.0
+
+
+def misfit(solved: Solved) -> float:
+    """How far the prices are off: by the room that they waste, and by what the limits are passed."""
+    reach, wasted = solved.problem.reach, loss(solved)
+    passed = [LIMITS[0].excess(solved) / reach, LIMITS[1].excess(solved) / reach]
+    if solved.problem.goal.fluence:
+        passed.append(LIMITS[2].excess(solved))
+    return wasted + _TYPICAL_PUSH * max(0.0, *passed)
 
 
 def _first_priced(solved: Solved, limit: Limit) -> Problem:
