@@ -178,7 +178,7 @@ def test_the_perigee_floor_holds(changes, floor):
     start = aj.Orbit.from_keplerian(perigee_alt_km=400, apogee_alt_km=40000, i_deg=10)
     transfer = case("paper-48").replace(initial=start, target=start.replace(i_deg=40), **PLAIN)
     solution = aj.solve(transfer.replace(min_perigee_alt_km=floor, **changes))
-    assert solution.settings["wall_stiffness"] > 0
+    assert solution.settings["floor_price"] > 0
     assert floor - 1e-3 <= solution.to_dataframe(256)["perigee_alt_km"].min() < floor + 20
     assert_arrives(solution)
 

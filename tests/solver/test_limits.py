@@ -16,7 +16,7 @@ from avgjax.flight.integrate import CEILING_COST, UNUSED_SAMPLES, fly, state_of
 from avgjax.flight.stepping import Control
 from avgjax.solver import report
 from avgjax.solver.conditions.acceptance import request_of
-from avgjax.solver.search.verdict import decide
+from avgjax.solver.verdict import decide
 
 PAPER = case("paper-48").replace(costates=None)
 LOW = aj.Transfer(
@@ -209,7 +209,7 @@ def test_a_moving_plane_is_met_where_it_has_drifted_to():
 
 def test_the_worth_of_time_counts_the_targets_motion():
     later = LOW.replace(objective="fuel", days=1.1 * aj.solve(LOW).days)
-    root = decide(report.posed(later), request_of(later)).optima[0].solved
+    root = decide(report.posed(later), request_of(later)).optimum.solved
     more, less = (aj.solve(later.replace(days=later.days + s)).propellant_kg for s in (0.01, -0.01))
     per_day = root.time_slope * 86400 / later.body.time_unit_s
     assert per_day == pytest.approx((more - less) / 0.02, rel=0.01)

@@ -3,13 +3,11 @@ import pytest
 from conftest import FAULTS, assert_arrives, case, solved
 
 import avgjax as aj
-from avgjax.solver.search.strategies import STRATEGIES
 
 
-def test_a_solution_names_its_strategy():
+def test_a_solution_names_its_first_path():
     summary = solved("paper-48").summary()
-    assert summary["strategy"] == "direct" and 10 < summary["flights"] < 60
-    assert solved("leo-geo").strategy in {strategy.name for strategy in STRATEGIES[2:]}
+    assert summary["strategy"] == "straight line" and 3 < summary["flights"] < 30
 
 
 @pytest.mark.parametrize(
