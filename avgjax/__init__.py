@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from avgjax.api.flying import fly, replay
     from avgjax.api.loading import load
     from avgjax.api.refining import refine
+    from avgjax.api.replanning import replan
     from avgjax.api.residual import residual
     from avgjax.api.solution import Solution
     from avgjax.api.solving import solve
@@ -45,6 +46,7 @@ _HOMES = {
     "propagate": "flight.propagation",
     "rates": "dynamics.hamiltonian",
     "refine": "api.refining",
+    "replan": "api.replanning",
     "replay": "api.flying",
     "residual": "api.residual",
     "solve": "api.solving",
@@ -54,8 +56,8 @@ _HOMES = {
 
 __all__ = [
     "Body", "InputError", "Orbit", "Solution", "SolveError", "Spacecraft", "Target", "Transfer",
-    "fly", "hamiltonian", "jacobian", "load", "propagate", "rates", "refine", "replay", "residual",
-    "solve", "sweep", "verify",
+    "fly", "hamiltonian", "jacobian", "load", "propagate", "rates", "refine", "replan", "replay",
+    "residual", "solve", "sweep", "verify",
 ]  # fmt: skip
 
 

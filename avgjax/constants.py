@@ -9,7 +9,11 @@ Number: TypeAlias = Annotated[Any, "number"]
 
 VERSION = "0.2.0"
 DAY_S = 86_400.0
+AU_KM = 149_597_870.7
+SUN_RADIUS_KM = 696_000.0
+G0_KM_S2 = 9.80665e-3
 COSTATE_KEYS = ("p", "f", "g", "h", "k", "L", "t", "alpha", "m")
+AGEING_KEY = "fluence"  # one more costate, where the arrays age
 
 # In body radii: twice the Earth's Hill sphere. A flight past it has escaped; an averaged orbit
 # never quite reaches e = 1.

@@ -16,6 +16,7 @@ from avgjax.errors import InputError
 
 # A field's name ends in its unit.
 _UNITS = {
+    "_deg_s": "deg/s", "_w": "W", "_wh": "W h",
     "_km3_s2": "km3/s2", "_kg_m3": "kg/m3", "_rad_s": "rad/s", "_km_s": "km/s", "_km": "km",
     "_deg": "deg", "_kg": "kg", "_m2": "m2", "_n": "N", "_s": "s", "_et": "s", "days": "d",
     "_cm2": "1/cm2", "_h": "h",

@@ -5,6 +5,7 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
 from avgjax.astro import body as constants
+from avgjax.constants import AU_KM, SUN_RADIUS_KM
 from avgjax.astro.frames import equator_axes
 from avgjax.astro.mean_elements import gravity
 
@@ -40,7 +41,7 @@ class Forces:
         r, distance = np.linalg.norm(position, axis=0), np.linalg.norm(to_sun, axis=0)
         apart = np.arccos(np.clip(-np.sum(position * to_sun, axis=0) / (r * distance), -1, 1))
         body = np.arcsin(np.minimum(self.transfer.body.radius_km / r, 1))
-        return body + np.arcsin(constants.SUN_RADIUS_KM / distance) - apart
+        return body + np.arcsin(SUN_RADIUS_KM / distance) - apart
 
     def acceleration(self, t, state, sunlit):
         """Everything but thrust."""
@@ -51,7 +52,7 @@ class Forces:
             total += mu * (pull(track(t) - r) - pull(track(t)))
         if transfer.solar_pressure and sunlit:
             newtons = constants.SOLAR_PRESSURE_N_M2 * craft.reflectivity * craft.area_m2
-            total += 1e-3 * newtons / mass * constants.AU_KM**2 * pull(r - self.sun(t))
+            total += 1e-3 * newtons / mass * AU_KM**2 * pull(r - self.sun(t))
         if transfer.drag:
             airspeed = v - body.spin_rad_s * np.cross(self.axes[2], r)
             per_km = 1e3 * self.density(t, r) * craft.drag_coefficient * craft.area_m2 / mass

@@ -1,6 +1,7 @@
-"""`load`: a case file, a stored solution or a sweep, told apart by what is in it."""
+"""`load`: a case file, a stored solution, a plan or a sweep, told apart by what is in it."""
 
 import os
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -26,20 +27,33 @@ def _solution(fields: dict[str, Any]) -> Any:
             f"the stored solution does not reach its target's {' and '.join(missed)}: "
             "solve its case again"
         )
-        warnings.warn(doubt, AveragingWarning, stacklevel=3)
+        warnings.warn(doubt, AveragingWarning, stacklevel=4)
         fields["warnings"] = tuple(dict.fromkeys((*fields["warnings"], doubt)))
     return Solution(**fields)
 
 
+def _stored(text: str, folder: Path) -> Any:
+    if re.search(rf'"format"\s*:\s*"{stored.PLAN_FORMAT}"', text):
+        from avgjax.api.replanning import Plan
+
+        content, _ = stored.read_document(text, stored.PLAN_FORMAT, stored.PLAN_VERSION)
+        with stored.undamaged(stored.PLAN_FORMAT):
+            fields = stored.fields_of(content["solution"], content["solution_version"], folder)
+            return Plan._from_content(content, _solution(fields))
+    return _solution(
+        stored.fields_of(*stored.read_document(text, stored.FORMAT, stored.VERSION), folder)
+    )
+
+
 def load(path: str | os.PathLike) -> Any:
-    """The Transfer of a case file, the Solution that `save` stored, or a sweep's Dataset."""
+    """The Transfer of a case file, the Solution or plan that `save` stored, or a sweep's Dataset."""
     path = Path(path)
     if is_sweep_store(path):
         return open_store(path)
     text = read_text(path, _LARGEST_SOLUTION)
     try:
         if text.lstrip().startswith("{"):
-            return _solution(stored.parse(text, path.parent))
+            return _stored(text, path.parent)
         if len(text) > LARGEST_CASE:
             raise InputError("a case file is at most 1 MiB: is it the right file?")
         return from_tables(parse_toml(text), path.parent)

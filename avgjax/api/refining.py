@@ -11,8 +11,8 @@ from jax import Array
 from avgjax.api.solution import Solution
 from avgjax.api.traced import traced_names
 from avgjax.compile.kernel import is_traced, promoting
-from avgjax.constants import SETTINGS
-from avgjax.dynamics.model import COSTATES
+from avgjax.constants import AGEING_KEY, SETTINGS
+from avgjax.dynamics.model import COSTATES, DELTA_V, DURATION
 from avgjax.problem import canonical, outcome
 from avgjax.problem.parameters import values_of
 from avgjax.problem.transfer import Transfer, named_costates
@@ -65,9 +65,13 @@ def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement
         costates.require()
         if costates.settings["fuel_weight"] == settings["fuel_weight"] and not costates.unaveraged:
             settings = costates.settings
-        days, costates = costates.days if days is None else days, costates.costates
+        days, costates = (
+            costates.days if days is None else days,
+            outcome.named_costates_of(costates.departure),
+        )
     named = named_costates(costates)
-    guess = stack(named.get(key, 0.0) for key in "pfghkm")
+    keys = [*"pfghkm", "duration", *[AGEING_KEY] * transfer.spacecraft.ages]
+    guess = stack(named.get(key, 0.0) for key in keys)
     span_days = value_of(transfer.days) or np.inf
     problem, asked = with_settings(transfer, settings, span_days), request_of(transfer)
     if is_traced((problem, asked, guess, days, settings)):
@@ -87,18 +91,19 @@ def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement
             if days is None
             else canonical.duration(transfer, days)
         )
-    unknowns = array_module(guess, duration).append(guess, duration)
+    unknowns = guess + duration * (problem.places == DURATION)
     unknowns = jax.lax.stop_gradient(unknowns) if is_traced(unknowns) else unknowns
-    found = refinement.refined(problem, asked, unknowns, refinement.NO_SLOPES, _ACCURACY)
+    no_slopes = np.full((len(keys), len(keys)), np.nan)
+    found = refinement.refined(problem, asked, unknowns, no_slopes, _ACCURACY)
     departure, final, settings = report.normalised(problem, found.departure, found.final)
     usable = array_module(found.code).where(found.code == 0, 1.0, np.nan)
-    ends = Ends(usable * departure, usable * final, settings["fluence_price"])
+    ends = Ends(usable * departure, usable * final, found.final[DELTA_V], settings["fluence_price"])
     if names := traced_names(transfer):
         values = jnp.stack([jnp.asarray(values_of(transfer)[name], float) for name in names])
         ends = Inputs(transfer, names, span_days).attach(values, ends, settings)
     result = Refinement(
         converged=found.code == 0,
-        **outcome.figures(transfer, ends.departure, ends.final),
+        **outcome.figures(transfer, ends.departure, ends.final, ends.delta_v),
         costates=ends.departure[np.array(COSTATES)],
         miss=usable * found.miss,
         flights=found.flights.astype(int),

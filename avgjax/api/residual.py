@@ -6,12 +6,13 @@ from jax import Array
 from jaxtyping import ArrayLike, Float
 
 from avgjax.compile.kernel import promoting
-from avgjax.dynamics.model import SIZE
+from avgjax.constants import AGEING_KEY
 from avgjax.errors import InputError
-from avgjax.flight.integrate import WIDTH
+from avgjax.flight.integrate import widened
 from avgjax.flight.propagation import propagate
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions.goal import miss
+from avgjax.solver.conditions.problem import TIMING
 from avgjax.solver.conditions.scales import problem_of
 from avgjax.values import value_of
 
@@ -23,16 +24,19 @@ def residual(
     """A pure JAX function that is zero at an extremal, and NaN when the flight stops early.
 
     The unknowns are λp λf λg λh λk λm. For minimum time the days follow, and a seventh equation
-    holds the first five to a norm of 1.
+    holds the first five to a norm of 1. With arrays that age, the fluence's costate comes last.
     """
     unknowns = jnp.asarray(unknowns, float)
-    count = 6 if transfer.objective == "fuel" else 7
-    if unknowns.shape != (count,):
-        wanted = "λp λf λg λh λk λm" + (" and the days" if count == 7 else "")
+    is_timed, ages = transfer.objective == "time", transfer.spacecraft.ages
+    keys = [*"pfghkm", *["days"] * is_timed, *[AGEING_KEY] * ages]
+    if unknowns.shape != (len(keys),):
+        wanted = "λp λf λg λh λk λm" + " and the days" * is_timed + " and λΦ" * ages
         raise InputError(f"unknowns has shape {unknowns.shape}: give {wanted}")
-    days = unknowns[6] if count == 7 else transfer.days
+    named = dict(zip(keys, unknowns, strict=True))
+    days = named.pop("days", transfer.days)
     problem = problem_of(transfer, value_of(days) or np.inf)
-    y0 = transfer.initial_state(unknowns[:6], days=days)
+    y0 = transfer.initial_state(named, days=days)
     flight = propagate(y0, problem.model, tol=tol)
-    equations = miss(y0, jnp.pad(flight.final, (0, WIDTH - SIZE)), problem.goal)
-    return equations[:count] * jnp.where(flight.ok, 1.0, jnp.nan)
+    equations = miss(y0, widened(flight.final), problem.goal)
+    equations = equations if is_timed else jnp.delete(equations, TIMING)
+    return equations * jnp.where(flight.ok, 1.0, jnp.nan)

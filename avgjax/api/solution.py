@@ -8,10 +8,10 @@ import numpy as np
 
 from avgjax.constants import DAY_S
 from avgjax.dynamics.geometry import apogee, perigee
-from avgjax.dynamics.model import COSTATES, DURATION, MASS
+from avgjax.dynamics.model import COSTATES, DURATION, FLUENCE, MASS
 from avgjax.errors import InputError
 from avgjax.flight import survey
-from avgjax.flight.integrate import FLUENCE, fly, state_of
+from avgjax.flight.integrate import fly, state_of
 from avgjax.flight.stepping import Control
 from avgjax.io import history, stored, tables
 from avgjax.problem import canonical, outcome
@@ -29,6 +29,7 @@ _REPORTED = (
     *(f"initial_{name}" for name in ELEMENTS),
     *(f"target_{name}" for name in (*ELEMENTS, *ALTITUDES, "ltan_h")),
     "max_burn_fraction", "max_apogee_alt_km", "max_proton_fluence_cm2",
+    "power_w", "array_loss_per_decade", "array_knee_cm2", "battery_wh",
 )  # fmt: skip
 _FLUENCE_SAMPLES_A_TURN = 64
 
@@ -65,10 +66,12 @@ class Solution(outcome.Outcome):
             around = survey.survey(states, model)
             result["max_burn_fraction"] = round(float(np.max(around.burn_fraction)), 9)
             result |= survey.count_arcs(states, around)
-            turn = survey.fastest_turn(states[::4], around.surcharge[::4], model)
+            turn = survey.turn_rates(states[::4], around.offsets[::4, 0], model).max()
             result["max_turn_rate_deg_s"] = float(np.degrees(turn) / transfer.body.time_unit_s)
         elif transfer.body.name:
             result["longitude_deg"] = longitude_deg(transfer, self.final)
+        if model.power is not None:
+            result["final_power_w"] = float(survey.power_w(self.final[None], model)[0])
         if transfer.has_radiation:
             dense = self.states(np.linspace(0, self.days, 4 * len(states)))
             result |= self._fluences(dense)
@@ -79,7 +82,9 @@ class Solution(outcome.Outcome):
     def summary(self) -> dict[str, Any]:
         """Plain values, as `avgjax solve --json` prints them."""
         final = self.final if self.converged else None
-        result = outcome.report(self.transfer, self.departure, final, self.unaveraged)
+        result = outcome.report(
+            self.transfer, self.departure, final, self._summed_delta_v, self.unaveraged
+        )
         result["equator"] = self.transfer.equator
         if self.converged:
             result |= {"miss": float(self.miss), "smoothing": float(self.settings["smoothing"])}
@@ -100,7 +105,9 @@ class Solution(outcome.Outcome):
                 "the optimum has no derivative where it costs nothing: move the target"
             )
         given, settings = values_of(self.transfer), self.settings
-        ends = Ends(self.departure, self.final, self.settings["fluence_price"])
+        ends = Ends(
+            self.departure, self.final, self._summed_delta_v, self.settings["fluence_price"]
+        )
         inputs = Inputs(self.transfer, names, float(self.days))
         return inputs.slopes(np.array([given[name] for name in names]), ends, settings)
 
@@ -113,7 +120,7 @@ class Solution(outcome.Outcome):
         has_floor = bool(self.settings["floor_price"]) or self.settings["wall"] is not None
         names += ["min_perigee_alt_km"] * has_floor
         per = np.where(np.equal(names, "epoch_et"), DAY_S, 1.0)
-        departure, final, _ = (np.asarray(part) * per for part in self._slopes(names))
+        departure, final, *_ = (np.asarray(part) * per for part in self._slopes(names))
         results = {
             "final_mass_kg": final[MASS],
             "propellant_kg": departure[MASS] - final[MASS],

@@ -10,13 +10,15 @@ import numpy as np
 from avgjax.api.solution import Solution
 from avgjax.api.traced import solve_traced, traced_names
 from avgjax.errors import AveragingWarning, InputError
+from avgjax.guidance.slots import drift_cost
 from avgjax.problem import canonical
 from avgjax.problem.idle_keys import idle_keys
+from avgjax.problem.outcome import named_costates_of
 from avgjax.problem.transfer import Transfer, named_costates
 from avgjax.solver import report
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.acceptance import request_of
-from avgjax.solver.conditions.problem import UNKNOWNS, Problem
+from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.unaveraged.solving import solve_unaveraged
 from avgjax.solver.verdict import decide, decide_by_lbfgs
 from avgjax.values import require
@@ -28,9 +30,9 @@ def _unknowns(transfer: Transfer, problem: Problem, guess: Any) -> np.ndarray:
     days = transfer.days
     if isinstance(guess, Solution):
         guess.require()
-        days, guess = guess.days if days is None else days, guess.costates
+        days, guess = guess.days if days is None else days, named_costates_of(guess.departure)
     days = canonical.days(transfer, scales.burn_time(problem)) if days is None else days
-    return canonical.initial_state(transfer, named_costates(guess), days)[UNKNOWNS]
+    return canonical.initial_state(transfer, named_costates(guess), days)[problem.places]
 
 
 def _solve(transfer: Transfer, guess: Any, method: str) -> Solution:
@@ -74,7 +76,8 @@ def solve(
         solution = Solution._of(solve_unaveraged(_solve(transfer, guess, method), progress))
     else:
         solution = _solve(transfer, guess, method)
-    doubts = dict.fromkeys((*idle_keys(transfer), *solution.warnings))
+    slot = [] if traced_names(transfer) else drift_cost(solution)
+    doubts = dict.fromkeys((*idle_keys(transfer), *solution.warnings, *slot))
     solution = Solution._of(solution, warnings=tuple(doubts))
     for doubt in doubts:
         warnings.warn(doubt, AveragingWarning, stacklevel=2)

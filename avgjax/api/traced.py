@@ -12,14 +12,11 @@ from jax.flatten_util import ravel_pytree
 
 from avgjax.api.solution import Solution
 from avgjax.constants import SETTINGS
-from avgjax.dynamics.model import SIZE
+from avgjax.dynamics.model import DELTA_V, SIZE
 from avgjax.errors import InputError
 from avgjax.problem.parameters import values_of, vary
 from avgjax.problem.transfer import Transfer
 from avgjax.values import is_tracer, value_of
-
-# A result crosses the callback as one vector: the two states, the miss, then the settings.
-_CUTS = (SIZE, 2 * SIZE, 2 * SIZE + 1)
 
 
 def traced_names(transfer: Transfer) -> list[str]:
@@ -38,8 +35,11 @@ def solve_traced(transfer: Transfer, solve: Callable[[Transfer], Solution]) -> S
     names = traced_names(transfer)
     inputs = [values_of(transfer)[name] for name in names]
 
+    # A result crosses the callback as one vector: the two states, the Δv, the miss, the settings.
     flat, unravel = ravel_pytree(SETTINGS)
-    size = _CUTS[-1] + len(flat)
+    length = DELTA_V if transfer.spacecraft.ages else SIZE
+    cuts = np.cumsum([length, length, 1, 1])
+    size = cuts[-1] + len(flat)
 
     @lru_cache(maxsize=256)
     def solved(values: tuple) -> Solution:
@@ -48,12 +48,13 @@ def solve_traced(transfer: Transfer, solve: Callable[[Transfer], Solution]) -> S
     def result(values: tuple) -> np.ndarray:
         found = solved(values)
         settings = jax.tree.leaves(SETTINGS | found.settings)
-        return np.hstack([found.departure, found.final, found.miss, *settings])
+        ends = (np.resize(end, length) for end in (found.departure, found.final))
+        return np.hstack([*ends, found._summed_delta_v, found.miss, *settings])
 
     def derivative(values: tuple) -> np.ndarray:
         if not solved(values).converged:
             return np.full((size, len(names)), np.nan)
-        return np.pad(np.vstack(solved(values)._slopes(names)[:2]), ((0, size - 2 * SIZE), (0, 0)))
+        return np.pad(np.vstack(solved(values)._slopes(names)[:3]), ((0, size - cuts[2]), (0, 0)))
 
     optimum = jax.custom_jvp(lambda values: jnp.asarray(_outside(result, (size,), values)))
     jacobian = jax.custom_jvp(lambda v: jnp.asarray(_outside(derivative, (size, len(names)), v)))
@@ -67,8 +68,12 @@ def solve_traced(transfer: Transfer, solve: Callable[[Transfer], Solution]) -> S
     known = Solution(transfer, "traced", "under jit or vmap; see `converged`")
     if None not in now:
         known = solved(now)
-    departure, final, miss, settings = jnp.split(optimum(jnp.array(inputs, float)), _CUTS)
-    numbers: dict[str, Any] = {"departure": departure, "final": final}
+    departure, final, delta_v, miss, settings = jnp.split(optimum(jnp.array(inputs, float)), cuts)
+    numbers: dict[str, Any] = {
+        "departure": departure,
+        "final": final,
+        "_summed_delta_v": delta_v[0],
+    }
     if None in now:
         numbers |= {"miss": miss[0], "settings": unravel(settings)}
     return Solution._of(known, **numbers, transfer=transfer)

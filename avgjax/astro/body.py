@@ -104,8 +104,6 @@ class Body(Record):
 
 KEYS = tuple(item.name for item in fields(Body) if item.init)
 EARTH = Body()
-SUN_RADIUS_KM = 696_000.0
 SUN_MU_KM3_S2 = 1.32712440041e11
 MOON_MU_KM3_S2 = _PUBLISHED["Moon"]["mu_km3_s2"]
-AU_KM = 149_597_870.7
 SOLAR_PRESSURE_N_M2 = 1361 / 299_792_458  # at 1 au

@@ -8,9 +8,8 @@ from pathlib import Path
 import erfa
 import numpy as np
 
-from avgjax.astro.body import AU_KM
 from avgjax.astro.dates import J2000, to_utc
-from avgjax.constants import DAY_S, Number
+from avgjax.constants import AU_KM, DAY_S, Number
 from avgjax.errors import InputError
 from avgjax.values import require, varies
 

@@ -6,11 +6,14 @@ import numpy as np
 
 from avgjax.astro.dates import to_utc
 from avgjax.cartesian.path import Path, period_s
+from avgjax.cartesian.spacecraft import DELTA_V, FLUENCE, MASS, engine_of, power_w
 from avgjax.cartesian.stepping import POINTS
+from avgjax.cartesian.tracks import Sky, Tracks
+from avgjax.constants import G0_KM_S2
 from avgjax.problem.transfer import Transfer
 
 _PLACES = {"start": 0.0, "middle": 0.5, "end": 1.0}
-BURN_COLUMNS = (
+_COLUMNS = (
     "kind", "start_utc", "end_utc", "duration_s", "mean_thrust_n", "propellant_kg", "delta_v_m_s",
     *(f"{angle}_{place}_deg" for place in _PLACES for angle in ("pitch", "yaw")),
 )  # fmt: skip
@@ -40,27 +43,62 @@ def utc(transfer: Transfer, seconds: np.ndarray) -> list[str]:
     return [text + "Z" for text in to_utc(transfer.epoch_et + seconds)] if len(seconds) else []
 
 
-def burn_rows(path: Path, transfer: Transfer) -> list[dict[str, Any]]:
-    rows, speed = [], 1e3 * transfer.spacecraft.exhaust_speed_km_s
-    for kind, levels in (("thrust", path.steps.share), ("eclipse", 1 - path.steps.sunlit)):
+def burn_columns(transfer: Transfer) -> tuple[str, ...]:
+    has_table = transfer.spacecraft.throttle_table is not None
+    return (*_COLUMNS, "point", "power_w", "isp_s") if has_table else _COLUMNS
+
+
+def thrust_levels(path: Path) -> np.ndarray:
+    """For each step: 0 with the engine off, and a number that changes with its setting."""
+    steps = path.steps
+    return steps.share + 10 * np.maximum(steps.point, 0) * (steps.share > 0)
+
+
+def _operating_points(path: Path, transfer: Transfer, seconds: np.ndarray) -> list[Any]:
+    """Each one's row of the table, or the two that it lies between; and its power."""
+    bands, engine = transfer.spacecraft.power_bands, engine_of(transfer)
+    if bands is None or not len(seconds):
+        return []
+    band, place = np.divmod(
+        path.steps.point[path.step_at(seconds)].astype(int), bands.rows.shape[1]
+    )
+    names = [
+        str(low) if low == high else f"{low} to {high}" for low, high in bands.rows[band, place] + 1
+    ]
+    watts = 0.0
+    if engine.power is not None:
+        sun = Sky.of(Tracks(transfer)(seconds)).sun
+        watts = power_w(engine, path.states(seconds)[:, FLUENCE], sun)
+    return [names, bands.points[band, 0, 2, place] + bands.points[band, 1, 2, place] * watts]
+
+
+def _thrust_columns(
+    path: Path, transfer: Transfer, start: np.ndarray, end: np.ndarray, thrust_scale: float
+) -> list[Any]:
+    first, last = path.states(start), path.states(end)
+    spent, delta_v = first[:, MASS] - last[:, MASS], 1e3 * (last - first)[:, DELTA_V]
+    speed = np.full(len(start), 1e3 * transfer.spacecraft.exhaust_speed_km_s)
+    points = _operating_points(path, transfer, (start + end) / 2)
+    if points:
+        np.divide(delta_v, np.log1p(spent / last[:, MASS]), out=speed, where=spent > 1e-9)
+        points.append(speed / (1e3 * G0_KM_S2))
+    columns = [spent * speed / (end - start) / thrust_scale, spent, delta_v]
+    for place in _PLACES.values():
+        columns += list(pitch_and_yaw(path, start + place * (end - start) * (1 - 1e-12)))
+    return columns + points
+
+
+def burn_rows(path: Path, transfer: Transfer, thrust_scale: float = 1.0) -> list[dict[str, Any]]:
+    """`thrust_scale` is the path's thrust over the one that is commanded."""
+    rows, names = [], burn_columns(transfer)
+    for kind, levels in (("thrust", thrust_levels(path)), ("eclipse", 1 - path.steps.sunlit)):
         starts, ends, found = runs(path, levels)
         start, end = starts[found > 0], ends[found > 0]
-        columns = [
-            [kind] * len(start),
-            utc(transfer, start),
-            utc(transfer, end),
-            (end - start).round(3),
-        ]
+        columns = [[kind] * len(start), utc(transfer, start), utc(transfer, end)]
+        columns.append((end - start).round(3))
         if kind == "thrust":
-            first, last = (path.states(times)[:, 6] for times in (start, end))
-            columns += [
-                (first - last) * speed / (end - start),
-                first - last,
-                speed * np.log(first / last),
-            ]
-            for place in _PLACES.values():
-                columns += list(pitch_and_yaw(path, start + place * (end - start) * (1 - 1e-12)))
-        rows += [dict(zip(BURN_COLUMNS, row, strict=False)) for row in zip(*columns, strict=True)]
+            columns += _thrust_columns(path, transfer, start, end, thrust_scale)
+        rows += [dict(zip(names, row, strict=False)) for row in zip(*columns, strict=True)]
     return sorted(rows, key=lambda row: row["start_utc"])
 
 
@@ -82,16 +120,18 @@ def most_burn_fraction(path: Path, mu: float) -> float:
     return float(np.max(burn_fractions(path, mu, path.steps.end)))
 
 
+def against_the_stars(states: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """From the radial, transverse and normal parts of directions, at these states."""
+    r, v = states[..., :3], states[..., 3:6]
+    radial, normal = (x / np.linalg.norm(x, axis=-1, keepdims=True) for x in (r, np.cross(r, v)))
+    return np.einsum("...a,a...x->...x", directions, [radial, np.cross(normal, radial), normal])
+
+
 def fastest_turn_deg_s(path: Path) -> float:
     """Of the thrust against the stars, within a burn."""
     steps = path.steps
     burning = (steps.share > 0) & (steps.end - steps.start > 1)
-    r, v = steps.states[burning, :, :3], steps.states[burning, :, 3:6]
-    radial, normal = (x / np.linalg.norm(x, axis=2, keepdims=True) for x in (r, np.cross(r, v)))
-    thrust = np.einsum(
-        "spa,aspx->spx", steps.directions[burning, 1:], [radial, np.cross(normal, radial), normal]
-    )
+    thrust = against_the_stars(steps.states[burning], steps.directions[burning, 1:])
     angles = 2 * np.arcsin(np.minimum(np.linalg.norm(np.diff(thrust, axis=1), axis=2) / 2, 1))
-    return float(
-        np.degrees(np.max(angles * POINTS / (steps.end - steps.start)[burning, None], initial=0))
-    )
+    rates = angles * POINTS / (steps.end - steps.start)[burning, None]
+    return float(np.degrees(np.max(rates, initial=0)))

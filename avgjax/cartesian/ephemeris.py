@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from avgjax.cartesian.burns import runs
+from avgjax.cartesian.burns import runs, thrust_levels
 from avgjax.cartesian.path import Path
 
 DEGREE = 7
@@ -34,7 +34,7 @@ def segments(path: Path, mu: float) -> list[np.ndarray]:
         mu / np.linalg.norm(path.states((times[1:] + times[:-1]) / 2)[:, :3], axis=1) ** 3
     )
     angles, cuts, found = np.append(0, np.cumsum(rates * np.diff(times))), [times[0]], []
-    for end in runs(path, path.steps.share)[1]:
+    for end in runs(path, thrust_levels(path))[1]:
         cuts += [end] * bool(end - cuts[-1] > _SHORTEST_SEGMENT_S)
     cuts[max(len(cuts) - 1, 1) :] = [times[-1]]
     for start, end in zip(cuts, cuts[1:], strict=False):

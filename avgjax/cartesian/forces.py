@@ -9,17 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from avgjax.astro import air, frames
+from avgjax.astro import air, frames, geopotential
 from avgjax.astro import body as constants
-from avgjax.constants import LOWEST_AIR, Number, air_place
+from avgjax.cartesian.tracks import Sky
+from avgjax.constants import AU_KM, LOWEST_AIR, SUN_RADIUS_KM, Number, air_place
 from avgjax.problem.transfer import Transfer
 from avgjax.problem.users_force import checked_acceleration
+
+_EARTH_TURN_RAD_S = 7.292115146706979e-5  # the rate of the Earth rotation angle
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class World:
-    """A force that is off has a strength of 0, so one program serves every transfer."""
+    """A force that is off has a strength of 0, so one program serves most transfers."""
 
     mu: Number
     radius: Number
@@ -32,6 +35,9 @@ class World:
     spin: Number = 0.0
     layer: Any = (0.0, 0.0, 1.0)  # its density, altitude and scale height
     air: Any = field(default_factory=lambda: np.zeros(air.TERMS))
+    # The whole field, in place of the zonals, and the prime meridian's direction at departure.
+    harmonics: Any = None
+    meridian: Any = None
     acceleration: Callable | None = field(default=None, metadata={"static": True})
 
 
@@ -47,7 +53,7 @@ def world_of(transfer: Transfer) -> World:
     body, craft, forces = transfer.body, transfer.spacecraft, {}
     if transfer.solar_pressure:
         newtons = constants.SOLAR_PRESSURE_N_M2 * craft.reflectivity * craft.area_m2
-        forces["solar_force"] = 1e-3 * newtons * constants.AU_KM**2
+        forces["solar_force"] = 1e-3 * newtons * AU_KM**2
     if transfer.drag:
         forces |= {
             "drag_area": 500 * craft.drag_coefficient * craft.area_m2,
@@ -59,6 +65,12 @@ def world_of(transfer: Transfer) -> World:
                 "layer": (1.0, 0.0, air.SCALE_HEIGHT_KM),
                 "air": air.series(transfer.f107, transfer.ap),
             }
+    if transfer.gravity_order:
+        axes = gravity_of(transfer).axes
+        forces["meridian"] = axes @ frames.fixed_axes("Earth", transfer.epoch_et)[0]
+        forces["harmonics"] = geopotential.harmonics(
+            body, transfer.zonal_degree, transfer.gravity_order
+        )
     forces["sun_mu"] = constants.SUN_MU_KM3_S2 * transfer.sun_gravity
     forces["moon_mu"] = constants.MOON_MU_KM3_S2 * transfer.moon_gravity
     forces["acceleration"] = checked_acceleration(transfer)
@@ -69,13 +81,20 @@ def norm(vector: Array) -> Array:
     return jnp.sqrt(jnp.sum(vector * vector))
 
 
+def orbit_axes(state: Array) -> Array:
+    """Rows: the radial, transverse and normal directions."""
+    r, momentum = state[:3], jnp.cross(state[:3], state[3:6])
+    radial, normal = r / norm(r), momentum / norm(momentum)
+    return jnp.stack([radial, jnp.cross(normal, radial), normal])
+
+
 def _pull(offset: Array) -> Array:
     return offset / norm(offset) ** 3
 
 
 def shadow(world: World, r: Array, sun: Array) -> Array:
     """Positive where the body's disc overlaps the Sun's."""
-    body, disc = jnp.minimum(world.radius / norm(r), 1), constants.SUN_RADIUS_KM / norm(sun - r)
+    body, disc = jnp.minimum(world.radius / norm(r), 1), SUN_RADIUS_KM / norm(sun - r)
     apart = -jnp.sum(r * (sun - r)) / (norm(r) * norm(sun - r))
     return apart - (jnp.sqrt((1 - body**2) * (1 - disc**2)) - body * disc)
 
@@ -89,15 +108,47 @@ def _potential(r: Array, world: World) -> Array:
     return world.mu / norm(r) * (1 - bulges)
 
 
-def acceleration(
-    world: World, t: Array, state: Array, sunlit: Array, sun: Array, moon: Array
-) -> Array:
+def _bulges(r: Array, world: World) -> Array:
+    """The harmonics' potential in the turning frame, by Pines's recursion, which has no pole."""
+    size, (x, y, z) = world.harmonics.shape[1], r / norm(r)
+    waves = [jnp.array([1.0, 0.0])]  # cos mλ and sin mλ, times the latitude's cosine to the m
+    for _ in range(size - 1):
+        cos, sin = waves[-1]
+        waves.append(jnp.stack([x * cos - y * sin, x * sin + y * cos]))
+    weighted = jnp.sum(world.harmonics * jnp.stack(waves, axis=1)[:, None], axis=0)
+    m, diagonal, total = np.arange(size), 1.0, jnp.zeros(size)
+    previous, legendre = np.zeros(size), np.eye(size)[0]
+    for n in range(1, size):
+        diagonal *= np.sqrt((2 * n + 1) / (2 * n) * (2 if n == 1 else 1))
+        below = (m < n) / np.maximum(n * n - m * m, 1)
+        first = np.sqrt((4 * n * n - 1) * below)
+        second = np.sqrt((2 * n + 1) * abs((n - 1) ** 2 - m * m) * below / abs(2 * n - 3))
+        previous, legendre = (
+            legendre,
+            first * z * legendre - second * previous + diagonal * (m == n),
+        )
+        total += (world.radius / norm(r)) ** n * legendre * weighted[n]
+    return world.mu / norm(r) * jnp.sum(total)
+
+
+def _gravity(world: World, t: Array, r: Array, pole: Array) -> Array:
+    if world.harmonics is None:
+        return jax.grad(_potential)(r, world)
+    east = jnp.cross(pole, world.meridian)
+    first = jnp.cross(east, pole)
+    cos, sin = jnp.cos(_EARTH_TURN_RAD_S * t), jnp.sin(_EARTH_TURN_RAD_S * t)
+    axes = jnp.stack([cos * first + sin * east, cos * east - sin * first, pole])
+    axes /= jnp.sqrt(jnp.sum(axes**2, axis=1, keepdims=True))
+    return jax.grad(_bulges)(axes @ r, world) @ axes - world.mu * _pull(r)
+
+
+def acceleration(world: World, t: Array, state: Array, sunlit: Array, sky: Sky) -> Array:
     """Everything but thrust, on a state of position, velocity and mass."""
     r, v, mass = state[:3], state[3:6], state[6]
-    total = jax.grad(_potential)(r, world)
-    for there, mu in ((sun, world.sun_mu), (moon, world.moon_mu)):
+    total = _gravity(world, t, r, sky.pole)
+    for there, mu in ((sky.sun, world.sun_mu), (sky.moon, world.moon_mu)):
         total += mu * (_pull(there - r) - _pull(there))
-    total += sunlit * world.solar_force / mass * _pull(r - sun)
+    total += sunlit * world.solar_force / mass * _pull(r - sky.sun)
     altitude, (density, base, height) = norm(r) - world.radius, world.layer
     place = air_place(jnp.maximum(altitude / world.radius, LOWEST_AIR))
     exponent = (base - altitude) / height + sum(c * place**n for n, c in enumerate(world.air))

@@ -1,4 +1,4 @@
-"""Fly a plan from one state, and keep the steps as a path that can be read at any time."""
+"""Fly a course from one state, and keep the steps as a path that can be read at any time."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -8,8 +8,10 @@ import numpy as np
 
 from avgjax.astro import mean_elements
 from avgjax.cartesian.forces import World, gravity_of
+from avgjax.cartesian.spacecraft import STATE_SIZE, Engine
 from avgjax.cartesian.steering import KNOTS, Law, Row
-from avgjax.cartesian.stepping import POINTS, Engine, Steps, advance
+from avgjax.cartesian.stepping import POINTS, Steps, advance
+from avgjax.cartesian.tracks import SKY_SIZE
 from avgjax.problem.transfer import Transfer
 
 # The law at a time, and the time up to which it holds.
@@ -17,24 +19,13 @@ Laws = Callable[[float], tuple[Law, float]]
 _NO_COSTATES = Row._make(np.zeros(len(Row._fields)))._replace(p=1.0, level=1.0)
 _IDLE = Law(
     knots=np.linspace(0, 1e9, KNOTS),
-    table=np.tile([*_NO_COSTATES, *np.full(6, 1e12)], (KNOTS, 1)),
+    table=np.tile([*_NO_COSTATES, *np.full(SKY_SIZE, 1e12)], (KNOTS, 1)),
     unaveraged=0,
     width=0,
     pulsed=0,
     radial=1,
     pole=1,
 )
-
-
-def engine_of(transfer: Transfer) -> Engine:
-    craft = transfer.spacecraft
-    return Engine(
-        thrust=1e-3 * craft.duty_cycle * craft.thrust_n,
-        min_thrust=1e-3 * craft.duty_cycle * craft.min_thrust_n,
-        exhaust_speed=craft.exhaust_speed_km_s,
-        in_shadow=craft.shadow_thrust_fraction if transfer.eclipse else 1.0,
-        dry_mass=max(craft.dry_mass_kg, 1e-3 * craft.mass_kg),
-    )
 
 
 def period_s(states: np.ndarray, mu: float) -> Any:
@@ -44,7 +35,11 @@ def period_s(states: np.ndarray, mu: float) -> Any:
 
 class Point(NamedTuple):
     seconds: float
-    state: np.ndarray  # position in km, velocity in km/s and mass, in the equator's frame
+    state: np.ndarray  # as in `spacecraft`, in the equator's frame
+
+    @staticmethod
+    def of(seconds: float, motion: np.ndarray, mass_kg: float) -> "Point":
+        return Point(seconds, np.pad([*motion, mass_kg], (0, STATE_SIZE - 7)))
 
 
 class Path:
@@ -68,9 +63,19 @@ class Path:
             self.parts += [Steps(*(part[taken] for part in steps))] if taken.any() else []
             self.last = Point(float(steps.end[-1]), steps.states[-1, -1])
             self.stopped = not step > 1e-7
-        for name in ("steps", "_points"):
+        return self._changed()
+
+    def _changed(self) -> "Path":
+        for name in ("steps", "points"):
             vars(self).pop(name, None)
         return self
+
+    def add(self, steps: Steps) -> "Path":
+        """Steps that start where it ends."""
+        if len(steps.end):
+            self.parts.append(steps)
+            self.last = Point(float(steps.end[-1]), steps.states[-1, -1])
+        return self._changed()
 
     def since(self, seconds: float) -> "Path":
         """A copy that reaches back at least this far."""
@@ -87,7 +92,7 @@ class Path:
         return Steps(*map(np.concatenate, zip(*self.parts, strict=True)))
 
     @cached_property
-    def _points(self) -> tuple[np.ndarray, np.ndarray]:
+    def points(self) -> tuple[np.ndarray, np.ndarray]:
         steps = self.steps
         times = steps.start[:, None] + np.outer(
             steps.end - steps.start, np.arange(1, POINTS + 1) / POINTS
@@ -96,7 +101,7 @@ class Path:
 
     def states(self, seconds: Any) -> np.ndarray:
         """A row for each time, by Hermite's cubic between the recorded points."""
-        (times, states), seconds = self._points, np.asarray(seconds, float)
+        (times, states), seconds = self.points, np.asarray(seconds, float)
         before = np.clip(np.searchsorted(times, seconds, "right") - 1, 0, len(times) - 2)
         length, a, b = np.diff(times)[before, None], states[before], states[before + 1]
         u = (seconds - times[before])[:, None] / length
@@ -124,20 +129,21 @@ class Path:
         return direction / (np.linalg.norm(direction, axis=1, keepdims=True) + 1e-300)
 
 
+def coasted(transfer: Transfer, motion: np.ndarray, seconds: float) -> tuple[np.ndarray, Callable]:
+    """Under the zonals alone, forward or back: the ends of its steps, and its motion at any times."""
+    idle = Engine(0.0, 0.0, 1.0, 0.0, 0.0, lowest=0.0)
+    way = np.array([1, 1, 1, *[np.sign(seconds)] * 3])  # gravity runs backward as it does forward
+    path = Path(Point.of(0.0, way * motion, 1.0))
+    path.fly(gravity_of(transfer), lambda _: (_IDLE, np.inf), idle, abs(seconds))
+    ends = way[-1] * np.append(0, path.steps.end)
+    return ends, lambda times: (way * path.states(abs(times))[:, :6]).T
+
+
 def mean_of(state: np.ndarray, transfer: Transfer, pole: float) -> np.ndarray:
     """p in km, f, g, h, k and L."""
-    world, idle = gravity_of(transfer), Engine(0.0, 0.0, 1.0, 0.0, 0.0, lowest=0.0)
 
     def coast(r: np.ndarray, v: np.ndarray, seconds: float) -> tuple[np.ndarray, Callable]:
-        way = np.array(
-            [1, 1, 1, *[np.sign(seconds)] * 3]
-        )  # gravity runs backward as it does forward
-        first = Point(0.0, np.append(way * [*r, *v], 1.0))
-        path = Path(first).fly(world, lambda _: (_IDLE, np.inf), idle, abs(seconds))
-        return way[-1] * np.append(
-            0, path.steps.end
-        ), lambda times: (way * path.states(abs(times))[:, :6]).T
+        return coasted(transfer, np.append(r, v), seconds)
 
-    return mean_elements.mean_of(
-        state[:3], state[3:6], transfer.body, transfer.zonal_degree, pole, coast
-    )
+    body, degree = transfer.body, transfer.zonal_degree
+    return mean_elements.mean_of(state[:3], state[3:6], body, degree, pole, coast)

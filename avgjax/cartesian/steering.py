@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from avgjax.cartesian.forces import norm
+from avgjax.cartesian.tracks import SKY_SIZE, Sky
 from avgjax.constants import Number
 
 KNOTS = 256
@@ -28,7 +29,8 @@ class Row(NamedTuple):
     lam_h: Any
     lam_k: Any
     lam_L: Any
-    level: Any  # S, less its term in the primer
+    level: Any  # the price of propellant
+    surcharge: Any  # the price of the engine's time
     gain: Any  # c / m
     spread: Any  # of S around the orbit
 
@@ -50,7 +52,7 @@ class Trim(NamedTuple):
 
 class Law(NamedTuple):
     knots: Any  # seconds after departure
-    table: Any  # for each knot: a `Row`, then the Sun and the Moon
+    table: Any  # for each knot: a `Row`, then a `Sky`
     unaveraged: Number  # its throttle is then a smooth step, and not a ramp
     width: Number  # of the throttle's ramp in S; infinite for an engine that is always on
     pulsed: Number
@@ -62,10 +64,11 @@ class Law(NamedTuple):
 
 class Command(NamedTuple):
     direction: Array  # radial, transverse and normal
-    throttle: Array  # while the engine is on
-    off: Array  # negative while it is on
-    sun: Array
-    moon: Array
+    worth: Array  # of a unit of thrust in that direction; S is the prices, less this
+    level: Array
+    surcharge: Array
+    place: Array  # the cosine and sine of the true longitude
+    sky: Sky
 
 
 def _interpolated(law: Law, t: Array) -> Array:
@@ -113,12 +116,12 @@ def _carrier(cos: Array, sin: Array) -> Array:
 
 def command(law: Law, t: Array, r: Array) -> Command:
     values, trim = _interpolated(law, t), law.trim
-    x, sun, moon = Row(*values[:-6]), values[-6:-3], values[-3:]
+    x, sky = Row(*values[:-SKY_SIZE]), Sky.of(values[-SKY_SIZE:])
     (cos, sin), allowed = _longitude(x, r, law), jnp.array([law.radial, 1, 1])
     vector = allowed * jnp.stack(primer(x, cos, sin, costates_of(x)))
     u = jnp.clip(2 * (t - law.trim_span[0]) / (law.trim_span[1] - law.trim_span[0]) - 1, -1, 1)
     shift = trim.switch + trim.switch_drift * u + trim.switch_cos * cos + trim.switch_sin * sin
-    S = x.level - x.gain * norm(vector) + x.spread * shift
+    worth = x.gain * norm(vector) - x.spread * shift
     turns = (
         (trim.turn_p + trim.turn_drift * u) / (2 * x.p),
         trim.turn_f / 2,
@@ -131,7 +134,12 @@ def command(law: Law, t: Array, r: Array) -> Command:
         vector / (norm(vector) + 1e-150)
         + allowed * jnp.stack(primer(x, cos, sin, turns)) / x.p**0.5
     )
+    direction /= norm(direction) + 1e-150
+    return Command(direction, worth, x.level, x.surcharge, jnp.stack([cos, sin]), sky)
 
+
+def throttles(law: Law, S: Array, place: Array) -> tuple[Array, Array]:
+    """For each S, whether the engine is on, and its throttle if it is."""
     width = law.width + 1e-150
     ramp = jnp.where(
         law.unaveraged > 0,
@@ -139,7 +147,6 @@ def command(law: Law, t: Array, r: Array) -> Command:
         jnp.clip(0.5 - S / (2 * width), 0, 1),
     )
     is_part = (law.width > 0) & jnp.isfinite(law.width)
-    off = jnp.where(jnp.isinf(law.width) | (is_part & (law.unaveraged > 0)), -1.0, S - law.width)
-    off = lax.cond(law.pulsed > 0, lambda: _carrier(cos, sin) - 1.0001 * ramp + 5e-5, lambda: off)
-    throttle = jnp.where(is_part & (law.pulsed == 0), ramp, 1.0)
-    return Command(direction / (norm(direction) + 1e-150), throttle, off, sun, moon)
+    is_on = (is_part & (law.unaveraged > 0)) | (law.width > S)
+    is_on = lax.cond(law.pulsed > 0, lambda: _carrier(*place) + 5e-5 < 1.0001 * ramp, lambda: is_on)
+    return is_on, jnp.where(is_part & (law.pulsed == 0), ramp, 1.0)

@@ -3,31 +3,24 @@
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from avgjax.cartesian import forces
-from avgjax.cartesian.forces import World, norm
-from avgjax.cartesian.steering import Law, command
+from avgjax.cartesian import forces, spacecraft
+from avgjax.cartesian.forces import World, norm, orbit_axes
+from avgjax.cartesian.spacecraft import ATTITUDE, MASS, SECONDS_IN_SHADOW, STATE_SIZE, Engine
+from avgjax.cartesian.steering import Command, Law, command, throttles
 from avgjax.compile.kernel import Kernel
-from avgjax.constants import Number
 
 POINTS = 8  # recorded in each step, and searched for a switch
 _ATTEMPTS = 96
 _TOLERANCE = 1e-11
 _PAST_A_SWITCH_S = 2e-6
 _PLACES = np.arange(1, POINTS + 1) / POINTS
-
-
-class Engine(NamedTuple):
-    thrust: Number  # in kN
-    min_thrust: Number
-    exhaust_speed: Number
-    in_shadow: Number  # the share of the thrust that is left there
-    dry_mass: Number
-    pointing: Any = (0.0, 0.0, 0.0)  # a small turn about the radial, transverse and normal axes
-    lowest: Number = 1.0  # the radius at which a flight ends, in body radii
+_ATTITUDE_LAG = 0.1  # in radians of a circular orbit at that height
+_ATTITUDE_SIZE = 1e4  # against which its errors count: it needs no more than a microradian
 
 
 class Steps(NamedTuple):
@@ -35,23 +28,78 @@ class Steps(NamedTuple):
 
     start: Any
     end: Any  # the same as `start` for an attempt that is not a step
-    states: Any  # position, velocity and mass
+    states: Any
     directions: Any  # radial, transverse and normal: at the start, and at each point
     share: Any  # of the thrust that the engine is asked for
+    point: Any  # the throttle table's, counted through the bands
     sunlit: Any
     next_step: Any
 
 
-def _field(t: Any, state: Array, args: tuple) -> Array:
-    world, law, engine, share, sunlit = args
-    r, v, order = state[:3], state[3:6], command(law, t, state[:3])
-    thrust = engine.min_thrust + (engine.thrust - engine.min_thrust) * share * order.throttle
-    direction = order.direction + jnp.cross(jnp.stack(engine.pointing), order.direction)
-    radial, normal = r / norm(r), jnp.cross(r, v) / norm(jnp.cross(r, v))
-    push = direction[0] * radial + direction[1] * jnp.cross(normal, radial) + direction[2] * normal
-    total = forces.acceleration(world, t, state, sunlit, order.sun, order.moon)
-    total += thrust / state[6] * push / (norm(push) + 1e-150)
-    return jnp.hstack([v, total, -thrust / engine.exhaust_speed])
+class Mode(NamedTuple):
+    """What is held through a step. A change of any of these is a switch."""
+
+    taken: Array  # for each operating point, whether the engine is at that one or a stronger
+    band: Array
+    is_sunlit: Array
+    is_powered: Array
+    is_going: Array
+
+
+def _order(law: Law, engine: Engine, t: Array, state: Array) -> Command:
+    """With a limit on the turn rate, it is for the direction in which the engine really points."""
+    order = command(law, t, state[:3])
+    if engine.turn_rate is None:
+        return order
+    direction = orbit_axes(state) @ state[ATTITUDE] / norm(state[ATTITUDE])
+    return order._replace(direction=direction, worth=order.worth * (direction @ order.direction))
+
+
+def _look(world: World, law: Law, engine: Engine, t: Array, state: Array) -> tuple[Mode, Array]:
+    """Also the direction of the thrust."""
+    order = _order(law, engine, t, state)
+    points = spacecraft.settings(engine, state, order.sky.sun)
+    S = spacecraft.thresholds(points, order.level, order.surcharge) - order.worth
+    taken = throttles(law, S, order.place)[0] & (points.band >= 0)
+    if engine.turn_rate is not None:  # even an engine that is always on does not fire backward
+        taken &= order.worth > 0
+    is_powered = is_sunlit = forces.shadow(world, state[:3], order.sky.sun) < 0
+    if engine.battery is not None:
+        is_powered |= state[SECONDS_IN_SHADOW] * jnp.max(points.draws) < engine.battery
+    is_going = (state[MASS] > engine.dry_mass) & (norm(state[:3]) > engine.lowest * world.radius)
+    return Mode(taken, points.band, is_sunlit, is_powered, is_going), order.direction
+
+
+def _differs(mode: Mode, other: Mode) -> Array:
+    return jnp.any(jnp.hstack(mode) != jnp.hstack(other))
+
+
+def _wanted(law: Law, t: Array, state: Array) -> Array:
+    return command(law, t, state[:3]).direction @ orbit_axes(state)
+
+
+def _field(t: Any, state: Array, args: tuple[World, Law, Engine, Mode]) -> Array:
+    world, law, engine, mode = args
+    order = _order(law, engine, t, state)
+    points = spacecraft.settings(engine, state, order.sky.sun)
+    S = spacecraft.thresholds(points, order.level, order.surcharge) - order.worth
+    used = mode.taken * throttles(law, S, order.place)[1]
+    used *= (engine.thrust - engine.min_thrust) * jnp.where(mode.is_powered, 1.0, engine.in_shadow)
+    thrust, flow = (
+        engine.min_thrust + used @ jnp.diff(shares, prepend=0.0)
+        for shares in (points.thrusts, points.flows)
+    )
+    total = forces.acceleration(world, t, state, mode.is_sunlit * 1.0, order.sky)
+    total += thrust / state[MASS] * order.direction @ orbit_axes(state)
+    motion = jnp.hstack([state[3:6], total])
+    flux = 0.0 if engine.belt is None else spacecraft.proton_flux(engine, state[:3] / world.radius)
+    turning = jnp.zeros(3)
+    if engine.turn_rate is not None:
+        wanted = jax.jvp(partial(_wanted, law), (t, state[:6]), (jnp.ones_like(t), motion))
+        lag = _ATTITUDE_LAG * jnp.sqrt(norm(state[:3]) ** 3 / world.mu)
+        turning = spacecraft.slew(engine, state[ATTITUDE], *wanted, lag)
+    sums = (-flow / engine.exhaust_speed, thrust / state[MASS], flux, 1.0 - mode.is_sunlit)
+    return jnp.hstack([motion, *sums, turning])
 
 
 @partial(Kernel, returns=Steps)
@@ -63,24 +111,23 @@ def advance(
 
     solver, term = diffrax.Dopri8(scan_kind="lax"), diffrax.ODETerm(_field)
 
-    def look(t: Array, state: Array) -> tuple[Array, Array]:
-        """Whether the engine is on, the Sun is up and the flight can go on; and the direction."""
-        order = command(law, t, state[:3])
-        going = (state[6] > engine.dry_mass) & (norm(state[:3]) > engine.lowest * world.radius)
-        return jnp.stack(
-            [order.off < 0, forces.shadow(world, state[:3], order.sun) < 0, going]
-        ), order.direction
+    look = partial(_look, world, law, engine)
+    if engine.turn_rate is not None:  # a spacecraft starts in the attitude that it needs
+        is_set = norm(state[ATTITUDE]) > 0.5
+        state = state.at[ATTITUDE].set(
+            jnp.where(is_set, state[ATTITUDE], _wanted(law, start, state))
+        )
 
     def attempt(t: Array, state: Array, step: Array) -> Steps:
         mode, first_direction = look(t, state)
-        share = mode[0] * jnp.where(mode[1], 1.0, engine.in_shadow)
-        later = jnp.minimum(t + step, end)
-        args = (world, law, engine, share, mode[1] * 1.0)
+        state = jnp.where(mode.is_sunlit & (np.arange(STATE_SIZE) == SECONDS_IN_SHADOW), 0.0, state)
+        later, args = jnp.minimum(t + step, end), (world, law, engine, mode)
         new, error, dense, _, _ = solver.step(
-            term, t, later, state, args, (jnp.array(True), jnp.zeros(7)), False
+            term, t, later, state, args, (jnp.array(True), jnp.zeros(STATE_SIZE)), False
         )
         assert error is not None
-        size = jnp.array([*[norm(state[:3])] * 3, *[norm(state[3:6])] * 3, state[6]])
+        orbit = [*[norm(state[:3])] * 3, *[norm(state[3:6])] * 3]
+        size = jnp.array([*orbit, state[MASS], *[np.inf] * 3, *[_ATTITUDE_SIZE] * 3])
         error = jnp.nan_to_num(jnp.max(abs(error) / size) / _TOLERANCE, nan=1e9)
         curve = solver.interpolation_cls(t0=t, t1=later, **dense)
 
@@ -88,14 +135,14 @@ def advance(
             def point(time: Array) -> tuple:
                 there = jnp.where(time == later, new, curve.evaluate(time))
                 now, direction = look(time, there)
-                return there, jnp.any(now != mode), direction
+                return there, _differs(now, mode), direction
 
             return lax.map(point, jnp.where(_PLACES == 1, until, t + (until - t) * _PLACES))
 
         def to_the_switch() -> tuple[Array, tuple]:
             def halve(ends: tuple[Array, Array]) -> tuple[Array, Array]:
                 middle = (ends[0] + ends[1]) / 2
-                past = jnp.any(look(middle, curve.evaluate(middle))[0] != mode)
+                past = _differs(look(middle, curve.evaluate(middle))[0], mode)
                 return jnp.where(past, ends[0], middle), jnp.where(past, middle, ends[1])
 
             high = t + (later - t) * jnp.min(jnp.where(found[1], _PLACES, 1.0))
@@ -104,20 +151,21 @@ def advance(
             high = jnp.minimum(high + _PAST_A_SWITCH_S, later)
             return high, points(high)
 
-        found, taken = points(later), (error <= 1) & mode[2]
+        found, taken = points(later), (error <= 1) & mode.is_going
         until, (states, _, directions) = lax.cond(
             taken & jnp.any(found[1]), to_the_switch, lambda: (later, found)
         )
         growth = jnp.clip(0.85 * jnp.maximum(error, 1e-9) ** (-1 / 8), 0.2, 4)
-        step = jnp.where(taken & (later == end), step, (later - t) * growth) * mode[2]
+        step = jnp.where(taken & (later == end), step, (later - t) * growth) * mode.is_going
         directions = jnp.vstack([first_direction, directions])
         return Steps(
             t,
             jnp.where(taken, until, t),
             jnp.where(taken, states, state),
             directions,
-            share,
-            mode[1] * 1.0,
+            mode.taken[0] * jnp.where(mode.is_powered, 1.0, engine.in_shadow),
+            mode.band * len(mode.taken) + jnp.sum(mode.taken) - 1,
+            mode.is_sunlit * 1.0,
             step,
         )
 
@@ -132,6 +180,13 @@ def advance(
 
     zero = jnp.zeros(())
     first = Steps(
-        start, start, jnp.tile(state, (POINTS, 1)), jnp.zeros((POINTS + 1, 3)), zero, zero, step
+        start,
+        start,
+        jnp.tile(state, (POINTS, 1)),
+        jnp.zeros((POINTS + 1, 3)),
+        zero,
+        zero,
+        zero,
+        step,
     )
     return lax.scan(go_on, first, length=_ATTEMPTS)[1]

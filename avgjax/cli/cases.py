@@ -19,8 +19,9 @@ def add_unaveraged(parser: argparse.ArgumentParser) -> None:
 
 def read(args: argparse.Namespace) -> tuple["Transfer", "Solution | None"]:
     loaded: Any = avgjax.load(args.case)
-    if hasattr(loaded, "data_vars"):
-        raise InputError(f"{args.case} is a sweep: give a case file or a stored solution")
+    if not isinstance(loaded, avgjax.Transfer) and not hasattr(loaded, "sensitivities"):
+        kind = "a sweep" if hasattr(loaded, "data_vars") else "a plan"
+        raise InputError(f"{args.case} is {kind}: give a case file or a stored solution")
     return (loaded, None) if isinstance(loaded, avgjax.Transfer) else (loaded.transfer, loaded)
 
 
@@ -40,7 +41,11 @@ def _identity(path: Path) -> object:
     return os.path.normcase(path.resolve())
 
 
-def _require_writable(flag: str, path: Path) -> None:
+def is_same_file(path: Path, other: Path) -> bool:
+    return _identity(path) == _identity(other)
+
+
+def require_writable(flag: str, path: Path) -> None:
     """By trying it: on Windows the permissions do not tell, and an open file cannot be replaced."""
     try:
         trial = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
@@ -67,5 +72,5 @@ def check_outputs(args: argparse.Namespace, *flags: str, also: tuple[str, ...] =
         flag, path = "--" + name.replace("_", "-"), Path(getattr(args, name))
         if _identity(path) in taken:
             raise InputError(f"{flag} would overwrite {taken[_identity(path)]}: use another name")
-        _require_writable(flag, path)
+        require_writable(flag, path)
         taken[_identity(path)] = flag

@@ -15,10 +15,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if not any(getattr(args, flag) for flag in outputs.FLAGS):
-        raise InputError("there is nothing to write: give --oem, --burns or --steering")
+        raise InputError("there is nothing to write: give --oem, --aem, --burns or --steering")
     outputs.check(args)
     cases.check_outputs(args, *outputs.FLAGS)
     solution = cases.solved(args)
     flown = avgjax.replay(solution)
-    show(outputs.write(args, flown), args.json)
+    show(outputs.write(args, flown, flown.ok), args.json)
     return DONE if flown.ok else NO_SOLUTION

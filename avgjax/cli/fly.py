@@ -11,7 +11,16 @@ from avgjax.errors import InputError
 from avgjax.files import atomic_write
 from avgjax.text import to_number
 
-_SCATTER = ("seed", "thrust_sigma", "pointing_sigma_deg", "outages_per_year", "out", "scheduler")
+_SCATTER = (
+    "seed",
+    "thrust_sigma",
+    "pointing_sigma_deg",
+    "outages_per_year",
+    "density_sigma",
+    "out",
+    "scheduler",
+)
+_FAULTS = ("thrust_scale", "density_scale", "position_sigma_km", "velocity_sigma_m_s")
 _TABLES = ("csv", "plot")
 
 
@@ -32,6 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DAY:DAYS",
         help="a time with no thrust",
     )
+    add("--density-scale", type=float, default=1.0, metavar="X", help="the air over the model's")
+    add("--position-sigma-km", type=float, default=0.0, metavar="X", help="navigation's error")
+    add("--velocity-sigma-m-s", type=float, default=0.0, metavar="X", help="the same, in speed")
     outputs.add_arguments(parser)
     add = parser.add_argument_group("dispersions").add_argument
     add("--runs", type=int, metavar="N", help="fly this many, each with its own faults")
@@ -39,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--thrust-sigma", type=float, metavar="X", help="default 0.02")
     add("--pointing-sigma-deg", type=float, metavar="X", help="about each axis; default 0.5")
     add("--outages-per-year", type=float, metavar="X", help="of a day on average; default 6")
+    add("--density-sigma", type=float, metavar="X", help="of the air, in time; default 0")
     add("--csv", metavar="FILE", help="a row for each run")
     add("--plot", metavar="FILE", help="propellant against days, as PNG, SVG or PDF")
     add("--out", metavar="STORE", help="netCDF, or Zarr if it ends in .zarr; a rerun resumes it")
@@ -76,10 +89,11 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--plot is {args.plot}: give a name that ends in .png, .svg or .pdf")
     outputs.check(args)
     cases.check_outputs(args, *outputs.FLAGS, *_TABLES, also=("out",))
-    faults = {"thrust_scale": args.thrust_scale, "outages": list(map(_outage, args.outage))}
+    faults = {name: getattr(args, name) for name in _FAULTS}
+    faults["outages"] = list(map(_outage, args.outage))
     solution = cases.solved(args)
     if args.runs is not None:
         return _dispersions(args, solution, faults)
     flown = avgjax.fly(solution, **faults)
-    show(outputs.write(args, flown), args.json)
+    show(outputs.write(args, flown, flown.ok), args.json)
     return DONE if flown.ok else NO_SOLUTION

@@ -4,12 +4,12 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from avgjax.cli import export, fly, plot, propagate, replay, solve, sweep, verify
+from avgjax.cli import export, fly, plot, propagate, replan, replay, report, solve, sweep, verify
 from avgjax.cli.console import BAD_INPUT, NO_SOLUTION, progress, say, show
 from avgjax.constants import VERSION
 from avgjax.errors import InputError, SolveError
 
-_VERBS = (solve, propagate, verify, replay, export, fly, plot, sweep)
+_VERBS = (solve, propagate, verify, replay, export, fly, replan, plot, report, sweep)
 _INTERRUPTED = 130
 
 
@@ -24,7 +24,8 @@ def _parser() -> argparse.ArgumentParser:
     for module in _VERBS:
         name = module.__name__.rpartition(".")[2]
         verb = verbs.add_parser(name, help=module.__doc__, description=module.__doc__)
-        verb.add_argument("case", metavar="CASE", help="a case file, or a stored solution")
+        metavar, meaning = getattr(module, "CASE", ("CASE", "a case file, or a stored solution"))
+        verb.add_argument("case", metavar=metavar, help=meaning)
         module.add_arguments(verb)
         verb.add_argument("--json", action="store_true", help="print one JSON object")
         verb.add_argument("-v", "--verbose", action="store_true", help="print each stage")

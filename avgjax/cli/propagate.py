@@ -35,6 +35,9 @@ def run(args: argparse.Namespace) -> int:
     import numpy as np
 
     from avgjax import propagate
+    from avgjax.dynamics.model import DELTA_V, TIME
+    from avgjax.flight.integrate import UNUSED_SAMPLES, fly
+    from avgjax.flight.stepping import Control
     from avgjax.flight.survey import BATCH, count_arcs, survey
     from avgjax.problem import canonical, outcome
 
@@ -52,10 +55,13 @@ def run(args: argparse.Namespace) -> int:
     flight = propagate(y0, model, tol=args.tol, tau=np.linspace(0, 1, BATCH))
     final = np.asarray(flight.final)
     result: dict[str, Any] = {"status": flight.status}
-    result |= outcome.report(transfer, y0, final if flight.ok else None, unaveraged)
+    summed = 0.0
+    if transfer.spacecraft.throttle_table is not None:
+        summed = fly(y0, model, Control(args.tol), UNUSED_SAMPLES).final[DELTA_V]
+    result |= outcome.report(transfer, y0, final if flight.ok else None, summed, unaveraged)
     result["steps"] = int(flight.steps)
     if not flight.ok:
-        result["stopped_after_days"] = day = float(outcome.figures(transfer, y0, final)["days"])
+        result["stopped_after_days"] = day = float(canonical.days(transfer, final[TIME]))
         advice = "check the costates, or give fewer days"
         result["message"] = f"{_ADVICE[flight.status]} after {day:.6g} days: {advice}"
     elif not unaveraged:

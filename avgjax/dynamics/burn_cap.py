@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from avgjax.dynamics import trig
 from avgjax.dynamics.averaging import burn_fraction, nodes_of
+from avgjax.dynamics.engine import engine_at
 from avgjax.dynamics.geometry import radius_ratio, time_weight
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.primer import primer_polynomial, switching
@@ -34,12 +35,14 @@ class _Search(NamedTuple):
 def _estimate(x: State, sun: Array, late: Array, model: Model) -> tuple[Array, Array, Array]:
     """ν from even samples of S; a ν that ends every burn; and whether the cap can bind at all."""
     inverse_w, primer = 1 / radius_ratio(x, _COS, _SIN), primer_polynomial(x, model)
-    S = switching(x, trig.evaluate(primer, _COS, _SIN), inverse_w, model) + late
+    S = switching(x, trig.evaluate(primer, _COS, _SIN), inverse_w, model)
+    S += engine_at(x, sun, late, model).offsets[0]
     cone, step = shadow_cone(x, sun, model), trig.TWO_PI / len(_ANGLES)
     depth, slope = (trig.evaluate(cone.polynomial, _COS, _SIN, order) for order in (0, 1))
     behind = cone.night[0] + cone.night[1] * _COS + cone.night[2] * _SIN > 0
     dark = behind * jnp.clip(0.5 + depth / (step * abs(slope) + 1e-30), 0, 1)
-    weight = time_weight(x, inverse_w) * (1 - (1 - model.shadow_thrust) * dark) / len(_ANGLES)
+    lost = (1 - model.shadow_thrust) * dark if model.battery is None else 0.0
+    weight = time_weight(x, inverse_w) * (1 - lost) / len(_ANGLES)
     swing = jnp.abs(jnp.roll(S, 1) - jnp.roll(S, -1)) / 2
     sharpness = 1 / (jnp.maximum(swing, 2 * model.smoothing) + 1e-14)
 

@@ -1,7 +1,8 @@
 """Where the spacecraft, the Sun and the Moon are. Vectors have their three axes first."""
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 from jaxtyping import Float
 
 from avgjax.dynamics.model import Model, State, Wave
@@ -29,6 +30,34 @@ def time_weight(x: State, inverse_w: Array | float) -> Array:
     """s = n / (dL/dt)."""
     roundness = 1 - x.f**2 - x.g**2
     return roundness * jnp.sqrt(roundness) * inverse_w**2
+
+
+def _eccentric_lead(e_cos: Array, e_sin: Array, roundness: Array) -> Array:
+    """The true anomaly less the eccentric one, from e cos E and e sin E."""
+    return 2 * jnp.arctan(e_sin / (1 + roundness - e_cos))
+
+
+def swept(x: State, cos: Wave, sin: Wave, time: Array) -> Array:
+    """The longitude that the Kepler orbit covers from there in this time, up to half a period."""
+    roundness, w = jnp.sqrt(1 - x.f**2 - x.g**2), radius_ratio(x, cos, sin)
+    e_cos, e_sin = 1 - roundness**2 / w, (x.f * sin - x.g * cos) * roundness / w
+    mean = jnp.clip(mean_motion(x) * time, -np.pi, np.pi)
+
+    def after(change: Array) -> tuple[Array, Array]:
+        cos, sin = cos_sin(change)
+        return e_cos * cos - e_sin * sin, e_sin * cos + e_cos * sin
+
+    def newton(change: Array) -> Array:
+        later_cos, later_sin = after(change)
+        miss = change - later_sin + e_sin - mean
+        return change - jnp.clip(miss / (1 - later_cos), -0.7, 0.7)
+
+    # Only the last steps are differentiated, which at a root is the implicit-function rule.
+    first = lax.stop_gradient(mean + 0 * w)
+    change = lax.fori_loop(0, 7, lambda _, change: lax.stop_gradient(newton(change)), first)
+    change = newton(newton(change))
+    lead_before = _eccentric_lead(e_cos, e_sin, roundness)
+    return change + _eccentric_lead(*after(change), roundness) - lead_before
 
 
 def eccentricity(x: State) -> Array:

@@ -3,10 +3,12 @@
 H = α [ λt + λL dL/dt + (Bᵀλ)·γ + T S / c ],    T = Tmin + (Tmax − Tmin) k_e σ
 H̃ = (1/2π) ∮ s H dL,                            s = n / (dL/dt)
 
-Each limit of a mission is one more term, from `limits`.
+A throttle table has such a term for each step of `engine`. Each limit of a mission is one more
+term, from `limits`.
 """
 
 from collections.abc import Callable
+from itertools import chain
 
 import jax
 import jax.numpy as jnp
@@ -16,11 +18,11 @@ from jaxtyping import ArrayLike, Float
 from avgjax.compile.kernel import jit
 from avgjax.dynamics import geometry, limits, perturbations
 from avgjax.dynamics.averaging import Nodes, average, nodes_of
-from avgjax.dynamics.model import ALL_COSTATES, ALL_STATES, Model, State
+from avgjax.dynamics.model import ALL_COSTATES, ALL_STATES, SIZE, Model, State
 
 
 @jit
-def hamiltonian(y: Float[ArrayLike, " 18"], model: Model) -> Float[Array, ""]:
+def hamiltonian(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, ""]:
     """H̃ in kg, or H itself for an unaveraged model."""
     x = State(*jnp.unstack(jnp.asarray(y, float)))
     sun = geometry.body_position(model.sun, x.t, model)
@@ -30,7 +32,7 @@ def hamiltonian(y: Float[ArrayLike, " 18"], model: Model) -> Float[Array, ""]:
     def mean(integrand: Callable[[Nodes], Array | float]) -> Array:
         return average(integrand, nodes, x, model)
 
-    always = model.min_thrust * (mean(lambda at: at.whole * at.S) - surcharge)
+    always = model.min_thrust * mean(lambda at: at.whole * at.S)
     throttled = (model.thrust - model.min_thrust) * mean(lambda at: at.k_e * at.sigma_S)
     forces = mean(lambda at: perturbations.primer_dot_others(x, at, sun, model))
     control = (always + throttled) / model.exhaust_speed + forces
@@ -40,13 +42,14 @@ def hamiltonian(y: Float[ArrayLike, " 18"], model: Model) -> Float[Array, ""]:
 
 
 @jit
-def rates(y: Float[ArrayLike, " 18"], model: Model) -> Float[Array, " 18"]:
+def rates(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, " n"]:
     """dy/dτ: ∂H̃/∂λ, then −∂H̃/∂x."""
     gradient = jax.grad(hamiltonian)(jnp.asarray(y, float), model)
-    return jnp.concatenate([gradient[ALL_COSTATES], -gradient[ALL_STATES]])
+    further = [(gradient[n + 1], -gradient[n]) for n in range(SIZE, len(gradient), 2)]
+    return jnp.hstack([gradient[ALL_COSTATES], -gradient[ALL_STATES], *chain(*further)])
 
 
 @jit
-def jacobian(y: Float[ArrayLike, " 18"], model: Model) -> Float[Array, "18 18"]:
+def jacobian(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, "n n"]:
     """d(rates)/dy, the matrix of the variational equations."""
     return jax.jacfwd(rates)(jnp.asarray(y, float), model)

@@ -19,7 +19,7 @@ def _late(x: State, model: Model) -> Array:
 
 
 def surcharge(x: State, sun: Array, model: Model) -> Array:
-    """What is added to S: the burn cap's multiplier, or a price that ends all burns at a cutoff."""
+    """A price on the engine's time: the burn cap's multiplier, or one that ends all burns."""
     late = _late(x, model)
     return late if model.burn_cap is None else late + burn_cap.multiplier(x, sun, late, model)
 
@@ -52,7 +52,7 @@ def running_cost(x: State, surcharge: Array, model: Model) -> Array:
         height, stiffness = model.wall
         cost += stiffness * jnp.maximum(model.floor + height - perigee(x), 0) ** 3
     if model.belt is not None:
-        cost += model.fluence_price * mean_flux(x, model)
+        cost += (model.fluence_price + x.lam_fluence) * mean_flux(x, model)
     if model.burn_cap is not None:
         cost -= (surcharge - _late(x, model)) * model.burn_cap * model.thrust / model.exhaust_speed
     return cost

@@ -20,12 +20,15 @@ LONGITUDE, TIME, DURATION, MASS = 5, 6, 7, 8
 COSTATES = (9, 10, 11, 12, 13, 17)
 LAMBDA_L, LAMBDA_T, LAMBDA_ALPHA, LAMBDA_M = 14, 15, 16, 17
 SIZE = len(NAMES)
+# Arrays that age add the fluence and its costate. A flight also sums the Δv, as a state whose
+# costate is zero.
+FLUENCE, LAMBDA_FLUENCE, DELTA_V, LAMBDA_DELTA_V, LONGEST = range(SIZE, SIZE + 5)
 ELEMENTS, ELEMENT_COSTATES = slice(0, 5), slice(9, 14)
 ALL_STATES, ALL_COSTATES = slice(0, 9), slice(9, SIZE)
 
 
 class State(NamedTuple):
-    """The 18 numbers of `y`, by name."""
+    """The numbers of `y`, by name. It may end after the first 18, or 20."""
 
     p: Array
     f: Array
@@ -45,6 +48,10 @@ class State(NamedTuple):
     lam_t: Array
     lam_alpha: Array
     lam_m: Array
+    fluence: Number = 0.0
+    lam_fluence: Number = 0.0
+    delta_v: Number = 0.0
+    lam_delta_v: Number = 0.0
 
 
 def _static(default: Any) -> Any:
@@ -82,6 +89,12 @@ class Model:
     sun: Number = _constant()  # in J2000, as polynomial coefficients: segment, power, axis
     moon: Number = _constant(default=None)
     belt: Number = _constant(default=None)  # the trapped protons' fit
+    # A throttle table: the power at which each band starts, and that band's operating points.
+    bands: Number = _constant(default=None)
+    points: Number = _constant(default=None)
+    power: Number = None  # of new arrays at 1 au, in W
+    ageing: Number = None  # the share that they lose in a decade of fluence, and its knee
+    battery: Number = None  # in W TU
     short_eclipse: Number = 0.08  # k_e rises to 1 in an eclipse shorter than this, in radians
     burn_cap: Number = None  # the share of a revolution that the engine may be on
     floor: Number = 1.0  # of the perigee's radius
@@ -115,6 +128,11 @@ class Model:
     def parameters(self) -> dict[str, Number]:
         """The fields that have derivatives: all the numbers but the tables and the frame."""
         return {name: value for name in _varying() if (value := getattr(self, name)) is not None}
+
+    @property
+    def size(self) -> int:
+        """Of `y`."""
+        return SIZE if self.ageing is None else DELTA_V
 
     @property
     def degree(self) -> int:

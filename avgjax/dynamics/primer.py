@@ -48,11 +48,12 @@ def switching(x: State, square: Array, inverse_w: Array, model: Model) -> Array:
     return model.fuel_weight - x.lam_m - model.exhaust_speed / x.m * norm
 
 
-def switching_polynomial(x: State, primer: Array, level: Array, model: Model) -> Array:
-    """A polynomial with the sign of S − level."""
-    threshold = jnp.maximum(model.fuel_weight - x.lam_m - level, 0) * x.m / model.exhaust_speed
+def switching_polynomials(x: State, primer: Array, levels: Array, model: Model) -> Array:
+    """A column for each level: a polynomial with the sign of S − level."""
+    threshold = jnp.maximum(model.fuel_weight - x.lam_m - levels, 0) * x.m / model.exhaust_speed
     threshold = jnp.where(model.always_on, 0.0, threshold)
-    return threshold**2 * trig.fit(radius_ratio(x, *_samples(model)) ** 2) - primer
+    w_square = trig.fit(radius_ratio(x, *_samples(model)) ** 2)
+    return threshold**2 * w_square[:, None] - primer[:, None]
 
 
 def throttle(S: Array, model: Model) -> Array:

@@ -48,12 +48,12 @@ def even(x: State, nodes: int) -> Rule:
 
 def panels(x: State, arcs: Arcs, nodes: int) -> Rule:
     """The whole circle, cut at every root and at regular places, so that no panel is long."""
-    idle = (arcs.ramps.crossing == 0) | (arcs.ramps.angle == arcs.switches.angle)
+    idle = ((arcs.ramps.crossing == 0) | (arcs.ramps.angle == arcs.switches.angle)).ravel()
     spare = np.linspace(0, trig.TWO_PI, len(idle), endpoint=False)
     cuts = [
-        arcs.switches.angle,
-        jnp.where(idle, _crowd_at_apogee(x, spare), arcs.ramps.angle),
-        arcs.eclipse.angle,
+        arcs.switches.angle.ravel(),
+        jnp.where(idle, _crowd_at_apogee(x, spare), arcs.ramps.angle.ravel()),
+        *(dark.ends.angle for dark in arcs.darks),
         _crowd_at_apogee(x, _REGULAR),
     ]
     start = jnp.sort(trig.wrap(lax.stop_gradient(jnp.concatenate(cuts))))
@@ -61,8 +61,13 @@ def panels(x: State, arcs: Arcs, nodes: int) -> Rule:
 
 
 def slivers(arcs: Arcs, nodes: int) -> tuple[Rule, np.ndarray]:
-    """The rule over the roots' motion, signed by crossing, and which nodes edge the eclipse."""
-    crossing = jnp.concatenate([arcs.switches.crossing, arcs.eclipse.crossing])
-    rule = gauss(lax.stop_gradient(arcs.moving), arcs.moving, nodes)
-    at_eclipse = np.tile(np.arange(len(crossing)) >= len(crossing) - 2, nodes)
-    return Rule(rule.angle, rule.weight * jnp.tile(crossing, nodes)), at_eclipse
+    """The rule over the roots' motion, signed by crossing, and whose root each node is at.
+
+    The owners count through the engine's steps, and then through the arcs of shadow.
+    """
+    crossings = [*arcs.switches.crossing, *(dark.ends.crossing for dark in arcs.darks)]
+    moving = jnp.concatenate([arcs.moving.ravel(), *(dark.moving for dark in arcs.darks)])
+    rule = gauss(lax.stop_gradient(moving), moving, nodes)
+    owners = np.repeat(np.arange(len(crossings)), [len(part) for part in crossings])
+    signs = jnp.tile(jnp.concatenate(crossings), nodes)
+    return Rule(rule.angle, rule.weight * signs), np.tile(owners, nodes)

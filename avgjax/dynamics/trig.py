@@ -36,6 +36,11 @@ def _cos_sin_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple, 
     return (cos, sin), (-sin * tangents[0], cos * tangents[0])
 
 
+def turned(pair: Any, angle: Any) -> tuple[Any, Any]:
+    cos, sin = cos_sin(angle) if isinstance(angle, Array) else (np.cos(angle), np.sin(angle))
+    return cos * pair[0] - sin * pair[1], sin * pair[0] + cos * pair[1]
+
+
 def wrap(angle: Array) -> Array:
     """The same angle in [0, 2π)."""
     return angle - TWO_PI * jnp.floor(angle / TWO_PI)

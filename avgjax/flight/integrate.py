@@ -15,19 +15,19 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
-from avgjax.dynamics.belts import mean_flux
 from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.hamiltonian import rates
 from avgjax.dynamics.limits import altitude_costs
-from avgjax.dynamics.model import DURATION, LONGITUDE, MASS, SIZE, Model, State
+from avgjax.dynamics.model import DURATION, LONGEST, LONGITUDE, MASS, Model, State
 from avgjax.dynamics.perturbations import j2_drift
 from avgjax.flight import status, stepping
 from avgjax.flight.stepping import Control
+from avgjax.values import array_module
 
 LANES = 8  # tangents flown together: one vector register
-# After the state, a flight sums J2's turning of the perigee and of the node, the fluence, and
-# the terms of the floor and of the ceiling.
-APSE_DRIFT, NODE_DRIFT, FLUENCE, FLOOR_COST, CEILING_COST, WIDTH = range(SIZE, SIZE + 6)
+# After the longest state, a flight sums J2's turning of the perigee and of the node, and the
+# terms of the floor and of the ceiling.
+APSE_DRIFT, NODE_DRIFT, FLOOR_COST, CEILING_COST, WIDTH = range(LONGEST, LONGEST + 5)
 DRIFTS = slice(APSE_DRIFT, NODE_DRIFT + 1)
 NO_SAMPLES, UNUSED_SAMPLES = np.zeros(0), np.full(256, np.inf)
 
@@ -35,7 +35,7 @@ NO_SAMPLES, UNUSED_SAMPLES = np.zeros(0), np.full(256, np.inf)
 class Path(NamedTuple):
     final: Float[Array, " WIDTH"]
     tangents: Float[Array, "lanes WIDTH"]
-    samples: Float[Array, "n 1+lanes SIZE"]  # the state, then its tangents; NaN after a stop
+    samples: Float[Array, "n 1+lanes size"]  # the state, then its tangents; NaN after a stop
     status: Array
     steps: Array
     attempts: Array
@@ -59,14 +59,18 @@ class _Stepping(NamedTuple):
 
 def state_of(y: Any) -> State:
     """By name, for a state or for states along the last axis."""
-    return State(*(y[..., n] for n in range(SIZE)))
+    return State(*(y[..., n] for n in range(min(y.shape[-1], LONGEST))))
+
+
+def widened(y: Any) -> Any:
+    """A state, or states along the last axis, with zeros for what a flight sums."""
+    return array_module(y).pad(y, [*[(0, 0)] * (y.ndim - 1), (0, WIDTH - y.shape[-1])])
 
 
 def _field(y: Array, model: Model) -> Array:
     x = state_of(y)
-    flux = 0.0 if model.belt is None else mean_flux(x, model)
-    sums = (*j2_drift(x, model), flux, *altitude_costs(x, model))
-    field = jnp.array([*rates(y[:SIZE], model), *(x.alpha * rate for rate in sums)])
+    sums = (*j2_drift(x, model), *altitude_costs(x, model))
+    field = jnp.array([*rates(y[:LONGEST], model), *(x.alpha * rate for rate in sums)])
     return field * y[DURATION] / field[LONGITUDE] if model.by_longitude else field
 
 
@@ -131,13 +135,13 @@ def _integrate(field: Callable, start: Array, taus: Array, model: Model, control
 
         def sample() -> Array:
             curve = solver.interpolation_cls(t0=now.last[0], t1=now.tau, **now.last[1])
-            return curve.evaluate(tau)[:, :SIZE]
+            return curve.evaluate(tau)[:, : model.size]
 
         now = lax.while_loop(going, advance, now)
         if not len(taus):
             return now, None
         reached = (tau <= now.tau) & (now.steps > 0)
-        return now, lax.cond(reached, sample, lambda: jnp.full((len(start), SIZE), jnp.nan))
+        return now, lax.cond(reached, sample, lambda: jnp.full((len(start), model.size), jnp.nan))
 
     zero, tau = jnp.zeros((), int), jnp.zeros(())
     step = jnp.where(fixed, fixed_step, 0.3 * stepping.longest(start[0], model))
@@ -148,7 +152,7 @@ def _integrate(field: Callable, start: Array, taus: Array, model: Model, control
         _extremes(jnp.stack([start[0]] * 3)),
     )  # fmt: skip
     now, samples = lax.scan(fly_past, now, jnp.append(taus, jnp.inf))
-    samples = jnp.zeros((0, len(start), SIZE)) if samples is None else samples[:-1]
+    samples = jnp.zeros((0, len(start), model.size)) if samples is None else samples[:-1]
     counts = (now.status, now.steps, now.attempts)
     return Path(now.rows[0], now.rows[1:], samples, *counts, now.extremes[0], -now.extremes[1])
 
@@ -159,29 +163,29 @@ def lean(argument: Any) -> Any:
 
 
 @partial(Kernel, returns=Path, lean=lean)
-def fly(y0: Float[Array, " 18"], model: Model, control: Control, taus: Array) -> Path:
+def fly(y0: Float[Array, " size"], model: Model, control: Control, taus: Array) -> Path:
     """The state alone, sampled at the increasing `taus`."""
-    start = jnp.pad(y0, (0, WIDTH - SIZE))[None]
+    start = widened(y0)[None]
     return _integrate(lambda rows: _field(rows[0], model)[None], start, taus, model, control)
 
 
 @partial(Kernel, returns=Path, lean=lean)
 def fly_tangents(
-    y0: Float[Array, " 18"], model: Model, control: Control, taus: Array, directions: Array
+    y0: Float[Array, " size"], model: Model, control: Control, taus: Array, directions: Array
 ) -> Path:
     """The state with its variational equations, under error control.
 
     A row of `directions` is a change of `y0`, which one of `model.parameters()` may follow.
     """
-    parameters, unravel = ravel_pytree(model.parameters() if directions.shape[1] > SIZE else {})
+    parameters, unravel = ravel_pytree(model.parameters() if directions.shape[1] > len(y0) else {})
 
     def field(rows: Array) -> Array:
         def along(dy: Array, change: Array) -> tuple[Array, Array]:
             varied = lambda y, numbers: _field(y, model.replace(**unravel(numbers)))  # noqa: E731
             return jax.jvp(varied, (rows[0], parameters.astype(float)), (dy, change))
 
-        value, tangents = jax.vmap(along, out_axes=(None, 0))(rows[1:], directions[:, SIZE:])
+        value, tangents = jax.vmap(along, out_axes=(None, 0))(rows[1:], directions[:, len(y0) :])
         return jnp.concatenate([value[None], tangents])
 
-    start = jnp.concatenate([y0[None], directions[:, :SIZE]])
-    return _integrate(field, jnp.pad(start, ((0, 0), (0, WIDTH - SIZE))), taus, model, control)
+    start = jnp.concatenate([y0[None], directions[:, : len(y0)]])
+    return _integrate(field, widened(start), taus, model, control)

@@ -13,7 +13,7 @@ from jaxtyping import ArrayLike, Float
 
 from avgjax.compile.kernel import is_traced, promoting
 from avgjax.cores import on_cores
-from avgjax.dynamics.model import LAMBDA_ALPHA, LONGITUDE, SIZE, Model
+from avgjax.dynamics.model import LAMBDA_ALPHA, LONGITUDE, Model
 from avgjax.errors import InputError
 from avgjax.flight.integrate import LANES, NO_SAMPLES, UNUSED_SAMPLES, Path, fly, fly_tangents
 from avgjax.flight.status import INVALID, STATUSES
@@ -66,21 +66,21 @@ def _tangents(y0: Any, model: Model, control: Control, taus: Any, groups: Any) -
         control = control._replace(tol=xp.maximum(control.tol, 1e-3 * control.tangent_tol))
     paths = fly_groups(y0, model, control, taus, groups)
     valid = xp.where(xp.all(paths.status == 0), 1.0, np.nan)
-    final = paths.tangents[:, :, :SIZE].reshape(count, SIZE).T
-    samples = paths.samples[:, :, 1:].swapaxes(0, 1).reshape(len(taus), count, SIZE)
+    final = paths.tangents[:, :, : model.size].reshape(count, model.size).T
+    samples = paths.samples[:, :, 1:].swapaxes(0, 1).reshape(len(taus), count, model.size)
     return valid * final, valid * samples.swapaxes(1, 2)
 
 
 def _stm(y0: Any, model: Model, control: Control) -> Any:
-    active = [n for n in range(SIZE) if n not in _PASSIVE[model.averaging != "none"]]
-    directions = np.eye(SIZE)[active]
+    is_passive = np.isin(np.arange(model.size), _PASSIVE[model.averaging != "none"])
+    active = np.flatnonzero(~is_passive)
+    directions = np.eye(model.size)[active]
     # Zeros for the model's numbers let it share the solver's program.
     padding = ((0, -len(active) % LANES), (0, sum(map(np.size, model.parameters().values()))))
     padded = np.pad(directions, padding)
-    columns = _tangents(y0, model, control, NO_SAMPLES, padded.reshape(-1, LANES, padded.shape[1]))[
-        0
-    ]
-    return columns[:, : len(active)] @ directions + np.diag([n not in active for n in range(SIZE)])
+    groups = padded.reshape(-1, LANES, padded.shape[1])
+    columns, _ = _tangents(y0, model, control, NO_SAMPLES, groups)
+    return columns[:, : len(active)] @ directions + np.diag(is_passive)
 
 
 def _plain_flight(y0: Any, model: Model, control: Control, taus: Any) -> tuple:
@@ -90,7 +90,7 @@ def _plain_flight(y0: Any, model: Model, control: Control, taus: Any) -> tuple:
     padded = xp.concatenate([taus, np.full(flights * slots - len(taus), np.inf)])
     paths: list[Path] = [fly(y0, model, control, some) for some in xp.split(padded, flights)]
     path, samples = paths[0], xp.concatenate([each.samples[:, 0] for each in paths])
-    return path.final[:SIZE], samples[: len(taus)], path.status, path.steps
+    return path.final[: model.size], samples[: len(taus)], path.status, path.steps
 
 
 _flight = jax.custom_jvp(_plain_flight)
@@ -116,7 +116,7 @@ def _variational_rule(primals: tuple, tangents: tuple) -> tuple:
     # Error control needs each direction to be a change of ordinary size.
     size = abs(xp.hstack(values))[chosen]
     size = jax.lax.stop_gradient(size) if xp is jnp else size
-    size = xp.where((size == 0) | (np.flatnonzero(chosen) < SIZE), 1.0, size)
+    size = xp.where((size == 0) | (np.flatnonzero(chosen) < model.size), 1.0, size)
     spare = -len(size) % LANES
     directions = xp.pad(np.eye(len(chosen))[chosen] * size[:, None], ((0, spare), (0, 0)))
     final, samples = _tangents(y0, model, control, taus, directions.reshape(-1, LANES, len(chosen)))
@@ -128,7 +128,7 @@ def _variational_rule(primals: tuple, tangents: tuple) -> tuple:
 def _check(y0: Any, model: Model, tol: Any, stm_tol: Any, steps: Any, tau: Any) -> None:
     if not isinstance(model, Model):
         raise InputError(f"model is a {type(model).__name__}: pass transfer.model()")
-    if np.shape(y0) != (SIZE,):
+    if np.shape(y0) != (model.size,):
         raise InputError(f"y0 has shape {np.shape(y0)}: pass transfer.initial_state(costates)")
     for name, value in (("tol", tol), ("stm_tol", stm_tol)):
         if not is_traced(value) and not 1e-16 <= value <= 0.1:

@@ -13,6 +13,7 @@ from avgjax.dynamics import limits, trig
 from avgjax.dynamics.arcs import find_arcs
 from avgjax.dynamics.averaging import burn_fraction, nodes_of
 from avgjax.dynamics.belts import mean_flux
+from avgjax.dynamics.engine import engine_at, power
 from avgjax.dynamics.geometry import body_position, radius_ratio
 from avgjax.dynamics.model import LONGITUDE, Model
 from avgjax.dynamics.primer import primer_polynomial, scaled_primer
@@ -27,6 +28,8 @@ class Survey(NamedTuple):
     coasts: Array
     burn_fraction: Array
     surcharge: Array
+    offsets: Array  # of the engine's steps
+    shares: Array
 
 
 @partial(Kernel, returns=Survey, lean=lean)
@@ -35,12 +38,12 @@ def _survey(states: Array, model: Model) -> Survey:
         x = state_of(y)
         sun = body_position(model.sun, x.t, model)
         surcharge = limits.surcharge(x, sun, model)
-        arcs = find_arcs(
-            x, primer_polynomial(x, model), shadow_cone(x, sun, model), surcharge, model
-        )
-        eclipses = arcs.eclipse.crossing[0] * (model.shadow_thrust < 1)
+        engine = engine_at(x, sun, surcharge, model)
+        arcs = find_arcs(x, primer_polynomial(x, model), shadow_cone(x, sun, model), engine, model)
+        eclipses = arcs.darks[0].ends.crossing[0] * (model.shadow_thrust < 1)
         burning = burn_fraction(nodes_of(x, sun, surcharge, model), x, model)
-        return Survey(eclipses, jnp.sum(arcs.ramps.crossing > 0), burning, surcharge)
+        coasts = jnp.sum(arcs.ramps.crossing[0] > 0)
+        return Survey(eclipses, coasts, burning, surcharge, engine.offsets, engine.shares)
 
     return jax.lax.map(at, states)
 
@@ -48,6 +51,15 @@ def _survey(states: Array, model: Model) -> Survey:
 @Kernel
 def _flux(states: Array, model: Model) -> Array:
     return jax.lax.map(lambda y: mean_flux(state_of(y), model), states)
+
+
+@Kernel
+def _power(states: Array, model: Model) -> Array:
+    def at(y: Array) -> Array:
+        x = state_of(y)
+        return power(x, body_position(model.sun, x.t, model), model)
+
+    return jax.lax.map(at, states)
 
 
 def _in_batches(kernel: Kernel, states: np.ndarray, model: Model) -> object:
@@ -70,6 +82,10 @@ def flux(states: np.ndarray, model: Model) -> np.ndarray:
     return np.asarray(_in_batches(_flux, states, model.replace(burn_cap=None)))
 
 
+def power_w(states: np.ndarray, model: Model) -> np.ndarray:
+    return np.asarray(_in_batches(_power, states, model.replace(averaging="multi-arc", nodes=6)))
+
+
 def count_arcs(states: np.ndarray, found: Survey) -> dict[str, int]:
     """Arcs a revolution, summed over the revolutions."""
     revolutions = states[:, LONGITUDE] / trig.TWO_PI
@@ -77,16 +93,19 @@ def count_arcs(states: np.ndarray, found: Survey) -> dict[str, int]:
     return {name: round(float(np.trapezoid(count, revolutions))) for name, count in each.items()}
 
 
-def fastest_turn(states: np.ndarray, surcharge: Array, model: Model) -> float:
-    """Of the thrust against the stars, in radians for each TU, wherever S lets the engine run."""
+def turn_rates(states: np.ndarray, ignition: Array, model: Model) -> np.ndarray:
+    """Of the thrust against the stars, in radians for each TU, wherever S lets the engine run.
+
+    There is a row for each state, with even true longitudes. `ignition` is the first offset of S.
+    """
     x, angles = state_of(states[:, None]), np.linspace(0, trig.TWO_PI, 721)
     cos, sin = np.cos(angles), np.sin(angles)
     (radial, transverse, normal), w = scaled_primer(x, cos, sin), radius_ratio(x, cos, sin)
     radial = radial * (not model.horizontal)
     thrust = np.array([radial * cos - transverse * sin, radial * sin + transverse * cos, normal])
     size = np.linalg.norm(thrust, axis=0) + 1e-300
-    S = model.fuel_weight - x.lam_m - model.exhaust_speed / x.m * size / w + surcharge[:, None]
+    S = model.fuel_weight - x.lam_m - model.exhaust_speed / x.m * size / w + ignition[:, None]
     on = (model.smoothing > S) | model.always_on
     chords = np.linalg.norm(np.diff(thrust / size, axis=2), axis=0)
     rates = 2 * np.arcsin(np.minimum(chords / 2, 1)) / angles[1] * (w**2 / x.p**1.5)[:, 1:]
-    return float(np.max(rates, where=on[:, 1:] & on[:, :-1], initial=0))
+    return np.where(on[:, 1:] & on[:, :-1], rates, 0.0)

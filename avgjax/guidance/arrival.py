@@ -6,6 +6,7 @@ from avgjax.astro import elements
 from avgjax.cartesian.path import Point
 from avgjax.cartesian.replay import elements_of
 from avgjax.constants import DAY_S
+from avgjax.guidance.slots import Phase, Slot
 from avgjax.problem import canonical
 from avgjax.problem.transfer import Transfer
 
@@ -15,7 +16,8 @@ _LOW_ORBIT = 1.4  # a semi-major axis under this many radii has the tighter tole
 class Arrival:
     """A point's mean orbit against the target as it is at that time."""
 
-    def __init__(self, point: Point, transfer: Transfer) -> None:
+    def __init__(self, point: Point, transfer: Transfer, slot: Slot | None) -> None:
+        self.slot = slot
         self.point, self.transfer, self.x = point, transfer, elements_of(point.state, transfer)
         self.orbit = {
             name: float(value) for name, value in canonical.keplerian(transfer, self.x).items()
@@ -25,6 +27,9 @@ class Arrival:
         for name in ("raan_deg", "argp_deg"):
             rate = self.wanted.pop(f"{name}_day")
             self.wanted |= {name: self.wanted[name] + rate * days} if name in self.wanted else {}
+        if isinstance(slot, Phase):  # the plane is the other satellite's, as that has flown
+            plane = canonical.keplerian(transfer, elements_of(slot.leader(point.seconds), transfer))
+            self.wanted |= {name: float(plane[name]) for name in ("i_deg", "raan_deg")}
 
     def miss(self) -> dict[str, float]:
         """By the target's own keys. An angle that the target's orbit does not have is left out."""
@@ -39,11 +44,9 @@ class Arrival:
             flown["argp_deg"] += turned
         if wanted.get("e") == 0:
             wanted.pop("argp_deg", None)
-        if self.transfer.longitude_deg is not None:
-            seconds, state = self.point
-            flown["longitude_deg"] = canonical.longitude_deg(self.transfer, seconds, state[:3])
-            wanted["longitude_deg"] = self.transfer.longitude_deg
         misses = {name: float(flown[name] - value) for name, value in wanted.items()}
+        if self.slot is not None:
+            misses[self.slot.key] = self.slot.miss_deg(self.point)
         return {
             name: elements.nearest(miss) if name.endswith("_deg") else miss
             for name, miss in misses.items()
@@ -54,7 +57,7 @@ class Arrival:
         miss, orbit, wanted = self.miss(), self.orbit, self.wanted
         size = 0.2 if orbit["a_km"] < _LOW_ORBIT * self.transfer.body.radius_km else 3.0
         errors = [miss[name] / size for name in miss if name.endswith("_km")]
-        errors += [miss["longitude_deg"] / 0.05] if "longitude_deg" in miss else []
+        errors += [miss[self.slot.key] / 0.05] if self.slot else []
         _, f, g, h, k, _ = self.x
         if wanted.get("e") == 0:
             errors += [f / 2e-4, g / 2e-4]

@@ -1,22 +1,44 @@
-"""Fly the true spacecraft under a pilot that does not know its faults."""
+"""A simulated spacecraft, which obeys each cycle's commands and has faults of its own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from avgjax.cartesian.forces import World, world_of
+from avgjax.cartesian.obeying import Departures
 from avgjax.cartesian.path import Path, Point
-from avgjax.cartesian.replay import departure, require_flight
+from avgjax.cartesian.replay import require_flight
+from avgjax.cartesian.spacecraft import MASS, engine_of
 from avgjax.constants import DAY_S
-from avgjax.guidance.arrival import Arrival
-from avgjax.guidance.pilot import Pilot
+from avgjax.guidance.cycle import Cycle
 from avgjax.problem.outcome import Outcome
 
 _MOST_REPLANS = 200
+_LEARNING_TURNS = 2  # the first commands are short, to learn the engine
+# The air's density swings with these periods: a day, storms, and the Sun's turning.
+_WEATHER_DAYS = np.array([1.3, 3.7, 9.0, 27.0])
+_STEADY_AIR_S = 0.25 * DAY_S
 
 
 class Faults(NamedTuple):
     thrust_scale: float = 1.0
     pointing_rad: Sequence[float] = (0.0, 0.0, 0.0)  # about the radial, transverse and normal axes
     outages: Sequence[tuple[float, float]] = ()  # the day on which each starts, and its days
+    density_scale: float = 1.0
+    density_sigma: float = 0.0  # of its logarithm
+    position_sigma_km: float = 0.0  # of each determined state, along each axis
+    velocity_sigma_m_s: float = 0.0
+    seed: Sequence[int] = (1,)  # of the weather and of the navigation's errors
+
+    def density(self, seconds: np.ndarray) -> np.ndarray:
+        """Over the model's. Half of its variance lasts for the whole flight."""
+        rng = np.random.default_rng([*self.seed, 1])
+        phases = 2 * np.pi * rng.random(len(_WEATHER_DAYS))
+        waves = np.sin(np.multiply.outer(seconds, 2 * np.pi / DAY_S / _WEATHER_DAYS) + phases)
+        swing = rng.normal() / np.sqrt(2) + waves.sum(axis=-1) / np.sqrt(len(_WEATHER_DAYS))
+        return self.density_scale * np.exp(self.density_sigma * swing)
 
     def spans(self) -> list[tuple[float, float]]:
         """In seconds, in order, and joined where they overlap."""
@@ -35,46 +57,67 @@ class Guided(NamedTuple):
     replans: int
 
 
-def _stop(path: Path, pilot: Pilot) -> str:
-    return "out_of_propellant" if path.last.state[6] <= pilot.nominal.dry_mass else "impact"
+class _Spacecraft:
+    def __init__(self, first: Cycle, faults: Faults) -> None:
+        transfer = first.solution.transfer
+        self.faults, self.path = faults, Path(first.now)
+        self.world, self.dry_mass = world_of(transfer), engine_of(transfer).dry_mass
+        self.rng = np.random.default_rng([*faults.seed, 2])
+
+    def obey(self, cycle: Cycle) -> None:
+        faults, known = self.faults, cycle.estimate
+        scale = faults.thrust_scale / known.thrust_scale
+        departures = Departures(scale, faults.pointing_rad - known.pointing, faults.density)
+        cycle.commands.obeyed(self.path, self.world, departures, self.dry_mass)
+
+    def drift(self, cycle: Cycle, until: float) -> None:
+        idle = cycle.predictor.engine.scaled(0.0)
+        while (now := self.path.last.seconds) < until and not self.path.stopped:
+            drag = {"drag_area": self.faults.density(np.array(now)) * self.world.drag_area}
+            later = min(now + _STEADY_AIR_S, until)
+            self.path.fly(World(**vars(self.world) | drag), cycle.orders.law_at, idle, later)
+
+    def determined(self) -> Point:
+        sigmas = np.repeat(
+            [self.faults.position_sigma_km, 1e-3 * self.faults.velocity_sigma_m_s], 3
+        )
+        state = self.path.last.state.copy()
+        state[:MASS] += sigmas * self.rng.normal(size=len(sigmas))
+        return Point(self.path.last.seconds, state)
+
+    @property
+    def fate(self) -> str:
+        return "out_of_propellant" if self.path.last.state[MASS] <= self.dry_mass else "impact"
+
+
+def _longest_s(cycle: Cycle) -> float:
+    """Each cycle flies half of what is left, since an error matters more toward the end."""
+    if cycle.replans == 0 or cycle.estimate.is_in_doubt:
+        return _LEARNING_TURNS * cycle.predictor.period(cycle.now)
+    left = cycle.orders.end - cycle.now.seconds
+    return np.inf if cycle.orders.is_final else max(left / 2, 3 * cycle.predictor.period(cycle.now))
 
 
 def guided(solution: Outcome, faults: Faults) -> Guided:
     require_flight(solution)
-    pilot = Pilot(solution)
-    path = Path(departure(solution.transfer, False))
-    outages = faults.spans()
-    world, nominal = pilot.predictor.world, pilot.nominal
-    true = nominal._replace(
-        thrust=faults.thrust_scale * nominal.thrust,
-        min_thrust=faults.thrust_scale * nominal.min_thrust,
-    )
-    while pilot.replans < _MOST_REPLANS:
-        if (until := pilot.decide(first := path.last)) is None:
-            break
-        until = min(until, outages[0][0]) if outages else until
-        path.fly(
-            world,
-            pilot.orders.law_at,
-            true._replace(pointing=tuple(pilot.pointing + faults.pointing_rad)),
-            until,
-        )
+    cycle, outages = Cycle.first(solution), faults.spans()
+    craft = _Spacecraft(cycle, faults)
+    path = craft.path
+    while cycle.replans < _MOST_REPLANS and not path.stopped:
+        now = path.last.seconds
+        if outages and outages[0][0] <= now + 1e-3:
+            # The guidance hears of an outage only as it happens, and plans again once it is over.
+            craft.drift(cycle, outages.pop(0)[1])
+            cycle = replace(cycle, now=craft.determined(), is_behind=True)
+            continue
+        cycle = cycle.planned(min(_longest_s(cycle), outages[0][0] - now if outages else np.inf))
+        if cycle.status != "under_way":
+            return Guided(path, cycle.status, cycle.replans)
+        craft.obey(cycle)
         if path.stopped:
-            return Guided(path, _stop(path, pilot), pilot.replans)
-        if until >= pilot.orders.end and Arrival(path.last, solution.transfer).is_on_station:
-            return Guided(path, "arrived", pilot.replans)
-        if until > first.seconds:
-            since = max(first.seconds, until - 1.5 * pilot.period(path.last))
-            pilot.learn(Point(since, path.states([since])[0]), path.last)
-        if outages and until >= outages[0][0]:
-            # The pilot hears of an outage only as it happens, and plans again once it is over.
-            path.fly(
-                world,
-                pilot.orders.law_at,
-                true._replace(thrust=0.0, min_thrust=0.0),
-                outages.pop(0)[1],
-            )
-            pilot.is_behind = True
-            if path.stopped:
-                return Guided(path, _stop(path, pilot), pilot.replans)
-    return Guided(path, "guidance_failed", pilot.replans)
+            break
+        if cycle.until >= cycle.orders.end and cycle.arrival(path.last).is_on_station:
+            return Guided(path, "arrived", cycle.replans)
+        seconds, state = craft.determined()
+        cycle, _ = cycle.observed(seconds, state[:MASS], state[MASS])
+    return Guided(path, craft.fate if path.stopped else "guidance_failed", cycle.replans)

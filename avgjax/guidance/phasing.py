@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from avgjax.dynamics.model import LAMBDA_L, LONGITUDE, TIME
-from avgjax.solver.conditions.problem import PRIMER, Problem
+from avgjax.constants import NEVER
+from avgjax.dynamics.model import LAMBDA_L, LONGITUDE, MASS, TIME
+from avgjax.solver.conditions.problem import PRIMER, TIMING, Problem
+from avgjax.solver.conditions.scales import usable_thrust
 from avgjax.solver.methods.budget import Budget
-from avgjax.solver.polish.roots import Solved, continue_along, focus_of
+from avgjax.solver.polish.roots import Solved, continue_along, correct, focus_of
 
 _NEAR = 0.01  # in radians
 
@@ -16,8 +18,50 @@ def with_phase_price(problem: Problem, price: float) -> Problem:
     return problem._replace(start=start)
 
 
-def shifted(start: Solved, shift: float, spin: float, budget: Budget) -> Solved | None:
-    """The optimum that arrives this much further east, over a body that turns at `spin`."""
+def _by_a_drift_orbit(start: Solved, shift: float, budget: Budget) -> Solved | None:
+    """For a flight that hardly thrusts: it burns at the start, drifts, and burns at the end.
+
+    On a circle λp then falls evenly through zero. Each burn fades over a revolution or more, so
+    that it leaves the orbit round.
+    """
+    problem, duration = start.problem, start.duration
+    model, size, mass = problem.model, problem.start[0], problem.start[MASS]
+    push, period = usable_thrust(model) / mass, 2 * np.pi * size**1.5
+    # Each burn lasts b, and the drift between their middles gains 3 push b (duration − b) / size.
+    room = 1 - 4 * abs(shift) * size / (3 * push * duration**2)
+    if room < 0 or not shift:
+        return None
+    burn = duration / 2 * (1 - np.sqrt(room))
+    fade = min(max(period, 0.7 * period**2 / burn), duration / 2)
+    half_throttle = np.sqrt(2 * burn * fade) - fade / 2 if 2 * burn < fade else burn
+    primer = 1 / (1 - 2 * half_throttle / duration)
+    guess = np.zeros(len(problem.places))
+    guess[0] = np.sign(shift) * primer * mass / (2 * model.exhaust_speed * size**1.5)
+    guess[TIMING] = duration
+    drifting = with_phase_price(problem, -4 / 3 * guess[0] * size**2.5 / duration)
+    drifting = drifting.with_model(smoothing=primer * fade / duration, cutoff=NEVER)
+    drifting = drifting._replace(reach=max(problem.reach, 2 * push * burn * size**0.5))
+    options = {"accuracy": 2e-6, "focus": focus_of(drifting)}
+    return correct(drifting, guess, budget, **options) or continue_along(
+        lambda _: drifting, guess, budget, **options
+    )
+
+
+def to_the_slot(start: Solved, shift: float, spin: float, budget: Budget) -> Solved | None:
+    """The optimum that arrives this much further on, at a slot that moves at `spin`."""
+    problem = start.problem
+    drift_delta_v = 2 / 3 * problem.start[0] * abs(shift) / max(start.duration, 1.0)
+    is_mostly_drift = (
+        drift_delta_v > problem.model.exhaust_speed * start.propellant / problem.start[MASS]
+    )
+    may_drift = abs(shift) > _NEAR and is_mostly_drift and not problem.goal.free_time
+    if may_drift and (drifting := _by_a_drift_orbit(start, shift, budget)):
+        gained = drifting.final[LONGITUDE] - start.final[LONGITUDE]
+        start, shift = drifting, shift - gained
+    return _shifted(start, shift, spin, budget) if start.propellant or abs(shift) < _NEAR else None
+
+
+def _shifted(start: Solved, shift: float, spin: float, budget: Budget) -> Solved | None:
 
     def phase(solved: Solved) -> float:
         return float(solved.final[LONGITUDE] - spin * solved.final[TIME])

@@ -6,21 +6,22 @@ from contextlib import suppress
 import numpy as np
 
 from avgjax.astro.elements import nearest
+from avgjax.cartesian import spacecraft
+from avgjax.cartesian.course import Course
 from avgjax.cartesian.path import Point
-from avgjax.cartesian.plan import Plan
 from avgjax.cartesian.replay import elements_of
 from avgjax.constants import DAY_S
 from avgjax.dynamics.geometry import apogee, perigee
-from avgjax.dynamics.model import COSTATES, LAMBDA_L, LONGITUDE, MASS, SIZE, TIME
+from avgjax.dynamics.model import FLUENCE, LAMBDA_L, LONGITUDE, MASS, TIME, Model
 from avgjax.flight.integrate import state_of
 from avgjax.guidance import phasing
-from avgjax.guidance.targeting import Orders, Predictor
+from avgjax.guidance.prediction import Orders, Predictor
 from avgjax.problem import canonical
 from avgjax.problem.settings import settings_of
-from avgjax.solver import report
+from avgjax.solver import obstacles, report
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.acceptance import Request, request_of
-from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.conditions.problem import TIMING, Problem
 from avgjax.solver.methods.budget import Budget, Exhausted
 from avgjax.solver.polish.roots import Solved, continue_along, correct, focus_of
 from avgjax.solver.verdict import decide, for_fuel, for_time
@@ -31,28 +32,36 @@ _ACCURACY = 1e-5
 _SEARCH_STEPS, _CONTINUATION_STEPS = 3e5, 4e4
 
 
+def from_then_on(model: Model, seconds: float) -> Model:
+    """With its clock starting so long after departure."""
+    elapsed = seconds / model.units[1]
+    return model.replace(table_start=model.table_start - elapsed, covered=model.covered - elapsed)
+
+
 class Planner:
-    def __init__(self, predictor: Predictor, now: Point, last: Plan, nominal_thrust: float) -> None:
+    def __init__(self, predictor: Predictor, now: Point, last: Course) -> None:
         """Its clock starts at `now`, in the frame and on the tables of the whole flight."""
         transfer = predictor.transfer
         self.predictor, self.now, self.last, self.unit = predictor, now, last, last.unit
-        problem = report.posed(transfer, 2 * last.end / DAY_S + 60)
-        elapsed = now.seconds / self.unit
-        start, model, goal = np.zeros(SIZE), problem.model, problem.goal
+        self.cause = ""  # the solver's, when it last found nothing
+        problem = report.posed(transfer, 2 * max(last.end, now.seconds) / DAY_S + 60)
+        elapsed, model, goal = now.seconds / self.unit, problem.model, problem.goal
+        start = np.zeros(model.size)
         start[: LONGITUDE + 1], start[MASS] = elements_of(now.state, transfer), now.state[6]
-        strength = predictor.engine.thrust / nominal_thrust
+        if model.ageing is not None:
+            start[FLUENCE] = now.state[spacecraft.FLUENCE] / canonical.FLUENCE_UNIT_CM2
+        if model.drag is not None:
+            model = model.replace(drag=model.drag * [predictor.density_scale, 1, 1, 1])
         pairs = {
-            n: (p := getattr(goal, n))._replace(angle=p.angle + p.rate * elapsed)
-            for n in ("apse", "node")
+            name: pair._replace(angle=pair.angle + pair.rate * elapsed)
+            for name, pair in (("apse", goal.apse), ("node", goal.node))
         }
         x = state_of(start)
-        model = model.replace(
+        model = from_then_on(model, now.seconds).replace(
             floor=min(model.floor, float(perigee(x))),
             ceiling=max(model.ceiling, float(apogee(x))),
-            thrust=strength * model.thrust,
-            min_thrust=strength * model.min_thrust,
-            table_start=model.table_start - elapsed,
-            covered=model.covered - elapsed,
+            thrust=predictor.thrust_scale * model.thrust,
+            min_thrust=predictor.thrust_scale * model.min_thrust,
         )
         # The fluence keeps its price, in place of its limit.
         self.problem = scales.with_reach(
@@ -88,13 +97,11 @@ class Planner:
             if abs(y[MASS] - states[-1, MASS]) > 0.1 * abs(states[0, MASS] - states[-1, MASS])
             else states[-1]
         )
-        guess = np.append(
-            y[list(COSTATES)],
-            problem.goal.duration or (last.end - last.start) / self.unit - y[TIME],
-        )
+        guess = y[problem.places]
+        guess[TIMING] = problem.goal.duration or (last.end - last.start) / self.unit - y[TIME]
         settings = settings_of(last.model) | {"cutoff": last.model.cutoff - waited}
         settings["profile_times"] = settings["profile_times"] - waited
-        if not np.isfinite(guess).all() or guess[-1] <= 0 or settings["cutoff"] <= 0:
+        if not np.isfinite(guess).all() or guess[TIMING] <= 0 or settings["cutoff"] <= 0:
             return None
         problem = phasing.with_phase_price(problem.with_model(**settings), y[LAMBDA_L])
         budget = Budget()
@@ -109,13 +116,17 @@ class Planner:
             problem = for_time(self.problem)
         else:
             problem = for_fuel(self.problem, (end - self.now.seconds) / self.unit)
+        if cause := obstacles.at_the_start(problem):
+            self.cause = cause
+            return None
         if found := self._from_the_last_plan(problem):
             return found
         verdict = decide(problem, self._asked(), budget=Budget(_SEARCH_STEPS))
+        self.cause = verdict.cause
         return verdict.optimum.solved if verdict.cause == "converged" else None
 
     def _orders(self, solved: Solved) -> Orders:
-        plan = Plan(
+        plan = Course(
             solved.problem.departure(solved.unknowns),
             solved.problem.model,
             self.last.tracks,
@@ -132,7 +143,7 @@ class Planner:
         transfer, budget = self.predictor.transfer, Budget(_SEARCH_STEPS)
         node = solved.problem.goal.node
         has_node = node.fix_angle and not node.drifting and np.any(solved.problem.model.zonals)
-        if not has_node and transfer.longitude_deg is None:
+        if not has_node and self.predictor.slot is None:
             return solved
         if (arrival := self.predictor.arrival(self._orders(solved), self.now)) is None:
             return None
@@ -153,16 +164,15 @@ class Planner:
                 )
                 or solved
             )
-        if transfer.longitude_deg is None:
+        if (slot := self.predictor.slot) is None:
             return solved
         # Less what the flight's stray eccentricity adds, which the last revolutions will remove.
         stray = arrival.x[LONGITUDE] - arrival.mean_longitude if transfer.aim.e == 0 else 0.0
-        shift = nearest(stray - pole * np.radians(miss["longitude_deg"]), 2 * np.pi)
-        spin = pole * transfer.body.spin_rad_s * self.unit
+        shift = nearest(stray - slot.onward * np.radians(miss[slot.key]), 2 * np.pi)
         with suppress(Exhausted):
-            return phasing.shifted(solved, shift, spin, budget) or phasing.shifted(
-                solved, shift - 2 * np.pi * np.sign(shift), spin, budget
-            )
+            for way in (shift, shift - 2 * np.pi * np.sign(shift)):
+                if found := phasing.to_the_slot(solved, way, slot.rate_rad_s * self.unit, budget):
+                    return found
         return None
 
     def orders(self, end: float | None, aims_off: bool = True) -> Orders | None:

@@ -5,17 +5,13 @@ no burn cap. The least trims that arrive cost only to second order, as the law i
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from avgjax.cartesian.forces import World
-from avgjax.cartesian.path import Path, Point
-from avgjax.cartesian.plan import Plan
-from avgjax.cartesian.steering import Law, Trim
-from avgjax.cartesian.stepping import Engine
-from avgjax.guidance.arrival import Arrival
-from avgjax.problem.transfer import Transfer
+from avgjax.cartesian.course import Course
+from avgjax.cartesian.path import Point
+from avgjax.cartesian.steering import Trim
+from avgjax.guidance.prediction import Orders, Predictor
 
 Errors = Callable[[np.ndarray], np.ndarray | None]
 
@@ -24,40 +20,12 @@ _TURNS = [n for n, name in enumerate(Trim._fields) if name.startswith("turn")]
 _MOST_JACOBIANS = 7
 
 
-class Orders(NamedTuple):
-    plan: Plan
-    end: float  # seconds after departure
-    trim: Trim = Trim()
-    trim_span: tuple[float, float] = (0.0, 1.0)
-    is_final: bool = False  # whether a flight of them was found to arrive
-
-    def law_at(self, seconds: float) -> tuple[Law, float]:
-        law, until = self.plan.law_at(seconds)
-        return law._replace(trim=self.trim, trim_span=self.trim_span), until
-
-
-class Predictor(NamedTuple):
-    """The spacecraft's own model of its flight."""
-
-    transfer: Transfer
-    world: World
-    engine: Engine
-
-    def arrival(self, orders: Orders, now: Point) -> Arrival | None:
-        path = Path(now).fly(
-            self.world, orders.law_at, self.engine._replace(dry_mass=0.0), orders.end
-        )
-        r, v = path.last.state[:3], path.last.state[3:6]
-        bound = v @ v * np.linalg.norm(r) < 2 * self.world.mu
-        return Arrival(path.last, self.transfer) if bound and not path.stopped else None
-
-
-def _free_trims(plan: Plan) -> list[int]:
+def _free_trims(course: Course) -> list[int]:
     """An engine that is always on has no switches to move; one at its cap may burn no longer."""
-    if np.isinf(plan.width):
+    if np.isinf(course.width):
         return _TURNS
     return list(
-        range(len(Trim._fields) if plan.model.burn_cap is None else Trim._fields.index("switch"))
+        range(len(Trim._fields) if course.model.burn_cap is None else Trim._fields.index("switch"))
     )
 
 
@@ -107,14 +75,14 @@ class _Search:
 def trimmed(
     predictor: Predictor, orders: Orders, now: Point, may_move_the_date: bool
 ) -> Orders | None:
-    free, length = _free_trims(orders.plan), orders.end - now.seconds
+    free, length = _free_trims(orders.course), orders.end - now.seconds
     span = orders.trim_span if orders.is_final else (now.seconds, orders.end)
 
     def changed(change: np.ndarray) -> Orders:
         trim = np.array(orders.trim)
         trim[free] += change[: len(free)]
         end = orders.end + length * 0.3 * change[-1] * may_move_the_date
-        return Orders(orders.plan, end, Trim(*trim), span, True)
+        return Orders(orders.course, end, Trim(*trim), span, True)
 
     def errors(change: np.ndarray) -> np.ndarray | None:
         arrival = predictor.arrival(changed(change), now) if np.max(abs(change)) < 2.5 else None

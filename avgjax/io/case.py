@@ -9,7 +9,7 @@ from typing import Any
 
 from avgjax.astro import body
 from avgjax.astro.dates import to_et
-from avgjax.constants import COSTATE_KEYS
+from avgjax.constants import AGEING_KEY, COSTATE_KEYS
 from avgjax.errors import InputError
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import ALTITUDES, KEPLERIAN
@@ -29,7 +29,17 @@ TOP = (
     "max_apogee_alt_km",
     "max_proton_fluence_cm2",
 )
-_MODEL = (*SWITCHES, "zonal_degree", "equator", "atmosphere", "f107", "ap", "averaging", "nodes")
+_MODEL = (
+    *SWITCHES,
+    "zonal_degree",
+    "gravity_order",
+    "equator",
+    "atmosphere",
+    "f107",
+    "ap",
+    "averaging",
+    "nodes",
+)
 _CARTESIAN, _MESSAGES = ("position_km", "velocity_km_s", "frame"), ("tle", "file", "satellite")
 TABLES = {
     "spacecraft": tuple(item.name for item in fields(Spacecraft)),
@@ -38,6 +48,7 @@ TABLES = {
         *KEPLERIAN,
         *ALTITUDES,
         "longitude_deg",
+        "phase_deg",
         "ltan_h",
         "sun_synchronous",
         *_DATES,
@@ -46,9 +57,19 @@ TABLES = {
     "body": body.KEYS,
     "model": _MODEL,
     "ephemeris": ("kernels",),
-    "costates": COSTATE_KEYS,
+    "costates": (*COSTATE_KEYS, AGEING_KEY),
 }
-_TEXT = ("epoch", "kernels", "frame", "name", "equator", "steering", *_MESSAGES, *CHOICES)
+_TEXT = (
+    "epoch",
+    "kernels",
+    "frame",
+    "name",
+    "equator",
+    "steering",
+    "throttle_table",
+    *_MESSAGES,
+    *CHOICES,
+)
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -153,10 +174,9 @@ def from_tables(case: Any, folder: Path) -> Transfer:
             to_et(table["epoch"])
         if "file" in table:
             table["file"] = folder / Path(str(table["file"])).expanduser()
-    target_keys = frozenset(tables["target"])
-    tables["target"].pop("true_anomaly_deg", None)  # the arrival's place on the orbit is free
+    if isinstance(name := tables["spacecraft"].get("throttle_table"), str):
+        tables["spacecraft"]["throttle_table"] = folder / Path(name).expanduser()
     target = _build("target", Target, tables["target"])
-    target._set(named_keys=target_keys)
     kernels = tables["ephemeris"].get("kernels", [])
     kernels = kernels if isinstance(kernels, list) else [kernels]
     return Transfer(
@@ -206,6 +226,10 @@ def to_tables(transfer: Transfer) -> dict[str, Any]:
     case = given(transfer, TOP[1:])
     for name in ("spacecraft", "initial", "target", "body"):
         case[name] = given(getattr(transfer, name), TABLES[name])
+    if table := transfer.spacecraft.throttle_table:
+        case["spacecraft"]["throttle_table"] = [list(row) for row in table]
+    if lines := getattr(transfer.target, "element_set", None):
+        case["target"] = {"tle": list(lines), "phase_deg": case["target"]["phase_deg"]}
     case["model"] = given(transfer, _MODEL)
     case["ephemeris"] = {"kernels": list(transfer.kernels)}
     return case if transfer.costates is None else {**case, "costates": dict(transfer.costates)}

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from avgjax.dynamics.model import COSTATES, LONGITUDE, MASS
+from avgjax.dynamics.model import COSTATES, FLUENCE, LONGITUDE, MASS
+from avgjax.flight import survey
 from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome
 from avgjax.values import require
@@ -23,11 +24,17 @@ def history(solution: Outcome, samples: int) -> "pandas.DataFrame":
     days = np.linspace(0, solution.days, samples)
     y = solution.states(days).T
     orbit = canonical.keplerian(solution.transfer, y)
+    engine = {}
+    if (model := solution.model()).power is not None:
+        engine["power_w"] = survey.power_w(y.T, model)
+    if model.ageing is not None:
+        engine["proton_fluence_cm2"] = y[FLUENCE] * canonical.FLUENCE_UNIT_CM2
     return pandas.DataFrame({
         "days": days,
         "revolutions": (y[LONGITUDE] - y[LONGITUDE, 0]) / (2 * np.pi),
         **orbit,
         "perigee_alt_km": orbit["a_km"] * (1 - orbit["e"]) - solution.transfer.body.radius_km,
         "mass_kg": y[MASS],
+        **engine,
         **{f"lambda_{name}": y[index] for name, index in zip("pfghkm", COSTATES, strict=True)},
     })  # fmt: skip

@@ -31,7 +31,7 @@ def _plain(text: str, default: str) -> str:
     return re.sub(r"[^ -~]|[=\[\]]", "_", " ".join(text.split()))[:200] or default
 
 
-def _metadata(ephemeris: Ephemeris, epochs: list[str]) -> dict[str, str]:
+def metadata_of(ephemeris: Ephemeris, epochs: list[str]) -> dict[str, str]:
     degree = None if ephemeris.degree is None else min(ephemeris.degree, len(epochs) - 1)
     return {
         "OBJECT_NAME": _plain(ephemeris.names[0], "SPACECRAFT"),
@@ -50,7 +50,7 @@ def _segments(ephemeris: Ephemeris) -> Iterator[tuple[dict[str, str], Iterator[l
     for times, states in ephemeris.segments:
         epochs = to_utc(times, 6)
         yield (
-            _metadata(ephemeris, epochs),
+            metadata_of(ephemeris, epochs),
             (
                 [
                     epoch,
@@ -63,9 +63,9 @@ def _segments(ephemeris: Ephemeris) -> Iterator[tuple[dict[str, str], Iterator[l
 
 def _kvn(ephemeris: Ephemeris, version: str, header: dict[str, str]) -> Iterator[str]:
     yield f"CCSDS_OEM_VERS = {version}"
-    yield from (f"{key} {'= ' * (key != 'COMMENT')}{value}" for key, value in header.items())
+    yield from kvn_lines(header)
     for metadata, rows in _segments(ephemeris):
-        yield from ("", "META_START", *map(" = ".join, metadata.items()), "META_STOP", "")
+        yield from ("", "META_START", *kvn_lines(metadata), "META_STOP", "")
         yield from map(" ".join, rows)
 
 
@@ -91,9 +91,20 @@ def _xml(ephemeris: Ephemeris, version: str, header: dict[str, str]) -> Iterator
 
 def write_oem(path: Path, ephemeris: Ephemeris, version: str) -> None:
     """XML if the name ends in .xml, else KVN."""
+    notation = _xml if path.suffix.lower() == ".xml" else _kvn
+    write_lines(path, notation(ephemeris, version, new_header()))
+
+
+def new_header() -> dict[str, str]:
     now = dt.datetime.now(dt.UTC).strftime("%Y-%m-%dT%H:%M:%S")
-    header = {"COMMENT": f"Flown by avgjax {VERSION}", "CREATION_DATE": now, "ORIGINATOR": "AVGJAX"}
-    lines = (_xml if path.suffix.lower() == ".xml" else _kvn)(ephemeris, version, header)
+    return {"COMMENT": f"Flown by avgjax {VERSION}", "CREATION_DATE": now, "ORIGINATOR": "AVGJAX"}
+
+
+def kvn_lines(fields: dict[str, str]) -> list[str]:
+    return [f"{key} {'= ' * (key != 'COMMENT')}{value}" for key, value in fields.items()]
+
+
+def write_lines(path: Path, lines: Iterator[str]) -> None:
     with (
         atomic_write(path) as temporary,
         temporary.open("w", encoding="ascii", newline="\n") as file,

@@ -1,8 +1,10 @@
-"""Stored solutions: one JSON object with a format version, the whole case and a checksum."""
+"""Stored solutions and plans: one JSON object with a format version, the whole case and a checksum."""
 
 import hashlib
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +22,11 @@ if TYPE_CHECKING:
     from avgjax.problem.outcome import Outcome
 
 FORMAT, VERSION = "avgjax-solution", 3
+PLAN_FORMAT, PLAN_VERSION = "avgjax-plan", 1
+_REMEDIES = {
+    FORMAT: "restore it, or solve the case again",
+    PLAN_FORMAT: "restore it, or replan from the case",
+}
 
 
 def checksum(content: Any) -> str:
@@ -41,12 +48,47 @@ def check_version(document: Any, kind: str, newest: int) -> None:
         )
 
 
-def save(solution: "Outcome", path: str | os.PathLike) -> None:
-    content = {
+def write_document(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:
+    head = {"format": kind, "format_version": version, "written_by": f"avgjax {constants.VERSION}"}
+    document = {**head, "sha256": checksum(content), _part(kind): content}
+    with atomic_write(path) as temporary:
+        temporary.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
+
+
+def _part(kind: str) -> str:
+    return kind.removeprefix("avgjax-")
+
+
+@contextmanager
+def undamaged(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, RecursionError):
+        raise InputError(f"the stored {_part(kind)} is damaged: {_REMEDIES[kind]}") from None
+
+
+def read_document(text: str, kind: str, newest: int) -> tuple[dict[str, Any], int]:
+    """Its content, and its format's version."""
+    with undamaged(kind):
+        document = json.loads(text)
+        check_version(document, kind, newest)
+        if document["sha256"] != checksum(content := document[_part(kind)]):
+            raise ValueError
+        return content, document["format_version"]
+
+
+def plain_values(settings: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.array(value).tolist() for name, value in settings.items()}
+
+
+def content_of(solution: "Outcome") -> dict[str, Any]:
+    return {
         "case": to_tables(solution.transfer),
         "departure": solution.departure.tolist(),
         "final": solution.final.tolist(),
-        "settings": {name: np.array(value).tolist() for name, value in solution.settings.items()},
+        "settings": plain_values(solution.settings),
         "miss": solution.miss,
         "message": solution.message,
         "other_optima": list(solution.other_optima),
@@ -57,15 +99,12 @@ def save(solution: "Outcome", path: str | os.PathLike) -> None:
         "names": solution.transfer.initial.names,
         "strategy": solution.strategy,
         "flights": solution.flights,
+        "summed_delta_v": float(solution._summed_delta_v),
     }
-    head = {
-        "format": FORMAT,
-        "format_version": VERSION,
-        "written_by": f"avgjax {constants.VERSION}",
-    }
-    document = {**head, "sha256": checksum(content), "solution": content}
-    with atomic_write(Path(path)) as temporary:
-        temporary.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
+
+
+def save(solution: "Outcome", path: str | os.PathLike) -> None:
+    write_document(Path(path), FORMAT, VERSION, content_of(solution))
 
 
 def case_from_format_1(case: dict[str, Any]) -> dict[str, Any]:
@@ -88,38 +127,27 @@ def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
     if old.get("ceiling_prices") is not None:
         profile = {"ceiling_profile": old["ceiling_prices"], "profile_times": old["ceiling_times"]}
         settings |= profile | {"ceiling_price": 1.0}
-    return {**content, "settings": settings}
+    return {**content, "settings": settings, "summed_delta_v": 0.0}
 
 
-def parse(text: str, folder: Path) -> dict[str, Any]:
-    """The fields of the Solution."""
-    damaged = InputError("the stored solution is damaged: restore it, or solve the case again")
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError):
-        raise damaged from None
-    check_version(document, FORMAT, VERSION)
-    content = document.get("solution")
-    if document.get("sha256") != checksum(content):
-        raise damaged
-    try:
-        for migrate in (_from_format_1, _from_format_2)[document["format_version"] - 1 :]:
+def fields_of(content: dict[str, Any], version: int, folder: Path) -> dict[str, Any]:
+    """Of the Solution."""
+    with undamaged(FORMAT):
+        for migrate in (_from_format_1, _from_format_2)[version - 1 :]:
             content = migrate(content)
         transfer, osculating = from_stored(content["case"], folder), content["osculating"]
+        size = 20 if transfer.spacecraft.ages else 18
         extras = {"osculating": tuple(osculating or ()) or None, "names": tuple(content["names"])}
         return {
             "transfer": transfer.replace(initial=Record.replace(transfer.initial, **extras)),
             "status": "converged",
             "settings": plain_settings(content["settings"]),
             "miss": float(content["miss"]),
-            **{end: np.array(content[end], float).reshape(18) for end in ("departure", "final")},
+            "_summed_delta_v": float(content["summed_delta_v"]),
+            **{end: np.array(content[end], float).reshape(size) for end in ("departure", "final")},
             **{name: tuple(content[name]) for name in ("other_optima", "warnings")},
             **{
                 n: content[n]
                 for n in ("message", "unaveraged", "rms_difference", "strategy", "flights")
             },
         }
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError):
-        raise damaged from None

@@ -4,10 +4,10 @@ import math
 from functools import partial
 from itertools import groupby
 
+import numpy as np
 from sgp4.api import WGS72, Satrec
 
-from avgjax.astro.dates import J2000
-from avgjax.constants import DAY_S
+from avgjax.astro.dates import julian_utc
 from avgjax.errors import InputError
 from avgjax.messages import oem
 from avgjax.messages.notations import AXES, Segment
@@ -32,16 +32,17 @@ def _from_omm(fields: Fields, _: float | None) -> State:
     keys = ("ARG_OF_PERICENTER", "INCLINATION", "MEAN_ANOMALY", "RA_OF_ASC_NODE")
     *angles, node = (math.radians(fields.number(key, "deg")) for key in keys)
     motion = fields.number("MEAN_MOTION", "rev/day") * 2 * math.pi / 1440
-    # The date serves only the Sun's and Moon's terms, and drag has no effect at the epoch itself.
-    days, satellite = (et - 69.184) / DAY_S + J2000 - _SGP4_ORIGIN, Satrec()
-    e = fields.number("ECCENTRICITY")
-    satellite.sgp4init(WGS72, "i", 0, days, 0.0, 0.0, 0.0, e, *angles, motion, node)
+    (day, fraction), satellite = julian_utc(et), Satrec()
+    days, e = np.asarray(day - _SGP4_ORIGIN + fraction).item(), fields.number("ECCENTRICITY")
+    drag = fields.number("BSTAR", "1/er") if fields.get("BSTAR") else 0.0
+    satellite.sgp4init(WGS72, "i", 0, days, drag, 0.0, 0.0, e, *angles, motion, node)
     return sgp4_state(satellite, et)
 
 
 def _from_opm(fields: Fields, _: float | None) -> State:
     values = [fields.number(key, "km/s" if "DOT" in key else "km") for key in AXES]
-    return fields.state(values, fields.time(fields.text("EPOCH")))
+    state = fields.state(values, fields.time(fields.text("EPOCH")))
+    return state._replace(mass_kg=fields.number("MASS", "kg")) if fields.get("MASS") else state
 
 
 def entries(segments: list[Segment]) -> list[Entry]:

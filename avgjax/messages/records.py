@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sgp4.api import SGP4_ERRORS, Satrec
+from sgp4.exporter import export_tle
 
 from avgjax.astro.dates import to_et, tt_to_et
 from avgjax.errors import InputError
@@ -20,6 +21,8 @@ class State(NamedTuple):
     frame: str
     centre: str = "EARTH"
     frame_et: float | None = None  # the date of a frame that is not of the state's own
+    mass_kg: float | None = None
+    element_set: tuple[str, str] | None = None  # the two lines from which SGP4 gave it
 
 
 class Entry(NamedTuple):
@@ -97,9 +100,9 @@ def require_sgp4(ephemeris_type: str) -> None:
         )
 
 
-def sgp4_state(satellite: Satrec, et: float) -> State:
+def sgp4_state(satellite: Satrec, et: float, lines: tuple[str, str] | None = None) -> State:
     error, position, velocity = satellite.sgp4_tsince(0.0)
     if error or not all(map(math.isfinite, position)):
         reason = SGP4_ERRORS.get(error, "it gives no position")
         raise InputError(f"SGP4 cannot fly the elements ({reason}): check their values")
-    return State(position, velocity, et, "TEME")
+    return State(position, velocity, et, "TEME", element_set=lines or export_tle(satellite))

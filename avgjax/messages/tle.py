@@ -28,7 +28,7 @@ def _state(first: str, second: str, _: float | None) -> State:
         satellite = Satrec.twoline2rv(*pair)
     except ValueError:
         raise InputError("the element set fails its checksum: copy the two lines again") from None
-    return sgp4_state(satellite, clock_to_et(satellite.jdsatepoch, satellite.jdsatepochF))
+    return sgp4_state(satellite, clock_to_et(satellite.jdsatepoch, satellite.jdsatepochF), pair)
 
 
 def _designator(text: str) -> str:

@@ -10,7 +10,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from avgjax.api.solution import Solution
 from avgjax.astro import elements
-from avgjax.cartesian.plan import Tracks
+from avgjax.cartesian.course import Tracks
 from avgjax.dynamics import primer
 from avgjax.dynamics.geometry import radius_ratio
 from avgjax.dynamics.model import LONGITUDE, TIME, State

@@ -13,7 +13,15 @@ from avgjax.astro import air, elements, frames
 from avgjax.astro import body as constants
 from avgjax.astro.ephemeris import SEGMENT_S
 from avgjax.compile.kernel import require_x64
-from avgjax.constants import COSTATE_KEYS, DAY_S, FARTHEST_APOGEE, Number
+from avgjax.constants import (
+    AGEING_KEY,
+    AU_KM,
+    COSTATE_KEYS,
+    DAY_S,
+    FARTHEST_APOGEE,
+    SUN_RADIUS_KM,
+    Number,
+)
 from avgjax.dynamics.model import Model
 from avgjax.errors import InputError
 from avgjax.problem.sky import sky_of
@@ -67,7 +75,8 @@ def initial_state(transfer: "Transfer", costates: dict[str, Number], days: Numbe
     size, anomaly = orbit.a_km / transfer.body.radius_km, orbit.true_anomaly_deg * RADIAN
     y = elements.to_equinoctial(size, orbit.e, angles[0], angles[1], angles[2], anomaly)
     y += [0.0, duration(transfer, days), transfer.spacecraft.mass_kg]
-    return stack(y + [costates.get(key, 0.0) for key in COSTATE_KEYS])
+    y += [costates.get(key, 0.0) for key in COSTATE_KEYS]
+    return stack([*y, 0.0, costates.get(AGEING_KEY, 0.0)] if transfer.spacecraft.ages else y)
 
 
 @cache
@@ -104,8 +113,9 @@ def model(transfer: "Transfer", *, unaveraged: bool = False, span_days: float = 
     averaging = "none" if unaveraged else transfer.averaging
     smoothing, shadow_smoothing = UNAVERAGED_SMOOTHING if unaveraged else (0.0, 0.0)
     ceiling = transfer.max_apogee_alt_km
+    sums_fluence = craft.ages or transfer.max_proton_fluence_cm2 is not None
     return Model(
-        thrust=craft.thrust_n * craft.duty_cycle * unit,
+        thrust=craft.full_thrust_n * craft.duty_cycle * unit,
         min_thrust=craft.min_thrust_n * craft.duty_cycle * unit,
         exhaust_speed=craft.exhaust_speed_km_s * seconds / km,
         dry_mass=craft.dry_mass_kg,
@@ -118,7 +128,7 @@ def model(transfer: "Transfer", *, unaveraged: bool = False, span_days: float = 
         smoothing=smoothing,
         shadow_smoothing=shadow_smoothing,
         zonals=stack(body.zonals(transfer.zonal_degree) or [0.0]),
-        sun_radius=constants.SUN_RADIUS_KM / km,
+        sun_radius=SUN_RADIUS_KM / km,
         table_start=start,
         table_step=SEGMENT_S / seconds,
         covered=stack(covered),
@@ -127,12 +137,26 @@ def model(transfer: "Transfer", *, unaveraged: bool = False, span_days: float = 
         axes=sky.axes,
         sun=sky.tables[0] / _each(km, 3),
         moon=sky.tables[1] / _each(km, 3) if transfer.moon_gravity else None,
-        belt=None if transfer.max_proton_fluence_cm2 is None else belt(transfer, "proton"),
+        belt=belt(transfer, "proton") if sums_fluence else None,
         acceleration=checked_acceleration(transfer),
         averaging=averaging,
         nodes=(None if unaveraged else transfer.nodes) or _DEFAULT_NODES[averaging],
         **_forces(transfer),
+        **_table(transfer),
     )
+
+
+def _table(transfer: "Transfer") -> dict[str, Any]:
+    craft = transfer.spacecraft
+    if (bands := craft.power_bands) is None:
+        return {}
+    table = {"bands": bands.starts, "points": bands.points, "power": craft.power_w}
+    if craft.ages:
+        knee = craft.array_knee_cm2 / FLUENCE_UNIT_CM2
+        table["ageing"] = stack([craft.array_loss_per_decade, knee])
+    if craft.battery_wh is not None:
+        table["battery"] = 3600 * craft.battery_wh / transfer.body.time_unit_s
+    return table
 
 
 def _forces(transfer: "Transfer") -> dict[str, Any]:
@@ -144,7 +168,7 @@ def _forces(transfer: "Transfer") -> dict[str, Any]:
         forces["moon_mu"] = constants.MOON_MU_KM3_S2 / body.mu_km3_s2
     if transfer.solar_pressure:
         at_1_au = constants.SOLAR_PRESSURE_N_M2 * craft.reflectivity * craft.area_m2
-        forces["solar_force"] = at_1_au * newton(transfer) * (constants.AU_KM / km) ** 2
+        forces["solar_force"] = at_1_au * newton(transfer) * (AU_KM / km) ** 2
     if transfer.drag:
         density, altitude, height = body.density_kg_m3, body.density_alt_km, body.scale_height_km
         if transfer.atmosphere == "nrlmsis":

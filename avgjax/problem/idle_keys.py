@@ -38,8 +38,11 @@ _NRLMSIS = Need('atmosphere = "nrlmsis"', lambda t: t.atmosphere == "nrlmsis")
 _LAYER = Need('atmosphere = "exponential"', lambda t: t.atmosphere == "exponential")
 _ECLIPSE = Need("eclipse = true", lambda t: t.eclipse)
 _SUN = Need(
-    "eclipse, sun_gravity, moon_gravity or solar_pressure",
-    lambda t: t.eclipse or t.sun_gravity or t.moon_gravity or t.solar_pressure,
+    "eclipse, sun_gravity, moon_gravity, solar_pressure or power_w",
+    lambda t: (
+        any((t.eclipse, t.sun_gravity, t.moon_gravity, t.solar_pressure))
+        or t.spacecraft.power_w is not None
+    ),
 )
 _NODE = Need(
     "an i_deg other than 0 or 180",
@@ -56,6 +59,7 @@ NEEDS: dict[str, tuple[Need, ...]] = {
     "spacecraft.drag_coefficient": (_DRAG,),
     "spacecraft.reflectivity": (Need("solar_pressure = true", lambda t: t.solar_pressure),),
     "spacecraft.shadow_thrust_fraction": (_ECLIPSE,),
+    "spacecraft.battery_wh": (_ECLIPSE,),
     **{f"body.j{degree}": (_zonal(degree),) for degree in range(2, 7)},
     "body.density_kg_m3": (_DRAG, _LAYER),
     "body.density_alt_km": (_DRAG, _LAYER),
@@ -70,7 +74,11 @@ NEEDS: dict[str, tuple[Need, ...]] = {
     "target.raan_deg": (_NODE,),
     "target.ltan_h": (_NODE,),
     "target.argp_deg": (Need("an e above 0", _has_a_perigee),),
-    "target.true_anomaly_deg": (Need("a slot in its place, as longitude_deg", lambda _: False),),
+    "target.true_anomaly_deg": (
+        Need(
+            "phase_deg; a slot over the ground is longitude_deg", lambda t: t.phase_deg is not None
+        ),
+    ),
 }
 
 

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -120,6 +120,7 @@ class Orbit(Record):
         centre = choice("CENTER_NAME", state.centre, NAMES)
         frame_et = state.epoch_et if state.frame_et is None else state.frame_et
         source = Cartesian.of(*state[:2], state.frame, frame_et, state.epoch_et, centre)
+        source = replace(source, mass_kg=state.mass_kg, element_set=state.element_set)
         return cls._from_state(source, names=(entry.name, entry.designator))
 
     @classmethod
@@ -131,6 +132,10 @@ class Orbit(Record):
             orbit._set(**dict.fromkeys(KEPLERIAN, math.nan))
             return orbit
         return orbit.about(Setting(body, 2, equator, None))
+
+    @property
+    def _state(self) -> Cartesian | None:
+        return self._source if isinstance(self._source, Cartesian) else None
 
     def as_osculating(self) -> Self:
         """What the unaveraged model starts from: the state if one was given, else the elements."""

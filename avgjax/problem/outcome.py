@@ -6,8 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from avgjax.constants import COSTATE_KEYS, Number
-from avgjax.dynamics.model import ALL_COSTATES, COSTATES, LONGITUDE, MASS, SIZE, TIME, Model
+from avgjax.constants import AGEING_KEY, COSTATE_KEYS, Number
+from avgjax.dynamics.model import (
+    ALL_COSTATES,
+    COSTATES,
+    LAMBDA_FLUENCE,
+    LONGITUDE,
+    MASS,
+    SIZE,
+    TIME,
+    Model,
+)
 from avgjax.errors import InputError, SolveError
 from avgjax.flight.propagation import propagate
 from avgjax.problem import canonical
@@ -17,29 +26,42 @@ from avgjax.values import array_module, is_tracer
 FIGURES = ("days", "final_mass_kg", "propellant_kg", "delta_v_km_s", "revolutions")
 
 
-def figures(transfer: Transfer, departure: Any, final: Any) -> dict[str, Number]:
-    first, last = departure[..., MASS], final[..., MASS]
+def figures(transfer: Transfer, departure: Any, final: Any, summed: Number) -> dict[str, Number]:
+    """`summed` is the flight's own Δv, which counts where a table's Isp changes on the way."""
+    first, last, body = departure[..., MASS], final[..., MASS], transfer.body
+    if transfer.spacecraft.throttle_table is None:
+        delta_v = transfer.spacecraft.exhaust_speed_km_s * array_module(last).log(first / last)
+    else:
+        delta_v = summed * body.radius_km / body.time_unit_s + 0 * last
     return {
         "days": canonical.days(transfer, final[..., TIME] - departure[..., TIME]),
         "final_mass_kg": last,
         "propellant_kg": first - last,
-        "delta_v_km_s": transfer.spacecraft.exhaust_speed_km_s
-        * array_module(last).log(first / last),
+        "delta_v_km_s": delta_v,
         "revolutions": (final[..., LONGITUDE] - departure[..., LONGITUDE]) / (2 * np.pi),
     }
 
 
-def report(transfer: Transfer, departure: Any, final: Any, unaveraged: bool) -> dict[str, Any]:
+def named_costates_of(y: Any) -> dict[str, Number]:
+    named = dict[str, Number](zip(COSTATE_KEYS, y[ALL_COSTATES], strict=True))
+    return named | ({AGEING_KEY: y[LAMBDA_FLUENCE]} if len(y) > SIZE else {})
+
+
+def report(
+    transfer: Transfer, departure: Any, final: Any, summed: Number, unaveraged: bool
+) -> dict[str, Any]:
     """Plain values for JSON. They are all None when `final` is."""
     if final is None:
         return dict.fromkeys((*FIGURES, "costates", "final_orbit"))
-    costates = dict[str, float](zip(COSTATE_KEYS, map(float, departure[ALL_COSTATES]), strict=True))
+    costates = {key: float(value) for key, value in named_costates_of(departure).items()}
+    hidden = ("t", "alpha") if unaveraged else ("L", "t", "alpha")
     orbit = canonical.keplerian(transfer, np.asarray(final))
-    result = {name: float(value) for name, value in figures(transfer, departure, final).items()}
+    found = figures(transfer, departure, final, summed)
+    result = {name: float(value) for name, value in found.items()}
     return {
         **result,
         "days": round(result["days"], 10),
-        "costates": {key: costates[key] for key in ("pfghkLm" if unaveraged else "pfghkm")},
+        "costates": {key: value for key, value in costates.items() if key not in hidden},
         "final_orbit": {name: float(value) for name, value in orbit.items()},
     }
 
@@ -57,7 +79,7 @@ class Outcome:
     """`"converged"`, `"infeasible"` or `"not_converged"`; `"traced"` under `jit` or `vmap`."""
     message: str = ""
     departure: Any = field(default_factory=_nothing)
-    """The 18 numbers at τ = 0."""
+    """The 18 numbers at τ = 0; with arrays that age, also the fluence and its costate."""
     final: Any = field(default_factory=_nothing)
     """The 18 numbers at τ = 1."""
     settings: dict[str, Number] = field(default_factory=dict)
@@ -78,6 +100,7 @@ class Outcome:
     """How many flights the solve took."""
     min_proton_fluence_cm2: float | None = None
     """The least that was found, when the limit cannot be met."""
+    _summed_delta_v: Number = 0.0
 
     @property
     def converged(self) -> Any:
@@ -86,7 +109,7 @@ class Outcome:
 
     @cached_property
     def _figures(self) -> dict[str, Number]:
-        found = figures(self.transfer, self.departure, self.final)
+        found = figures(self.transfer, self.departure, self.final, self._summed_delta_v)
         return {name: value[()] for name, value in found.items()}
 
     @property
@@ -109,7 +132,7 @@ class Outcome:
 
     @property
     def delta_v_km_s(self) -> Number:
-        """By the rocket equation."""
+        """The thrust over the mass, summed over the flight."""
         return self._figures["delta_v_km_s"]
 
     @property

@@ -88,6 +88,8 @@ class Cartesian:
     velocity: tuple
     et: float | None
     centre: str | None  # if its frame or its file says
+    mass_kg: float | None = None
+    element_set: tuple[str, str] | None = None
 
     @classmethod
     def of(

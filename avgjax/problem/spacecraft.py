@@ -1,25 +1,44 @@
 """The spacecraft and its engine."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from avgjax.constants import Number
+from avgjax.constants import G0_KM_S2, Number
 from avgjax.errors import InputError
+from avgjax.problem.power_bands import Bands, bands_of, strongest
+from avgjax.problem.throttle_table import read_table
 from avgjax.values import Record, choice, known, require
 
-G0_KM_S2 = 9.80665e-3
+# A key, and those without which it has no meaning.
+_NEEDS = {
+    "power_w": ("throttle_table",),
+    "battery_wh": ("throttle_table",),
+    "array_loss_per_decade": ("power_w", "array_knee_cm2"),
+    "array_knee_cm2": ("power_w", "array_loss_per_decade"),
+}
+# A key, another that must then be left at 0, and why.
+_EXCLUDES = (
+    ("max_burn_fraction", "min_thrust_n", "an engine that is never off cannot keep to a cap"),
+    ("min_burn_s", "min_thrust_n", "an engine that is never off has one burn"),
+    ("throttle_table", "min_thrust_n", "the table's engine can be off"),
+    ("battery_wh", "shadow_thrust_fraction", "each says what runs in an eclipse"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Spacecraft(Record):
     """The keys of a case's `[spacecraft]`.
 
+    The engine is `thrust_n` and `isp_s`, or a `throttle_table`: rows of power in W, thrust in N and
+    Isp in s, or the name of a CSV. With a table, `power_w` and `battery_wh` say what can run.
+
     `duty_cycle` scales the thrust and the mass flow; `max_burn_fraction` caps each revolution's
     burns and lets the solver place them. Drag and solar pressure need `area_m2`.
     """
 
     mass_kg: Number
-    thrust_n: Number
-    isp_s: Number
+    thrust_n: Number = None
+    isp_s: Number = None
     dry_mass_kg: Number = 0.0
     min_thrust_n: Number = 0.0
     duty_cycle: Number = 1.0
@@ -29,27 +48,79 @@ class Spacecraft(Record):
     reflectivity: Number = 1.3
     max_burn_fraction: Number = None
     steering: str = "free"
+    throttle_table: Any = None
+    power_w: Number = None
+    array_loss_per_decade: Number = None
+    array_knee_cm2: Number = None
+    battery_wh: Number = None
+    max_turn_rate_deg_s: Number = None
+    min_burn_s: Number = None
 
     def __post_init__(self) -> None:
         self._read_numbers()
+        self._read_engine()
         self._require_positive(
             "mass_kg", "thrust_n", "isp_s", "duty_cycle", "area_m2", "drag_coefficient",
-            "reflectivity", "max_burn_fraction",
+            "reflectivity", "max_burn_fraction", "power_w", "array_knee_cm2", "max_turn_rate_deg_s",
         )  # fmt: skip
-        for name, limit in (("dry_mass_kg", "mass_kg"), ("min_thrust_n", "thrust_n")):
+        for name, limit, most in (
+            ("dry_mass_kg", "mass_kg", self.mass_kg),
+            ("min_thrust_n", "thrust_n", self.full_thrust_n),
+        ):
             value = getattr(self, name)
-            inside = (value >= 0) & (value < getattr(self, limit))
+            inside = (value >= 0) & (value < most)
             require(inside, name, value, f"give a value from 0 to below {limit}")
-        for name in ("duty_cycle", "shadow_thrust_fraction", "max_burn_fraction"):
+        fractions = ("duty_cycle", "shadow_thrust_fraction", "max_burn_fraction")
+        for name in (*fractions, "array_loss_per_decade"):
             if (value := getattr(self, name)) is not None:
                 require((value >= 0) & (value <= 1), name, value, "give a fraction from 0 to 1")
+        for name in ("battery_wh", "min_burn_s"):
+            if (value := getattr(self, name)) is not None:
+                require(value >= 0, name, value, "give a value of 0 or more")
         self._set(steering=choice("steering", self.steering, ("free", "horizontal")))
-        if self.max_burn_fraction is not None and known(self.min_thrust_n) and self.min_thrust_n:
-            raise InputError(
-                "max_burn_fraction and min_thrust_n are both given: an engine that is never off "
-                "cannot keep to a cap, so leave one of them out"
-            )
+        self._check_combinations()
+
+    def _read_engine(self) -> None:
+        has_table = self.throttle_table is not None
+        for name in ("thrust_n", "isp_s"):
+            if has_table and getattr(self, name) is not None:
+                raise InputError(f"throttle_table and {name} are both given: leave one of them out")
+            if not has_table and getattr(self, name) is None:
+                raise InputError(f"{name} is missing: give thrust_n and isp_s, or a throttle_table")
+        if has_table:
+            self._set(throttle_table=read_table(self.throttle_table))
+
+    def _check_combinations(self) -> None:
+        for name, others in _NEEDS.items():
+            for other in others:
+                if getattr(self, name) is not None and getattr(self, other) is None:
+                    raise InputError(f"{other} is missing: {name} needs it")
+        for name, other, reason in _EXCLUDES:
+            value = getattr(self, other)
+            if getattr(self, name) is not None and known(value) and value:
+                raise InputError(
+                    f"{name} and {other} are both given: {reason}, so leave one of them out"
+                )
+
+    @property
+    def _strongest(self) -> Any:
+        return self if self.throttle_table is None else strongest(self.throttle_table)
+
+    @property
+    def full_thrust_n(self) -> Number:
+        """`thrust_n`, or that of the table's strongest row."""
+        return self._strongest.thrust_n
 
     @property
     def exhaust_speed_km_s(self) -> Number:
-        return G0_KM_S2 * self.isp_s
+        """At the full thrust."""
+        return G0_KM_S2 * self._strongest.isp_s
+
+    @property
+    def ages(self) -> bool:
+        return self.array_loss_per_decade is not None
+
+    @property
+    def power_bands(self) -> Bands | None:
+        table = self.throttle_table
+        return None if table is None else bands_of(table, self.power_w is not None)

@@ -11,8 +11,15 @@ from avgjax.astro.dates import either_epoch
 from avgjax.constants import DAY_S, Number
 from avgjax.errors import InputError
 from avgjax.problem.orbit import Orbit
-from avgjax.problem.sources import ALTITUDES, ELEMENTS, Altitudes, Setting, check_elements
-from avgjax.values import Record, array_module, require, switch
+from avgjax.problem.sources import (
+    ALTITUDES,
+    ELEMENTS,
+    KEPLERIAN,
+    Altitudes,
+    Setting,
+    check_elements,
+)
+from avgjax.values import Record, array_module, number, require, switch
 
 _AIMS = (*ELEMENTS, *ALTITUDES, "ltan_h")
 
@@ -37,7 +44,8 @@ class Target(Record):
 
     With an `epoch`, the angles hold at that date and drift under the zonals. `tle` or `file` gives
     a satellite's own elements and epoch. `ltan_h` stands for `raan_deg`, and `sun_synchronous` for
-    `i_deg`. `longitude_deg` is a slot, which an unaveraged solve and `fly` hold.
+    `i_deg`. `longitude_deg` is a slot, which an unaveraged solve and `fly` hold. `phase_deg` is
+    a slot too, so far ahead of that satellite along its orbit, which `fly` and `replan` hold.
     """
 
     a_km: Number = None
@@ -48,6 +56,7 @@ class Target(Record):
     perigee_alt_km: Number = None
     apogee_alt_km: Number = None
     longitude_deg: Number = None
+    phase_deg: Number = None
     ltan_h: Number = None
     sun_synchronous: bool = False
     epoch_et: Number = None
@@ -55,6 +64,7 @@ class Target(Record):
     tle: InitVar[Any] = None
     file: InitVar[str | os.PathLike | None] = None
     satellite: InitVar[Any] = None
+    true_anomaly_deg: Any = None  # at the epoch, of the satellite that `phase_deg` counts from
     _orbit: Orbit | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self, epoch: Any, tle: Any, file: Any, satellite: Any) -> None:
@@ -75,12 +85,31 @@ class Target(Record):
         if self.longitude_deg is not None:
             inside = abs(self.longitude_deg) <= 360
             require(inside, "longitude_deg", self.longitude_deg, "give degrees east, −180 to 360")
+        self._check_phase()
         if all(getattr(self, name) is None for name in _AIMS):
             raise InputError(f"every element is free: give at least one of {', '.join(ELEMENTS)}")
 
     def _refuse(self, key: str, given: bool, *others: str) -> None:
         for other in (other for other in others if given and getattr(self, other) is not None):
             raise InputError(f"{key} and {other.removesuffix('_et')} are both given: leave one out")
+
+    def _check_phase(self) -> None:
+        if self.phase_deg is None:
+            self._set(true_anomaly_deg=None)
+            return
+        self._refuse("phase_deg", True, "longitude_deg")
+        require(abs(self.phase_deg) <= 360, "phase_deg", self.phase_deg, "give −360 to 360 degrees")
+        if self._orbit is not None:
+            self._set(true_anomaly_deg=self._orbit.true_anomaly_deg)
+        if any(getattr(self, name) is None for name in (*KEPLERIAN, "epoch_et")):
+            raise InputError("phase_deg counts from a satellite: give that one's tle or file")
+        self._set(true_anomaly_deg=number("true_anomaly_deg", self.true_anomaly_deg))
+
+    @property
+    def element_set(self) -> tuple[str, str] | None:
+        """The two lines of a satellite that `phase_deg` counts from, if SGP4 is to fly it."""
+        state = self._orbit and self._orbit._state
+        return state.element_set if state and self.phase_deg is not None else None
 
     def _read_satellite(self, tle: Any, file: Any, satellite: Any) -> None:
         key = "file" if tle is None else "tle"
@@ -115,7 +144,7 @@ class Target(Record):
         """A copy with some arguments changed."""
         if "epoch" in changes:
             changes["epoch_et"] = either_epoch(changes.pop("epoch"), changes.get("epoch_et"))
-        kept = self._orbit if changes.keys() <= {"longitude_deg"} else None
+        kept = self._orbit if changes.keys() <= {"longitude_deg", "phase_deg"} else None
         return super().replace(**changes, _orbit=kept)
 
     def aim(self, setting: Setting) -> Aim:

@@ -11,7 +11,8 @@ from avgjax.astro.body import AIR, EARTH, Body
 from avgjax.astro.dates import either_epoch, to_utc
 from avgjax.astro.ephemeris import Ephemeris
 from avgjax.astro.frames import EQUATORS
-from avgjax.constants import COSTATE_KEYS, DAY_S, FARTHEST_APOGEE, Number
+from avgjax.astro.geopotential import HIGHEST_ORDER
+from avgjax.constants import AGEING_KEY, COSTATE_KEYS, DAY_S, FARTHEST_APOGEE, Number
 from avgjax.errors import InputError
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import Setting
@@ -52,6 +53,7 @@ class Transfer(Record):
     equator: Any = None
     eclipse: bool = True
     zonal_degree: int = 2
+    gravity_order: int = 0
     sun_gravity: bool = False
     moon_gravity: bool = False
     solar_pressure: bool = False
@@ -104,6 +106,9 @@ class Transfer(Record):
         self._require_positive("max_apogee_alt_km", "max_proton_fluence_cm2")
         degree = number("zonal_degree", self.zonal_degree)
         require(degree in (0, 2, 3, 4, 5, 6), "zonal_degree", degree, "use 0 for none, or 2 to 6")
+        order = number("gravity_order", self.gravity_order)
+        remedy = f"use 0 for none, or 2 to {HIGHEST_ORDER}"
+        require(order in (0, *range(2, HIGHEST_ORDER + 1)), "gravity_order", order, remedy)
         if self.nodes is not None:
             nodes = number("nodes", self.nodes)
             require(nodes in range(2, 2049), "nodes", nodes, "give a whole number from 2 to 2048")
@@ -114,7 +119,7 @@ class Transfer(Record):
         )
         require(paths, "kernels", kernels, "give a list of paths")
         kernels = tuple(os.path.abspath(os.path.expanduser(path)) for path in kernels)
-        self._set(zonal_degree=int(degree), kernels=kernels)
+        self._set(zonal_degree=int(degree), gravity_order=int(order), kernels=kernels)
 
     def _read_equator(self) -> None:
         name, given = self.body.name, self.equator is not None
@@ -179,11 +184,15 @@ class Transfer(Record):
                 raise InputError(
                     f"{name} needs the Sun: for another body, give its name or set it to false"
                 )
+        if self.spacecraft.power_w is not None and body.name is None:
+            raise InputError("spacecraft.power_w needs the Sun: give the body's name")
         earths = {
             "moon_gravity": self.moon_gravity,
             "atmosphere": self.atmosphere == "nrlmsis",
             "radiation": self.radiation,
             "max_proton_fluence_cm2": self.max_proton_fluence_cm2 is not None,
+            "spacecraft.array_loss_per_decade": self.spacecraft.ages,
+            "gravity_order": self.gravity_order > 0,
         }
         for name in (name for name, used in earths.items() if used and not body.is_earth):
             raise InputError(f"{name} is for the Earth alone: leave it out for another body")
@@ -214,8 +223,13 @@ class Transfer(Record):
         return getattr(self.target, "longitude_deg", None)
 
     @property
+    def phase_deg(self) -> Number:
+        """The target's slot ahead of another satellite, or None."""
+        return getattr(self.target, "phase_deg", None)
+
+    @property
     def has_radiation(self) -> bool:
-        return self.radiation or self.max_proton_fluence_cm2 is not None
+        return self.radiation or self.max_proton_fluence_cm2 is not None or self.spacecraft.ages
 
     @property
     def ephemeris(self) -> Ephemeris:
@@ -241,7 +255,7 @@ class Transfer(Record):
         return canonical.model(self, unaveraged=unaveraged)
 
     def initial_state(self, costates: Any = None, *, days: Number = None) -> Any:
-        """The 18 numbers at departure.
+        """The 18 numbers at departure; with arrays that age, also the fluence and its costate.
 
         `costates` is λp λf λg λh λk λm, those with λL before λm, all nine, or a mapping by name.
         It defaults to the transfer's own. A minimum-time transfer needs `days`.
@@ -267,6 +281,6 @@ def named_costates(costates: Any) -> dict[str, Number]:
         count = len(costates) if hasattr(costates, "__len__") else 0
         require(count in layouts, "costates", costates, "give six numbers: λp λf λg λh λk λm")
         costates = dict(zip(layouts[count], costates, strict=True))
-    for key in costates.keys() - COSTATE_KEYS:
+    for key in costates.keys() - {*COSTATE_KEYS, AGEING_KEY}:
         raise InputError(f"costates.{key} is unknown: {suggestion(key, COSTATE_KEYS)}")
     return {key: number(f"costates.{key}", value) for key, value in costates.items()}

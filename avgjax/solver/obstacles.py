@@ -2,16 +2,22 @@
 
 import numpy as np
 
-from avgjax.dynamics.model import LAMBDA_L, SIZE
+from avgjax.dynamics.model import DURATION, ELEMENT_COSTATES
+from avgjax.flight import survey
 from avgjax.flight.integrate import UNUSED_SAMPLES, fly, state_of
 from avgjax.flight.stepping import Control
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.descent import mesh
 from avgjax.solver.descent.constraints import EPHEMERIS_ROW, FLUENCE_ROW
-from avgjax.solver.descent.descending import Descended
+from avgjax.solver.descent.descending import FIRST_GIVE, Descended, descend
+from avgjax.solver.descent.first_paths import first_paths
+from avgjax.solver.descent.merit import Merit, unit_kg
+from avgjax.solver.optimum import minima
+from avgjax.solver.polish import hand_over
 
 _ALL_THE_MASS = 2 * np.log(1e3)  # even half of this Δv over the exhaust speed leaves a thousandth
+_FLUENCE_WEIGHTS = (0.3, 1, 3, 10)  # of the fluence's price against the transfer's cost
 _MOMENT = 1e-3  # in TU
 
 
@@ -22,7 +28,7 @@ def _size(y: np.ndarray) -> float:
 
 def drag_and_thrust(problem: Problem, on_a_circle: bool = False) -> tuple[float, float]:
     """Their means at departure, each as the force along the track that changes a as fast."""
-    y, model = problem.departure(np.array([0, 0, 0, 0, 0, 0, _MOMENT])), problem.model
+    y, model = problem.departure(_MOMENT * (problem.places == DURATION)), problem.model
     size = _size(y)
     if on_a_circle:
         y[:3] = size, 0, 0
@@ -33,7 +39,7 @@ def drag_and_thrust(problem: Problem, on_a_circle: bool = False) -> tuple[float,
         return (_size(final) - size) / _MOMENT * state_of(y).m / (2 * size**1.5)
 
     x, raising = state_of(y), y.copy()
-    raising[SIZE // 2 : LAMBDA_L] = -1 / size, -2 * x.f, -2 * x.g, 0, 0  # down the slope of a
+    raising[ELEMENT_COSTATES] = -1 / size, -2 * x.f, -2 * x.g, 0, 0  # down the slope of a
     drag = -force(y, 1.0)
     return drag, force(raising, 0.0) + drag
 
@@ -46,6 +52,34 @@ def _drag_wins(problem: Problem, on_a_circle: bool) -> bool:
         return False
     drag, thrust = drag_and_thrust(problem, on_a_circle)
     return drag > thrust
+
+
+def _lacks_power(problem: Problem, nearest: Descended) -> bool:
+    """Whether a path that did not settle comes to where no row of the table can run."""
+    if problem.model.power is None or nearest.is_settled:
+        return False
+    way = hand_over.waypoints(nearest, problem)
+    states = np.array([way.state(n) for n in range(len(way.taus))])
+    return survey.power_w(states, problem.model).min() < problem.model.bands[0]
+
+
+def _least_fluence(problem: Problem) -> float:
+    """By the same descent with no limit, and a price that comes to outweigh the transfer's cost."""
+    free = problem.with_goal(fluence=0.0)
+    paths = first_paths(free)
+    found = minima(free, paths, Merit(free, paths[0]))
+    if not found or not found[0].is_settled:
+        return 0.0
+    end = found[0]
+    worth = unit_kg(free) * end.at.merit
+    for weight in _FLUENCE_WEIGHTS:
+        priced = free.with_model(fluence_price=weight * worth / end.path.nodes[-1, mesh.FLUENCE])
+        path = mesh.remeshed(end.path, free.model, max(len(end.path.costates), 2 * mesh.BATCH))
+        lower = descend(path.with_stage(give=FIRST_GIVE / 10), Merit(priced, path), 3e-3)
+        if lower is None or not lower.is_settled:
+            break
+        end = lower
+    return float(end.path.nodes[-1, mesh.FLUENCE])
 
 
 def at_the_start(problem: Problem) -> str:
@@ -62,9 +96,11 @@ def in_the_way(problem: Problem, nearest: Descended | None) -> tuple[str, float 
         return "drag_wins", None
     if nearest is None:
         return "not_converged", None
-    prices, fluence = nearest.at.arrival.prices, nearest.path.nodes[-1, mesh.FLUENCE]
-    if prices[FLUENCE_ROW] > 0 and fluence > 1.005 * problem.goal.fluence:
-        return "too_much_fluence", float(fluence)
+    if _lacks_power(problem, nearest):
+        return "too_little_power", None
+    prices = nearest.at.arrival.prices
+    if prices[FLUENCE_ROW] > 0 and (fluence := _least_fluence(problem)) > problem.goal.fluence:
+        return "too_much_fluence", fluence
     if prices[EPHEMERIS_ROW] > 0:
         return "outside_ephemeris", None
     if not nearest.is_settled:

@@ -76,7 +76,7 @@ def _finished(
         if found is None or found.error > _NEARLY_SETTLED:
             return None
         log.debug("on %d intervals it costs %.6g", len(path.costates), found.cost)
-        if solved := budget.within(_POLISH_STEPS, polished, found, merit, asked, budget):
+        if solved := budget.within(_POLISH_STEPS, polished, found, problem, asked, budget):
             return solved
     return None
 

@@ -10,15 +10,14 @@ from jax import Array
 
 from avgjax.compile.kernel import Kernel
 from avgjax.dynamics.model import DURATION
-from avgjax.flight.integrate import LANES, UNUSED_SAMPLES, WIDTH, Path, fly
+from avgjax.flight.integrate import LANES, UNUSED_SAMPLES, Path, fly, widened
 from avgjax.solver.conditions import acceptance, scales
 from avgjax.solver.conditions.goal import miss
-from avgjax.solver.conditions.problem import COUNT, PRIMER, Problem
+from avgjax.solver.conditions.problem import PRIMER, TIMING, Problem
 from avgjax.solver.conditions.shooting import shoot, trial_control
 from avgjax.solver.methods import on_device
 
 STATUSES = ("converged", "not_converged", "rejected")
-NO_SLOPES = np.full((COUNT, COUNT), np.nan)
 # The last flight is sampled at Gauss nodes, which serve for integrals along it.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 SAMPLE_TAUS, SAMPLE_WEIGHTS = (1 + _NODES) / 2, _WEIGHTS / 2
@@ -63,7 +62,7 @@ def refined(
         control = trial_control(3e-4 * slope_tol * problem.reach, slope_tol, most_steps(last))
         at = shoot(problem, guess + scale * point, control, problem.directions(scale, LANES))
         assert at.slopes is not None
-        return weights[:, None] * at.slopes[:, :COUNT]
+        return weights[:, None] * at.slopes[:, : len(guess)]
 
     unflown = Path(*[jnp.zeros(())] * len(Path._fields))._replace(
         attempts=jnp.asarray(float(_MOST_STEPS))
@@ -84,14 +83,14 @@ def refined(
 
 
 @Kernel
-def closest_approach(problem: Problem, costates: Array) -> Array:
-    """The duration at which these costates come nearest to the target."""
-    y0 = problem.departure(jnp.append(costates, 4 * scales.burn_time(problem)))
+def closest_approach(problem: Problem, guess: Array) -> Array:
+    """The duration at which the guess's costates come nearest to the target."""
+    y0 = problem.departure(guess.at[TIMING].set(4 * scales.burn_time(problem)))
     taus = np.linspace(0, 1, len(UNUSED_SAMPLES)) ** 1.5
     states = fly(y0, problem.model, trial_control(1e-7, 1.0, _MOST_STEPS), taus).samples[:, 0]
 
     def distance(y: Array) -> Array:
-        misses = miss(y0, jnp.pad(y, (0, WIDTH - len(y))), problem.goal)[PRIMER]
+        misses = miss(y0, widened(y), problem.goal)[PRIMER]
         return jnp.sum(jnp.where(problem.goal.fixed_rows(), misses, 0.0) ** 2)
 
     distances = jnp.nan_to_num(jax.lax.map(distance, states), nan=np.inf)

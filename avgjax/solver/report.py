@@ -6,7 +6,8 @@ import numpy as np
 
 from avgjax.constants import NEVER
 from avgjax.dynamics.geometry import apogee, perigee
-from avgjax.dynamics.model import ALL_COSTATES, ELEMENT_COSTATES, SIZE
+from avgjax.dynamics.model import ALL_COSTATES, DELTA_V, ELEMENT_COSTATES, FLUENCE
+from avgjax.flight import survey
 from avgjax.flight.integrate import state_of
 from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome, figures
@@ -15,7 +16,7 @@ from avgjax.problem.transfer import Transfer
 from avgjax.solver import obstacles
 from avgjax.solver.conditions import acceptance, scales
 from avgjax.solver.conditions.problem import PRIMER, Problem
-from avgjax.solver.conditions.shooting import miss_of
+from avgjax.solver.conditions.shooting import EVEN_TAUS, miss_of, sampled
 from avgjax.solver.polish import limits
 from avgjax.solver.polish.roots import Solved
 from avgjax.solver.verdict import Verdict
@@ -37,6 +38,8 @@ _INFEASIBLE = {
     "drag_wins": "the mean drag at departure is {drag:.3g} mN and the mean thrust {thrust:.3g} mN "
     "(of {engine:.3g} mN), so the orbit cannot be raised: give more thrust, less area_m2, or a "
     "higher start",
+    "too_little_power": "on the way, the arrays give less than the {lowest_w:.6g} W that the "
+    "throttle table's lowest row needs: raise power_w, or add a lower row",
     "too_much_fluence": "the least proton fluence that was found is {fluence:.4g} per cm²: "
     "raise max_proton_fluence_cm2, or give more thrust",
 }
@@ -88,7 +91,7 @@ def _doubts(
     transfer: Transfer, problem: Problem, departure: np.ndarray, final: np.ndarray
 ) -> list[str]:
     ends, reasons = state_of(np.array([departure, final])), []
-    revolutions = figures(transfer, departure, final)["revolutions"]
+    revolutions = figures(transfer, departure, final, 0.0)["revolutions"]
     ratio = np.max(problem.model.thrust / ends.m * apogee(ends) ** 2)
     if revolutions < _FEWEST_REVOLUTIONS:
         reasons.append(f"the transfer has only {revolutions:.1f} revolutions")
@@ -122,13 +125,32 @@ def air_doubts(transfer: Transfer, lowest_perigee: float, final: np.ndarray) -> 
     ]
 
 
+def _fast_turns(transfer: Transfer, solved: Solved) -> list[str]:
+    if (limit := transfer.spacecraft.max_turn_rate_deg_s) is None or not solved.propellant:
+        return []
+    model = solved.problem.model
+    states = sampled(solved.problem, solved.unknowns, EVEN_TAUS, 1e-8)
+    rates = survey.turn_rates(states, survey.survey(states, model).offsets[:, 0], model)
+    rates = np.degrees(rates) / transfer.body.time_unit_s
+    if rates.max() <= limit:
+        return []
+    days = canonical.days(transfer, state_of(states).t)
+    first, last = days[rates.max(axis=1) > limit][[0, -1]]
+    worst, place = np.unravel_index(np.argmax(rates), rates.shape)
+    return [
+        f"the steering turns faster than max_turn_rate_deg_s between days {first:.4g} and "
+        f"{last:.4g}, at up to {rates.max():.3g} deg/s on day {days[worst]:.4g} at a true "
+        f"longitude of {360 * place / rates.shape[1]:.0f}°: fly shows what the limit costs"
+    ]
+
+
 def _notes(transfer: Transfer, solved: Solved, has_others: bool) -> str:
     notes = []
     if has_others:
         notes.append("there are several local optima, and this is the best that was found")
-    if transfer.arrive == "at" and transfer.days and solved.propellant:
-        if solved.time_slope * solved.duration > _WASTED_TIME * solved.propellant:
-            notes.append('fewer days would cost less: set arrive = "by" to find how many')
+    has_a_date = transfer.arrive == "at" and transfer.days and solved.propellant
+    if has_a_date and solved.time_slope * solved.duration > _WASTED_TIME * solved.propellant:
+        notes.append('fewer days would cost less: set arrive = "by" to find how many')
     if (cutoff := solved.problem.model.cutoff) < NEVER:
         day = canonical.days(transfer, cutoff)
         notes.append(f"there is time to spare, so the engine is off from day {day:.4g}")
@@ -136,6 +158,8 @@ def _notes(transfer: Transfer, solved: Solved, has_others: bool) -> str:
         notes.append(
             "an averaged solve has no phase: longitude_deg binds only an unaveraged one, and fly"
         )
+    if transfer.phase_deg is not None:
+        notes.append("a solve has no phase: phase_deg binds only fly and replan")
     return "; ".join(notes)
 
 
@@ -145,10 +169,11 @@ def normalised(problem: Problem, departure: Any, final: Any) -> tuple[Any, Any, 
     norm = (departure[ELEMENT_COSTATES] @ departure[ELEMENT_COSTATES]) ** 0.5
     weight = problem.model.fuel_weight
     unit = 1 / (weight + (1 - weight) * norm)
-    scale = 1 + (unit - 1) * (np.arange(SIZE) >= ALL_COSTATES.start)
+    places = np.arange(len(departure))
+    scale = 1 + (unit - 1) * ((places >= ALL_COSTATES.start) & (places != FLUENCE))
     return (
         departure * scale,
-        final[:SIZE] * scale,
+        final[: len(departure)] * scale,
         settings | {name: settings[name] * unit for name in _PRICES},
     )
 
@@ -161,6 +186,8 @@ def _failure(transfer: Transfer, verdict: Verdict) -> Outcome:
     figures = {"days": transfer.days, "min_days": min_days, "fluence": fluence}
     if solved is not None:
         figures |= {"needed": solved.propellant, "carried": craft.mass_kg - craft.dry_mass_kg}
+    if craft.power_bands is not None:
+        figures["lowest_w"] = craft.power_bands.starts[0]
     if verdict.cause == "drag_wins":
         problem = posed(transfer)
         millinewtons = 1e3 / canonical.newton(transfer)
@@ -185,6 +212,7 @@ def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
     departure, final, settings = normalised(problem, y0, path.final)
     unit = canonical.days(transfer, 1.0) if transfer.objective == "time" else 1.0
     warnings = _doubts(transfer, problem, departure, final) + meaningless_angles(transfer, final)
+    warnings += _fast_turns(transfer, solved)
     if (loss := limits.loss(solved)) > MOST_LOSS:
         warnings.append(f"the limits are kept, but the best way to do so may cost {loss:.2%} less")
     return Outcome(
@@ -199,4 +227,5 @@ def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
         warnings=(*warnings, *air_doubts(transfer, float(path.lowest_perigee), final)),
         strategy=verdict.optimum.first_path,
         flights=verdict.flights,
+        _summed_delta_v=float(path.final[DELTA_V]),
     )

@@ -41,7 +41,12 @@ def draw(scatter: Scatter, run: int, days: float) -> Faults:
     outages = zip(
         rng.uniform(0, days, count), rng.exponential(_MEAN_OUTAGE_DAYS, count), strict=True
     )
-    return Faults(scale, pointing.tolist(), [*known.outages, *outages])
+    return known._replace(
+        thrust_scale=scale,
+        pointing_rad=pointing.tolist(),
+        outages=[*known.outages, *outages],
+        seed=(scatter.seed, run),
+    )
 
 
 def fly_runs(
@@ -74,9 +79,11 @@ def _dataset(design: Design, rows: Rows) -> "xarray.Dataset":
 
 def study_of(solution: Outcome, scatter: Scatter, runs: int) -> Study:
     numbers = np.arange(runs)
-    design = Design(
-        solution.transfer, {"run": numbers}, True, study=f"dispersions {json.dumps(scatter)}"
-    )
+    # A study with the model's air and exact states keeps the name that stores of format 2 have.
+    *drawn, known = scatter
+    is_ideal = known[3:-1] == Faults()[3:-1]
+    name = json.dumps([*drawn, known[:3] if is_ideal else known])
+    design = Design(solution.transfer, {"run": numbers}, True, study=f"dispersions {name}")
     chunks = np.array_split(numbers, -(-runs // 2))
     rows = results.blank(runs, _UNITS)
     return Study(

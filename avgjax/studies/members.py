@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from avgjax.constants import SETTINGS
-from avgjax.dynamics.model import COSTATES, SIZE
+from avgjax.dynamics.model import COSTATES, DELTA_V, SIZE
 from avgjax.flight import survey
 from avgjax.flight.integrate import DRIFTS, WIDTH, state_of
 from avgjax.problem import canonical, outcome
@@ -14,7 +14,7 @@ from avgjax.problem.parameters import values_of, vary
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import refinement, report
 from avgjax.solver.conditions.acceptance import request_of
-from avgjax.solver.conditions.problem import COUNT, TIMING, UNKNOWNS, Problem
+from avgjax.solver.conditions.problem import TIMING, Problem
 from avgjax.solver.conditions.shooting import sampled
 from avgjax.solver.verdict import decide
 from avgjax.studies import results
@@ -25,7 +25,7 @@ from avgjax.studies.neighbours import Neighbours
 
 def _turns_far(departure: np.ndarray, final: np.ndarray) -> np.ndarray:
     """Whether J2 turns each orbit far enough for eclipses or the perigee to come round again."""
-    x = state_of(np.maximum(abs(departure), abs(final[:, :SIZE])))
+    x = state_of(np.maximum(abs(departure[:, :SIZE]), abs(final[:, :SIZE])))
     has_direction = np.hypot(x.f, x.g) + np.hypot(x.h, x.k) > 0.01
     return (np.max(abs(final[:, DRIFTS]), axis=1) > np.pi) & has_direction
 
@@ -43,12 +43,13 @@ class Chunk:
         self.transfer, self.names, self.values, count = transfer, names, values, len(values)
         self.many, self.first = as_columns(transfer, names, values), self._member(0)
         self.problem, self.one = report.posed(self.many), report.posed(self.first)
-        self.near = Neighbours(values, places, COUNT)
+        size, unknowns = self.one.model.size, len(self.one.places)
+        self.near = Neighbours(values, places, unknowns)
         self.rivalled: list[int] = []
         self.rows = results.empty(count, transfer, names)
-        self.departure, self.final = np.full((count, SIZE), np.nan), np.full((count, WIDTH), np.nan)
-        self.samples = np.full((count, len(refinement.SAMPLE_TAUS), SIZE), np.nan)
-        self.slopes = np.full((count, COUNT, COUNT), np.nan)
+        self.departure, self.final = np.full((count, size), np.nan), np.full((count, WIDTH), np.nan)
+        self.samples = np.full((count, len(refinement.SAMPLE_TAUS), size), np.nan)
+        self.slopes = np.full((count, unknowns, unknowns), np.nan)
         self.gradient = np.full((count, sum(part.size for part in self.one.numbers())), np.nan)
 
     def _member(self, index: int) -> Transfer:
@@ -59,7 +60,7 @@ class Chunk:
         member = self._member(index)
         verdict = decide(report.posed(member), asked := request_of(member))
         found, self.near.waiting[index] = report.outcome_of(member, verdict), False
-        before = outcome.figures(member, self.departure[index], self.final[index])
+        before = outcome.figures(member, self.departure[index], self.final[index], 0.0)
         cost = "days" if member.objective == "time" else "propellant_kg"
         if before[cost] <= getattr(found, cost) * (1 + 1e-7) or (
             not found.converged and before[cost] > 0
@@ -79,7 +80,7 @@ class Chunk:
         )
         plain &= member.arrive == "at"
         self.near.unknowns[index] = (
-            found.departure[UNKNOWNS] if plain and found.propellant_kg else np.nan
+            found.departure[problem.places] if plain and found.propellant_kg else np.nan
         )
 
     def _refine(self, batches: Batches, wave: np.ndarray) -> None:
@@ -90,7 +91,7 @@ class Chunk:
         solved = wave[good := found.code == 0]
         for name in ("departure", "final", "samples", "slopes", "gradient"):
             getattr(self, name)[solved] = getattr(found, name)[good]
-        self.near.unknowns[solved] = found.departure[good][:, UNKNOWNS]
+        self.near.unknowns[solved] = found.departure[good][:, self.one.places]
         self.near.waiting[solved] = False
         self.rows["status"][solved] = "converged"
         # Where there are several optima, the neighbour's may be a poor one.
@@ -137,14 +138,14 @@ class Chunk:
         states = np.nan_to_num(self.samples, nan=0.1).copy()
         states[..., 3:5] *= np.reshape(self.problem.model.pole, (-1, 1, 1))  # the latitude's sign
         model = self.one.model.replace(belt=canonical.belt(self.first, particle), pole=1.0)
-        flux = survey.flux(states.reshape(-1, SIZE), model).reshape(states.shape[:2])
+        flux = survey.flux(np.vstack(list(states)), model).reshape(states.shape[:2])
         return (
             flux @ refinement.SAMPLE_WEIGHTS * state_of(self.final).t * canonical.FLUENCE_UNIT_CM2
         )
 
     def results(self) -> dict[str, Any]:
         rows, names = self.rows, results.inputs(self.transfer, self.names)
-        figures = outcome.figures(self.many, self.departure, self.final)
+        figures = outcome.figures(self.many, self.departure, self.final, self.final[:, DELTA_V])
         days = figures.pop("days")
         is_found = self.many.days is None or self.many.arrive == "by"
         rows |= figures | {"flight_days": days if is_found else self.many.days + 0 * days}

@@ -9,6 +9,7 @@ import numpy as np
 from avgjax.astro.dates import to_datetime64
 from avgjax.constants import DAY_S
 from avgjax.io.spreadsheet import write_csv
+from avgjax.problem.parameters import values_of
 from avgjax.problem.transfer import Transfer
 from avgjax.studies.design import Design
 from avgjax.values import unit_of
@@ -36,12 +37,8 @@ def per(name: str) -> float:
 
 def inputs(transfer: Transfer, names: list[str]) -> list[str]:
     """What the sensitivities are taken by."""
-    always = ["days"] * (transfer.objective == "fuel") + [
-        "epoch_et",
-        "thrust_n",
-        "isp_s",
-        "mass_kg",
-    ]
+    usual = ("days", "epoch_et", "thrust_n", "isp_s", "power_w", "mass_kg")
+    always = [name for name in usual if name in values_of(transfer)]
     # The initial orbit keeps its altitudes as a and e.
     swept = [name for name in names if not (name.startswith("initial") and "_alt_" in name)]
     return list(dict.fromkeys(always + swept))

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from avgjax.constants import DAY_S, Number
-from avgjax.flight.integrate import FLUENCE, Path, state_of
+from avgjax.dynamics.model import FLUENCE
+from avgjax.flight.integrate import Path, state_of
 from avgjax.problem import canonical
 from avgjax.problem.transfer import Transfer
 from avgjax.values import array_module, stack
@@ -47,10 +48,15 @@ class Request(NamedTuple):
 
 def request_of(transfer: Transfer) -> Request:
     craft, body = transfer.spacecraft, transfer.body
-    flow = 1e-3 * craft.thrust_n * craft.duty_cycle / craft.exhaust_speed_km_s * DAY_S
+    if craft.throttle_table is None:
+        flow = 1e-3 * craft.thrust_n / craft.exhaust_speed_km_s
+    else:
+        flow = max(point.flow_kg_s for point in craft.throttle_table)
+    flow = flow * craft.duty_cycle * DAY_S
     values = (
-        *transfer.aim, transfer.days, float(transfer.arrive == "by"), transfer.min_perigee_alt_km, transfer.max_apogee_alt_km,
-        transfer.max_proton_fluence_cm2, craft.dry_mass_kg, craft.mass_kg,
+        *transfer.aim, transfer.days, float(transfer.arrive == "by"),
+        transfer.min_perigee_alt_km, transfer.max_apogee_alt_km, transfer.max_proton_fluence_cm2,
+        craft.dry_mass_kg, craft.mass_kg,
         None if craft.max_burn_fraction is None else flow * craft.max_burn_fraction,
         body.radius_km, body.time_unit_s, canonical.pole(transfer),
     )  # fmt: skip

@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
 from avgjax.constants import Number
-from avgjax.dynamics.model import ELEMENT_COSTATES, MASS, State
+from avgjax.dynamics.model import ELEMENT_COSTATES, MASS, SIZE, State
 from avgjax.flight.integrate import APSE_DRIFT, NODE_DRIFT, state_of
 from avgjax.values import stack
 
@@ -121,8 +121,8 @@ def _pair_miss(aim: Pair, place: Array, vector: Array, costate: Array, angle: Ar
     )
 
 
-def miss(y0: Array, final: Array, goal: Goal) -> Float[Array, " 7"]:
-    """Zero at a solution: the five elements, λm at arrival, then the flight time."""
+def miss(y0: Array, final: Array, goal: Goal) -> Float[Array, " n"]:
+    """Zero at a solution: the five elements, λm at arrival, the flight time, and any λΦ."""
     x, (apse_angle, node_angle) = state_of(final), _angles(final, goal)
     apse, node = jnp.stack([x.f, x.g]), jnp.stack([x.h, x.k])
     places, inverse_size = element_misses(final, goal), _inverse_size(x, goal, apse_angle, 1e-20)
@@ -143,6 +143,7 @@ def miss(y0: Array, final: Array, goal: Goal) -> Float[Array, " 7"]:
         *_pair_miss(goal.node, places[3:], node, node_pull / goal.costate_norm, node_angle),
         x.lam_m,
         jnp.where(goal.free_time == 1, held_miss, (x.t - goal.duration) / (1 + x.t)),
+        *([x.lam_fluence] if len(y0) > SIZE else []),
     ])  # fmt: skip
 
 

@@ -1,4 +1,7 @@
-"""The boundary-value problem: seven equations in λp λf λg λh λk λm and the duration."""
+"""The boundary-value problem: seven equations in λp λf λg λh λk λm and the duration.
+
+Arrays that age add an eighth, in the fluence's costate.
+"""
 
 from typing import Any, NamedTuple
 
@@ -6,16 +9,15 @@ import jax
 import numpy as np
 
 from avgjax.constants import Number
-from avgjax.dynamics.model import COSTATES, DURATION, LAMBDA_L, MASS, SIZE, Model
+from avgjax.dynamics.model import COSTATES, DURATION, LAMBDA_FLUENCE, LAMBDA_L, MASS, Model
 from avgjax.flight.integrate import state_of
 from avgjax.problem import canonical
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions.goal import Goal, Pair
 from avgjax.values import array_module, stack
 
-UNKNOWNS = np.array([*COSTATES, DURATION])
 # Places among the unknowns: the five costates that make the primer, λm, and the duration.
-PRIMER, MASS_COSTATE, TIMING, COUNT = slice(0, 5), 5, 6, 7
+PRIMER, MASS_COSTATE, TIMING = slice(0, 5), 5, 6
 
 
 class Numbers(NamedTuple):
@@ -45,10 +47,11 @@ class Problem(NamedTuple):
     @property
     def places(self) -> np.ndarray:
         """Of the unknowns in the state. Over a fixed span of L, λL meets the duration."""
-        return np.array([*COSTATES, LAMBDA_L]) if self.model.by_longitude else UNKNOWNS
+        places = [*COSTATES, LAMBDA_L if self.model.by_longitude else DURATION]
+        return np.array(places if self.model.ageing is None else [*places, LAMBDA_FLUENCE])
 
     def departure(self, unknowns: Any) -> Any:
-        chosen = np.eye(SIZE)[self.places]
+        chosen = np.eye(self.model.size)[self.places]
         return self.start * (1 - chosen.sum(axis=0)) + unknowns @ chosen
 
     def numbers(self) -> Numbers:
@@ -65,18 +68,22 @@ class Problem(NamedTuple):
         last = abs(unknowns[TIMING]) + 1e-9
         if self.model.by_longitude:  # λL dL/dt is then a good part of the thrust's term in H
             last += self.model.thrust / self.start[MASS] * primer * x.p**2
-        return xp.hstack([primer / weights, mass, last])
+        scales = [primer / weights, mass, last]
+        if self.model.ageing is not None:  # a knee's worth of fluence costs about a percent
+            scales.append(abs(unknowns[-1]) + 0.01 * primer * self.reach / self.model.ageing[1])
+        return xp.hstack(scales)
 
     def weights(self, unknowns: Any) -> Any:
         """Makes each part of the miss a fraction of the whole transfer."""
         rows = self.goal.fixed_rows()
         xp = array_module(rows, unknowns)
         elements = xp.where(rows, 1 / self.reach, 1.0)
-        return xp.hstack([elements, 1 / self.scale(unknowns)[MASS_COSTATE], 1.0])
+        scale = self.scale(unknowns)
+        return xp.hstack([elements, 1 / scale[MASS_COSTATE], 1.0, 1 / scale[TIMING + 1 :]])
 
     def directions(self, scale: Any, count: int) -> Numbers:
         """`count` rows of changes. The first are of each unknown, by its scale."""
-        rows = np.eye(count, COUNT) * scale[None, :] @ np.eye(SIZE)[self.places]
+        rows = (np.eye(count, len(self.places)) * scale) @ np.eye(self.model.size)[self.places]
         sizes = sum(map(np.size, self.model.parameters().values())), len(jax.tree.leaves(self.goal))
         return Numbers(rows, *(np.zeros((count, size)) for size in sizes))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from avgjax.constants import Number
+from avgjax.dynamics.model import Model
 from avgjax.dynamics.perturbations import j2_turning
 from avgjax.flight.integrate import state_of
 from avgjax.problem import canonical
@@ -31,12 +32,19 @@ def delta_v(problem: Problem) -> Number:
     return ((first - last) ** 2 + across + 1e-18) ** 0.5
 
 
+def usable_thrust(model: Model) -> Number:
+    """The full thrust, less what the cap and a shortage of power take."""
+    thrust = model.thrust * (1.0 if model.burn_cap is None else model.burn_cap)
+    if model.power is None:
+        return thrust
+    return thrust * array_module(model.power).minimum(model.power / model.bands[-1], 1)
+
+
 def burn_time(problem: Problem) -> Number:
     """The flight time at full thrust, or at the cap."""
     model, speed = problem.model, delta_v(problem)
     propellant = -array_module(speed, model.exhaust_speed).expm1(-speed / model.exhaust_speed)
-    thrust = model.thrust * (1.0 if model.burn_cap is None else model.burn_cap)
-    return propellant * state_of(problem.start).m * model.exhaust_speed / thrust
+    return propellant * state_of(problem.start).m * model.exhaust_speed / usable_thrust(model)
 
 
 def perigee_circuit(problem: Problem) -> float:

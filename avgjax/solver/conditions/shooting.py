@@ -20,7 +20,7 @@ from avgjax.flight.integrate import (
 )
 from avgjax.flight.stepping import Control
 from avgjax.solver.conditions.goal import miss_and_slopes
-from avgjax.solver.conditions.problem import COUNT, Numbers, Problem
+from avgjax.solver.conditions.problem import Numbers, Problem
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import Evaluation
 from avgjax.values import array_module
@@ -55,7 +55,7 @@ def sampled(problem: Problem, unknowns: np.ndarray, taus: np.ndarray, tol: float
 
 def miss_of(problem: Problem, y0: Any, path: Path, changes: Numbers | None = None) -> Evaluation:
     """NaN when the flight stopped early."""
-    rows = changes or problem.directions(np.zeros(COUNT), LANES)
+    rows = changes or problem.directions(0.0, LANES)
     arrivals = np.zeros((LANES, WIDTH)) if changes is None else path.tangents
     miss, slopes = miss_and_slopes(y0, path.final, problem.goal, rows.start, arrivals, rows.goal)
     flown = (path.status == status.OK) & (y0[DURATION] >= 0)
@@ -70,18 +70,29 @@ def shoot(
     changes: Numbers | None = None,
     taus: Any = UNUSED_SAMPLES,
 ) -> Evaluation:
-    """One flight, with a column of slopes for each of the `LANES` rows of `changes`."""
+    """One flight, with a column of slopes for each row of `changes`, in groups of `LANES`."""
     y0 = problem.departure(unknowns)
     if changes is None:
         return miss_of(problem, y0, fly(y0, problem.model, control, taus))
-    directions = array_module(*changes).hstack([changes.start, changes.model])
+    xp = array_module(*changes, y0)
+    if len(changes.start) > LANES:
+        first, rest = (
+            shoot(problem, unknowns, control, Numbers(*(part[rows] for part in changes)))
+            for rows in (slice(LANES), slice(LANES, None))
+        )
+        tangents = xp.vstack([first.detail.tangents, rest.detail.tangents])
+        slopes = xp.hstack([first.slopes, rest.slopes])
+        return Evaluation(
+            first.miss + 0 * rest.miss, slopes, first.detail._replace(tangents=tangents)
+        )
+    directions = xp.hstack([changes.start, changes.model])
     path = fly_tangents(y0, problem.model, control, NO_SAMPLES, directions)
     return miss_of(problem, y0, path, changes)
 
 
 def prepare(problem: Problem) -> None:
     """The flight with tangents is the slowest to compile, so it starts while the plain one does."""
-    directions = np.hstack(problem.directions(np.ones(COUNT), LANES)[:2])
+    directions = np.hstack(problem.directions(1.0, LANES)[:2])
     fly_tangents.prepare(problem.start, problem.model, Control(), NO_SAMPLES, directions)
 
 
@@ -107,20 +118,25 @@ class Shooting:
     def weights(self, point: np.ndarray) -> np.ndarray:
         return self.problem(point).weights(point[:-1])
 
+    def _changes(self, point: np.ndarray) -> Numbers:
+        """Of each unknown by its scale, and then of the family's parameter, if that has any."""
+        problem, scale = self.problem(point), self.scale(point)[:-1]
+        if (further := self.family(point[-1] + _PARAMETER_STEP)) is problem:
+            return problem.directions(scale, LANES)
+        changes = problem.directions(scale, LANES * (1 + len(scale) // LANES))
+        for rows, new, old in zip(changes, further.numbers(), problem.numbers(), strict=True):
+            rows[len(scale)] = (new - old) / _PARAMETER_STEP
+        return changes
+
     def evaluate(self, point: np.ndarray, tol: float, slope_tol: float | None = None) -> Evaluation:
-        problem, budget, changes = self.problem(point), self.budget, None
-        if slope_tol is not None:
-            changes = problem.directions(self.scale(point)[:-1], LANES)
-            if (further := self.family(point[-1] + _PARAMETER_STEP)) is not problem:
-                for rows, new, old in zip(
-                    changes, further.numbers(), problem.numbers(), strict=True
-                ):
-                    rows[COUNT] = (new - old) / _PARAMETER_STEP
+        problem, budget = self.problem(point), self.budget
+        changes = None if slope_tol is None else self._changes(point)
         control = budgeted_control(problem, budget, tol, slope_tol or 1)
         miss, slopes, path = shoot(problem, point[:-1], control, changes)
         budget.spend(float(path.attempts), slopes is not None, int(path.status))
         if slopes is None:
             return Evaluation(miss, None, path)
-        gain = np.linalg.norm(self.weights(point)[:, None] * slopes[:, :COUNT])
+        slopes = np.pad(slopes, ((0, 0), (0, 1)))[:, : len(point)]
+        gain = np.linalg.norm(self.weights(point)[:, None] * slopes[:, :-1])
         budget.gain = float(gain) if budget.adapts and 0 < gain < np.inf else 1.0
         return Evaluation(miss, slopes / self.scale(point), path)

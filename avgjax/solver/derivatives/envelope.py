@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from avgjax.dynamics.hamiltonian import hamiltonian
-from avgjax.dynamics.model import ALL_COSTATES, ELEMENT_COSTATES, ELEMENTS, MASS, SIZE, TIME
+from avgjax.dynamics.model import ALL_COSTATES, ELEMENT_COSTATES, ELEMENTS, MASS, TIME
 from avgjax.flight.integrate import lean, state_of
 from avgjax.solver.conditions.acceptance import Request
 from avgjax.solver.conditions.goal import Pair, miss
@@ -57,7 +57,7 @@ def result_gradient(
         duration=by_time * (1 - goal.free_time) * (x.t > posed_duration * (1 - 1e-6)),
         fluence=-model.fluence_price,
     )
-    start = jnp.pad(departure[ALL_COSTATES], (0, SIZE - ALL_COSTATES.start))
+    start = jnp.pad(departure[ALL_COSTATES], (0, model.size - ALL_COSTATES.start))
     cost = jnp.hstack(jax.tree.leaves((start, along, by_goal)))
     mass = np.eye(len(cost))[MASS] - cost
     usable = jnp.where((goal.final_mass > 0) | (x.m == departure[MASS]), jnp.nan, 1.0)

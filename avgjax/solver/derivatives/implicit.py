@@ -10,12 +10,12 @@ from jax.flatten_util import ravel_pytree
 
 from avgjax.compile.kernel import Kernel, promoting
 from avgjax.constants import Number
-from avgjax.dynamics.model import SIZE
-from avgjax.flight.integrate import CEILING_COST, FLOOR_COST, FLUENCE, LANES
+from avgjax.dynamics.model import COSTATES, DELTA_V, DURATION, FLUENCE
+from avgjax.flight.integrate import CEILING_COST, FLOOR_COST, LANES
 from avgjax.problem.parameters import vary
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions.acceptance import request_of
-from avgjax.solver.conditions.problem import COUNT, UNKNOWNS, Numbers, Problem
+from avgjax.solver.conditions.problem import TIMING, Numbers, Problem
 from avgjax.solver.conditions.shooting import shoot, trial_control
 from avgjax.solver.derivatives.solved import as_solved, with_settings
 from avgjax.solver.methods.on_device import least_squares
@@ -29,6 +29,7 @@ class Ends(NamedTuple):
 
     departure: Any
     final: Any
+    delta_v: Any  # the flight's sum
     fluence_price: Any
 
 
@@ -40,18 +41,18 @@ def _price_direction(problem: Problem, name: str) -> Numbers:
 
 def _slopes(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array) -> Ends:
     altitudes = {"floor_price": FLOOR_COST, "ceiling_price": CEILING_COST}
-    priced = problem.model.belt is not None
+    count, priced = len(unknowns), problem.model.belt is not None
     prices = ["fluence_price"] * priced + list(altitudes)
     # Error control needs each direction to be a change of ordinary size.
     values = jnp.abs(jnp.hstack(problem.numbers()))
     size = jnp.max(jnp.abs(jnp.hstack(inputs)) / jnp.where(values > 1e-30, values, 1.0), axis=1)
     size = jnp.where(size > 0, size, 1.0)
     parts = [
-        problem.directions(problem.scale(unknowns), COUNT),
+        problem.directions(problem.scale(unknowns), count),
         *(_price_direction(problem, name) for name in prices),
     ]
     parts.append(Numbers(*(part / size[:, None] for part in inputs)))
-    own, total = COUNT + len(prices), COUNT + len(prices) + len(size)
+    own, total = count + len(prices), count + len(prices) + len(size)
     rows = Numbers(
         *(
             jnp.pad(jnp.vstack(part), ((0, -total % LANES), (0, 0)))
@@ -60,23 +61,24 @@ def _slopes(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array) -> E
     )
 
     control = trial_control(1e-4 * tol * problem.reach, tol)
-    groups = zip(*(jnp.split(part, len(part) // LANES) for part in rows), strict=True)
-    shots = [shoot(problem, unknowns, control, Numbers(*group)) for group in groups]
-    miss = jnp.hstack([shot.slopes for shot in shots if shot.slopes is not None])[:, :total]
-    arrivals = jnp.vstack([shot.detail.tangents for shot in shots])[:total]
+    shot = shoot(problem, unknowns, control, rows)
+    miss, arrivals = jnp.asarray(shot.slopes)[:, :total], shot.detail.tangents[:total]
     miss, price = problem.weights(unknowns)[:, None] * miss, jnp.zeros(total)
     if priced:
         limits = jax.vmap(ravel_pytree(problem.goal)[1])(rows.goal[:total]).fluence
         binds = problem.model.fluence_price > 0
-        price = price.at[COUNT].set(problem.model.fluence_price)
-        miss = jnp.vstack([miss, binds * (arrivals[:, FLUENCE] - limits) / problem.goal.fluence])
-    for n, charged in enumerate(altitudes.values(), start=COUNT + priced):
+        price = price.at[count].set(problem.model.fluence_price)
+        passed = (arrivals[:, FLUENCE] - limits) / jnp.where(binds, problem.goal.fluence, 1.0)
+        miss = jnp.vstack([miss, binds * passed])
+    for n, charged in enumerate(altitudes.values(), start=count + priced):
         # Holding the priced sum is enough for the cost's slopes; the costates' are approximate.
-        work = arrivals[:, charged].at[n].add(-shots[0].detail.final[charged])
+        work = arrivals[:, charged].at[n].add(-shot.detail.final[charged])
         miss = jnp.vstack([miss, work / (abs(work[n]) + 1e-150)])
     response = least_squares(miss[:, :own], -miss[:, own:])
-    valid = size + 0 * sum(jnp.sum(shot.miss) for shot in shots)  # NaN if a flight stopped
-    ends = Ends(rows.start[:total].T, arrivals[:, :SIZE].T, price)
+    valid = size + 0 * jnp.sum(shot.miss)  # NaN if a flight stopped
+    ends = Ends(
+        rows.start[:total].T, arrivals[:, : problem.model.size].T, arrivals[:, DELTA_V], price
+    )
     return Ends(*((part[..., own:] + part[..., :own] @ response) * valid for part in ends))
 
 
@@ -104,7 +106,7 @@ class Inputs(NamedTuple):
 
         changes, problem = jax.jacfwd(posed, has_aux=True)(values)
         inputs = Numbers(*(jnp.transpose(part) for part in changes))
-        return _compiled_slopes(problem, ends.departure[UNKNOWNS], inputs, tol)
+        return _compiled_slopes(problem, ends.departure[problem.places], inputs, tol)
 
     @promoting
     def _curvatures(self, values: Array, ends: Ends, settings: dict, slopes: Ends) -> Ends:
@@ -112,9 +114,10 @@ class Inputs(NamedTuple):
 
         H̃'s third derivatives cannot be integrated through the birth of an arc.
         """
-        unknowns = ends.departure[UNKNOWNS]
-        scale = jnp.append(jnp.full(COUNT - 1, jnp.linalg.norm(unknowns[:-1])), unknowns[-1])
-        response = jnp.max(abs(slopes.departure[UNKNOWNS]) / scale[:, None], axis=0)
+        places = np.array([*COSTATES, DURATION])
+        unknowns = ends.departure[places]
+        scale = jnp.append(jnp.full(TIMING, jnp.linalg.norm(unknowns[:-1])), unknowns[-1])
+        response = jnp.max(abs(slopes.departure[places]) / scale[:, None], axis=0)
         steps = _SECOND_STEP / jnp.maximum(response, 0.2 / jnp.maximum(abs(values), 1))
 
         def at(step: Array) -> Ends:

@@ -7,7 +7,7 @@ from avgjax.flight.integrate import state_of
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.goal import Pair
-from avgjax.solver.conditions.problem import UNKNOWNS, Problem
+from avgjax.solver.conditions.problem import Problem
 from avgjax.values import array_module
 
 _NO_E = 1e-7  # a lone perigee or apogee that ends so near a circle was solved as that circle
@@ -28,9 +28,9 @@ def as_solved(problem: Problem, asked: Any, departure: Any, final: Any) -> Probl
     is_early = goal.deadline * (x.t < goal.duration * (1 - 1e-9))
     return (
         problem._replace(goal=goal)
-        .normed(departure[UNKNOWNS])
+        .normed(departure[problem.places])
         .with_goal(
-            # Before a deadline the cost is level in the days, so they can be held as they were found.
+            # Before a deadline the cost is level in the days, so they are held as found.
             duration=goal.duration + is_early * (x.t - goal.duration),
             apse=_opened(goal.apse, asked.argp_deg != asked.argp_deg, (x.lam_f, x.lam_g)),
             node=_opened(goal.node, asked.raan_deg != asked.raan_deg, (x.lam_h, x.lam_k)),

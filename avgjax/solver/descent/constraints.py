@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from avgjax.compile.kernel import Kernel
-from avgjax.flight.integrate import WIDTH
+from avgjax.flight.integrate import DRIFTS, widened
 from avgjax.solver.conditions.goal import Goal, element_misses
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.descent.intervals import state_at, to_second_order
@@ -63,9 +63,8 @@ def rounding(path: MeshPath) -> float:
 @partial(Kernel, returns=Rows)
 def _element_rows(node: Array, goal: Goal, rounded_e: Array) -> Rows:
     def misses(node: Array) -> Array:
-        y = jnp.stack(state_at(node, jnp.zeros(5), 1.0, 1.0, 0.0))
-        sums = jnp.pad(node[TURNS], (0, WIDTH - len(y) - 2))
-        return element_misses(jnp.concatenate([y, sums]), goal, rounded_e)
+        y = jnp.stack(state_at(node, jnp.zeros(5), 1.0, np.ones(2), np.zeros(2)))
+        return element_misses(widened(y).at[DRIFTS].set(node[TURNS]), goal, rounded_e)
 
     return Rows(*to_second_order(misses, node))
 
@@ -101,7 +100,7 @@ class Arrival:
         rows.slopes[:5, :FLUENCE] = self.weights[:, None] * found.slopes
         rows.curvatures[:5, :FLUENCE, :FLUENCE] = self.weights[:, None, None] * found.curvatures
         if goal.fluence:
-            rows.values[FLUENCE_ROW] = delta_v * ((node[FLUENCE] + path.stage.fluence_margin) / goal.fluence - 1)
+            rows.values[FLUENCE_ROW] = delta_v * (node[FLUENCE] / goal.fluence - 1)
             rows.slopes[FLUENCE_ROW, FLUENCE] = delta_v / goal.fluence
         if goal.free_time:
             rows.values[EPHEMERIS_ROW] = delta_v * (node[LOG_DURATION] - np.log(self.last_time))
@@ -140,7 +139,7 @@ def altitude_rows(path: MeshPath, problem: Problem) -> Rows:
     curvatures[..., APSE, APSE] = np.einsum(
         "nl,ni,nj->nlij", speed * by_e_twice, e_slopes, e_slopes
     ) + np.einsum("nl,nij->nlij", speed * by_e, e_curvatures)
-    values = sides * (speed * factor - limits**-0.5) + path.stage.altitude_margins
+    values = sides * (speed * factor - limits**-0.5)
     if problem.goal.fix_size and problem.goal.apse.fix_length:  # arrival holds the last node
         values[-1] = -1.0
     return Rows(values, slopes, curvatures)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from avgjax.dynamics.model import MASS
+from avgjax.flight.integrate import state_of
 from avgjax.solver.descent import mesh
 from avgjax.solver.descent.merit import Evaluated, Merit
 from avgjax.solver.descent.mesh import MeshPath
@@ -81,21 +82,22 @@ def _cost(at: Evaluated, merit: Merit) -> float:
     owed += at.arrival.cost + at.altitudes.cost
     if merit.time_price:
         return path.duration + owed / merit.time_price
-    return float(at.intervals.propellant.sum() + merit.unit * owed)
+    return float(merit.unit * owed - at.intervals.store_changes[:, 0].sum())
 
 
 def _updated(at: Evaluated, merit: Merit) -> MeshPath:
-    """With new multipliers. The mass and its costate follow the path only here."""
+    """With new multipliers. The mass, the fluence and their costates follow the path only here."""
     path, parts, problem = at.path, at.intervals, merit.problem
-    burnt = parts.propellant / path.stage.masses
+    burnt = -parts.store_changes[:, 0] / path.stage.stores[:, 0]
     masses = problem.start[MASS] * np.exp(burnt / 2 - np.cumsum(burnt))
-    mass_costates = np.cumsum(parts.mass_slope[::-1])[::-1] - parts.mass_slope / 2
+    fluences = state_of(problem.start).fluence + mesh.middles(path.nodes[:, mesh.FLUENCE])
+    store_costates = np.cumsum(parts.store_slopes[::-1], axis=0)[::-1] - parts.store_slopes / 2
+    if problem.model.fuel_weight:  # at 1, propellant would be free
+        store_costates[:, 0] = np.minimum(store_costates[:, 0], 0.95)
     delta_v = max(problem.model.exhaust_speed * burnt.sum(), mesh.lengths(path.nodes).sum())
     return path.with_stage(
-        masses=masses,
-        mass_costates=np.minimum(mass_costates, 0.95)
-        if problem.model.fuel_weight
-        else mass_costates,
+        stores=np.column_stack([masses, fluences]),
+        store_costates=store_costates,
         anchors=path.costates,
         metric=mesh.thrust_metric(mesh.middles(path.nodes)),
         altitude_prices=at.altitudes.prices,
@@ -119,7 +121,7 @@ def _sharpened(path: MeshPath, error: float, last_error: float) -> MeshPath:
 def descend(
     path: MeshPath, merit: Merit, accuracy: float, known: Sequence[Descended] = ()
 ) -> Descended | None:
-    """Until the error is under `accuracy`. None if it is bound for a `known` minimum, or a dearer."""
+    """Until the error is under `accuracy`. None if bound for a `known` minimum, or a dearer."""
     at, damping, error, in_stage = merit(path), _FIRST_DAMPING, 1.0, 0
     for _ in range(_MOST_STEPS):
         if at is None:
@@ -130,18 +132,7 @@ def descend(
         if hoped > enough and in_stage < _MOST_STEPS_IN_A_STAGE:
             continue
         last_error, error = error, _error(at)
-        log.debug(
-            "%s on %d intervals: merit %.6f, error %.1e, smoothing %.3f, give %.1e, %d steps",
-            *(
-                path.name,
-                len(path.costates),
-                at.merit,
-                error,
-                stage.smoothing,
-                stage.give,
-                in_stage,
-            ),
-        )
+        log.debug("%s: merit %.6f, error %.1e, %d steps", path.name, at.merit, error, in_stage)
         if error < accuracy and stage.smoothing == LAST_SMOOTHING and hoped <= enough:
             return Descended(at, error, True, _cost(at, merit))
         for other in known:

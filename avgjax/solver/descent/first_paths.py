@@ -10,6 +10,7 @@ from avgjax.dynamics.model import MASS
 from avgjax.flight.integrate import state_of
 from avgjax.solver.conditions.goal import Pair
 from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.conditions.scales import usable_thrust
 from avgjax.solver.descent import descending, mesh
 from avgjax.solver.descent.constraints import ARRIVAL_ROWS, Arrival
 from avgjax.solver.descent.mesh import APSE, BATCH, NODE, ORBIT, SPEED, TURNS, MeshPath, Stage
@@ -56,17 +57,16 @@ def _path_through(name: str, orbits: np.ndarray, problem: Problem) -> MeshPath:
     masses = problem.start[MASS] * np.exp(-delta_v / model.exhaust_speed * mesh.middles(_TAUS))
     duration = problem.goal.duration
     if problem.goal.free_time:
-        thrust = model.thrust * (1.0 if model.burn_cap is None else model.burn_cap)
-        duration = min(_SPARE_TIME * delta_v * masses.mean() / thrust, model.covered[1])
+        duration = min(
+            _SPARE_TIME * delta_v * masses.mean() / usable_thrust(model), model.covered[1]
+        )
     nodes[:, mesh.LOG_DURATION] = np.log(duration)
     stage = Stage(
-        masses=masses,
-        mass_costates=np.zeros(count),
+        stores=np.column_stack([masses, np.zeros(count)]),
+        store_costates=np.zeros((count, 2)),
         anchors=np.zeros((count, ORBIT.stop)),
         metric=mesh.thrust_metric(mesh.middles(nodes)),
         altitude_prices=np.zeros((count, 2)),
-        altitude_margins=np.zeros((count, 2)),
-        fluence_margin=0.0,
         arrival_prices=np.zeros(ARRIVAL_ROWS),
         delta_v=delta_v,
         give=descending.FIRST_GIVE,

@@ -19,7 +19,7 @@ from avgjax.dynamics.belts import mean_flux
 from avgjax.dynamics.hamiltonian import hamiltonian
 from avgjax.dynamics.model import Model
 from avgjax.dynamics.perturbations import j2_drift
-from avgjax.dynamics.trig import cos_sin
+from avgjax.dynamics.trig import turned
 from avgjax.flight.integrate import LANES, state_of
 from avgjax.solver.descent.mesh import APSE, LOG_DURATION, NODE, SPEED, TURNS
 from avgjax.solver.methods.on_device import least_squares
@@ -33,8 +33,8 @@ class Interval(NamedTuple):
     change: Any  # of the orbit
     tau: Any
     width: Any  # in τ
-    mass: Any
-    mass_costate: Any
+    stores: Any  # the mass and the fluence
+    store_costates: Any
     costates: Any  # a guess
     anchor: Any  # λ̂
     stiffness: Any  # k
@@ -49,8 +49,8 @@ class Costed(NamedTuple):
     curvature: Any  # at fixed costates
     mixed: Any  # by the middle and the costates
     by_costates: Any
-    propellant: Any
-    mass_slope: Any
+    store_changes: Any
+    store_slopes: Any
     sums: Any  # what the interval adds to the two turns and to the fluence
     sums_slopes: Any
     sums_curvatures: Any
@@ -69,23 +69,18 @@ def to_second_order(function: Callable, at: Array) -> tuple[Array, Array, Array]
     return value, slopes, curvatures[..., : len(at)]
 
 
-def _turned(pair: Any, angle: Any) -> tuple[Any, Any]:
-    cos, sin = cos_sin(angle) if isinstance(angle, Array) else (np.cos(angle), np.sin(angle))
-    return cos * pair[0] - sin * pair[1], sin * pair[0] + cos * pair[1]
-
-
-def state_at(node: Any, costates: Any, tau: Any, mass: Any, mass_costate: Any) -> list:
-    """The 18 numbers, with α = 1 and with L at the turn of the apse. Arrays may have a last axis."""
+def state_at(node: Any, costates: Any, tau: Any, stores: Any, store_costates: Any) -> list:
+    """The 20 numbers, with α = 1 and L at the turn of the apse. Arrays may have a last axis."""
     speed, (apse_turn, node_turn) = node[SPEED], node[TURNS]
-    (f, g), (lam_f, lam_g) = (_turned(x[APSE], apse_turn) for x in (node, costates))
-    (h, k), (lam_h, lam_k) = (_turned(x[NODE], node_turn) for x in (node, costates))
+    (f, g), (lam_f, lam_g) = (turned(x[APSE], apse_turn) for x in (node, costates))
+    (h, k), (lam_h, lam_k) = (turned(x[NODE], node_turn) for x in (node, costates))
     p, zero = (1 - node[1] ** 2 - node[2] ** 2) / speed**2, 0 * tau
     by_size = costates[SPEED] / (p * speed)
     time = tau * (jnp if isinstance(speed, Array) else np).exp(node[LOG_DURATION])
     return [
-        *(p, f, g, h, k, apse_turn, time, 1 + zero, mass),
+        *(p, f, g, h, k, apse_turn, time, 1 + zero, stores[0]),
         *(-by_size * speed**2 / 2, lam_f - by_size * f, lam_g - by_size * g, lam_h, lam_k),
-        *(zero, zero, zero, mass_costate),
+        *(zero, zero, zero, store_costates[0], stores[1], store_costates[1]),
     ]
 
 
@@ -115,34 +110,42 @@ def _costed(at: Interval, model: Model, unit: Array, tolerance: Array) -> Costed
     # The turning frames stand for J2, so the Hamiltonian keeps only the higher zonals.
     others = model.replace(zonals=model.zonals * (np.arange(len(model.zonals)) > 0))
 
-    def state(middle: Array, costates: Array, masses: Array) -> Array:
-        return jnp.stack(state_at(middle, unit * costates, at.tau, *masses))
+    def state(middle: Array, costates: Array, stores: Array) -> Array:
+        return jnp.stack(state_at(middle, unit * costates, at.tau, *stores)[: model.size])
 
-    def worth(middle: Array, costates: Array, masses: Array) -> Array:
+    def worth(middle: Array, costates: Array, stores: Array) -> Array:
         span = at.width * jnp.exp(middle[LOG_DURATION])
         spare = at.stiffness @ (costates - at.anchor) ** 2 / 2
-        spent = hamiltonian(state(middle, costates, masses), others) * span / unit
+        spent = hamiltonian(state(middle, costates, stores), others) * span / unit
         return spent - costates @ at.change - spare
 
     def sums(middle: Array) -> Array:
-        x = state_of(state(middle, jnp.zeros(5), masses))
+        x = state_of(state(middle, jnp.zeros(5), stores))
         flux = 0.0 if model.belt is None else mean_flux(x, model)
         return jnp.append(j2_drift(x, model), flux) * at.width * jnp.exp(middle[LOG_DURATION])
 
     def slopes_along(direction: Array) -> tuple:
         slopes = jax.grad(worth, (0, 1, 2))
-        return jax.jvp(lambda middle: slopes(middle, costates, masses), (at.middle,), (direction,))
+        return jax.jvp(lambda middle: slopes(middle, costates, stores), (at.middle,), (direction,))
 
-    masses = jnp.stack([at.mass, at.mass_costate])
+    stores = jnp.stack([at.stores, at.store_costates])
     cost, costates, by_costates = _maximise(
-        lambda costates: worth(at.middle, costates, masses), at.costates, tolerance
+        lambda costates: worth(at.middle, costates, stores), at.costates, tolerance
     )
-    (slope, _, by_masses), (curvature, mixed, _) = jax.vmap(slopes_along, out_axes=(None, 0))(
+    (slope, _, by_stores), (curvature, mixed, _) = jax.vmap(slopes_along, out_axes=(None, 0))(
         np.eye(LANES)
     )
-    propellant, mass_slope = -unit * by_masses[1], unit * by_masses[0]
     return Costed(
-        *(cost, costates, slope, curvature, mixed, by_costates, propellant, mass_slope),
+        *(
+            cost,
+            costates,
+            slope,
+            curvature,
+            mixed,
+            by_costates,
+            unit * by_stores[1],
+            unit * by_stores[0],
+        ),
         *to_second_order(sums, at.middle),
     )
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from avgjax.dynamics.model import MASS
 from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.conditions.scales import usable_thrust
 from avgjax.solver.descent import constraints
 from avgjax.solver.descent.constraints import Penalty
 from avgjax.solver.descent.intervals import Costed, Interval, costed
@@ -46,8 +47,7 @@ class Merit:
         self.problem = problem
         self.arrival = constraints.Arrival(problem, first.nodes[-1, SPEED])
         self.unit = unit_kg(problem)
-        cap = 1.0 if model.burn_cap is None else model.burn_cap
-        self.time_price = float(problem.goal.free_time * cap * model.thrust / mass)
+        self.time_price = float(problem.goal.free_time * usable_thrust(model) / mass)
 
     def _intervals(self, path: MeshPath) -> Costed:
         stage, widths = path.stage, np.diff(path.taus)
@@ -62,8 +62,8 @@ class Merit:
             change=np.diff(path.nodes[:, ORBIT], axis=0),
             tau=middles(path.taus),
             width=widths,
-            mass=stage.masses,
-            mass_costate=stage.mass_costates,
+            stores=stage.stores,
+            store_costates=stage.store_costates,
             costates=path.costates,
             anchor=stage.anchors,
             stiffness=stage.give * stage.delta_v * widths[:, None] * stage.metric,

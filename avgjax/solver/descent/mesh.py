@@ -22,13 +22,11 @@ _SUN_RAD_S = 2e-7
 class Stage(NamedTuple):
     """What is held fixed while the path descends, and is updated in between."""
 
-    masses: Any  # at the middle of each interval
-    mass_costates: Any
+    stores: Any  # at the middle of each interval: the mass and the fluence
+    store_costates: Any
     anchors: Any  # the costates of the last update, away from which a spare engine runs
     metric: Any  # of the spare engine; if it followed the path, the descent would exploit it
     altitude_prices: Any  # at the end of each interval: the floor's and the ceiling's
-    altitude_margins: Any  # by which the exact flight was found to lie nearer to those limits
-    fluence_margin: float
     arrival_prices: Any
     delta_v: float  # the scale of the merit function
     give: float  # how far the constraints yield, as a share of `delta_v` for a unit of price
@@ -132,7 +130,7 @@ def remeshed(path: MeshPath, model: Model, count: int) -> MeshPath:
         return interpolated(np.clip(middles(taus), old[0], old[-1]), old, rows)
 
     stage = path.stage
-    lagged = ("masses", "mass_costates", "anchors", "metric", "altitude_margins")
+    lagged = ("stores", "store_costates", "anchors", "metric")
     prices = paid_between(np.append(middles(taus), 1.0), path.taus, stage.altitude_prices)
     return path._replace(
         taus=taus,

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from avgjax.dynamics.model import SIZE
-from avgjax.flight.integrate import LANES, WIDTH
+from avgjax.dynamics.model import TIME
+from avgjax.flight.integrate import LANES, widened
 from avgjax.solver.conditions import acceptance, scales
-from avgjax.solver.conditions.problem import COUNT, PRIMER, TIMING, Problem
+from avgjax.solver.conditions.problem import PRIMER, TIMING, Problem
 from avgjax.solver.conditions.shooting import EVEN_TAUS, miss_of, shoot, trial_control
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import EXACT, Root
@@ -17,7 +17,7 @@ _PAST_THE_CUTOFF = 1.05  # by when the engine is off
 
 def _idle(problem: Problem, duration: float) -> tuple[Problem, np.ndarray]:
     idle = problem.with_model(fuel_weight=1.0).with_goal(free_time=0.0, duration=duration)
-    return idle, np.array([*np.zeros(COUNT - 1), duration])
+    return idle, duration * np.eye(len(idle.places))[TIMING]
 
 
 def coast(problem: Problem, asked: acceptance.Request, duration: float) -> Solved | None:
@@ -26,7 +26,7 @@ def coast(problem: Problem, asked: acceptance.Request, duration: float) -> Solve
     if not np.max(abs(shoot(idle, unknowns, trial_control(1e-6)).miss)) < 1e-3:
         return None
     at = shoot(idle, unknowns, trial_control(1e-12))
-    root = Root(np.append(unknowns, 1), at, np.zeros((COUNT, COUNT + 1)))
+    root = Root(np.append(unknowns, 1), at, np.zeros((len(unknowns), len(unknowns) + 1)))
     return confirm(Solved(idle, root), asked) if np.max(abs(at.miss)) < 1e-9 else None
 
 
@@ -43,7 +43,7 @@ def soonest_coast(problem: Problem, asked: acceptance.Request) -> Solved | None:
     )
     path = shoot(idle, unknowns, control, taus=EVEN_TAUS).detail
     flown = path.samples[np.isfinite(path.samples[:, 0, 0]), 0]
-    states = np.vstack([np.pad(flown, ((0, 0), (0, WIDTH - SIZE))), path.final])
+    states = np.vstack([widened(flown), path.final])
     misses = np.array(
         [miss_of(idle, y0, path._replace(final=y, status=0)).miss[PRIMER] for y in states]
     )
@@ -53,7 +53,7 @@ def soonest_coast(problem: Problem, asked: acceptance.Request) -> Solved | None:
         return shoot(*_idle(problem, duration), control._replace(surface=0.9)).miss[row]
 
     for n in np.flatnonzero(np.diff(np.sign(misses[:, row])))[:LANES]:
-        before, after = states[n : n + 2, 6]
+        before, after = states[n : n + 2, TIME]
         if miss_after(before) * miss_after(after) < 0:
             duration = float(brentq(miss_after, before, after, xtol=1e-9))
             if found := coast(problem, asked, duration):
@@ -90,5 +90,6 @@ def then_coast(start: Solved, duration: float, budget: Budget) -> Solved | None:
     found = found or continue_along(lambda _: cut, guess, budget, **options)
     if found is None:
         return None
-    guess = np.append(found.unknowns[:TIMING], duration)
+    guess = found.unknowns.copy()
+    guess[TIMING] = duration
     return correct(cut.with_goal(duration=duration), guess, budget, near=True, **options)

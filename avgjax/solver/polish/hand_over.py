@@ -3,17 +3,13 @@
 import numpy as np
 
 from avgjax.constants import PROFILE_KNOTS
-from avgjax.dynamics.geometry import apogee, perigee
-from avgjax.flight.integrate import FLUENCE, state_of
 from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.conditions.shooting import EVEN_TAUS, sampled
 from avgjax.solver.descent import mesh
-from avgjax.solver.descent.constraints import FLUENCE_ROW, altitude_rows
+from avgjax.solver.descent.constraints import FLUENCE_ROW
 from avgjax.solver.descent.descending import Descended
 from avgjax.solver.descent.intervals import state_at
 from avgjax.solver.descent.merit import unit_kg
-from avgjax.solver.polish.roots import Solved
-from avgjax.solver.polish.segments import ACTIVE, Waypoints
+from avgjax.solver.polish.segments import Waypoints
 
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 8, 32
 _TURN_IN_A_SEGMENT = 1.5  # radians
@@ -25,12 +21,12 @@ def waypoints(found: Descended, problem: Problem) -> Waypoints:
     count = int(np.clip(wanted, _FEWEST_SEGMENTS, min(_MOST_SEGMENTS, len(path.costates))))
     chosen = np.linspace(0, len(path.costates), count + 1).round().astype(int)
     taus = path.taus[chosen]
-    costates, masses, mass_costates = (
+    costates, stores, store_costates = (
         mesh.interpolated(taus, mesh.middles(path.taus), rows)
-        for rows in (unit_kg(problem) * path.costates, stage.masses, stage.mass_costates)
+        for rows in (unit_kg(problem) * path.costates, stage.stores, stage.store_costates)
     )
-    states = np.array(state_at(path.nodes[chosen].T, costates.T, taus, masses, mass_costates))
-    return Waypoints(taus, states.T[:, ACTIVE], path.duration)
+    states = np.array(state_at(path.nodes[chosen].T, costates.T, taus, stores.T, store_costates.T))
+    return Waypoints.of(taus, states.T[:, : problem.model.size], path.duration)
 
 
 def priced(found: Descended, problem: Problem, duration: float) -> Problem:
@@ -51,16 +47,3 @@ def priced(found: Descended, problem: Problem, duration: float) -> Problem:
         profile_times=np.array([0.0, duration]),
         fluence_price=fluence / problem.goal.fluence if fluence else 0.0,
     )
-
-
-def with_margins(path: mesh.MeshPath, flown: Solved) -> mesh.MeshPath:
-    """The path, told by how much the exact flight lies nearer to each limit."""
-    problem = flown.problem
-    x = state_of(sampled(problem, flown.unknowns, EVEN_TAUS, 1e-8))
-    low, high = (np.asarray(radius(x)) ** -0.5 for radius in (perigee, apogee))
-    excess = np.column_stack([low - problem.model.floor**-0.5, problem.model.ceiling**-0.5 - high])
-    planned = altitude_rows(path, problem).values - path.stage.altitude_margins
-    margins = mesh.interpolated(path.taus[1:], EVEN_TAUS, excess) - planned
-    margins[-1] = np.where(planned[-1] < -0.5, 0.0, margins[-1])
-    fluence = float(flown.final[FLUENCE] - path.nodes[-1, mesh.FLUENCE])
-    return path.with_stage(altitude_margins=margins, fluence_margin=fluence)

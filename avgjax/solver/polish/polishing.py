@@ -9,8 +9,7 @@ from avgjax.solver.conditions import acceptance
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.shooting import sampled
 from avgjax.solver.descent import constraints, mesh
-from avgjax.solver.descent.descending import Descended, descend
-from avgjax.solver.descent.merit import Merit
+from avgjax.solver.descent.descending import Descended
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import EXACT, ROUGH
 from avgjax.solver.polish import hand_over, limits, segments
@@ -25,15 +24,12 @@ _NO_GAIN = 1e-5  # narrowing ends when it saves under this share of the cost
 _LEAST_SMOOTHING = 2e-5
 _SAME_MINIMUM = 1.02  # a root that costs more than this times its start has left for another
 _WIDE_ECLIPSE = 0.4  # radians; shorter ones are left out at first, as their edges are the sharpest
-_MOST_REPRICINGS, _PRICE_ACCURACY = 5, 1e-4
-_WELL_PRICED = 2e-4  # the share of the cost that is left to the scaling of the prices
 _ROUGHLY_JOINED, _JOINED = 3e-2, 3e-8
 
 
 class Polish:
-    def __init__(self, found: Descended, merit: Merit, budget: Budget) -> None:
-        self.found, self.merit, self.budget = found, merit, budget
-        problem = _at_the_corner(merit.problem, found)
+    def __init__(self, found: Descended, problem: Problem, budget: Budget) -> None:
+        self.budget, problem = budget, _at_the_corner(problem, found)
         self.problem = hand_over.priced(found, problem, found.path.duration)
         self.way = hand_over.waypoints(found, problem)
         self.is_sensitive = False  # once one shot has failed where segments did not
@@ -73,26 +69,8 @@ class Polish:
         if not self.is_sensitive and (found := continue_to(start, end, self.budget, **options)):
             return found
         states = sampled(start.problem, start.unknowns, self.way.taus, 1e-10)
-        way = Waypoints(self.way.taus, states[:, segments.ACTIVE], start.duration)
+        way = Waypoints.of(self.way.taus, states, start.duration)
         return self._in_segments(end, way, start.accuracy)
-
-    def repriced(self, start: Solved) -> Solved:
-        """The descent corrects its prices for where the exact flight really meets the limits."""
-        found, best = self.found, start
-        for _ in range(_MOST_REPRICINGS):
-            if (unfit := limits.misfit(best)) < _WELL_PRICED:
-                break
-            found = descend(hand_over.with_margins(found.path, best), self.merit, _PRICE_ACCURACY)
-            if found is None:
-                break
-            moved = self.moved(best, hand_over.priced(found, best.problem, best.duration))
-            log.debug(
-                "repriced from %.1e to %.1e", unfit, limits.misfit(moved) if moved else np.nan
-            )
-            if moved is None or limits.misfit(moved) > unfit:
-                break
-            best = moved
-        return best
 
     def _bang_bang(self, start: Solved) -> Solved | None:
         sharp = start.problem.with_model(smoothing=0.0)
@@ -128,16 +106,16 @@ def _at_the_corner(problem: Problem, found: Descended) -> Problem:
 
 
 def polished(
-    found: Descended, merit: Merit, asked: acceptance.Request, budget: Budget
+    found: Descended, problem: Problem, asked: acceptance.Request, budget: Budget
 ) -> Solved | None:
     """The sharpest extremal near the path that passes the acceptance check."""
-    polish = Polish(found, merit, budget)
+    polish = Polish(found, problem, budget)
     if (first := polish.first_root(found.cost)) is None:
         return None
     for root in reversed(polish.sharpened(first)):
-        if (root := exact(polish.repriced(root), budget)) is None:
+        if (root := exact(root, budget)) is None:
             continue
-        if (root := limits.within_limits(root, asked, polish.moved)) is None:
+        if (root := limits.within_limits(root, asked, budget, polish.moved)) is None:
             continue
         if accepted := confirm(root, asked):
             return accepted

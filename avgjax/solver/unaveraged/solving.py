@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from avgjax.astro import elements
-from avgjax.dynamics.model import DURATION, TIME
+from avgjax.dynamics.model import DELTA_V, DURATION, TIME
 from avgjax.flight.integrate import UNUSED_SAMPLES, fly
 from avgjax.flight.stepping import Control
 from avgjax.problem import canonical
-from avgjax.problem.outcome import Outcome
+from avgjax.problem.outcome import Outcome, named_costates_of
 from avgjax.problem.settings import plain_settings, settings_of
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import report
@@ -82,6 +82,7 @@ def _accepted(transfer: Transfer, solved: Solved, others: list[Solved]) -> Outco
         other_optima=tuple(unit * spans.cost_of(other) for other in others),
         warnings=tuple(report.meaningless_angles(transfer, path.final)),
         unaveraged=True,
+        _summed_delta_v=float(path.final[DELTA_V]),
     )
 
 
@@ -95,7 +96,7 @@ def _exact(
         return continue_to(start, end, budget, first_step=2.0, accuracy=accuracy, most_steps=12)
 
     found = arrival.settle(start, budget, accuracy, 1e-3) or start
-    held = within_limits(found, acceptance.request_of(transfer), repriced)
+    held = within_limits(found, acceptance.request_of(transfer), budget, repriced)
     if held is None or held is found or transfer.longitude_deg is None:
         return held
     return arrival.settle(held, budget, accuracy, 0.0)
@@ -109,7 +110,7 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
     mean = mean.normed(averaged.costates).with_goal(
         final_mass=solved.final_mass, duration=solved.duration
     )
-    costates, final = averaged.costates, averaged.final
+    costates, final = named_costates_of(averaged.departure), averaged.final
     model = canonical.model(transfer, unaveraged=True, span_days=2 * averaged.days + 10)
     start = transfer.initial_state(costates, days=averaged.days)
     settings = settings_of(mean.model)

@@ -11,16 +11,14 @@ import numpy as np
 from avgjax.constants import Number
 from avgjax.dynamics.model import (
     ALL_STATES,
-    COSTATES,
     DURATION,
     LAMBDA_L,
     LONGITUDE,
-    SIZE,
     TIME,
     Model,
 )
 from avgjax.problem.canonical import UNAVERAGED_SMOOTHING
-from avgjax.solver.conditions.problem import PRIMER, UNKNOWNS, Problem
+from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.conditions.shooting import Shooting
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import is_usable, newton
@@ -59,7 +57,7 @@ def descent(solved: Solved) -> float:
 
 
 def _states_alone(y: np.ndarray) -> np.ndarray:
-    return np.pad(y[ALL_STATES], (0, SIZE - ALL_STATES.stop))
+    return np.pad(y[ALL_STATES], (0, len(y) - ALL_STATES.stop))
 
 
 def first_guess(
@@ -69,13 +67,13 @@ def first_guess(
     y = start - osculating_less_mean(start, model)
     options = {"focus": focus_of(mean), "accuracy": 1e-5}
     shifted = mean._replace(start=_states_alone(y))
-    again = correct(shifted, start[UNKNOWNS], Budget(), **options) or continue_along(
-        lambda _: shifted, start[UNKNOWNS], Budget(), **options
+    again = correct(shifted, start[mean.places], Budget(), **options) or continue_along(
+        lambda _: shifted, start[mean.places], Budget(), **options
     )
     if again:
         y, final = again.problem.departure(again.unknowns), again.final
-    guess = (y + osculating_less_mean(y, model))[[*COSTATES, LAMBDA_L]]
     problem = mean._replace(start=_states_alone(start), model=model.replace(by_longitude=True))
+    guess = (y + osculating_less_mean(y, model))[problem.places]
     return spanning(problem, final[LONGITUDE] - y[LONGITUDE]), guess
 
 

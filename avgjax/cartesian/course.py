@@ -7,46 +7,18 @@ import numpy as np
 
 from avgjax.astro import elements
 from avgjax.cartesian.steering import KNOTS, Law, Row, costates_of, primer
+from avgjax.cartesian.tracks import Tracks
 from avgjax.constants import DAY_S
-from avgjax.dynamics.model import DURATION, SIZE, Model
+from avgjax.dynamics.model import DURATION, Model
 from avgjax.flight import survey
 from avgjax.flight.integrate import fly, state_of
 from avgjax.flight.stepping import Control
-from avgjax.problem.transfer import Transfer
 
 _LONGEST_DAYS = 60
 _AROUND = np.arange(24)[:, None] * 2 * np.pi / 24
 
 
-class Tracks:
-    """The Sun and the Moon in the equator's frame, by seconds after departure."""
-
-    def __init__(self, transfer: Transfer, axes: np.ndarray) -> None:
-        self.transfer, self.axes, self.known = transfer, axes, {}
-
-    def _day(self, number: int) -> np.ndarray:
-        if number not in self.known:
-            ephemeris, et = self.transfer.ephemeris, self.transfer.epoch_et
-            times = np.clip(et + (8 * number + np.arange(8)) * DAY_S, *ephemeris.coverage(et))
-            sun = ephemeris.positions("sun", times)
-            moon = ephemeris.positions("moon", times) if self.transfer.moon_gravity else sun
-            self.known[number] = np.hstack([sun @ self.axes.T, moon @ self.axes.T])
-        return self.known[number]
-
-    def __call__(self, seconds: np.ndarray) -> np.ndarray:
-        """By Lagrange's polynomial through eight days."""
-        days, nodes = seconds / DAY_S, np.arange(8)
-        first = np.maximum(np.floor(days).astype(int) - 3, 0)
-        low, high = first.min() // 8, (first.max() + 7) // 8
-        daily = np.vstack([self._day(number) for number in range(low, high + 1)])
-        apart = nodes[:, None] - nodes + np.eye(8)
-        weights = np.where(np.eye(8), 1, ((days - first)[:, None, None] - nodes) / apart).prod(
-            axis=2
-        )
-        return np.einsum("tn,tnc->tc", weights, daily[first[:, None] - 8 * low + nodes])
-
-
-class Plan:
+class Course:
     """`start` is the time, in seconds after departure, at which the costates' flight begins."""
 
     def __init__(
@@ -72,10 +44,9 @@ class Plan:
     def _rows(self, states: np.ndarray) -> Row:
         model, x = self.model, state_of(states)
         priced = model.burn_cap is not None or np.max(x.t) > model.cutoff
-        level = (
-            model.fuel_weight - x.lam_m + (survey.survey(states, model).surcharge if priced else 0)
-        )
-        rows = Row(*x[:6], *x[9:15], level, model.exhaust_speed / x.m, 0 * level)
+        level = model.fuel_weight - x.lam_m
+        surcharge = survey.survey(states, model).surcharge if priced else 0 * level
+        rows = Row(*x[:6], *x[9:15], level, surcharge, model.exhaust_speed / x.m, 0 * level)
         return rows._replace(
             spread=np.ptp(self._switching(rows, _AROUND), axis=0) / 2 + model.smoothing
         )
@@ -122,11 +93,11 @@ class Plan:
                 model.pole,
             )
         )
-        self._y = path.final[:SIZE]
+        self._y = path.final[: model.size]
         self.starts.append(np.inf if seconds[-1] > self.end - 1e-4 else seconds[-1])
 
     def _beyond(self, seconds: float) -> Law:
-        """Past its end a plan holds its last costates, and the Sun moves on."""
+        """Past its end a course holds its last costates, and the Sun moves on."""
         first = self.end + (seconds - self.end) // DAY_S * DAY_S
         knots, last = np.linspace(first, first + DAY_S, KNOTS), self.laws[-1]
         held = np.tile(last.table[-1, : len(Row._fields)], (KNOTS, 1))
@@ -143,7 +114,7 @@ class Plan:
         return self.laws[index], min(self.starts[index + 1], self.end)
 
     def state_at(self, seconds: Any) -> np.ndarray:
-        """The 18 numbers at up to `KNOTS` increasing times."""
+        """The state at up to `KNOTS` increasing times."""
         taus = np.clip((np.atleast_1d(seconds) - self.start) / (self.end - self.start), 0, 1)
         padded = np.pad(taus, (0, KNOTS - len(taus)), constant_values=np.inf)
         return fly(

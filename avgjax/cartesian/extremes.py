@@ -1,0 +1,53 @@
+"""How near a flown path comes to each limit of its mission."""
+
+import numpy as np
+
+from avgjax.cartesian import burns
+from avgjax.cartesian.path import Path
+from avgjax.cartesian.spacecraft import FLUENCE, engine_of, power_w
+from avgjax.cartesian.tracks import Sky, Tracks
+from avgjax.problem.transfer import Transfer
+
+# The limits bind the mean orbit, about which the flown one swings. By so much it may pass them:
+_MARGINS = {"min_perigee_alt_km": 0.002, "max_apogee_alt_km": 0.002}  # of the radius
+_FLUENCE_MARGIN, _CAP_MARGIN = 0.01, 0.01  # of the limit; of a revolution
+
+
+def reached(path: Path, transfer: Transfer) -> dict[str, float]:
+    """By the keys of the limits. The altitudes are the lowest and highest that were flown."""
+    body, engine, (seconds, last) = transfer.body, engine_of(transfer), path.last
+    altitudes = np.linalg.norm(path.points[1][:, :3], axis=1) - body.radius_km
+    starts, ends, is_on = burns.runs(path, path.steps.share > 0)
+    found = {
+        "min_perigee_alt_km": altitudes.min(),
+        "max_apogee_alt_km": altitudes.max(),
+        "max_burn_fraction": burns.most_burn_fraction(path, body.mu_km3_s2),
+        "max_turn_rate_deg_s": burns.fastest_turn_deg_s(path),
+    }
+    if transfer.spacecraft.min_burn_s is not None and is_on.any():
+        found["min_burn_s"] = (ends - starts)[is_on].min()
+    if engine.belt is not None:
+        found["proton_fluence_cm2"] = last[FLUENCE]
+    if engine.power is not None:
+        sun = Sky.of(Tracks(transfer)(np.array([seconds]))[0]).sun
+        found["final_power_w"] = power_w(engine, last[FLUENCE], sun)
+    return {name: float(value) for name, value in found.items()}
+
+
+def limits_passed(found: dict[str, float], transfer: Transfer) -> list[str]:
+    """A sentence for each that is passed by more than its margin."""
+    passed = {}
+    for (key, margin), side in zip(_MARGINS.items(), (-1, 1), strict=True):
+        if (limit := getattr(transfer, key)) is not None:
+            over = side * (found[key] - limit)
+            if over > margin * (transfer.body.radius_km + limit):
+                passed[key] = f"{over:.4g} km"
+    if (limit := transfer.max_proton_fluence_cm2) is not None:
+        over = found["proton_fluence_cm2"] / limit - 1
+        passed |= {"max_proton_fluence_cm2": f"{over:.1%}"} if over > _FLUENCE_MARGIN else {}
+    if (limit := transfer.spacecraft.max_burn_fraction) is not None:
+        over = found["max_burn_fraction"] - limit
+        passed |= {"max_burn_fraction": f"{over:.3f} of a revolution"} if over > _CAP_MARGIN else {}
+    return [
+        f"the flight passes {key} by {by}: plan for a tighter one" for key, by in passed.items()
+    ]

@@ -1,0 +1,54 @@
+"""The Sun, the Moon and the body's pole in the equator's frame, by seconds after departure."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from avgjax.astro import frames
+from avgjax.constants import DAY_S
+from avgjax.problem.transfer import Transfer
+
+_DAYS = np.arange(8)  # through which one polynomial runs
+_APART = _DAYS[:, None] - _DAYS + np.eye(len(_DAYS))
+
+
+class Sky(NamedTuple):
+    sun: Any
+    moon: Any
+    pole: Any
+
+    @staticmethod
+    def of(numbers: Any) -> "Sky":
+        return Sky(numbers[..., :3], numbers[..., 3:6], numbers[..., 6:])
+
+
+SKY_SIZE = 9
+
+
+class Tracks:
+    def __init__(self, transfer: Transfer) -> None:
+        self.transfer, self.known = transfer, {}
+        self.axes = frames.equator_axes(transfer.body.name, transfer.equator, transfer.epoch_et)
+
+    def _block(self, number: int) -> np.ndarray:
+        if number not in self.known:
+            transfer = self.transfer
+            ephemeris, et = transfer.ephemeris, transfer.epoch_et
+            times = np.clip(et + (len(_DAYS) * number + _DAYS) * DAY_S, *ephemeris.coverage(et))
+            sun = ephemeris.positions("sun", times)
+            moon = ephemeris.positions("moon", times) if transfer.moon_gravity else sun
+            pole = np.tile(self.axes[2], (len(times), 1))
+            if transfer.gravity_order:
+                pole = frames.equator_axes("Earth", "of-date", times)[:, 2]
+            self.known[number] = np.hstack([track @ self.axes.T for track in (sun, moon, pole)])
+        return self.known[number]
+
+    def __call__(self, seconds: np.ndarray) -> np.ndarray:
+        """A row of a `Sky`'s numbers for each time, by Lagrange's polynomial."""
+        days, count = seconds / DAY_S, len(_DAYS)
+        first = np.maximum(np.floor(days).astype(int) - 3, 0)
+        low, high = first.min() // count, (first.max() + count - 1) // count
+        daily = np.vstack([self._block(number) for number in range(low, high + 1)])
+        factors = np.where(np.eye(count), 1, ((days - first)[:, None, None] - _DAYS) / _APART)
+        nearest = daily[first[:, None] - count * low + _DAYS]
+        return np.einsum("tn,tnc->tc", factors.prod(axis=2), nearest)

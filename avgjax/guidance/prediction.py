@@ -1,0 +1,63 @@
+"""The spacecraft's own model of its flight, as far as it has been learned."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from avgjax.cartesian import resting
+from avgjax.cartesian.course import Course
+from avgjax.cartesian.forces import World, world_of
+from avgjax.cartesian.path import Path, Point, period_s
+from avgjax.cartesian.spacecraft import engine_of
+from avgjax.cartesian.steering import Law, Trim
+from avgjax.guidance.arrival import Arrival
+from avgjax.guidance.slots import Slot
+from avgjax.problem.transfer import Transfer
+
+
+class Orders(NamedTuple):
+    course: Course
+    end: float  # seconds after departure
+    trim: Trim = Trim()
+    trim_span: tuple[float, float] = (0.0, 1.0)
+    is_final: bool = False  # whether a flight of them was found to arrive
+
+    def law_at(self, seconds: float) -> tuple[Law, float]:
+        law, until = self.course.law_at(seconds)
+        return law._replace(trim=self.trim, trim_span=self.trim_span), until
+
+
+class Predictor:
+    def __init__(
+        self, transfer: Transfer, slot: Slot | None, thrust_scale: float, density_scale: float
+    ) -> None:
+        self.transfer, self.slot = transfer, slot
+        self.thrust_scale, self.density_scale = thrust_scale, density_scale
+        world, limit = world_of(transfer), transfer.spacecraft.max_turn_rate_deg_s
+        self.world = World(**vars(world) | {"drag_area": density_scale * world.drag_area})
+        self.engine = engine_of(transfer).scaled(thrust_scale)
+        # The commands are planned to their end; whether the tank lasts is for the flight to show.
+        self.engine = self.engine._replace(dry_mass=0.0, turn_rate=limit and np.radians(limit))
+
+    def period(self, now: Point) -> float:
+        return period_s(now.state, self.world.mu)
+
+    def flight(self, orders: Orders, now: Point, until: float) -> Path:
+        flying = (self.world, orders.law_at, self.engine, until)
+        if shortest := self.transfer.spacecraft.min_burn_s:
+            rule = resting.no_burn_under(shortest, until)
+            return resting.flown_by(rule, Path(now), *flying, look_s=shortest)
+        return Path(now).fly(*flying)
+
+    def coast(self, orders: Orders, path: Path, until: float) -> Path:
+        return path.fly(self.world, orders.law_at, self.engine.scaled(0.0), until)
+
+    def arrival(self, orders: Orders, now: Point) -> Arrival | None:
+        path = self.flight(orders, now, orders.end)
+        if path.stopped or not is_bound(path.last.state, self.world.mu):
+            return None
+        return Arrival(path.last, self.transfer, self.slot)
+
+
+def is_bound(state: np.ndarray, mu: float) -> bool:
+    return bool(state[3:6] @ state[3:6] * np.linalg.norm(state[:3]) < 2 * mu)

@@ -1,0 +1,65 @@
+"""A guidance cycle as plain values, for a plan file, and back."""
+
+from typing import Any
+
+import numpy as np
+
+from avgjax.cartesian.course import Course
+from avgjax.cartesian.path import Point
+from avgjax.cartesian.steering import Trim
+from avgjax.cartesian.tracks import Tracks
+from avgjax.constants import DAY_S, SETTINGS
+from avgjax.guidance.cycle import Cycle
+from avgjax.guidance.estimation import Estimate
+from avgjax.guidance.planning import from_then_on
+from avgjax.guidance.prediction import Orders
+from avgjax.guidance.slots import slot_of
+from avgjax.io.stored import plain_values
+from avgjax.problem import canonical
+from avgjax.problem.outcome import Outcome
+
+# What the guidance sets in its course's model.
+_SET = (*SETTINGS, "thrust", "min_thrust", "drag", "floor", "ceiling")
+
+
+def content_of(cycle: Cycle) -> dict[str, Any]:
+    orders, course, estimate = cycle.orders, cycle.orders.course, cycle.estimate
+    return {
+        "status": cycle.status,
+        "replans": cycle.replans,
+        "seconds": cycle.now.seconds,
+        "state": cycle.now.state.tolist(),
+        "until": cycle.until,
+        "date": cycle.date,
+        "is_behind": bool(cycle.is_behind),
+        "learned": plain_values(estimate._asdict()),
+        "course": {
+            "departure": course.departure.tolist(),
+            "start": course.start,
+            "tol": course.tol,
+            "model": plain_values({name: getattr(course.model, name) for name in _SET}),
+        },
+        "orders": plain_values({name: getattr(orders, name) for name in Orders._fields[1:]}),
+    }
+
+
+def _arrays(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.array(x, float) if isinstance(x, list) else x for name, x in values.items()}
+
+
+def cycle_of(content: dict[str, Any], solution: Outcome) -> Cycle:
+    transfer, saved, orders = solution.transfer, content["course"], content["orders"]
+    model = canonical.model(transfer, span_days=2 * orders["end"] / DAY_S + 60)
+    model = from_then_on(model, saved["start"]).replace(**_arrays(saved["model"]), dry_mass=0.0)
+    departure = np.array(saved["departure"], float).reshape(model.size)
+    course = Course(departure, model, Tracks(transfer), saved["start"], saved["tol"])
+    return Cycle(
+        solution=solution,
+        slot=slot_of(transfer),
+        now=Point(content["seconds"], np.array(content["state"], float)),
+        orders=Orders(
+            course, orders["end"], Trim(*orders["trim"]), orders["trim_span"], orders["is_final"]
+        ),
+        estimate=Estimate(**_arrays(content["learned"])),
+        **{name: content[name] for name in ("until", "date", "status", "replans", "is_behind")},
+    )

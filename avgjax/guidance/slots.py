@@ -1,0 +1,104 @@
+"""A place along the target's orbit: over a longitude, or ahead of another satellite."""
+
+from functools import lru_cache
+
+import numpy as np
+from sgp4.api import SGP4_ERRORS, Satrec
+
+from avgjax.astro import elements, frames
+from avgjax.cartesian.path import Point, coasted
+from avgjax.cartesian.replay import state_of
+from avgjax.constants import DAY_S
+from avgjax.errors import InputError
+from avgjax.problem import canonical
+from avgjax.problem.orbit import Orbit
+from avgjax.problem.outcome import Outcome
+from avgjax.problem.sources import KEPLERIAN
+from avgjax.problem.target import Target
+from avgjax.problem.transfer import Transfer
+
+_WORTH_A_WORD = 0.05  # a slot that may add this share of the Δv gets a warning
+
+
+class Longitude:
+    key = "longitude_deg"
+
+    def __init__(self, transfer: Transfer) -> None:
+        self.transfer = transfer
+        self.onward = canonical.pole(transfer)  # the sign of the miss's change along the orbit
+        self.rate_rad_s = self.onward * transfer.body.spin_rad_s
+
+    def miss_deg(self, point: Point) -> float:
+        east = canonical.longitude_deg(self.transfer, point.seconds, point.state[:3])
+        return elements.nearest(east - self.transfer.longitude_deg)
+
+
+class Phase:
+    key, onward = "phase_deg", 1.0
+
+    def __init__(self, transfer: Transfer) -> None:
+        assert isinstance(transfer.target, Target)
+        self.transfer, self.target = transfer, transfer.target
+        self.rate_rad_s = float(np.sqrt(transfer.body.mu_km3_s2 / self.target.a_km**3))
+        self._daily = lru_cache(maxsize=64)(self._coasted_to)
+
+    def _by_sgp4(self, lines: tuple[str, str], et: float) -> np.ndarray:
+        error, r, v = Satrec.twoline2rv(*lines).sgp4_tsince((et - self.target.epoch_et) / 60)
+        if error:
+            raise InputError(
+                f"target.phase_deg counts from a satellite that SGP4 cannot fly to the arrival "
+                f"({SGP4_ERRORS[error]}): give a newer element set"
+            )
+        axes = frames.equator_axes("Earth", self.transfer.equator, self.transfer.epoch_et)
+        return np.hstack([axes @ x for x in frames.to_j2000(np.array(r), np.array(v), "TEME", et)])
+
+    def _coasted_to(self, day: int) -> np.ndarray:
+        orbit = Orbit(**{name: getattr(self.target, name) for name in KEPLERIAN})
+        return _after(self.transfer, state_of(orbit, self.transfer), day * DAY_S)
+
+    def leader(self, seconds: float) -> np.ndarray:
+        """The other satellite's position and velocity."""
+        et = self.transfer.epoch_et + seconds
+        if lines := self.target.element_set:
+            return self._by_sgp4(lines, et)
+        day, rest = divmod(et - self.target.epoch_et, DAY_S)
+        return _after(self.transfer, self._daily(int(day)), rest)
+
+    def miss_deg(self, point: Point) -> float:
+        r, v = np.split(self.leader(point.seconds), 2)
+        normal = np.cross(r, v) / np.linalg.norm(np.cross(r, v))
+        ahead = np.arctan2(point.state[:3] @ np.cross(normal, r), point.state[:3] @ r)
+        return elements.nearest(float(np.degrees(ahead)) - self.target.phase_deg)
+
+
+Slot = Longitude | Phase
+
+
+def _after(transfer: Transfer, motion: np.ndarray, seconds: float) -> np.ndarray:
+    return coasted(transfer, motion, seconds)[1](np.array([seconds]))[:, 0] if seconds else motion
+
+
+def slot_of(transfer: Transfer) -> Slot | None:
+    if transfer.phase_deg is not None:
+        return Phase(transfer)
+    return None if transfer.longitude_deg is None else Longitude(transfer)
+
+
+def drift_cost(solution: Outcome) -> list[str]:
+    """A warning if the drift orbit to the slot costs much beside an averaged solution's own Δv."""
+    transfer, body = solution.transfer, solution.transfer.body
+    if not solution.converged or solution.unaveraged or (slot := slot_of(transfer)) is None:
+        return []
+    size, seconds = solution.final_orbit["a_km"], solution.days * DAY_S
+    per_radian = 2 / 3 * size / max(seconds, 1.0)
+    if per_radian * np.pi < _WORTH_A_WORD * solution.delta_v_km_s:
+        return []
+    position = elements.to_cartesian(solution.final, 1.0, canonical.pole(transfer))[0]
+    miss = abs(slot.miss_deg(Point(seconds, position * body.radius_km)))
+    if (cost := per_radian * np.radians(miss)) < _WORTH_A_WORD * solution.delta_v_km_s + 1e-5:
+        return []
+    words = f"up to about {1e3 * cost:.3g} m/s more" if seconds else "days that this has not"
+    return [
+        f"this transfer ends {miss:.3g}° from the slot at {slot.key}, and a drift orbit to the "
+        f"slot will cost {words}: fly gives the whole cost"
+    ]

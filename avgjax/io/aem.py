@@ -1,0 +1,34 @@
+"""A CCSDS Attitude Ephemeris Message, version 1.0, as KVN."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from avgjax.astro.dates import to_utc
+from avgjax.io.oem import Ephemeris, kvn_lines, metadata_of, new_header, write_lines
+
+
+def _lines(attitudes: Ephemeris) -> Iterator[str]:
+    yield from ("CCSDS_AEM_VERS = 1.0", *kvn_lines(new_header()))
+    for times, quaternions in attitudes.segments:
+        epochs = to_utc(times, 6)
+        shared = metadata_of(attitudes, epochs)
+        metadata = {
+            "COMMENT": "Body +Z is along the thrust, and +Y is square to the Sun",
+            **{key: shared[key] for key in ("OBJECT_NAME", "OBJECT_ID", "CENTER_NAME")},
+            "REF_FRAME_A": shared["REF_FRAME"],
+            "REF_FRAME_B": "SC_BODY_1",
+            "ATTITUDE_DIR": "A2B",
+            **{key: shared[key] for key in ("TIME_SYSTEM", "START_TIME", "STOP_TIME")},
+            "ATTITUDE_TYPE": "QUATERNION",
+            "QUATERNION_TYPE": "LAST",
+            "INTERPOLATION_METHOD": "LINEAR",
+            "INTERPOLATION_DEGREE": "1",
+        }
+        yield from ("", "META_START", *kvn_lines(metadata), "META_STOP", "", "DATA_START")
+        for epoch, quaternion in zip(epochs, quaternions.tolist(), strict=True):
+            yield " ".join([epoch, *(f"{part:.10f}" for part in quaternion)])
+        yield "DATA_STOP"
+
+
+def write_aem(path: Path, attitudes: Ephemeris) -> None:
+    write_lines(path, _lines(attitudes))
