@@ -1,21 +1,44 @@
-"""Random missions, each solved for minimum time and then minimum fuel, with no guess."""
+"""Random missions, each solved for minimum time and then minimum fuel, with no guess.
+
+Each answer's cost is held against the best that anything else finds: perturbed first paths, a
+finer mesh, a shorter flight followed by a coast, and any earlier release that `--rivals` names.
+"""
 
 import argparse
+import json
 import time
 import warnings
-from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import trials
-from missions import mission, mission_with_limits
+from missions import KINDS, rounded
 from timing import PAPER, publish
 
 import avgjax as aj
 from avgjax.compile import cache
+from avgjax.io.case import to_tables
+from avgjax.problem import canonical
+from avgjax.solver import optimum, report
+from avgjax.solver.conditions.acceptance import request_of
+from avgjax.solver.descent import mesh
+from avgjax.solver.descent.first_paths import first_paths
+from avgjax.solver.descent.merit import Merit, is_closed
+from avgjax.solver.methods.budget import Budget, Exhausted
+from avgjax.solver.polish.coasting import stays_on_target
 
 LONGEST_DAYS = 3650
+DEAR = 5e-3  # an answer that costs this much more than a rival's counts against the solver
 _RAISED = 1.02
+_PERTURBED_PATHS, _PERTURBATION = 10, 0.25  # of the Δv
+_FINER = 4
+
+
+def cost_of(solution: aj.Solution) -> float:
+    return float(solution.days if solution.transfer.objective == "time" else solution.propellant_kg)
 
 
 def _confirmed(solution: aj.Solution) -> bool:
@@ -32,64 +55,104 @@ def _solve(transfer: aj.Transfer) -> tuple[aj.Solution, float]:
     return _solve(transfer) if result[0].converged and len(cache.loaded) > programs else result
 
 
-def _attempt(limits: bool, key: trials.Key) -> dict:
+def _perturbed(path: mesh.MeshPath, model: object, rng: np.random.Generator) -> mesh.MeshPath:
+    waves = np.sin(np.pi * np.outer(path.taus, [1, 2, 3])) / [1, 2, 3]
+    size = _PERTURBATION * path.stage.delta_v * np.sqrt(path.stage.metric.mean(axis=0))
+    nodes = path.nodes.copy()
+    nodes[:, mesh.ORBIT] += waves @ rng.normal(size=(3, 5)) * size
+    if not is_closed(nodes):
+        return path
+    return path._replace(nodes=mesh.with_turns(path.taus, nodes, model))
+
+
+def rival_costs(solution: aj.Solution, rng: np.random.Generator) -> Iterator[tuple[str, float]]:
+    """Of accepted flights. A rival path is polished only if its mesh's cost promises a gain."""
+    transfer = solution.transfer
+    problem, asked = report.posed(transfer), request_of(transfer)
+    unit = canonical.days(transfer, 1.0) if transfer.objective == "time" else 1.0
+    usual = first_paths(problem)
+    merit = Merit(problem, usual[0])
+    own = optimum.minima(problem, usual, merit)
+    starts = [_perturbed(usual[n % len(usual)], problem.model, rng) for n in range(_PERTURBED_PATHS)]
+    rivals = {"perturbed paths": optimum.minima(problem, starts, merit)}
+    if own:
+        finer = mesh.remeshed(usual[0], problem.model, _FINER * len(own[0].path.costates))
+        rivals["finer mesh"] = list(filter(None, [optimum.descend(finer, merit, 3e-3)]))
+    promising = min([end.cost for end in own[:1]] + [cost_of(solution) / unit * 1.02])
+    for name, ends in rivals.items():
+        if ends and ends[0].is_settled and ends[0].cost < promising * (1 - DEAR / 2):
+            with suppress(Exhausted):
+                if solved := optimum.finished(ends[0], problem, asked, merit, Budget()):
+                    yield name, solved.cost * unit
+    if transfer.objective == "fuel" and stays_on_target(problem):
+        shorter = aj.solve(transfer.replace(days=0.7 * transfer.days), throw=False)
+        if shorter.converged:
+            yield "shorter flight", cost_of(shorter)
+
+
+def _judged(transfer: aj.Transfer, key: trials.Key) -> tuple[aj.Solution, dict]:
+    solution, elapsed = _solve(transfer)
+    result = {"case": to_tables(transfer), "seconds": round(elapsed, 3), "failed": "", "rivals": {}}
+    if not (solution.converged and _confirmed(solution)):
+        result["failed"] = "unconfirmed" if solution.converged else solution.message[:40]
+    else:
+        result["cost"] = cost_of(solution)
+        if solution.propellant_kg:
+            result["rivals"] = dict(rival_costs(solution, np.random.default_rng(key)))
+    return solution, result
+
+
+def _attempt(kind: str, key: trials.Key) -> dict:
     warnings.simplefilter("ignore")
-    family, transfer, factor = (mission_with_limits if limits else mission)(*key)
-    result = {"key": key, "family": family, "failed": "", "times": [], "strategies": []}
-    result |= {"raised": False, "doubted": False}
-    while True:
-        solution, elapsed = _solve(transfer)
-        result["times"].append(round(elapsed, 3))
-        if solution.min_proton_fluence_cm2 and not result["raised"]:
-            # A random limit may be out of reach. The verdict must then stand up to a solve.
-            transfer = transfer.replace(
-                max_proton_fluence_cm2=_RAISED * solution.min_proton_fluence_cm2
-            )
-            result["raised"] = True
-            continue
-        result["doubted"] |= any("the limits are kept" in note for note in solution.warnings)
-        if not (solution.converged and _confirmed(solution)):
-            cause = "unconfirmed" if solution.converged else solution.message[:25]
-            result["failed"] = f"{transfer.objective}: {cause}"
-            break
-        result["strategies"].append(solution.strategy)
-        if transfer.objective == "fuel" or not factor:
-            break
-        transfer = transfer.replace(
-            objective="fuel", days=min(factor * solution.days, LONGEST_DAYS)
-        )
-    result["paper"] = _solve(aj.load(PAPER))[1] if key[1] % 5 == 0 else None
-    return result
+    family, transfer, factor = KINDS[kind](*key)
+    solution, first = _judged(transfer, key)
+    solves = [first]
+    if least := solution.min_proton_fluence_cm2:
+        # A random limit may be out of reach. The verdict must then stand up to a solve.
+        solves = [_judged(transfer.replace(max_proton_fluence_cm2=_RAISED * least), key)[1]]
+    elif solution.converged and transfer.objective == "time" and factor:
+        days = min(rounded(factor * solution.days, 4), LONGEST_DAYS)
+        arrive = "by" if family == "deadline" else "at"
+        solves.append(_judged(transfer.replace(objective="fuel", days=days, arrive=arrive), key)[1])
+    paper = _solve(aj.load(PAPER))[1] if key[1] % 5 == 0 else None
+    return {"key": key, "family": family, "solves": solves, "paper": paper}
+
+
+def _is_dear(solve: dict) -> bool:
+    return "cost" in solve and solve["cost"] > (1 + DEAR) * min(solve["rivals"].values(), default=np.inf)
 
 
 def _table(results: list[dict], name: str) -> None:
     paper, rows = np.median([result["paper"] for result in results if result["paper"]]), []
-    marks = {"raised": "infeasible at first", "doubted": "over 0.1%"} if name == "limits" else {}
     for family in (*dict.fromkeys(result["family"] for result in results), "all"):
-        some = [result for result in results if family in (result["family"], "all")]
-        times = np.concatenate([result["times"] for result in some]) / paper
-        solved = sum(not result["failed"] for result in some)
+        missions = [r["solves"] for r in results if family in (r["family"], "all")]
+        solves = [solve for some in missions for solve in some]
+        solved = sum(not any(solve["failed"] for solve in some) for some in missions)
+        times = np.array([solve["seconds"] for solve in solves]) / paper
         spread = (f"{np.percentile(times, share):.3g}" for share in (50, 90, 99))
-        counts = [sum(result[mark] for result in some) for mark in marks]
-        rows.append([family, f"{solved} of {len(some)}", *spread, *counts])
-    publish(name, ["family", "missions solved", "median", "90%", "99%", *marks.values()], rows)
-    found = Counter(name for result in results for name in result["strategies"])
-    waited = sum(count for name, count in found.items() if name.endswith("waiting"))
-    plain = Counter()
-    for strategy, count in found.items():
-        plain[strategy.partition(",")[0]] += count
-    rows = [*map(list, plain.most_common()), ["of all those, then waiting", waited]]
-    if name == "convergence":
-        publish("strategies", ["strategy", "answers"], rows)
+        dear = f"{sum(map(_is_dear, solves))} of {sum('cost' in solve for solve in solves)}"
+        rows.append([family, f"{solved} of {len(missions)}", dear, *spread])
+    publish(name, ["family", "missions solved", "answers 0.5% dear", "median", "90%", "99%"], rows)
+
+
+def _add_rivals(results: list[dict], path: Path) -> None:
+    """From `released.py --missions`, which solves this log's cases with an earlier release."""
+    costs = {line["case"]: line["cost"] for line in map(json.loads, path.read_text().splitlines())}
+    for solve in (solve for result in results for solve in result["solves"]):
+        if cost := costs.get(json.dumps(solve["case"])):
+            solve["rivals"]["release"] = cost
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    trials.add_options(parser, seeds=[101, 102], count=190)
-    parser.add_argument("--limits", action="store_true", help="missions that mix the limits")
+    trials.add_options(parser, seeds=[201, 202], count=240)
+    parser.add_argument("--kind", choices=KINDS, default="plain")
+    parser.add_argument("--rivals", type=Path, help="an earlier release's costs for these missions")
     args = parser.parse_args()
-    results = trials.run(partial(_attempt, args.limits), args)
-    _table(results, "limits" if args.limits else "convergence")
+    results = trials.run(partial(_attempt, args.kind), args)
+    if args.rivals:
+        _add_rivals(results, args.rivals)
+    _table(results, f"convergence-{args.kind}")
 
 
 if __name__ == "__main__":

@@ -249,3 +249,24 @@ def mission_with_limits(seed: int, index: int) -> Mission:
         fluence = free.summary()["proton_fluence_cm2"]
         transfer = transfer.replace(max_proton_fluence_cm2=rounded(draw(0.9, 0.99) * fluence))
     return Mission(family, transfer, 0.0)
+
+
+def mission_with_table(seed: int, index: int) -> Mission:
+    """An ordinary mission with a five-row throttle table, and by turns ageing and a battery."""
+    rng = np.random.default_rng([seed, index, 2])
+    draw, family = rng.uniform, ORDINARY[index % len(ORDINARY)]
+    transfer = _transfer(family, rng, 20, 1000)
+    thrust, isp = transfer.spacecraft.thrust_n, transfer.spacecraft.isp_s
+    watts = thrust * isp * 9.80665 / (2 * 0.55)  # at a Hall thruster's efficiency
+    shares = [(1, 1), (1, draw(1.1, 1.5)), (0.7, draw(0.9, 1)), (0.7, 1.15), (0.4, draw(0.8, 1))]
+    table = [[watts * p, thrust * p / s * draw(0.95, 1), isp * s] for p, s in shares]
+    engine = {"thrust_n": None, "isp_s": None, "throttle_table": table}
+    if index % 4 > 0:
+        engine |= {"array_loss_per_decade": draw(0.03, 0.15), "array_knee_cm2": 2e10}
+        engine["power_w"] = watts * draw(0.9, 1.15)
+    if index % 4 == 3:
+        engine["battery_wh"] = watts * draw(0.1, 0.8)
+    return Mission(family, with_craft(transfer, **engine), draw(1.05, 2))
+
+
+KINDS = {"plain": mission, "limits": mission_with_limits, "engines": mission_with_table}

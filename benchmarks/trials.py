@@ -24,8 +24,8 @@ def run(attempt: Callable[[Key], dict], args: argparse.Namespace) -> list[dict]:
     with multiprocessing.get_context("spawn").Pool(cores()) as pool:
         for result in pool.imap_unordered(attempt, [key for key in keys if key not in results]):
             results[result["key"]] = result
-            print(line := json.dumps(result), flush=True)
+            print(f"{len(results)} of {len(keys)}", end="\r", flush=True)
             if args.log:
                 with args.log.open("a") as log:
-                    print(line, file=log)
+                    print(json.dumps(result), file=log)
     return [results[key] for key in keys]

@@ -32,7 +32,7 @@ def _by_a_drift_orbit(start: Solved, shift: float, budget: Budget) -> Solved | N
     if room < 0 or not shift:
         return None
     burn = duration / 2 * (1 - np.sqrt(room))
-    fade = min(max(period, 0.7 * period**2 / burn), duration / 2)
+    fade = min(max(period, 0.5 * period**2 / burn), duration / 2)
     half_throttle = np.sqrt(2 * burn * fade) - fade / 2 if 2 * burn < fade else burn
     primer = 1 / (1 - 2 * half_throttle / duration)
     guess = np.zeros(len(problem.places))

@@ -18,7 +18,7 @@ _NEAR_THE_TANK = 2e-3
 _MOST_TRIES = 12
 
 
-def _cost(found: Optimum) -> float:
+def cost_of(found: Optimum) -> float:
     return np.inf if found.solved is None else found.solved.propellant
 
 
@@ -34,21 +34,21 @@ def soonest_of_the_cheapest(
     tried, low, high = {deadline: last}, shortest, deadline
     while high > _SOON_ENOUGH * low:
         middle = float(np.sqrt(low * high))
-        least = min(map(_cost, tried.values()))
+        least = min(map(cost_of, tried.values()))
         found = tried[middle] = least_fuel(middle)
-        is_level = abs(_cost(found) / least - 1) < _LEVEL
+        is_level = abs(cost_of(found) / least - 1) < _LEVEL
         low, high = (middle, high) if pays_to_wait(found) and not is_level else (low, middle)
-    least = min(map(_cost, tried.values()))
-    return next(tried[days] for days in sorted(tried) if _cost(tried[days]) <= least * (1 + _LEVEL))
+    least = min(map(cost_of, tried.values()))
+    return next(tried[days] for days in sorted(tried) if cost_of(tried[days]) <= least * (1 + _LEVEL))
 
 
 def emptying(least_fuel: LeastFuel, tank: float, shortest: float, longest: float) -> Optimum:
-    """The flight that spends about this much, by Newton's rule; or else the one that spends least."""
+    """The flight that spends about this much, by Newton's rule; or else the cheapest."""
     best, duration = Optimum(None), _FIRST_STRETCH * shortest
     for _ in range(_MOST_TRIES):
         found = least_fuel(duration)
-        best = min(found, best, key=lambda found: abs(_cost(found) - tank))
-        if abs(_cost(best) / tank - 1) < _NEAR_THE_TANK or duration >= longest:
+        best = min(found, best, key=lambda found: abs(cost_of(found) - tank))
+        if abs(cost_of(best) / tank - 1) < _NEAR_THE_TANK or duration >= longest:
             break
         step = np.inf
         if (solved := found.solved) is not None:

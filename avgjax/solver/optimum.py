@@ -32,7 +32,7 @@ _NEARLY_SETTLED = 0.03  # an error that the blur alone may cause, when time is b
 _SAME_COST = 1e-3  # paths that are as near as this are one minimum
 _COARSE_ERROR = 0.01  # of a coarse path's cost, against another's
 _MOST_FINISHED = 3
-_POLISH_STEPS = 2.5e5
+_POLISH_STEPS = 3.5e5
 
 
 class Optimum(NamedTuple):
@@ -66,7 +66,7 @@ def minima(problem: Problem, paths: list[MeshPath], merit: Merit) -> list[Descen
     return sorted(found, key=lambda end: (max(end.error, _NEARLY_SETTLED), end.cost))
 
 
-def _finished(
+def finished(
     coarse: Descended, problem: Problem, asked: Request, merit: Merit, budget: Budget
 ) -> Solved | None:
     found, count = coarse, len(_on_a_coarse_mesh(coarse.path, problem).costates)
@@ -96,7 +96,7 @@ def optimum(
         ):
             break
         log.info("polishing the path '%s'", end.path.name)
-        if solved := _finished(end, problem, asked, merit, budget):
+        if solved := finished(end, problem, asked, merit, budget):
             costs[n] = solved.cost
             best = best if best and best[1].cost <= solved.cost else (n, solved)
     if best is None:

@@ -56,18 +56,23 @@ class _Search:
 
     def least_fuel(self, duration: float) -> Optimum:
         problem = for_fuel(self.problem, duration)
-        useful = coasting.useful_duration(problem)
-        found = optimum(for_fuel(problem, useful), self.any_days, self.budget)
-        if found.solved is None or useful == duration:
-            return found
-        longer = coasting.then_coast(found.solved, duration, self.budget)
-        return found._replace(solved=longer and confirm(longer, self.any_days))
+        found = [
+            optimum(for_fuel(problem, useful), self.any_days, self.budget)
+            for useful in coasting.useful_durations(problem)
+        ]
+        for best in sorted(found, key=durations.cost_of):
+            if best.solved is None or np.isclose(best.solved.duration, duration):
+                return best
+            longer = coasting.then_coast(best.solved, duration, self.budget)
+            if longer := longer and confirm(longer, self.any_days):
+                return best._replace(solved=longer)
+        return found[-1]._replace(solved=None)
 
     def least_time(self) -> Verdict:
         fastest = optimum(for_time(self.problem), self.any_days, self.budget)
         if fastest.solved is None or self.fits_the_tank(fastest.solved):
             return self.verdict_on(fastest)
-        # The shortest transfer on the propellant that there is, is a fuel optimum that spends it all.
+        # The shortest transfer on this tank is a fuel optimum that spends it all.
         longest = float(self.problem.model.covered[1])
         found = durations.emptying(self.least_fuel, self.tank, fastest.solved.duration, longest)
         if found.solved is None or found.solved.propellant > 1.01 * self.tank:

@@ -11,7 +11,8 @@ from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import EXACT, Root
 from avgjax.solver.polish.roots import Solved, confirm, continue_along, correct, focus_of
 
-_SPARE_BURNS = 16  # with so many times the time that its burns need, a transfer's cost is level
+# With so many times the time that its burns need, a transfer's cost may be level, and is level.
+_SPARE_BURNS = (7, 16)
 _PAST_THE_CUTOFF = 1.05  # by when the engine is off
 
 
@@ -61,7 +62,7 @@ def soonest_coast(problem: Problem, asked: acceptance.Request) -> Solved | None:
     return None
 
 
-def _stays_on_target(problem: Problem) -> bool:
+def stays_on_target(problem: Problem) -> bool:
     """Whether a spacecraft that has arrived can wait there with its engine off."""
     model, goal = problem.model, problem.goal
     forces = (model.sun_mu, model.moon_mu, model.solar_force, model.drag, model.acceleration)
@@ -72,12 +73,14 @@ def _stays_on_target(problem: Problem) -> bool:
     return not (drifts or model.min_thrust or goal.fluence or any(f is not None for f in forces))
 
 
-def useful_duration(problem: Problem) -> float:
+def useful_durations(problem: Problem) -> list[float]:
     """With time to spare it is enough to plan the first part, and then to coast."""
-    if problem.goal.free_time or not _stays_on_target(problem):
-        return problem.goal.duration
-    useful = max(_SPARE_BURNS * scales.burn_time(problem), scales.perigee_circuit(problem))
-    return useful if 1.5 * useful < problem.goal.duration else problem.goal.duration
+    whole = problem.goal.duration
+    if not stays_on_target(problem):
+        return [whole]
+    short, long = np.multiply(_SPARE_BURNS, scales.burn_time(problem))
+    parts = (short, long, max(long, scales.perigee_circuit(problem)))
+    return sorted({part if 1.5 * part < whole else whole for part in parts})
 
 
 def then_coast(start: Solved, duration: float, budget: Budget) -> Solved | None:

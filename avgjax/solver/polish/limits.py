@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from avgjax.constants import PROFILE_KNOTS
+from avgjax.cores import on_cores
 from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.model import FLUENCE
 from avgjax.flight.integrate import CEILING_COST, FLOOR_COST, UNUSED_SAMPLES, Path, state_of
@@ -28,21 +29,27 @@ Move = Callable[[Solved, Problem], Solved | None]  # from a root to the one at o
 
 # Crowded toward the ends, where a flight may start or arrive on a limit.
 _TAUS = (1 - np.cos(np.linspace(0, np.pi, len(UNUSED_SAMPLES)))) / 2
-_TAPER = np.minimum(1, 20 * np.minimum(_TAUS, 1 - _TAUS))
+_TAPER = np.minimum(20 * np.minimum(_TAUS, 1 - _TAUS), 1)
+_TAPERS = np.append([_TAPER, _TAPER], 1.0)
 _SMALL_LOSS = 2e-4  # room under the limits that costs this share of the whole is left there
-_MARGIN = 3e-5  # by which the flight aims to stay inside, against the transfer's size
-_NUDGE, _UNKNOWNS_NUDGE, _TOL = 3e-4, 3e-7, 1e-12
+_MARGIN = 1.5e-4  # by which the flight aims to stay inside, against the transfer's size
+_NUDGE, _UNKNOWNS_NUDGE, _TOL = 5e-3, 3e-5, 1e-9
 _LEAST_SHARE = 1e-2  # of the cost: the scale of a price that the descent left at zero
-_MOST_CORRECTIONS = 10
-_TRUST = 1e-4  # damps the changes of the prices to which the path hardly responds
+_MOST_CORRECTIONS, _FIRST_STEP = 15, 0.1
+_PENALTY = 4
+
+
+def charge(solved: Solved) -> float:
+    """The limits' terms of the Hamiltonian over the flight, as a share of the cost."""
+    model, goal, final = solved.problem.model, solved.problem.goal, solved.final
+    charged = final[FLOOR_COST] + final[CEILING_COST]
+    charged += model.fluence_price * (final[FLUENCE] - goal.fluence)
+    return charged / solved.worth if charged else 0.0
 
 
 def loss(solved: Solved) -> float:
     """By duality, the price of the room that is left bounds the share of the cost wasted."""
-    model, goal, final = solved.problem.model, solved.problem.goal, solved.final
-    charged = final[FLOOR_COST] + final[CEILING_COST]
-    charged += model.fluence_price * (final[FLUENCE] - goal.fluence)
-    return max(-charged / solved.worth, 0.0) if charged else 0.0
+    return max(-charge(solved), 0.0)
 
 
 def _prices(problem: Problem) -> np.ndarray:
@@ -94,7 +101,8 @@ class _Flown(NamedTuple):
 
 
 def _flown(problem: Problem, unknowns: np.ndarray, budget: Budget) -> _Flown:
-    miss, _, path = shoot(problem, unknowns, trial_control(_TOL), taus=_TAUS)
+    control = trial_control(max(_TOL * problem.reach * budget.tightness, 1e-12))
+    miss, _, path = shoot(problem, unknowns, control, taus=_TAUS)
     budget.spend(float(path.attempts), False, int(path.status))
     return _Flown(miss, _excesses(problem, path), state_of(path.samples[:, 0]).t)
 
@@ -107,12 +115,13 @@ class _Response:
         here, prices = _flown(problem, unknowns, budget), _prices(problem)
         limits = np.array([model.floor, model.ceiling]) * problem.reach
         self.sizes = np.append(np.repeat(limits, len(_TAUS)), problem.goal.fluence or np.inf)
+        self.is_watched = np.isfinite(self.sizes) & (_TAPERS > 2e-3)
         self.charges = _charges(problem, here.times)
         self.changes = self._changes(at, prices, here.excesses / self.sizes)
         steps = _UNKNOWNS_NUDGE * np.diag(problem.scale(unknowns))
-        flights = [_flown(problem, unknowns + step, budget) for step in steps]
-        for change in self.changes:
-            flights.append(_flown(_at_prices(problem, prices + _NUDGE * change), unknowns, budget))
+        nudged = [(problem, unknowns + step) for step in steps]
+        nudged += [(_at_prices(problem, prices + _NUDGE * some), unknowns) for some in self.changes]
+        flights = on_cores(lambda shot: _flown(*shot, budget), nudged)
         misses = np.array([flight.miss - here.miss for flight in flights]).T
         misses *= problem.weights(unknowns)[:, None]
         excesses = np.array([flight.excesses - here.excesses for flight in flights]).T
@@ -138,21 +147,37 @@ class _Response:
         shape = np.where(np.isin(limit, limit[prices > 0]), prices, usual * matters)
         return np.array([shape * (limit == n) for n in np.unique(limit[matters])])
 
-    def step(self, at: Solved, excesses: np.ndarray, margin: float) -> np.ndarray:
-        """The share of each of `changes` to take."""
-        prices = _prices(at.problem)
+    def worst(self, excesses: np.ndarray, margin: float) -> float:
+        """Against the transfer's size; 0 if the limits hold with that margin."""
+        watched = self.is_watched
+        return max(np.max((excesses / self.sizes)[watched] / _TAPERS[watched]) + margin, 0.0)
+
+    def penalty(self, at: Solved) -> float:
+        """What the worst excess counts for, against the cost: more than the prices charge."""
+        charged = _prices(at.problem) @ self.charges[:, self.is_watched] @ self.sizes[self.is_watched]
+        return _PENALTY * max(charged / at.worth, _LEAST_SHARE)
+
+    def step(self, at: Solved, excesses: np.ndarray, margin: float, longest: float) -> np.ndarray:
+        """The share of each of `changes` to take, up to `longest`."""
+        prices, count = _prices(at.problem), len(self.changes)
         # By the envelope theorem, the cost falls by what the prices charge for the new excess.
         by_changes = self.charges @ self.excesses / at.worth
         slope, curvature = -prices @ by_changes, -self.changes @ by_changes
-        room = -excesses / self.sizes - margin * np.append([_TAPER, _TAPER], 1.0)
+        room = -excesses / self.sizes - margin * _TAPERS
         rows = self.excesses / self.sizes[:, None]
-        is_near = (room < 0.3 * np.abs(rows).sum(axis=1)) & np.append([_TAPER, _TAPER], 1).astype(
-            bool
-        )
-        is_near &= np.isfinite(self.sizes)
-        lowest = (self.changes @ prices) / np.sum(self.changes**2, axis=1)  # no price is negative
-        rows = np.vstack([rows[is_near], -np.eye(len(lowest))])
-        return least_of_quadratic(slope, curvature, rows, np.append(room[is_near], lowest), _TRUST)
+        is_near = self.is_watched & (room < longest * abs(rows).sum(axis=1))
+        to_zero = (self.changes @ prices) / np.sum(self.changes**2, axis=1)
+        bounds = np.minimum(to_zero, longest), np.full(count, longest), [0.0]
+        # One more unknown is the excess that is left, which is charged the penalty.
+        rows = np.block([
+            [rows[is_near], -_TAPERS[is_near, None]],
+            [np.vstack([-np.eye(count), np.eye(count)]), np.zeros((2 * count, 1))],
+            [np.zeros(count), -1.0],
+        ])  # fmt: skip
+        slope, curvature = np.append(slope, self.penalty(at)), np.pad(curvature, (0, 1))
+        curvature[-1, -1] = self.penalty(at)
+        step = least_of_quadratic(slope, curvature, rows, np.hstack([room[is_near], *bounds]))
+        return np.clip(step[:-1], -bounds[0], bounds[1])
 
 
 def _repriced(
@@ -171,24 +196,38 @@ def within_limits(
     if not np.any(_prices(start.problem)[:-1]):
         times = np.array([0.0, start.duration])
         start = start._replace(problem=start.problem.with_model(profile_times=times))
-    now, kept, response, last_worst, share = start, None, None, np.inf, 1.0
+    if not acceptance.broken_limits(asked, start.path) and loss(start) < _SMALL_LOSS:
+        return start
+    now, kept, longest, response = start, None, _FIRST_STEP, None
+    excesses = _flown(now.problem, now.unknowns, budget).excesses
     for count in range(_MOST_CORRECTIONS):
         if not acceptance.broken_limits(asked, now.path):
-            has_stalled = kept is not None and now.cost > kept.cost * (1 - _SMALL_LOSS / 2)
             kept = now if kept is None or now.cost < kept.cost else kept
-            if has_stalled or loss(now) < _SMALL_LOSS:
-                break
-        excesses = _flown(now.problem, now.unknowns, budget).excesses
-        worst = np.inf if response is None else float(np.max(excesses / response.sizes))
-        log.debug("the limits are passed by %.1e, and may waste %.1e", worst, loss(now))
-        if response is None or worst > max(0.3 * last_worst, 3 * _MARGIN):
-            if not (response := _Response(now, budget)).is_usable:
-                break
-        last_worst = float(np.max(excesses / response.sizes))
-        # Each try that ends outside aims further in.
-        step = response.step(now, excesses, _MARGIN * 2.0 ** max(count - 2, 0))
-        if moved := _repriced(now, response, share * step, budget, move):
-            now, share = moved, min(2 * share, 1.0)
-        elif (share := share / 3) < 0.1:
+        # A flight that holds out against the corrections is asked to stay further inside.
+        margin = _MARGIN * 1.3**count
+        if kept and loss(kept) < _SMALL_LOSS * 1.15**count:
             break
-    return kept
+        is_fresh = response is None
+        if not (response := response or _Response(now, budget)).is_usable:
+            break
+        step = response.step(now, excesses, margin, longest)
+        before = response.worst(excesses, margin)
+        log.debug("the limits are passed by %.1e, and may waste %.1e", before, loss(now))
+        if moved := _repriced(now, response, step, budget, move):
+            reached = _flown(moved.problem, moved.unknowns, budget).excesses
+            after = response.worst(reached, margin)
+            gain = response.penalty(now) * (before - after)
+            mean_prices = (_prices(now.problem) + _prices(moved.problem)) / 2
+            gain += mean_prices @ response.charges @ (reached - excesses) / now.worth
+            if gain > 0:
+                hoped = response.worst(excesses + response.excesses @ step, margin)
+                if after - hoped < 0.3 * abs(before - hoped) + margin:
+                    longest = min(2 * longest, 1.0)
+                else:
+                    response = None
+                now, excesses = moved, reached
+                continue
+        longest = np.max(abs(step)) / 3 if is_fresh else longest
+        response = response if is_fresh else None
+    is_better = not acceptance.broken_limits(asked, now.path) and (not kept or now.cost < kept.cost)
+    return now if is_better else kept

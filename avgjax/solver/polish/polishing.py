@@ -18,20 +18,25 @@ from avgjax.solver.polish.segments import Waypoints
 
 log = logging.getLogger("avgjax")
 
-_FIRST_SMOOTHING = 0.08  # the ramp that is about as soft as the descent's last throttle
+# Ramps that may be as soft as the descent's last throttle. Short burns need the narrower ones.
+_FIRST_SMOOTHINGS = (0.08, 0.04, 0.02, 0.01)
 _NARROWING = 5  # of the smoothing, from one root to the next
 _NO_GAIN = 1e-5  # narrowing ends when it saves under this share of the cost
+_RIDING_SMOOTHING = 0.03  # it costs about 0.03%
 _LEAST_SMOOTHING = 2e-5
 _SAME_MINIMUM = 1.02  # a root that costs more than this times its start has left for another
 _WIDE_ECLIPSE = 0.4  # radians; shorter ones are left out at first, as their edges are the sharpest
+_HOLDING_STEPS = 1.5e5
 _ROUGHLY_JOINED, _JOINED = 3e-2, 3e-8
 
 
 class Polish:
-    def __init__(self, found: Descended, problem: Problem, budget: Budget) -> None:
-        self.budget, problem = budget, _at_the_corner(problem, found)
+    def __init__(self, found: Descended, problem: Problem, asked: acceptance.Request, budget: Budget) -> None:
+        self.asked, self.budget, problem = asked, budget, _at_the_corner(problem, found)
         self.problem = hand_over.priced(found, problem, found.path.duration)
         self.way = hand_over.waypoints(found, problem)
+        # Along a floor or a ceiling an arc is forever being born, and only a ramp can steer that.
+        self.is_ridden = found.at.altitudes.prices.any() and not problem.model.always_on
         self.is_sensitive = False  # once one shot has failed where segments did not
 
     def _one_shot(
@@ -51,10 +56,11 @@ class Polish:
         """`cost` is the descent's. Most often one shot goes straight to the exact extremal."""
         problem, guess = self.problem, self.way.unknowns()
         options = {"accuracy": EXACT, "most_jacobians": 4, "shortest": 0.3}
-        if found := self._one_shot(problem, guess, cost, **options):
+        if not self.is_ridden and (found := self._one_shot(problem, guess, cost, **options)):
             return found
         if not problem.model.always_on:
-            problem = problem.with_model(smoothing=_FIRST_SMOOTHING)
+            ramps = [problem.with_model(smoothing=width) for width in _FIRST_SMOOTHINGS]
+            problem = min(ramps, key=lambda ramp: segments.gap(ramp, self.way, self.budget))
             if found := self._one_shot(problem, guess, cost, most_jacobians=5, shortest=0.1):
                 return found
         way: Waypoints | None = self.way
@@ -81,9 +87,16 @@ class Polish:
             found = correct(sharp, start.unknowns, self.budget, focus_of(start.problem), **options)
         return found if found and found.cost < start.cost * (1 + 10 * _NO_GAIN) else None
 
+    def held(self, start: Solved | None) -> Solved | None:
+        return start and limits.within_limits(start, self.asked, self.budget, self.moved)
+
     def sharpened(self, start: Solved) -> list[Solved]:
         """Roots with less and less smoothing. On a singular arc the last still has some."""
         roots = [start]
+        if self.is_ridden:
+            smoothing = min(start.problem.model.smoothing, _RIDING_SMOOTHING)
+            narrower = self.moved(start, start.problem.with_model(smoothing=smoothing))
+            return [start, narrower] if narrower else roots
         while (smoothing := roots[-1].problem.model.smoothing) > _LEAST_SMOOTHING:
             last = roots[-1]
             log.debug("at a smoothing of %.1e the cost is %.8g", smoothing, last.cost)
@@ -109,14 +122,11 @@ def polished(
     found: Descended, problem: Problem, asked: acceptance.Request, budget: Budget
 ) -> Solved | None:
     """The sharpest extremal near the path that passes the acceptance check."""
-    polish = Polish(found, problem, budget)
+    polish = Polish(found, problem, asked, budget)
     if (first := polish.first_root(found.cost)) is None:
         return None
     for root in reversed(polish.sharpened(first)):
-        if (root := exact(root, budget)) is None:
-            continue
-        if (root := limits.within_limits(root, asked, budget, polish.moved)) is None:
-            continue
-        if accepted := confirm(root, asked):
+        held = budget.within(_HOLDING_STEPS, polish.held, exact(root, budget))
+        if accepted := held and confirm(held, asked):
             return accepted
     return None

@@ -189,6 +189,12 @@ def _tried(
     return trial, float(np.linalg.norm(reached)), float(ratio)
 
 
+def gap(problem: Problem, way: Waypoints, budget: Budget) -> float:
+    """How far the segments are from joining."""
+    values = _Equations(problem, way, budget).evaluate(way, 1e-5 * problem.reach, False)[0]
+    return float(np.nan_to_num(np.linalg.norm(values), nan=np.inf))
+
+
 def joined(problem: Problem, way: Waypoints, budget: Budget, accuracy: float) -> Waypoints | None:
     """Waypoints whose segments join, and which meet the conditions at arrival."""
     size, weight, struggles = 1.0, _FIRST_PENALTY, 0
