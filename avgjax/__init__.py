@@ -62,8 +62,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return import_module("avgjax.plots")
+    if name in ("plots", "report"):
+        return import_module(f"avgjax.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'avgjax' has no attribute {name!r}")
     globals()[name] = getattr(import_module(f"avgjax.{_HOMES[name]}"), name)

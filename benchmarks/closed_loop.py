@@ -1,96 +1,58 @@
-"""Missions flown in closed loop, with a nominal engine and a faulty one; and dispersions."""
+"""Every family of the random missions, flown in closed loop with a weak engine and an outage."""
 
+import argparse
+import time
 import warnings
+from collections import Counter
 from functools import partial
 
 import numpy as np
-from timing import PAPER, ROOT, in_turns, publish, seconds
+import trials
+from missions import mission, rounded
+from timing import PAPER, in_turns, publish, seconds
 
 import avgjax as aj
-from avgjax.studies.dispersions import summary
-
-# Each example, and its slot.
-MISSIONS = {
-    "paper-48": -75, "paper-486": 100, "published/gto-1": -75, "published/super-gto": 19.2,
-    "constellation": None, "graveyard": None,
-}  # fmt: skip
+from avgjax.compile import cache
 
 
-def _missions() -> None:
-    rows = []
-    for name, slot in MISSIONS.items():
-        transfer = aj.load(ROOT / "examples" / f"{name}.toml")
-        solution = aj.solve(transfer.replace(target=transfer.target.replace(longitude_deg=slot)))
-        outage = (round(0.4 * solution.days), min(4, round(0.25 * solution.days)))
-        for engine, faults in (
-            ("nominal", {}),
-            (f"95%, {outage[1]} days out", {"thrust_scale": 0.95, "outages": [outage]}),
-        ):
-            flights = []
-            elapsed = seconds(lambda: flights.append(aj.fly(solution, **faults)))  # noqa: B023
-            (flown,) = flights
-            miss = {key: abs(value) for key, value in flown.miss.items()}
-            rows.append([
-                f"`{name}`", f"{solution.revolutions:.0f}", engine, flown.status,
-                f"{flown.propellant_kg / solution.propellant_kg - 1:+.2%}",
-                f"{flown.days - solution.days:+.2f}",
-                *(f"{miss[key]:.1g}" if key in miss else ""
-                  for key in ("a_km", "e", "i_deg", "raan_deg", "longitude_deg")),
-                f"{elapsed:.0f} s",
-            ])  # fmt: skip
-            print(rows[-1], flush=True)
-    header = [
-        "mission",
-        "revolutions",
-        "engine",
-        "status",
-        "propellant",
-        "days",
-        "a, km",
-        "e",
-        "i, °",
-        "node, °",
-        "slot, °",
-        "time",
+def _attempt(key: trials.Key) -> dict:
+    warnings.simplefilter("ignore")
+    family, transfer, factor = mission(*key)
+    solution = aj.solve(transfer, throw=False)
+    if solution.converged and transfer.objective == "time" and key[1] % 2 == key[0] % 2:
+        days = min(rounded(min(factor, 3) * solution.days, 4), 3650)
+        solution = aj.solve(transfer.replace(objective="fuel", days=days), throw=False)
+    if not solution.converged:
+        return {"key": key, "family": family, "status": "not solved"}
+    outage = (0.4 * solution.days, min(2, 0.1 * solution.days))
+    fly = partial(aj.fly, solution, thrust_scale=0.95, outages=[outage])
+    programs, start = len(cache.loaded), time.perf_counter()
+    flown, elapsed = fly(), time.perf_counter() - start
+    return {
+        "key": key,
+        "family": family,
+        "status": flown.status,
+        "seconds": seconds(fly) if len(cache.loaded) > programs else elapsed,
+        "extra": flown.propellant_kg / solution.propellant_kg - 1 if flown.ok else None,
+        "paper": in_turns(1, partial(aj.solve, aj.load(PAPER)))[0],
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    trials.add_options(parser, seeds=[201, 202], count=48)
+    results = trials.run(_attempt, parser.parse_args())
+    flown = [result for result in results if "seconds" in result]
+    times = np.array([r["seconds"] for r in flown]) / np.median([r["paper"] for r in flown])
+    counts = Counter(result["status"] for result in results)
+    extra = np.median([result["extra"] for result in flown if result["extra"] is not None])
+    row = [
+        ", ".join(f"{count} {status}" for status, count in counts.most_common()),
+        f"{extra:+.1%}",
+        *(f"{np.percentile(times, share):.0f}" for share in (50, 90, 99)),
     ]
-    publish("closed-loop", header, rows)
-
-
-def _dispersions() -> None:
-    solution, tables = aj.solve(paper := aj.load(PAPER)), []
-    before, replay = in_turns(9, partial(aj.solve, paper), partial(aj.replay, solution))
-    elapsed = seconds(lambda: tables.append(aj.fly(solution, runs=100, seed=1)))
-    solve, result = np.mean([before, *in_turns(9, partial(aj.solve, paper))]), summary(tables[0])
-    figures = [
-        f"{result[name][key]:.4g}"
-        for name in ("propellant_kg", "days")
-        for key in ("median", "p99")
-    ]
-    header = [
-        "arrived",
-        "median, kg",
-        "99%, kg",
-        "median, days",
-        "99%, days",
-        "the 100 runs, in warm solves",
-        "one replay, in warm solves",
-    ]
-    publish(
-        "dispersions",
-        header,
-        [
-            [
-                f"{result['arrived']} of 100",
-                *figures,
-                f"{elapsed / solve:.0f}",
-                f"{replay / solve:.2f}",
-            ]
-        ],
-    )
+    publish("closed-loop", ["flights", "median propellant", "median time", "90%", "99%"], [row])
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    aj.fly(aj.solve(aj.load(PAPER)))
-    _missions()
-    _dispersions()
+    main()

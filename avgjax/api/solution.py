@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, fields
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -134,6 +135,10 @@ class Solution(outcome.Outcome):
         """Store the solution with its whole case, for `avgjax.load`."""
         self.require()
         stored.save(self, path)
+
+    def save_report(self, path: str | os.PathLike) -> None:
+        """One page that opens from disk in a browser, with no network."""
+        import_module("avgjax.report").save_report(self, path)
 
     def to_dataframe(self, samples: int = 200) -> "pandas.DataFrame":
         """Elements, mass and costates at evenly spaced times."""

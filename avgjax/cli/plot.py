@@ -31,6 +31,7 @@ def run(args: argparse.Namespace) -> int:
         from avgjax import plots
 
         drawings = (plots.spiral, plots.elements, plots.costates, plots.arcs, plots.switching)
+        drawings += (plots.engine,) if solution.transfer.spacecraft.throttle_table else ()
         figures = {draw.__name__: draw(solution) for draw in drawings}
     folder.mkdir(parents=True, exist_ok=True)
     paths = {name: folder / f"{name}.{args.format}" for name in figures}

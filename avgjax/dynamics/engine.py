@@ -27,7 +27,7 @@ class Engine(NamedTuple):
 def power(x: State, sun: Array, model: Model) -> Array:
     """What the arrays give, in W."""
     au = model.sun_radius * (AU_KM / SUN_RADIUS_KM)
-    new = model.power * au**2 / jnp.sum(sun**2)
+    new = model.power * au**2 / jnp.sum(sun**2, axis=0)
     if model.ageing is None:
         return new
     loss, knee = model.ageing

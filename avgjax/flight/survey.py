@@ -30,6 +30,7 @@ class Survey(NamedTuple):
     surcharge: Array
     offsets: Array  # of the engine's steps
     shares: Array
+    endurance: Array  # of the battery
 
 
 @partial(Kernel, returns=Survey, lean=lean)
@@ -43,7 +44,8 @@ def _survey(states: Array, model: Model) -> Survey:
         eclipses = arcs.darks[0].ends.crossing[0] * (model.shadow_thrust < 1)
         burning = burn_fraction(nodes_of(x, sun, surcharge, model), x, model)
         coasts = jnp.sum(arcs.ramps.crossing[0] > 0)
-        return Survey(eclipses, coasts, burning, surcharge, engine.offsets, engine.shares)
+        endurance = jnp.zeros(()) if engine.endurance is None else engine.endurance
+        return Survey(eclipses, coasts, burning, surcharge, engine.offsets, engine.shares, endurance)
 
     return jax.lax.map(at, states)
 

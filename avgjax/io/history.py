@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from avgjax.dynamics.model import COSTATES, FLUENCE, LONGITUDE, MASS
+from avgjax.dynamics.model import COSTATES, FLUENCE, LONGITUDE, MASS, TIME
 from avgjax.flight import survey
 from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 def history(solution: Outcome, samples: int) -> "pandas.DataFrame":
     import pandas
+    from scipy.integrate import cumulative_trapezoid
 
     solution.require()
     require(
@@ -29,12 +30,17 @@ def history(solution: Outcome, samples: int) -> "pandas.DataFrame":
         engine["power_w"] = survey.power_w(y.T, model)
     if model.ageing is not None:
         engine["proton_fluence_cm2"] = y[FLUENCE] * canonical.FLUENCE_UNIT_CM2
+    elif solution.transfer.has_radiation:
+        protons = model.replace(belt=canonical.belt(solution.transfer, "proton"))
+        total = cumulative_trapezoid(survey.flux(y.T, protons), y[TIME], initial=0)
+        engine["proton_fluence_cm2"] = total * canonical.FLUENCE_UNIT_CM2
     return pandas.DataFrame({
         "days": days,
         "revolutions": (y[LONGITUDE] - y[LONGITUDE, 0]) / (2 * np.pi),
         **orbit,
         "perigee_alt_km": orbit["a_km"] * (1 - orbit["e"]) - solution.transfer.body.radius_km,
         "mass_kg": y[MASS],
-        **engine,
         **{f"lambda_{name}": y[index] for name, index in zip("pfghkm", COSTATES, strict=True)},
+        "apogee_alt_km": orbit["a_km"] * (1 + orbit["e"]) - solution.transfer.body.radius_km,
+        **engine,
     })  # fmt: skip

@@ -1,19 +1,15 @@
 """Elements, mass and costates over time."""
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from avgjax.api.solution import Solution
-from avgjax.plots.style import BLUE, TIME_LABEL, new_figure
+from avgjax.plots.style import new_figure
+from avgjax.views.histories import history
+from avgjax.views.style import BLUE, TIME_LABEL
 
 
 def _panels(solution: Solution, title: str, labels: dict[str, str]) -> Figure:
-    table = solution.to_dataframe(4000 if solution.unaveraged else 256)
-    # An angle means nothing where the orbit has no node or no perigee.
-    no_node = np.sin(np.radians(table["i_deg"])) < 1e-4
-    for name, undefined in (("raan_deg", no_node), ("argp_deg", no_node | (table["e"] < 1e-4))):
-        table.loc[undefined, name] = np.nan
-        table.loc[~undefined, name] = np.unwrap(table.loc[~undefined, name], period=360)
+    table = history(solution)
     figure = new_figure(title, 10, 5.5)
     for axes, (name, label) in zip(
         figure.subplots(2, 3, sharex=True).flat, labels.items(), strict=True

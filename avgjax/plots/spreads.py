@@ -4,7 +4,8 @@ import numpy as np
 import xarray
 from matplotlib.figure import Figure
 
-from avgjax.plots.style import BLUE, ORANGE, new_figure
+from avgjax.plots.style import new_figure
+from avgjax.views.style import BLUE, ORANGE
 
 
 def dispersions(table: xarray.Dataset) -> Figure:

@@ -4,11 +4,6 @@ import io
 
 from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, which stay distinct under colour blindness and in grey.
-BLUE, ORANGE, SKY, BLACK = "#0072B2", "#D55E00", "#A9D8F2", "#111111"
-MODES = {"thrust": ORANGE, "coast": SKY, "eclipse": BLACK}
-TIME_LABEL = "time since departure (days)"
-
 
 class _Figure(Figure):
     """Made without pyplot, so it leaves the user's backend alone, and still shows in a notebook."""

@@ -11,18 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from avgjax.errors import InputError
-from avgjax.plots.style import BLUE, ORANGE, new_figure
+from avgjax.plots.style import new_figure
+from avgjax.views.style import BLUE, ORANGE, label
 
 _FAILED = {"infeasible": "#CCCCCC", "not solved": ORANGE}
-_NAMES = {
-    "days": "flight time (days)", "flight_days": "flight time (days)", "epoch": "departure (UTC)",
-    "thrust_n": "thrust (N)", "isp_s": "specific impulse (s)", "mass_kg": "initial mass (kg)",
-    "propellant_kg": "propellant (kg)", "case": "case (row of the table)",
-}  # fmt: skip
 
 
 def _label(table: xarray.Dataset, name: str) -> str:
-    return _NAMES.get(name) or f"{name} ({table[name].attrs.get('units', '1').replace('1', '–')})"
+    return label(name, table[name].attrs.get("units", "1"))
 
 
 def _failures(table: xarray.Dataset) -> dict[str, np.ndarray]:
@@ -36,7 +32,7 @@ def _curve(axes: Axes, table: xarray.Dataset, x: str, value: str) -> None:
         for place in table[x].values[failed]:
             axes.axvline(place, color=_FAILED[name], linewidth=6, zorder=0)
     if "label" in table.coords and table.sizes[x] <= 30 and x == "case":
-        labels = [str(label) for label in table["label"].values]
+        labels = [str(text) for text in table["label"].values]
         axes.set_xticks(table[x], labels, rotation=30, ha="right", parse_math=False, usetex=False)
     axes.set_ylabel(_label(table, value))
     axes.grid(alpha=0.3)

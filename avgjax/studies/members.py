@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from avgjax.constants import SETTINGS
+from avgjax.constants import SETTINGS, SUN_RADIUS_KM
+from avgjax.dynamics import engine
 from avgjax.dynamics.model import COSTATES, DELTA_V, SIZE
 from avgjax.flight import survey
 from avgjax.flight.integrate import DRIFTS, WIDTH, state_of
@@ -143,6 +144,14 @@ class Chunk:
             flux @ refinement.SAMPLE_WEIGHTS * state_of(self.final).t * canonical.FLUENCE_UNIT_CM2
         )
 
+    def _final_power(self) -> np.ndarray:
+        model, x = self.problem.model, state_of(np.nan_to_num(self.final))
+        seconds = self.many.epoch_et + x.t * self.many.body.time_unit_s
+        sun = self.many.ephemeris.positions("sun", np.asarray(seconds))
+        ageing = None if model.ageing is None else np.transpose(model.ageing)
+        model = model.replace(ageing=ageing, sun_radius=SUN_RADIUS_KM)
+        return np.asarray(engine.power(x, sun.T, model)) + 0 * self.final[:, 0]
+
     def results(self) -> dict[str, Any]:
         rows, names = self.rows, results.inputs(self.transfer, self.names)
         figures = outcome.figures(self.many, self.departure, self.final, self.final[:, DELTA_V])
@@ -154,6 +163,8 @@ class Chunk:
         for name, slope in zip(names, self._input_slopes(names), strict=True):
             per = np.nan if name.startswith("body_") else results.per(name)
             rows[results.slope_column(self.transfer, name)] = slope * unit * per
+        if self.one.model.power is not None:
+            rows["final_power_w"] = self._final_power()
         for particle in ("proton", "electron") * self.many.has_radiation:
             rows[f"{particle}_fluence_cm2"] = self._fluence(particle)
         return {name: np.asarray(column) for name, column in rows.items()}

@@ -1,5 +1,6 @@
 """A sweep's results: columns while they are gathered, then a Dataset and its CSV."""
 
+import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from avgjax.astro.dates import to_datetime64
 from avgjax.constants import DAY_S
+from avgjax.io.case import to_tables
 from avgjax.io.spreadsheet import write_csv
 from avgjax.problem.parameters import values_of
 from avgjax.problem.transfer import Transfer
@@ -58,6 +60,7 @@ def _units(transfer: Transfer, names: list[str]) -> dict[str, str]:
         | dict.fromkeys(COSTATE_COLUMNS, "canonical")
         | slopes
         | (FLUENCES if radiation else {})
+        | ({"final_power_w": "W"} if transfer.spacecraft.power_w or "power_w" in names else {})
     )
 
 
@@ -86,7 +89,10 @@ def as_dataset(
             coordinates[name] = (dim, to_datetime64(values))
         name = "epoch_et" if name == "epoch" else name
         coordinates[name] = (dim, values, {"units": _unit(name)})
-    return xarray.Dataset(variables, coordinates, {"objective": design.transfer.objective})
+    attributes = {"objective": design.transfer.objective}
+    if design.transfer.acceleration is None:
+        attributes["case"] = json.dumps(to_tables(design.transfer))
+    return xarray.Dataset(variables, coordinates, attributes)
 
 
 def dataset(design: Design, rows: dict[str, np.ndarray]) -> "xarray.Dataset":

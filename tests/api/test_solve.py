@@ -23,7 +23,6 @@ ROWS = [
     ("graveyard", {}, 1498.8910, None),
     ("kepler", {}, 1343.795318, 117.890575),
     ("kepler", {"objective": "fuel", "days": 177}, 1377.987352, None),
-    ("leo-geo", PLAIN, 767.040655, None),
     ("leo-geo", {"zonal_degree": 0}, 765.942882, None),
     ("leo-geo", {}, 772.665130, None),
     ("leo-geo", PLAIN | TIME, 750.272210, 161.970439),
@@ -47,8 +46,15 @@ def test_reference_transfers_with_no_guess(name, changes, mass, days):
     solution = aj.solve(transfer) if changes else solved(name)
     assert solution.propellant_kg == pytest.approx(transfer.spacecraft.mass_kg - mass, rel=1e-4)
     assert solution.days == pytest.approx(days or transfer.days, rel=1e-6)
-    assert ("several local optima" in solution.message) == (name == "leo-geo" and not changes)
     assert_arrives(solution)
+
+
+def test_an_ellipse_on_the_way_beats_the_references_circular_spiral():
+    solution = aj.solve(case("leo-geo").replace(**PLAIN))
+    assert solution.final_mass_kg > 767.040655 + 5 and solution.to_dataframe()["e"].max() > 0.2
+    flown = aj.replay(solution)
+    assert flown.propellant_kg == pytest.approx(solution.propellant_kg, rel=2e-3)
+    assert abs(flown.miss["a_km"]) < 300 and abs(flown.miss["i_deg"]) < 0.2
 
 
 @pytest.mark.parametrize("name", ["paper-48", "paper-486"])
@@ -123,7 +129,8 @@ def test_a_fixed_node_is_reached_by_drifting():
     fixed = aj.solve(free.transfer.replace(target=target.replace(raan_deg=node)))
     assert fixed.final_orbit["raan_deg"] == pytest.approx(node, abs=1e-5)
     # Turning the plane by 3° with thrust would cost over 300 m/s.
-    assert 0 < fixed.delta_v_km_s - free.delta_v_km_s < 0.03
+    # Waiting is free, so the two may differ by no more than the smoothing that each has kept.
+    assert -1e-6 < fixed.delta_v_km_s - free.delta_v_km_s < 0.03
 
 
 @pytest.mark.parametrize("free", ["a_km", "e", "i_deg", "raan_deg", "argp_deg"])

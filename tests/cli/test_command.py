@@ -65,8 +65,8 @@ def test_a_failure_written_into_a_closed_pipe_ends_quietly(edited):
     assert run.returncode == 1 and "too short" in err and "Traceback" not in err
 
 
-def test_verbose_names_the_strategy(command):
-    assert "found by the strategy 'direct', in" in command("solve", PAPER, "-v")[2]
+def test_verbose_names_the_first_path(command):
+    assert "found from the first path 'straight line', in" in command("solve", PAPER, "-v")[2]
 
 
 def test_no_output_lands_on_the_case(edited, command):
@@ -99,7 +99,7 @@ def test_every_format_opens(version):
     [
         (lambda text: text[:500], "damaged"),
         (lambda text: text.replace("93.645", "94.645"), "damaged"),
-        (lambda text: json.dumps({**json.loads(text), "format_version": 3}), "upgrade"),
+        (lambda text: json.dumps({**json.loads(text), "format_version": 4}), "upgrade"),
         (lambda text: "{}", "format is not"),
     ],
 )

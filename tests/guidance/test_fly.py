@@ -1,13 +1,16 @@
 import csv
+from datetime import datetime
 
 import numpy as np
 import pytest
-from conftest import EXAMPLES, case, solved, with_craft
+from conftest import EXAMPLES, FAULTS, case, solved, with_craft
 from oem import OrbitEphemerisMessage
+from skyfield.api import EarthSatellite, load
 
 import avgjax as aj
 from avgjax.astro.dates import to_et
 from avgjax.astro.frames import east_longitude_deg
+from avgjax.cartesian.extremes import limits_passed
 
 LIMITS = {"a_km": 3, "e": 2e-4, "i_deg": 0.01, "raan_deg": 0.01, "longitude_deg": 0.05}
 
@@ -116,3 +119,71 @@ def test_dispersions_depend_on_the_seed_alone_and_resume(command, tmp_path):
 def test_bad_flags(flags, words, command):
     code, _, err = command("fly", EXAMPLES / "paper-48.toml", *flags)
     assert code == 2 and words in err
+
+
+def test_a_slow_attitude_and_a_least_burn_bind_the_commands():
+    transfer = with_craft(case("paper-48"), max_turn_rate_deg_s=0.02, min_burn_s=1500)
+    solution = aj.solve(transfer)
+    assert "between days 0 and" in solution.warnings[0]
+    flown = aj.fly(solution)
+    assert_on_station(flown)
+    burns, table = flown.burns().query("kind == 'thrust'"), flown.to_dataframe(4000)
+    assert burns["duration_s"].min() >= 1500 and flown.summary()["limits_cost_kg"] > 0
+    r, v = (table[[f"{kind}{axis}_{unit}" for axis in "xyz"]].to_numpy() for kind, unit in (("", "km"), ("v", "km_s")))
+    radial, normal = (x.T / np.linalg.norm(x, axis=1) for x in (r, np.cross(r, v)))
+    pitch, yaw = np.radians(table[["pitch_deg", "yaw_deg"]].to_numpy().T)
+    along = np.cross(normal, radial, axis=0)
+    aim = np.cos(yaw) * (np.sin(pitch) * radial + np.cos(pitch) * along) + np.sin(yaw) * normal
+    turns = np.degrees(np.arccos(np.sum(aim[:, 1:] * aim[:, :-1], axis=0)))
+    assert 0.015 < np.max(turns / np.diff(86400 * table["days"])) < 0.0202
+
+
+@pytest.mark.parametrize(("east_deg", "days"), [(30, 30), (-100, 60)])
+def test_a_relocation_costs_what_its_drift_orbit_does(east_deg, days):
+    solution = aj.solve(at_slot(aj.load(FAULTS / "relocation.toml"), east_deg).replace(days=days))
+    ideal = 2 / 3 * 42164e3 * np.radians(abs(east_deg)) / (days * 86400)
+    assert f"about {ideal:.3g} m/s"[:9] in solution.warnings[0]
+    flown = aj.fly(solution)
+    assert_on_station(flown)
+    assert ideal < flown.burns()["delta_v_m_s"].sum() < 1.1 * ideal and flown.days_late == 0
+
+
+def test_a_place_ahead_of_another_satellite(tmp_path):
+    lines = (FAULTS / "shell.tle").read_text().splitlines()[-2:]
+    leader = aj.Orbit.from_tle(lines)
+    start = leader.replace(a_km=leader.a_km - 40, raan_deg=leader.raan_deg + 0.8)
+    craft = aj.Spacecraft(mass_kg=300, thrust_n=0.06, isp_s=1500)
+    target = aj.Target(tle=lines, phase_deg=40)
+    aj.solve(aj.Transfer(initial=start, target=target, spacecraft=craft, days=16)).save(tmp_path / "s")
+    flown = aj.fly(aj.load(tmp_path / "s"))
+    assert flown.status == "arrived"
+    last = flown.to_dataframe(2).iloc[-1]
+    there = EarthSatellite(*lines).at(load.timescale().from_datetime(datetime.fromisoformat(last["utc"])))
+    r, v, ours = there.position.km, there.velocity.km_per_s, last[["x_km", "y_km", "z_km"]].to_numpy(float)
+    normal = np.cross(r, v) / np.linalg.norm(np.cross(r, v))
+    assert np.degrees(np.arctan2(ours @ np.cross(normal, r), ours @ r)) == pytest.approx(40, abs=0.05)
+    assert abs(ours @ normal) < 6
+
+
+def test_thick_air_and_poor_navigation_are_flown_through():
+    solution = aj.solve(aj.load(FAULTS / "outage-in-a-storm.toml").replace(f107=70, ap=5))
+    errors = {"position_sigma_km": 0.02, "velocity_sigma_m_s": 0.002, "density_sigma": 0.2}
+    thick = aj.fly(solution, density_scale=1.5, **errors)
+    assert_on_station(thick, a_km=0.2)
+    assert thick.days > 1.02 * aj.fly(solution).days
+
+
+def test_drag_that_outgrows_the_thrust_in_an_outage_is_named():
+    solution = aj.solve(aj.load(FAULTS / "outage-in-a-storm.toml"))
+    assert aj.fly(solution, outages=[(0, 2)]).status == "arrived"
+    lost = aj.fly(solution, outages=[(0, 4)])
+    assert lost.status == "drag_wins" and "drag" in lost.summary()["message"]
+
+
+def test_a_limit_that_the_flight_passes_is_named():
+    solution = solved("paper-48")
+    highest = solution.summary()["max_apogee_alt_km"]
+    held = aj.solve(case("paper-48").replace(max_apogee_alt_km=highest + 5000))
+    assert not aj.fly(held).summary()["warnings"]
+    found = {"min_perigee_alt_km": 350, "max_apogee_alt_km": highest + 5200}
+    assert "max_apogee_alt_km by 200 km" in limits_passed(found, held.transfer)[0]

@@ -1,6 +1,8 @@
+import re
+
 import numpy as np
 import pytest
-from conftest import FAULTS, assert_arrives, case, solved
+from conftest import FAULTS, PLAIN, assert_arrives, case, solved
 
 import avgjax as aj
 
@@ -8,6 +10,55 @@ import avgjax as aj
 def test_a_solution_names_its_first_path():
     summary = solved("paper-48").summary()
     assert summary["strategy"] == "straight line" and 3 < summary["flights"] < 30
+
+
+# The best that independent trials found, which 0.2.0 missed by 4 to 30% or did not solve.
+@pytest.mark.parametrize(
+    ("name", "most_kg"),
+    [
+        ("dear-gto", 224.95),
+        ("dear-leo-geo", 361.86),
+        ("dear-case-a", 35.535),
+        ("dear-plane-change", 591.11),
+        ("floor", 311.57),
+        ("three-years", 422.46),
+        ("plane-by-waiting", 1.9706),
+        ("gto-with-drag", 180.098),
+        ("re-entry", 2.4165),
+        ("plane-with-drag", 2.2),
+    ],
+)
+def test_hard_missions_reach_the_best_known_cost(name, most_kg):
+    solution = aj.solve(aj.load(FAULTS / f"{name}.toml"))
+    assert 0.9 * most_kg < solution.propellant_kg <= most_kg
+    assert_arrives(solution)
+
+
+@pytest.mark.parametrize("key", ["perigee_alt_km", "apogee_alt_km"])
+def test_a_lone_apsis_is_reached_on_a_circle(key):
+    transfer = aj.load(FAULTS / "lone-perigee.toml").replace(**PLAIN)
+    start = transfer.initial.a_km
+    end = start + (300 if key == "perigee_alt_km" else -300)
+    target = aj.Target(**{key: end - transfer.body.radius_km})
+    solution = aj.solve(transfer.replace(initial=transfer.initial.replace(e=0), target=target))
+    speeds = np.sqrt(398600.4418 / np.array([start, end]))
+    assert solution.delta_v_km_s == pytest.approx(np.ptp(speeds), rel=1e-4)
+
+
+def test_drag_that_beats_the_thrust_is_named_with_both_figures():
+    failed = aj.solve(aj.load(FAULTS / "drag-wins.toml"), throw=False)
+    assert (failed.status, failed.flights) == ("infeasible", 0)
+    drag = float(re.search(r"drag at departure is ([\d.]+) mN", failed.message)[1])
+    assert drag == pytest.approx(116, rel=0.02) and "70 mN" in failed.message
+
+
+def test_a_deadline_takes_the_soonest_of_the_cheapest():
+    transfer = aj.load(FAULTS / "deadline.toml")
+    assert 'arrive = "by"' in aj.solve(transfer).message
+    decayed = aj.solve(transfer.replace(arrive="by"))
+    assert decayed.propellant_kg == 0 and decayed.days == pytest.approx(180, rel=0.03)
+    hurried = aj.solve(case("paper-48").replace(arrive="by"))
+    assert hurried.days == pytest.approx(30) and hurried.final_mass_kg == pytest.approx(93.645218)
 
 
 @pytest.mark.parametrize(

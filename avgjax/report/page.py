@@ -1,0 +1,95 @@
+"""A page's parts and their HTML. Whatever is not our own markup is escaped here."""
+
+import json
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import tomli_w
+from plotly.offline import get_plotlyjs
+
+from avgjax.astro.dates import to_utc
+from avgjax.constants import VERSION
+
+# Nothing can be fetched, whatever the page holds. Plotly's 3-D scenes need eval.
+_POLICY = (
+    "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
+    "img-src data: blob:"
+)
+
+
+def plain(values: Any, digits: int = 6) -> list:
+    """Nested lists of rounded numbers, with None for NaN."""
+    values = np.asarray(values, float)
+    rounded = [float(f"{x:.{digits}g}") if np.isfinite(x) else None for x in values.ravel()]
+    return np.array(rounded, object).reshape(values.shape).tolist()
+
+
+def shown(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def case_file(tables: dict[str, Any]) -> str:
+    tables = {name: value for name, value in tables.items() if name != "costates"}
+    et = tables.get("epoch_et")
+    date = f"# It departs on {to_utc(et)[0]} UTC.\n" if isinstance(et, float) else ""
+    return date + tomli_w.dumps(tables)
+
+
+def _asset(name: str) -> str:
+    return (files("avgjax.report") / name).read_text("utf-8")
+
+
+class Page:
+    def __init__(self, title: str, verdict: str, is_good: bool) -> None:
+        self.title, self.data = title, {"figures": {}}
+        kind = "good" if is_good else "bad"
+        self.parts = [f'<h1>{escape(title)}</h1><p class="verdict {kind}">{escape(verdict)}</p>']
+
+    def heading(self, text: str, caption: str = "") -> None:
+        self.parts.append(f'<h2>{escape(text)}</h2><p class="caption">{escape(caption)}</p>')
+
+    def warnings(self, texts: Iterable[str]) -> None:
+        self.parts += [f'<p class="warning">{escape(text)}</p>' for text in texts if text]
+
+    def key_figures(self, figures: dict[str, Any]) -> None:
+        cells = (
+            f"<div><dt>{escape(name)}</dt><dd>{escape(shown(value))}</dd></div>"
+            for name, value in figures.items()
+            if value is not None
+        )
+        self.parts.append(f'<dl class="figures">{"".join(cells)}</dl>')
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        head = "".join(f"<th>{escape(name)}</th>" for name in header)
+        body = ("".join(f"<td>{escape(shown(cell))}</td>" for cell in row) for row in rows)
+        lines = "".join(f"<tr>{cells}</tr>" for cells in (head, *body))
+        self.parts.append(f'<div class="scrolls"><table>{lines}</table></div>')
+
+    def figure(self, name: str, traces: list[dict], layout: dict, height: str) -> None:
+        self.data["figures"][name] = {"data": traces, "layout": layout}
+        self.parts.append(f'<div id="{name}" class="figure" style="height:{height}"></div>')
+
+    def case(self, text: str) -> None:
+        self.parts.append(
+            '<button id="copy" type="button">Copy the case</button>'
+            f'<pre id="case" class="scrolls">{escape(text)}</pre>'
+        )
+
+    def html(self) -> str:
+        # With no "<" in it, no text can end the script that holds it.
+        data = json.dumps(self.data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+        return "\n".join([
+            '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f'<title>{escape(self.title)}</title><link rel="icon" href="data:,">',
+            f"<style>{_asset('page.css')}</style></head><body><main>",
+            *self.parts,
+            f"<footer>Made by avgjax {VERSION}.</footer></main>",
+            f'<script id="data" type="application/json">{data}</script>',
+            f"<script>{get_plotlyjs()}</script>",
+            f"<script>{_asset('page.js')}</script></body></html>",
+        ])  # fmt: skip

@@ -1,0 +1,153 @@
+"""The page of a sweep, and of dispersions."""
+
+import json
+from collections import Counter
+from html import escape
+from typing import Any
+
+import numpy as np
+import xarray
+
+from avgjax.io.case import TABLES, without_defaults
+from avgjax.io.stored import case_from_format_1
+from avgjax.problem.parameters import PLACES
+from avgjax.problem.sources import ALTITUDES
+from avgjax.report.page import Page, case_file, plain
+from avgjax.views.style import BLUE, ORANGE, label
+
+_CAUSES = {
+    "infeasible": ("infeasible", "#777777"),
+    "not_converged": ("no solution was found", ORANGE),
+    "invalid": ("its inputs contradict each other", "#CC79A7"),
+    "": ("not yet solved", "#BBBBBB"),
+}
+_PERCENTILES = {"least": 0, "1%": 1, "10%": 10, "median": 50, "90%": 90, "99%": 99, "most": 100}
+
+
+def _case_of(table: xarray.Dataset) -> dict[str, Any] | None:
+    if "case" not in table.attrs:
+        return None
+    case = json.loads(table.attrs["case"])
+    return case_from_format_1(case) if table.attrs.get("format_version") == 1 else case
+
+
+def _template(case: dict[str, Any], names: list[str]) -> str:
+    """The case file, with "@name" where a member's own number goes."""
+    orbit, radius = case["initial"], case["body"]["radius_km"]
+    if any(f"initial_{key}" in names for key in ALTITUDES):
+        size, e = orbit.pop("a_km"), orbit.pop("e")
+        orbit |= {"perigee_alt_km": size * (1 - e) - radius, "apogee_alt_km": size * (1 + e) - radius}
+    for name in names:
+        owner, key = PLACES[name]
+        owner = owner or ("model" if key in TABLES["model"] else "")
+        (case[owner] if owner else case)[key] = f"@{name}"
+    return case_file(without_defaults(case))
+
+
+def _flat(table: xarray.Dataset, name: str) -> np.ndarray:
+    shaped = table["status"]
+    return table[name].broadcast_like(shaped).transpose(*shaped.dims).values.ravel()
+
+
+def _cells(values: np.ndarray, digits: int) -> list:
+    if values.dtype.kind == "M":
+        return [text.replace("T", " ") for text in np.datetime_as_string(values, "s")]
+    return plain(values, digits) if values.dtype.kind in "fiu" else list(map(str, values))
+
+
+def _menu(name: str, text: str, options: dict[str, str], chosen: str) -> str:
+    listed = (
+        f'<option value="{escape(value)}"{" selected" * (value == chosen)}>{escape(shown)}</option>'
+        for value, shown in options.items()
+    )
+    return f'<label>{escape(text)} <select id="{escape(name)}">{"".join(listed)}</select></label>'
+
+
+def _counts(table: xarray.Dataset, good: str) -> tuple[int, str]:
+    counts = Counter(map(str, table["status"].values.ravel()))
+    count = counts.pop(good, 0)
+    return count, "".join(f"; {n:,} {name.replace('_', ' ')}" for name, n in counts.items())
+
+
+def of_sweep(table: xarray.Dataset) -> Page:
+    is_grid = "case" not in table.dims
+    dims = [str(dim) for dim in table["status"].dims]
+    table = table.sortby(dims) if is_grid else table.assign_coords(case=np.arange(table.sizes["case"]) + 1)
+    count, others = _counts(table, "converged")
+    page = Page("Trade study", f"{count:,} of {table['status'].size:,} solved{others}", count > 0)
+    inputs = [str(name) for name in table.coords if name in PLACES]
+    given = [str(name) for name in table.coords if name != "epoch_et" or "epoch" not in table.coords]
+    results = [
+        str(name)
+        for name, values in table.data_vars.items()
+        if values.dtype.kind == "f" and not str(name).startswith("lambda_") and values.notnull().any()
+    ]
+    columns = {name: _cells(_flat(table, name), 12) for name in given}
+    columns |= {name: _cells(_flat(table, name), 7) for name in ("status", *results)}
+    labels = {name: label(name, table[name].attrs.get("units", "1")) for name in columns}
+    labels |= {name: name for name in columns if table[name].dtype.kind in "UO"}
+    axes = sorted(dims, key=lambda dim: table.sizes[dim] == 1) if is_grid else [
+        name for name in given if table[name].dtype.kind not in "UO"
+    ]
+    cost = "flight_days" if table.attrs.get("objective") == "time" else "propellant_kg"
+    choices = {name: labels[name] for name in axes}
+    second = axes[1] if is_grid and len(axes) > 1 and table.sizes[axes[1]] > 1 else ""
+    menus = [
+        _menu("quantity", "Show", {name: labels[name] for name in results or ["status"]}, cost),
+        _menu("x", "against", choices, axes[0]),
+        _menu("y", "and", {"": "nothing else"} | choices, second),
+    ]
+    for name in axes if is_grid else ():
+        texts = [str(cell) for cell in dict.fromkeys(columns[name])]
+        menus.append(_menu(f"at-{name}", f"at {labels[name]}", {t: t for t in texts}, texts[len(texts) // 2]))
+    page.parts.append(f'<div class="controls">{"".join(menus)}</div>')
+    page.figure("map", [], {}, "min(32rem, 110vw)")
+    page.heading("One member", "Point at a member to see its figures, and click it for its case.")
+    page.parts.append('<dl id="member" class="figures"></dl>')
+    case = _case_of(table)
+    page.data["sweep"] = {
+        "columns": columns,
+        "labels": labels,
+        "grid": axes if is_grid else [],
+        "causes": _CAUSES,
+        "first": int(np.argmin(np.nan_to_num(_flat(table, cost), nan=np.inf))),
+        "inputs": {name: _flat(table, name).tolist() for name in inputs},
+        "case": case and _template(case, inputs),
+    }
+    if case:
+        page.case("")
+    return page
+
+
+def _spread(page: Page, name: str, values: np.ndarray) -> None:
+    lines = [
+        {
+            "type": "line",
+            **dict.fromkeys(("x0", "x1"), float(np.percentile(values, share))),
+            **{"yref": "paper", "y0": 0, "y1": 1, "line": {"color": ORANGE, "dash": "dash"}},
+            "label": {"text": f"{share}%", "textposition": "end", "textangle": 0, "yanchor": "bottom"},
+        }
+        for share in (50, 99)
+    ]
+    trace = {"type": "histogram", "x": plain(values, 7), "marker": {"color": BLUE}, "nbinsx": 30}
+    layout = {"xaxis": {"title": {"text": label(name)}}, "yaxis": {"title": {"text": "runs"}}}
+    page.figure(name, [trace], layout | {"shapes": lines, "bargap": 0.05}, "17rem")
+
+
+def of_dispersions(table: xarray.Dataset) -> Page:
+    count, others = _counts(table, "arrived")
+    size = table["status"].size
+    page = Page("Dispersions", f"{count:,} of {size:,} runs arrive{others}", count == size)
+    if count:
+        names = ("propellant_kg", "days", "final_mass_kg")
+        spreads = {name: table[name].values[table["arrived"].values] for name in names}
+        page.heading("The spreads", "Of the runs that arrive.")
+        shares = list(_PERCENTILES.values())
+        rows = [[label(name), *np.percentile(values, shares)] for name, values in spreads.items()]
+        page.table(["", *_PERCENTILES], rows)
+        for name in names[:2]:
+            _spread(page, name, spreads[name])
+    if case := _case_of(table):
+        page.heading("The inputs", "Save this as case.toml, and run: avgjax fly case.toml --runs N")
+        page.case(case_file(without_defaults(case)))
+    return page

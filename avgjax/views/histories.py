@@ -1,0 +1,20 @@
+"""A solution over time, fit to be drawn."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from avgjax.api.solution import Solution
+
+if TYPE_CHECKING:
+    import pandas
+
+
+def history(solution: Solution) -> "pandas.DataFrame":
+    """Its angles are unwrapped, and missing where the orbit has no node or no perigee."""
+    table = solution.to_dataframe(4000 if solution.unaveraged else 256)
+    no_node = np.sin(np.radians(table["i_deg"])) < 1e-4
+    for name, undefined in (("raan_deg", no_node), ("argp_deg", no_node | (table["e"] < 1e-4))):
+        table.loc[undefined, name] = np.nan
+        table.loc[~undefined, name] = np.unwrap(table.loc[~undefined, name], period=360)
+    return table

@@ -1,0 +1,83 @@
+"""Where on each orbit the spacecraft is, and what its engine does there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from avgjax.api.solution import Solution
+from avgjax.astro import elements
+from avgjax.cartesian.tracks import Sky, Tracks
+from avgjax.dynamics import primer
+from avgjax.dynamics.geometry import radius_ratio, swept
+from avgjax.dynamics.model import LONGITUDE, TIME, State
+from avgjax.dynamics.shadow import shadow_function
+from avgjax.flight.survey import survey
+from avgjax.problem import canonical
+
+MODES = ("thrust", "coast", "eclipse")
+MOST_TURNS = 60  # more would fill a picture
+
+
+class Samples(NamedTuple):
+    position_km: np.ndarray  # the axes first
+    switching: np.ndarray  # S, which is negative where the engine would run
+    mode: np.ndarray  # an index into `MODES`
+    thrust_n: np.ndarray
+
+
+def _is_dark(solution: Solution, y: np.ndarray, sun: np.ndarray) -> np.ndarray:
+    model = solution.model()
+    position = elements.to_cartesian(y, 1.0, model.pole)[0]
+    return solution.transfer.eclipse & (np.asarray(shadow_function(position, sun, model)) > 0)
+
+
+def _along(solution: Solution, y: np.ndarray) -> Samples:
+    """At states that have their numbers first."""
+    transfer, model, x = solution.transfer, solution.model(), State(*y)
+    states = solution.states(np.linspace(0, solution.days, 256))
+    engine, km = survey(states, model), transfer.body.radius_km
+
+    def in_time(columns: np.ndarray) -> np.ndarray:
+        return np.array([np.interp(y[TIME], states[:, TIME], column) for column in columns.T])
+
+    cos, sin = np.cos(y[LONGITUDE]), np.sin(y[LONGITUDE])
+    inverse_w = 1 / radius_ratio(x, cos, sin)
+    S = primer.switching(x, primer.primer_square(x, cos, sin, model), inverse_w, model)
+    S = np.asarray(S) + in_time(engine.offsets)
+    shares = np.sum(in_time(engine.shares) * np.asarray(primer.throttle(S, model)), axis=0)
+    sun = Sky.of(Tracks(transfer)(y[TIME] * transfer.body.time_unit_s)).sun.T / km
+    is_unpowered = _is_dark(solution, y, sun)
+    if model.battery is not None:
+        earlier = y.copy()
+        earlier[LONGITUDE] += swept(x, cos, sin, -in_time(engine.endurance[:, None])[0])
+        is_on_battery = is_unpowered & ~_is_dark(solution, earlier, sun) & (shares > 0)
+        is_unpowered &= ~is_on_battery
+    shares *= np.where(is_unpowered, model.shadow_thrust, 1.0)
+    thrust = model.min_thrust + (model.thrust - model.min_thrust) * shares
+    is_coasting = (model.smoothing < S[0]) & (not model.always_on)
+    position = elements.to_cartesian(y, 1.0, model.pole)[0] * km
+    mode = np.where(is_unpowered, 2, is_coasting)
+    return Samples(position, S[0], mode, thrust / canonical.newton(transfer))
+
+
+def around(solution: Solution, days: np.ndarray, degrees: np.ndarray) -> Samples:
+    """Each day's orbit at each true longitude; those are the last two axes."""
+    y = np.repeat(solution.states(days), len(degrees), axis=0).T
+    y[LONGITUDE] = np.tile(np.radians(degrees), len(days))
+    shape = (len(days), len(degrees))
+    return Samples(*(part.reshape(*part.shape[:-1], *shape) for part in _along(solution, y)))
+
+
+def spiral(solution: Solution, points_a_turn: int) -> Samples:
+    """The whole transfer as one line, with at most `MOST_TURNS` turns."""
+    states = solution.states(np.linspace(0, solution.days, 256))
+    L, turns = states[:, LONGITUDE], min(solution.revolutions, MOST_TURNS)
+    even = np.linspace(L[0], L[-1], int(points_a_turn * turns) + 2)
+    y = np.array([np.interp(even, L, column) for column in states.T])
+    y[LONGITUDE] = L[0] + np.linspace(0, 2 * np.pi * turns, len(even))
+    return _along(solution, y)
+
+
+def globe(radius: float) -> np.ndarray:
+    east, down = np.meshgrid(np.linspace(0, 2 * np.pi, 37), np.linspace(0, np.pi, 19))
+    return radius * np.array([np.cos(east) * np.sin(down), np.sin(east) * np.sin(down), np.cos(down)])
