@@ -5,9 +5,9 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
 from avgjax.astro import body as constants
-from avgjax.constants import AU_KM, SUN_RADIUS_KM
 from avgjax.astro.frames import equator_axes
 from avgjax.astro.mean_elements import gravity
+from avgjax.constants import AU_KM, SUN_RADIUS_KM
 
 
 def pull(offset):

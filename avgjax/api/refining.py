@@ -15,7 +15,8 @@ from avgjax.constants import AGEING_KEY, SETTINGS
 from avgjax.dynamics.model import COSTATES, DELTA_V, DURATION
 from avgjax.problem import canonical, outcome
 from avgjax.problem.parameters import values_of
-from avgjax.problem.transfer import Transfer, named_costates
+from avgjax.problem.mission import named_costates
+from avgjax.problem.transfer import Transfer
 from avgjax.solver import refinement, report
 from avgjax.solver.conditions.acceptance import request_of
 from avgjax.solver.derivatives.implicit import Ends, Inputs

@@ -14,7 +14,8 @@ from avgjax.guidance.slots import drift_cost
 from avgjax.problem import canonical
 from avgjax.problem.idle_keys import idle_keys
 from avgjax.problem.outcome import named_costates_of
-from avgjax.problem.transfer import Transfer, named_costates
+from avgjax.problem.mission import named_costates
+from avgjax.problem.transfer import Transfer
 from avgjax.solver import report
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.acceptance import request_of

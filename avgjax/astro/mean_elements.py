@@ -74,5 +74,5 @@ def state_of(mean: np.ndarray, mu: float, pole: float, mean_of: Callable) -> np.
     x = np.array(mean)
     for _ in range(3):
         change = mean - mean_of(np.hstack(elements.to_cartesian(x, mu, pole)))
-        x += [*change[:5], np.angle(np.exp(1j * change[5]))]
+        x += [*change[:5], elements.nearest(change[5], 2 * np.pi)]
     return np.hstack(elements.to_cartesian(x, mu, pole))

@@ -71,6 +71,14 @@ def _is_private(status: os.stat_result) -> bool:
     return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
+def is_usable() -> bool:
+    """Whether a program that is saved now can be loaded again."""
+    with suppress(OSError, RuntimeError):
+        folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        return _is_private(folder().stat()) and os.access(folder(), os.W_OK)
+    return False
+
+
 def load(name: str) -> Program | None:
     with _loading, suppress(OSError, RuntimeError):
         if name not in loaded and _is_private(folder().stat()):

@@ -1,11 +1,13 @@
 """`Kernel`: a pure function that runs as native code on a CPU, and as plain JAX anywhere else."""
 
+import gc
 import logging
 import os
 import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import cache as once
 from functools import wraps
 from pathlib import Path
@@ -16,14 +18,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
 
-from avgjax.compile import bridge, cache, machine
+from avgjax.compile import bridge, cache, helper, machine
 from avgjax.compile.graph import Unsupported
 from avgjax.compile.program import Program
+from avgjax.cores import cores
 from avgjax.errors import InputError
 
 log = logging.getLogger("avgjax")
 F = TypeVar("F", bound=Callable)
 _MOST_SIGNATURES = 256
+_MANY_OBJECTS = 500_000
 distrusted: set[Callable] = set()  # users' functions whose native code differs from XLA's
 
 
@@ -57,6 +61,18 @@ def _plain_instead(error: Exception) -> None:
         _say_once(f"avgjax cannot be compiled natively here ({type(error).__name__}: {detail})")
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Compiling makes millions of objects that all live on, and Python would search them often."""
+    usual = gc.get_threshold()
+    gc.set_threshold(max(usual[0], _MANY_OBJECTS) * bool(usual[0]), *usual[1:])
+    try:
+        yield
+    finally:
+        if usual[0] < _MANY_OBJECTS:  # else another thread is compiling, and will put it back
+            gc.set_threshold(*usual)
+
+
 def _needs_xla(leaf: Any) -> bool:
     """Whether it is typed as sharded, or has a symbolic shape."""
     if not isinstance(leaf, Tracer):
@@ -85,7 +101,7 @@ class Kernel:
         traced = any(isinstance(leaf, Tracer) for leaf in leaves)
         leaves = [(jnp if traced else np).asarray(leaf, float) for leaf in leaves]
         tuned = is_tuned() and not (traced and any(map(_needs_xla, leaves)))
-        program, plain = self._compiled((structure, tuple(x.shape for x in leaves), tuned))
+        program, plain = self.compiled((structure, tuple(x.shape for x in leaves), tuned))
         if program is None:
             with jax.disable_jit(False):
                 results = plain(*leaves)
@@ -96,12 +112,29 @@ class Kernel:
             results = program(leaves)
         return results[0] if self.returns is None else self.returns(*results)
 
-    def prepare(self, *args: Any) -> None:
-        """Start compiling or loading for such arguments, on another core."""
+    def prepare(self, *args: Any, in_a_helper: bool = False) -> None:
+        """Start compiling or loading for such arguments, in a thread or in another process."""
         leaves, structure = jax.tree.flatten(args)
         signature = (structure, tuple(map(np.shape, leaves)), is_tuned())
+        has_begun = threading.Event()
+
+        def build() -> None:
+            with self._building:
+                has_begun.set()
+                if in_a_helper and self._is_worth_a_helper(*signature):
+                    helper.compile_elsewhere(self.function, signature)
+                self.compiled(signature)
+
         if signature not in self._calls:
-            threading.Thread(target=self._compiled, args=(signature,)).start()
+            threading.Thread(target=build).start()
+            has_begun.wait(0.1)
+
+    def _is_worth_a_helper(self, structure: Any, shapes: tuple, tuned: bool) -> bool:
+        if not tuned or cores() < 2 or _functions_in(structure) or not cache.is_usable():
+            return False
+        with suppress(Exception):  # `compiled` reports a native path that is broken
+            return cache.load(self._stored_name(structure, shapes)) is None
+        return False
 
     def _flat(self, structure: Any, lean: Callable | None) -> Callable:
         def flat(*leaves: Any) -> list:
@@ -112,7 +145,7 @@ class Kernel:
         flat.__name__ = self.function.__name__
         return flat
 
-    def _compiled(self, signature: tuple) -> tuple[Program | None, Callable]:
+    def compiled(self, signature: tuple) -> tuple[Program | None, Callable]:
         if (found := self._calls.get(signature)) is not None:
             return found
         with self._building:
@@ -150,7 +183,11 @@ class Kernel:
         except Exception as error:
             return _plain_instead(error)
         log.info("compiling for this machine; later runs reuse it", extra={"notice": True})
-        if functions:
+        with _seldom_collecting():
+            return self._new_program(name, structure, shapes)
+
+    def _new_program(self, name: str, structure: Any, shapes: tuple) -> Program | None:
+        if functions := _functions_in(structure):
             closed = self._traced(structure, shapes)
         else:  # a new thread is outside the caller's traces and settings, which must not get in
             with ThreadPoolExecutor(1) as thread:

@@ -1,9 +1,8 @@
 """The numbers that the dynamics read, and the layout of the state."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
-from functools import cache
-from typing import Any, Literal, NamedTuple, Self
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, NamedTuple, Self, TypeVar, cast, dataclass_transform
 
 import jax
 from jax import Array
@@ -12,6 +11,7 @@ from avgjax.constants import FARTHEST_APOGEE, SETTINGS, Number
 
 # Cosines or sines of the longitude: traced, or fixed samples.
 Wave = Any
+T = TypeVar("T")
 
 STATE_NAMES = ("p", "f", "g", "h", "k", "L", "t", "α", "m")
 NAMES = STATE_NAMES + tuple("λ" + name for name in STATE_NAMES)
@@ -62,23 +62,45 @@ def _constant(**default: Any) -> Any:
     return field(metadata={"constant": True}, **default)
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Model:
-    """A pytree in canonical units. Changing a number does not recompile; a static field does.
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
+def _pytree(cls: type[T]) -> type[T]:
+    return jax.tree_util.register_dataclass(dataclass(frozen=True)(cls))
 
-    A force whose number is None is left out of the compiled code.
-    """
 
+@_pytree
+class Propulsion:
     thrust: Number
     min_thrust: Number
     exhaust_speed: Number
     dry_mass: Number
     shadow_thrust: Number  # k_e in a long eclipse; 1 ignores the shadow
-    fuel_weight: Number  # 1 for minimum fuel, 0 for minimum time
-    smoothing: Number  # εS; 0 is bang-bang
-    shadow_smoothing: Number  # εE, read by the unaveraged and the blurred models
+    burn_cap: Number = None  # the share of a revolution that the engine may be on
+    # A throttle table: the power at which each band starts, and that band's operating points.
+    bands: Number = _constant(default=None)
+    points: Number = _constant(default=None)
+    power: Number = None  # of new arrays at 1 au, in W
+    ageing: Number = None  # the share that they lose in a decade of fluence, and its knee
+    battery: Number = None  # in W TU
+    horizontal: bool = _static(False)  # drops the radial column of B
+
+
+@_pytree
+class Forces:
+    """One whose number is None is left out of the compiled code."""
+
     zonals: Number  # J2, J3, ...
+    sun_mu: Number = None
+    moon_mu: Number = None
+    solar_force: Number = None  # force times squared distance to the Sun
+    drag: Number = None  # ½ Cd A ρ0, the radius of ρ0, the scale height, the body's spin
+    air: Number = None  # a series that is added to the logarithm of that density
+    acceleration: Callable[..., Array] | None = _static(None)
+
+
+@_pytree
+class Sky:
+    """The frame, and where the Sun, the Moon and the belts are in it."""
+
     sun_radius: Number
     table_start: Number  # the time at which the ephemeris tables start
     table_step: Number = _constant()
@@ -89,14 +111,13 @@ class Model:
     sun: Number = _constant()  # in J2000, as polynomial coefficients: segment, power, axis
     moon: Number = _constant(default=None)
     belt: Number = _constant(default=None)  # the trapped protons' fit
-    # A throttle table: the power at which each band starts, and that band's operating points.
-    bands: Number = _constant(default=None)
-    points: Number = _constant(default=None)
-    power: Number = None  # of new arrays at 1 au, in W
-    ageing: Number = None  # the share that they lose in a decade of fluence, and its knee
-    battery: Number = None  # in W TU
-    short_eclipse: Number = 0.08  # k_e rises to 1 in an eclipse shorter than this, in radians
-    burn_cap: Number = None  # the share of a revolution that the engine may be on
+
+
+@_pytree
+class Limits:
+    """What is to be least, and what must hold, with the prices that the solver has chosen."""
+
+    fuel_weight: Number  # 1 for minimum fuel, 0 for minimum time
     floor: Number = 1.0  # of the perigee's radius
     ceiling: Number = 2 * FARTHEST_APOGEE
     # Each of those has a price: a number, times a profile that is a spline between two times.
@@ -109,25 +130,54 @@ class Model:
     wall: Number = None
     fluence_price: Number = SETTINGS["fluence_price"]
     cutoff: Number = SETTINGS["cutoff"]  # the time after which the spacecraft only waits
-    sun_mu: Number = None
-    moon_mu: Number = None
-    solar_force: Number = None  # force times squared distance to the Sun
-    drag: Number = None  # ½ Cd A ρ0, the radius of ρ0, the scale height, the body's spin
-    air: Number = None  # a series that is added to the logarithm of that density
-    acceleration: Callable[..., Array] | None = _static(None)
+
+
+@_pytree
+class Quadrature:
+    """How the average is taken, and how sharp its switches are."""
+
+    smoothing: Number  # εS; 0 is bang-bang
+    shadow_smoothing: Number  # εE, read by the unaveraged and the blurred models
+    short_eclipse: Number = 0.08  # k_e rises to 1 in an eclipse shorter than this, in radians
     averaging: Literal["multi-arc", "single-arc", "blurred", "none"] = _static("multi-arc")
-    horizontal: bool = _static(False)  # drops the radial column of B
     nodes: int = _static(6)
     sliver_nodes: int = _static(2)  # H̃'s derivatives are exact up to twice this order
     # The flight runs over a span of L, which stands in α's place, and not over a span of time.
     by_longitude: bool = _static(False)
 
+
+@_pytree
+class Model:
+    """A pytree in canonical units. Changing a number does not recompile; a static field does.
+
+    Each part's fields can also be read and replaced as the model's own, such as `model.thrust`.
+    """
+
+    engine: Propulsion
+    forces: Forces
+    sky: Sky
+    limits: Limits
+    quadrature: Quadrature
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _PART_OF:
+            raise AttributeError(f"a Model has no {name}")
+        return getattr(getattr(self, _PART_OF[name]), name)
+
     def replace(self, **changes: Any) -> Self:
-        return replace(self, **changes)
+        """A copy with some parts, or some of their fields, changed."""
+        parts = vars(self) | {name: changes.pop(name) for name in vars(self) if name in changes}
+        for name in changes.keys() - _PART_OF.keys():
+            raise TypeError(f"a Model has no {name}")
+        for part in {_PART_OF[name] for name in changes}:
+            own = {name: value for name, value in changes.items() if _PART_OF[name] == part}
+            parts[part] = type(parts[part])(**vars(parts[part]) | own)
+        return type(self)(**parts)
 
     def parameters(self) -> dict[str, Number]:
         """The fields that have derivatives: all the numbers but the tables and the frame."""
-        return {name: value for name in _varying() if (value := getattr(self, name)) is not None}
+        values = {name: getattr(getattr(self, _PART_OF[name]), name) for name in _VARYING}
+        return {name: value for name, value in values.items() if value is not None}
 
     @property
     def size(self) -> int:
@@ -150,6 +200,6 @@ class Model:
         return self.fuel_weight == 0 if self.burn_cap is None else False
 
 
-@cache
-def _varying() -> list[str]:
-    return [item.name for item in fields(Model) if not item.metadata]
+_FIELDS = [(part.name, item) for part in fields(Model) for item in fields(cast(Any, part.type))]
+_PART_OF = {item.name: part for part, item in _FIELDS}
+_VARYING = [item.name for _, item in _FIELDS if not item.metadata]

@@ -15,7 +15,7 @@ from avgjax.dynamics.averaging import burn_fraction, nodes_of
 from avgjax.dynamics.belts import mean_flux
 from avgjax.dynamics.engine import engine_at, power
 from avgjax.dynamics.geometry import body_position, radius_ratio
-from avgjax.dynamics.model import LONGITUDE, Model
+from avgjax.dynamics.model import LONGITUDE, Forces, Model
 from avgjax.dynamics.primer import primer_polynomial, scaled_primer
 from avgjax.dynamics.shadow import shadow_cone
 from avgjax.flight.integrate import UNUSED_SAMPLES, lean, state_of
@@ -66,8 +66,7 @@ def _power(states: Array, model: Model) -> Array:
 
 def _in_batches(kernel: Kernel, states: np.ndarray, model: Model) -> object:
     """With the forces left out, one program serves every model."""
-    forces = ("sun_mu", "moon_mu", "moon", "solar_force", "drag", "air", "acceleration")
-    model = model.replace(**dict.fromkeys(forces), zonals=np.zeros(1))
+    model = model.replace(forces=Forces(zonals=np.zeros(1)), moon=None)
     rows = np.resize(np.arange(len(states)), (-(-len(states) // BATCH), BATCH))
     parts = [kernel(states[some], model) for some in rows]
     return jax.tree.map(lambda *each: np.concatenate(each)[: len(states)], *parts)

@@ -15,7 +15,8 @@ from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import ALTITUDES, KEPLERIAN
 from avgjax.problem.spacecraft import Spacecraft
 from avgjax.problem.target import Target
-from avgjax.problem.transfer import CHOICES, SWITCHES, Transfer
+from avgjax.problem.mission import CHOICES, SWITCHES
+from avgjax.problem.transfer import Transfer
 from avgjax.text import to_number
 from avgjax.values import suggestion
 

@@ -5,7 +5,7 @@ It reads a `Transfer`, whose numbers may be plain, traced, or a sweep's columns.
 
 from functools import cache
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -22,23 +22,21 @@ from avgjax.constants import (
     SUN_RADIUS_KM,
     Number,
 )
-from avgjax.dynamics.model import Model
+from avgjax.dynamics.model import Forces, Limits, Model, Propulsion, Quadrature, Sky
 from avgjax.errors import InputError
+from avgjax.problem.mission import Mission
 from avgjax.problem.sky import sky_of
 from avgjax.problem.users_force import checked_acceleration
 from avgjax.values import stack, value_of
 
-if TYPE_CHECKING:
-    from avgjax.problem.transfer import Transfer
-
 RADIAN = np.pi / 180
-_DEFAULT_NODES = {"multi-arc": 6, "single-arc": 64, "none": 1}
+_DEFAULT_NODES = {"multi-arc": 6, "single-arc": 64}
 # The paper's εS and εE.
 UNAVERAGED_SMOOTHING = (1e-5, 3e-5)
 FLUENCE_UNIT_CM2 = 1e10
 
 
-def pole(transfer: "Transfer") -> Number:
+def pole(transfer: Mission) -> Number:
     """−1 where h and k would grow without bound, so that the frame must be turned over."""
     aimed = transfer.initial.i_deg if transfer.aim.i_deg is None else transfer.aim.i_deg
     given = (transfer.initial.i_deg, aimed)
@@ -48,7 +46,7 @@ def pole(transfer: "Transfer") -> Number:
 
 
 def oriented(
-    transfer: "Transfer", i_deg: Number, raan_deg: Number, argp_deg: Number
+    transfer: Mission, i_deg: Number, raan_deg: Number, argp_deg: Number
 ) -> list[Number]:
     """Inclination, node and argument of perigee, in radians, in the elements' frame."""
     angles = [angle * RADIAN for angle in (i_deg, raan_deg, argp_deg)]
@@ -57,19 +55,19 @@ def oriented(
     return [(1 - turned) * upright + turned * over for upright, over in pairs]
 
 
-def duration(transfer: "Transfer", days: Number) -> Number:
+def duration(transfer: Mission, days: Number) -> Number:
     return days * DAY_S / transfer.body.time_unit_s
 
 
-def days(transfer: "Transfer", duration: Number) -> Number:
+def days(transfer: Mission, duration: Number) -> Number:
     return duration * transfer.body.time_unit_s / DAY_S
 
 
-def newton(transfer: "Transfer") -> Number:
+def newton(transfer: Mission) -> Number:
     return 1e-3 * transfer.body.time_unit_s**2 / transfer.body.radius_km
 
 
-def initial_state(transfer: "Transfer", costates: dict[str, Number], days: Number) -> Any:
+def initial_state(transfer: Mission, costates: dict[str, Number], days: Number) -> Any:
     orbit = transfer.initial
     angles = oriented(transfer, orbit.i_deg, orbit.raan_deg, orbit.argp_deg)
     size, anomaly = orbit.a_km / transfer.body.radius_km, orbit.true_anomaly_deg * RADIAN
@@ -85,7 +83,7 @@ def _belts() -> np.ndarray:
         return np.load(file)
 
 
-def belt(transfer: "Transfer", particle: str) -> np.ndarray:
+def belt(transfer: Mission, particle: str) -> np.ndarray:
     """The fit of the flux's fourth root, in `FLUENCE_UNIT_CM2` for each TU."""
     seconds = value_of(transfer.body.time_unit_s) or constants.EARTH.time_unit_s
     return _belts()[("proton", "electron").index(particle)] * (seconds / FLUENCE_UNIT_CM2) ** (
@@ -98,36 +96,55 @@ def _each(value: Number, axes: int) -> Any:
     return value if not np.ndim(value) else np.asarray(value).reshape(-1, *[1] * axes)
 
 
-def model(transfer: "Transfer", *, unaveraged: bool = False, span_days: float = np.inf) -> Model:
+def model(transfer: Mission, *, unaveraged: bool = False, span_days: float = np.inf) -> Model:
     """`span_days` limits the ephemeris that is computed."""
     require_x64()
-    body, craft, sky = transfer.body, transfer.spacecraft, sky_of(transfer, span_days)
-    if unaveraged and craft.max_burn_fraction is not None:
+    if unaveraged and transfer.spacecraft.max_burn_fraction is not None:
         raise InputError(
             "spacecraft.max_burn_fraction is for each revolution, which the unaveraged model does "
             "not have: use the averaged solution, or give duty_cycle in its place"
         )
-    km, seconds = body.radius_km, body.time_unit_s
-    unit = newton(transfer)
-    start, *covered = ((time - transfer.epoch_et) / seconds for time in sky.times)
-    averaging = "none" if unaveraged else transfer.averaging
-    smoothing, shadow_smoothing = UNAVERAGED_SMOOTHING if unaveraged else (0.0, 0.0)
-    ceiling = transfer.max_apogee_alt_km
-    sums_fluence = craft.ages or transfer.max_proton_fluence_cm2 is not None
-    return Model(
-        thrust=craft.full_thrust_n * craft.duty_cycle * unit,
-        min_thrust=craft.min_thrust_n * craft.duty_cycle * unit,
-        exhaust_speed=craft.exhaust_speed_km_s * seconds / km,
+    km, ceiling = transfer.body.radius_km, transfer.max_apogee_alt_km
+    limits = Limits(
+        fuel_weight=float(transfer.objective == "fuel"),
+        floor=1 + transfer.min_perigee_alt_km / km,
+        ceiling=2 * FARTHEST_APOGEE if ceiling is None else 1 + ceiling / km,
+    )
+    if unaveraged:
+        quadrature = Quadrature(*UNAVERAGED_SMOOTHING, averaging="none", nodes=1)
+    else:
+        nodes = transfer.nodes or _DEFAULT_NODES[transfer.averaging]
+        quadrature = Quadrature(0.0, 0.0, averaging=transfer.averaging, nodes=nodes)
+    return Model(_engine(transfer), _forces(transfer), _sky(transfer, span_days), limits, quadrature)
+
+
+def _engine(transfer: Mission) -> Propulsion:
+    craft, body, table = transfer.spacecraft, transfer.body, {}
+    if (bands := craft.power_bands) is not None:
+        table |= {"bands": bands.starts, "points": bands.points, "power": craft.power_w}
+    if craft.ages:
+        knee = craft.array_knee_cm2 / FLUENCE_UNIT_CM2
+        table["ageing"] = stack([craft.array_loss_per_decade, knee])
+    if craft.battery_wh is not None:
+        table["battery"] = 3600 * craft.battery_wh / body.time_unit_s
+    return Propulsion(
+        thrust=craft.full_thrust_n * craft.duty_cycle * newton(transfer),
+        min_thrust=craft.min_thrust_n * craft.duty_cycle * newton(transfer),
+        exhaust_speed=craft.exhaust_speed_km_s * body.time_unit_s / body.radius_km,
         dry_mass=craft.dry_mass_kg,
         shadow_thrust=craft.shadow_thrust_fraction if transfer.eclipse else 1.0,
         horizontal=craft.steering == "horizontal",
         burn_cap=craft.max_burn_fraction,
-        floor=1 + transfer.min_perigee_alt_km / km,
-        ceiling=2 * FARTHEST_APOGEE if ceiling is None else 1 + ceiling / km,
-        fuel_weight=float(transfer.objective == "fuel"),
-        smoothing=smoothing,
-        shadow_smoothing=shadow_smoothing,
-        zonals=stack(body.zonals(transfer.zonal_degree) or [0.0]),
+        **table,
+    )
+
+
+def _sky(transfer: Mission, span_days: float) -> Sky:
+    km, seconds = transfer.body.radius_km, transfer.body.time_unit_s
+    sky = sky_of(transfer, span_days)
+    start, *covered = ((time - transfer.epoch_et) / seconds for time in sky.times)
+    sums_fluence = transfer.spacecraft.ages or transfer.max_proton_fluence_cm2 is not None
+    return Sky(
         sun_radius=SUN_RADIUS_KM / km,
         table_start=start,
         table_step=SEGMENT_S / seconds,
@@ -138,28 +155,10 @@ def model(transfer: "Transfer", *, unaveraged: bool = False, span_days: float = 
         sun=sky.tables[0] / _each(km, 3),
         moon=sky.tables[1] / _each(km, 3) if transfer.moon_gravity else None,
         belt=belt(transfer, "proton") if sums_fluence else None,
-        acceleration=checked_acceleration(transfer),
-        averaging=averaging,
-        nodes=(None if unaveraged else transfer.nodes) or _DEFAULT_NODES[averaging],
-        **_forces(transfer),
-        **_table(transfer),
     )
 
 
-def _table(transfer: "Transfer") -> dict[str, Any]:
-    craft = transfer.spacecraft
-    if (bands := craft.power_bands) is None:
-        return {}
-    table = {"bands": bands.starts, "points": bands.points, "power": craft.power_w}
-    if craft.ages:
-        knee = craft.array_knee_cm2 / FLUENCE_UNIT_CM2
-        table["ageing"] = stack([craft.array_loss_per_decade, knee])
-    if craft.battery_wh is not None:
-        table["battery"] = 3600 * craft.battery_wh / transfer.body.time_unit_s
-    return table
-
-
-def _forces(transfer: "Transfer") -> dict[str, Any]:
+def _forces(transfer: Mission) -> Forces:
     body, craft, km = transfer.body, transfer.spacecraft, transfer.body.radius_km
     forces = {}
     if transfer.sun_gravity:
@@ -177,17 +176,18 @@ def _forces(transfer: "Transfer") -> dict[str, Any]:
         strength = 0.5 * craft.drag_coefficient * craft.area_m2 * density * 1e3 * km
         spin = body.spin_rad_s * body.time_unit_s
         forces["drag"] = stack([strength, 1 + altitude / km, height / km, spin])
-    return forces
+    zonals = stack(body.zonals(transfer.zonal_degree) or [0.0])
+    return Forces(zonals, acceleration=checked_acceleration(transfer), **forces)
 
 
-def longitude_deg(transfer: "Transfer", seconds: float, position: np.ndarray) -> float:
+def longitude_deg(transfer: Mission, seconds: float, position: np.ndarray) -> float:
     """East, of a position in the equator's frame at so many seconds after departure."""
     name = str(transfer.body.name)
     axes = frames.equator_axes(name, transfer.equator, transfer.epoch_et)
     return frames.east_longitude_deg(name, transfer.epoch_et + seconds, position @ axes)
 
 
-def keplerian(transfer: "Transfer", y: Any) -> dict[str, Number]:
+def keplerian(transfer: Mission, y: Any) -> dict[str, Number]:
     """The orbit of a state, or of states along the last axis, under the case file's names."""
     a, e, *angles = elements.to_keplerian(y, pole(transfer))
     i, raan, argp, _ = (angle / RADIAN for angle in angles)

@@ -7,9 +7,11 @@ import numpy as np
 
 from avgjax.dynamics.model import MASS
 from avgjax.solver import durations, obstacles
+from avgjax.solver.conditions import shooting
 from avgjax.solver.conditions.acceptance import Request
 from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.conditions.shooting import Shooting, prepare
+from avgjax.solver.conditions.shooting import Shooting
+from avgjax.solver.descent import merit
 from avgjax.solver.descent.first_paths import first_paths
 from avgjax.solver.descent.merit import Merit
 from avgjax.solver.methods.budget import Budget, Exhausted
@@ -112,7 +114,8 @@ class _Search:
 def decide(
     problem: Problem, asked: Request, guess: np.ndarray | None = None, budget: Budget | None = None
 ) -> Verdict:
-    prepare(problem)
+    merit.prepare(problem)
+    shooting.prepare(problem)
     if problem.goal.deadline:
         coast, guess = coasting.soonest_coast(problem, asked), None
     else:

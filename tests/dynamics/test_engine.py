@@ -47,9 +47,9 @@ def test_two_points_between_circles_match_the_rocket_equation():
 
 
 def test_a_table_costs_no_more_than_either_row_and_its_burns_say_which():
-    solution = aj.solve(with_table(PAPER.replace(days=17), TWO_POINTS))
+    solution = aj.solve(with_table(PAPER.replace(days=16.1), TWO_POINTS))
     for _, thrust, isp in TWO_POINTS:
-        alone = aj.solve(with_craft(PAPER.replace(days=17), thrust_n=thrust, isp_s=isp))
+        alone = aj.solve(with_craft(PAPER.replace(days=16.1), thrust_n=thrust, isp_s=isp))
         assert solution.propellant_kg < alone.propellant_kg
     burns = aj.replay(solution).burns().query("kind == 'thrust' and duration_s > 1")
     assert set(burns["point"]) == {"1", "2"}

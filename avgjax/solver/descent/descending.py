@@ -92,8 +92,7 @@ def _updated(at: Evaluated, merit: Merit) -> MeshPath:
     masses = problem.start[MASS] * np.exp(burnt / 2 - np.cumsum(burnt))
     fluences = state_of(problem.start).fluence + mesh.middles(path.nodes[:, mesh.FLUENCE])
     store_costates = np.cumsum(parts.store_slopes[::-1], axis=0)[::-1] - parts.store_slopes / 2
-    if problem.model.fuel_weight:  # at 1, propellant would be free
-        store_costates[:, 0] = np.minimum(store_costates[:, 0], 0.95)
+    store_costates[:, 0] = np.minimum(store_costates[:, 0], 0.95)  # at 1, burning would be free
     delta_v = max(problem.model.exhaust_speed * burnt.sum(), mesh.lengths(path.nodes).sum())
     return path.with_stage(
         stores=np.column_stack([masses, fluences]),

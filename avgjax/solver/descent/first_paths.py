@@ -146,10 +146,16 @@ def first_paths(problem: Problem) -> list[MeshPath]:
     paths = _to_the_angles(straight, problem)
     is_large = straight.stage.delta_v > _LARGE_CHANGE * min(first[SPEED], last[SPEED])
     if is_large and max(mesh.squares(np.array([first[APSE], last[APSE]]))) < _DETOUR_E**2:
-        ellipse, direction = line(_TAUS), np.angle(complex(*first[NODE]))
-        bulge = _DETOUR_E * np.sin(np.pi * _TAUS**1.5)
-        ellipse[:, APSE] += np.outer(bulge, [np.cos(direction), np.sin(direction)])
-        paths.append(_path_through("by an ellipse", ellipse, problem))
+        # Its apogee is at a node. Which of the two matters only if the plane turns far.
+        direction = np.angle(complex(*first[NODE]))
+        bulge = _DETOUR_E * np.outer(np.sin(np.pi * _TAUS**1.5), [np.cos(direction), np.sin(direction)])
+        sides = {"by an ellipse": 1}
+        if np.linalg.norm((last - first)[NODE]) > _LARGE_CHANGE:
+            sides["by the opposite ellipse"] = -1
+        for name, side in sides.items():
+            ellipse = line(_TAUS)
+            ellipse[:, APSE] += side * bulge
+            paths.append(_path_through(name, ellipse, problem))
     if not problem.goal.free_time and mesh.turning(straight, problem.model).sum() > _FAR_TURN:
         paths.append(_path_through("early", line(1 - (1 - _TAUS) ** 3), problem))
         paths.append(_path_through("late", line(_TAUS**3), problem))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from avgjax.dynamics.model import MASS
+from avgjax.dynamics.model import MASS, Model
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.scales import usable_thrust
 from avgjax.solver.descent import constraints
@@ -41,6 +41,18 @@ def unit_kg(problem: Problem) -> float:
     return float(problem.start[MASS] / problem.model.exhaust_speed)
 
 
+def _blurred(model: Model, smoothing: float, shadow_blur: float) -> Model:
+    blur = {"smoothing": smoothing, "shadow_smoothing": shadow_blur}
+    return model.replace(averaging="blurred", nodes=_NODES, **blur)
+
+
+def prepare(problem: Problem) -> None:
+    """The descent's kernel compiles in a helper, while the flights' do here."""
+    one, orbit, stores = np.zeros(BATCH), np.zeros((BATCH, 5)), np.zeros((BATCH, 2))
+    batch = Interval(np.zeros((BATCH, FLUENCE)), orbit, one, one, stores, stores, *[orbit] * 3)
+    costed.prepare(batch, _blurred(problem.model, 0.0, 0.0), 0.0, 0.0, in_a_helper=True)
+
+
 class Merit:
     def __init__(self, problem: Problem, first: MeshPath) -> None:
         model, mass = problem.model, problem.start[MASS]
@@ -51,12 +63,7 @@ class Merit:
 
     def _intervals(self, path: MeshPath) -> Costed:
         stage, widths = path.stage, np.diff(path.taus)
-        model = self.problem.model.replace(
-            averaging="blurred",
-            nodes=_NODES,
-            smoothing=stage.smoothing,
-            shadow_smoothing=stage.shadow_blur,
-        )
+        model = _blurred(self.problem.model, stage.smoothing, stage.shadow_blur)
         intervals = Interval(
             middle=middles(path.nodes[:, :FLUENCE]),
             change=np.diff(path.nodes[:, ORBIT], axis=0),

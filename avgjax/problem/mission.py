@@ -1,0 +1,261 @@
+"""A whole request: two orbits, a spacecraft, a date, its limits, and the forces to model."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, Self
+
+from avgjax.astro.air import AP_RANGE, F107_RANGE
+from avgjax.astro.body import AIR, EARTH, Body
+from avgjax.astro.dates import either_epoch, to_utc
+from avgjax.astro.ephemeris import Ephemeris
+from avgjax.astro.frames import EQUATORS
+from avgjax.astro.geopotential import HIGHEST_ORDER
+from avgjax.constants import AGEING_KEY, COSTATE_KEYS, DAY_S, FARTHEST_APOGEE, Number
+from avgjax.errors import InputError
+from avgjax.problem.orbit import Orbit
+from avgjax.problem.sources import Setting
+from avgjax.problem.spacecraft import Spacecraft
+from avgjax.problem.target import Aim, Target
+from avgjax.values import Record, choice, is_tracer, known, number, require, suggestion, switch
+
+SWITCHES = ("eclipse", "sun_gravity", "moon_gravity", "solar_pressure", "drag", "radiation")
+CHOICES = {
+    "objective": ("fuel", "time"),
+    "arrive": ("at", "by"),
+    "averaging": ("multi-arc", "single-arc"),
+    "atmosphere": ("exponential", "nrlmsis"),
+}
+_LONGEST_DAYS = 36_500
+_ROUNDING_KM = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mission(Record):
+    """A request's fields and their checks, which need no JAX. Users know it as `Transfer`."""
+
+    initial: Orbit
+    target: Target | Orbit
+    spacecraft: Spacecraft
+    epoch: Any = None
+    epoch_et: Number = None
+    days: Number = None
+    objective: Literal["fuel", "time"] = "fuel"
+    arrive: Literal["at", "by"] = "at"
+    min_perigee_alt_km: Number = 0.0
+    max_apogee_alt_km: Number = None
+    max_proton_fluence_cm2: Number = None
+    body: Body = EARTH
+    equator: Any = None
+    eclipse: bool = True
+    zonal_degree: int = 2
+    gravity_order: int = 0
+    sun_gravity: bool = False
+    moon_gravity: bool = False
+    solar_pressure: bool = False
+    drag: bool = False
+    atmosphere: Literal["exponential", "nrlmsis"] = "exponential"
+    f107: Number = 150.0
+    ap: Number = 15.0
+    radiation: bool = False
+    acceleration: Callable[..., Any] | None = None
+    averaging: Literal["multi-arc", "single-arc"] = "multi-arc"
+    nodes: int | None = None
+    kernels: Sequence[str | os.PathLike] = ()
+    costates: Mapping[str, float] | None = None
+    _equator_given: bool = field(default=False, init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        kinds = {"initial": Orbit, "target": Target | Orbit, "spacecraft": Spacecraft, "body": Body}
+        for name, kind in kinds.items():
+            value = getattr(self, name)
+            wanted = getattr(kind, "__name__", "Target")
+            require(isinstance(value, kind), name, value, f"give an avgjax.{wanted}")
+        self._read_numbers()
+        self._read_options()
+        self._read_equator()
+        self._check_forces()
+        self._read_epoch()
+        self._set(initial=self.initial.about(self._setting))
+        self._set(target=Target.about(self.target, self._setting))
+        for name, orbit in (("initial", self.initial), ("target", self.aim)):
+            self._check_limits(name, orbit)
+        if self.costates is not None:
+            self._set(costates=named_costates(self.costates))
+
+    def _read_options(self) -> None:
+        self._set(**{name: choice(name, getattr(self, name), CHOICES[name]) for name in CHOICES})
+        self._set(**{name: switch(name, getattr(self, name)) for name in SWITCHES})
+        if self.objective == "fuel" and self.days is None:
+            raise InputError('days is missing: give the flight time, or set objective = "time"')
+        if self.objective == "time" and self.days is not None:
+            raise InputError('days is given with objective = "time": leave one of them out')
+        if self.objective == "time" and self.arrive == "by":
+            raise InputError('arrive is "by" with objective = "time": a deadline needs days')
+        ranges = {"days": (0, _LONGEST_DAYS), "f107": F107_RANGE, "ap": AP_RANGE}
+        for name, (low, high) in ranges.items():
+            if (value := getattr(self, name)) is not None:
+                inside = (value >= low) & (value <= high)
+                require(inside, name, value, f"give a value from {low:g} to {high:g}")
+        floor = self.min_perigee_alt_km
+        require(floor >= 0, "min_perigee_alt_km", floor, "give an altitude of 0 or more")
+        self._require_positive("max_apogee_alt_km", "max_proton_fluence_cm2")
+        degree = number("zonal_degree", self.zonal_degree)
+        require(degree in (0, 2, 3, 4, 5, 6), "zonal_degree", degree, "use 0 for none, or 2 to 6")
+        order = number("gravity_order", self.gravity_order)
+        remedy = f"use 0 for none, or 2 to {HIGHEST_ORDER}"
+        require(order in (0, *range(2, HIGHEST_ORDER + 1)), "gravity_order", order, remedy)
+        if self.nodes is not None:
+            nodes = number("nodes", self.nodes)
+            require(nodes in range(2, 2049), "nodes", nodes, "give a whole number from 2 to 2048")
+            self._set(nodes=int(nodes))
+        kernels = [self.kernels] if isinstance(self.kernels, str | os.PathLike) else self.kernels
+        paths = isinstance(kernels, Sequence) and all(
+            isinstance(path, str | os.PathLike) for path in kernels
+        )
+        require(paths, "kernels", kernels, "give a list of paths")
+        kernels = tuple(os.path.abspath(os.path.expanduser(path)) for path in kernels)
+        self._set(zonal_degree=int(degree), gravity_order=int(order), kernels=kernels)
+
+    def _read_equator(self) -> None:
+        name, given = self.body.name, self.equator is not None
+        only = None if name == "Earth" else "J2000" if name is None else "of-date"
+        equator = (
+            choice("equator", self.equator, EQUATORS) if given else only or self.initial.equator
+        )
+        remedy = f"{name or 'a body with no name'} has only one equator here; leave it out"
+        require(only in (None, equator), "equator", equator, remedy)
+        self._set(equator=equator, _equator_given=given)
+
+    def _read_epoch(self) -> None:
+        et, carried = either_epoch(self.epoch, self.epoch_et), self.initial.epoch_et
+        if et is None and carried is None:
+            raise InputError("epoch is missing: give a date such as 2008-04-01, or epoch_et")
+        if known(et, carried) and abs(et - carried) > 1:
+            raise InputError(
+                f"epoch differs from {to_utc(carried)[0]}, the date of the initial state: leave "
+                "epoch out, or use initial.replace(epoch_et=None) to move the elements as they are"
+            )
+        et = carried if et is None else et
+        if not is_tracer(et):
+            days = 0 if self.days is None or is_tracer(self.days) else self.days
+            self.ephemeris.check(et, et + days * DAY_S)
+        self._set(epoch_et=et, epoch=to_utc(et)[0] + "Z" if known(et) else None)
+
+    def _check_limits(self, name: str, orbit: Orbit | Aim) -> None:
+        radius = self.body.radius_km
+        floor = self.min_perigee_alt_km
+        ceiling = self.max_apogee_alt_km
+        # With an element free, these are the highest perigee and the lowest apogee that it allows.
+        lone = (getattr(orbit, key, None) for key in ("perigee_alt_km", "apogee_alt_km"))
+        low = high = next((altitude for altitude in lone if altitude is not None), None)
+        if orbit.a_km is not None:
+            e = 0.0 if orbit.e is None else orbit.e
+            low, high = (orbit.a_km * (1 + side * e) - radius for side in (-1, 1))
+            bound = high + radius < FARTHEST_APOGEE * radius
+            require(bound, f"{name}.a_km", orbit.a_km, "that orbit escapes; give it in km")
+        if low is None or high is None:
+            return
+        if known(low) and low < 0:
+            raise InputError(
+                f"{name}.a_km and e put the perigee underground, at an altitude of "
+                f"{low:.1f} km: raise a_km, which is measured from the centre, or lower e"
+            )
+        remedy = f"lower it to the {name} orbit's perigee altitude{_in_km(low)}"
+        require(low >= floor - _ROUNDING_KM, "min_perigee_alt_km", floor, remedy)
+        if ceiling is not None:
+            remedy = f"raise it to the {name} orbit's apogee altitude{_in_km(high)}"
+            require(high <= ceiling + _ROUNDING_KM, "max_apogee_alt_km", ceiling, remedy)
+
+    def _check_forces(self) -> None:
+        body = self.body
+        for name in ("drag", "solar_pressure"):
+            if getattr(self, name) and self.spacecraft.area_m2 is None:
+                raise InputError(f"spacecraft.area_m2 is missing: {name} needs it")
+        if self.acceleration is not None:
+            remedy = "give a function of (r_km, v_km_s, seconds, mass_kg)"
+            require(callable(self.acceleration), "acceleration", self.acceleration, remedy)
+        for name in ("eclipse", "sun_gravity", "solar_pressure"):
+            if getattr(self, name) and body.name is None:
+                raise InputError(
+                    f"{name} needs the Sun: for another body, give its name or set it to false"
+                )
+        if self.spacecraft.power_w is not None and body.name is None:
+            raise InputError("spacecraft.power_w needs the Sun: give the body's name")
+        earths = {
+            "moon_gravity": self.moon_gravity,
+            "atmosphere": self.atmosphere == "nrlmsis",
+            "radiation": self.radiation,
+            "max_proton_fluence_cm2": self.max_proton_fluence_cm2 is not None,
+            "spacecraft.array_loss_per_decade": self.spacecraft.ages,
+            "gravity_order": self.gravity_order > 0,
+        }
+        for name in (name for name, used in earths.items() if used and not body.is_earth):
+            raise InputError(f"{name} is for the Earth alone: leave it out for another body")
+        needs = {f"j{n}": "lower zonal_degree" for n in range(2, self.zonal_degree + 1)}
+        for name, remedy in (needs | dict.fromkeys(AIR * self.drag, "turn off drag")).items():
+            if getattr(body, name) is None:
+                raise InputError(f"body.{name} is missing: give it, or {remedy}")
+        if body.name is None and getattr(self.target, "longitude_deg", None) is not None:
+            raise InputError("target.longitude_deg needs a prime meridian: give the body's name")
+
+    def require_solvable(self) -> None:
+        remedy = 'that average has no Leibniz terms for Newton to use; solve with "multi-arc"'
+        require(self.averaging == "multi-arc", "averaging", self.averaging, remedy)
+
+    @property
+    def _setting(self) -> Setting:
+        return Setting(self.body, self.zonal_degree, self.equator, self.epoch_et)
+
+    @cached_property
+    def aim(self) -> Aim:
+        """The target as elements at departure, and the rates of its angles."""
+        assert isinstance(self.target, Target)
+        return self.target.aim(self._setting)
+
+    @property
+    def longitude_deg(self) -> Number:
+        """The target's slot, or None."""
+        return getattr(self.target, "longitude_deg", None)
+
+    @property
+    def phase_deg(self) -> Number:
+        """The target's slot ahead of another satellite, or None."""
+        return getattr(self.target, "phase_deg", None)
+
+    @property
+    def has_radiation(self) -> bool:
+        return self.radiation or self.max_proton_fluence_cm2 is not None or self.spacecraft.ages
+
+    @property
+    def ephemeris(self) -> Ephemeris:
+        return Ephemeris.of(self.body.name or "Earth", tuple(map(str, self.kernels)))
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some arguments changed. A new date moves the initial elements with it."""
+        if changes.get("objective") == "time":
+            changes.setdefault("days", None)
+            changes.setdefault("arrive", "at")
+        if not self._equator_given:
+            changes.setdefault("equator", None)
+        if "epoch" in changes or "epoch_et" in changes:
+            changes.setdefault("initial", self.initial.replace(epoch_et=None))
+        elif getattr(changes.get("initial"), "epoch_et", None) is None:
+            changes["epoch_et"] = self.epoch_et
+        return super().replace(**{"epoch": None, "epoch_et": None, **changes})
+
+
+def _in_km(altitude: Number) -> str:
+    return f", {altitude:.3f} km" if known(altitude) else ""
+
+
+def named_costates(costates: Any) -> dict[str, Number]:
+    if not isinstance(costates, Mapping):
+        layouts = {6: "pfghkm", 7: "pfghkLm", 9: COSTATE_KEYS}
+        count = len(costates) if hasattr(costates, "__len__") else 0
+        require(count in layouts, "costates", costates, "give six numbers: λp λf λg λh λk λm")
+        costates = dict(zip(layouts[count], costates, strict=True))
+    for key in costates.keys() - {*COSTATE_KEYS, AGEING_KEY}:
+        raise InputError(f"costates.{key} is unknown: {suggestion(key, COSTATE_KEYS)}")
+    return {key: number(f"costates.{key}", value) for key, value in costates.items()}
