@@ -7,6 +7,7 @@ slices, stacks and broadcasts are done here by NumPy, and cost nothing when the 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,6 +61,7 @@ class Node:
         return (self.number << _SHIFT) + np.arange(self.size)
 
 
+@cache
 def _layout(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     """The order in which to compute elements, and a label that keeps short axes apart.
 
@@ -78,7 +80,10 @@ def _layout(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
 
 def _first_seen(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Where each distinct row first stands, in that order, and each row's place among those."""
-    key = np.zeros(len(columns[0]), np.int64)
+    count = len(columns[0])
+    if any((column[1:] > column[:-1]).all() for column in columns):
+        return np.arange(count), np.arange(count)
+    key = np.zeros(count, np.int64)
     for column in columns:
         column = column - column.min()
         if column.max() >= 1 << 15:
@@ -147,7 +152,7 @@ class Graph:
         """For each node that these cells name: where in them, and which of its elements."""
         flat = np.ravel(cells)
         numbers, index = flat >> _SHIFT, flat & ((1 << _SHIFT) - 1)
-        if flat.size and (numbers == numbers[0]).all():
+        if flat.size == 1 or (flat.size and (numbers == numbers[0]).all()):
             return [(np.arange(flat.size), Operand(self.nodes[numbers[0]], index))]
         places = [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
         return [(at, Operand(self.nodes[numbers[at[0]]], index[at])) for at in places]
@@ -194,6 +199,10 @@ class Graph:
         A part is its flat places in the result, which of its own elements goes to each, and its
         operands. An element that a broadcast repeats is computed once.
         """
+        if arrays[0].size == 1:  # most operations, which need none of what follows
+            only = np.zeros(1, int)
+            yield only, only, [self._narrowed(self.operand(array), only) for array in arrays]
+            return
         order, label = _layout(arrays[0].shape)
         columns = [array.ravel()[order] for array in arrays]
         sources = [c for c in (label, *(c >> _SHIFT for c in columns)) if c.min() != c.max()]
@@ -207,6 +216,8 @@ class Graph:
             # Following an operand's own order lets both share a loop.
             for node, index in sorted(operands, key=lambda o: o.node.size != len(first)):
                 if len(first) > 1 and node.op != "constant":
+                    if (np.diff(index[first]) > 0).all():
+                        break
                     distinct, rank = np.unique(index[first], return_inverse=True)
                     if len(distinct) == len(first):
                         first, inverse = first[np.argsort(rank)], rank[inverse]

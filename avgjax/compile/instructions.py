@@ -4,6 +4,7 @@ import re
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ def has(op: str, dtype: np.dtype) -> bool:
     return op in _ANY_TYPE or op in (_REAL if dtype.kind == "f" else _WHOLE)
 
 
+@cache
 def scalar_type(dtype: np.dtype) -> str:
     return TYPES[dtype.name]
 

@@ -7,9 +7,10 @@ from avgjax.dynamics.model import LAMBDA_L, LONGITUDE, MASS, TIME
 from avgjax.solver.conditions.problem import PRIMER, TIMING, Problem
 from avgjax.solver.conditions.scales import usable_thrust
 from avgjax.solver.methods.budget import Budget
-from avgjax.solver.polish.roots import Solved, continue_along, correct, focus_of
+from avgjax.solver.polish.roots import Solved, continue_along, continue_to, correct, focus_of
 
 _NEAR = 0.01  # in radians
+_SOFT, _SOFTENING_STEPS = 0.04, 2e4
 
 
 def with_phase_price(problem: Problem, price: float) -> Problem:
@@ -18,10 +19,24 @@ def with_phase_price(problem: Problem, price: float) -> Problem:
     return problem._replace(start=start)
 
 
+def phase(solved: Solved, spin: float) -> float:
+    """At arrival, against a slot that moves at `spin`."""
+    return float(solved.final[LONGITUDE] - spin * solved.final[TIME])
+
+
+def softened(solved: Solved, budget: Budget) -> Solved:
+    """A singular arc's narrow ramp saves next to nothing, and makes every change of aim slow."""
+    if not 0 < solved.problem.model.smoothing < _SOFT:
+        return solved
+    soft = solved.problem.with_model(smoothing=_SOFT)
+    options = {"accuracy": 2e-6, "first_step": 2.0, "most_steps": 12}
+    return budget.within(_SOFTENING_STEPS, continue_to, solved, soft, budget, **options) or solved
+
+
 def _by_a_drift_orbit(start: Solved, shift: float, budget: Budget) -> Solved | None:
     """For a flight that hardly thrusts: it burns at the start, drifts, and burns at the end.
 
-    On a circle λp then falls evenly through zero. Each burn fades over a revolution or more, so
+    On a circle λp then falls evenly through zero. Each burn fades over two revolutions or more, so
     that it leaves the orbit round.
     """
     problem, duration = start.problem, start.duration
@@ -32,7 +47,7 @@ def _by_a_drift_orbit(start: Solved, shift: float, budget: Budget) -> Solved | N
     if room < 0 or not shift:
         return None
     burn = duration / 2 * (1 - np.sqrt(room))
-    fade = min(max(period, 0.5 * period**2 / burn), duration / 2)
+    fade = min(max(period, 2.5 * period**2 / burn), duration / 2)
     half_throttle = np.sqrt(2 * burn * fade) - fade / 2 if 2 * burn < fade else burn
     primer = 1 / (1 - 2 * half_throttle / duration)
     guess = np.zeros(len(problem.places))
@@ -62,11 +77,7 @@ def to_the_slot(start: Solved, shift: float, spin: float, budget: Budget) -> Sol
 
 
 def _shifted(start: Solved, shift: float, spin: float, budget: Budget) -> Solved | None:
-
-    def phase(solved: Solved) -> float:
-        return float(solved.final[LONGITUDE] - spin * solved.final[TIME])
-
-    wanted, focus = phase(start) + shift, focus_of(start.problem)
+    wanted, focus = phase(start, spin) + shift, focus_of(start.problem)
     # λL changes λp by about this share of itself over the flight.
     size = (
         np.linalg.norm(start.unknowns[PRIMER])
@@ -76,7 +87,7 @@ def _shifted(start: Solved, shift: float, spin: float, budget: Budget) -> Solved
     step = longest = 0.02 * size * focus
     step *= -np.sign(shift) * min(1, abs(shift))
     for _ in range(20):
-        if abs(wanted - phase(start)) < _NEAR:
+        if abs(wanted - phase(start, spin)) < _NEAR:
             return start
         problem, price = start.problem, start.problem.start[LAMBDA_L]
         family = lambda s: with_phase_price(problem, price + s * step)  # noqa: B023, E731
@@ -86,7 +97,7 @@ def _shifted(start: Solved, shift: float, spin: float, budget: Budget) -> Solved
         if found is None:
             step = longest = abs(step) / 3 * np.sign(step)
             continue
-        slope = min((phase(found) - phase(start)) / step, -1e-30)
+        slope = min((phase(found, spin) - phase(start, spin)) / step, -1e-30)
         longest = 4 * max(abs(step), abs(longest))
-        start, step = found, float(np.clip((wanted - phase(found)) / slope, -longest, longest))
+        start, step = found, float(np.clip((wanted - phase(found, spin)) / slope, -longest, longest))
     return None

@@ -145,9 +145,10 @@ class Planner:
         has_node = node.fix_angle and not node.drifting and np.any(solved.problem.model.zonals)
         if not has_node and self.predictor.slot is None:
             return solved
+        solved = phasing.softened(solved, budget)
         if (arrival := self.predictor.arrival(self._orders(solved), self.now)) is None:
             return None
-        miss, pole = arrival.miss(), canonical.pole(transfer)
+        miss, pole, predicted = arrival.miss(), canonical.pole(transfer), solved
         if has_node and "raan_deg" in miss:
             aimed = solved.problem.with_goal(
                 node=node._replace(angle=node.angle - pole * np.radians(miss["raan_deg"]))
@@ -168,10 +169,14 @@ class Planner:
             return solved
         # Less what the flight's stray eccentricity adds, which the last revolutions will remove.
         stray = arrival.x[LONGITUDE] - arrival.mean_longitude if transfer.aim.e == 0 else 0.0
-        shift = nearest(stray - slot.onward * np.radians(miss[slot.key]), 2 * np.pi)
+        shift = stray - slot.onward * np.radians(miss[slot.key])
+        spin = slot.rate_rad_s * self.unit
+        # Aiming the node aside has moved the phase too.
+        shift += phasing.phase(predicted, spin) - phasing.phase(solved, spin)
+        shift = nearest(shift, 2 * np.pi)
         with suppress(Exhausted):
             for way in (shift, shift - 2 * np.pi * np.sign(shift)):
-                if found := phasing.to_the_slot(solved, way, slot.rate_rad_s * self.unit, budget):
+                if found := phasing.to_the_slot(solved, way, spin, budget):
                     return found
         return None
 

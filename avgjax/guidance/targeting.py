@@ -18,6 +18,8 @@ Errors = Callable[[np.ndarray], np.ndarray | None]
 AIMED_ERROR = 0.1  # of the tolerances
 _TURNS = [n for n, name in enumerate(Trim._fields) if name.startswith("turn")]
 _MOST_JACOBIANS = 7
+# Turning the thrust wastes some of it, while moving a switch wastes next to none.
+_SCALES = np.where(np.isin(range(len(Trim._fields)), _TURNS), 0.4, 1.0)
 
 
 def _free_trims(course: Course) -> list[int]:
@@ -80,7 +82,7 @@ def trimmed(
 
     def changed(change: np.ndarray) -> Orders:
         trim = np.array(orders.trim)
-        trim[free] += change[: len(free)]
+        trim[free] += change[: len(free)] * _SCALES[free] / _SCALES[free].max()
         end = orders.end + length * 0.3 * change[-1] * may_move_the_date
         return Orders(orders.course, end, Trim(*trim), span, True)
 

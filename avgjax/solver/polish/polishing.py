@@ -13,7 +13,7 @@ from avgjax.solver.descent.descending import Descended
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import EXACT, ROUGH
 from avgjax.solver.polish import hand_over, limits, segments
-from avgjax.solver.polish.roots import Solved, confirm, continue_to, correct, exact, focus_of
+from avgjax.solver.polish.roots import Solved, confirm, continue_along, continue_to, correct, exact, focus_of
 from avgjax.solver.polish.segments import Waypoints
 
 log = logging.getLogger("avgjax")
@@ -26,7 +26,7 @@ _RIDING_SMOOTHING = 0.03  # it costs about 0.03%
 _LEAST_SMOOTHING = 2e-5
 _SAME_MINIMUM = 1.02  # a root that costs more than this times its start has left for another
 _WIDE_ECLIPSE = 0.4  # radians; shorter ones are left out at first, as their edges are the sharpest
-_HOLDING_STEPS = 1.5e5
+_HOLDING_STEPS, _FOLD_STEPS = 1.5e5, 3e4
 _ROUGHLY_JOINED, _JOINED = 3e-2, 3e-8
 
 
@@ -67,7 +67,14 @@ class Polish:
         if problem.model.shadow_thrust < 1:
             wide = problem.with_model(short_eclipse=_WIDE_ECLIPSE)
             way = segments.joined(wide, self.way, self.budget, _ROUGHLY_JOINED)
-        return None if way is None else self._in_segments(problem, way, ROUGH)
+        if found := way and self._in_segments(problem, way, ROUGH):
+            return found
+        # Where an eclipse season ends, the roots fold, and only a path round the fold gets there.
+        self.is_sensitive = False
+        found = self.budget.within(
+            _FOLD_STEPS, continue_along, lambda _: problem, guess, self.budget, focus_of(problem)
+        )
+        return found if found and found.cost < _SAME_MINIMUM * cost else None
 
     def moved(self, start: Solved, end: Problem) -> Solved | None:
         """The root of a nearby problem, as accurate as this one."""
