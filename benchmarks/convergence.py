@@ -73,7 +73,9 @@ def rival_costs(solution: aj.Solution, rng: np.random.Generator) -> Iterator[tup
     usual = first_paths(problem)
     merit = Merit(problem, usual[0])
     own = optimum.minima(problem, usual, merit)
-    starts = [_perturbed(usual[n % len(usual)], problem.model, rng) for n in range(_PERTURBED_PATHS)]
+    starts = [
+        _perturbed(usual[n % len(usual)], problem.model, rng) for n in range(_PERTURBED_PATHS)
+    ]
     rivals = {"perturbed paths": optimum.minima(problem, starts, merit)}
     if own:
         finer = mesh.remeshed(usual[0], problem.model, _FINER * len(own[0].path.costates))
@@ -119,7 +121,9 @@ def _attempt(kind: str, key: trials.Key) -> dict:
 
 
 def _is_dear(solve: dict) -> bool:
-    return "cost" in solve and solve["cost"] > (1 + DEAR) * min(solve["rivals"].values(), default=np.inf)
+    return "cost" in solve and solve["cost"] > (1 + DEAR) * min(
+        solve["rivals"].values(), default=np.inf
+    )
 
 
 def _table(results: list[dict], name: str) -> None:

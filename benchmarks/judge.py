@@ -41,7 +41,7 @@ def _drag(fixed: list, air_speed: list, centuries: object, day: object, area_m2:
 
 
 def _equations(epoch: datetime, order: int, area_m2: float) -> list:
-    """The parameters are the thrust, the flow, a time, and a cubic for each axis of the steering."""
+    """The parameters are the thrust, the flow, a time, and the steering's three cubics."""
     state = hy.make_vars("x", "y", "z", "vx", "vy", "vz", "m")
     r, v, mass = state[:3], state[3:6], state[6]
     centuries = (hy.time + (epoch - _J2000).total_seconds()) / _CENTURY_S
@@ -52,7 +52,9 @@ def _equations(epoch: datetime, order: int, area_m2: float) -> list:
     cubics = [[hy.par[3 + 3 * power + axis] for power in range(4)] for axis in range(3)]
     steering = _unit([((a * since + b) * since + c) * since + d for a, b, c, d in cubics])
     axes = zip(radial, _cross(normal, radial), normal, strict=True)
-    force = [hy.par[0] * hy.sum([s * x for s, x in zip(steering, row, strict=True)]) for row in axes]
+    force = [
+        hy.par[0] * hy.sum([s * x for s, x in zip(steering, row, strict=True)]) for row in axes
+    ]
     if area_m2:
         day = (hy.time + (epoch - datetime(epoch.year, 1, 1)).total_seconds()) / 86400
         air_speed = [v[0] + _SPIN * r[1], v[1] - _SPIN * r[0], v[2]]
@@ -86,7 +88,9 @@ class Judge:
         rows = [row for row in rows if row["thrusting"] == "1"]
         times = np.array([self._seconds(row["utc"]) for row in rows])
         pitch, yaw = (np.radians([float(row[n]) for row in rows]) for n in ("pitch_deg", "yaw_deg"))
-        aims = np.column_stack([np.cos(yaw) * np.sin(pitch), np.cos(yaw) * np.cos(pitch), np.sin(yaw)])
+        aims = np.column_stack(
+            [np.cos(yaw) * np.sin(pitch), np.cos(yaw) * np.cos(pitch), np.sin(yaw)]
+        )
         for burn in csv.DictReader(burns.read_text().splitlines()):
             start, end = self._seconds(burn["start_utc"]), self._seconds(burn["end_utc"])
             inside = np.flatnonzero((times > start - 0.1) & (times < end + 0.1))
@@ -97,7 +101,12 @@ class Judge:
             thrust = 1e-3 * thrust_scale * float(burn["mean_thrust_n"])
             cubics = CubicSpline(knots, aims[inside[first]]).c
             for n, later in enumerate([*knots[1:-1], end]):
-                self.flight.pars[:] = [thrust, thrust / self.exhaust_km_s, knots[n], *cubics[:, n].flat]
+                self.flight.pars[:] = [
+                    thrust,
+                    thrust / self.exhaust_km_s,
+                    knots[n],
+                    *cubics[:, n].flat,
+                ]
                 self.flight.propagate_until(later)
         self.coast(self._seconds(until))
 

@@ -31,7 +31,9 @@ def through_a_storm() -> aj.Transfer:
     craft = aj.Spacecraft(mass_kg=300, thrust_n=0.04, isp_s=1500, area_m2=4)
     target = aj.Target(perigee_alt_km=550, apogee_alt_km=550)
     air = {"drag": True, "atmosphere": "nrlmsis"}
-    return aj.Transfer(initial=_orbit(LOW), target=target, spacecraft=craft, days=30, **air, **_FIELD)
+    return aj.Transfer(
+        initial=_orbit(LOW), target=target, spacecraft=craft, days=30, **air, **_FIELD
+    )
 
 
 def fly_files(judge: Judge, plan: object, folder: Path, thrust_scale: float) -> None:
@@ -71,10 +73,20 @@ def _row(name: str, solution: aj.Solution, judge: Judge, days: float, folder: Pa
     miss = ""
     if transfer.longitude_deg is not None:
         e = np.linalg.norm(np.cross(v, np.cross(r, v)) / MU - r / np.linalg.norm(r))
-        miss = f"{abs(judge.longitude_deg() - transfer.longitude_deg):.1g}° from the slot, e {e:.1g}, "
+        miss = (
+            f"{abs(judge.longitude_deg() - transfer.longitude_deg):.1g}° from the slot, e {e:.1g}, "
+        )
     miss += f"a off by {abs(judge.mean_size_km() - transfer.aim.a_km):.1g} km"
     times = f"{np.median(seconds):.1f} s, {max(seconds[2:]):.1f} s"
-    return [name, plan.status, len(seconds), miss, f"{spent:+.2%}", f"{plan.thrust_scale:.3f}", times]
+    return [
+        name,
+        plan.status,
+        len(seconds),
+        miss,
+        f"{spent:+.2%}",
+        f"{plan.thrust_scale:.3f}",
+        times,
+    ]
 
 
 def main() -> None:
@@ -84,11 +96,33 @@ def main() -> None:
         folder = Path(name)
         week = error_after_a_week_km(slot, Judge(EPOCH, [*GTO, 2000], 1800), folder)
         rows = [
-            ["a week from GTO, with no errors", "", 1, f"{week:.2g} km from the prediction", "", "", ""],
+            [
+                "a week from GTO, with no errors",
+                "",
+                1,
+                f"{week:.2g} km from the prediction",
+                "",
+                "",
+                "",
+            ],
             _row("GTO to a slot, weekly", slot, Judge(EPOCH, [*GTO, 2000], 1800), 7, folder),
-            _row("350 to 550 km in May 2024, every two days", storm, Judge(EPOCH, [*LOW, 300], 1500, 4), 2, folder),
+            _row(
+                "350 to 550 km in May 2024, every two days",
+                storm,
+                Judge(EPOCH, [*LOW, 300], 1500, 4),
+                2,
+                folder,
+            ),
         ]
-    header = ["flight", "status", "uploads", "at the end", "propellant", "thrust learned", "a cycle: median, most"]
+    header = [
+        "flight",
+        "status",
+        "uploads",
+        "at the end",
+        "propellant",
+        "thrust learned",
+        "a cycle: median, most",
+    ]
     publish("operations", header, rows)
 
 

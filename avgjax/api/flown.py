@@ -110,7 +110,7 @@ class Flown(Exports):
     def summary(self) -> dict[str, Any]:
         """Plain values, as the command prints them with `--json`."""
         names = ("days", "propellant_kg", "final_mass_kg", "final_orbit", "longitude_deg", "miss")
-        loop = {} if self.replans is None else {"replans": self.replans}
+        loop: dict[str, Any] = {} if self.replans is None else {"replans": self.replans}
         if not self.ok:
             day = self._path.last.seconds / DAY_S
             stop = {"message": STOPS[self.status].format(day), "stopped_after_days": day}

@@ -46,7 +46,7 @@ def _stored(text: str, folder: Path) -> Any:
 
 
 def load(path: str | os.PathLike) -> Any:
-    """The Transfer of a case file, the Solution or plan that `save` stored, or a sweep's Dataset."""
+    """The Transfer of a case file, a Solution or plan that was saved, or a sweep's Dataset."""
     path = Path(path)
     if is_sweep_store(path):
         return open_store(path)

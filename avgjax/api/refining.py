@@ -14,8 +14,8 @@ from avgjax.compile.kernel import is_traced, promoting
 from avgjax.constants import AGEING_KEY, SETTINGS
 from avgjax.dynamics.model import COSTATES, DELTA_V, DURATION
 from avgjax.problem import canonical, outcome
-from avgjax.problem.parameters import values_of
 from avgjax.problem.mission import named_costates
+from avgjax.problem.parameters import values_of
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import refinement, report
 from avgjax.solver.conditions.acceptance import request_of

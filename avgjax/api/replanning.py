@@ -85,7 +85,9 @@ class Plan(Exports):
         """The true thrust over the commanded one, as far as it has been learned."""
         return self._cycle.estimate.thrust_scale
 
-    _thrust_scale = thrust_scale
+    @property
+    def _thrust_scale(self) -> float:
+        return self.thrust_scale
 
     @property
     def _transfer(self) -> Transfer:
@@ -96,7 +98,7 @@ class Plan(Exports):
         return self._object
 
     @cached_property
-    def _path(self) -> path.Path:
+    def _path(self) -> path.Path:  # pyright: ignore[reportIncompatibleMethodOverride]
         """As predicted, with the steering turned against the pointing's error."""
         predicted, error = self._cycle.predicted, self._cycle.estimate.pointing
         commanded = path.Path(predicted.first)
@@ -237,7 +239,7 @@ def replan(plan: Any, orbit: Orbit, *, for_days: float = 7.0, mass_kg: float | N
     if mass_kg is None and orbit._state is not None:
         mass_kg = orbit._state.mass_kg
     if mass_kg is not None:
-        mass_kg = number("mass_kg", mass_kg)
+        mass_kg = float(number("mass_kg", mass_kg))
         require(mass_kg > 0, "mass_kg", mass_kg, "give a mass above 0")
     log.info("planning from the new state")
     cycle, distance = last._cycle.observed(seconds, motion, mass_kg)

@@ -13,8 +13,8 @@ from avgjax.errors import AveragingWarning, InputError
 from avgjax.guidance.slots import drift_cost
 from avgjax.problem import canonical
 from avgjax.problem.idle_keys import idle_keys
-from avgjax.problem.outcome import named_costates_of
 from avgjax.problem.mission import named_costates
+from avgjax.problem.outcome import named_costates_of
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import report
 from avgjax.solver.conditions import scales

@@ -94,7 +94,7 @@ def burn_rows(path: Path, transfer: Transfer, thrust_scale: float = 1.0) -> list
     for kind, levels in (("thrust", thrust_levels(path)), ("eclipse", 1 - path.steps.sunlit)):
         starts, ends, found = runs(path, levels)
         start, end = starts[found > 0], ends[found > 0]
-        columns = [[kind] * len(start), utc(transfer, start), utc(transfer, end)]
+        columns: list[Any] = [[kind] * len(start), utc(transfer, start), utc(transfer, end)]
         columns.append((end - start).round(3))
         if kind == "thrust":
             columns += _thrust_columns(path, transfer, start, end, thrust_scale)

@@ -130,7 +130,7 @@ class Path:
 
 
 def coasted(transfer: Transfer, motion: np.ndarray, seconds: float) -> tuple[np.ndarray, Callable]:
-    """Under the zonals alone, forward or back: the ends of its steps, and its motion at any times."""
+    """Under the zonals alone, forward or back: its steps' ends, and its motion at any times."""
     idle = Engine(0.0, 0.0, 1.0, 0.0, 0.0, lowest=0.0)
     way = np.array([1, 1, 1, *[np.sign(seconds)] * 3])  # gravity runs backward as it does forward
     path = Path(Point.of(0.0, way * motion, 1.0))

@@ -95,9 +95,9 @@ def _field(t: Any, state: Array, args: tuple[World, Law, Engine, Mode]) -> Array
     flux = 0.0 if engine.belt is None else spacecraft.proton_flux(engine, state[:3] / world.radius)
     turning = jnp.zeros(3)
     if engine.turn_rate is not None:
-        wanted = jax.jvp(partial(_wanted, law), (t, state[:6]), (jnp.ones_like(t), motion))
+        wanted, rate = jax.jvp(partial(_wanted, law), (t, state[:6]), (jnp.ones_like(t), motion))
         lag = _ATTITUDE_LAG * jnp.sqrt(norm(state[:3]) ** 3 / world.mu)
-        turning = spacecraft.slew(engine, state[ATTITUDE], *wanted, lag)
+        turning = spacecraft.slew(engine, state[ATTITUDE], wanted, rate, lag)
     sums = (-flow / engine.exhaust_speed, thrust / state[MASS], flux, 1.0 - mode.is_sunlit)
     return jnp.hstack([motion, *sums, turning])
 

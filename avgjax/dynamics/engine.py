@@ -24,7 +24,7 @@ class Engine(NamedTuple):
     endurance: Array | None = None  # the time for which the battery can run the hungriest point
 
 
-def power(x: State, sun: Array, model: Model) -> Array:
+def power(x: State, sun: Any, model: Model) -> Array:
     """What the arrays give, in W."""
     au = model.sun_radius * (AU_KM / SUN_RADIUS_KM)
     new = model.power * au**2 / jnp.sum(sun**2, axis=0)

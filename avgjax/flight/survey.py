@@ -45,7 +45,9 @@ def _survey(states: Array, model: Model) -> Survey:
         burning = burn_fraction(nodes_of(x, sun, surcharge, model), x, model)
         coasts = jnp.sum(arcs.ramps.crossing[0] > 0)
         endurance = jnp.zeros(()) if engine.endurance is None else engine.endurance
-        return Survey(eclipses, coasts, burning, surcharge, engine.offsets, engine.shares, endurance)
+        return Survey(
+            eclipses, coasts, burning, surcharge, engine.offsets, engine.shares, endurance
+        )
 
     return jax.lax.map(at, states)
 

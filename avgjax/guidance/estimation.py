@@ -82,7 +82,7 @@ def _fit(errors: Callable, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
     now = errors(change)
 
     def misfit(change: np.ndarray, errors: np.ndarray) -> float:
-        return errors @ errors + change @ information @ change
+        return float(errors @ errors + change @ information @ change)
 
     for _ in range(_MOST_JACOBIANS if _AS_PREDICTED < np.linalg.norm(now) < np.inf else 0):
         slopes = np.array([errors(change + _NUDGE * unit) - now for unit in np.eye(5)]).T / _NUDGE

@@ -99,5 +99,8 @@ def _shifted(start: Solved, shift: float, spin: float, budget: Budget) -> Solved
             continue
         slope = min((phase(found, spin) - phase(start, spin)) / step, -1e-30)
         longest = 4 * max(abs(step), abs(longest))
-        start, step = found, float(np.clip((wanted - phase(found, spin)) / slope, -longest, longest))
+        start, step = (
+            found,
+            float(np.clip((wanted - phase(found, spin)) / slope, -longest, longest)),
+        )
     return None

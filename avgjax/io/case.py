@@ -11,11 +11,11 @@ from avgjax.astro import body
 from avgjax.astro.dates import to_et
 from avgjax.constants import AGEING_KEY, COSTATE_KEYS
 from avgjax.errors import InputError
+from avgjax.problem.mission import CHOICES, SWITCHES
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import ALTITUDES, KEPLERIAN
 from avgjax.problem.spacecraft import Spacecraft
 from avgjax.problem.target import Target
-from avgjax.problem.mission import CHOICES, SWITCHES
 from avgjax.problem.transfer import Transfer
 from avgjax.text import to_number
 from avgjax.values import suggestion

@@ -1,4 +1,4 @@
-"""Stored solutions and plans: one JSON object with a format version, the whole case and a checksum."""
+"""Stored solutions and plans: JSON with a format version, the whole case and a checksum."""
 
 import hashlib
 import json

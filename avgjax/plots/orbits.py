@@ -17,7 +17,9 @@ from avgjax.views.style import BLACK, BLUE, MODE_COLOURS, TIME_LABEL
 
 
 def _legend(figure: Figure) -> None:
-    patches = [Patch(color=colour, label=name) for name, colour in zip(MODES, MODE_COLOURS, strict=True)]
+    patches = [
+        Patch(color=colour, label=name) for name, colour in zip(MODES, MODE_COLOURS, strict=True)
+    ]
     figure.legend(handles=patches, loc="outside lower center", ncols=3, frameon=False)
 
 
@@ -99,9 +101,7 @@ def switching(solution: Solution, days: float | list[float] | None = None) -> Fi
     _, S, mode, _ = orbits.around(solution, times, degrees)
     figure = new_figure("Switching function: the engine is on below zero, in sunlight", 10, 3.8)
     panels = figure.subplots(1, len(times), sharey=True, squeeze=False)[0]
-    for axes, day, values, modes in zip(
-        panels, times, S, mode, strict=True
-    ):
+    for axes, day, values, modes in zip(panels, times, S, mode, strict=True):
         for index, colour in enumerate(MODE_COLOURS):
             axes.fill_between(degrees, values, where=modes == index, color=colour, linewidth=0)
         axes.plot(degrees, values, color=BLACK, linewidth=1)

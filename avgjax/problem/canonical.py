@@ -45,9 +45,7 @@ def pole(transfer: Mission) -> Number:
     return 1.0 - 2.0 * (((first > 135) | (last > 135)) & (first + last > 180))
 
 
-def oriented(
-    transfer: Mission, i_deg: Number, raan_deg: Number, argp_deg: Number
-) -> list[Number]:
+def oriented(transfer: Mission, i_deg: Number, raan_deg: Number, argp_deg: Number) -> list[Number]:
     """Inclination, node and argument of perigee, in radians, in the elements' frame."""
     angles = [angle * RADIAN for angle in (i_deg, raan_deg, argp_deg)]
     turned = (1 - pole(transfer)) / 2
@@ -115,7 +113,9 @@ def model(transfer: Mission, *, unaveraged: bool = False, span_days: float = np.
     else:
         nodes = transfer.nodes or _DEFAULT_NODES[transfer.averaging]
         quadrature = Quadrature(0.0, 0.0, averaging=transfer.averaging, nodes=nodes)
-    return Model(_engine(transfer), _forces(transfer), _sky(transfer, span_days), limits, quadrature)
+    return Model(
+        _engine(transfer), _forces(transfer), _sky(transfer, span_days), limits, quadrature
+    )
 
 
 def _engine(transfer: Mission) -> Propulsion:

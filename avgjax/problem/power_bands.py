@@ -46,7 +46,7 @@ def _frontier(thrusts: np.ndarray, flows: np.ndarray) -> list[int]:
 
 def _worth_using(values: np.ndarray, start: float, end: float) -> list[tuple[int, int]]:
     within, beyond = np.flatnonzero(values[:, 2] <= start), np.flatnonzero(values[:, 2] > start)
-    pairs = [(low, high) for low in within for high in (low, *beyond)]
+    pairs = [(int(low), int(high)) for low in within for high in (low, *beyond)]
     lines = np.array([_line(values, *pair) for pair in pairs])
     thrusts, flows, _ = (lines[:, 0] + lines[:, 1] * (start + end) / 2).T
     corners = _frontier(thrusts, flows)

@@ -15,7 +15,9 @@ def save_report(subject: Any, path: str | os.PathLike) -> None:
     if hasattr(subject, "data_vars") and "status" in subject:
         from avgjax.report import studies
 
-        page = studies.of_dispersions(subject) if "arrived" in subject else studies.of_sweep(subject)
+        page = (
+            studies.of_dispersions(subject) if "arrived" in subject else studies.of_sweep(subject)
+        )
     else:
         from avgjax.report import transfers
 

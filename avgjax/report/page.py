@@ -1,6 +1,7 @@
 """A page's parts and their HTML. Whatever is not our own markup is escaped here."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
@@ -35,7 +36,11 @@ def case_file(tables: dict[str, Any]) -> str:
     tables = {name: value for name, value in tables.items() if name != "costates"}
     et = tables.get("epoch_et")
     date = f"# It departs on {to_utc(et)[0]} UTC.\n" if isinstance(et, float) else ""
-    return date + tomli_w.dumps(tables)
+    # A row of a throttle table reads best on one line.
+    text = re.sub(
+        r"\[\n {8}(.*)\n {8}(.*)\n {8}(.*),\n {4}\]", r"[\1 \2 \3]", tomli_w.dumps(tables)
+    )
+    return date + text
 
 
 def _asset(name: str) -> str:

@@ -36,7 +36,10 @@ def _template(case: dict[str, Any], names: list[str]) -> str:
     orbit, radius = case["initial"], case["body"]["radius_km"]
     if any(f"initial_{key}" in names for key in ALTITUDES):
         size, e = orbit.pop("a_km"), orbit.pop("e")
-        orbit |= {"perigee_alt_km": size * (1 - e) - radius, "apogee_alt_km": size * (1 + e) - radius}
+        orbit |= {
+            "perigee_alt_km": size * (1 - e) - radius,
+            "apogee_alt_km": size * (1 + e) - radius,
+        }
     for name in names:
         owner, key = PLACES[name]
         owner = owner or ("model" if key in TABLES["model"] else "")
@@ -72,24 +75,36 @@ def _counts(table: xarray.Dataset, good: str) -> tuple[int, str]:
 def of_sweep(table: xarray.Dataset) -> Page:
     is_grid = "case" not in table.dims
     dims = [str(dim) for dim in table["status"].dims]
-    table = table.sortby(dims) if is_grid else table.assign_coords(case=np.arange(table.sizes["case"]) + 1)
+    table = (
+        table.sortby(dims)
+        if is_grid
+        else table.assign_coords(case=np.arange(table.sizes["case"]) + 1)
+    )
     count, others = _counts(table, "converged")
     page = Page("Trade study", f"{count:,} of {table['status'].size:,} solved{others}", count > 0)
     inputs = [str(name) for name in table.coords if name in PLACES]
-    given = [str(name) for name in table.coords if name != "epoch_et" or "epoch" not in table.coords]
+    given = [
+        str(name) for name in table.coords if name != "epoch_et" or "epoch" not in table.coords
+    ]
     results = [
         str(name)
         for name, values in table.data_vars.items()
-        if values.dtype.kind == "f" and not str(name).startswith("lambda_") and values.notnull().any()
+        if values.dtype.kind == "f"
+        and not str(name).startswith("lambda_")
+        and values.notnull().any()
     ]
+    if "days" in results:  # in minimum time the two are one
+        results.remove("flight_days")
     columns = {name: _cells(_flat(table, name), 12) for name in given}
     columns |= {name: _cells(_flat(table, name), 7) for name in ("status", *results)}
     labels = {name: label(name, table[name].attrs.get("units", "1")) for name in columns}
     labels |= {name: name for name in columns if table[name].dtype.kind in "UO"}
-    axes = sorted(dims, key=lambda dim: table.sizes[dim] == 1) if is_grid else [
-        name for name in given if table[name].dtype.kind not in "UO"
-    ]
-    cost = "flight_days" if table.attrs.get("objective") == "time" else "propellant_kg"
+    axes = (
+        sorted(dims, key=lambda dim: table.sizes[dim] == 1)
+        if is_grid
+        else [name for name in given if table[name].dtype.kind not in "UO"]
+    )
+    cost = "days" if table.attrs.get("objective") == "time" else "propellant_kg"
     choices = {name: labels[name] for name in axes}
     second = axes[1] if is_grid and len(axes) > 1 and table.sizes[axes[1]] > 1 else ""
     menus = [
@@ -99,7 +114,9 @@ def of_sweep(table: xarray.Dataset) -> Page:
     ]
     for name in axes if is_grid else ():
         texts = [str(cell) for cell in dict.fromkeys(columns[name])]
-        menus.append(_menu(f"at-{name}", f"at {labels[name]}", {t: t for t in texts}, texts[len(texts) // 2]))
+        menus.append(
+            _menu(f"at-{name}", f"at {labels[name]}", {t: t for t in texts}, texts[len(texts) // 2])
+        )
     page.parts.append(f'<div class="controls">{"".join(menus)}</div>')
     page.figure("map", [], {}, "min(32rem, 110vw)")
     page.heading("One member", "Point at a member to see its figures, and click it for its case.")
@@ -125,9 +142,14 @@ def _spread(page: Page, name: str, values: np.ndarray) -> None:
             "type": "line",
             **dict.fromkeys(("x0", "x1"), float(np.percentile(values, share))),
             **{"yref": "paper", "y0": 0, "y1": 1, "line": {"color": ORANGE, "dash": "dash"}},
-            "label": {"text": f"{share}%", "textposition": "end", "textangle": 0, "yanchor": "bottom"},
+            "label": {
+                "text": f"{share}%",
+                "textposition": "end",
+                "textangle": 0,
+                "yanchor": "bottom",
+            },
         }
-        for share in (50, 99)
+        for share in ((50, 99) if np.ptp(values) > 1e-9 else ())
     ]
     trace = {"type": "histogram", "x": plain(values, 7), "marker": {"color": BLUE}, "nbinsx": 30}
     layout = {"xaxis": {"title": {"text": label(name)}}, "yaxis": {"title": {"text": "runs"}}}

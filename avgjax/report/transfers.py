@@ -49,16 +49,24 @@ def _spiral(page: Page, solution: Solution) -> None:
     globe = plain(orbits.globe(solution.transfer.body.radius_km), 4)
     colours = {"colorscale": [[0, "#6f8fa8"], [1, "#6f8fa8"]], "showscale": False}
     traces.append({"type": "surface", **dict(zip("xyz", globe, strict=True)), **colours})
-    reach = 1.02 * float(np.max(abs(daily)))
+    reach = 1.02 * np.maximum(np.max(abs(daily), axis=(0, 2)), solution.transfer.body.radius_km)
     scene = {
-        f"{name}axis": {"title": {"text": f"{name} (km)"}, "range": [-reach, reach], "nticks": 5}
-        for name in "xyz"
+        f"{name}axis": {"title": {"text": f"{name} (km)"}, "range": [-end, end], "nticks": 4}
+        for name, end in zip("xyz", reach.tolist(), strict=True)
     }
-    scene |= {"aspectmode": "cube", "camera": {"eye": {"x": -0.9, "y": -1.15, "z": 0.75}}}
+    ratios = dict(zip("xyz", (1.25 * reach / reach.max()).tolist(), strict=True))
+    scene |= {"aspectratio": ratios, "camera": {"eye": {"x": -0.95, "y": -1.3, "z": 1.0}}}
     thinned = f"{MOST_TURNS} of its {solution.revolutions:.0f} revolutions are drawn. "
-    page.heading("The spiral", thinned * bool(solution.revolutions > MOST_TURNS) + "Drag to turn it.")
+    page.heading(
+        "The spiral", thinned * bool(solution.revolutions > MOST_TURNS) + "Drag to turn it."
+    )
     layout = {"scene": scene, "legend": _LEGEND, "hovermode": False, "uirevision": "kept"}
-    page.figure("spiral", traces, layout | {"margin": dict.fromkeys("lrb", 0)}, "min(32rem, 105vw)")
+    page.figure(
+        "spiral",
+        traces,
+        layout | {"margin": dict.fromkeys("lrb", 0) | {"t": 30}},
+        "min(32rem, 105vw)",
+    )
     page.parts.append(
         '<label class="controls"><output id="day-shown">day 0</output><input id="day" '
         f'type="range" min="0" max="{_SLIDER_STOPS - 1}" value="0" aria-label="day"></label>'
@@ -80,8 +88,16 @@ def _history(page: Page, solution: Solution) -> None:
         if limit := getattr(transfer, key, None) or getattr(transfer.spacecraft, key, None):
             dashed = {"color": ORANGE, "dash": "dash", "width": 1.5}
             traces.append(trace | {"y": [limit] * len(days), "name": key, "line": dashed})
-        titled = {"title": {"text": title, "font": {"size": 12}}, "exponentformat": "e"}
-        layout[f"yaxis{axis}"] = titled | {"automargin": True, "zeroline": False, "fixedrange": True}
+        titled = {
+            "title": {"text": title, "font": {"size": 12}},
+            "exponentformat": "e",
+            "minexponent": 6,
+        }
+        layout[f"yaxis{axis}"] = titled | {
+            "automargin": True,
+            "zeroline": False,
+            "fixedrange": True,
+        }
     spikes = {"showspikes": True, "spikemode": "across", "spikethickness": 1, "spikecolor": BLACK}
     layout |= {
         "grid": {"rows": len(names), "columns": 1, "ygap": 0.15},
@@ -118,7 +134,7 @@ def _burns(page: Page, solution: Solution) -> None:
         "legend": _LEGEND,
         "showlegend": True,
     }
-    page.heading("Where the engine burns", "Each column is one revolution.")
+    page.heading("Where the engine burns", "Each vertical line goes once around that day's orbit.")
     page.figure("burns", traces, layout, "24rem")
 
 
@@ -140,9 +156,9 @@ def _plan(plan: Plan, name: str) -> Page:
     verdict = ": ".join(filter(None, (plan.status.replace("_", " "), summary["message"])))
     page = Page(f"Plan for {name or 'a transfer'}", verdict, plan.ok)
     page.warnings(summary["warnings"])
-    dates = {"commands from": "from", "until": "until", "arrival": "arrival"}
+    dates = {"commands from": summary["from"], "until": plan.until, "arrival": plan.arrival}
     page.key_figures({
-        **{f"{text} (UTC)": summary[key] and summary[key][:16].replace("T", " ") for text, key in dates.items()},
+        **{f"{text} (UTC)": date[:16].replace("T", " ") for text, date in dates.items() if date},
         "mass (kg)": summary["mass_kg"],
         "propellant to go (kg)": summary["propellant_to_go_kg"],
         "thrust, of the commanded": summary["thrust_scale"],

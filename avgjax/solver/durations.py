@@ -39,7 +39,9 @@ def soonest_of_the_cheapest(
         is_level = abs(cost_of(found) / least - 1) < _LEVEL
         low, high = (middle, high) if pays_to_wait(found) and not is_level else (low, middle)
     least = min(map(cost_of, tried.values()))
-    return next(tried[days] for days in sorted(tried) if cost_of(tried[days]) <= least * (1 + _LEVEL))
+    return next(
+        tried[days] for days in sorted(tried) if cost_of(tried[days]) <= least * (1 + _LEVEL)
+    )
 
 
 def emptying(least_fuel: LeastFuel, tank: float, shortest: float, longest: float) -> Optimum:

@@ -23,7 +23,7 @@ _MOMENT = 1e-3  # in TU
 
 def _size(y: np.ndarray) -> float:
     x = state_of(y)
-    return x.p / (1 - x.f**2 - x.g**2)
+    return float(x.p / (1 - x.f**2 - x.g**2))
 
 
 def drag_and_thrust(problem: Problem, on_a_circle: bool = False) -> tuple[float, float]:

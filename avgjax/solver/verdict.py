@@ -126,9 +126,9 @@ def decide(
         return Verdict(cause)
     search, verdict = _Search(problem, asked, budget or Budget()), Verdict("not_converged")
     with suppress(Exhausted):
-        if guess is None or (verdict := search.from_a_guess(guess)) is None:
-            verdict = Verdict("not_converged")
-            verdict = search.least_time() if problem.goal.free_time else search.by_the_date()
+        from_nothing = search.least_time if problem.goal.free_time else search.by_the_date
+        from_the_guess = None if guess is None else search.from_a_guess(guess)
+        verdict = from_the_guess or from_nothing()
     solved = verdict.optimum.solved
     if verdict.cause == "converged" and solved and not confirm(solved, asked):
         verdict = Verdict("not_converged")

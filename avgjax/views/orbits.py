@@ -37,27 +37,28 @@ def _along(solution: Solution, y: np.ndarray) -> Samples:
     states = solution.states(np.linspace(0, solution.days, 256))
     engine, km = survey(states, model), transfer.body.radius_km
 
-    def in_time(columns: np.ndarray) -> np.ndarray:
-        return np.array([np.interp(y[TIME], states[:, TIME], column) for column in columns.T])
+    # The nearest survey, since the engine's steps are renumbered as its power falls.
+    nearest = np.interp(y[TIME], states[:, TIME], np.arange(len(states))).round().astype(int)
+    offsets, shares = (np.asarray(part)[nearest].T for part in (engine.offsets, engine.shares))
 
     cos, sin = np.cos(y[LONGITUDE]), np.sin(y[LONGITUDE])
     inverse_w = 1 / radius_ratio(x, cos, sin)
     S = primer.switching(x, primer.primer_square(x, cos, sin, model), inverse_w, model)
-    S = np.asarray(S) + in_time(engine.offsets)
-    shares = np.sum(in_time(engine.shares) * np.asarray(primer.throttle(S, model)), axis=0)
+    S = S + offsets
+    shares = np.sum(shares * np.asarray(primer.throttle(S, model)), axis=0)
     sun = Sky.of(Tracks(transfer)(y[TIME] * transfer.body.time_unit_s)).sun.T / km
     is_unpowered = _is_dark(solution, y, sun)
     if model.battery is not None:
         earlier = y.copy()
-        earlier[LONGITUDE] += swept(x, cos, sin, -in_time(engine.endurance[:, None])[0])
+        earlier[LONGITUDE] += swept(x, cos, sin, -engine.endurance[nearest])
         is_on_battery = is_unpowered & ~_is_dark(solution, earlier, sun) & (shares > 0)
         is_unpowered &= ~is_on_battery
     shares *= np.where(is_unpowered, model.shadow_thrust, 1.0)
     thrust = model.min_thrust + (model.thrust - model.min_thrust) * shares
-    is_coasting = (model.smoothing < S[0]) & (not model.always_on)
+    is_coasting = np.asarray(model.smoothing < S[0]) & (not model.always_on)
     position = elements.to_cartesian(y, 1.0, model.pole)[0] * km
     mode = np.where(is_unpowered, 2, is_coasting)
-    return Samples(position, S[0], mode, thrust / canonical.newton(transfer))
+    return Samples(position, np.asarray(S[0]), mode, thrust / canonical.newton(transfer))
 
 
 def around(solution: Solution, days: np.ndarray, degrees: np.ndarray) -> Samples:
@@ -80,4 +81,6 @@ def spiral(solution: Solution, points_a_turn: int) -> Samples:
 
 def globe(radius: float) -> np.ndarray:
     east, down = np.meshgrid(np.linspace(0, 2 * np.pi, 37), np.linspace(0, np.pi, 19))
-    return radius * np.array([np.cos(east) * np.sin(down), np.sin(east) * np.sin(down), np.cos(down)])
+    return radius * np.array(
+        [np.cos(east) * np.sin(down), np.sin(east) * np.sin(down), np.cos(down)]
+    )

@@ -82,7 +82,11 @@ def test_the_replay_agrees_on_mass_power_and_fluence(aged, tmp_path):
     assert_arrives(solution)
     flown, planned = aj.replay(solution), solution.summary()
     assert planned["delta_v_km_s"] == aged.delta_v_km_s and solution.departure.shape == (20,)
-    for name, rel in (("propellant_kg", 1e-3), ("final_power_w", 1e-3), ("proton_fluence_cm2", 0.01)):
+    for name, rel in (
+        ("propellant_kg", 1e-3),
+        ("final_power_w", 1e-3),
+        ("proton_fluence_cm2", 0.01),
+    ):
         assert flown.summary()[name] == pytest.approx(planned[name], rel=rel)
     # On 18 October the Sun is 0.9964 au away.
     left = 1 - 0.12 * np.log10(1 + planned["proton_fluence_cm2"] / 2e10)
@@ -91,7 +95,10 @@ def test_the_replay_agrees_on_mass_power_and_fluence(aged, tmp_path):
     thrust = burns.query("kind == 'thrust'")
     assert thrust["delta_v_m_s"].sum() == pytest.approx(1e3 * solution.delta_v_km_s, rel=1e-3)
     assert thrust["point"].str.contains(" to ").any()
-    start, end = (np.array([t[:-1] for t in burns[n]], "M8[ms]").astype(float) / 36e5 for n in ("start_utc", "end_utc"))
+    start, end = (
+        np.array([t[:-1] for t in burns[n]], "M8[ms]").astype(float) / 36e5
+        for n in ("start_utc", "end_utc")
+    )
     on = (burns["kind"] == "thrust").to_numpy()
     hours = np.minimum.outer(end[~on], end[on]) - np.maximum.outer(start[~on], start[on])
     assert 1400 < (np.maximum(hours, 0) @ thrust["power_w"]).max() < 1500.5
@@ -105,14 +112,18 @@ def test_no_battery_and_a_huge_one_are_eclipses_on_and_off(aged):
     assert huge.propellant_kg < aged.propellant_kg < empty.propellant_kg
 
 
-@pytest.mark.parametrize("name", ["power_w", "array_loss_per_decade", "array_knee_cm2", "battery_wh"])
+@pytest.mark.parametrize(
+    "name", ["power_w", "array_loss_per_decade", "array_knee_cm2", "battery_wh"]
+)
 def test_sensitivities_match_finite_differences(aged, name):
     value = getattr(aged.transfer.spacecraft, name)
     more, less = (
         aj.solve(with_craft(aged.transfer, **{name: share * value}), guess=aged).final_mass_kg
         for share in (1.001, 0.999)
     )
-    exact = jax.grad(lambda x: aj.solve(with_craft(aged.transfer, **{name: x}), guess=aged).final_mass_kg)(value)
+    exact = jax.grad(
+        lambda x: aj.solve(with_craft(aged.transfer, **{name: x}), guess=aged).final_mass_kg
+    )(value)
     assert exact == pytest.approx((more - less) / (0.002 * value), rel=5e-3)
 
 
@@ -146,7 +157,8 @@ def test_too_little_power_is_infeasible(aged):
     [
         "power_w,thrust_n,isp_s\n2500,0.13,1650\n5000,0.28,1750\n",
         "Power and thrust of the engine\n\nIsp (s);Thrust [mN];Power (kW)\n1650;130;2,5\n1750;280;5,0\n",
-        "\ufeffmode\tpower\tthrust\tIsp\tthrust/power\r\n\tkW\tmN\ts\tmN/kW\r\nlow\t2.5\t130\t1650\t52\r\nhigh\t5\t280\t1750\t56\r\n",
+        "\ufeffmode\tpower\tthrust\tIsp\tthrust/power\r\n\tkW\tmN\ts\tmN/kW\r\n"
+        "low\t2.5\t130\t1650\t52\r\nhigh\t5\t280\t1750\t56\r\n",
     ],
 )
 def test_a_table_as_people_save_it(text, tmp_path):
@@ -163,7 +175,10 @@ def test_a_table_as_people_save_it(text, tmp_path):
         ({"throttle_table": []}, "no rows"),
         ({"throttle_table": TWO_POINTS, "thrust_n": 1}, "throttle_table and thrust_n"),
         ({"thrust_n": 1, "isp_s": 1, "battery_wh": 5}, "battery_wh needs it"),
-        ({"throttle_table": TWO_POINTS, "power_w": 5, "array_knee_cm2": 1}, "array_loss_per_decade"),
+        (
+            {"throttle_table": TWO_POINTS, "power_w": 5, "array_knee_cm2": 1},
+            "array_loss_per_decade",
+        ),
         ({"isp_s": 1}, "thrust_n is missing"),
     ],
 )

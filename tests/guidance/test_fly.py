@@ -129,7 +129,10 @@ def test_a_slow_attitude_and_a_least_burn_bind_the_commands():
     assert_on_station(flown)
     burns, table = flown.burns().query("kind == 'thrust'"), flown.to_dataframe(4000)
     assert burns["duration_s"].min() >= 1500 and flown.summary()["limits_cost_kg"] > 0
-    r, v = (table[[f"{kind}{axis}_{unit}" for axis in "xyz"]].to_numpy() for kind, unit in (("", "km"), ("v", "km_s")))
+    r, v = (
+        table[[f"{kind}{axis}_{unit}" for axis in "xyz"]].to_numpy()
+        for kind, unit in (("", "km"), ("v", "km_s"))
+    )
     radial, normal = (x.T / np.linalg.norm(x, axis=1) for x in (r, np.cross(r, v)))
     pitch, yaw = np.radians(table[["pitch_deg", "yaw_deg"]].to_numpy().T)
     along = np.cross(normal, radial, axis=0)
@@ -154,14 +157,24 @@ def test_a_place_ahead_of_another_satellite(tmp_path):
     start = leader.replace(a_km=leader.a_km - 40, raan_deg=leader.raan_deg + 0.8)
     craft = aj.Spacecraft(mass_kg=300, thrust_n=0.06, isp_s=1500)
     target = aj.Target(tle=lines, phase_deg=40)
-    aj.solve(aj.Transfer(initial=start, target=target, spacecraft=craft, days=16)).save(tmp_path / "s")
+    aj.solve(aj.Transfer(initial=start, target=target, spacecraft=craft, days=16)).save(
+        tmp_path / "s"
+    )
     flown = aj.fly(aj.load(tmp_path / "s"))
     assert flown.status == "arrived"
     last = flown.to_dataframe(2).iloc[-1]
-    there = EarthSatellite(*lines).at(load.timescale().from_datetime(datetime.fromisoformat(last["utc"])))
-    r, v, ours = there.position.km, there.velocity.km_per_s, last[["x_km", "y_km", "z_km"]].to_numpy(float)
+    there = EarthSatellite(*lines).at(
+        load.timescale().from_datetime(datetime.fromisoformat(last["utc"]))
+    )
+    r, v, ours = (
+        there.position.km,
+        there.velocity.km_per_s,
+        last[["x_km", "y_km", "z_km"]].to_numpy(float),
+    )
     normal = np.cross(r, v) / np.linalg.norm(np.cross(r, v))
-    assert np.degrees(np.arctan2(ours @ np.cross(normal, r), ours @ r)) == pytest.approx(40, abs=0.05)
+    assert np.degrees(np.arctan2(ours @ np.cross(normal, r), ours @ r)) == pytest.approx(
+        40, abs=0.05
+    )
     assert abs(ours @ normal) < 6
 
 

@@ -13,7 +13,10 @@ AXES = ["x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"]
 
 @pytest.fixture(scope="module")
 def first():
-    return aj.replan(solved("paper-48"), solved("paper-48").transfer.initial.replace(epoch_et=solved("paper-48").transfer.epoch_et))
+    return aj.replan(
+        solved("paper-48"),
+        solved("paper-48").transfer.initial.replace(epoch_et=solved("paper-48").transfer.epoch_et),
+    )
 
 
 def opm(plan, path, row=-1, speed=1.0, name="SAT", mass=True):
@@ -30,7 +33,14 @@ def opm(plan, path, row=-1, speed=1.0, name="SAT", mass=True):
 
 def test_the_command_goes_from_the_case_to_the_arrival(first, command, tmp_path):
     plan, state, last = tmp_path / "plan.json", opm(first, tmp_path / "s.opm", row=0), None
-    files = ["--burns", tmp_path / "b.csv", "--aem", tmp_path / "a.aem", "--oem", tmp_path / "o.oem"]
+    files = [
+        "--burns",
+        tmp_path / "b.csv",
+        "--aem",
+        tmp_path / "a.aem",
+        "--oem",
+        tmp_path / "o.oem",
+    ]
     untils = []
     for _ in range(15):
         source = plan if last else EXAMPLES / "paper-48.toml"
@@ -42,7 +52,9 @@ def test_the_command_goes_from_the_case_to_the_arrival(first, command, tmp_path)
         burns = [row for row in csv.DictReader((tmp_path / "b.csv").read_text().splitlines())]
         assert last["from"] <= burns[0]["start_utc"] and burns[-1]["end_utc"] <= last["until"]
         opm(aj.load(plan), state, mass=len(untils) % 2)
-    assert untils[0].startswith("2008-04-07T23:59") and last["arrival"].startswith("2008-04-30T23:59")
+    assert untils[0].startswith("2008-04-07T23:59") and last["arrival"].startswith(
+        "2008-04-30T23:59"
+    )
     assert last["status"] == "arrived" and last["thrust_scale"] == pytest.approx(1, abs=1e-3)
     assert 100 - last["mass_kg"] == pytest.approx(first.propellant_to_go_kg, rel=3e-3)
 

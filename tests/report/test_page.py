@@ -39,7 +39,7 @@ def test_the_slider_moves_the_orbit_and_a_name_stays_text(browser, tmp_path):
     named = transfer.replace(initial=transfer.initial.replace(names=(MARKUP, "")))
     aj.solve(named).save_report(tmp_path / "a.html")
     with opened(browser, tmp_path / "a.html", width=390) as page:
-        radii = "() => spiral.data[0].x.map((x, n) => Math.hypot(x, spiral.data[0].y[n], spiral.data[0].z[n]))"
+        radii = "(({ x, y, z }) => x.map((_, n) => Math.hypot(x[n], y[n], z[n])))(spiral.data[0])"
         assert min(page.evaluate(radii)) == pytest.approx(24505 * (1 - 0.725), rel=1e-3)
         page.locator("#day").fill("100")
         assert page.evaluate(radii) == pytest.approx([42165] * 121, rel=1e-3)
@@ -64,7 +64,9 @@ def click(page, x, y):
 
 
 def test_a_click_on_the_map_gives_a_case_that_solves_to_its_figure(browser, command, tmp_path):
-    table = aj.sweep(case("paper-48"), days=[10, 25, 30], thrust_n=[0.2, 0.25], out=tmp_path / "m.nc")
+    table = aj.sweep(
+        case("paper-48"), days=[10, 25, 30], thrust_n=[0.2, 0.25], out=tmp_path / "m.nc"
+    )
     assert command("report", tmp_path / "m.nc", "--out", tmp_path / "m.html")[0] == 0
     with opened(browser, tmp_path / "m.html") as page:
         assert "4 of 6 solved; 2 infeasible" in page.inner_text(".verdict")
@@ -78,7 +80,9 @@ def test_a_click_on_the_map_gives_a_case_that_solves_to_its_figure(browser, comm
         drawn = page.evaluate("document.getElementById('map').data[0].y")
         assert drawn == pytest.approx(table["delta_v_km_s"].sel(thrust_n=0.25).values[1:], rel=1e-6)
     member = table["propellant_kg"].sel(days=25, thrust_n=0.2).item()
-    assert aj.solve(aj.load(tmp_path / "case.toml")).propellant_kg == pytest.approx(member, rel=1e-6)
+    assert aj.solve(aj.load(tmp_path / "case.toml")).propellant_kg == pytest.approx(
+        member, rel=1e-6
+    )
 
 
 def test_a_remark_in_a_table_of_cases_stays_text(browser, tmp_path):
@@ -104,6 +108,8 @@ def test_stored_files_have_a_page(browser, command, tmp_path, path, words):
 
 def test_a_failed_solve_says_so_on_its_page(command, edited, tmp_path):
     code, _, _ = command("report", edited("days = 30", "days = 5"), "--out", tmp_path / "p.html")
-    assert code == 1 and 'class="verdict bad">infeasible' in (tmp_path / "p.html").read_text("utf-8")
+    assert code == 1 and 'class="verdict bad">infeasible' in (tmp_path / "p.html").read_text(
+        "utf-8"
+    )
     assert command("report", EXAMPLES / "paper-48.toml", "--out", tmp_path)[0] == 2
     assert "<table>" in solved("paper-48")._repr_html_()

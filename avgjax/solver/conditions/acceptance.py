@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from avgjax.constants import DAY_S, Number
-from avgjax.dynamics.model import FLUENCE
 from avgjax.flight.integrate import Path, state_of
 from avgjax.problem import canonical
 from avgjax.problem.transfer import Transfer
@@ -110,7 +109,7 @@ def limit_errors(asked: Request, path: Path) -> dict[str, Number]:
     floor, ceiling = 1 + asked.min_perigee_alt_km / radius, 1 + asked.max_apogee_alt_km / radius
     under, over = 1 - path.lowest_perigee / floor, path.highest_apogee / ceiling - 1
     last_under, last_over = 1 - x.p / (1 + e) / floor, x.p / (1 - e) / ceiling - 1
-    fluence = path.final[FLUENCE] * canonical.FLUENCE_UNIT_CM2
+    fluence = x.fluence * canonical.FLUENCE_UNIT_CM2
     return {
         "min_perigee_alt_km": (under - xp.clip(last_under, 0, TOLERANCE)) / _ROUNDING,
         "max_apogee_alt_km": (over - xp.clip(last_over, 0, TOLERANCE)) / _ROUNDING,

@@ -112,7 +112,7 @@ def _sharpened(path: MeshPath, error: float, last_error: float) -> MeshPath:
     if error < _NEAR_ENOUGH_TO_SHARPEN:
         path = path.with_stage(
             smoothing=max(_NARROWING * stage.smoothing, LAST_SMOOTHING),
-            shadow_blur=max(0.6 * stage.shadow_blur, LAST_SHADOW_BLUR),
+            shadow_blur=max(0.6 * stage.shadow_blur, min(stage.shadow_blur, LAST_SHADOW_BLUR)),
         )
     return path
 

@@ -148,7 +148,9 @@ def first_paths(problem: Problem) -> list[MeshPath]:
     if is_large and max(mesh.squares(np.array([first[APSE], last[APSE]]))) < _DETOUR_E**2:
         # Its apogee is at a node. Which of the two matters only if the plane turns far.
         direction = np.angle(complex(*first[NODE]))
-        bulge = _DETOUR_E * np.outer(np.sin(np.pi * _TAUS**1.5), [np.cos(direction), np.sin(direction)])
+        bulge = _DETOUR_E * np.outer(
+            np.sin(np.pi * _TAUS**1.5), [np.cos(direction), np.sin(direction)]
+        )
         sides = {"by an ellipse": 1}
         if np.linalg.norm((last - first)[NODE]) > _LARGE_CHANGE:
             sides["by the opposite ellipse"] = -1

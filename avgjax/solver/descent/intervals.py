@@ -59,7 +59,7 @@ class Costed(NamedTuple):
 def to_second_order(function: Callable, at: Array) -> tuple[Array, Array, Array]:
     """A function's value, slopes and curvatures, by up to `LANES` numbers."""
 
-    def along(direction: Array) -> tuple[tuple[Array, Array], Array]:
+    def along(direction: Any) -> tuple[tuple[Array, Array], Array]:
         first, second = jax.jvp(
             lambda x: (function(x), jax.jacrev(function)(x)), (at,), (direction,)
         )
@@ -124,7 +124,7 @@ def _costed(at: Interval, model: Model, unit: Array, tolerance: Array) -> Costed
         flux = 0.0 if model.belt is None else mean_flux(x, model)
         return jnp.append(j2_drift(x, model), flux) * at.width * jnp.exp(middle[LOG_DURATION])
 
-    def slopes_along(direction: Array) -> tuple:
+    def slopes_along(direction: Any) -> tuple:
         slopes = jax.grad(worth, (0, 1, 2))
         return jax.jvp(lambda middle: slopes(middle, costates, stores), (at.middle,), (direction,))
 

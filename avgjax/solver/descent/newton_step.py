@@ -7,7 +7,7 @@ by a stiff spring, as the duration is from node to node. That keeps the band.
 from functools import cache
 
 import numpy as np
-from scipy.linalg.lapack import dpbtrf, dpbtrs
+from scipy.linalg.lapack import dpbtrf, dpbtrs  # pyright: ignore[reportAttributeAccessIssue]
 
 from avgjax.solver.descent.merit import Evaluated, Merit, is_closed
 from avgjax.solver.descent.mesh import (

@@ -56,7 +56,7 @@ def soonest_coast(problem: Problem, asked: acceptance.Request) -> Solved | None:
     for n in np.flatnonzero(np.diff(np.sign(misses[:, row])))[:LANES]:
         before, after = states[n : n + 2, TIME]
         if miss_after(before) * miss_after(after) < 0:
-            duration = float(brentq(miss_after, before, after, xtol=1e-9))
+            duration, _ = brentq(miss_after, before, after, xtol=1e-9, full_output=True)
             if found := coast(problem, asked, duration):
                 return found
     return None

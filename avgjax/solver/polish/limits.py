@@ -14,7 +14,7 @@ import numpy as np
 from avgjax.constants import PROFILE_KNOTS
 from avgjax.cores import on_cores
 from avgjax.dynamics.geometry import apogee, perigee
-from avgjax.dynamics.model import FLUENCE
+from avgjax.dynamics.model import FLUENCE, TIME
 from avgjax.flight.integrate import CEILING_COST, FLOOR_COST, UNUSED_SAMPLES, Path, state_of
 from avgjax.solver.conditions import acceptance
 from avgjax.solver.conditions.problem import Problem
@@ -104,7 +104,7 @@ def _flown(problem: Problem, unknowns: np.ndarray, budget: Budget) -> _Flown:
     control = trial_control(max(_TOL * problem.reach * budget.tightness, 1e-12))
     miss, _, path = shoot(problem, unknowns, control, taus=_TAUS)
     budget.spend(float(path.attempts), False, int(path.status))
-    return _Flown(miss, _excesses(problem, path), state_of(path.samples[:, 0]).t)
+    return _Flown(miss, _excesses(problem, path), path.samples[:, 0, TIME])
 
 
 class _Response:
@@ -121,7 +121,7 @@ class _Response:
         steps = _UNKNOWNS_NUDGE * np.diag(problem.scale(unknowns))
         nudged = [(problem, unknowns + step) for step in steps]
         nudged += [(_at_prices(problem, prices + _NUDGE * some), unknowns) for some in self.changes]
-        flights = on_cores(lambda shot: _flown(*shot, budget), nudged)
+        flights = on_cores(lambda shot: _flown(shot[0], shot[1], budget), nudged)
         misses = np.array([flight.miss - here.miss for flight in flights]).T
         misses *= problem.weights(unknowns)[:, None]
         excesses = np.array([flight.excesses - here.excesses for flight in flights]).T
@@ -154,8 +154,10 @@ class _Response:
 
     def penalty(self, at: Solved) -> float:
         """What the worst excess counts for, against the cost: more than the prices charge."""
-        charged = _prices(at.problem) @ self.charges[:, self.is_watched] @ self.sizes[self.is_watched]
-        return _PENALTY * max(charged / at.worth, _LEAST_SHARE)
+        charged = (
+            _prices(at.problem) @ self.charges[:, self.is_watched] @ self.sizes[self.is_watched]
+        )
+        return _PENALTY * max(float(charged) / at.worth, _LEAST_SHARE)
 
     def step(self, at: Solved, excesses: np.ndarray, margin: float, longest: float) -> np.ndarray:
         """The share of each of `changes` to take, up to `longest`."""
@@ -227,7 +229,7 @@ def within_limits(
                     response = None
                 now, excesses = moved, reached
                 continue
-        longest = np.max(abs(step)) / 3 if is_fresh else longest
+        longest = float(np.max(abs(step))) / 3 if is_fresh else longest
         response = response if is_fresh else None
     is_better = not acceptance.broken_limits(asked, now.path) and (not kept or now.cost < kept.cost)
     return now if is_better else kept

@@ -13,7 +13,15 @@ from avgjax.solver.descent.descending import Descended
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import EXACT, ROUGH
 from avgjax.solver.polish import hand_over, limits, segments
-from avgjax.solver.polish.roots import Solved, confirm, continue_along, continue_to, correct, exact, focus_of
+from avgjax.solver.polish.roots import (
+    Solved,
+    confirm,
+    continue_along,
+    continue_to,
+    correct,
+    exact,
+    focus_of,
+)
 from avgjax.solver.polish.segments import Waypoints
 
 log = logging.getLogger("avgjax")
@@ -31,7 +39,9 @@ _ROUGHLY_JOINED, _JOINED = 3e-2, 3e-8
 
 
 class Polish:
-    def __init__(self, found: Descended, problem: Problem, asked: acceptance.Request, budget: Budget) -> None:
+    def __init__(
+        self, found: Descended, problem: Problem, asked: acceptance.Request, budget: Budget
+    ) -> None:
         self.asked, self.budget, problem = asked, budget, _at_the_corner(problem, found)
         self.problem = hand_over.priced(found, problem, found.path.duration)
         self.way = hand_over.waypoints(found, problem)
