@@ -7,6 +7,8 @@ nav:
       - guides/gto-to-a-slot.md
       - guides/constellation.md
       - guides/disposal.md
+      - guides/real-engine.md
+      - guides/operations.md
       - guides/trade-map.md
       - guides/your-own-equations.md
   - Reference:
@@ -18,6 +20,7 @@ nav:
       - derivatives.md
       - flying.md
       - sweeps.md
+      - report.md
       - api.md
       - performance.md
       - layout.md

@@ -1,52 +1,106 @@
-"""This tree against release 0.1.0, which it takes from git: a solve with no limit, and a replay."""
+"""This tree beside release 0.2.0, which it takes from git: what users wait for, and costs.
 
+With `--missions LOG`, the release solves the cases of that log of `convergence.py`, and its costs
+go to `--out` for that command's `--rivals`.
+"""
+
+import argparse
 import io
+import json
 import os
 import subprocess
 import sys
 import tarfile
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
 
-from timing import ROOT, publish
+from timing import ROOT, publish, seconds
 
-RELEASE = "4d80ef7"
-_TIMED = """
-import sys, time
+RELEASE = "07b4dac"
+_WARM = """
+import sys, timeit
 import avgjax as aj
-if hasattr(aj, "replay"):
-    replay = aj.replay
-else:
-    from avgjax.cartesian.flight import replay
-transfer = aj.load(sys.argv[1]).replace(costates=None)
-solution = aj.solve(transfer)
-for work, rounds in ((lambda: aj.solve(transfer), 9), (lambda: replay(solution), 2)):
-    times = []
-    for _ in range(rounds):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    print(min(times))
+transfer = aj.load(sys.argv[1])
+print(min(timeit.repeat(lambda: aj.solve(transfer), number=1, repeat=12)))
+"""
+# A solve that takes over 15 s is given up. Keys that the release lacks are at their defaults.
+_MISSIONS = """
+import json, pathlib, signal, sys, time, warnings
+import avgjax as aj
+from avgjax.compile import cache
+from avgjax.io.case import from_tables
+warnings.simplefilter("ignore")
+def give_up(*_):
+    if len(cache.loaded) == programs:
+        raise TimeoutError
+signal.signal(signal.SIGALRM, give_up)
+for text in sys.stdin:
+    case, cost, programs = json.loads(text), None, len(cache.loaded)
+    del case["arrive"], case["model"]["gravity_order"]
+    start = time.perf_counter()
+    signal.alarm(15)
+    try:
+        found = aj.solve(from_tables(case, pathlib.Path()))
+        cost = float(found.days if case["objective"] == "time" else found.propellant_kg)
+    except Exception:
+        pass
+    signal.alarm(0)
+    took = time.perf_counter() - start
+    print(json.dumps({"case": text.strip(), "cost": cost, "seconds": took}), flush=True)
 """
 
 
-def _times(tree: str, name: str) -> list[float]:
-    command = [sys.executable, "-c", _TIMED, f"examples/{name}.toml"]
-    environment = os.environ | {"PYTHONPATH": tree}
-    output = subprocess.check_output(command, cwd=tree, env=environment, text=True)
-    return [float(line) for line in output.split()]
+def _python(tree: str, programs: str, *args: str, text: str = "") -> str:
+    environment = os.environ | {"PYTHONPATH": tree, "AVGJAX_CACHE_DIR": programs}
+    options = {"cwd": tree, "env": environment, "input": text, "text": True}
+    return subprocess.check_output([sys.executable, *args], stderr=subprocess.DEVNULL, **options)
+
+
+def _waits(tree: str) -> list[float]:
+    with tempfile.TemporaryDirectory() as programs:
+        solve = partial(_python, tree, programs, "-m", "avgjax", "solve")
+        paper, with_drag = (partial(solve, f"examples/{n}.toml") for n in ("paper-48", "deorbit"))
+        waits = [seconds(paper), seconds(with_drag), min(seconds(paper) for _ in range(5))]
+        return [*waits, float(_python(tree, programs, "-c", _WARM, "examples/paper-48.toml"))]
+
+
+def _costs(tree: str, log: Path) -> str:
+    solves = [solve for line in log.read_text().splitlines() for solve in json.loads(line)["solves"]]
+    cases = [json.dumps(solve["case"]) for solve in solves]
+
+    def half(first: int) -> str:
+        return _python(tree, f"{tree}/programs", "-c", _MISSIONS, text="\n".join(cases[first::2]))
+
+    with ThreadPoolExecutor(2) as threads:
+        return "".join(threads.map(half, range(2)))
 
 
 def main() -> None:
-    rows = []
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--missions", type=Path)
+    parser.add_argument("--out", type=Path, default=Path("rivals.jsonl"))
+    args = parser.parse_args()
     with tempfile.TemporaryDirectory() as old:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(old, filter="data")
-        for name in ("paper-48", "paper-486"):
-            before, now = (_times(tree, name) for tree in (old, str(ROOT)))
-            for work, then, here in zip(("solve", "replay"), before, now, strict=True):
-                rows.append([name, work, f"{then:.3g} s", f"{here:.3g} s", f"{then / here:.3g}"])
-    publish("released", ["case", "work", "0.1.0", "now", "times faster"], rows)
+        if args.missions:
+            args.out.write_text(_costs(old, args.missions))
+            return
+        before, now = _waits(old), _waits(str(ROOT))
+    names = (
+        "the first `solve` on a machine",
+        "the first with drag and a burn cap",
+        "a later `solve` command",
+        "a warm solve in Python",
+    )
+    rows = [
+        [name, f"{here:.3g} s", f"{here / then:.2f}"]
+        for name, then, here in zip(names, before, now, strict=True)
+    ]
+    publish("waits", ["wait", "time", "against release 0.2.0"], rows)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ It needs the `bench` extra and a C compiler.
 """
 
 import ctypes
-import os
 import subprocess
 import tempfile
 from collections.abc import Callable
@@ -14,7 +13,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import peers
-from timing import PAPER, ROOT, in_turns, publish, python, seconds
+from timing import PAPER, ROOT, in_turns, publish, seconds
 from trade_map import AXES
 
 import avgjax as aj
@@ -63,25 +62,11 @@ def c_loop() -> Callable[[], object]:
     return lambda: code.loop(y0.copy().ctypes, numbers.ctypes, LOOP)
 
 
-def row(work: str, against: str, ours: float, theirs: float, most: float) -> list:
-    """The goal is that our time is at most `most` times theirs."""
-
-    def shown(time: float) -> str:
-        unit, scale = ("s", 1) if time >= 1 else ("ms", 1e3) if time >= 1e-3 else ("µs", 1e6)
-        return f"{time * scale:.3g} {unit}"
-
-    def ratio(value: float) -> str:
-        return f"{1 / value:.3g}× faster" if most < 1 else f"{value:.3g}× the time"
-
-    met = "met" if ours / theirs <= most else "**missed**"
-    return [
-        work,
-        shown(ours),
-        against,
-        shown(theirs),
-        ratio(ours / theirs),
-        f"{ratio(most)}: {met}",
-    ]
+def row(work: str, against: str, ours: float, theirs: float) -> list:
+    unit, scale = ("s", 1) if ours >= 1 else ("ms", 1e3) if ours >= 1e-3 else ("µs", 1e6)
+    share = ours / theirs
+    ratio = f"{1 / share:.3g}× faster" if share < 0.4 else f"{share:.3g}× the time"
+    return [work, f"{ours * scale:.3g} {unit}", against, ratio]
 
 
 def transformed() -> list[list]:
@@ -96,20 +81,13 @@ def transformed() -> list[list]:
     plain, jitted, mapped = in_turns(15, *works)
     bare, compiled = in_turns(9, timed(gradient, y0), timed(jax.jit(gradient), y0))
     return [
-        row("`jit(propagate)`", "the plain call", jitted, plain, 1.3),
-        row("each of 32 in `jit(vmap(propagate))`", "the plain call", mapped / 32, plain, 1.3),
-        row("`jit(grad)` of a flight", "`grad` alone", compiled, bare, 1.3),
+        row("`jit(propagate)`", "the plain call", jitted, plain),
+        row("each of 32 in `jit(vmap(propagate))`", "the plain call", mapped / 32, plain),
+        row("`jit(grad)` of a flight", "`grad` alone", compiled, bare),
     ]
 
 
 def speed() -> None:
-    os.environ["AVGJAX_CACHE_DIR"] = SCRATCH.name
-    command = partial(python, "-m", "avgjax", "solve", PAPER)
-    imports = partial(python, "-c", "import jax, diffrax")
-    peaks: list[float] = []
-    first = seconds(lambda: peaks.append(command()))
-    warm, bare = in_turns(5, lambda: peaks.append(command()), imports)
-
     qlaw, solve = peers.qlaw_flight(paper), partial(aj.solve, paper)
     solved, flown = in_turns(15, solve, qlaw)
     tol, flight = loosest(
@@ -138,22 +116,24 @@ def speed() -> None:
     member = seconds(partial(aj.sweep, paper, **AXES)) / 1024
     flown_after, solved_after = in_turns(9, qlaw, solve)
 
-    imported = "importing jax and diffrax"
+    real = aj.load(ROOT / "examples" / "all-electric.toml")
+    ideal = real.replace(spacecraft=aj.Spacecraft(mass_kg=1500, thrust_n=0.254, isp_s=2020))
+    with_table, one_row = in_turns(9, partial(aj.solve, real), partial(aj.solve, ideal))
+
     rows = [
-        row("paper-48, warm solve", "one pyqlaw flight", solved, flown, 1 / 20),
-        row(f"paper-48 flight at {tol:.0e}", f"heyoka at {their_tol:.0e}", ours, theirs, 1 / 20),
-        row("paper-486 flight", "paper-48 flight", long, plain, 2),
-        row("flight with the STM", "flight alone", with_stm, plain, 8),
+        row("paper-48, warm solve", "one pyqlaw flight", solved, flown),
+        row(f"paper-48 flight at {tol:.0e}", f"heyoka at {their_tol:.0e}", ours, theirs),
+        row("paper-486 flight", "paper-48 flight", long, plain),
+        row("flight with the STM", "flight alone", with_stm, plain),
         *transformed(),
-        row("one evaluation of the rates", "the same in C", in_jax, in_c, 1.3),
-        row("member of the 32 × 32 map", "one pyqlaw flight", member, flown_after, 1 / 80),
-        row("member of the 32 × 32 map", "one warm solve", member, solved_after, 1 / 3),
-        row("solve with its gradient", "solve alone", with_gradient, alone, 2),
-        row("solve of 10× the revolutions", "paper-48 solve", ten_times, once, 3),
-        row(f"`solve` command, cached ({peaks[-1]:.2f} GB)", imported, warm, bare, 2),
-        row(f"first `solve` command ({peaks[0]:.2f} GB)", imported, first, bare, 20),
+        row("one evaluation of the rates", "the same in C", in_jax, in_c),
+        row("member of the 32 × 32 map", "one pyqlaw flight", member, flown_after),
+        row("member of the 32 × 32 map", "one warm solve", member, solved_after),
+        row("solve with its gradient", "solve alone", with_gradient, alone),
+        row("solve of 10× the revolutions", "paper-48 solve", ten_times, once),
+        row("solve with a five-row table and ageing", "the same with one row", with_table, one_row),
     ]
-    publish("speed", ["work", "time", "against", "time", "ratio", "goal"], rows)
+    publish("speed", ["work", "time", "against", "ratio"], rows)
 
 
 def propellant() -> None:

@@ -38,7 +38,7 @@ def _clocked(function: Callable, name: str, spent: Counter) -> Callable:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sides", type=int, nargs="+", default=[32, 100])
+    parser.add_argument("--sides", type=int, nargs="+", default=[32])
     parser.add_argument("--batch-size", type=int)
     args, paper, rows = parser.parse_args(), aj.load(PAPER), []
     print(f"on {jax.devices()}, in batches of {args.batch_size or default_size()}")

@@ -62,7 +62,7 @@ def replay(solution: Solution) -> Flown:
 
 
 def _flown(solution: Solution, faults: Faults) -> Flown:
-    path, status, replans = guided(solution, faults)
+    path, status, replans = guided(solution, faults, is_alone=True)
     craft, unlimited = solution.transfer.spacecraft, None
     if status == "arrived" and (craft.max_turn_rate_deg_s or craft.min_burn_s):
         log.info("flying again without the limits on turns and burns, to see what they cost")
@@ -113,7 +113,6 @@ def fly(
         idle = "density_scale and density_sigma have no effect without drag = true"
         warnings.warn(idle, AveragingWarning, stacklevel=2)
     if runs is None:
-        log.info("flying in closed loop")
         return _flown(averaged, faults)
     scatter = dispersions.Scatter(
         faults.seed[0],

@@ -1,5 +1,6 @@
 """A simulated spacecraft, which obeys each cycle's commands and has faults of its own."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from avgjax.cartesian.spacecraft import MASS, engine_of
 from avgjax.constants import DAY_S
 from avgjax.guidance.cycle import Cycle
 from avgjax.problem.outcome import Outcome
+
+log = logging.getLogger("avgjax")
 
 _MOST_REPLANS = 200
 _LEARNING_TURNS = 2  # the first commands are short, to learn the engine
@@ -98,13 +101,15 @@ def _longest_s(cycle: Cycle) -> float:
     return np.inf if cycle.orders.is_final else max(left / 2, 3 * cycle.predictor.period(cycle.now))
 
 
-def guided(solution: Outcome, faults: Faults) -> Guided:
+def guided(solution: Outcome, faults: Faults, is_alone: bool = False) -> Guided:
+    """A flight that is alone, and not one of many runs, logs its progress."""
     require_flight(solution)
     cycle, outages = Cycle.first(solution), faults.spans()
     craft = _Spacecraft(cycle, faults)
     path = craft.path
     while cycle.replans < _MOST_REPLANS and not path.stopped:
         now = path.last.seconds
+        log.log(logging.INFO if is_alone else logging.DEBUG, "flying, on day %.4g", now / DAY_S)
         if outages and outages[0][0] <= now + 1e-3:
             # The guidance hears of an outage only as it happens, and plans again once it is over.
             craft.drift(cycle, outages.pop(0)[1])

@@ -20,8 +20,8 @@ def with_table(transfer, table, **changes):
 
 
 def test_a_row_that_has_no_rival_is_the_plain_engine():
-    # The second row is weaker and less efficient, and the third only as good as part of the first.
-    solution = aj.solve(with_table(PAPER, [[5000, 0.2, 3100], [4000, 0.1, 900], [90, 0.1, 3100]]))
+    # The second row is weaker and less efficient, and the third far too thirsty for what it adds.
+    solution = aj.solve(with_table(PAPER, [[5000, 0.2, 3100], [4000, 0.1, 900], [90, 0.21, 300]]))
     assert solution.final_mass_kg == pytest.approx(93.645218, abs=1e-6)
     assert solution.delta_v_km_s == pytest.approx(solved("paper-48").delta_v_km_s, rel=1e-7)
     assert solution.departure.shape == (18,)
@@ -157,7 +157,8 @@ def test_too_little_power_is_infeasible(aged):
     [
         "power_w,thrust_n,isp_s\n2500,0.13,1650\n5000,0.28,1750\n",
         "Power and thrust of the engine\n\nIsp (s);Thrust [mN];Power (kW)\n1650;130;2,5\n1750;280;5,0\n",
-        "\ufeffmode\tpower\tthrust\tIsp\tthrust/power\r\n\tkW\tmN\ts\tmN/kW\r\n"
+        "\ufeffmode\tpower\tthrust\tIsp\tthrust/power\r\n"
+        "\tkW\tmN\ts\tmN/kW\r\n"
         "low\t2.5\t130\t1650\t52\r\nhigh\t5\t280\t1750\t56\r\n",
     ],
 )

@@ -5,10 +5,12 @@ The many local optima, one or two a revolution, are the minima of the cost along
 
 import logging
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from avgjax.cores import on_cores
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.polish.roots import Solved
 from avgjax.solver.unaveraged.spans import ROUGH, cost_of, descent, lengthened, span_of
@@ -55,10 +57,16 @@ class Cheapest:
 
     def candidates(self, centre: Solved, budget: Budget) -> list[Solved]:
         """The roots next to each minimum of the cost nearby, the best first."""
-        roots, steps = [centre], _SCAN_FLIGHTS * float(centre.path.attempts)
-        for step in (_SCAN_STEP, -_SCAN_STEP):
-            budget.within(steps, self._scan, roots, step, budget)
-        roots.sort(key=span_of)
+        steps = _SCAN_FLIGHTS * float(centre.path.attempts)
+
+        def scanned(step: float) -> tuple[list[Solved], Budget]:
+            roots, own = [centre], replace(budget, spent=0, flights=0)
+            own.within(steps, self._scan, roots, step, own)
+            return roots[1:], own
+
+        (later, first), (sooner, second) = on_cores(scanned, (_SCAN_STEP, -_SCAN_STEP))
+        budget.spend(first.spent + second.spent, False, 0, first.flights + second.flights)
+        roots = sorted([*sooner, centre, *later], key=span_of)
         minima = [
             min(pair, key=cost_of)
             for pair in pairwise(roots)
