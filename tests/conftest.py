@@ -11,6 +11,9 @@ import pytest
 import avgjax as aj
 from avgjax.cli.main import main
 
+# The workers inherit it. Each has a core of its own, and BLAS's idle threads would spin on it.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 ROOT = Path(__file__).parent.parent
 EXAMPLES, DATA = ROOT / "examples", ROOT / "tests" / "data"
 FAULTS = DATA / "faults"

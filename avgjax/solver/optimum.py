@@ -27,8 +27,9 @@ log = logging.getLogger("avgjax")
 _COARSE_TURN = 0.8  # radians by which the geometry may change within an interval of the first mesh
 _MOST_COARSE_INTERVALS, _MOST_INTERVALS = 128, 512
 _COARSE_ACCURACY, _FINE_ACCURACY = 3e-3, 3e-4
-_FINE_SHADOW_BLUR = 0.025  # radians; a wider blur feels a shadow that the orbit only grazes
-_REFINEMENTS = (2, 4)  # the meshes that are polished from, against the coarse one
+# The meshes that are polished from: their intervals, against the coarse one's, and the blur of the
+# shadow's edge in radians. A wide blur feels a shadow that the orbit only grazes.
+_REFINEMENTS = ((2, 0.025), (4, 0.006))
 _NEARLY_SETTLED = 0.03  # an error that the blur alone may cause, when time is barely enough
 _SAME_COST = 1e-3  # paths that are as near as this are one minimum
 _COARSE_ERROR = 0.01  # of a coarse path's cost, against another's
@@ -71,9 +72,9 @@ def finished(
     coarse: Descended, problem: Problem, asked: Request, merit: Merit, budget: Budget
 ) -> Solved | None:
     found, count = coarse, len(_on_a_coarse_mesh(coarse.path, problem).costates)
-    for factor in _REFINEMENTS:
+    for factor, blur in _REFINEMENTS:
         path = mesh.remeshed(found.path, problem.model, min(factor * count, _MOST_INTERVALS))
-        found = descend(path.with_stage(shadow_blur=_FINE_SHADOW_BLUR), merit, _FINE_ACCURACY)
+        found = descend(path.with_stage(shadow_blur=blur), merit, _FINE_ACCURACY)
         if found is None or found.error > _NEARLY_SETTLED:
             return None
         log.debug("on %d intervals it costs %.6g", len(path.costates), found.cost)

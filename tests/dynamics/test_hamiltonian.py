@@ -7,6 +7,7 @@ import avgjax as aj
 from avgjax.checks import cuts, integrand
 from avgjax.dynamics import trig
 from avgjax.dynamics.arcs import find_arcs
+from avgjax.dynamics.engine import engine_at
 from avgjax.dynamics.model import State
 from avgjax.dynamics.primer import primer_polynomial
 from avgjax.dynamics.roots import find_roots, track
@@ -75,11 +76,13 @@ def assert_matches_scan(found, values, grid):
 
 def test_roots_match_a_dense_scan_up_to_e_095(model):
     rng, grid = np.random.default_rng(1), np.linspace(0, 2 * np.pi, 20001)
-    find = jax.jit(
-        lambda y, sun: find_arcs(
-            x := State(*y), primer_polynomial(x, model), shadow_cone(x, sun, model), 0.0, model
-        )
-    )
+
+    @jax.jit
+    def find(y, sun):
+        x = State(*y)
+        engine, cone = engine_at(x, sun, 0.0, model), shadow_cone(x, sun, model)
+        return find_arcs(x, primer_polynomial(x, model), cone, engine, model)
+
     counts = []
     for _ in range(400):
         e, apse = rng.choice([0, rng.uniform(0, 0.95), 0.95]), rng.uniform(0, 7)
@@ -99,7 +102,8 @@ def test_roots_match_a_dense_scan_up_to_e_095(model):
         switches = arcs.switches.angle[arcs.switches.crossing != 0]
         assert_matches_scan(switches, integrand.switching(u, model, np), grid)
         shadow = integrand.shadow(u, np.vstack([sun, np.zeros((3, 3))]), model, np)
-        assert_matches_scan(arcs.eclipse.angle[arcs.eclipse.crossing != 0], shadow, grid)
+        ends = arcs.darks[0].ends
+        assert_matches_scan(ends.angle[ends.crossing != 0], shadow, grid)
         counts.append((len(switches), shadow.max() > 0))
     assert {2, 4} <= {count for count, _ in counts} and {True, False} == {
         dark for _, dark in counts

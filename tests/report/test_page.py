@@ -72,7 +72,7 @@ def test_a_click_on_the_map_gives_a_case_that_solves_to_its_figure(browser, comm
         assert "4 of 6 solved; 2 infeasible" in page.inner_text(".verdict")
         click(page, 25, 0.2)
         (tmp_path / "case.toml").write_text(page.inner_text("#case"))
-        assert "6.56015" in page.inner_text("#member")
+        assert "6.628098" in page.inner_text("#member")
         click(page, 10, 0.2)
         assert "infeasible" in page.inner_text("#member")
         page.select_option("#y", "")

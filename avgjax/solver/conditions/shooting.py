@@ -133,7 +133,7 @@ class Shooting:
         changes = None if slope_tol is None else self._changes(point)
         control = budgeted_control(problem, budget, tol, slope_tol or 1)
         miss, slopes, path = shoot(problem, point[:-1], control, changes)
-        budget.spend(float(path.attempts), slopes is not None, int(path.status))
+        budget.spend(float(path.attempts), slopes is not None)
         if slopes is None:
             return Evaluation(miss, None, path)
         slopes = np.pad(slopes, ((0, 0), (0, 1)))[:, : len(point)]

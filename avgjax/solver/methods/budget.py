@@ -26,13 +26,11 @@ class Budget:
     gain: float = 1.0  # the size of the last scaled Jacobian
     spent: float = 0
     flights: float = 0
-    last_stop: int = 0  # why a trial flight last ended early
 
-    def spend(self, steps: float, has_tangents: bool, stop: int, share: float = 1.0) -> None:
+    def spend(self, steps: float, has_tangents: bool, share: float = 1.0) -> None:
         """`share` is how much of a whole flight these steps were."""
         self.spent += steps * (_TANGENT_COST if has_tangents else 1) + _CALL_COST
         self.flights += share
-        self.last_stop = stop or self.last_stop
         if self.spent > self.limit:
             raise Exhausted
 

@@ -37,6 +37,7 @@ _NUDGE, _UNKNOWNS_NUDGE, _TOL = 5e-3, 3e-5, 1e-9
 _LEAST_SHARE = 1e-2  # of the cost: the scale of a price that the descent left at zero
 _MOST_CORRECTIONS, _FIRST_STEP = 15, 0.1
 _PENALTY = 4
+_FIRM_HOLD, _LEAST_HOLD = 0.1, 0.03
 
 
 def charge(solved: Solved) -> float:
@@ -103,7 +104,7 @@ class _Flown(NamedTuple):
 def _flown(problem: Problem, unknowns: np.ndarray, budget: Budget) -> _Flown:
     control = trial_control(max(_TOL * problem.reach * budget.tightness, 1e-12))
     miss, _, path = shoot(problem, unknowns, control, taus=_TAUS)
-    budget.spend(float(path.attempts), False, int(path.status))
+    budget.spend(float(path.attempts), False)
     return _Flown(miss, _excesses(problem, path), path.samples[:, 0, TIME])
 
 
@@ -115,7 +116,6 @@ class _Response:
         here, prices = _flown(problem, unknowns, budget), _prices(problem)
         limits = np.array([model.floor, model.ceiling]) * problem.reach
         self.sizes = np.append(np.repeat(limits, len(_TAUS)), problem.goal.fluence or np.inf)
-        self.is_watched = np.isfinite(self.sizes) & (_TAPERS > 2e-3)
         self.charges = _charges(problem, here.times)
         self.changes = self._changes(at, prices, here.excesses / self.sizes)
         steps = _UNKNOWNS_NUDGE * np.diag(problem.scale(unknowns))
@@ -131,6 +131,10 @@ class _Response:
         follow = -np.linalg.lstsq(misses[:, :count], misses[:, count:], rcond=1e-9)[0]
         self.unknowns = steps @ follow / _NUDGE
         self.excesses = (excesses[:, count:] + excesses[:, :count] @ follow) / _NUDGE
+        # Little margin is asked where the prices have little hold, as while an end is on a limit.
+        hold = abs(self.excesses).sum(axis=1) / self.sizes
+        self.tapers = _TAPERS * np.clip(hold / _FIRM_HOLD, _LEAST_HOLD, 1)
+        self.is_watched = np.isfinite(self.sizes) & (_TAPERS > 2e-3)
 
     def _changes(self, at: Solved, prices: np.ndarray, excesses: np.ndarray) -> np.ndarray:
         """A row for each price that may matter: a large change of it alone."""
@@ -150,7 +154,7 @@ class _Response:
     def worst(self, excesses: np.ndarray, margin: float) -> float:
         """Against the transfer's size; 0 if the limits hold with that margin."""
         watched = self.is_watched
-        return max(np.max((excesses / self.sizes)[watched] / _TAPERS[watched]) + margin, 0.0)
+        return max(np.max((excesses / self.sizes)[watched] / self.tapers[watched]) + margin, 0.0)
 
     def penalty(self, at: Solved) -> float:
         """What the worst excess counts for, against the cost: more than the prices charge."""
@@ -165,14 +169,14 @@ class _Response:
         # By the envelope theorem, the cost falls by what the prices charge for the new excess.
         by_changes = self.charges @ self.excesses / at.worth
         slope, curvature = -prices @ by_changes, -self.changes @ by_changes
-        room = -excesses / self.sizes - margin * _TAPERS
+        room = -excesses / self.sizes - margin * self.tapers
         rows = self.excesses / self.sizes[:, None]
         is_near = self.is_watched & (room < longest * abs(rows).sum(axis=1))
         to_zero = (self.changes @ prices) / np.sum(self.changes**2, axis=1)
         bounds = np.minimum(to_zero, longest), np.full(count, longest), [0.0]
         # One more unknown is the excess that is left, which is charged the penalty.
         rows = np.block([
-            [rows[is_near], -_TAPERS[is_near, None]],
+            [rows[is_near], -self.tapers[is_near, None]],
             [np.vstack([-np.eye(count), np.eye(count)]), np.zeros((2 * count, 1))],
             [np.zeros(count), -1.0],
         ])  # fmt: skip

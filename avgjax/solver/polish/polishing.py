@@ -34,7 +34,7 @@ _RIDING_SMOOTHING = 0.03  # it costs about 0.03%
 _LEAST_SMOOTHING = 2e-5
 _SAME_MINIMUM = 1.02  # a root that costs more than this times its start has left for another
 _WIDE_ECLIPSE = 0.4  # radians; shorter ones are left out at first, as their edges are the sharpest
-_HOLDING_STEPS, _FOLD_STEPS = 1.5e5, 3e4
+_HOLDING_STEPS, _FOLD_STEPS = 3e5, 3e4
 _ROUGHLY_JOINED, _JOINED = 3e-2, 3e-8
 
 

@@ -153,7 +153,7 @@ class _Equations:
         for n, span in enumerate(np.diff(way.taus)):
             control = trial_control(tol, 1e-2, budget.most_steps)._replace(span=span)
             path = fly(way.state(n), model, control, UNUSED_SAMPLES)
-            budget.spend(float(path.attempts), False, int(path.status), span)
+            budget.spend(float(path.attempts), False, span)
             gap, back = _gap(path.final[way.active], way.numbers[n + 1])
             values.append(gap + (np.nan if path.status else 0))
             drift += path.final[DRIFTS]
@@ -161,7 +161,7 @@ class _Equations:
                 loose = control._replace(tol=max(tol, 1e-5 * self.problem.reach))
                 directions = np.hstack([self._directions(way, n), self.blank.model])
                 paths = fly_groups(way.state(n), model, loose, NO_SAMPLES, np.split(directions, 2))
-                budget.spend(float(paths.attempts.sum()), True, 0, 2 * span)
+                budget.spend(float(paths.attempts.sum()), True, 2 * span)
                 slopes = np.vstack(list(paths.tangents))[:, way.active]
                 slopes = _with_pairs(slopes, _pairs(slopes) * back).T
                 rows = matrix[self._gap_rows(n, way)]

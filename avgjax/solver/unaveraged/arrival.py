@@ -65,7 +65,7 @@ class Cheapest:
             return roots[1:], own
 
         (later, first), (sooner, second) = on_cores(scanned, (_SCAN_STEP, -_SCAN_STEP))
-        budget.spend(first.spent + second.spent, False, 0, first.flights + second.flights)
+        budget.spend(first.spent + second.spent, False, first.flights + second.flights)
         roots = sorted([*sooner, centre, *later], key=span_of)
         minima = [
             min(pair, key=cost_of)
