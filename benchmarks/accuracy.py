@@ -21,8 +21,11 @@ def derivatives() -> None:
     for name, path in CASES.items():
         transfer = aj.load(path)
         result = crosscheck.along(transfer.initial_state(), transfer.model())
-        rows.append([name, *(f"{result[key]:.0e}" for key in crosscheck.LIMITS)])
-    publish("derivatives", ["transfer", "Jacobians", "STMs at fixed steps", "symplectic"], rows)
+        tight = aj.propagate(transfer.initial_state(), transfer.model(), stm=True, stm_tol=1e-8)
+        errors = [*map(result.get, crosscheck.LIMITS), crosscheck.symplectic_error(tight.stm)]
+        rows.append([name, *(f"{error:.0e}" for error in errors)])
+    defects = ["symplectic, `stm_tol` 1e-7", "and 1e-8"]
+    publish("derivatives", ["transfer", "Jacobians", "STMs at fixed steps", *defects], rows)
 
 
 def _miss(solution: aj.Solution) -> str:
@@ -57,9 +60,10 @@ def single_arc() -> None:
     y0 = paper.initial_state()
     truth = aj.propagate(y0, paper.model(), tol=1e-14).final
     for averaging, nodes, total in (
-        ("multi-arc", 2, 40), ("multi-arc", 4, 80), ("single-arc", 32, 32),
-        ("single-arc", 128, 128), ("single-arc", 1024, 1024),
-    ):  # fmt: skip
+        ("multi-arc", 4, 80),
+        ("single-arc", 128, 128),
+        ("single-arc", 1024, 1024),
+    ):
         flight = aj.propagate(
             y0, paper.replace(averaging=averaging, nodes=nodes).model(), tol=1e-11
         )

@@ -10,13 +10,12 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import trials
 from missions import KINDS, rounded
-from timing import PAPER, publish
+from timing import PAPER, markdown, publish
 
 import avgjax as aj
 from avgjax.compile import cache
@@ -35,6 +34,8 @@ DEAR = 5e-3  # an answer that costs this much more than a rival's counts against
 _RAISED = 1.02
 _PERTURBED_PATHS, _PERTURBATION = 10, 0.25  # of the Δv
 _FINER = 4
+_KINDS_IN_TURN = ("plain", "plain", "plain", "plain", "limits", "engines")
+_COLUMNS = ["missions", "solved", "answers 0.5% dear", "median", "90%", "99%"]
 
 
 def cost_of(solution: aj.Solution) -> float:
@@ -104,9 +105,14 @@ def _judged(transfer: aj.Transfer, key: trials.Key) -> tuple[aj.Solution, dict]:
     return solution, result
 
 
-def _attempt(kind: str, key: trials.Key) -> dict:
+def _attempt(key: trials.Key) -> dict:
     warnings.simplefilter("ignore")
-    family, transfer, factor = KINDS[kind](*key)
+    (seed, number), turn = key, len(_KINDS_IN_TURN)
+    kind = _KINDS_IN_TURN[number % turn]
+    index = number // turn * _KINDS_IN_TURN.count(kind) + _KINDS_IN_TURN[: number % turn].count(
+        kind
+    )
+    family, transfer, factor = KINDS[kind](seed, index)
     solution, first = _judged(transfer, key)
     solves = [first]
     if least := solution.min_proton_fluence_cm2:
@@ -116,8 +122,8 @@ def _attempt(kind: str, key: trials.Key) -> dict:
         days = min(rounded(factor * solution.days, 4), LONGEST_DAYS)
         arrive = "by" if family == "deadline" else "at"
         solves.append(_judged(transfer.replace(objective="fuel", days=days, arrive=arrive), key)[1])
-    paper = _solve(aj.load(PAPER))[1] if key[1] % 5 == 0 else None
-    return {"key": key, "family": family, "solves": solves, "paper": paper}
+    paper = _solve(aj.load(PAPER))[1] if number % 5 == 0 else None
+    return {"key": key, "kind": kind, "family": family, "solves": solves, "paper": paper}
 
 
 def _is_dear(solve: dict) -> bool:
@@ -126,17 +132,17 @@ def _is_dear(solve: dict) -> bool:
     )
 
 
-def _table(results: list[dict], name: str) -> None:
-    paper, rows = np.median([result["paper"] for result in results if result["paper"]]), []
-    for family in (*dict.fromkeys(result["family"] for result in results), "all"):
-        missions = [r["solves"] for r in results if family in (r["family"], "all")]
-        solves = [solve for some in missions for solve in some]
-        solved = sum(not any(solve["failed"] for solve in some) for some in missions)
-        times = np.array([solve["seconds"] for solve in solves]) / paper
-        spread = (f"{np.percentile(times, share):.3g}" for share in (50, 90, 99))
-        dear = f"{sum(map(_is_dear, solves))} of {sum('cost' in solve for solve in solves)}"
-        rows.append([family, f"{solved} of {len(missions)}", dear, *spread])
-    publish(name, ["family", "missions solved", "answers 0.5% dear", "median", "90%", "99%"], rows)
+def _row(name: str, results: list[dict], paper_s: float) -> list:
+    solves = [solve for result in results for solve in result["solves"]]
+    solved = sum(not any(solve["failed"] for solve in result["solves"]) for result in results)
+    dear = f"{sum(map(_is_dear, solves))} of {sum('cost' in solve for solve in solves)}"
+    times = np.percentile([solve["seconds"] / paper_s for solve in solves], (50, 90, 99))
+    return [name, f"{solved} of {len(results)}", dear, *(f"{time:.3g}" for time in times)]
+
+
+def _rows(results: list[dict], by: str, paper_s: float) -> list[list]:
+    names = dict.fromkeys(result[by] for result in results)
+    return [_row(name, [r for r in results if r[by] == name], paper_s) for name in names]
 
 
 def _add_rivals(results: list[dict], path: Path) -> None:
@@ -149,14 +155,15 @@ def _add_rivals(results: list[dict], path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    trials.add_options(parser, seeds=[201, 202], count=240)
-    parser.add_argument("--kind", choices=KINDS, default="plain")
+    trials.add_options(parser, seeds=[201, 202], count=216)
     parser.add_argument("--rivals", type=Path, help="an earlier release's costs for these missions")
     args = parser.parse_args()
-    results = trials.run(partial(_attempt, args.kind), args)
+    results = trials.run(_attempt, args)
     if args.rivals:
         _add_rivals(results, args.rivals)
-    _table(results, f"convergence-{args.kind}")
+    paper_s = float(np.median([result["paper"] for result in results if result["paper"]]))
+    print(markdown(_COLUMNS, _rows(results, "family", paper_s)), end="\n\n")
+    publish("convergence", _COLUMNS, _rows(results, "kind", paper_s))
 
 
 if __name__ == "__main__":

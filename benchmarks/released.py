@@ -67,8 +67,8 @@ def _waits(tree: str) -> list[float]:
 
 
 def _costs(tree: str, log: Path) -> str:
-    solves = [solve for line in log.read_text().splitlines() for solve in json.loads(line)["solves"]]
-    cases = [json.dumps(solve["case"]) for solve in solves]
+    missions = map(json.loads, log.read_text().splitlines())
+    cases = [json.dumps(solve["case"]) for mission in missions for solve in mission["solves"]]
 
     def half(first: int) -> str:
         return _python(tree, f"{tree}/programs", "-c", _MISSIONS, text="\n".join(cases[first::2]))

@@ -37,11 +37,15 @@ def python(*args: object, **environment: str) -> float:
     return int(run.stdout) / 1e6
 
 
-def publish(name: str, header: list[str], rows: list[list[object]]) -> None:
-    """Print a table, and put it between its markers in docs/performance.md."""
+def markdown(header: list[str], rows: list[list[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
-    table = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-    print(table, end="\n\n", flush=True)
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def publish(name: str, header: list[str], rows: list[list[object]]) -> None:
+    """Print a table, and put it under its marker in docs/performance.md."""
+    print(table := markdown(header, rows), end="\n\n", flush=True)
     page, marker = ROOT / "docs" / "performance.md", f"<!-- {name} -->\n"
-    before, _, after = page.read_text("utf-8").split(marker)
-    page.write_text(f"{before}{marker}{table}\n\n{marker}{after}", "utf-8")
+    before, after = page.read_text("utf-8").split(marker)
+    after = after.partition("\n\n")[2]
+    page.write_text(f"{before}{marker}{table}\n\n{after}".rstrip() + "\n", "utf-8")

@@ -3,8 +3,10 @@ import os
 import subprocess
 import sys
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -13,6 +15,10 @@ from avgjax.cli.main import main
 
 # The workers inherit it. Each has a core of its own, and BLAS's idle threads would spin on it.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# What plain JAX compiles here runs only a few times. XLA aborts on a flag that it does not know.
+if version("jaxlib").startswith("0.10."):
+    QUICK_XLA = "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
+    os.environ.setdefault("XLA_FLAGS", QUICK_XLA)
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES, DATA = ROOT / "examples", ROOT / "tests" / "data"
@@ -29,6 +35,8 @@ def private_cache(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     run = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     os.environ.setdefault("AVGJAX_CACHE_DIR", str(run / "programs"))
+    xla = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(run / "xla"))
+    jax.config.update("jax_compilation_cache_dir", xla)
 
 
 @cache

@@ -63,12 +63,10 @@ def drag(position: Array, velocity: Array, mass: Array, model: Model) -> Array:
     wind = model.pole * spin * jnp.stack([-position[1], position[0], jnp.zeros_like(position[2])])
     airspeed = velocity - wind
     r = jnp.linalg.norm(position, axis=0)
-    exponent = (base_radius - r) / scale_height
-    if model.air is not None:
-        place, series = air_place(jnp.maximum(r - 1, LOWEST_AIR)), 0.0
-        for coefficient in model.air[::-1]:
-            series = series * place + coefficient
-        exponent += series
+    place, series = air_place(jnp.maximum(r - 1, LOWEST_AIR)), 0.0
+    for coefficient in () if model.air is None else model.air[::-1]:
+        series = series * place + coefficient
+    exponent = (base_radius - r) / scale_height + series
     return -strength / mass * jnp.exp(exponent) * jnp.linalg.norm(airspeed, axis=0) * airspeed
 
 

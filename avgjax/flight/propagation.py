@@ -23,6 +23,8 @@ from avgjax.flight.stepping import Control
 _SAMPLE_SLOTS = (len(UNUSED_SAMPLES), 16384)
 # No rate depends on λα, nor on L once averaged, so those columns of the STM are known.
 _PASSIVE = {False: (LAMBDA_ALPHA,), True: (LONGITUDE, LAMBDA_ALPHA)}
+# A step's error at an arc's birth is itself symplectic, but only if every column takes that step.
+_ONE_FLIGHT_TOL = 1e-8
 
 
 @jax.tree_util.register_dataclass
@@ -78,7 +80,8 @@ def _stm(y0: Any, model: Model, control: Control) -> Any:
     # Zeros for the model's numbers let it share the solver's program.
     padding = ((0, -len(active) % LANES), (0, sum(map(np.size, model.parameters().values()))))
     padded = np.pad(directions, padding)
-    groups = padded.reshape(-1, LANES, padded.shape[1])
+    is_tight = not is_traced(control.tangent_tol) and control.tangent_tol <= _ONE_FLIGHT_TOL
+    groups = padded.reshape(-1, len(padded) if is_tight else LANES, padded.shape[1])
     columns, _ = _tangents(y0, model, control, NO_SAMPLES, groups)
     return columns[:, : len(active)] @ directions + np.diag(is_passive)
 

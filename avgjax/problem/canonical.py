@@ -170,6 +170,7 @@ def _forces(transfer: Mission) -> Forces:
         forces["solar_force"] = at_1_au * newton(transfer) * (AU_KM / km) ** 2
     if transfer.drag:
         density, altitude, height = body.density_kg_m3, body.density_alt_km, body.scale_height_km
+        forces["air"] = np.zeros(air.TERMS)  # so that both atmospheres share one program
         if transfer.atmosphere == "nrlmsis":
             density, altitude, height = 1.0, 0.0, air.SCALE_HEIGHT_KM
             forces["air"] = air.series(transfer.f107, transfer.ap)

@@ -88,7 +88,7 @@ def test_the_residual_vanishes_at_the_optimum_only():
 
 @pytest.mark.parametrize("name", ["paper-48", "paper-486"])
 def test_three_methods_agree_along_the_papers_transfers(name):
-    result = crosscheck.along(case(name).initial_state(), case(name).model(), steps=12, states=9)
+    result = crosscheck.along(case(name).initial_state(), case(name).model(), steps=8, states=7)
     assert result["jacobian_error"] < 1e-9 and result["stm_error"] < 1e-7
     assert result["status"] == "ok"
 

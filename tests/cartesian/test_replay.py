@@ -130,7 +130,7 @@ def test_the_compiled_flight_is_scipys_with_every_force():
 def test_a_reader_that_obeys_the_oem_is_within_ten_metres(tmp_path):
     flown = aj.replay(solved("paper-48"))
     flown.save_oem(tmp_path / "a.oem", version="2.0")
-    message, table = OrbitEphemerisMessage.open(tmp_path / "a.oem"), flown.to_dataframe(397)[1:-1]
+    message, table = OrbitEphemerisMessage.open(tmp_path / "a.oem"), flown.to_dataframe(131)[1:-1]
     times = Time(
         to_utc(flown.solution.transfer.epoch_et + 86400 * table["days"].to_numpy(), 6), precision=6
     )

@@ -86,12 +86,13 @@ def test_a_stored_solution_is_whole_and_is_not_solved_again(tmp_path, command, c
     np.testing.assert_array_equal(stored.costates, solved("paper-48").costates)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_format_opens(version):
     solution = aj.load(DATA / f"solution-v{version}.json")
     assert solution.transfer == case("paper-48")
     assert solution.summary()["final_mass_kg"] == pytest.approx(93.645218, abs=1e-6)
-    assert aj.load(DATA / "sweep-v1.nc")["final_mass_kg"].sel(days=26) == pytest.approx(93.439842)
+    swept = aj.load(DATA / f"sweep-v{version}.nc")
+    assert swept["final_mass_kg"].sel(days=26) == pytest.approx(93.439842)
 
 
 @pytest.mark.parametrize(

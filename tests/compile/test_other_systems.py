@@ -64,9 +64,9 @@ def test_an_error_in_llvm_or_a_missing_function_only_costs_speed(monkeypatch, no
     assert "cbrt, which the C library lacks" in notices.text and "ZeroDivision" in notices.text
 
 
-def rates_with(acceleration):
+def rates_with(acceleration, unaveraged=True):
     transfer = case("paper-48").replace(acceleration=acceleration)
-    y0, model = transfer.initial_state(), transfer.model()
+    y0, model = transfer.initial_state(), transfer.model(unaveraged=unaveraged)
     return Kernel(lambda *args: aj.rates(*args))(y0, model), aj.rates(y0, model)
 
 
@@ -77,7 +77,7 @@ def test_a_loop_that_differs_by_node_is_native_and_right(notices):
         layer = jax.lax.while_loop(lambda n: bases[n + 1] < jnp.linalg.norm(r), lambda n: n + 1, 0)
         return -1e-8 * (1 + layer) * v
 
-    np.testing.assert_allclose(*rates_with(layered), rtol=1e-9, atol=1e-12)
+    np.testing.assert_allclose(*rates_with(layered, False), rtol=1e-9, atol=1e-12)
     assert not notices.text
 
 

@@ -156,7 +156,8 @@ def test_too_little_power_is_infeasible(aged):
     "text",
     [
         "power_w,thrust_n,isp_s\n2500,0.13,1650\n5000,0.28,1750\n",
-        "Power and thrust of the engine\n\nIsp (s);Thrust [mN];Power (kW)\n1650;130;2,5\n1750;280;5,0\n",
+        "Power and thrust of the engine\n\n"
+        "Isp (s);Thrust [mN];Power (kW)\n1650;130;2,5\n1750;280;5,0\n",
         "\ufeffmode\tpower\tthrust\tIsp\tthrust/power\r\n"
         "\tkW\tmN\ts\tmN/kW\r\n"
         "low\t2.5\t130\t1650\t52\r\nhigh\t5\t280\t1750\t56\r\n",

@@ -33,6 +33,7 @@ def secular(transfer, keep):
         if name != keep and getattr(transfer, name)
     }
     model = model.replace(**off, zonals=model.zonals * (keep == "zonals"))
+    model = jax.tree.map(np.asarray, model)  # a Python float and NumPy's would each compile
     return np.asarray(aj.rates(transfer.initial_state({}), model)[:5]) * [6378, 1, 1, 1, 1] / 86400
 
 
