@@ -109,9 +109,7 @@ def _attempt(key: trials.Key) -> dict:
     warnings.simplefilter("ignore")
     (seed, number), turn = key, len(_KINDS_IN_TURN)
     kind = _KINDS_IN_TURN[number % turn]
-    index = number // turn * _KINDS_IN_TURN.count(kind) + _KINDS_IN_TURN[: number % turn].count(
-        kind
-    )
+    index = sum(_KINDS_IN_TURN[earlier % turn] == kind for earlier in range(number))
     family, transfer, factor = KINDS[kind](seed, index)
     solution, first = _judged(transfer, key)
     solves = [first]

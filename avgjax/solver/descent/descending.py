@@ -138,7 +138,8 @@ def descend(
             is_same = mesh.distance(at.path, other.path) < _SAME_MINIMUM
             if other.is_settled and (is_same or at.merit > _HOPELESS_MERIT * other.at.merit):
                 return None
-        if np.median(_primer_sizes(at.path, at.path.costates)) > _HOPELESS_PRIMER:
+        is_stuck = not hoped and error > 1
+        if is_stuck or np.median(_primer_sizes(at.path, at.path.costates)) > _HOPELESS_PRIMER:
             break
         at, in_stage = merit(_sharpened(_updated(at, merit), error, last_error)), 0
     return None if at is None else Descended(at, error, False, _cost(at, merit))

@@ -23,6 +23,7 @@ _NO_TURN = 0.1  # radians, under which the drift is of no use
 _FAR_TURN = 3.0  # radians, past which the geometry may favour one part of the flight or another
 _LARGE_CHANGE = 0.25  # of the orbital speed, past which an ellipse on the way may pay
 _DETOUR_E = 0.4
+_DETOUR_GIVE = 3e-3  # a freer spare engine would take a drift orbit back to a flight in a hurry
 
 
 def _end_of_pair(start: complex, aim: Pair, direction: float) -> complex:
@@ -121,6 +122,25 @@ def _turned_by_j2(straight: MeshPath, problem: Problem) -> Iterator[MeshPath]:
         yield straight._replace(name=name, phases=straight.phases + 2 * np.pi * np.array(windings))
 
 
+def _by_a_drift_orbit(path: MeshPath, problem: Problem) -> MeshPath | None:
+    """The soonest that the engine can fly, with a bulge in size that brings the node to its aim."""
+    model, nodes, bulge = problem.model, path.nodes.copy(), np.sin(np.pi * _TAUS)
+    for duration in path.duration * _SPARE_TIME ** np.arange(30):
+        nodes[:, mesh.LOG_DURATION] = np.log(duration)
+        wanted = path.nodes[-1, TURNS][1] - path.phases[1]
+        wanted += problem.goal.node.rate * (duration - path.duration)
+        for _ in range(4):  # the turn goes as the speed's seventh power
+            share = wanted / mesh.with_turns(_TAUS, nodes, model)[-1, TURNS][1]
+            nodes[:, SPEED] *= 1 + bulge * np.pi / 2 * (np.clip(share, 0.5, 2) ** (1 / 7) - 1)
+        found = _path_through("by a drift orbit", nodes[:, ORBIT], problem)
+        is_high = nodes[1:-1, SPEED].max() < model.floor**-0.5
+        if found.duration < duration < model.covered[1] and is_high and abs(share - 1) < 1e-2:
+            found = found._replace(nodes=mesh.with_turns(_TAUS, nodes, model))
+            phases = Arrival(problem, 1.0).rows(found._replace(phases=np.zeros(2)))[1]
+            return found._replace(phases=phases).with_stage(give=_DETOUR_GIVE)
+    return None
+
+
 def _to_the_angles(straight: MeshPath, problem: Problem) -> list[MeshPath]:
     if not _angle_misses(straight, problem).any():
         return [straight]
@@ -133,7 +153,10 @@ def _to_the_angles(straight: MeshPath, problem: Problem) -> list[MeshPath]:
     # Thrust is no rival to a drift that turns the orbit many times as far.
     most = model.thrust / mass * straight.duration
     by_thrust = [path for path in by_thrust if turn < 2 * np.pi or path.stage.delta_v < most]
-    return [*by_thrust, *_turned_by_j2(straight, problem)]
+    by_j2 = list(_turned_by_j2(straight, problem))
+    if problem.goal.free_time and Arrival(problem, 1.0).arcs[1]:
+        by_j2 += filter(None, (_by_a_drift_orbit(path, problem) for path in by_j2[:]))
+    return [*by_thrust, *by_j2]
 
 
 def first_paths(problem: Problem) -> list[MeshPath]:

@@ -79,12 +79,22 @@ class Polish:
             way = segments.joined(wide, self.way, self.budget, _ROUGHLY_JOINED)
         if found := way and self._in_segments(problem, way, ROUGH):
             return found
-        # Where an eclipse season ends, the roots fold, and only a path round the fold gets there.
         self.is_sensitive = False
-        found = self.budget.within(
-            _FOLD_STEPS, continue_along, lambda _: problem, guess, self.budget, focus_of(problem)
-        )
-        return found if found and found.cost < _SAME_MINIMUM * cost else None
+        return self._round_the_folds(problem, cost)
+
+    def _round_the_folds(self, problem: Problem, cost: float) -> Solved | None:
+        """Where an eclipse season ends, the roots fold, and only a homotopy gets round that."""
+
+        def darkening(s: float) -> Problem:
+            return problem.with_model(shadow_thrust=1 - s * (1 - problem.model.shadow_thrust))
+
+        # The first keeps the shadow, and may turn back. In full sunlight there is no root to turn to.
+        for family in (lambda _: problem, darkening):
+            start = (family, self.way.unknowns(), self.budget, focus_of(problem))
+            found = self.budget.within(_FOLD_STEPS, continue_along, *start)
+            if found and found.cost < _SAME_MINIMUM * cost:
+                return found
+        return None
 
     def moved(self, start: Solved, end: Problem) -> Solved | None:
         """The root of a nearby problem, as accurate as this one."""
