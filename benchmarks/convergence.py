@@ -28,6 +28,7 @@ from avgjax.solver.descent.first_paths import first_paths
 from avgjax.solver.descent.merit import Merit, is_closed
 from avgjax.solver.methods.budget import Budget, Exhausted
 from avgjax.solver.polish.coasting import stays_on_target
+from avgjax.solver.polish.polishing import SAME_MINIMUM
 
 LONGEST_DAYS = 3650
 DEAR = 5e-3  # an answer that costs this much more than a rival's counts against the solver
@@ -67,7 +68,7 @@ def _perturbed(path: mesh.MeshPath, model: object, rng: np.random.Generator) -> 
 
 
 def rival_costs(solution: aj.Solution, rng: np.random.Generator) -> Iterator[tuple[str, float]]:
-    """Of accepted flights. A rival path is polished only if its mesh's cost promises a gain."""
+    """A rival path is polished only if its mesh's cost promises a gain."""
     transfer = solution.transfer
     problem, asked = report.posed(transfer), request_of(transfer)
     unit = canonical.days(transfer, 1.0) if transfer.objective == "time" else 1.0
@@ -85,8 +86,11 @@ def rival_costs(solution: aj.Solution, rng: np.random.Generator) -> Iterator[tup
     for name, ends in rivals.items():
         if ends and ends[0].is_settled and ends[0].cost < promising * (1 - DEAR / 2):
             with suppress(Exhausted):
-                if solved := optimum.finished(ends[0], problem, asked, merit, Budget()):
-                    yield name, solved.cost * unit
+                if flown := optimum.finished(ends[0], problem, asked, merit, Budget()):
+                    yield name, flown.cost * unit
+    for end in rivals.get("finer mesh", []):
+        if end.is_settled and end.cost * unit * SAME_MINIMUM < cost_of(solution):
+            yield "a path that was not flown", end.cost * unit
     if transfer.objective == "fuel" and stays_on_target(problem):
         shorter = aj.solve(transfer.replace(days=0.7 * transfer.days), throw=False)
         if shorter.converged:

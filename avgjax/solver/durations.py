@@ -18,10 +18,6 @@ _NEAR_THE_TANK = 2e-3
 _MOST_TRIES = 12
 
 
-def cost_of(found: Optimum) -> float:
-    return np.inf if found.solved is None else found.solved.propellant
-
-
 def pays_to_wait(found: Optimum) -> bool:
     solved = found.solved
     return solved is None or solved.time_slope * solved.duration < -_LEVEL * solved.propellant
@@ -34,14 +30,12 @@ def soonest_of_the_cheapest(
     tried, low, high = {deadline: last}, shortest, deadline
     while high > _SOON_ENOUGH * low:
         middle = float(np.sqrt(low * high))
-        least = min(map(cost_of, tried.values()))
+        least = min(found.cost for found in tried.values())
         found = tried[middle] = least_fuel(middle)
-        is_level = abs(cost_of(found) / least - 1) < _LEVEL
+        is_level = abs(found.cost / least - 1) < _LEVEL
         low, high = (middle, high) if pays_to_wait(found) and not is_level else (low, middle)
-    least = min(map(cost_of, tried.values()))
-    return next(
-        tried[days] for days in sorted(tried) if cost_of(tried[days]) <= least * (1 + _LEVEL)
-    )
+    least = min(found.cost for found in tried.values())
+    return next(tried[days] for days in sorted(tried) if tried[days].cost <= least * (1 + _LEVEL))
 
 
 def emptying(least_fuel: LeastFuel, tank: float, shortest: float, longest: float) -> Optimum:
@@ -49,8 +43,8 @@ def emptying(least_fuel: LeastFuel, tank: float, shortest: float, longest: float
     best, duration = Optimum(None), _FIRST_STRETCH * shortest
     for _ in range(_MOST_TRIES):
         found = least_fuel(duration)
-        best = min(found, best, key=lambda found: abs(cost_of(found) - tank))
-        if abs(cost_of(best) / tank - 1) < _NEAR_THE_TANK or duration >= longest:
+        best = min(found, best, key=lambda found: abs(found.cost - tank))
+        if abs(best.cost / tank - 1) < _NEAR_THE_TANK or duration >= longest:
             break
         step = np.inf
         if (solved := found.solved) is not None:

@@ -7,6 +7,7 @@
 """
 
 import logging
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,8 @@ from avgjax.solver.descent.descending import Descended, descend
 from avgjax.solver.descent.first_paths import first_paths
 from avgjax.solver.descent.merit import Merit
 from avgjax.solver.descent.mesh import BATCH, MeshPath
-from avgjax.solver.methods.budget import Budget
-from avgjax.solver.polish.polishing import polished
+from avgjax.solver.methods.budget import Budget, Exhausted
+from avgjax.solver.polish.polishing import SAME_MINIMUM, arrivals, polished
 from avgjax.solver.polish.roots import Solved
 
 log = logging.getLogger("avgjax")
@@ -42,6 +43,11 @@ class Optimum(NamedTuple):
     first_path: str = ""
     other_costs: tuple[float, ...] = ()
     nearest: Descended | None = None  # the best path, which may tell why there is no answer
+    excess: float = 0.0  # of the cost over its path's, where the polish could not follow that
+
+    @property
+    def cost(self) -> float:
+        return np.inf if self.solved is None else self.solved.cost
 
 
 def _batches(count: float) -> int:
@@ -70,17 +76,23 @@ def minima(problem: Problem, paths: list[MeshPath], merit: Merit) -> list[Descen
 
 def finished(
     coarse: Descended, problem: Problem, asked: Request, merit: Merit, budget: Budget
-) -> Solved | None:
+) -> Optimum | None:
+    """It goes on while the exact flight costs more than the path did."""
     found, count = coarse, len(_on_a_coarse_mesh(coarse.path, problem).costates)
+    flown: list[Optimum] = []
     for factor, blur in _REFINEMENTS:
         path = mesh.remeshed(found.path, problem.model, min(factor * count, _MOST_INTERVALS))
         found = descend(path.with_stage(shadow_blur=blur), merit, _FINE_ACCURACY)
         if found is None or found.error > _NEARLY_SETTLED:
-            return None
+            break
         log.debug("on %d intervals it costs %.6g", len(path.costates), found.cost)
-        if solved := budget.within(_POLISH_STEPS, polished, found, problem, asked, budget):
-            return solved
-    return None
+        for posed in arrivals(found, problem):
+            if solved := budget.within(_POLISH_STEPS, polished, found, posed, asked, budget):
+                if solved.cost < SAME_MINIMUM * found.cost:
+                    return Optimum(solved, path.name, nearest=coarse)
+                excess = solved.cost / found.cost - 1
+                flown.append(Optimum(solved, path.name, nearest=coarse, excess=excess))
+    return min(flown, key=lambda optimum: optimum.cost, default=None)
 
 
 def optimum(
@@ -91,19 +103,14 @@ def optimum(
     merit = Merit(problem, paths[0])
     log.info("descending from %d first paths", len(paths))
     coarse = minima(problem, paths, merit)
-    costs, best = [end.cost for end in coarse], None
-    for n, end in enumerate(coarse[:_MOST_FINISHED]):
-        if end.error > _NEARLY_SETTLED or (
-            best and end.cost > costs[best[0]] * (1 + _COARSE_ERROR)
-        ):
-            break
-        log.info("polishing the path '%s'", end.path.name)
-        if solved := finished(end, problem, asked, merit, budget):
-            costs[n] = solved.cost
-            best = best if best and best[1].cost <= solved.cost else (n, solved)
-    if best is None:
-        return Optimum(None, nearest=coarse[0] if coarse else None)
-    n, solved = best
+    costs, best = [end.cost for end in coarse], Optimum(None, nearest=next(iter(coarse), None))
+    with suppress(Exhausted):
+        for n, end in enumerate(coarse[:_MOST_FINISHED]):
+            if end.error > _NEARLY_SETTLED or end.cost > best.cost * (1 + _COARSE_ERROR):
+                break
+            log.info("polishing the path '%s'", end.path.name)
+            if flown := finished(end, problem, asked, merit, budget):
+                costs[n], best = flown.cost, min(best, flown, key=lambda optimum: optimum.cost)
     others = [cost for cost, end in zip(costs, coarse, strict=True) if end.is_settled]
-    others = [cost for cost in others if abs(cost / solved.cost - 1) > _SAME_COST]
-    return Optimum(solved, coarse[n].path.name, tuple(sorted(others)), coarse[n])
+    others = [cost for cost in others if abs(cost / best.cost - 1) > _SAME_COST]
+    return best._replace(other_costs=tuple(sorted(others)))

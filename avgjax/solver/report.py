@@ -215,6 +215,8 @@ def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
     warnings += _fast_turns(transfer, solved)
     if (loss := limits.loss(solved)) > MOST_LOSS:
         warnings.append(f"the limits are kept, but the best way to do so may cost {loss:.2%} less")
+    if excess := verdict.optimum.excess:
+        warnings.append(f"this costs {excess:.1%} more than a path that no exact flight followed")
     return Outcome(
         transfer,
         "converged",

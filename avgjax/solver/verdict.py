@@ -62,7 +62,7 @@ class _Search:
             optimum(for_fuel(problem, useful), self.any_days, self.budget)
             for useful in coasting.useful_durations(problem)
         ]
-        for best in sorted(found, key=durations.cost_of):
+        for best in sorted(found, key=lambda optimum: optimum.cost):
             if best.solved is None or np.isclose(best.solved.duration, duration):
                 return best
             longer = coasting.then_coast(best.solved, duration, self.budget)

@@ -26,6 +26,10 @@ def test_a_solution_names_its_first_path():
         ("gto-with-drag", 180.098),
         ("re-entry", 2.4165),
         ("plane-with-drag", 2.2),
+        # These have no outside figure: they are within 0.5% of the descent's on a fine mesh.
+        ("season-ends-at-arrival", 93.0),
+        ("plane-passes-too-soon", 1.845),
+        ("drag-rounds-the-orbit", 10.70),
     ],
 )
 def test_hard_missions_reach_the_best_known_cost(name, most_kg):

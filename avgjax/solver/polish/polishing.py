@@ -32,17 +32,18 @@ _NARROWING = 5  # of the smoothing, from one root to the next
 _NO_GAIN = 1e-5  # narrowing ends when it saves under this share of the cost
 _RIDING_SMOOTHING = 0.03  # it costs about 0.03%
 _LEAST_SMOOTHING = 2e-5
-_SAME_MINIMUM = 1.02  # a root that costs more than this times its start has left for another
+SAME_MINIMUM = 1.02  # a root that costs more than this times its start has left for another
 _WIDE_ECLIPSE = 0.4  # radians; shorter ones are left out at first, as their edges are the sharpest
 _HOLDING_STEPS, _FOLD_STEPS = 3e5, 3e4
 _ROUGHLY_JOINED, _JOINED = 3e-2, 3e-8
+_FADED = 0.1  # of a costate, against its largest
 
 
 class Polish:
     def __init__(
         self, found: Descended, problem: Problem, asked: acceptance.Request, budget: Budget
     ) -> None:
-        self.asked, self.budget, problem = asked, budget, _at_the_corner(problem, found)
+        self.asked, self.budget = asked, budget
         self.problem = hand_over.priced(found, problem, found.path.duration)
         self.way = hand_over.waypoints(found, problem)
         # Along a floor or a ceiling an arc is forever being born, and only a ramp can steer that.
@@ -53,7 +54,7 @@ class Polish:
         self, problem: Problem, guess: np.ndarray, cost: float, **options: Any
     ) -> Solved | None:
         found = correct(problem, guess, self.budget, focus_of(problem), **options)
-        return found if found and found.cost < _SAME_MINIMUM * cost else None
+        return found if found and found.cost < SAME_MINIMUM * cost else None
 
     def _in_segments(self, problem: Problem, way: Waypoints, accuracy: float) -> Solved | None:
         if (joined := segments.joined(problem, way, self.budget, _JOINED)) is None:
@@ -88,11 +89,11 @@ class Polish:
         def darkening(s: float) -> Problem:
             return problem.with_model(shadow_thrust=1 - s * (1 - problem.model.shadow_thrust))
 
-        # The first keeps the shadow, and may turn back. In full sunlight there is no root to turn to.
+        # The first may turn back to another root. In full sunlight there is no other.
         for family in (lambda _: problem, darkening):
             start = (family, self.way.unknowns(), self.budget, focus_of(problem))
             found = self.budget.within(_FOLD_STEPS, continue_along, *start)
-            if found and found.cost < _SAME_MINIMUM * cost:
+            if found and found.cost < SAME_MINIMUM * cost:
                 return found
         return None
 
@@ -138,11 +139,17 @@ class Polish:
         return roots
 
 
-def _at_the_corner(problem: Problem, found: Descended) -> Problem:
-    """A lone perigee or apogee is often best reached on a circle, where its slope jumps."""
+def arrivals(found: Descended, problem: Problem) -> list[Problem]:
+    """A lone perigee or apogee is often best reached on a circle, where its slope jumps.
+
+    Drag also rounds an orbit, but then the costates have faded by the end.
+    """
     e = np.sqrt(mesh.squares(found.path.nodes[-1, mesh.APSE]))
-    is_corner = problem.goal.side and e < 3 * constraints.rounding(found.path)
-    return problem._replace(goal=problem.goal.circular(float(bool(is_corner))))
+    if problem.goal.side and e < 3 * constraints.rounding(found.path):
+        sizes, circle = abs(found.path.costates[:, mesh.SPEED]), problem.goal.circular(1.0)
+        both = [problem._replace(goal=circle), problem]
+        return both[::-1] if sizes[-3:].min() < _FADED * sizes.max() else both
+    return [problem]
 
 
 def polished(
