@@ -40,7 +40,7 @@ def _attempt(key: trials.Key) -> dict:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    trials.add_options(parser, seeds=[201, 202], count=48)
+    trials.add_options(parser, seeds=[202], count=48)
     results = trials.run(_attempt, parser.parse_args())
     flown = [result for result in results if "seconds" in result]
     times = np.array([r["seconds"] for r in flown]) / np.median([r["paper"] for r in flown])

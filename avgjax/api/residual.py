@@ -24,7 +24,8 @@ def residual(
     """A pure JAX function that is zero at an extremal, and NaN when the flight stops early.
 
     The unknowns are λp λf λg λh λk λm. For minimum time the days follow, and a seventh equation
-    holds the first five to a norm of 1. With arrays that age, the fluence's costate comes last.
+    holds the first five to a norm of 1. With arrays that age, the fluence's costate comes last,
+    as it does in a solution's `departure`.
     """
     unknowns = jnp.asarray(unknowns, float)
     is_timed, ages = transfer.objective == "time", transfer.spacecraft.ages

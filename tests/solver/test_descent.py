@@ -26,7 +26,7 @@ def test_a_solution_names_its_first_path():
         ("gto-with-drag", 180.098),
         ("re-entry", 2.4165),
         ("plane-with-drag", 2.2),
-        # These have no outside figure: they are within 0.5% of the descent's on a fine mesh.
+        # These have no outside figure, and hold the solver to the best that it has found.
         ("season-ends-at-arrival", 93.0),
         ("plane-passes-too-soon", 1.845),
         ("drag-rounds-the-orbit", 10.70),
