@@ -129,6 +129,7 @@ def _by_a_drift_orbit(path: MeshPath, problem: Problem) -> MeshPath | None:
         nodes[:, mesh.LOG_DURATION] = np.log(duration)
         wanted = path.nodes[-1, TURNS][1] - path.phases[1]
         wanted += problem.goal.node.rate * (duration - path.duration)
+        share = np.inf  # the turn that is wanted, over the turn that the path makes
         for _ in range(4):  # the turn goes as the speed's seventh power
             share = wanted / mesh.with_turns(_TAUS, nodes, model)[-1, TURNS][1]
             nodes[:, SPEED] *= 1 + bulge * np.pi / 2 * (np.clip(share, 0.5, 2) ** (1 / 7) - 1)
