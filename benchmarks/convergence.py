@@ -21,8 +21,9 @@ import avgjax as aj
 from avgjax.compile import cache
 from avgjax.io.case import to_tables
 from avgjax.problem import canonical
-from avgjax.solver import optimum, report
+from avgjax.solver import optimum
 from avgjax.solver.conditions.acceptance import request_of
+from avgjax.solver.conditions.scales import posed
 from avgjax.solver.descent import mesh
 from avgjax.solver.descent.first_paths import first_paths
 from avgjax.solver.descent.merit import Merit, is_closed
@@ -70,7 +71,7 @@ def _perturbed(path: mesh.MeshPath, model: object, rng: np.random.Generator) -> 
 def rival_costs(solution: aj.Solution, rng: np.random.Generator) -> Iterator[tuple[str, float]]:
     """A rival path is polished only if its mesh's cost promises a gain."""
     transfer = solution.transfer
-    problem, asked = report.posed(transfer), request_of(transfer)
+    problem, asked = posed(transfer), request_of(transfer)
     unit = canonical.days(transfer, 1.0) if transfer.objective == "time" else 1.0
     usual = first_paths(problem)
     merit = Merit(problem, usual[0])

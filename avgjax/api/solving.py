@@ -20,6 +20,7 @@ from avgjax.solver import report
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.acceptance import request_of
 from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.conditions.scales import posed
 from avgjax.solver.unaveraged.solving import solve_unaveraged
 from avgjax.solver.verdict import decide, decide_by_lbfgs
 from avgjax.values import require
@@ -37,7 +38,7 @@ def _unknowns(transfer: Transfer, problem: Problem, guess: Any) -> np.ndarray:
 
 
 def _solve(transfer: Transfer, guess: Any, method: str) -> Solution:
-    problem = report.posed(transfer)
+    problem = posed(transfer)
     unknowns = None if guess is None else _unknowns(transfer, problem, guess)
     verdict = (decide if method == "newton" else decide_by_lbfgs)(
         problem, request_of(transfer), unknowns

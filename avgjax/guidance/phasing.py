@@ -79,11 +79,8 @@ def to_the_slot(start: Solved, shift: float, spin: float, budget: Budget) -> Sol
 def _shifted(start: Solved, shift: float, spin: float, budget: Budget) -> Solved | None:
     wanted, focus = phase(start, spin) + shift, focus_of(start.problem)
     # λL changes λp by about this share of itself over the flight.
-    size = (
-        np.linalg.norm(start.unknowns[PRIMER])
-        * start.problem.start[0]
-        / (1.5 * (start.final[LONGITUDE] - start.problem.start[LONGITUDE]))
-    )
+    swept = start.final[LONGITUDE] - start.problem.start[LONGITUDE]
+    size = np.linalg.norm(start.unknowns[PRIMER]) * start.problem.start[0] / (1.5 * swept)
     step = longest = 0.02 * size * focus
     step *= -np.sign(shift) * min(1, abs(shift))
     for _ in range(20):
@@ -99,8 +96,6 @@ def _shifted(start: Solved, shift: float, spin: float, budget: Budget) -> Solved
             continue
         slope = min((phase(found, spin) - phase(start, spin)) / step, -1e-30)
         longest = 4 * max(abs(step), abs(longest))
-        start, step = (
-            found,
-            float(np.clip((wanted - phase(found, spin)) / slope, -longest, longest)),
-        )
+        start = found
+        step = float(np.clip((wanted - phase(found, spin)) / slope, -longest, longest))
     return None

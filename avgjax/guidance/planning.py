@@ -18,10 +18,11 @@ from avgjax.guidance import phasing
 from avgjax.guidance.prediction import Orders, Predictor
 from avgjax.problem import canonical
 from avgjax.problem.settings import settings_of
-from avgjax.solver import obstacles, report
+from avgjax.solver import obstacles
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.acceptance import Request, request_of
 from avgjax.solver.conditions.problem import TIMING, Problem
+from avgjax.solver.conditions.scales import posed
 from avgjax.solver.methods.budget import Budget, Exhausted
 from avgjax.solver.polish.roots import Solved, continue_along, correct, focus_of
 from avgjax.solver.verdict import decide, for_fuel, for_time
@@ -44,7 +45,7 @@ class Planner:
         transfer = predictor.transfer
         self.predictor, self.now, self.last, self.unit = predictor, now, last, last.unit
         self.cause = ""  # the solver's, when it last found nothing
-        problem = report.posed(transfer, 2 * max(last.end, now.seconds) / DAY_S + 60)
+        problem = posed(transfer, 2 * max(last.end, now.seconds) / DAY_S + 60)
         elapsed, model, goal = now.seconds / self.unit, problem.model, problem.goal
         start = np.zeros(model.size)
         start[: LONGITUDE + 1], start[MASS] = elements_of(now.state, transfer), now.state[6]
@@ -89,14 +90,10 @@ class Planner:
         # After an outage the spacecraft is where the plan was earlier.
         times = np.linspace(last.start, min(self.now.seconds, last.end), 64)
         states = last.state_at(times)
-        y = states[
-            np.nanargmin(abs(states[:, MASS] - problem.start[MASS]) - 1e-12 * np.arange(len(times)))
-        ]
-        y = (
-            y
-            if abs(y[MASS] - states[-1, MASS]) > 0.1 * abs(states[0, MASS] - states[-1, MASS])
-            else states[-1]
-        )
+        lags = abs(states[:, MASS] - problem.start[MASS])
+        y = states[np.nanargmin(lags - 1e-12 * np.arange(len(times)))]  # the latest of equals
+        if abs(y[MASS] - states[-1, MASS]) <= 0.1 * abs(states[0, MASS] - states[-1, MASS]):
+            y = states[-1]
         guess = y[problem.places]
         guess[TIMING] = problem.goal.duration or (last.end - last.start) / self.unit - y[TIME]
         settings = settings_of(last.model) | {"cutoff": last.model.cutoff - waited}
@@ -126,13 +123,9 @@ class Planner:
         return verdict.optimum.solved if verdict.cause == "converged" else None
 
     def _orders(self, solved: Solved) -> Orders:
-        plan = Course(
-            solved.problem.departure(solved.unknowns),
-            solved.problem.model,
-            self.last.tracks,
-            self.now.seconds,
-            1e-9,
-        )
+        problem, tracks = solved.problem, self.last.tracks
+        departure = problem.departure(solved.unknowns)
+        plan = Course(departure, problem.model, tracks, self.now.seconds, 1e-9)
         return Orders(plan, plan.end)
 
     def _aimed_off(self, solved: Solved) -> Solved | None:
@@ -154,17 +147,8 @@ class Planner:
                 node=node._replace(angle=node.angle - pole * np.radians(miss["raan_deg"]))
             )
             options = {"accuracy": _ACCURACY, "focus": focus_of(aimed), "first_step": 2.0}
-            solved = (
-                budget.within(
-                    _CONTINUATION_STEPS,
-                    continue_along,
-                    lambda _: aimed,
-                    solved.unknowns,
-                    budget,
-                    **options,
-                )
-                or solved
-            )
+            start = (lambda _: aimed, solved.unknowns, budget)
+            solved = budget.within(_CONTINUATION_STEPS, continue_along, *start, **options) or solved
         if (slot := self.predictor.slot) is None:
             return solved
         # Less what the flight's stray eccentricity adds, which the last revolutions will remove.
@@ -183,11 +167,9 @@ class Planner:
     def orders(self, end: float | None, aims_off: bool = True) -> Orders | None:
         """For the least fuel by that time, or with None for the least time."""
         solved = self._solved(end)
-        solved = self._aimed_off(solved) if solved and aims_off else solved
-        log.debug(
-            "planned at day %.3f for %s: %s",
-            self.now.seconds / DAY_S,
-            end and end / DAY_S,
-            solved and solved.cost,
-        )
-        return None if solved is None else self._orders(solved)
+        if solved is not None and aims_off:
+            solved = self._aimed_off(solved)
+        if solved is None:
+            return None
+        log.debug("the course from day %.3f costs %.6g", self.now.seconds / DAY_S, solved.cost)
+        return self._orders(solved)

@@ -40,12 +40,8 @@ def refined(
     problem: Problem, asked: acceptance.Request, guess: Array, slopes: Array, accuracy: Array
 ) -> Refined:
     problem = problem.normed(guess)
-    model = problem.model
-    focus = jnp.where(
-        model.smoothing > 0,
-        jnp.minimum(2 * model.smoothing / jnp.maximum(model.fuel_weight, 1e-3), 1),
-        1,
-    )
+    ramp = 2 * problem.model.smoothing / jnp.maximum(problem.model.fuel_weight, 1e-3)
+    focus = jnp.where(ramp > 0, jnp.minimum(ramp, 1), 1)
     scale, weights = focus * problem.scale(guess), problem.weights(guess)
 
     def most_steps(last: Path) -> Array:
@@ -71,15 +67,8 @@ def refined(
     code = jnp.where(last.is_root(accuracy), 2 * ~acceptance.passes(asked, last.detail), 1)
     departure, path = problem.departure(guess + scale * last.point), last.detail
     worst = jnp.max(abs(last.miss / weights)[PRIMER])
-    return Refined(
-        code,
-        departure,
-        path.final,
-        path.samples,
-        last.slopes,
-        worst,
-        last.evaluations + last.jacobians,
-    )
+    flights = last.evaluations + last.jacobians
+    return Refined(code, departure, path.final, path.samples, last.slopes, worst, flights)
 
 
 @Kernel

@@ -1,31 +1,20 @@
-"""Pose a transfer for the solver, and put its verdict in the user's words."""
+"""The solver's verdict, as an outcome in the user's words."""
 
 from typing import Any
 
 import numpy as np
 
-from avgjax.constants import NEVER
-from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.model import ALL_COSTATES, DELTA_V, ELEMENT_COSTATES, FLUENCE
-from avgjax.flight import survey
-from avgjax.flight.integrate import state_of
 from avgjax.problem import canonical
-from avgjax.problem.outcome import Outcome, figures
+from avgjax.problem.outcome import Outcome
 from avgjax.problem.settings import plain_settings, settings_of
 from avgjax.problem.transfer import Transfer
-from avgjax.solver import obstacles
-from avgjax.solver.conditions import acceptance, scales
+from avgjax.solver import caveats, obstacles
+from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.problem import PRIMER, Problem
-from avgjax.solver.conditions.shooting import EVEN_TAUS, miss_of, sampled
-from avgjax.solver.polish import limits
-from avgjax.solver.polish.roots import Solved
+from avgjax.solver.conditions.shooting import miss_of
 from avgjax.solver.verdict import Verdict
 
-MOST_LOSS = 1e-3  # what holding the limits may add to the cost without a warning
-_WASTED_TIME = 1e-3  # the share of the cost that the days add, over which a note says so
-_FEWEST_REVOLUTIONS = 10
-_STRONGEST_THRUST = 0.02  # against gravity at apogee
-_LONGEST_SEARCH_DAYS = 4000
 # In minimum time these scale with the costates.
 _PRICES = ("smoothing", "floor_price", "ceiling_price", "fluence_price")
 
@@ -60,109 +49,6 @@ _NOT_CONVERGED = {
 }
 
 
-def posed(transfer: Transfer, least_days: float = 0.0) -> Problem:
-    """The problem, with an ephemeris for as long as a search may fly."""
-    days = least_days if transfer.days is None else max(least_days, float(np.max(transfer.days)))
-    burn = float(
-        np.max(canonical.days(transfer, scales.burn_time(scales.problem_of(transfer, days))))
-    )
-    # The quickest way to a fixed angle may be to wait for it.
-    waits = transfer.aim.raan_deg is not None or transfer.aim.argp_deg is not None
-    span = _LONGEST_SEARCH_DAYS if waits else min(15 * burn, _LONGEST_SEARCH_DAYS)
-    return scales.problem_of(transfer, max(days, span, min(2.5 * burn, 4e4)))
-
-
-def meaningless_angles(transfer: Transfer, final: np.ndarray) -> list[str]:
-    aim, orbit = transfer.aim, canonical.keplerian(transfer, final)
-    notes, flat = [], np.sin(np.radians(orbit["i_deg"])) < acceptance.NO_ANGLE
-    if aim.argp_deg is not None and aim.e is None and orbit["e"] < acceptance.NO_ANGLE:
-        notes.append("the best orbit has e = 0, where argp_deg has no meaning: give e to hold it")
-    counted = {"raan_deg": aim.raan_deg, "argp_deg": aim.argp_deg if aim.raan_deg is None else None}
-    for name in (name for name, angle in counted.items() if angle is not None):
-        if aim.i_deg is None and flat:
-            notes.append(
-                f"the best orbit has i = {orbit['i_deg']:.0f}, where {name} has no meaning: "
-                "give i_deg to hold it"
-            )
-    return notes
-
-
-def _doubts(
-    transfer: Transfer, problem: Problem, departure: np.ndarray, final: np.ndarray
-) -> list[str]:
-    ends, reasons = state_of(np.array([departure, final])), []
-    revolutions = figures(transfer, departure, final, 0.0)["revolutions"]
-    ratio = np.max(problem.model.thrust / ends.m * apogee(ends) ** 2)
-    if revolutions < _FEWEST_REVOLUTIONS:
-        reasons.append(f"the transfer has only {revolutions:.1f} revolutions")
-    if ratio > _STRONGEST_THRUST:
-        reasons.append(f"the thrust is {ratio:.1%} of gravity at apogee")
-    return [f"averaging is doubtful: {reason}; check it with replay" for reason in reasons] * bool(
-        np.ptp(ends.m)
-    )
-
-
-def air_doubts(transfer: Transfer, lowest_perigee: float, final: np.ndarray) -> list[str]:
-    body = transfer.body
-    if not transfer.drag or transfer.atmosphere == "nrlmsis":
-        return []
-    ends = (
-        lowest_perigee,
-        transfer.initial.a_km * (1 - transfer.initial.e) / body.radius_km,
-        perigee(state_of(final)),
-    )
-    low, high = (body.radius_km * (pick(map(float, ends)) - 1) for pick in (min, max))
-    # Far above the layer matters only if the flight never comes down to it.
-    if (
-        abs(low - body.density_alt_km) < 1.7 * body.scale_height_km
-        or low > 20 * body.density_alt_km
-    ):
-        return []
-    remedy = 'use atmosphere = "nrlmsis", or ' * body.is_earth + "give the layer that fits"
-    return [
-        f"the exponential atmosphere is for {body.density_alt_km:g} km, "
-        f"and the perigee is at {low:.0f} to {high:.0f} km: {remedy}"
-    ]
-
-
-def _fast_turns(transfer: Transfer, solved: Solved) -> list[str]:
-    if (limit := transfer.spacecraft.max_turn_rate_deg_s) is None or not solved.propellant:
-        return []
-    model = solved.problem.model
-    states = sampled(solved.problem, solved.unknowns, EVEN_TAUS, 1e-8)
-    rates = survey.turn_rates(states, survey.survey(states, model).offsets[:, 0], model)
-    rates = np.degrees(rates) / transfer.body.time_unit_s
-    if rates.max() <= limit:
-        return []
-    days = canonical.days(transfer, state_of(states).t)
-    first, last = days[rates.max(axis=1) > limit][[0, -1]]
-    worst, place = np.unravel_index(np.argmax(rates), rates.shape)
-    return [
-        f"the steering turns faster than max_turn_rate_deg_s between days {first:.4g} and "
-        f"{last:.4g}, at up to {rates.max():.3g} deg/s on day {days[worst]:.4g} at a true "
-        f"longitude of {360 * place / rates.shape[1]:.0f}°: fly shows what the limit costs"
-    ]
-
-
-def _notes(transfer: Transfer, solved: Solved, has_others: bool) -> str:
-    notes = []
-    if has_others:
-        notes.append("there are several local optima, and this is the best that was found")
-    has_a_date = transfer.arrive == "at" and transfer.days and solved.propellant
-    if has_a_date and solved.time_slope * solved.duration > _WASTED_TIME * solved.propellant:
-        notes.append('fewer days would cost less: set arrive = "by" to find how many')
-    if (cutoff := solved.problem.model.cutoff) < NEVER:
-        day = canonical.days(transfer, cutoff)
-        notes.append(f"there is time to spare, so the engine is off from day {day:.4g}")
-    if transfer.longitude_deg is not None:
-        notes.append(
-            "an averaged solve has no phase: longitude_deg binds only an unaveraged one, and fly"
-        )
-    if transfer.phase_deg is not None:
-        notes.append("a solve has no phase: phase_deg binds only fly and replan")
-    return "; ".join(notes)
-
-
 def normalised(problem: Problem, departure: Any, final: Any) -> tuple[Any, Any, dict[str, Any]]:
     """The two states and the settings. In minimum time the costates' free scale is set to 1."""
     settings = settings_of(problem.model)
@@ -189,7 +75,7 @@ def _failure(transfer: Transfer, verdict: Verdict) -> Outcome:
     if craft.power_bands is not None:
         figures["lowest_w"] = craft.power_bands.starts[0]
     if verdict.cause == "drag_wins":
-        problem = posed(transfer)
+        problem = scales.posed(transfer)
         millinewtons = 1e3 / canonical.newton(transfer)
         drag, thrust = millinewtons * np.array(obstacles.drag_and_thrust(problem))
         figures |= {"drag": drag, "thrust": thrust, "engine": millinewtons * problem.model.thrust}
@@ -211,22 +97,16 @@ def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
     y0 = problem.departure(solved.unknowns)
     departure, final, settings = normalised(problem, y0, path.final)
     unit = canonical.days(transfer, 1.0) if transfer.objective == "time" else 1.0
-    warnings = _doubts(transfer, problem, departure, final) + meaningless_angles(transfer, final)
-    warnings += _fast_turns(transfer, solved)
-    if (loss := limits.loss(solved)) > MOST_LOSS:
-        warnings.append(f"the limits are kept, but the best way to do so may cost {loss:.2%} less")
-    if excess := verdict.optimum.excess:
-        warnings.append(f"this costs {excess:.1%} more than a path that no exact flight followed")
     return Outcome(
         transfer,
         "converged",
-        _notes(transfer, solved, bool(other_costs)),
+        caveats.notes_on(transfer, solved, bool(other_costs)),
         departure,
         final,
         plain_settings(settings),
         miss=float(np.max(abs(miss_of(problem, y0, path).miss[PRIMER]))),
         other_optima=tuple(float(unit * cost) for cost in other_costs),
-        warnings=(*warnings, *air_doubts(transfer, float(path.lowest_perigee), final)),
+        warnings=tuple(caveats.warnings_on(transfer, solved, departure, verdict.optimum.excess)),
         strategy=verdict.optimum.first_path,
         flights=verdict.flights,
         _summed_delta_v=float(path.final[DELTA_V]),

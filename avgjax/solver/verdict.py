@@ -66,8 +66,8 @@ class _Search:
             if best.solved is None or np.isclose(best.solved.duration, duration):
                 return best
             longer = coasting.then_coast(best.solved, duration, self.budget)
-            if longer := longer and confirm(longer, self.any_days):
-                return best._replace(solved=longer)
+            if confirmed := confirm(longer, self.any_days):
+                return best._replace(solved=confirmed)
         return found[-1]._replace(solved=None)
 
     def least_time(self) -> Verdict:
@@ -81,8 +81,8 @@ class _Search:
             return self.verdict_on(found)
         spent = found.solved.problem.with_goal(free_time=1.0, final_mass=self.asked.dry_mass_kg)
         exact = continue_along(lambda _: spent, found.solved.unknowns, self.budget, accuracy=EXACT)
-        exact = exact and confirm(exact, self.any_days)
-        return self.verdict_on(found._replace(solved=exact or found.solved, other_costs=()))
+        solved = confirm(exact, self.any_days) or found.solved
+        return self.verdict_on(found._replace(solved=solved, other_costs=()))
 
     def by_the_date(self) -> Verdict:
         duration, is_deadline = self.problem.goal.duration, self.problem.goal.deadline
@@ -91,11 +91,8 @@ class _Search:
             return self.verdict_on(found)
         fastest = self.least_time()
         if fastest.cause != "converged" or fastest.optimum.solved is None:
-            return (
-                self.verdict_on(found)
-                if found.solved or fastest.cause == "not_converged"
-                else fastest
-            )
+            explains_it = found.solved is None and fastest.cause != "not_converged"
+            return fastest if explains_it else self.verdict_on(found)
         shortest = fastest.optimum.solved.duration
         if shortest > duration and found.solved is None:
             return Verdict("too_short", least_duration=shortest)
@@ -106,9 +103,10 @@ class _Search:
     def from_a_guess(self, guess: np.ndarray) -> Verdict | None:
         budget = self.budget
         found = budget.within(_GUESS_STEPS, correct, self.problem, guess, budget, accuracy=EXACT)
-        if (found := found and confirm(found, self.asked)) and self.fits_the_tank(found):
-            return Verdict("converged", Optimum(found, "from the guess"))
-        return None
+        found = confirm(found, self.asked)
+        if found is None or not self.fits_the_tank(found):
+            return None
+        return Verdict("converged", Optimum(found, "from the guess"))
 
 
 def decide(

@@ -16,6 +16,7 @@ from avgjax.problem.transfer import Transfer
 from avgjax.solver import refinement, report
 from avgjax.solver.conditions.acceptance import request_of
 from avgjax.solver.conditions.problem import TIMING, Problem
+from avgjax.solver.conditions.scales import posed
 from avgjax.solver.conditions.shooting import sampled
 from avgjax.solver.verdict import decide
 from avgjax.studies import results
@@ -43,7 +44,7 @@ class Chunk:
     ) -> None:
         self.transfer, self.names, self.values, count = transfer, names, values, len(values)
         self.many, self.first = as_columns(transfer, names, values), self._member(0)
-        self.problem, self.one = report.posed(self.many), report.posed(self.first)
+        self.problem, self.one = posed(self.many), posed(self.first)
         size, unknowns = self.one.model.size, len(self.one.places)
         self.near = Neighbours(values, places, unknowns)
         self.rivalled: list[int] = []
@@ -59,7 +60,7 @@ class Chunk:
     def _search(self, index: int) -> None:
         """From nothing. It replaces a neighbour's result only by a better one."""
         member = self._member(index)
-        verdict = decide(report.posed(member), asked := request_of(member))
+        verdict = decide(posed(member), asked := request_of(member))
         found, self.near.waiting[index] = report.outcome_of(member, verdict), False
         before = outcome.figures(member, self.departure[index], self.final[index], 0.0)
         cost = "days" if member.objective == "time" else "propellant_kg"
@@ -128,7 +129,7 @@ class Chunk:
             column = moved[n, :, varied.index(name)]
             column += 60 if name.endswith("epoch_et") else 1e-7 * np.maximum(abs(column), 1e-2)
         many = as_columns(self.transfer, varied, moved.reshape(-1, len(varied)))
-        problem = report.posed(many)
+        problem = posed(many)
         numbers = Stacked(_differentiable(problem), _differentiable(self.one)).as_rows(
             moved[..., 0].size
         )

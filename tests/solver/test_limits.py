@@ -14,8 +14,8 @@ import avgjax as aj
 from avgjax.astro import frames
 from avgjax.flight.integrate import CEILING_COST, UNUSED_SAMPLES, fly, state_of
 from avgjax.flight.stepping import Control
-from avgjax.solver import report
 from avgjax.solver.conditions.acceptance import request_of
+from avgjax.solver.conditions.scales import posed
 from avgjax.solver.verdict import decide
 
 PAPER = case("paper-48").replace(costates=None)
@@ -131,7 +131,7 @@ def test_a_ceiling_at_both_ends_apogees():
 
 
 def test_a_ceiling_that_is_ridden_for_fuel_and_a_doubt_about_its_cost(monkeypatch):
-    monkeypatch.setattr("avgjax.solver.report.MOST_LOSS", 0.0)
+    monkeypatch.setattr("avgjax.solver.caveats.MOST_LOSS", 0.0)
     with pytest.warns(UserWarning, match=r"the best way to do so may cost 0\.(0\d|10)% less"):
         solution = aj.solve(PAPER.replace(max_apogee_alt_km=35_894))
     assert solution.summary()["max_apogee_alt_km"] <= 35_894.01
@@ -209,7 +209,7 @@ def test_a_moving_plane_is_met_where_it_has_drifted_to():
 
 def test_the_worth_of_time_counts_the_targets_motion():
     later = LOW.replace(objective="fuel", days=1.1 * aj.solve(LOW).days)
-    root = decide(report.posed(later), request_of(later)).optimum.solved
+    root = decide(posed(later), request_of(later)).optimum.solved
     more, less = (aj.solve(later.replace(days=later.days + s)).propellant_kg for s in (0.01, -0.01))
     per_day = root.time_slope * 86400 / later.body.time_unit_s
     assert per_day == pytest.approx((more - less) / 0.02, rel=0.01)

@@ -11,6 +11,8 @@ from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions.problem import Problem, goal_of
 from avgjax.values import array_module
 
+_LONGEST_SEARCH_DAYS = 4000
+
 
 def delta_v(problem: Problem) -> Number:
     """Edelbaum's rates for each element, summed in squares."""
@@ -67,3 +69,13 @@ def problem_of(transfer: Transfer, span_days: float) -> Problem:
     """Its flights may spend more than the tank holds: the acceptance check sees to that."""
     model = canonical.model(transfer, span_days=span_days).replace(dry_mass=0.0)
     return with_reach(Problem(canonical.initial_state(transfer, {}, 0.0), model, goal_of(transfer)))
+
+
+def posed(transfer: Transfer, least_days: float = 0.0) -> Problem:
+    """The problem, with an ephemeris for as long as a search may fly."""
+    days = least_days if transfer.days is None else max(least_days, float(np.max(transfer.days)))
+    burn = float(np.max(canonical.days(transfer, burn_time(problem_of(transfer, days)))))
+    # The quickest way to a fixed angle may be to wait for it.
+    waits = transfer.aim.raan_deg is not None or transfer.aim.argp_deg is not None
+    span = _LONGEST_SEARCH_DAYS if waits else min(15 * burn, _LONGEST_SEARCH_DAYS)
+    return problem_of(transfer, max(days, span, min(2.5 * burn, 4e4)))

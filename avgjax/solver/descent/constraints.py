@@ -11,16 +11,13 @@ from avgjax.compile.kernel import Kernel
 from avgjax.flight.integrate import DRIFTS, widened
 from avgjax.solver.conditions.goal import Goal, element_misses
 from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.descent.intervals import state_at, to_second_order
+from avgjax.solver.descent.intervals import Costed, state_at, to_second_order
 from avgjax.solver.descent.mesh import (
-    APSE,
     FLUENCE,
     LOG_DURATION,
     NODE_SIZE,
-    SPEED,
     TURNS,
     MeshPath,
-    squares,
 )
 
 # Arrival has a row for each of the five elements, then the fluence and the end of the ephemeris.
@@ -112,34 +109,9 @@ class Arrival:
         return penalty(rows, path.stage.arrival_prices, give, self.is_equality)
 
 
-def _smooth_eccentricity(pair: np.ndarray, corner: float) -> tuple[np.ndarray, ...]:
-    """e² / √(e² + corner²), which is exact on a circle and far from one; and its derivatives."""
-    square = squares(pair)
-    rounded = square + corner**2
-    first, second = (rounded + corner**2) / rounded**1.5, -(rounded + 3 * corner**2) / rounded**2.5
-    curvatures = np.einsum("n,ni,nj->nij", second, pair, pair) + first[:, None, None] * np.eye(2)
-    return square / np.sqrt(rounded), first[:, None] * pair, curvatures
-
-
-def altitude_rows(path: MeshPath, problem: Problem) -> Rows:
-    """The floor and the ceiling at each node after the first, by its size and its (f, g).
-
-    Each row is r^(-1/2) = a^(-1/2) (1 ∓ e)^(-1/2) against the limit's, which makes it a speed.
-    """
-    speed, pair = path.nodes[1:, SPEED, None], path.nodes[1:, APSE]
-    e, e_slopes, e_curvatures = _smooth_eccentricity(pair, rounding(path) / 10)
-    sides, limits = np.array([1.0, -1.0]), np.array([problem.model.floor, problem.model.ceiling])
-    factor = (1 - sides * e[:, None]) ** -0.5
-    by_e, by_e_twice = factor**3 / 2, sides * 0.75 * factor**5
-
-    slopes, curvatures = np.zeros((len(pair), 2, 3)), np.zeros((len(pair), 2, 3, 3))
-    mixed = by_e[..., None] * e_slopes[:, None]
-    slopes[..., SPEED], slopes[..., APSE] = sides * factor, speed[..., None] * mixed
-    curvatures[..., SPEED, APSE] = curvatures[..., APSE, SPEED] = mixed
-    curvatures[..., APSE, APSE] = np.einsum(
-        "nl,ni,nj->nlij", speed * by_e_twice, e_slopes, e_slopes
-    ) + np.einsum("nl,nij->nlij", speed * by_e, e_curvatures)
-    values = sides * (speed * factor - limits**-0.5)
-    if problem.goal.fix_size and problem.goal.apse.fix_length:  # arrival holds the last node
+def altitude_rows(intervals: Costed, goal: Goal) -> Rows:
+    """The floor and the ceiling at each node after the first."""
+    values = intervals.altitudes.copy()
+    if goal.fix_size and goal.apse.fix_length:  # arrival holds the last node
         values[-1] = -1.0
-    return Rows(values, slopes, curvatures)
+    return Rows(values, intervals.altitudes_slopes, intervals.altitudes_curvatures)

@@ -25,6 +25,8 @@ from avgjax.solver.descent.mesh import APSE, LOG_DURATION, NODE, SPEED, TURNS
 from avgjax.solver.methods.on_device import least_squares
 
 _MOST_PASSES = 40
+_TOLERANCE = 1e-9  # of an interval's cost, against the whole Δv
+_CORNER = 1e-3  # of the whole Δv
 _BACK_OFF = 0.3  # of a step in λ that went too far
 
 
@@ -54,6 +56,9 @@ class Costed(NamedTuple):
     sums: Any  # what the interval adds to the two turns and to the fluence
     sums_slopes: Any
     sums_curvatures: Any
+    altitudes: Any  # by what its end is past the floor and the ceiling
+    altitudes_slopes: Any  # these two are by that end's size and (f, g)
+    altitudes_curvatures: Any
 
 
 def to_second_order(function: Callable, at: Array) -> tuple[Array, Array, Array]:
@@ -106,7 +111,15 @@ def _maximise(function: Callable, guess: Array, tolerance: Array) -> tuple[Array
     return lax.while_loop(going, climb, first)[:3]
 
 
-def _costed(at: Interval, model: Model, unit: Array, tolerance: Array) -> Costed:
+def _past_the_limits(orbit: Array, model: Model, delta_v: Array) -> Array:
+    """In r^(-1/2), which is a speed. The corner of e at a circle is rounded off."""
+    square, sides = orbit[APSE] @ orbit[APSE], jnp.array([1.0, -1.0])
+    e = square / jnp.sqrt(square + (_CORNER * delta_v) ** 2)
+    limits = jnp.stack([model.floor, model.ceiling])
+    return sides * (orbit[SPEED] / jnp.sqrt(1 - sides * e) - 1 / jnp.sqrt(limits))
+
+
+def _costed(at: Interval, model: Model, unit: Array, delta_v: Array) -> Costed:
     # The turning frames stand for J2, so the Hamiltonian keeps only the higher zonals.
     others = model.replace(zonals=model.zonals * (np.arange(len(model.zonals)) > 0))
 
@@ -130,27 +143,19 @@ def _costed(at: Interval, model: Model, unit: Array, tolerance: Array) -> Costed
 
     stores = jnp.stack([at.stores, at.store_costates])
     cost, costates, by_costates = _maximise(
-        lambda costates: worth(at.middle, costates, stores), at.costates, tolerance
+        lambda costates: worth(at.middle, costates, stores), at.costates, _TOLERANCE * delta_v
     )
     (slope, _, by_stores), (curvature, mixed, _) = jax.vmap(slopes_along, out_axes=(None, 0))(
         np.eye(LANES)
     )
-    return Costed(
-        *(
-            cost,
-            costates,
-            slope,
-            curvature,
-            mixed,
-            by_costates,
-            unit * by_stores[1],
-            unit * by_stores[0],
-        ),
-        *to_second_order(sums, at.middle),
-    )
+    by_store_and_costate = unit * by_stores[1], unit * by_stores[0]
+    derivatives = slope, curvature, mixed, by_costates, *by_store_and_costate
+    end = at.middle[: APSE.stop] + at.change[: APSE.stop] / 2
+    altitudes = to_second_order(lambda orbit: _past_the_limits(orbit, model, delta_v), end)
+    return Costed(cost, costates, *derivatives, *to_second_order(sums, at.middle), *altitudes)
 
 
 @partial(Kernel, returns=Costed)
-def costed(intervals: Interval, model: Model, unit: Array, tolerance: Array) -> Costed:
-    """Of a batch of intervals. `unit` is the kg that a unit of Δv stands for."""
-    return lax.map(lambda interval: _costed(interval, model, unit, tolerance), intervals)
+def costed(intervals: Interval, model: Model, unit: Array, delta_v: Array) -> Costed:
+    """Of a batch of intervals. `unit` is the kg for a unit of Δv, and `delta_v` is the path's."""
+    return lax.map(lambda interval: _costed(interval, model, unit, delta_v), intervals)

@@ -22,7 +22,6 @@ from avgjax.solver.descent.mesh import (
 )
 
 _NODES = 48  # on each orbit
-_INNER_TOLERANCE = 1e-9  # of an interval's cost, against the whole Δv
 _LARGEST_E = 0.985
 _SLOWEST = 0.04  # a^(-1/2) of an orbit that reaches past where a flight counts as escaped
 
@@ -75,10 +74,10 @@ class Merit:
             anchor=stage.anchors,
             stiffness=stage.give * stage.delta_v * widths[:, None] * stage.metric,
         )
-        tolerance, batches = _INNER_TOLERANCE * stage.delta_v, []
+        batches = []
         for start in range(0, len(widths), BATCH):
             batch = Interval(*(part[start : start + BATCH] for part in intervals))
-            batches.append(costed(batch, model, self.unit, tolerance))
+            batches.append(costed(batch, model, self.unit, stage.delta_v))
         return Costed(*map(np.concatenate, zip(*batches, strict=True)))
 
     def __call__(self, path: MeshPath) -> Evaluated | None:
@@ -93,7 +92,7 @@ class Merit:
         rows, phases = self.arrival.rows(path)
         arrival = self.arrival.penalty(rows, path)
         altitudes = constraints.penalty(
-            constraints.altitude_rows(path, self.problem),
+            constraints.altitude_rows(intervals, self.problem.goal),
             stage.altitude_prices,
             stage.give * stage.delta_v,
         )

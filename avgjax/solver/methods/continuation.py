@@ -1,9 +1,7 @@
 """Follow a root from one end of a family to the other, around folds, by pseudo-arclength steps."""
 
 import logging
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -54,22 +52,22 @@ def _tangent(equations: Equations, root: Root, previous: np.ndarray) -> np.ndarr
     return tangent / (np.linalg.norm(tangent) + 1e-300)
 
 
-def roots_along(
+def follow(
     family: Equations,
     unknowns: np.ndarray,
     *,
     accuracy: float = ROUGH,
     most_steps: int = 40,
     first_step: float = 0.3,
-) -> Iterator[Root]:
-    """From parameter 0 toward 1. The unknowns may miss the first equations: the miss fades."""
+) -> Root | None:
+    """The root at parameter 1, from 0. The unknowns may miss the first equations: that fades."""
     point = np.append(unknowns, 0.0)
     first = family.evaluate(point, 1e-6 * family.focus, 1e-2 * family.focus**0.5)
     onward = along_parameter(point)
     equations = _Homotopy(family, first.miss)
     first = equations.shifted(first, point)
     if first.slopes is None or not is_usable(first):
-        return
+        return None
     root = Root(point, first, first.slopes)
     tangent, step = _tangent(equations, root, onward), first_step
     for _ in range(most_steps):
@@ -88,21 +86,13 @@ def roots_along(
         if found is None:
             step *= 0.35
             if step < 1e-3:
-                return
+                return None
         elif last:
-            yield found
-            return
+            return found
         elif found.point[-1] < -0.1:
-            return
+            return None
         else:
             chord = (found.point - root.point) / scale
             tangent = _tangent(equations, found, chord / np.linalg.norm(chord))
             root, step = found, min(step * (1.8 if found.jacobians == 1 else 1.0), 1.0)
-            yield root
-
-
-def follow(family: Equations, unknowns: np.ndarray, **options: Any) -> Root | None:
-    """The root at parameter 1."""
-    return next(
-        (r for r in roots_along(family, unknowns, **options) if abs(r.point[-1] - 1) < 1e-9), None
-    )
+    return None

@@ -9,6 +9,7 @@ from avgjax.solver.descent.constraints import FLUENCE_ROW
 from avgjax.solver.descent.descending import Descended
 from avgjax.solver.descent.intervals import state_at
 from avgjax.solver.descent.merit import unit_kg
+from avgjax.solver.polish.limits import at_prices
 from avgjax.solver.polish.segments import Waypoints
 
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 8, 32
@@ -29,21 +30,16 @@ def waypoints(found: Descended, problem: Problem) -> Waypoints:
     return Waypoints.of(taus, states.T[:, : problem.model.size], path.duration)
 
 
-def priced(found: Descended, problem: Problem, duration: float) -> Problem:
+def priced(found: Descended, problem: Problem) -> Problem:
     """The multipliers at the nodes become prices in time, in the Hamiltonian's units."""
     path, model, unit = found.path, problem.model, unit_kg(problem)
+    duration = path.duration
     # The descent's constraints are on r^(-1/2), and the prices are on r.
     paid = unit * found.at.altitudes.prices * np.array([model.floor, model.ceiling]) ** -1.5 / 2
     cells = PROFILE_KNOTS - 3
     edges = np.clip((np.arange(cells + 2) - 0.5) / cells, 0, 1)
     rates = mesh.paid_between(edges, path.taus, paid) / (np.diff(edges) * duration)[:, None]
-    floor, ceiling = np.pad(rates, ((1, 1), (0, 0)), "edge").T
+    profiles = np.pad(rates, ((1, 1), (0, 0)), "edge").T
     fluence = unit * path.stage.delta_v * found.at.arrival.prices[FLUENCE_ROW]
-    return problem.with_model(
-        floor_price=float(floor.any()),
-        floor_profile=floor,
-        ceiling_price=float(ceiling.any()),
-        ceiling_profile=ceiling,
-        profile_times=np.array([0.0, duration]),
-        fluence_price=fluence / problem.goal.fluence if fluence else 0.0,
-    )
+    prices = np.append(profiles, fluence / problem.goal.fluence if fluence else 0.0)
+    return at_prices(problem.with_model(profile_times=np.array([0.0, duration])), prices)

@@ -63,7 +63,7 @@ def _prices(problem: Problem) -> np.ndarray:
     return np.append(profiles, model.fluence_price)
 
 
-def _at_prices(problem: Problem, prices: np.ndarray) -> Problem:
+def at_prices(problem: Problem, prices: np.ndarray) -> Problem:
     floor, ceiling = np.split(prices[:-1], 2)
     return problem.with_model(
         floor_price=float(floor.any()),
@@ -120,7 +120,7 @@ class _Response:
         self.changes = self._changes(at, prices, here.excesses / self.sizes)
         steps = _UNKNOWNS_NUDGE * np.diag(problem.scale(unknowns))
         nudged = [(problem, unknowns + step) for step in steps]
-        nudged += [(_at_prices(problem, prices + _NUDGE * some), unknowns) for some in self.changes]
+        nudged += [(at_prices(problem, prices + _NUDGE * some), unknowns) for some in self.changes]
         flights = on_cores(lambda shot: _flown(shot[0], shot[1], budget), nudged)
         misses = np.array([flight.miss - here.miss for flight in flights]).T
         misses *= problem.weights(unknowns)[:, None]
@@ -190,7 +190,7 @@ def _repriced(
     start: Solved, response: _Response, step: np.ndarray, budget: Budget, move: Move
 ) -> Solved | None:
     prices = np.maximum(_prices(start.problem) + step @ response.changes, 0)
-    problem, guess = _at_prices(start.problem, prices), start.unknowns + response.unknowns @ step
+    problem, guess = at_prices(start.problem, prices), start.unknowns + response.unknowns @ step
     options = {"accuracy": start.accuracy, "most_jacobians": 3, "shortest": 0.1}
     return correct(problem, guess, budget, focus_of(problem), **options) or move(start, problem)
 

@@ -12,7 +12,8 @@ from avgjax.solver.descent import constraints, mesh
 from avgjax.solver.descent.descending import Descended
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import EXACT, ROUGH
-from avgjax.solver.polish import hand_over, limits, segments
+from avgjax.solver.polish import hand_over, segments
+from avgjax.solver.polish.limits import within_limits
 from avgjax.solver.polish.roots import (
     Solved,
     confirm,
@@ -44,7 +45,7 @@ class Polish:
         self, found: Descended, problem: Problem, asked: acceptance.Request, budget: Budget
     ) -> None:
         self.asked, self.budget = asked, budget
-        self.problem = hand_over.priced(found, problem, found.path.duration)
+        self.problem = hand_over.priced(found, problem)
         self.way = hand_over.waypoints(found, problem)
         # Along a floor or a ceiling an arc is forever being born, and only a ramp can steer that.
         self.is_ridden = found.at.altitudes.prices.any() and not problem.model.always_on
@@ -78,7 +79,7 @@ class Polish:
         if problem.model.shadow_thrust < 1:
             wide = problem.with_model(short_eclipse=_WIDE_ECLIPSE)
             way = segments.joined(wide, self.way, self.budget, _ROUGHLY_JOINED)
-        if found := way and self._in_segments(problem, way, ROUGH):
+        if way is not None and (found := self._in_segments(problem, way, ROUGH)):
             return found
         self.is_sensitive = False
         return self._round_the_folds(problem, cost)
@@ -114,9 +115,6 @@ class Polish:
             options = {"accuracy": EXACT, "most_jacobians": 4, "shortest": 0.3}
             found = correct(sharp, start.unknowns, self.budget, focus_of(start.problem), **options)
         return found if found and found.cost < start.cost * (1 + 10 * _NO_GAIN) else None
-
-    def held(self, start: Solved | None) -> Solved | None:
-        return start and limits.within_limits(start, self.asked, self.budget, self.moved)
 
     def sharpened(self, start: Solved) -> list[Solved]:
         """Roots with less and less smoothing. On a singular arc the last still has some."""
@@ -160,7 +158,9 @@ def polished(
     if (first := polish.first_root(found.cost)) is None:
         return None
     for root in reversed(polish.sharpened(first)):
-        held = budget.within(_HOLDING_STEPS, polish.held, exact(root, budget))
-        if accepted := held and confirm(held, asked):
+        if (sharp := exact(root, budget)) is None:
+            continue
+        held = budget.within(_HOLDING_STEPS, within_limits, sharp, asked, budget, polish.moved)
+        if accepted := confirm(held, asked):
             return accepted
     return None

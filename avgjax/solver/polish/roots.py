@@ -119,11 +119,13 @@ def exact(start: Solved, budget: Budget) -> Solved | None:
     return correct(start.problem, start.unknowns, budget, near=True, **options)
 
 
-def confirm(solved: Solved, asked: acceptance.Request) -> Solved | None:
+def confirm(solved: Solved | None, asked: acceptance.Request) -> Solved | None:
     """Hold the flight against the request. The tank is left to the caller.
 
     Where a flight magnifies its errors, Newton may have fitted them, so it is flown afresh.
     """
+    if solved is None:
+        return None
     problem, root, path = solved.problem, solved.root, solved.path
     scaled = problem.weights(solved.unknowns)[:, None] * root.slopes[:, :-1]
     is_mild = np.linalg.norm(scaled * problem.scale(solved.unknowns)) < _MILD_GAIN

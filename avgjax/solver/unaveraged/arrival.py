@@ -7,13 +7,14 @@ import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 
 from avgjax.cores import on_cores
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.polish.roots import Solved
-from avgjax.solver.unaveraged.spans import ROUGH, cost_of, descent, lengthened, span_of
+from avgjax.solver.unaveraged.spans import ROUGH, descent, lengthened, span_of
 
 log = logging.getLogger("avgjax")
 
@@ -22,6 +23,7 @@ _LONGEST_CLIMB = 5  # steps uphill, after which no ripple will make up the loss
 _MOST_FAILURES = 2
 _NO_GAIN = 1e-8  # in the cost, against the costates' size
 _SLOT_RAD, _FARTHEST_SLOT = 1e-6, 60
+_COST = attrgetter("cost")
 
 
 def _neighbours(
@@ -68,11 +70,11 @@ class Cheapest:
         budget.spend(first.spent + second.spent, False, first.flights + second.flights)
         roots = sorted([*sooner, centre, *later], key=span_of)
         minima = [
-            min(pair, key=cost_of)
+            min(pair, key=_COST)
             for pair in pairwise(roots)
             if descent(pair[0]) > 0 >= descent(pair[1])
         ]
-        return sorted(minima, key=cost_of) or [min(roots, key=cost_of)]
+        return sorted(minima, key=_COST) or [min(roots, key=_COST)]
 
     def settle(
         self, start: Solved, budget: Budget, accuracy: float, stride: float
@@ -114,12 +116,8 @@ class Slot:
 
     def _next(self, start: Solved, way: float, budget: Budget) -> Solved | None:
         for root in _neighbours(start, way * _SCAN_STEP, budget, lambda _: True):
-            if (
-                way * self.excess(start)
-                < 0
-                <= way * self.excess(root)
-                < way * self.excess(start) + np.pi
-            ):
+            before, after = way * self.excess(start), way * self.excess(root)
+            if before < 0 <= after < before + np.pi:  # and not a jump from −π to π
                 return root
             if abs(span_of(start := root) - self.first_span) > _FARTHEST_SLOT:
                 return None
@@ -131,15 +129,12 @@ class Slot:
         for way in sorted((1.0, -1.0), key=lambda way: way * self.excess(centre)):
             last: Solved | None = centre
             while last and (last := self._next(last, way, budget)):
-                settled = self.settle(last, budget, ROUGH, 0.0)
-                found += [settled] if settled else []
-                if (
-                    not settled
-                    or settled is not min(found, key=cost_of)
-                    or way * descent(settled) < 0
-                ):
+                if (settled := self.settle(last, budget, ROUGH, 0.0)) is None:
                     break
-        return sorted(found, key=cost_of)
+                found.append(settled)
+                if settled is not min(found, key=_COST) or way * descent(settled) < 0:
+                    break
+        return sorted(found, key=_COST)
 
     def settle(
         self, start: Solved, budget: Budget, accuracy: float, stride: float
@@ -150,9 +145,6 @@ class Slot:
                 return found
             shift = float(np.clip(-before / slope, -1, 1))
             found = lengthened(found, shift, budget, accuracy)
-            slope = (
-                slope
-                if found is None
-                else float(np.clip((self.excess(found) - before) / shift, 0.1, 10))
-            )
+            if found is not None:
+                slope = float(np.clip((self.excess(found) - before) / shift, 0.1, 10))
         return None

@@ -15,9 +15,10 @@ from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome, named_costates_of
 from avgjax.problem.settings import plain_settings, settings_of
 from avgjax.problem.transfer import Transfer
-from avgjax.solver import report
+from avgjax.solver import caveats
 from avgjax.solver.conditions import acceptance
 from avgjax.solver.conditions.problem import PRIMER, Problem
+from avgjax.solver.conditions.scales import posed
 from avgjax.solver.conditions.shooting import miss_of
 from avgjax.solver.derivatives.solved import as_solved
 from avgjax.solver.methods.budget import Budget, Exhausted
@@ -47,11 +48,8 @@ def rms_difference(averaged: Outcome, unaveraged: Outcome) -> float:
     mean, true = (
         s.states(np.linspace(0, s.days, len(UNUSED_SAMPLES))) for s in (averaged, unaveraged)
     )
-    return float(
-        np.sqrt(
-            np.mean(np.sum(((mean - true) / np.maximum(1, np.max(abs(true), axis=0))) ** 2, axis=1))
-        )
-    )
+    gaps = (mean - true) / np.maximum(1, np.max(abs(true), axis=0))
+    return float(np.sqrt(np.mean(np.sum(gaps**2, axis=1))))
 
 
 def _accepted(transfer: Transfer, solved: Solved, others: list[Solved]) -> Outcome | None:
@@ -79,8 +77,8 @@ def _accepted(transfer: Transfer, solved: Solved, others: list[Solved]) -> Outco
         path.final[: len(y0)].copy(),
         plain_settings(settings_of(problem.model)),
         float(np.max(abs(miss_of(problem, y0, path).miss[PRIMER]))),
-        other_optima=tuple(unit * spans.cost_of(other) for other in others),
-        warnings=tuple(report.meaningless_angles(transfer, path.final)),
+        other_optima=tuple(unit * other.cost for other in others),
+        warnings=tuple(caveats.meaningless_angles(transfer, path.final)),
         unaveraged=True,
         _summed_delta_v=float(path.final[DELTA_V]),
     )
@@ -105,7 +103,7 @@ def _exact(
 def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[int | Outcome]:
     """Yields the number of each stage as it begins, and at last the answer."""
     asked, turns = acceptance.request_of(transfer), max(averaged.revolutions, 20)
-    mean = report.posed(averaged.transfer).with_model(**averaged.settings)
+    mean = posed(averaged.transfer).with_model(**averaged.settings)
     solved = as_solved(mean, asked, averaged.departure, averaged.final).goal
     mean = mean.normed(averaged.costates).with_goal(
         final_mass=solved.final_mass, duration=solved.duration
@@ -129,16 +127,19 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
     budget.tightness *= 0.03  # narrow switches make a loose flight noisy, and hardly cheaper
     for candidate in candidates[:3]:
         yield 2
-        found = arrival.settle(candidate, budget, 10 * spans.ROUGH, 0.1)
+        if (found := arrival.settle(candidate, budget, 10 * spans.ROUGH, 0.1)) is None:
+            continue
         yield 3
-        found = found and spans.narrowed(found, spans.LAST_SMOOTHING, budget)
+        if (found := spans.narrowed(found, spans.LAST_SMOOTHING, budget)) is None:
+            continue
         yield 4
-        found = found and arrival.settle(found, budget, spans.ROUGH, 5e-3)
+        found = arrival.settle(found, budget, spans.ROUGH, 5e-3)
         others = [other for other in candidates if other is not candidate]
         for tolerance in _TOLERANCES:
             budget.tightest = tolerance
-            found = found and _exact(found, arrival, transfer, budget)
-            if found and (outcome := _accepted(transfer, found, others)):
+            if found is None or (found := _exact(found, arrival, transfer, budget)) is None:
+                break
+            if outcome := _accepted(transfer, found, others):
                 yield outcome
                 return
 

@@ -9,14 +9,7 @@ import logging
 import numpy as np
 
 from avgjax.constants import Number
-from avgjax.dynamics.model import (
-    ALL_STATES,
-    DURATION,
-    LAMBDA_L,
-    LONGITUDE,
-    TIME,
-    Model,
-)
+from avgjax.dynamics.model import ALL_STATES, DURATION, LAMBDA_L, LONGITUDE, Model
 from avgjax.problem.canonical import UNAVERAGED_SMOOTHING
 from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.conditions.shooting import Shooting
@@ -45,10 +38,6 @@ def spanning(problem: Problem, span: float) -> Problem:
 
 def span_of(solved: Solved) -> float:
     return float(solved.problem.start[DURATION])
-
-
-def cost_of(solved: Solved) -> float:
-    return float(solved.final[TIME]) if solved.problem.goal.free_time else solved.propellant
 
 
 def descent(solved: Solved) -> float:
@@ -96,19 +85,12 @@ def _directly(problem: Problem, guess: np.ndarray, budget: Budget) -> Solved | N
 
 def first_root(problem: Problem, guess: np.ndarray, budget: Budget) -> Solved | None:
     """Few revolutions of strong thrust may not reach the target in the averaged span."""
-    for way, more in _FIRST_TRIES:
-        if found := way(
-            spanning(problem, problem.start[DURATION] + 2 * np.pi * more), guess, budget
-        ):
-            return found
+    for way, added_turns in ((_directly, (0, 0.5)), (_from_wide_switches, (0, 0.25, -0.25, 1, 2))):
+        for turns in added_turns:
+            span = problem.start[DURATION] + 2 * np.pi * turns
+            if found := way(spanning(problem, span), guess, budget):
+                return found
     return None
-
-
-# Each way to a root, and the turns that it adds to the averaged span.
-_FIRST_TRIES = (
-    *((_directly, more) for more in (0.0, 0.5)),
-    *((_from_wide_switches, more) for more in (0.0, 0.25, -0.25, 1.0, 2.0)),
-)
 
 
 def _less_smooth(start: Solved, smoothing: float, trend: Number, budget: Budget) -> Solved | None:

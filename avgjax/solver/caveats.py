@@ -1,0 +1,124 @@
+"""What the user should know about a converged answer: its notes and its warnings."""
+
+import numpy as np
+
+from avgjax.constants import NEVER
+from avgjax.dynamics.geometry import apogee, perigee
+from avgjax.flight import survey
+from avgjax.flight.integrate import state_of
+from avgjax.problem import canonical
+from avgjax.problem.outcome import figures
+from avgjax.problem.transfer import Transfer
+from avgjax.solver.conditions import acceptance
+from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.conditions.shooting import EVEN_TAUS, sampled
+from avgjax.solver.polish import limits
+from avgjax.solver.polish.roots import Solved
+
+MOST_LOSS = 1e-3  # what holding the limits may add to the cost without a warning
+_WASTED_TIME = 1e-3  # the share of the cost that the days add, over which a note says so
+_FEWEST_REVOLUTIONS = 10
+_STRONGEST_THRUST = 0.02  # against gravity at apogee
+
+
+def meaningless_angles(transfer: Transfer, final: np.ndarray) -> list[str]:
+    aim, orbit = transfer.aim, canonical.keplerian(transfer, final)
+    notes, flat = [], np.sin(np.radians(orbit["i_deg"])) < acceptance.NO_ANGLE
+    if aim.argp_deg is not None and aim.e is None and orbit["e"] < acceptance.NO_ANGLE:
+        notes.append("the best orbit has e = 0, where argp_deg has no meaning: give e to hold it")
+    counted = {"raan_deg": aim.raan_deg, "argp_deg": aim.argp_deg if aim.raan_deg is None else None}
+    for name in (name for name, angle in counted.items() if angle is not None):
+        if aim.i_deg is None and flat:
+            notes.append(
+                f"the best orbit has i = {orbit['i_deg']:.0f}, where {name} has no meaning: "
+                "give i_deg to hold it"
+            )
+    return notes
+
+
+def _doubts(
+    transfer: Transfer, problem: Problem, departure: np.ndarray, final: np.ndarray
+) -> list[str]:
+    ends, reasons = state_of(np.array([departure, final])), []
+    if not np.ptp(ends.m):  # a coast is averaged well, however short
+        return []
+    revolutions = figures(transfer, departure, final, 0.0)["revolutions"]
+    ratio = np.max(problem.model.thrust / ends.m * apogee(ends) ** 2)
+    if revolutions < _FEWEST_REVOLUTIONS:
+        reasons.append(f"the transfer has only {revolutions:.1f} revolutions")
+    if ratio > _STRONGEST_THRUST:
+        reasons.append(f"the thrust is {ratio:.1%} of gravity at apogee")
+    return [f"averaging is doubtful: {reason}; check it with replay" for reason in reasons]
+
+
+def _air_doubts(transfer: Transfer, lowest_perigee: float, final: np.ndarray) -> list[str]:
+    body = transfer.body
+    if not transfer.drag or transfer.atmosphere == "nrlmsis":
+        return []
+    ends = (
+        lowest_perigee,
+        transfer.initial.a_km * (1 - transfer.initial.e) / body.radius_km,
+        perigee(state_of(final)),
+    )
+    low, high = (body.radius_km * (pick(map(float, ends)) - 1) for pick in (min, max))
+    # Far above the layer matters only if the flight never comes down to it.
+    is_in_the_layer = abs(low - body.density_alt_km) < 1.7 * body.scale_height_km
+    if is_in_the_layer or low > 20 * body.density_alt_km:
+        return []
+    remedy = 'use atmosphere = "nrlmsis", or ' * body.is_earth + "give the layer that fits"
+    return [
+        f"the exponential atmosphere is for {body.density_alt_km:g} km, "
+        f"and the perigee is at {low:.0f} to {high:.0f} km: {remedy}"
+    ]
+
+
+def _fast_turns(transfer: Transfer, solved: Solved) -> list[str]:
+    if (limit := transfer.spacecraft.max_turn_rate_deg_s) is None or not solved.propellant:
+        return []
+    model = solved.problem.model
+    states = sampled(solved.problem, solved.unknowns, EVEN_TAUS, 1e-8)
+    rates = survey.turn_rates(states, survey.survey(states, model).offsets[:, 0], model)
+    rates = np.degrees(rates) / transfer.body.time_unit_s
+    if rates.max() <= limit:
+        return []
+    days = canonical.days(transfer, state_of(states).t)
+    first, last = days[rates.max(axis=1) > limit][[0, -1]]
+    worst, place = np.unravel_index(np.argmax(rates), rates.shape)
+    return [
+        f"the steering turns faster than max_turn_rate_deg_s between days {first:.4g} and "
+        f"{last:.4g}, at up to {rates.max():.3g} deg/s on day {days[worst]:.4g} at a true "
+        f"longitude of {360 * place / rates.shape[1]:.0f}°: fly shows what the limit costs"
+    ]
+
+
+def notes_on(transfer: Transfer, solved: Solved, has_others: bool) -> str:
+    notes = []
+    if has_others:
+        notes.append("there are several local optima, and this is the best that was found")
+    has_a_date = transfer.arrive == "at" and transfer.days and solved.propellant
+    if has_a_date and solved.time_slope * solved.duration > _WASTED_TIME * solved.propellant:
+        notes.append('fewer days would cost less: set arrive = "by" to find how many')
+    if (cutoff := solved.problem.model.cutoff) < NEVER:
+        day = canonical.days(transfer, cutoff)
+        notes.append(f"there is time to spare, so the engine is off from day {day:.4g}")
+    if transfer.longitude_deg is not None:
+        notes.append(
+            "an averaged solve has no phase: longitude_deg binds only an unaveraged one, and fly"
+        )
+    if transfer.phase_deg is not None:
+        notes.append("a solve has no phase: phase_deg binds only fly and replan")
+    return "; ".join(notes)
+
+
+def warnings_on(
+    transfer: Transfer, solved: Solved, departure: np.ndarray, excess: float
+) -> list[str]:
+    """`excess` is the share by which the flight costs more than its path did."""
+    final = solved.final[: len(departure)]
+    warnings = _doubts(transfer, solved.problem, departure, final)
+    warnings += meaningless_angles(transfer, final) + _fast_turns(transfer, solved)
+    if (loss := limits.loss(solved)) > MOST_LOSS:
+        warnings.append(f"the limits are kept, but the best way to do so may cost {loss:.2%} less")
+    if excess:
+        warnings.append(f"this costs {excess:.1%} more than a path that no exact flight followed")
+    return warnings + _air_doubts(transfer, float(solved.path.lowest_perigee), final)
