@@ -117,7 +117,7 @@ def speed() -> None:
     flown_after, solved_after = in_turns(9, qlaw, solve)
 
     real = aj.load(ROOT / "examples" / "all-electric.toml")
-    ideal = real.replace(spacecraft=aj.Spacecraft(mass_kg=1500, thrust_n=0.254, isp_s=2020))
+    ideal = real.replace(spacecraft=aj.Spacecraft(mass_kg=1500, thrust_n=0.263, isp_s=1832))
     with_table, one_row = in_turns(9, partial(aj.solve, real), partial(aj.solve, ideal))
 
     rows = [
