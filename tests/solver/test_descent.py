@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from conftest import FAULTS, PLAIN, assert_arrives, case, solved
+from conftest import FAULTS, PLAIN, assert_arrives, case, solved, with_craft
 
 import avgjax as aj
 
@@ -47,6 +47,23 @@ def test_a_lone_apsis_is_reached_on_a_circle(key):
     solution = aj.solve(transfer.replace(initial=transfer.initial.replace(e=0), target=target))
     speeds = np.sqrt(398600.4418 / np.array([start, end]))
     assert solution.delta_v_km_s == pytest.approx(np.ptp(speeds), rel=1e-4)
+
+
+@pytest.mark.parametrize("km", [1293.5, 1313.5, 1333.5])
+def test_a_lone_perigee_takes_no_longer_than_its_circle(km):
+    transfer = aj.load(FAULTS / "perigee-near-a-circle.toml")
+    lone = aj.solve(transfer.replace(target=aj.Target(perigee_alt_km=km)))
+    circle = aj.solve(transfer.replace(target=aj.Target(perigee_alt_km=km, apogee_alt_km=km)))
+    assert 0.99 * circle.days < lone.days <= circle.days * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("thrust_n", [0.1955, 0.15])
+def test_angles_are_reached_against_a_drift_that_beats_the_thrust(thrust_n):
+    transfer = with_craft(aj.load(FAULTS / "drift-beats-thrust.toml"), thrust_n=thrust_n)
+    fastest = aj.solve(transfer)
+    assert_arrives(fastest)
+    for angle in ("raan_deg", "argp_deg"):
+        assert fastest.final_orbit[angle] == pytest.approx(getattr(transfer.target, angle))
 
 
 def test_drag_that_beats_the_thrust_is_named_with_both_figures():

@@ -23,7 +23,9 @@ _NO_TURN = 0.1  # radians, under which the drift is of no use
 _FAR_TURN = 3.0  # radians, past which the geometry may favour one part of the flight or another
 _LARGE_CHANGE = 0.25  # of the orbital speed, past which an ellipse on the way may pay
 _DETOUR_E = 0.4
-_DETOUR_GIVE = 3e-3  # a freer spare engine would take a drift orbit back to a flight in a hurry
+_MOST_AIMS = 4
+# In minimum time, a freer spare engine would rather hurry the flight than work with the drift.
+_DRIFTING_GIVE = 3e-3
 
 
 def _end_of_pair(start: complex, aim: Pair, direction: float) -> complex:
@@ -105,6 +107,15 @@ def _turned_by_thrust(straight: MeshPath, problem: Problem) -> Iterator[MeshPath
         yield _path_through(name, orbits, problem)
 
 
+def _against_the_drift(turned: MeshPath, problem: Problem) -> Iterator[MeshPath]:
+    """That path, and then each aimed anew: a longer turn lets J2 carry the angles further off."""
+    for _ in range(_MOST_AIMS):
+        yield turned.with_stage(give=_DRIFTING_GIVE)
+        if np.max(abs(_angle_misses(turned, problem))) < _NO_TURN:
+            return
+        turned = next(_turned_by_thrust(turned, problem))
+
+
 def _turned_by_j2(straight: MeshPath, problem: Problem) -> Iterator[MeshPath]:
     """A fixed angle can be reached by the drift: this time round, or a turn sooner or later."""
     is_fixed, choices = Arrival(problem, 1.0).arcs > 0, []
@@ -138,7 +149,7 @@ def _by_a_drift_orbit(path: MeshPath, problem: Problem) -> MeshPath | None:
         if found.duration < duration < model.covered[1] and is_high and abs(share - 1) < 1e-2:
             found = found._replace(nodes=mesh.with_turns(_TAUS, nodes, model))
             phases = Arrival(problem, 1.0).rows(found._replace(phases=np.zeros(2)))[1]
-            return found._replace(phases=phases).with_stage(give=_DETOUR_GIVE)
+            return found._replace(phases=phases).with_stage(give=_DRIFTING_GIVE)
     return None
 
 
@@ -155,8 +166,10 @@ def _to_the_angles(straight: MeshPath, problem: Problem) -> list[MeshPath]:
     most = model.thrust / mass * straight.duration
     by_thrust = [path for path in by_thrust if turn < 2 * np.pi or path.stage.delta_v < most]
     by_j2 = list(_turned_by_j2(straight, problem))
-    if problem.goal.free_time and Arrival(problem, 1.0).arcs[1]:
-        by_j2 += filter(None, (_by_a_drift_orbit(path, problem) for path in by_j2[:]))
+    if problem.goal.free_time:
+        by_thrust = [aimed for path in by_thrust for aimed in _against_the_drift(path, problem)]
+        if Arrival(problem, 1.0).arcs[1]:
+            by_j2 += filter(None, (_by_a_drift_orbit(path, problem) for path in by_j2[:]))
     return [*by_thrust, *by_j2]
 
 

@@ -38,6 +38,8 @@ _WIDE_ECLIPSE = 0.4  # radians; shorter ones are left out at first, as their edg
 _HOLDING_STEPS, _FOLD_STEPS = 3e5, 3e4
 _ROUGHLY_JOINED, _JOINED = 3e-2, 3e-8
 _FADED = 0.1  # of a costate, against its largest
+# Of e at arrival, against the rounding of its corner, which holds a path a little off the circle.
+_ON_A_CIRCLE, _NEAR_A_CIRCLE = 3, 15
 
 
 class Polish:
@@ -142,12 +144,13 @@ def arrivals(found: Descended, problem: Problem) -> list[Problem]:
 
     Drag also rounds an orbit, but then the costates have faded by the end.
     """
-    e = np.sqrt(mesh.squares(found.path.nodes[-1, mesh.APSE]))
-    if problem.goal.side and e < 3 * constraints.rounding(found.path):
-        sizes, circle = abs(found.path.costates[:, mesh.SPEED]), problem.goal.circular(1.0)
-        both = [problem._replace(goal=circle), problem]
-        return both[::-1] if sizes[-3:].min() < _FADED * sizes.max() else both
-    return [problem]
+    e = np.sqrt(mesh.squares(found.path.nodes[-1, mesh.APSE])) / constraints.rounding(found.path)
+    if not problem.goal.side or e > _NEAR_A_CIRCLE:
+        return [problem]
+    sizes, circle = abs(found.path.costates[:, mesh.SPEED]), problem.goal.circular(1.0)
+    if e < _ON_A_CIRCLE and sizes[-3:].min() >= _FADED * sizes.max():
+        return [problem._replace(goal=circle), problem]
+    return [problem, problem._replace(goal=circle)]
 
 
 def polished(
