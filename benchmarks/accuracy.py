@@ -30,7 +30,7 @@ def derivatives() -> None:
 
 def _miss(solution: aj.Solution) -> str:
     miss = aj.replay(solution).miss
-    return f"{abs(miss['a_km']):.2g} km, {abs(miss['e']):.0e}, {abs(miss['i_deg']):.0e}°"
+    return f"{abs(miss['a_km']):.3g} km, {abs(miss['e']):.0e}, {abs(miss['i_deg']):.0e}°"
 
 
 def unaveraged() -> None:

@@ -53,7 +53,7 @@ def _row(results: list[dict], fewest: int, most: int) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    trials.add_options(parser, seeds=[102], count=137)
+    trials.add_options(parser, seeds=[202], count=144)
     results = trials.run(_attempt, parser.parse_args())
     columns = ["revolutions", "solved", "median", "worst"]
     publish("unaveraged-missions", columns, [_row(results, *band) for band in _BANDS])
