@@ -16,7 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from timing import ROOT, publish, seconds
+from timing import ROOT, markdown, publish, seconds
 
 RELEASE = "07b4dac"
 _WARM = """
@@ -100,7 +100,9 @@ def main() -> None:
         [name, f"{here:.3g} s", f"{here / then:.2f}"]
         for name, then, here in zip(names, before, now, strict=True)
     ]
-    publish("waits", ["wait", "time", "against release 0.2.0"], rows)
+    print(markdown(["wait", "time", "against the release"], rows), end="\n\n")
+    # The manual has the warm solve from `speed.py`.
+    publish("waits", ["wait", "time"], [row[:2] for row in rows[:-1]])
 
 
 if __name__ == "__main__":
