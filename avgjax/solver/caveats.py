@@ -113,7 +113,7 @@ def notes_on(transfer: Transfer, solved: Solved, has_others: bool) -> str:
 def warnings_on(
     transfer: Transfer, solved: Solved, departure: np.ndarray, excess: float
 ) -> list[str]:
-    """`excess` is the share by which the flight costs more than its path did."""
+    """`excess` is the share by which the flight costs more than a path did."""
     final = solved.final[: len(departure)]
     warnings = _doubts(transfer, solved.problem, departure, final)
     warnings += meaningless_angles(transfer, final) + _fast_turns(transfer, solved)

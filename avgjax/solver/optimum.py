@@ -43,7 +43,7 @@ class Optimum(NamedTuple):
     first_path: str = ""
     other_costs: tuple[float, ...] = ()
     nearest: Descended | None = None  # the best path, which may tell why there is no answer
-    excess: float = 0.0  # of the cost over its path's, where the polish could not follow that
+    excess: float = 0.0  # of the cost over a path's that the polish could not follow
 
     @property
     def cost(self) -> float:
@@ -104,6 +104,7 @@ def optimum(
     log.info("descending from %d first paths", len(paths))
     coarse = minima(problem, paths, merit)
     costs, best = [end.cost for end in coarse], Optimum(None, nearest=next(iter(coarse), None))
+    least_unflown = np.inf
     with suppress(Exhausted):
         for n, end in enumerate(coarse[:_MOST_FINISHED]):
             if end.error > _NEARLY_SETTLED or end.cost > best.cost * (1 + _COARSE_ERROR):
@@ -111,6 +112,10 @@ def optimum(
             log.info("polishing the path '%s'", end.path.name)
             if flown := finished(end, problem, asked, merit, budget):
                 costs[n], best = flown.cost, min(best, flown, key=lambda optimum: optimum.cost)
+            elif end.is_settled:
+                least_unflown = min(least_unflown, end.cost)
+    if best.solved and best.nearest and best.nearest.cost > least_unflown * (1 + _COARSE_ERROR):
+        best = best._replace(excess=max(best.excess, best.cost / least_unflown - 1))
     others = [cost for cost, end in zip(costs, coarse, strict=True) if end.is_settled]
     others = [cost for cost in others if abs(cost / best.cost - 1) > _SAME_COST]
     return best._replace(other_costs=tuple(sorted(others)))

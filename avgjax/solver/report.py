@@ -45,7 +45,7 @@ _NOT_CONVERGED = {
     "not_converged": "no exact flight was found near the best path: solve a nearby case and pass "
     "it as the guess",
     "out_of_reach": "no path was found that the engine can fly to the target: give more days or "
-    "thrust, or leave an angle of the target free",
+    'thrust, leave an angle of the target free, or set arrive = "by" if J2 carries one past',
 }
 
 

@@ -5,6 +5,7 @@ import pytest
 from conftest import FAULTS, PLAIN, assert_arrives, case, solved, with_craft
 
 import avgjax as aj
+from avgjax.solver import optimum
 
 
 def test_a_solution_names_its_first_path():
@@ -64,6 +65,22 @@ def test_angles_are_reached_against_a_drift_that_beats_the_thrust(thrust_n):
     assert_arrives(fastest)
     for angle in ("raan_deg", "argp_deg"):
         assert fastest.final_orbit[angle] == pytest.approx(getattr(transfer.target, angle))
+
+
+def test_a_cheaper_path_that_cannot_be_polished_is_not_passed_over_in_silence(monkeypatch):
+    transfer = aj.load(FAULTS / "dear-plane-change.toml")
+    best, finished, tried = aj.solve(transfer), optimum.finished, []
+
+    def all_but_the_first(*args):
+        tried.append(args)
+        return finished(*args) if len(tried) > 1 else None
+
+    monkeypatch.setattr(optimum, "finished", all_but_the_first)
+    second = aj.solve(transfer)
+    (warning,) = (text for text in second.warnings if "no exact flight followed" in text)
+    stated = float(re.search(r"([\d.]+)%", warning)[1]) / 100
+    assert stated == pytest.approx(second.propellant_kg / best.propellant_kg - 1, abs=0.01)
+    assert not any("no exact flight" in text for text in best.warnings)
 
 
 def test_drag_that_beats_the_thrust_is_named_with_both_figures():
