@@ -14,7 +14,7 @@ from avgjax.compile import arithmetic, indexing
 from avgjax.compile.arithmetic import apply
 from avgjax.compile.graph import Cells, Graph, Unsupported
 
-_LONGEST_SORT = 64
+_LONGEST_SORT = 512  # enough for the panels of an engine with 40 operating points
 _LONGEST_RUNNING = 512  # of an axis that is summed or searched one element after another
 
 

@@ -98,6 +98,7 @@ PROGRAMS = {
     "running": lambda x, y: jnp.stack([jnp.cumprod(x), lax.cummax(x), lax.cummin(y)]),
     "dot": lambda x, y: jnp.stack([x, y]) @ jnp.outer(y, KNOTS) + x @ y,
     "sort": lambda x, y: jnp.sort(lax.stop_gradient(x[:23])),
+    "long sort": lambda x, y: jnp.sort(lax.stop_gradient(jnp.resize(jnp.append(x, y), 139))),
     "moves": lambda x, y: jnp.concatenate([
         jnp.tile(x, 2)[::-3], lax.pad(y, 0.5, [(-1, 2, 1)]), jnp.stack([x, y]).T.ravel(),
         *jnp.split(x, [1]), jnp.unstack(jnp.stack([x, y]))[1], x[None].squeeze(0), jnp.copy(y),

@@ -7,6 +7,7 @@ from conftest import PLAIN, assert_arrives, case, solved, with_craft
 from scipy.optimize import linprog
 
 import avgjax as aj
+from avgjax.compile.translate import translate
 from avgjax.problem.power_bands import bands_of
 from avgjax.problem.throttle_table import read_table
 
@@ -25,6 +26,13 @@ def test_a_row_that_has_no_rival_is_the_plain_engine():
     assert solution.final_mass_kg == pytest.approx(93.645218, abs=1e-6)
     assert solution.delta_v_km_s == pytest.approx(solved("paper-48").delta_v_km_s, rel=1e-7)
     assert solution.departure.shape == (18,)
+
+
+def test_a_table_of_many_useful_points_is_compiled_natively():
+    rows = [[5000, 600 / isp, isp] for isp in np.linspace(2000, 4000, 12)]
+    transfer = with_table(PAPER, rows)
+    y0, model = transfer.initial_state({}), transfer.model()
+    assert translate(jax.make_jaxpr(lambda y: [aj.hamiltonian(y, model)])(y0))
 
 
 def test_two_points_between_circles_match_the_rocket_equation():
