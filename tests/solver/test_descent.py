@@ -26,6 +26,7 @@ def test_a_solution_names_its_first_path():
         ("plane-by-waiting", 1.9706),
         ("gto-with-drag", 180.098),
         ("re-entry", 2.4165),
+        ("capped-drift-orbit", 14.9076),
         ("plane-with-drag", 2.2),
         # These have no outside figure, and hold the solver to the best that it has found.
         ("season-ends-at-arrival", 93.0),

@@ -25,7 +25,7 @@ _LARGE_CHANGE = 0.25  # of the orbital speed, past which an ellipse on the way m
 _DETOUR_E = 0.4
 _MOST_AIMS = 4
 # In minimum time, a freer spare engine would rather hurry the flight than work with the drift.
-_DRIFTING_GIVE = 3e-3
+_DRIFTING_GIVE = 1e-2
 
 
 def _end_of_pair(start: complex, aim: Pair, direction: float) -> complex:
