@@ -222,6 +222,8 @@ class Code:
             name = self.value(f"select {x}, {y}, {xs[1]}")
         elif op == "convert":
             name = self._convert(x, dtype)
+        elif op == "bitcast":
+            name = self.value(f"bitcast {x} to {x._replace(dtype=dtype).type}")
         elif op == "rank":
             name = self._rank(x, dtype)
         elif op == "after":  # in a sort, where NaN comes last

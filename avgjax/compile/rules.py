@@ -150,6 +150,12 @@ def _convert(graph: Graph, x: Cells, *, new_dtype: Any) -> Cells:
     return x if graph.dtype(x) == new_dtype else apply(graph, "convert", x, dtype=new_dtype)
 
 
+def _bitcast(graph: Graph, x: Cells, *, new_dtype: Any) -> Cells:
+    if {graph.dtype(x).name, new_dtype.name} != {"float64", "int64"}:
+        raise Unsupported(f"bitcast_convert_type to {new_dtype}")
+    return apply(graph, "bitcast", x, dtype=new_dtype)
+
+
 def _iota(graph: Graph, *, dtype: Any, shape: tuple, dimension: int) -> Cells:
     return graph.constant(np.indices(shape)[dimension], dtype)
 
@@ -171,6 +177,7 @@ RULES: dict[str, Callable[..., Any]] = {
     "argmin": partial(_place_of_extreme, "lt"),
     "select_n": _select,
     "convert_element_type": _convert,
+    "bitcast_convert_type": _bitcast,
     "dot_general": _dot,
     "integer_pow": _integer_pow,
     "pow": _pow,

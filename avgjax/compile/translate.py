@@ -86,6 +86,8 @@ def _accepted(rule: Callable) -> frozenset[str]:
 def _parameters(eqn: Any, accepted: frozenset[str] = frozenset()) -> dict[str, Any]:
     """Those that matter. One that the rule does not know might change the result."""
     given = {key: value for key, value in eqn.params.items() if value is not None}
+    if getattr(given.get("accuracy"), "name", "") == "HIGHEST":  # which the C library gives
+        del given["accuracy"]
     for key in given.keys() - accepted - _HINTS:
         raise Unsupported(f"{eqn.primitive.name} with {key}")
     return {key: value for key, value in given.items() if key in accepted}

@@ -88,6 +88,10 @@ PROGRAMS = {
     "conversions": lambda x, y: jnp.stack(
         [x.astype(kind).astype(float) for kind in ("float32", "int32", "uint8", "bool")]
     ),
+    "leading_bits": lambda x, y: lax.bitcast_convert_type(
+        lax.bitcast_convert_type(x, "int64") & -(2**40), "float64"
+    ),
+    "highest_accuracy": lambda x, y: lax.exp(x, accuracy=lax.AccuracyMode.HIGHEST),
     "powers": lambda x, y: jnp.stack([x**3, x**-2, x**0, x**1.5, x ** (index(y) % 4)]),
     "root_as_power": lambda x, y: jnp.stack([x**0.5, y**-0.5]),
     "against_nan": lambda x, y: jnp.stack([jnp.maximum(x, -np.nan), jnp.minimum(np.nan, y)]),

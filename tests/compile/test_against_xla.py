@@ -92,7 +92,9 @@ def test_every_rule_has_a_program():
             used.update(primitives(jax.make_jaxpr(form)(np.ones(4), np.ones(4)).jaxpr))
     ruled = {*rules.RULES, *indexing.MOVES, *instructions.PRIMITIVES, "while", "scan", "cond"}
     of_a_newer_jax = {"fma", "fmuladd", "polynomial", "one_minus_square"}
-    assert ruled - used <= of_a_newer_jax
+    # A newer JAX keeps these inside a primitive of its own, which the translation expands.
+    inside_searchsorted = {"lt_to", "le_to"} if translate._HIGH_LEVEL in used else set()
+    assert ruled - used <= of_a_newer_jax | inside_searchsorted
 
 
 @pytest.mark.parametrize(
@@ -102,6 +104,7 @@ def test_every_rule_has_a_program():
         (lambda x: jnp.fft.fft(x).real, "complex"),
         (lambda x: jax.scipy.special.gammaln(x), "lgamma"),
         (lambda x: x.at[:2].max(0.0), "scatter-max"),
+        (lambda x: lax.bitcast_convert_type(x, "int32") * 1.0, "bitcast"),
         (lambda x: jnp.argsort(x) * 1.0, "sort"),
         (lambda x: lax.exp(x, accuracy=lax.Tolerance(atol=1e-3)), "exp with accuracy"),
     ],
