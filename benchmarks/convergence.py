@@ -158,7 +158,7 @@ def _add_rivals(results: list[dict], path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    trials.add_options(parser, seeds=[203], count=576)
+    trials.add_options(parser, seeds=[204], count=576)
     parser.add_argument("--rivals", type=Path, help="an earlier release's costs for these missions")
     args = parser.parse_args()
     results = trials.run(_attempt, args)
