@@ -170,8 +170,7 @@ class Code:
 
     def _rank(self, x: Vector, dtype: np.dtype) -> str:
         """Whole numbers that are in the same order as these floats, with NaN at the ends."""
-        bits = Vector("", x.size, dtype)
-        bits = bits._replace(name=self.value(f"bitcast {x} to {bits.type}"))
+        bits = self.apply("bitcast", dtype, x)
         mirrored = self.apply("xor", dtype, bits, _filled(bits, np.iinfo(dtype).max))
         return self.apply("select", dtype, self._test("lt", bits, 0), bits, mirrored).name
 

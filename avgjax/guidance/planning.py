@@ -22,7 +22,6 @@ from avgjax.solver import obstacles
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.acceptance import Request, request_of
 from avgjax.solver.conditions.problem import TIMING, Problem
-from avgjax.solver.conditions.scales import posed
 from avgjax.solver.methods.budget import Budget, Exhausted
 from avgjax.solver.polish.roots import Solved, continue_along, correct, focus_of
 from avgjax.solver.verdict import decide, for_fuel, for_time
@@ -45,7 +44,7 @@ class Planner:
         transfer = predictor.transfer
         self.predictor, self.now, self.last, self.unit = predictor, now, last, last.unit
         self.cause = ""  # the solver's, when it last found nothing
-        problem = posed(transfer, 2 * max(last.end, now.seconds) / DAY_S + 60)
+        problem = scales.posed(transfer, 2 * max(last.end, now.seconds) / DAY_S + 60)
         elapsed, model, goal = now.seconds / self.unit, problem.model, problem.goal
         start = np.zeros(model.size)
         start[: LONGITUDE + 1], start[MASS] = elements_of(now.state, transfer), now.state[6]
