@@ -17,6 +17,7 @@ FAMILIES = (
     "large-plane-change", "seasons", "two-year-leo-geo", "spare-time", "plane-by-waiting",
     "lone-apsis", "gto-with-drag", "re-entry", "deadline",
 )  # fmt: skip
+FLEETS = ("thick-air", "thick-air-floor", "debris-hop", "near-geo")
 ELEMENTS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg")
 AIR = {"drag": True, "atmosphere": "nrlmsis"}
 
@@ -269,4 +270,75 @@ def mission_with_table(seed: int, index: int) -> Mission:
     return Mission(family, with_craft(transfer, **engine), draw(1.05, 2))
 
 
-KINDS = {"plain": mission, "limits": mission_with_limits, "engines": mission_with_table}
+def _node_rate_deg_day(a_km: float, i_deg: float) -> float:
+    turning = np.sqrt(MU / a_km**3) * (RADIUS / a_km) ** 2 * np.cos(np.radians(i_deg))
+    return float(np.degrees(-1.5 * 1.08263e-3 * turning) * 86400)
+
+
+def _to_a_drifting_plane(family: str, rng: np.random.Generator) -> dict:
+    """A small satellite in air. It can gain the target's node by waiting at its first height."""
+    draw, mass_kg = rng.uniform, rng.uniform(150, 600)
+    if family == "debris-hop":
+        low, high, tilt = draw(430, 600), draw(700, 900), draw(97.5, 99)
+        spreads, turn_deg, spare_days = (draw(0, 15), draw(0, 40)), draw(-0.3, 0.3), draw(100, 500)
+    else:
+        low, high, tilt = draw(290, 380), draw(520, 800), float(rng.choice([43, 53, 70]))
+        spreads, turn_deg, spare_days = (draw(0, 12), 0.0), 0.0, draw(30, 250)
+    craft = aj.Spacecraft(
+        mass_kg=mass_kg,
+        thrust_n=draw(1e-4, 2.5e-4) * mass_kg,
+        isp_s=draw(1200, 1900),
+        area_m2=draw(0.008, 0.022) * mass_kg,
+    )
+    start = aj.Orbit.from_keplerian(
+        perigee_alt_km=low, apogee_alt_km=low + spreads[0], i_deg=tilt, raan_deg=draw(0, 360)
+    )
+    sizes = np.array([start.a_km, RADIUS + high + spreads[1] / 2])
+    burn_days = 1e3 * np.ptp(np.sqrt(MU / sizes)) * mass_kg / craft.thrust_n / 86400
+    gain = _node_rate_deg_day(sizes[0], tilt) - _node_rate_deg_day(sizes[1], tilt + turn_deg)
+    epoch_et = draw(8.5e8, 1e9)
+    target = aj.Target(
+        perigee_alt_km=high,
+        apogee_alt_km=high + spreads[1],
+        i_deg=tilt + turn_deg,
+        raan_deg=start.raan_deg + gain * (burn_days + draw(0.1, 0.9) * spare_days),
+        epoch_et=epoch_et,
+    )
+    floor = {"min_perigee_alt_km": low - draw(5, 30)} if family == "thick-air-floor" else {}
+    return {
+        "initial": start, "target": target, "spacecraft": craft, "epoch_et": epoch_et,
+        "days": min(2.2 * burn_days + spare_days, 600), "f107": draw(70, 150), **AIR, **floor,
+    }  # fmt: skip
+
+
+def _near_geo(rng: np.random.Generator) -> dict:
+    """A tug moves by a few hundred km, and a tenth of a degree."""
+    draw, mass_kg = rng.uniform, rng.uniform(1000, 4000)
+    sizes = rng.permutation([GEO_KM + draw(0, 3), GEO_KM + draw(100, 400)])
+    plane = {"i_deg": draw(0.02, 0.15), "raan_deg": draw(0, 360)} if rng.random() < 0.7 else {}
+    return {
+        "initial": aj.Orbit(a_km=sizes[0], e=0, i_deg=0),
+        "target": aj.Target(a_km=sizes[1], e=0, **plane),
+        "spacecraft": aj.Spacecraft(
+            mass_kg=mass_kg, thrust_n=draw(1e-4, 2e-4) * mass_kg, isp_s=draw(1500, 3000)
+        ),
+        "epoch_et": draw(8.5e8, 1e9),
+        "days": draw(15, 100),
+        "sun_gravity": True,
+        "moon_gravity": True,
+    }
+
+
+def fleet_mission(seed: int, index: int) -> Mission:
+    """What fleets fly, for fuel: long waits in air, hops between debris, small moves near GEO."""
+    rng, family = np.random.default_rng([seed, index, 3]), FLEETS[index % len(FLEETS)]
+    case = _near_geo(rng) if family == "near-geo" else _to_a_drifting_plane(family, rng)
+    return Mission(family, aj.Transfer(**case, equator="of-date"), 0.0)
+
+
+KINDS = {
+    "plain": mission,
+    "limits": mission_with_limits,
+    "engines": mission_with_table,
+    "fleets": fleet_mission,
+}
