@@ -23,6 +23,9 @@ FARTHEST_APOGEE = 500.0
 # hold each of them.
 NEVER = 1e30
 PROFILE_KNOTS = 67
+# A schedule has a row for each interval of the finest mesh, one for a coast, and one that ends it.
+MOST_INTERVALS = 512
+SCHEDULE_SHAPE = (MOST_INTERVALS + 2, 11)
 SETTINGS: dict[str, Number] = {
     "fuel_weight": 1.0,
     "smoothing": 0.0,
@@ -35,6 +38,7 @@ SETTINGS: dict[str, Number] = {
     "fluence_price": 0.0,
     "cutoff": NEVER,
     "wall": None,
+    "schedule": None,
 }
 
 # The radiation belts' fit is in log(r − BELT_ORIGIN), in Earth radii, and in the sine

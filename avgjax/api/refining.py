@@ -94,8 +94,8 @@ def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement
         )
     unknowns = guess + duration * (problem.places == DURATION)
     unknowns = jax.lax.stop_gradient(unknowns) if is_traced(unknowns) else unknowns
-    no_slopes = np.full((len(keys), len(keys)), np.nan)
-    found = refinement.refined(problem, asked, unknowns, no_slopes, _ACCURACY)
+    no_jacobian = np.full((len(keys), len(keys)), np.nan)
+    found = refinement.refined(problem, asked, unknowns, no_jacobian, _ACCURACY)
     departure, final, settings = report.normalised(problem, found.departure, found.final)
     usable = array_module(found.code).where(found.code == 0, 1.0, np.nan)
     ends = Ends(usable * departure, usable * final, found.final[DELTA_V], settings["fluence_price"])
@@ -106,7 +106,7 @@ def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement
         converged=found.code == 0,
         **outcome.figures(transfer, ends.departure, ends.final, ends.delta_v),
         costates=ends.departure[np.array(COSTATES)],
-        miss=usable * found.miss,
+        miss=usable * found.residual,
         flights=found.flights.astype(int),
         code=found.code.astype(int),
     )

@@ -18,8 +18,8 @@ from avgjax.api.solving import solve
 from avgjax.astro import frames
 from avgjax.cartesian import burns, path
 from avgjax.cartesian.obeying import turned
-from avgjax.cartesian.replay import require_flight, state_of
-from avgjax.cartesian.spacecraft import MASS
+from avgjax.cartesian.replay import require_flight, cartesian_state
+from avgjax.cartesian.spacecraft import CRAFT_MASS
 from avgjax.constants import DAY_S
 from avgjax.dynamics import model
 from avgjax.errors import AveragingWarning, InputError
@@ -75,10 +75,10 @@ class Plan(Exports):
             return 0.0 if self.ok else np.nan
         cycle, orders = self._cycle, self._cycle.orders
         if orders.is_final:
-            last = cycle.predictor.flight(orders, cycle.now, orders.end).last.state[MASS]
+            last = cycle.predictor.flight(orders, cycle.now, orders.end).last.state[CRAFT_MASS]
         else:
-            last = orders.course.state_at(orders.end)[0, model.MASS]
-        return float(cycle.now.state[MASS] - last)
+            last = orders.course.state_at(orders.end)[0, model.CRAFT_MASS]
+        return float(cycle.now.state[CRAFT_MASS] - last)
 
     @property
     def thrust_scale(self) -> float:
@@ -112,7 +112,7 @@ class Plan(Exports):
     def summary(self) -> dict[str, Any]:
         """Plain values, as the command prints them with `--json`."""
         cycle, notes = self._cycle, list(self.warnings)
-        left = cycle.now.state[MASS] - self._transfer.spacecraft.dry_mass_kg
+        left = cycle.now.state[CRAFT_MASS] - self._transfer.spacecraft.dry_mass_kg
         if self.propellant_to_go_kg > left:
             notes.append(f"the rest of the transfer needs more than the {left:.6g} kg that is left")
         late = (cycle.orders.end / DAY_S - self.solution.days) * (self.status == "under_way")
@@ -123,7 +123,7 @@ class Plan(Exports):
             "from": self._utc(cycle.now.seconds),
             "until": self.until,
             "arrival": self.arrival,
-            "mass_kg": float(cycle.now.state[MASS]),
+            "mass_kg": float(cycle.now.state[CRAFT_MASS]),
             "propellant_to_go_kg": self.propellant_to_go_kg if self.ok else None,
             "thrust_scale": self.thrust_scale,
             "pointing_deg": np.degrees(cycle.estimate.pointing).tolist(),
@@ -190,7 +190,7 @@ def _same_object(known: tuple[str, str], given: tuple[str, str]) -> tuple[str, s
 def _motion(orbit: Orbit, transfer: Transfer) -> np.ndarray:
     """Position and velocity in the frame of the transfer's equator."""
     if (state := orbit._state) is None:
-        return state_of(orbit, transfer)
+        return cartesian_state(orbit, transfer)
     name = transfer.body.name
     require(state.centre in (None, name), "the state's centre", state.centre, f"give {name}'s")
     axes = frames.equator_axes(name, transfer.equator, transfer.epoch_et)

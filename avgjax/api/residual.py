@@ -11,7 +11,7 @@ from avgjax.errors import InputError
 from avgjax.flight.integrate import widened
 from avgjax.flight.propagation import propagate
 from avgjax.problem.transfer import Transfer
-from avgjax.solver.conditions.goal import miss
+from avgjax.solver.conditions.goal import residual as arrival_residual
 from avgjax.solver.conditions.problem import TIMING
 from avgjax.solver.conditions.scales import problem_of
 from avgjax.values import value_of
@@ -38,6 +38,6 @@ def residual(
     problem = problem_of(transfer, value_of(days) or np.inf)
     y0 = transfer.initial_state(named, days=days)
     flight = propagate(y0, problem.model, tol=tol)
-    equations = miss(y0, widened(flight.final), problem.goal)
+    equations = arrival_residual(y0, widened(flight.final), problem.goal)
     equations = equations if is_timed else jnp.delete(equations, TIMING)
     return equations * jnp.where(flight.ok, 1.0, jnp.nan)

@@ -94,7 +94,7 @@ class Solution(outcome.Outcome):
             result |= {} if (value := getattr(self, name)) is None else {name: value}
         search = {"strategy": self.strategy or None, "flights": self.flights or None}
         notes = {"other_optima": list(self.other_optima), "warnings": list(self.warnings)}
-        head = {"status": self.status, "message": self.message}
+        head = {"status": self.status, "message": self.message, "control": self.control}
         return {**head, **result, **search, "min_days": self.min_days, **notes}
 
     def _slopes(self, names: list[str]) -> Ends:

@@ -21,6 +21,7 @@ from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.acceptance import request_of
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.scales import posed
+from avgjax.solver.neighbours import Guess
 from avgjax.solver.unaveraged.solving import solve_unaveraged
 from avgjax.solver.verdict import decide, decide_by_lbfgs
 from avgjax.values import require
@@ -28,21 +29,30 @@ from avgjax.values import require
 log = logging.getLogger("avgjax")
 
 
-def _unknowns(transfer: Transfer, problem: Problem, guess: Any) -> np.ndarray:
-    days = transfer.days
+def _guess_of(transfer: Transfer, problem: Problem, guess: Any, method: str) -> Guess:
+    """From a Solution, or from costates."""
+    days, known = transfer.days, Guess()
     if isinstance(guess, Solution):
         guess.require()
+        if not guess.unaveraged and guess.model().pole == problem.model.pole:
+            known = Guess(states_at=partial(_states_at, guess))
+        if guess.control == "scheduled" and known.states_at and method == "newton":
+            return known
         days, guess = guess.days if days is None else days, named_costates_of(guess.departure)
     days = canonical.days(transfer, scales.burn_time(problem)) if days is None else days
-    return canonical.initial_state(transfer, named_costates(guess), days)[problem.places]
+    departure = canonical.initial_state(transfer, named_costates(guess), days)
+    return known._replace(unknowns=departure[problem.places])
+
+
+def _states_at(solution: Solution, taus: np.ndarray) -> np.ndarray:
+    return solution.states(taus * solution.days)
 
 
 def _solve(transfer: Transfer, guess: Any, method: str) -> Solution:
     problem = posed(transfer)
-    unknowns = None if guess is None else _unknowns(transfer, problem, guess)
-    verdict = (decide if method == "newton" else decide_by_lbfgs)(
-        problem, request_of(transfer), unknowns
-    )
+    known = None if guess is None else _guess_of(transfer, problem, guess, method)
+    solver = decide if method == "newton" else decide_by_lbfgs
+    verdict = solver(problem, request_of(transfer), known)
     solution = Solution._of(report.outcome_of(transfer, verdict))
     if solution.converged:
         log.info(

@@ -69,7 +69,7 @@ def mean_of(
     return mean
 
 
-def state_of(mean: np.ndarray, mu: float, pole: float, mean_of: Callable) -> np.ndarray:
+def osculating_state(mean: np.ndarray, mu: float, pole: float, mean_of: Callable) -> np.ndarray:
     """The inverse of `mean_of`, a function of position and velocity in one vector."""
     x = np.array(mean)
     for _ in range(3):

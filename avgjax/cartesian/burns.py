@@ -6,7 +6,7 @@ import numpy as np
 
 from avgjax.astro.dates import to_utc
 from avgjax.cartesian.path import Path, period_s
-from avgjax.cartesian.spacecraft import DELTA_V, FLUENCE, MASS, engine_of, power_w
+from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_FLUENCE, CRAFT_MASS, engine_of, power_w
 from avgjax.cartesian.stepping import POINTS
 from avgjax.cartesian.tracks import Sky, Tracks
 from avgjax.constants import G0_KM_S2
@@ -68,7 +68,7 @@ def _operating_points(path: Path, transfer: Transfer, seconds: np.ndarray) -> li
     watts = 0.0
     if engine.power is not None:
         sun = Sky.of(Tracks(transfer)(seconds)).sun
-        watts = power_w(engine, path.states(seconds)[:, FLUENCE], sun)
+        watts = power_w(engine, path.states(seconds)[:, CRAFT_FLUENCE], sun)
     return [names, bands.points[band, 0, 2, place] + bands.points[band, 1, 2, place] * watts]
 
 
@@ -76,11 +76,11 @@ def _thrust_columns(
     path: Path, transfer: Transfer, start: np.ndarray, end: np.ndarray, thrust_scale: float
 ) -> list[Any]:
     first, last = path.states(start), path.states(end)
-    spent, delta_v = first[:, MASS] - last[:, MASS], 1e3 * (last - first)[:, DELTA_V]
+    spent, delta_v = first[:, CRAFT_MASS] - last[:, CRAFT_MASS], 1e3 * (last - first)[:, CRAFT_DELTA_V]
     speed = np.full(len(start), 1e3 * transfer.spacecraft.exhaust_speed_km_s)
     points = _operating_points(path, transfer, (start + end) / 2)
     if points:
-        np.divide(delta_v, np.log1p(spent / last[:, MASS]), out=speed, where=spent > 1e-9)
+        np.divide(delta_v, np.log1p(spent / last[:, CRAFT_MASS]), out=speed, where=spent > 1e-9)
         points.append(speed / (1e3 * G0_KM_S2))
     columns = [spent * speed / (end - start) / thrust_scale, spent, delta_v]
     for place in _PLACES.values():

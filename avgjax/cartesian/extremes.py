@@ -4,7 +4,7 @@ import numpy as np
 
 from avgjax.cartesian import burns
 from avgjax.cartesian.path import Path
-from avgjax.cartesian.spacecraft import FLUENCE, engine_of, power_w
+from avgjax.cartesian.spacecraft import CRAFT_FLUENCE, engine_of, power_w
 from avgjax.cartesian.tracks import Sky, Tracks
 from avgjax.problem.transfer import Transfer
 
@@ -27,10 +27,10 @@ def reached(path: Path, transfer: Transfer) -> dict[str, float]:
     if transfer.spacecraft.min_burn_s is not None and is_on.any():
         found["min_burn_s"] = (ends - starts)[is_on].min()
     if engine.belt is not None:
-        found["proton_fluence_cm2"] = last[FLUENCE]
+        found["proton_fluence_cm2"] = last[CRAFT_FLUENCE]
     if engine.power is not None:
         sun = Sky.of(Tracks(transfer)(np.array([seconds]))[0]).sun
-        found["final_power_w"] = power_w(engine, last[FLUENCE], sun)
+        found["final_power_w"] = power_w(engine, last[CRAFT_FLUENCE], sun)
     return {name: float(value) for name, value in found.items()}
 
 

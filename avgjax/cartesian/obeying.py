@@ -14,14 +14,14 @@ from jax import Array, lax
 from avgjax.cartesian import forces
 from avgjax.cartesian.forces import World, norm, orbit_axes
 from avgjax.cartesian.path import Path
-from avgjax.cartesian.spacecraft import DELTA_V, MASS
+from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_MASS
 from avgjax.cartesian.stepping import POINTS, Steps
 from avgjax.cartesian.tracks import Sky, Tracks
 from avgjax.compile.kernel import Kernel
 
 _BATCH = 1024
 _LONGEST_TURN = 0.06  # in one step, in radians of a circular orbit at that height
-_OWN = DELTA_V + 1  # the numbers that are flown; the rest of the state is as predicted
+_OWN = CRAFT_DELTA_V + 1  # the numbers that are flown; the rest of the state is as predicted
 
 
 class Departures(NamedTuple):
@@ -49,7 +49,7 @@ def _field(t: Any, state: Array, args: tuple[World, _Orders]) -> Array:
     world, order = args
     u = (t - order.start) / order.length
     weights = jnp.stack([(1 - u) * (1 - 2 * u), 4 * u * (1 - u), u * (2 * u - 1)])
-    direction, push = weights @ order.directions, order.thrust / state[MASS]
+    direction, push = weights @ order.directions, order.thrust / state[CRAFT_MASS]
     world = World(**vars(world) | {"drag_area": order.density * world.drag_area})
     total = forces.acceleration(world, t, state, order.sunlit, Sky.of(order.sky))
     total += push * direction @ orbit_axes(state) / (norm(direction) + 1e-150)
@@ -85,14 +85,14 @@ class Commands:
         (times, states), self.steps = predicted.points, predicted.steps
         lengths = np.diff(times)
         per_second = 1 / np.maximum(lengths, 1e-300)
-        masses = (states[1:, MASS] + states[:-1, MASS]) / 2
+        masses = (states[1:, CRAFT_MASS] + states[:-1, CRAFT_MASS]) / 2
         hours = np.arange(times[0], times[-1] + 3600, 3600)
         middles = times[:-1] + lengths / 2
         self.orders = _Orders(
             start=times[:-1],
             length=lengths,
-            thrust=np.diff(states[:, DELTA_V]) * masses * per_second,
-            flow=-np.diff(states[:, MASS]) * per_second,
+            thrust=np.diff(states[:, CRAFT_DELTA_V]) * masses * per_second,
+            flow=-np.diff(states[:, CRAFT_MASS]) * per_second,
             directions=_with_middles(self.steps.directions),
             sunlit=np.repeat(self.steps.sunlit, POINTS),
             sky=np.column_stack([np.interp(middles, hours, track) for track in tracks(hours).T]),
@@ -121,7 +121,7 @@ class Commands:
         own = self._states(world, path.last.state, departures)
         states[..., :_OWN] = own.reshape(-1, POINTS, _OWN)
         is_up = np.linalg.norm(states[:, -1, :3], axis=1) > world.radius
-        is_going = is_up & (states[:, -1, MASS] > dry_mass)
+        is_going = is_up & (states[:, -1, CRAFT_MASS] > dry_mass)
         path.stopped = not is_going.all()
         count = np.argmin(is_going) + 1 if path.stopped else len(states)
         directions = turned(self.steps.directions, departures.pointing)

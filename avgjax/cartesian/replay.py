@@ -18,7 +18,7 @@ from avgjax.problem.outcome import Outcome
 from avgjax.problem.transfer import Transfer
 
 
-def state_of(orbit: Orbit, transfer: Transfer, osculating: bool = False) -> np.ndarray:
+def cartesian_state(orbit: Orbit, transfer: Transfer, osculating: bool = False) -> np.ndarray:
     """The position and velocity that an orbit was made from, or else that have its elements."""
     mu, pole, given = transfer.body.mu_km3_s2, canonical.pole(transfer), orbit.as_osculating()
     i, raan, argp = canonical.oriented(transfer, given.i_deg, given.raan_deg, given.argp_deg)
@@ -26,12 +26,14 @@ def state_of(orbit: Orbit, transfer: Transfer, osculating: bool = False) -> np.n
     x = np.array(elements.to_equinoctial(given.a_km, given.e, i, raan, argp, anomaly))
     if osculating or orbit.osculating is not None:
         return np.hstack(elements.to_cartesian(x, mu, pole))
-    return mean_elements.state_of(x, mu, pole, partial(mean_of, transfer=transfer, pole=pole))
+    return mean_elements.osculating_state(
+        x, mu, pole, partial(mean_of, transfer=transfer, pole=pole)
+    )
 
 
 def departure(transfer: Transfer, osculating: bool) -> Point:
     return Point.of(
-        0.0, state_of(transfer.initial, transfer, osculating), transfer.spacecraft.mass_kg
+        0.0, cartesian_state(transfer.initial, transfer, osculating), transfer.spacecraft.mass_kg
     )
 
 

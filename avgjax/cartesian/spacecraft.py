@@ -13,7 +13,7 @@ from avgjax.problem.transfer import Transfer
 
 # A flight's state is its position in km, its velocity in km/s, and then these. The attitude is the
 # direction of the thrust against the stars.
-MASS, DELTA_V, FLUENCE, SECONDS_IN_SHADOW = 6, 7, 8, 9
+CRAFT_MASS, CRAFT_DELTA_V, CRAFT_FLUENCE, SECONDS_IN_SHADOW = 6, 7, 8, 9
 ATTITUDE, STATE_SIZE = slice(10, 13), 13
 
 
@@ -80,7 +80,7 @@ def power_w(engine: Engine, fluence: Any, sun: Any) -> Any:
 def settings(engine: Engine, state: Array, sun: Array) -> Settings:
     if engine.points is None:
         return Settings(jnp.ones(1), jnp.ones(1), jnp.ones(1), jnp.zeros(()))
-    watts = engine.bands[-1] if engine.power is None else power_w(engine, state[FLUENCE], sun)
+    watts = engine.bands[-1] if engine.power is None else power_w(engine, state[CRAFT_FLUENCE], sun)
     band = jnp.sum(engine.bands <= watts) - 1
     lines = engine.points[jnp.maximum(band, 0)]
     thrusts, flows, draws = lines[0] + lines[1] * jnp.maximum(watts, engine.bands[0])

@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from avgjax.cartesian import forces, spacecraft
 from avgjax.cartesian.forces import World, norm, orbit_axes
-from avgjax.cartesian.spacecraft import ATTITUDE, MASS, SECONDS_IN_SHADOW, STATE_SIZE, Engine
+from avgjax.cartesian.spacecraft import ATTITUDE, CRAFT_MASS, SECONDS_IN_SHADOW, STATE_SIZE, Engine
 from avgjax.cartesian.steering import Command, Law, command, throttles
 from avgjax.compile.kernel import Kernel
 
@@ -66,7 +66,7 @@ def _look(world: World, law: Law, engine: Engine, t: Array, state: Array) -> tup
     is_powered = is_sunlit = forces.shadow(world, state[:3], order.sky.sun) < 0
     if engine.battery is not None:
         is_powered |= state[SECONDS_IN_SHADOW] * jnp.max(points.draws) < engine.battery
-    is_going = (state[MASS] > engine.dry_mass) & (norm(state[:3]) > engine.lowest * world.radius)
+    is_going = (state[CRAFT_MASS] > engine.dry_mass) & (norm(state[:3]) > engine.lowest * world.radius)
     return Mode(taken, points.band, is_sunlit, is_powered, is_going), order.direction
 
 
@@ -90,7 +90,7 @@ def _field(t: Any, state: Array, args: tuple[World, Law, Engine, Mode]) -> Array
         for shares in (points.thrusts, points.flows)
     )
     total = forces.acceleration(world, t, state, mode.is_sunlit * 1.0, order.sky)
-    total += thrust / state[MASS] * order.direction @ orbit_axes(state)
+    total += thrust / state[CRAFT_MASS] * order.direction @ orbit_axes(state)
     motion = jnp.hstack([state[3:6], total])
     flux = 0.0 if engine.belt is None else spacecraft.proton_flux(engine, state[:3] / world.radius)
     turning = jnp.zeros(3)
@@ -98,7 +98,7 @@ def _field(t: Any, state: Array, args: tuple[World, Law, Engine, Mode]) -> Array
         wanted, rate = jax.jvp(partial(_wanted, law), (t, state[:6]), (jnp.ones_like(t), motion))
         lag = _ATTITUDE_LAG * jnp.sqrt(norm(state[:3]) ** 3 / world.mu)
         turning = spacecraft.slew(engine, state[ATTITUDE], wanted, rate, lag)
-    sums = (-flow / engine.exhaust_speed, thrust / state[MASS], flux, 1.0 - mode.is_sunlit)
+    sums = (-flow / engine.exhaust_speed, thrust / state[CRAFT_MASS], flux, 1.0 - mode.is_sunlit)
     return jnp.hstack([motion, *sums, turning])
 
 
@@ -127,7 +127,7 @@ def advance(
         )
         assert error is not None
         orbit = [*[norm(state[:3])] * 3, *[norm(state[3:6])] * 3]
-        size = jnp.array([*orbit, state[MASS], *[np.inf] * 3, *[_ATTITUDE_SIZE] * 3])
+        size = jnp.array([*orbit, state[CRAFT_MASS], *[np.inf] * 3, *[_ATTITUDE_SIZE] * 3])
         error = jnp.nan_to_num(jnp.max(abs(error) / size) / _TOLERANCE, nan=1e9)
         curve = solver.interpolation_cls(t0=t, t1=later, **dense)
 

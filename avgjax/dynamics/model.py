@@ -130,6 +130,7 @@ class Limits:
     wall: Number = None
     fluence_price: Number = SETTINGS["fluence_price"]
     cutoff: Number = SETTINGS["cutoff"]  # the time after which the spacecraft only waits
+    schedule: Number = _constant(default=None)  # rows of costates, as `dynamics.schedule` has them
 
 
 @_pytree

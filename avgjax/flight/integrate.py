@@ -15,10 +15,22 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
+from avgjax.constants import NEVER
+from avgjax.dynamics import schedule
 from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.hamiltonian import rates
 from avgjax.dynamics.limits import altitude_costs
-from avgjax.dynamics.model import DURATION, LONGEST, LONGITUDE, MASS, Model, State
+from avgjax.dynamics.model import (
+    COSTATES,
+    DURATION,
+    LAMBDA_FLUENCE,
+    LONGEST,
+    LONGITUDE,
+    MASS,
+    TIME,
+    Model,
+    State,
+)
 from avgjax.dynamics.perturbations import j2_drift
 from avgjax.flight import status, stepping
 from avgjax.flight.stepping import Control
@@ -29,6 +41,7 @@ LANES = 8  # tangents flown together: one vector register
 # terms of the floor and of the ceiling.
 APSE_DRIFT, NODE_DRIFT, FLOOR_COST, CEILING_COST, WIDTH = range(LONGEST, LONGEST + 5)
 DRIFTS = slice(APSE_DRIFT, NODE_DRIFT + 1)
+_IS_SCHEDULED = np.isin(np.arange(WIDTH), [*COSTATES, LAMBDA_FLUENCE])
 NO_SAMPLES, UNUSED_SAMPLES = np.zeros(0), np.full(256, np.inf)
 
 
@@ -67,10 +80,21 @@ def widened(y: Any) -> Any:
     return array_module(y).pad(y, [*[(0, 0)] * (y.ndim - 1), (0, WIDTH - y.shape[-1])])
 
 
-def _field(y: Array, model: Model) -> Array:
+def _steered(y: Array, row: schedule.Row | None, model: Model) -> Array:
+    """With the costates of a schedule's row, once that has begun."""
+    if row is None:
+        return y
+    scheduled = jnp.stack(schedule.steered(state_of(y), row, model))
+    return jnp.where(row.time < NEVER, jnp.concatenate([scheduled, y[LONGEST:]]), y)
+
+
+def _field(y: Array, row: schedule.Row | None, model: Model) -> Array:
+    y = _steered(y, row, model)
     x = state_of(y)
     sums = (*j2_drift(x, model), *altitude_costs(x, model))
     field = jnp.array([*rates(y[:LONGEST], model), *(x.alpha * rate for rate in sums)])
+    if row is not None:
+        field = jnp.where(_IS_SCHEDULED & (row.time < NEVER), 0.0, field)
     return field * y[DURATION] / field[LONGITUDE] if model.by_longitude else field
 
 
@@ -84,20 +108,53 @@ def _extremes(states: Array) -> Array:
     return jnp.min(here + shift * (after - before) / 2 + shift**2 * bend / 2, axis=1)
 
 
+def _row_and_its_end(y: Array, tau: Array, model: Model) -> tuple[schedule.Row | None, Any]:
+    """The schedule's row at this state, and the τ at which a step must stop for the next."""
+    if model.schedule is None:
+        return None, np.inf
+    y = lax.stop_gradient(y)
+    row, next_time = schedule.row_at(y[TIME], model)
+    return row, tau + (next_time - y[TIME]) / jnp.maximum(y[DURATION], 1e-100)
+
+
+def _past_a_row(rows: Array, row: schedule.Row, model: Model) -> Array:
+    """A flight that is ahead in time takes up the next row sooner, which moves its tangents."""
+    y = rows[0]
+    before, after = jax.lax.map(
+        lambda each: _field(y, each, model),
+        jax.tree.map(lambda *both: jnp.stack(both), row, schedule.row_at(y[TIME], model)[0]),
+    )
+    return rows.at[1:].add(jnp.outer(rows[1:, TIME] / y[DURATION], after - before))
+
+
+def _reported(rows: Array, model: Model) -> Array:
+    """The state and its tangents, with the costates that a schedule gives there."""
+    if model.schedule is None:
+        return rows
+    steered = partial(_steered, row=schedule.row_at(rows[0, TIME], model)[0], model=model)
+    if len(rows) == 1:
+        return steered(rows[0])[None]
+    y, linear = jax.linearize(steered, rows[0])
+    return jnp.concatenate([y[None], jax.vmap(linear)(rows[1:])])
+
+
 def _integrate(field: Callable, start: Array, taus: Array, model: Model, control: Control) -> Path:
     import diffrax  # a cached program does not need it, and it is slow to import
 
-    solver, term = diffrax.Dopri8(scan_kind="lax"), diffrax.ODETerm(lambda _, rows, __: field(rows))
+    solver = diffrax.Dopri8(scan_kind="lax")
+    term = diffrax.ODETerm(lambda _, rows, row: field(rows, row))
     fixed, span = control.fixed_steps > 0, control.span
     fixed_step = span / jnp.maximum(control.fixed_steps, 1)
     least_mass = jnp.maximum(model.dry_mass, 1e-3 * start[0, MASS])
     check = partial(status.check, model=model, least_mass=least_mass, surface=control.surface)
 
     def advance(now: _Stepping) -> _Stepping:
-        end = jnp.where(now.tau + now.step * 1.001 > span, span, now.tau + now.step)
+        row, row_end = _row_and_its_end(now.rows[0], now.tau, model)
+        stop_at = jnp.where(row_end < span * (1 - 1e-9), row_end, span)
+        end = jnp.where(now.tau + now.step * 1.001 > stop_at, stop_at, now.tau + now.step)
         step = end - now.tau
         new, error, dense, solver_state, _ = solver.step(
-            term, now.tau, end, now.rows, None, now.solver_state, made_jump=False
+            term, now.tau, end, now.rows, row, now.solver_state, made_jump=row is not None
         )
         assert error is not None
         error = jnp.where(fixed, 0.0, stepping.scaled_error(now.rows, new, error, step, control))
@@ -111,6 +168,11 @@ def _integrate(field: Callable, start: Array, taus: Array, model: Model, control
         accept = accurate & ~stopped
 
         following, ideal = stepping.following(step, error, now.ideal, now.cautious)
+        if row is not None:  # a step that a row's end cut short says little of the next
+            following = jnp.where(
+                accept & (end == stop_at), jnp.maximum(following, now.step), following
+            )
+            new = new if len(new) == 1 else _past_a_row(new, row, model)
         following = jnp.where(passed_over, season * step, jnp.where(stopped, 0.4 * step, following))
         following = jnp.minimum(following, stepping.longest(now.rows[0], model))
         following = jnp.where(fixed, fixed_step, following)
@@ -135,7 +197,7 @@ def _integrate(field: Callable, start: Array, taus: Array, model: Model, control
 
         def sample() -> Array:
             curve = solver.interpolation_cls(t0=now.last[0], t1=now.tau, **now.last[1])
-            return curve.evaluate(tau)[:, : model.size]
+            return _reported(curve.evaluate(tau), model)[:, : model.size]
 
         now = lax.while_loop(going, advance, now)
         if not len(taus):
@@ -146,15 +208,17 @@ def _integrate(field: Callable, start: Array, taus: Array, model: Model, control
     zero, tau = jnp.zeros((), int), jnp.zeros(())
     step = jnp.where(fixed, fixed_step, 0.3 * stepping.longest(start[0], model))
     dense = {"y0": start, "y1": start, "k": jnp.zeros((solver.tableau.num_stages, *start.shape))}
+    first_row = _row_and_its_end(start[0], tau, model)[0]
     now = _Stepping(
-        start, tau, step, solver.init(term, tau, step, start, None),
+        start, tau, step, solver.init(term, tau, step, start, first_row),
         (tau, dense) if len(taus) else None, step, jnp.array(False), check(start[0]), zero, zero,
         _extremes(jnp.stack([start[0]] * 3)),
     )  # fmt: skip
     now, samples = lax.scan(fly_past, now, jnp.append(taus, jnp.inf))
     samples = jnp.zeros((0, len(start), model.size)) if samples is None else samples[:-1]
     counts = (now.status, now.steps, now.attempts)
-    return Path(now.rows[0], now.rows[1:], samples, *counts, now.extremes[0], -now.extremes[1])
+    final = _reported(now.rows, model)
+    return Path(final[0], final[1:], samples, *counts, now.extremes[0], -now.extremes[1])
 
 
 def lean(argument: Any) -> Any:
@@ -165,8 +229,11 @@ def lean(argument: Any) -> Any:
 @partial(Kernel, returns=Path, lean=lean)
 def fly(y0: Float[Array, " size"], model: Model, control: Control, taus: Array) -> Path:
     """The state alone, sampled at the increasing `taus`."""
-    start = widened(y0)[None]
-    return _integrate(lambda rows: _field(rows[0], model)[None], start, taus, model, control)
+
+    def field(rows: Array, row: schedule.Row | None) -> Array:
+        return _field(rows[0], row, model)[None]
+
+    return _integrate(field, widened(y0)[None], taus, model, control)
 
 
 @partial(Kernel, returns=Path, lean=lean)
@@ -179,9 +246,9 @@ def fly_tangents(
     """
     parameters, unravel = ravel_pytree(model.parameters() if directions.shape[1] > len(y0) else {})
 
-    def field(rows: Array) -> Array:
+    def field(rows: Array, row: schedule.Row | None) -> Array:
         def along(dy: Array, change: Array) -> tuple[Array, Array]:
-            varied = lambda y, numbers: _field(y, model.replace(**unravel(numbers)))  # noqa: E731
+            varied = lambda y, numbers: _field(y, row, model.replace(**unravel(numbers)))  # noqa: E731
             return jax.jvp(varied, (rows[0], parameters.astype(float)), (dy, change))
 
         value, tangents = jax.vmap(along, out_axes=(None, 0))(rows[1:], directions[:, len(y0) :])

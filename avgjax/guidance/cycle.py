@@ -10,7 +10,7 @@ from avgjax.cartesian.course import Course
 from avgjax.cartesian.obeying import Commands
 from avgjax.cartesian.path import Path, Point
 from avgjax.cartesian.replay import departure
-from avgjax.cartesian.spacecraft import DELTA_V, MASS
+from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_MASS
 from avgjax.cartesian.tracks import Tracks
 from avgjax.guidance import estimation
 from avgjax.guidance.arrival import Arrival
@@ -79,7 +79,7 @@ class Cycle:
             is_whole = path is flown.predicted
             commands = flown.commands if is_whole else Commands(path, self.orders.course.tracks)
         state = path.last.state.copy()
-        state[:MASS], state[MASS] = motion, mass or state[MASS]
+        state[:CRAFT_MASS], state[CRAFT_MASS] = motion, mass or state[CRAFT_MASS]
         seen = Point(seconds, state)
         if commands is None or path.stopped:
             errors = estimation.Errors(self.predictor, seen, 0.0, False)(path.last.state)
@@ -92,7 +92,7 @@ class Cycle:
         )
         stronger = estimate.thrust_scale / self.estimate.thrust_scale
         # What the engine has spent is known only by the thrust that it is found to have.
-        for place in (MASS, DELTA_V) if mass is None else (DELTA_V,):
+        for place in (CRAFT_MASS, CRAFT_DELTA_V) if mass is None else (CRAFT_DELTA_V,):
             state[place] += (stronger - 1) * (state[place] - self.now.state[place])
         is_behind = self.is_behind or bool(distance) or abs(stronger - 1) > _NEW_THRUST
         learned = replace(self, now=seen, until=seconds, estimate=estimate, is_behind=is_behind)
@@ -101,7 +101,7 @@ class Cycle:
     def planned(self, longest_s: float) -> Self:
         """With new commands for at most so long, or else with the status that says why not."""
         counted = replace(self, replans=self.replans + 1, until=self.now.seconds)
-        if self.now.state[MASS] <= self.solution.transfer.spacecraft.dry_mass_kg:
+        if self.now.state[CRAFT_MASS] <= self.solution.transfer.spacecraft.dry_mass_kg:
             return replace(counted, status="out_of_propellant")
         pilot = Pilot(self.predictor, self.now, self.orders, self.solution.revolutions)
         if (decision := pilot.decide(self.date, self.is_behind)) is None:

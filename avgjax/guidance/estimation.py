@@ -13,7 +13,7 @@ from avgjax.astro import elements
 from avgjax.cartesian.obeying import Commands, Departures
 from avgjax.cartesian.path import Point
 from avgjax.cartesian.replay import elements_of
-from avgjax.cartesian.spacecraft import DELTA_V, MASS
+from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_MASS
 from avgjax.constants import DAY_S
 from avgjax.guidance.prediction import Predictor, is_bound
 
@@ -72,7 +72,7 @@ class Errors:
         errors[5] = expected + elements.nearest(errors[5] - expected, 2 * np.pi)
         tilt = 2 / (1 + self.orbit[3] ** 2 + self.orbit[4] ** 2)
         errors *= self.speed * np.array([0.5, 0.65, 0.65, tilt, tilt, 1 / (3 + 1.5 * self.angle)])
-        spent = self.predictor.engine.exhaust_speed * np.log(self.seen.state[MASS] / state[MASS])
+        spent = self.predictor.engine.exhaust_speed * np.log(self.seen.state[CRAFT_MASS] / state[CRAFT_MASS])
         return np.append(errors, self.has_mass * _MASS_WEIGHT * spent)
 
 
@@ -116,7 +116,7 @@ def updated(
     first, seen = ends
     seconds = seen.seconds - first.seconds
     errors = Errors(predictor, seen, seconds, has_mass)
-    delta_v = commands.steps.states[-1, -1, DELTA_V] - first.state[DELTA_V]
+    delta_v = commands.steps.states[-1, -1, CRAFT_DELTA_V] - first.state[CRAFT_DELTA_V]
     sigma = _MODEL_ERROR * delta_v + _NAVIGATION_ERROR * errors.speed
 
     def in_sigmas(change: np.ndarray) -> np.ndarray:

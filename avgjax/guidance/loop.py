@@ -11,7 +11,7 @@ from avgjax.cartesian.forces import World, world_of
 from avgjax.cartesian.obeying import Departures
 from avgjax.cartesian.path import Path, Point
 from avgjax.cartesian.replay import require_flight
-from avgjax.cartesian.spacecraft import MASS, engine_of
+from avgjax.cartesian.spacecraft import CRAFT_MASS, engine_of
 from avgjax.constants import DAY_S
 from avgjax.guidance.cycle import Cycle
 from avgjax.problem.outcome import Outcome
@@ -85,12 +85,12 @@ class _Spacecraft:
             [self.faults.position_sigma_km, 1e-3 * self.faults.velocity_sigma_m_s], 3
         )
         state = self.path.last.state.copy()
-        state[:MASS] += sigmas * self.rng.normal(size=len(sigmas))
+        state[:CRAFT_MASS] += sigmas * self.rng.normal(size=len(sigmas))
         return Point(self.path.last.seconds, state)
 
     @property
     def fate(self) -> str:
-        return "out_of_propellant" if self.path.last.state[MASS] <= self.dry_mass else "impact"
+        return "out_of_propellant" if self.path.last.state[CRAFT_MASS] <= self.dry_mass else "impact"
 
 
 def _longest_s(cycle: Cycle) -> float:
@@ -124,5 +124,5 @@ def guided(solution: Outcome, faults: Faults, is_alone: bool = False) -> Guided:
         if cycle.until >= cycle.orders.end and cycle.arrival(path.last).is_on_station:
             return Guided(path, "arrived", cycle.replans)
         seconds, state = craft.determined()
-        cycle, _ = cycle.observed(seconds, state[:MASS], state[MASS])
+        cycle, _ = cycle.observed(seconds, state[:CRAFT_MASS], state[CRAFT_MASS])
     return Guided(path, craft.fate if path.stopped else "guidance_failed", cycle.replans)

@@ -7,7 +7,7 @@ from avgjax.dynamics.model import LAMBDA_L, LONGITUDE, MASS, TIME
 from avgjax.solver.conditions.problem import PRIMER, TIMING, Problem
 from avgjax.solver.conditions.scales import usable_thrust
 from avgjax.solver.methods.budget import Budget
-from avgjax.solver.polish.roots import Solved, continue_along, continue_to, correct, focus_of
+from avgjax.solver.extremal import Extremal, by_continuation, by_newton, step_scale_of
 
 _NEAR = 0.01  # in radians
 _SOFT, _SOFTENING_STEPS = 0.04, 2e4
@@ -19,12 +19,12 @@ def with_phase_price(problem: Problem, price: float) -> Problem:
     return problem._replace(start=start)
 
 
-def phase(solved: Solved, spin: float) -> float:
+def phase(solved: Extremal, spin: float) -> float:
     """At arrival, against a slot that moves at `spin`."""
     return float(solved.final[LONGITUDE] - spin * solved.final[TIME])
 
 
-def softened(solved: Solved, budget: Budget) -> Solved:
+def softened(solved: Extremal, budget: Budget) -> Extremal:
     """A singular arc's narrow ramp saves next to nothing, and makes every change of aim slow."""
     if not 0 < solved.problem.model.smoothing < _SOFT:
         return solved
@@ -33,7 +33,7 @@ def softened(solved: Solved, budget: Budget) -> Solved:
     return budget.within(_SOFTENING_STEPS, continue_to, solved, soft, budget, **options) or solved
 
 
-def _by_a_drift_orbit(start: Solved, shift: float, budget: Budget) -> Solved | None:
+def _by_a_drift_orbit(start: Extremal, shift: float, budget: Budget) -> Extremal | None:
     """For a flight that hardly thrusts: it burns at the start, drifts, and burns at the end.
 
     On a circle λp then falls evenly through zero. Each burn fades over two revolutions or more, so
@@ -55,14 +55,16 @@ def _by_a_drift_orbit(start: Solved, shift: float, budget: Budget) -> Solved | N
     guess[TIMING] = duration
     drifting = with_phase_price(problem, -4 / 3 * guess[0] * size**2.5 / duration)
     drifting = drifting.with_model(smoothing=primer * fade / duration, cutoff=NEVER)
-    drifting = drifting._replace(reach=max(problem.reach, 2 * push * burn * size**0.5))
-    options = {"accuracy": 2e-6, "focus": focus_of(drifting)}
+    drifting = drifting._replace(
+        transfer_scale=max(problem.transfer_scale, 2 * push * burn * size**0.5)
+    )
+    options = {"accuracy": 2e-6, "step_scale": step_scale_of(drifting)}
     return correct(drifting, guess, budget, **options) or continue_along(
         lambda _: drifting, guess, budget, **options
     )
 
 
-def to_the_slot(start: Solved, shift: float, spin: float, budget: Budget) -> Solved | None:
+def to_the_slot(start: Extremal, shift: float, spin: float, budget: Budget) -> Extremal | None:
     """The optimum that arrives this much further on, at a slot that moves at `spin`."""
     problem = start.problem
     drift_delta_v = 2 / 3 * problem.start[0] * abs(shift) / max(start.duration, 1.0)
@@ -76,12 +78,12 @@ def to_the_slot(start: Solved, shift: float, spin: float, budget: Budget) -> Sol
     return _shifted(start, shift, spin, budget) if start.propellant or abs(shift) < _NEAR else None
 
 
-def _shifted(start: Solved, shift: float, spin: float, budget: Budget) -> Solved | None:
-    wanted, focus = phase(start, spin) + shift, focus_of(start.problem)
+def _shifted(start: Extremal, shift: float, spin: float, budget: Budget) -> Extremal | None:
+    wanted, step_scale = phase(start, spin) + shift, step_scale_of(start.problem)
     # λL changes λp by about this share of itself over the flight.
     swept = start.final[LONGITUDE] - start.problem.start[LONGITUDE]
     size = np.linalg.norm(start.unknowns[PRIMER]) * start.problem.start[0] / (1.5 * swept)
-    step = longest = 0.02 * size * focus
+    step = longest = 0.02 * size * step_scale
     step *= -np.sign(shift) * min(1, abs(shift))
     for _ in range(20):
         if abs(wanted - phase(start, spin)) < _NEAR:
@@ -89,7 +91,7 @@ def _shifted(start: Solved, shift: float, spin: float, budget: Budget) -> Solved
         problem, price = start.problem, start.problem.start[LAMBDA_L]
         family = lambda s: with_phase_price(problem, price + s * step)  # noqa: B023, E731
         found = continue_along(
-            family, start.unknowns, budget, focus, accuracy=2e-6, first_step=2.0, most_steps=8
+            family, start.unknowns, budget, step_scale, accuracy=2e-6, first_step=2.0, most_steps=8
         )
         if found is None:
             step = longest = abs(step) / 3 * np.sign(step)

@@ -23,7 +23,7 @@ from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.acceptance import Request, request_of
 from avgjax.solver.conditions.problem import TIMING, Problem
 from avgjax.solver.methods.budget import Budget, Exhausted
-from avgjax.solver.polish.roots import Solved, continue_along, correct, focus_of
+from avgjax.solver.extremal import Extremal, by_continuation, by_newton, step_scale_of
 from avgjax.solver.verdict import decide, for_fuel, for_time
 
 log = logging.getLogger("avgjax")
@@ -47,9 +47,9 @@ class Planner:
         problem = scales.posed(transfer, 2 * max(last.end, now.seconds) / DAY_S + 60)
         elapsed, model, goal = now.seconds / self.unit, problem.model, problem.goal
         start = np.zeros(model.size)
-        start[: LONGITUDE + 1], start[MASS] = elements_of(now.state, transfer), now.state[6]
+        start[: LONGITUDE + 1], start[MASS] = elements_of(now.state, transfer), now.state[spacecraft.CRAFT_MASS]
         if model.ageing is not None:
-            start[FLUENCE] = now.state[spacecraft.FLUENCE] / canonical.FLUENCE_UNIT_CM2
+            start[FLUENCE] = now.state[spacecraft.CRAFT_FLUENCE] / canonical.FLUENCE_UNIT_CM2
         if model.drag is not None:
             model = model.replace(drag=model.drag * [predictor.density_scale, 1, 1, 1])
         pairs = {
@@ -64,7 +64,7 @@ class Planner:
             min_thrust=predictor.thrust_scale * model.min_thrust,
         )
         # The fluence keeps its price, in place of its limit.
-        self.problem = scales.with_reach(
+        self.problem = scales.with_transfer_scale(
             Problem(start, model, goal._replace(**pairs, fluence=0.0, deadline=0.0))
         )
 
@@ -82,7 +82,7 @@ class Planner:
             dry_mass_kg=0.0,
         )
 
-    def _from_the_last_plan(self, problem: Problem) -> Solved | None:
+    def _from_the_last_plan(self, problem: Problem) -> Extremal | None:
         last, waited = self.last, (self.now.seconds - self.last.start) / self.unit
         if last.model.fuel_weight != problem.model.fuel_weight:
             return None
@@ -101,13 +101,13 @@ class Planner:
             return None
         problem = phasing.with_phase_price(problem.with_model(**settings), y[LAMBDA_L])
         budget = Budget()
-        options = {"accuracy": _ACCURACY, "focus": focus_of(problem)}
+        options = {"accuracy": _ACCURACY, "step_scale": step_scale_of(problem)}
         found = budget.within(_CONTINUATION_STEPS / 4, correct, problem, guess, budget, **options)
         return found or budget.within(
             _CONTINUATION_STEPS / 2, continue_along, lambda _: problem, guess, budget, **options
         )
 
-    def _solved(self, end: float | None) -> Solved | None:
+    def _solved(self, end: float | None) -> Extremal | None:
         if end is None:
             problem = for_time(self.problem)
         else:
@@ -121,13 +121,13 @@ class Planner:
         self.cause = verdict.cause
         return verdict.optimum.solved if verdict.cause == "converged" else None
 
-    def _orders(self, solved: Solved) -> Orders:
+    def _orders(self, solved: Extremal) -> Orders:
         problem, tracks = solved.problem, self.last.tracks
         departure = problem.departure(solved.unknowns)
         plan = Course(departure, problem.model, tracks, self.now.seconds, 1e-9)
         return Orders(plan, plan.end)
 
-    def _aimed_off(self, solved: Solved) -> Solved | None:
+    def _aimed_off(self, solved: Extremal) -> Extremal | None:
         """The average is a poor guide to the phase, and lacks J2's second order in the node.
 
         So an unaveraged flight of the plan says how far the average must aim to the side.
@@ -145,7 +145,7 @@ class Planner:
             aimed = solved.problem.with_goal(
                 node=node._replace(angle=node.angle - pole * np.radians(miss["raan_deg"]))
             )
-            options = {"accuracy": _ACCURACY, "focus": focus_of(aimed), "first_step": 2.0}
+            options = {"accuracy": _ACCURACY, "step_scale": step_scale_of(aimed), "first_step": 2.0}
             start = (lambda _: aimed, solved.unknowns, budget)
             solved = budget.within(_CONTINUATION_STEPS, continue_along, *start, **options) or solved
         if (slot := self.predictor.slot) is None:

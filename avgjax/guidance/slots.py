@@ -7,7 +7,7 @@ from sgp4.api import SGP4_ERRORS, Satrec
 
 from avgjax.astro import elements, frames
 from avgjax.cartesian.path import Point, coasted
-from avgjax.cartesian.replay import state_of
+from avgjax.cartesian.replay import cartesian_state
 from avgjax.constants import DAY_S
 from avgjax.errors import InputError
 from avgjax.problem import canonical
@@ -54,7 +54,7 @@ class Phase:
 
     def _coasted_to(self, day: int) -> np.ndarray:
         orbit = Orbit(**{name: getattr(self.target, name) for name in KEPLERIAN})
-        return _after(self.transfer, state_of(orbit, self.transfer), day * DAY_S)
+        return _after(self.transfer, cartesian_state(orbit, self.transfer), day * DAY_S)
 
     def leader(self, seconds: float) -> np.ndarray:
         """The other satellite's position and velocity."""

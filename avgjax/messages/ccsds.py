@@ -50,7 +50,7 @@ def entries(segments: list[Segment]) -> list[Entry]:
     for (kind, _), group in groupby(segments, lambda s: (s.kind, s.fields.names())):
         group = list(group)
         if kind == "OEM":
-            found.append(group[0].fields.entry(kind, partial(oem.state_of, group)))
+            found.append(group[0].fields.entry(kind, partial(oem.state_at_epoch, group)))
         else:
             read = _from_omm if kind == "OMM" else _from_opm
             found += [s.fields.entry(kind, partial(read, s.fields)) for s in group]

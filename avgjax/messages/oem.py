@@ -118,7 +118,7 @@ def _latest_first(segments: list[Segment], et: float) -> Iterator[Segment]:
     return reversed(segments[max(started - _NEAREST_SEGMENTS, 0) : started])
 
 
-def state_of(segments: list[Segment], et: float | None) -> State:
+def state_at_epoch(segments: list[Segment], et: float | None) -> State:
     """At that time, or else the last."""
     if not all(segment.rows for segment in segments):
         raise InputError(f"{_CUT}: a segment has no states; {_AGAIN}")

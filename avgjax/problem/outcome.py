@@ -83,7 +83,7 @@ class Outcome:
     final: Any = field(default_factory=_nothing)
     """The 18 numbers at τ = 1."""
     settings: dict[str, Number] = field(default_factory=dict)
-    """What the solver set in the model: its smoothing, and the prices of the limits."""
+    """What the solver set in the model: its smoothing, the limits' multipliers, any schedule."""
     miss: Number = np.nan
     """The largest error in the conditions at arrival."""
     min_days: float | None = None
@@ -106,6 +106,13 @@ class Outcome:
     def converged(self) -> Any:
         """Whether it passed the acceptance check."""
         return self.miss == self.miss if is_tracer(self.miss) else self.status == "converged"
+
+    @property
+    def control(self) -> str | None:
+        """`"extremal"` if the costates obey their own equations, or else `"scheduled"`."""
+        if self.status != "converged":
+            return None
+        return "extremal" if self.settings["schedule"] is None else "scheduled"
 
     @cached_property
     def _figures(self) -> dict[str, Number]:

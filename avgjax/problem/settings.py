@@ -4,11 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from avgjax.constants import SETTINGS
+from avgjax.constants import NEVER, SCHEDULE_SHAPE, SETTINGS
 
 
 def settings_of(model: Any) -> dict[str, Any]:
     return {name: getattr(model, name) for name in SETTINGS}
+
+
+def padded_schedule(rows: Any) -> np.ndarray:
+    """Filled up with rows that never begin, so that every schedule shares one compiled program."""
+    table = np.zeros(SCHEDULE_SHAPE)
+    table[:, 0] = NEVER
+    table[: len(rows)] = np.reshape(rows, (-1, SCHEDULE_SHAPE[1]))
+    return table
+
+
+def used_rows(schedule: np.ndarray) -> np.ndarray:
+    return schedule[schedule[:, 0] < NEVER]
 
 
 def plain_settings(given: dict[str, Any]) -> dict[str, Any]:

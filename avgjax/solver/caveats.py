@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from avgjax.constants import NEVER
 from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.flight import survey
 from avgjax.flight.integrate import state_of
@@ -12,10 +11,9 @@ from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions import acceptance
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.shooting import EVEN_TAUS, sampled
-from avgjax.solver.polish import limits
-from avgjax.solver.polish.roots import Solved
+from avgjax.solver.conditions.trajectory import Trajectory
+from avgjax.solver.optimum import Optimum
 
-MOST_LOSS = 1e-3  # what holding the limits may add to the cost without a warning
 _WASTED_TIME = 1e-3  # the share of the cost that the days add, over which a note says so
 _FEWEST_REVOLUTIONS = 10
 _STRONGEST_THRUST = 0.02  # against gravity at apogee
@@ -72,11 +70,11 @@ def _air_doubts(transfer: Transfer, lowest_perigee: float, final: np.ndarray) ->
     ]
 
 
-def _fast_turns(transfer: Transfer, solved: Solved) -> list[str]:
-    if (limit := transfer.spacecraft.max_turn_rate_deg_s) is None or not solved.propellant:
+def _fast_turns(transfer: Transfer, flight: Trajectory) -> list[str]:
+    if (limit := transfer.spacecraft.max_turn_rate_deg_s) is None or not flight.propellant:
         return []
-    model = solved.problem.model
-    states = sampled(solved.problem, solved.unknowns, EVEN_TAUS, 1e-8)
+    model = flight.problem.model
+    states = sampled(flight.problem, flight.unknowns, EVEN_TAUS, 1e-8)
     rates = survey.turn_rates(states, survey.survey(states, model).offsets[:, 0], model)
     rates = np.degrees(rates) / transfer.body.time_unit_s
     if rates.max() <= limit:
@@ -91,15 +89,15 @@ def _fast_turns(transfer: Transfer, solved: Solved) -> list[str]:
     ]
 
 
-def notes_on(transfer: Transfer, solved: Solved, has_others: bool) -> str:
+def notes_on(transfer: Transfer, flight: Trajectory, optimum: Optimum) -> str:
     notes = []
-    if has_others:
+    if optimum.other_costs:
         notes.append("there are several local optima, and this is the best that was found")
-    has_a_date = transfer.arrive == "at" and transfer.days and solved.propellant
-    if has_a_date and solved.time_slope * solved.duration > _WASTED_TIME * solved.propellant:
+    has_a_date = transfer.arrive == "at" and transfer.days and flight.propellant
+    if has_a_date and flight.cost_rate * flight.duration > _WASTED_TIME * flight.propellant:
         notes.append('fewer days would cost less: set arrive = "by" to find how many')
-    if (cutoff := solved.problem.model.cutoff) < NEVER:
-        day = canonical.days(transfer, cutoff)
+    if optimum.coasts_from is not None:
+        day = canonical.days(transfer, optimum.coasts_from)
         notes.append(f"there is time to spare, so the engine is off from day {day:.4g}")
     if transfer.longitude_deg is not None:
         notes.append(
@@ -111,14 +109,12 @@ def notes_on(transfer: Transfer, solved: Solved, has_others: bool) -> str:
 
 
 def warnings_on(
-    transfer: Transfer, solved: Solved, departure: np.ndarray, excess: float
+    transfer: Transfer, flight: Trajectory, departure: np.ndarray, excess: float
 ) -> list[str]:
     """`excess` is the share by which the flight costs more than a path did."""
-    final = solved.final[: len(departure)]
-    warnings = _doubts(transfer, solved.problem, departure, final)
-    warnings += meaningless_angles(transfer, final) + _fast_turns(transfer, solved)
-    if (loss := limits.loss(solved)) > MOST_LOSS:
-        warnings.append(f"the limits are kept, but the best way to do so may cost {loss:.2%} less")
+    final = flight.final[: len(departure)]
+    warnings = _doubts(transfer, flight.problem, departure, final)
+    warnings += meaningless_angles(transfer, final) + _fast_turns(transfer, flight)
     if excess:
-        warnings.append(f"this costs {excess:.1%} more than a path that no exact flight followed")
-    return warnings + _air_doubts(transfer, float(solved.path.lowest_perigee), final)
+        warnings.append(f"this costs {excess:.1%} more than a path that no flight followed")
+    return warnings + _air_doubts(transfer, float(flight.path.lowest_perigee), final)

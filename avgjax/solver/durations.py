@@ -13,14 +13,15 @@ LeastFuel = Callable[[float], Optimum]  # for a duration
 
 _LEVEL = 1e-4  # a cost that is within this share of the least counts as the cheapest
 _SOON_ENOUGH = 1.02  # the soonest time is found to within this factor
+BARELY_ENOUGH = 1.01  # times the least time
 _FIRST_STRETCH, _LONGEST_STRETCH = 1.05, 2.0
 _NEAR_THE_TANK = 2e-3
 _MOST_TRIES = 12
 
 
 def pays_to_wait(found: Optimum) -> bool:
-    solved = found.solved
-    return solved is None or solved.time_slope * solved.duration < -_LEVEL * solved.propellant
+    flight = found.flight
+    return flight is None or flight.cost_rate * flight.duration < -_LEVEL * flight.propellant
 
 
 def soonest_of_the_cheapest(
@@ -47,10 +48,10 @@ def emptying(least_fuel: LeastFuel, tank: float, shortest: float, longest: float
         if abs(best.cost / tank - 1) < _NEAR_THE_TANK or duration >= longest:
             break
         step = np.inf
-        if (solved := found.solved) is not None:
-            if not pays_to_wait(found) and solved.propellant > tank:
+        if (flight := found.flight) is not None:
+            if not pays_to_wait(found) and flight.propellant > tank:
                 break
-            step = (tank - solved.propellant) / min(solved.time_slope, -1e-300)
+            step = (tank - flight.propellant) / min(flight.cost_rate, -1e-300)
         most = min(_LONGEST_STRETCH * duration, longest)
         duration = float(np.clip(duration + step, (shortest + duration) / 2, most))
     return best

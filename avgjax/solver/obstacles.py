@@ -7,14 +7,14 @@ from avgjax.flight import survey
 from avgjax.flight.integrate import UNUSED_SAMPLES, fly, state_of
 from avgjax.flight.stepping import Control
 from avgjax.solver.conditions import scales
+from avgjax.solver.conditions.limits import LIMITS
 from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.descent import mesh
+from avgjax.solver.descent import hand_over, mesh
 from avgjax.solver.descent.constraints import EPHEMERIS_ROW, FLUENCE_ROW
-from avgjax.solver.descent.descending import FIRST_GIVE, Descended, descend
+from avgjax.solver.descent.descending import FIRST_INVERSE_PENALTY, Descended, descend
 from avgjax.solver.descent.first_paths import first_paths
-from avgjax.solver.descent.merit import Merit, unit_kg
-from avgjax.solver.optimum import minima
-from avgjax.solver.polish import hand_over
+from avgjax.solver.descent.merit import Merit
+from avgjax.solver.optimum import COARSE_ACCURACY, minima
 
 _ALL_THE_MASS = 2 * np.log(1e3)  # even half of this Δv over the exhaust speed leaves a thousandth
 _FLUENCE_WEIGHTS = (0.3, 1, 3, 10)  # of the fluence's price against the transfer's cost
@@ -56,10 +56,9 @@ def _drag_wins(problem: Problem, on_a_circle: bool) -> bool:
 
 def _lacks_power(problem: Problem, nearest: Descended) -> bool:
     """Whether a path that did not settle comes to where no row of the table can run."""
-    if problem.model.power is None or nearest.is_settled:
+    if problem.model.power is None or nearest.is_converged:
         return False
-    way = hand_over.waypoints(nearest, problem)
-    states = np.array([way.state(n) for n in range(len(way.taus))])
+    states = hand_over.states_at_nodes(nearest.path, problem)
     return survey.power_w(states, problem.model).min() < problem.model.bands[0]
 
 
@@ -68,18 +67,21 @@ def _least_fluence(problem: Problem) -> float:
     free = problem.with_goal(fluence=0.0)
     paths = first_paths(free)
     found = minima(free, paths, Merit(free, paths[0]))
-    if not found or not found[0].is_settled:
+    if not found or not found[0].is_converged:
         return 0.0
     end = found[0]
-    worth = unit_kg(free) * end.at.merit
+    cost = scales.kg_per_delta_v(free) * end.at.merit
     for weight in _FLUENCE_WEIGHTS:
-        priced = free.with_model(fluence_price=weight * worth / end.path.nodes[-1, mesh.FLUENCE])
+        priced = free.with_model(
+            fluence_price=weight * cost / end.path.nodes[-1, mesh.NODE_FLUENCE]
+        )
         path = mesh.remeshed(end.path, free.model, max(len(end.path.costates), 2 * mesh.BATCH))
-        lower = descend(path.with_stage(give=FIRST_GIVE / 10), Merit(priced, path), 3e-3)
-        if lower is None or not lower.is_settled:
+        merit = Merit(priced, path)
+        start = merit(path.with_stage(inverse_penalty=FIRST_INVERSE_PENALTY / 10))
+        if not start or not (lower := descend(start, merit, COARSE_ACCURACY)).is_converged:
             break
         end = lower
-    return float(end.path.nodes[-1, mesh.FLUENCE])
+    return float(end.path.nodes[-1, mesh.NODE_FLUENCE])
 
 
 def at_the_start(problem: Problem) -> str:
@@ -98,13 +100,12 @@ def in_the_way(problem: Problem, nearest: Descended | None) -> tuple[str, float 
         return "not_converged", None
     if _lacks_power(problem, nearest):
         return "too_little_power", None
-    prices = nearest.at.arrival.prices
-    if prices[FLUENCE_ROW] > 0 and (fluence := _least_fluence(problem)) > problem.goal.fluence:
+    multipliers = nearest.at.arrival.multipliers
+    if multipliers[FLUENCE_ROW] > 0 and (fluence := _least_fluence(problem)) > problem.goal.fluence:
         return "too_much_fluence", fluence
-    if prices[EPHEMERIS_ROW] > 0:
+    if multipliers[EPHEMERIS_ROW] > 0:
         return "outside_ephemeris", None
-    if not nearest.is_settled:
+    if not nearest.is_converged:
         return "out_of_reach", None
-    pressed = [*nearest.at.altitudes.prices.sum(axis=0), prices[FLUENCE_ROW]]
-    keys = ("min_perigee_alt_km", "max_apogee_alt_km", "max_proton_fluence_cm2")
-    return keys[np.argmax(pressed)] if any(pressed) else "not_converged", None
+    active = hand_over.limit_multipliers(nearest)
+    return LIMITS[np.argmax(active)].key if active.any() else "not_converged", None

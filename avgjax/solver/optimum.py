@@ -1,121 +1,141 @@
-"""The method, for one problem: a few first paths, descend, polish, accept.
+"""The method, for one problem: first paths, descend, shoot or schedule, accept.
 
 1. Each first path descends on a coarse mesh, to a minimum of its own.
 2. The cheapest goes on descending on a finer mesh.
-3. Shooting polishes that to the exact extremal, which must pass the acceptance check.
-4. If that fails, the mesh is made finer still. A runner-up that may cost as little is finished too.
+3. One bounded attempt is made to shoot from its costates to the exact extremal.
+4. Otherwise its costates are flown as a schedule, which is corrected until the flight arrives.
+5. The flight must pass the acceptance check. A runner-up that may cost as little is finished too.
 """
 
 import logging
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from avgjax.constants import MOST_INTERVALS
 from avgjax.solver.conditions.acceptance import Request
 from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.descent import mesh
+from avgjax.solver.conditions.trajectory import Trajectory
+from avgjax.solver.descent import hand_over, mesh
+from avgjax.solver.descent.constraints import ROUNDED_E
 from avgjax.solver.descent.descending import Descended, descend
 from avgjax.solver.descent.first_paths import first_paths
 from avgjax.solver.descent.merit import Merit
 from avgjax.solver.descent.mesh import BATCH, MeshPath
-from avgjax.solver.methods.budget import Budget, Exhausted
-from avgjax.solver.polish.polishing import SAME_MINIMUM, arrivals, polished
-from avgjax.solver.polish.roots import Solved
+from avgjax.solver.extremal import by_newton
+from avgjax.solver.methods.budget import Budget
+from avgjax.solver.methods.newton import EXACT
+from avgjax.solver.schedule import starts
+from avgjax.solver.schedule.correction import Corrector, P
 
 log = logging.getLogger("avgjax")
 
 _COARSE_TURN = 0.8  # radians by which the geometry may change within an interval of the first mesh
-_MOST_COARSE_INTERVALS, _MOST_INTERVALS = 128, 512
-_COARSE_ACCURACY, _FINE_ACCURACY = 3e-3, 3e-4
-# The meshes that are polished from: their intervals, against the coarse one's, and the blur of the
-# shadow's edge in radians. A wide blur feels a shadow that the orbit only grazes.
-_REFINEMENTS = ((2, 0.025), (4, 0.006))
-_NEARLY_SETTLED = 0.03  # an error that the blur alone may cause, when time is barely enough
+_MOST_COARSE_INTERVALS = 128
+COARSE_ACCURACY, _FINE_ACCURACY = 3e-3, 3e-4
+_REFINEMENT = 2  # the fine mesh's intervals, against the coarse one's
+_FINE_SHADOW_SMOOTHING = P("FSS", 0.025)  # radians; a wider edge feels a shadow that the orbit only grazes
+_NEARLY_CONVERGED = 0.03  # an error that the smoothing alone may cause, when time is barely enough
 _SAME_COST = 1e-3  # paths that are as near as this are one minimum
 _COARSE_ERROR = 0.01  # of a coarse path's cost, against another's
 _MOST_FINISHED = 3
-_POLISH_STEPS = 3.5e5
+_SHOOTING_STEPS = P("SS", 1.2e4)
+_OTHER_EXTREMAL = 1.005  # one that costs more than this times the path has left for another minimum
+_ON_A_CIRCLE = 3  # times the rounding of e's corner, which holds a path a little off the circle
+_FADED = 0.1  # of a costate, against its largest
 
 
 class Optimum(NamedTuple):
-    solved: Solved | None  # with the flight that confirmed it; None if there is no answer
+    flight: Trajectory | None  # one that has passed the acceptance check
     first_path: str = ""
     other_costs: tuple[float, ...] = ()
-    nearest: Descended | None = None  # the best path, which may tell why there is no answer
-    excess: float = 0.0  # of the cost over a path's that the polish could not follow
+    nearest: Descended | None = None  # the best path, which may tell why there is no flight
+    excess: float = 0.0  # of the cost over a path's that no flight followed
+    coasts_from: float | None = None  # the time from which there is time to spare
 
     @property
     def cost(self) -> float:
-        return np.inf if self.solved is None else self.solved.cost
+        return np.inf if self.flight is None else self.flight.cost
 
 
-def _batches(count: float) -> int:
-    return BATCH * int(np.ceil(count / BATCH))
-
-
-def _on_a_coarse_mesh(path: MeshPath, problem: Problem) -> MeshPath:
+def _coarse_count(path: MeshPath, problem: Problem) -> int:
     count = mesh.turning(path, problem.model).sum() / _COARSE_TURN
-    return mesh.remeshed(path, problem.model, _batches(np.clip(count, 1, _MOST_COARSE_INTERVALS)))
+    return BATCH * int(np.ceil(np.clip(count, 1, _MOST_COARSE_INTERVALS) / BATCH))
 
 
 def minima(problem: Problem, paths: list[MeshPath], merit: Merit) -> list[Descended]:
-    """Where these paths descend to, with the cheapest first and those that did not settle last."""
+    """Where these paths descend to: the cheapest first, and those that did not converge last."""
     found: list[Descended] = []
-    for path in paths:
-        end = descend(_on_a_coarse_mesh(path, problem), merit, _COARSE_ACCURACY, found)
-        if end is None:
-            continue
-        log.debug("the path '%s' costs %.6g, with an error of %.1e", path.name, end.cost, end.error)
-        if all(
-            abs(end.cost / other.cost - 1) > _SAME_COST or not other.is_settled for other in found
-        ):
+    starts = (merit(mesh.remeshed(p, problem.model, _coarse_count(p, problem))) for p in paths)
+    for start in filter(None, starts):
+        end = descend(start, merit, COARSE_ACCURACY, found)
+        log.debug("the path '%s' is %s, at a cost of %.6g", end.path.name, end.status, end.cost)
+        known = (other.cost for other in found if other.is_converged)
+        if end.status != "outdone" and all(abs(end.cost / cost - 1) > _SAME_COST for cost in known):
             found.append(end)
-    return sorted(found, key=lambda end: (max(end.error, _NEARLY_SETTLED), end.cost))
+    return sorted(found, key=lambda end: (max(end.error, _NEARLY_CONVERGED), end.cost))
 
 
-def finished(
-    coarse: Descended, problem: Problem, asked: Request, merit: Merit, budget: Budget
-) -> Optimum | None:
-    """It goes on while the exact flight costs more than the path did."""
-    found, count = coarse, len(_on_a_coarse_mesh(coarse.path, problem).costates)
-    flown: list[Optimum] = []
-    for factor, blur in _REFINEMENTS:
-        path = mesh.remeshed(found.path, problem.model, min(factor * count, _MOST_INTERVALS))
-        found = descend(path.with_stage(shadow_blur=blur), merit, _FINE_ACCURACY)
-        if found is None or found.error > _NEARLY_SETTLED:
-            break
-        log.debug("on %d intervals it costs %.6g", len(path.costates), found.cost)
-        for posed in arrivals(found, problem):
-            if solved := budget.within(_POLISH_STEPS, polished, found, posed, asked, budget):
-                if solved.cost < SAME_MINIMUM * found.cost:
-                    return Optimum(solved, path.name, nearest=coarse)
-                excess = solved.cost / found.cost - 1
-                flown.append(Optimum(solved, path.name, nearest=coarse, excess=excess))
-    return min(flown, key=lambda optimum: optimum.cost, default=None)
+def _as_arrived(found: Descended, problem: Problem) -> Problem:
+    """A lone perigee or apogee is often best reached on a circle, where its gradient jumps.
+
+    That circle is then the target. Drag also rounds an orbit, but then the costates have faded.
+    """
+    path = found.path
+    e = np.sqrt(mesh.squares(path.nodes[-1, mesh.APSE]))
+    sizes = abs(path.costates[:, mesh.SPEED])
+    is_round = e < _ON_A_CIRCLE * ROUNDED_E * path.stage.delta_v
+    if problem.goal.side and is_round and sizes[-3:].min() >= _FADED * sizes.max():
+        return problem._replace(goal=problem.goal.circular(1.0))
+    return problem
+
+
+def by_one_shot(problem: Problem, guess: np.ndarray, asked: Request, budget: Budget) -> Optimum:
+    """The exact extremal near these costates, if a few Newton steps reach it."""
+    options = {"accuracy": EXACT, "most_jacobians": int(P("MJ", 4)), "shortest": P("SH", 0.3)}
+    extremal = budget.within(_SHOOTING_STEPS, by_newton, problem, guess, budget, **options)
+    flight = extremal and extremal.confirmed()
+    return Optimum(flight if flight and flight.is_accepted(asked) else None)
+
+
+def finished(coarse: Descended, merit: Merit, asked: Request, budget: Budget) -> Optimum:
+    """From a coarse minimum to an accepted flight."""
+    problem, found = merit.problem, coarse
+    count = min(_REFINEMENT * _coarse_count(coarse.path, problem), MOST_INTERVALS)
+    path = mesh.remeshed(coarse.path, problem.model, count)
+    if start := merit(path.with_stage(shadow_smoothing=_FINE_SHADOW_SMOOTHING)):
+        found = descend(start, merit, _FINE_ACCURACY)
+    log.debug("on %d intervals it costs %.6g, with an error of %.1e", count, found.cost, found.error)
+    problem, best = _as_arrived(found, problem), Optimum(None)
+    if not hand_over.limit_multipliers(found).any():
+        best = by_one_shot(problem, hand_over.unknowns_of(found.path, problem), asked, budget)
+    if best.cost > _OTHER_EXTREMAL * found.cost and found.error < _NEARLY_CONVERGED:
+        first = starts.from_a_descent(found, problem)
+        corrector = Corrector(hand_over.with_multipliers(found, problem), first, budget)
+        best = min(best, Optimum(corrector.optimised(first, asked)), key=lambda each: each.cost)
+    return best._replace(first_path=path.name, nearest=coarse)
 
 
 def optimum(
     problem: Problem, asked: Request, budget: Budget, paths: list[MeshPath] | None = None
 ) -> Optimum:
-    """`paths` take the place of the usual first ones."""
+    """The best accepted flight from the usual first paths, or from these."""
     paths = paths or first_paths(problem)
     merit = Merit(problem, paths[0])
     log.info("descending from %d first paths", len(paths))
     coarse = minima(problem, paths, merit)
     costs, best = [end.cost for end in coarse], Optimum(None, nearest=next(iter(coarse), None))
     least_unflown = np.inf
-    with suppress(Exhausted):
-        for n, end in enumerate(coarse[:_MOST_FINISHED]):
-            if end.error > _NEARLY_SETTLED or end.cost > best.cost * (1 + _COARSE_ERROR):
-                break
-            log.info("polishing the path '%s'", end.path.name)
-            if flown := finished(end, problem, asked, merit, budget):
-                costs[n], best = flown.cost, min(best, flown, key=lambda optimum: optimum.cost)
-            elif end.is_settled:
-                least_unflown = min(least_unflown, end.cost)
-    if best.solved and best.nearest and best.nearest.cost > least_unflown * (1 + _COARSE_ERROR):
-        best = best._replace(excess=max(best.excess, best.cost / least_unflown - 1))
-    others = [cost for cost, end in zip(costs, coarse, strict=True) if end.is_settled]
+    for n, end in enumerate(coarse[:_MOST_FINISHED]):
+        if end.error > _NEARLY_CONVERGED or end.cost > best.cost * (1 + _COARSE_ERROR):
+            break
+        log.info("finishing the path '%s'", end.path.name)
+        if (flown := finished(end, merit, asked, budget)).flight:
+            costs[n], best = flown.cost, min(best, flown, key=lambda each: each.cost)
+        elif end.is_converged:
+            least_unflown = min(least_unflown, end.cost)
+    if best.flight and best.nearest and best.nearest.cost > least_unflown * (1 + _COARSE_ERROR):
+        best = best._replace(excess=best.cost / least_unflown - 1)
+    others = [cost for cost, end in zip(costs, coarse, strict=True) if end.is_converged]
     others = [cost for cost in others if abs(cost / best.cost - 1) > _SAME_COST]
     return best._replace(other_costs=tuple(sorted(others)))

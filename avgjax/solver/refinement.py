@@ -12,7 +12,7 @@ from avgjax.compile.kernel import Kernel
 from avgjax.dynamics.model import DURATION
 from avgjax.flight.integrate import LANES, UNUSED_SAMPLES, Path, fly, widened
 from avgjax.solver.conditions import acceptance, scales
-from avgjax.solver.conditions.goal import miss
+from avgjax.solver.conditions.goal import residual
 from avgjax.solver.conditions.problem import PRIMER, TIMING, Problem
 from avgjax.solver.conditions.shooting import shoot, trial_control
 from avgjax.solver.methods import on_device
@@ -30,45 +30,51 @@ class Refined(NamedTuple):
     departure: Array
     final: Array
     samples: Array
-    slopes: Array  # the scaled Jacobian, which also serves a neighbour
-    miss: Array
+    jacobian: Array  # the scaled Jacobian, which also serves a neighbour
+    residual: Array
     flights: Array
 
 
 @partial(Kernel, returns=Refined)
 def refined(
-    problem: Problem, asked: acceptance.Request, guess: Array, slopes: Array, accuracy: Array
+    problem: Problem, asked: acceptance.Request, guess: Array, jacobian: Array, accuracy: Array
 ) -> Refined:
     problem = problem.normed(guess)
     ramp = 2 * problem.model.smoothing / jnp.maximum(problem.model.fuel_weight, 1e-3)
-    focus = jnp.where(ramp > 0, jnp.minimum(ramp, 1), 1)
-    scale, weights = focus * problem.scale(guess), problem.weights(guess)
+    step_scale = jnp.where(ramp > 0, jnp.minimum(ramp, 1), 1)
+    scale, weights = step_scale * problem.scale(guess), problem.weights(guess)
 
     def most_steps(last: Path) -> Array:
         """A batch is as slow as its slowest flight, so one that has gone astray is cut short."""
         return jnp.minimum(300 + 6 * last.attempts, _MOST_STEPS)
 
     def evaluate(point: Array, tol: Array, last: Path) -> tuple[Array, Path]:
-        control = trial_control(jnp.maximum(tol * problem.reach, 1e-14), 1.0, most_steps(last))
+        control = trial_control(
+            jnp.maximum(tol * problem.transfer_scale, 1e-14), 1.0, most_steps(last)
+        )
         at = shoot(problem, guess + scale * point, control, taus=_TAUS)
-        return weights * at.miss, at.detail._replace(samples=at.detail.samples[: len(_NODES), 0])
+        return weights * at.residual, at.detail._replace(
+            samples=at.detail.samples[: len(_NODES), 0]
+        )
 
     def differentiate(point: Array, last: Path) -> Array:
-        slope_tol = 0.02 * focus**0.5
-        control = trial_control(3e-4 * slope_tol * problem.reach, slope_tol, most_steps(last))
+        jacobian_tol = 0.02 * step_scale**0.5
+        control = trial_control(
+            3e-4 * jacobian_tol * problem.transfer_scale, jacobian_tol, most_steps(last)
+        )
         at = shoot(problem, guess + scale * point, control, problem.directions(scale, LANES))
-        assert at.slopes is not None
-        return weights[:, None] * at.slopes[:, : len(guess)]
+        assert at.jacobian is not None
+        return weights[:, None] * at.jacobian[:, : len(guess)]
 
     unflown = Path(*[jnp.zeros(())] * len(Path._fields))._replace(
         attempts=jnp.asarray(float(_MOST_STEPS))
     )
-    last = on_device.newton(evaluate, differentiate, slopes, accuracy, unflown)
+    last = on_device.newton(evaluate, differentiate, jacobian, accuracy, unflown)
     code = jnp.where(last.is_root(accuracy), 2 * ~acceptance.passes(asked, last.detail), 1)
     departure, path = problem.departure(guess + scale * last.point), last.detail
-    worst = jnp.max(abs(last.miss / weights)[PRIMER])
+    worst = jnp.max(abs(last.residual / weights)[PRIMER])
     flights = last.evaluations + last.jacobians
-    return Refined(code, departure, path.final, path.samples, last.slopes, worst, flights)
+    return Refined(code, departure, path.final, path.samples, last.jacobian, worst, flights)
 
 
 @Kernel
@@ -79,8 +85,8 @@ def closest_approach(problem: Problem, guess: Array) -> Array:
     states = fly(y0, problem.model, trial_control(1e-7, 1.0, _MOST_STEPS), taus).samples[:, 0]
 
     def distance(y: Array) -> Array:
-        misses = miss(y0, widened(y), problem.goal)[PRIMER]
-        return jnp.sum(jnp.where(problem.goal.fixed_rows(), misses, 0.0) ** 2)
+        residuals = residual(y0, widened(y), problem.goal)[PRIMER]
+        return jnp.sum(jnp.where(problem.goal.fixed_rows(), residuals, 0.0) ** 2)
 
     distances = jnp.nan_to_num(jax.lax.map(distance, states), nan=np.inf)
     return y0[DURATION] * jnp.max(jnp.where(distances == jnp.min(distances), taus, 0.0))

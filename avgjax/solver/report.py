@@ -1,22 +1,27 @@
 """The solver's verdict, as an outcome in the user's words."""
 
+from decimal import ROUND_UP, Context
 from typing import Any
 
 import numpy as np
 
 from avgjax.dynamics.model import ALL_COSTATES, DELTA_V, ELEMENT_COSTATES, FLUENCE
+from avgjax.dynamics.schedule import Row
 from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome
 from avgjax.problem.settings import plain_settings, settings_of
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import caveats, obstacles
 from avgjax.solver.conditions import scales
+from avgjax.solver.conditions.limits import LIMITS
 from avgjax.solver.conditions.problem import PRIMER, Problem
-from avgjax.solver.conditions.shooting import miss_of
+from avgjax.solver.conditions.shooting import residual_of
+from avgjax.solver.conditions.trajectory import Trajectory
 from avgjax.solver.verdict import Verdict
 
 # In minimum time these scale with the costates.
-_PRICES = ("smoothing", "floor_price", "ceiling_price", "fluence_price")
+_SCALED = ("smoothing", *(limit.multiplier for limit in LIMITS))
+_SCALED_COLUMNS = np.isin(Row._fields, ("peak", "threshold", "lam_fluence"))
 
 _INFEASIBLE = {
     "too_short": "{days:.6g} days is too short: the target takes at least {min_days:.6g}; "
@@ -33,16 +38,12 @@ _INFEASIBLE = {
     "raise max_proton_fluence_cm2, or give more thrust",
 }
 _NOT_CONVERGED = {
-    "min_perigee_alt_km": "the optimum dips under min_perigee_alt_km, and none was found above it: "
-    "lower the floor, give fewer days, or leave an angle of the target free",
-    "max_apogee_alt_km": "the optimum rises over max_apogee_alt_km, and none was found under it: "
-    "raise the ceiling, or give more days",
-    "max_proton_fluence_cm2": "no optimum was found at max_proton_fluence_cm2: raise the limit",
+    **{limit.key: limit.message for limit in LIMITS},
     "outside_ephemeris": (
         "the flight would outlast the ephemeris: give more thrust or an earlier epoch"
     ),
     "lbfgs_stalled": 'L-BFGS did not reach the target within its limits: use method "newton"',
-    "not_converged": "no exact flight was found near the best path: solve a nearby case and pass "
+    "not_converged": "no flight was found near the best path: solve a nearby case and pass "
     "it as the guess",
     "out_of_reach": "no path was found that the engine can fly to the target: give more days or "
     'thrust, leave an angle of the target free, or set arrive = "by" if J2 carries one past',
@@ -57,21 +58,22 @@ def normalised(problem: Problem, departure: Any, final: Any) -> tuple[Any, Any, 
     unit = 1 / (weight + (1 - weight) * norm)
     places = np.arange(len(departure))
     scale = 1 + (unit - 1) * ((places >= ALL_COSTATES.start) & (places != FLUENCE))
-    return (
-        departure * scale,
-        final[: len(departure)] * scale,
-        settings | {name: settings[name] * unit for name in _PRICES},
-    )
+    settings |= {name: settings[name] * unit for name in _SCALED}
+    if settings["schedule"] is not None:
+        settings["schedule"] = settings["schedule"] * (1 + (unit - 1) * _SCALED_COLUMNS)
+    return departure * scale, final[: len(departure)] * scale, settings
 
 
 def _failure(transfer: Transfer, verdict: Verdict) -> Outcome:
-    craft, solved = transfer.spacecraft, verdict.optimum.solved
+    craft, flight = transfer.spacecraft, verdict.optimum.flight
     min_days, fluence = verdict.least_duration, verdict.least_fluence
     min_days = None if min_days is None else float(canonical.days(transfer, min_days))
     fluence = None if fluence is None else float(fluence * canonical.FLUENCE_UNIT_CM2)
-    figures = {"days": transfer.days, "min_days": min_days, "fluence": fluence}
-    if solved is not None:
-        figures |= {"needed": solved.propellant, "carried": craft.mass_kg - craft.dry_mass_kg}
+    # Rounded up, so that the figure in the message is enough.
+    enough = None if min_days is None else Context(prec=6, rounding=ROUND_UP).create_decimal(min_days)
+    figures = {"days": transfer.days, "min_days": enough and float(enough), "fluence": fluence}
+    if flight is not None:
+        figures |= {"needed": flight.propellant, "carried": craft.mass_kg - craft.dry_mass_kg}
     if craft.power_bands is not None:
         figures["lowest_w"] = craft.power_bands.starts[0]
     if verdict.cause == "drag_wins":
@@ -89,24 +91,31 @@ def _failure(transfer: Transfer, verdict: Verdict) -> Outcome:
     )
 
 
+def _miss(flight: Trajectory) -> float:
+    """A schedule meets the conditions on the elements, but not those on the costates."""
+    residual = residual_of(flight.problem, flight.departure, flight.path).residual[PRIMER]
+    counts = flight.problem.goal.fixed_rows() | (not flight.is_scheduled)
+    return float(np.max(abs(residual * counts)))
+
+
 def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
-    solved, other_costs = verdict.optimum.solved, verdict.optimum.other_costs
-    if verdict.cause != "converged" or solved is None:
+    flight, other_costs = verdict.optimum.flight, verdict.optimum.other_costs
+    if verdict.cause != "converged" or flight is None:
         return _failure(transfer, verdict)
-    problem, path = solved.problem, solved.path
-    y0 = problem.departure(solved.unknowns)
+    problem, path = flight.problem, flight.path
+    y0 = flight.departure
     departure, final, settings = normalised(problem, y0, path.final)
     unit = canonical.days(transfer, 1.0) if transfer.objective == "time" else 1.0
     return Outcome(
         transfer,
         "converged",
-        caveats.notes_on(transfer, solved, bool(other_costs)),
+        caveats.notes_on(transfer, flight, verdict.optimum),
         departure,
         final,
         plain_settings(settings),
-        miss=float(np.max(abs(miss_of(problem, y0, path).miss[PRIMER]))),
+        miss=_miss(flight),
         other_optima=tuple(float(unit * cost) for cost in other_costs),
-        warnings=tuple(caveats.warnings_on(transfer, solved, departure, verdict.optimum.excess)),
+        warnings=tuple(caveats.warnings_on(transfer, flight, departure, verdict.optimum.excess)),
         strategy=verdict.optimum.first_path,
         flights=verdict.flights,
         _summed_delta_v=float(path.final[DELTA_V]),

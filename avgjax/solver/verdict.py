@@ -6,23 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from avgjax.dynamics.model import MASS
-from avgjax.solver import durations, obstacles
+from avgjax.solver import coasting, durations, obstacles
 from avgjax.solver.conditions import shooting
-from avgjax.solver.conditions.acceptance import Request
+from avgjax.solver.conditions.acceptance import TOLERANCE, Request
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.shooting import Shooting
-from avgjax.solver.descent import merit
+from avgjax.solver.conditions.trajectory import Trajectory
+from avgjax.solver.descent import hand_over, merit
 from avgjax.solver.descent.first_paths import first_paths
 from avgjax.solver.descent.merit import Merit
+from avgjax.solver.extremal import Extremal
 from avgjax.solver.methods.budget import Budget, Exhausted
-from avgjax.solver.methods.lbfgs import minimise_miss
-from avgjax.solver.methods.newton import EXACT
+from avgjax.solver.methods.lbfgs import minimise_residual
+from avgjax.solver.neighbours import Guess, from_a_guess, retargeted
 from avgjax.solver.optimum import Optimum, minima, optimum
-from avgjax.solver.polish import coasting, hand_over
-from avgjax.solver.polish.roots import Solved, confirm, continue_along, correct
+from avgjax.solver.schedule.starts import then_coasting
 
-_GUESS_STEPS = 1.2e4
 _NO_OPTIMUM = Optimum(None)
+_ROUNDING = 2e-8  # of the dry mass
+_NEAR_THE_TANK = 1.01  # a flight that needs up to this times the tank can be corrected to fit it
 
 
 class Verdict(NamedTuple):
@@ -42,108 +44,117 @@ def for_fuel(problem: Problem, duration: float) -> Problem:
 
 
 class _Search:
+    """A request may need several optima: at other durations, or for the other objective."""
+
     def __init__(self, problem: Problem, asked: Request, budget: Budget) -> None:
         self.problem, self.asked, self.budget = problem, asked, budget
         self.any_days = asked._replace(days=np.nan)
         self.tank = problem.start[MASS] - asked.dry_mass_kg
 
-    def fits_the_tank(self, solved: Solved) -> bool:
-        return solved.final[MASS] >= self.asked.dry_mass_kg * (1 - 2e-8)
-
     def verdict_on(self, found: Optimum) -> Verdict:
-        if found.solved is None:
+        if found.flight is None:
             cause, fluence = obstacles.in_the_way(self.problem, found.nearest)
             return Verdict(cause, least_fluence=fluence)
-        return Verdict("converged" if self.fits_the_tank(found.solved) else "too_heavy", found)
+        return Verdict("converged" if self.fits_the_tank(found.flight) else "too_heavy", found)
+
+    def fits_the_tank(self, flight: Trajectory) -> bool:
+        return flight.final[MASS] >= self.asked.dry_mass_kg * (1 - _ROUNDING)
 
     def least_fuel(self, duration: float) -> Optimum:
+        """With time to spare, a shorter transfer is solved, and a coast follows it."""
         problem = for_fuel(self.problem, duration)
         found = [
             optimum(for_fuel(problem, useful), self.any_days, self.budget)
             for useful in coasting.useful_durations(problem)
         ]
-        for best in sorted(found, key=lambda optimum: optimum.cost):
-            if best.solved is None or np.isclose(best.solved.duration, duration):
-                return best
-            longer = coasting.then_coast(best.solved, duration, self.budget)
-            if confirmed := confirm(longer, self.any_days):
-                return best._replace(solved=confirmed)
-        return found[-1]._replace(solved=None)
+        best = min(reversed(found), key=lambda each: each.cost)
+        if best.flight is None or np.isclose(best.flight.duration, duration):
+            return best
+        longer = then_coasting(best.flight, duration)
+        flight = longer if longer.is_accepted(self.any_days) else None
+        return best._replace(flight=flight, coasts_from=best.flight.duration)
 
     def least_time(self) -> Verdict:
         fastest = optimum(for_time(self.problem), self.any_days, self.budget)
-        if fastest.solved is None or self.fits_the_tank(fastest.solved):
+        if fastest.flight is None or self.fits_the_tank(fastest.flight):
             return self.verdict_on(fastest)
         # The shortest transfer on this tank is a fuel optimum that spends it all.
         longest = float(self.problem.model.covered[1])
-        found = durations.emptying(self.least_fuel, self.tank, fastest.solved.duration, longest)
-        if found.solved is None or found.solved.propellant > 1.01 * self.tank:
+        found = durations.emptying(self.least_fuel, self.tank, fastest.flight.duration, longest)
+        if found.flight is None or found.flight.propellant > _NEAR_THE_TANK * self.tank:
             return self.verdict_on(found)
-        spent = found.solved.problem.with_goal(free_time=1.0, final_mass=self.asked.dry_mass_kg)
-        exact = continue_along(lambda _: spent, found.solved.unknowns, self.budget, accuracy=EXACT)
-        solved = confirm(exact, self.any_days) or found.solved
-        return self.verdict_on(found._replace(solved=solved, other_costs=()))
+        spent = found.flight.problem.with_goal(free_time=1.0, final_mass=self.asked.dry_mass_kg)
+        flight = retargeted(found.flight, spent, self.any_days, self.budget).flight or found.flight
+        return self.verdict_on(found._replace(flight=flight, other_costs=()))
+
+    def like_the_fastest(self, fastest: Optimum, duration: float) -> Optimum:
+        """With barely enough time the engine never rests, so the fastest flight is stretched."""
+        assert fastest.flight is not None
+        problem = fastest.flight.problem.with_goal(free_time=0.0, duration=duration)
+        flight = fastest.flight.replace(problem=problem)
+        if not flight.is_accepted(self.asked):
+            flight = retargeted(flight, problem, self.asked, self.budget).flight
+        return Optimum(flight, fastest.first_path)
 
     def by_the_date(self) -> Verdict:
         duration, is_deadline = self.problem.goal.duration, self.problem.goal.deadline
         found = self.least_fuel(duration) if duration else _NO_OPTIMUM
-        if found.solved and (not is_deadline or durations.pays_to_wait(found)):
+        if found.flight and (not is_deadline or durations.pays_to_wait(found)):
             return self.verdict_on(found)
         fastest = self.least_time()
-        if fastest.cause != "converged" or fastest.optimum.solved is None:
-            explains_it = found.solved is None and fastest.cause != "not_converged"
+        if fastest.cause != "converged" or fastest.optimum.flight is None:
+            explains_it = found.flight is None and fastest.cause != "not_converged"
             return fastest if explains_it else self.verdict_on(found)
-        shortest = fastest.optimum.solved.duration
-        if shortest > duration and found.solved is None:
+        shortest = fastest.optimum.flight.duration
+        if found.flight is None and shortest > duration * (1 + TOLERANCE):
             return Verdict("too_short", least_duration=shortest)
-        if is_deadline:
+        if found.flight is None and duration < durations.BARELY_ENOUGH * shortest:
+            found = self.like_the_fastest(fastest.optimum, duration)._replace(nearest=found.nearest)
+        elif is_deadline:
             found = durations.soonest_of_the_cheapest(self.least_fuel, shortest, found, duration)
         return self.verdict_on(found)._replace(least_duration=shortest)
 
-    def from_a_guess(self, guess: np.ndarray) -> Verdict | None:
-        budget = self.budget
-        found = budget.within(_GUESS_STEPS, correct, self.problem, guess, budget, accuracy=EXACT)
-        found = confirm(found, self.asked)
-        if found is None or not self.fits_the_tank(found):
-            return None
-        return Verdict("converged", Optimum(found, "from the guess"))
+    def decided(self, guess: Guess | None) -> Verdict:
+        goal = self.problem.goal
+        if guess is not None and not goal.deadline and (goal.free_time or goal.duration):
+            found = from_a_guess(self.problem, guess, self.asked, self.budget)
+            if found.flight and self.fits_the_tank(found.flight):
+                return Verdict("converged", found)
+        return self.least_time() if goal.free_time else self.by_the_date()
 
 
 def decide(
-    problem: Problem, asked: Request, guess: np.ndarray | None = None, budget: Budget | None = None
+    problem: Problem, asked: Request, guess: Guess | None = None, budget: Budget | None = None
 ) -> Verdict:
+    """The solver's one entry: from the guess, or else from first paths; and always accepted."""
     merit.prepare(problem)
     shooting.prepare(problem)
-    if problem.goal.deadline:
-        coast, guess = coasting.soonest_coast(problem, asked), None
-    else:
-        coast = coasting.coast(problem, asked, problem.goal.duration)
-    if coast:
+    if coast := coasting.arriving_coast(problem, asked):
         return Verdict("converged", Optimum(coast, "coasting"), flights=1)
     if cause := obstacles.at_the_start(problem):
         return Verdict(cause)
     search, verdict = _Search(problem, asked, budget or Budget()), Verdict("not_converged")
     with suppress(Exhausted):
-        from_nothing = search.least_time if problem.goal.free_time else search.by_the_date
-        from_the_guess = None if guess is None else search.from_a_guess(guess)
-        verdict = from_the_guess or from_nothing()
-    solved = verdict.optimum.solved
-    if verdict.cause == "converged" and solved and not confirm(solved, asked):
+        verdict = search.decided(guess)
+    flight = verdict.optimum.flight
+    if verdict.cause == "converged" and not (flight and flight.is_accepted(asked)):
         verdict = Verdict("not_converged")
     return verdict._replace(flights=round(search.budget.flights))
 
 
-def decide_by_lbfgs(problem: Problem, asked: Request, guess: np.ndarray | None) -> Verdict:
+def decide_by_lbfgs(problem: Problem, asked: Request, guess: Guess | None) -> Verdict:
     """Zero costates have no gradient, so without a guess it starts from the descent's."""
-    search, found = _Search(problem, asked, Budget()), None
-    if guess is None and (problem.goal.free_time or problem.goal.duration):
+    search, verdict = _Search(problem, asked, Budget()), Verdict("lbfgs_stalled")
+    unknowns = None if guess is None else guess.unknowns
+    if unknowns is None and (problem.goal.free_time or problem.goal.duration):
         paths = first_paths(problem)
         for end in minima(problem, paths, Merit(problem, paths[0]))[:1]:
-            guess = hand_over.waypoints(end, problem).unknowns()
+            unknowns = hand_over.unknowns_of(end.path, problem)
     with suppress(Exhausted):
-        if guess is not None:
-            problem = problem.normed(guess)
-            root = minimise_miss(Shooting(lambda _: problem, search.budget), np.append(guess, 1.0))
-            found = None if root is None else confirm(Solved(problem, root), asked)
-    verdict = search.verdict_on(Optimum(found, "L-BFGS")) if found else Verdict("lbfgs_stalled")
+        if unknowns is not None:
+            problem = problem.normed(unknowns)
+            equations = Shooting(lambda _: problem, search.budget)
+            root = minimise_residual(equations, np.append(unknowns, 1.0))
+            if root and (flight := Extremal.of(problem, root).confirmed()).is_accepted(asked):
+                verdict = search.verdict_on(Optimum(flight, "L-BFGS"))
     return verdict._replace(flights=round(search.budget.flights))

@@ -24,14 +24,14 @@ class Member(NamedTuple):
     departure: Array
     final: Array  # with the flight's sums
     samples: Array
-    slopes: Array
+    jacobian: Array
     gradient: Array
     flights: Array
 
 
 @partial(Kernel, returns=Member)
-def refine_member(problem: Problem, asked: Request, guess: Array, slopes: Array) -> Member:
-    found = refinement.refined(problem, asked, guess, slopes, ACCURACY)
+def refine_member(problem: Problem, asked: Request, guess: Array, jacobian: Array) -> Member:
+    found = refinement.refined(problem, asked, guess, jacobian, ACCURACY)
     gradient = jax.lax.cond(
         found.code == 0,
         lambda: gradient_of(problem, asked, found.departure, found.final, found.samples),
@@ -39,7 +39,7 @@ def refine_member(problem: Problem, asked: Request, guess: Array, slopes: Array)
     )
     departure = report.normalised(problem, found.departure, found.final)[0]
     return Member(
-        found.code, departure, found.final, found.samples, found.slopes, gradient, found.flights
+        found.code, departure, found.final, found.samples, found.jacobian, gradient, found.flights
     )
 
 
@@ -88,15 +88,15 @@ class Batches:
             [[x if v else jax.device_put(x, on) for x, v in pairs] for on in jax.local_devices()]
         )
 
-    def refine(self, members: np.ndarray, guesses: np.ndarray, slopes: np.ndarray) -> Member:
+    def refine(self, members: np.ndarray, guesses: np.ndarray, jacobian: np.ndarray) -> Member:
         # A spare place has a guess of NaN, which ends at once.
         spare = -len(members) % self.size
-        rows, slopes = np.pad(members, (0, spare)), np.pad(slopes, ((0, spare), (0, 0), (0, 0)))
+        rows, jacobian = np.pad(members, (0, spare)), np.pad(jacobian, ((0, spare), (0, 0), (0, 0)))
         guesses, batches = np.pad(guesses, ((0, spare), (0, 0)), constant_values=np.nan), []
         for at in np.arange(len(rows)).reshape(-1, self.size):
             leaves = (
                 x[rows[at]] if v else x
                 for x, v in zip(next(self.placed), self.varying, strict=True)
             )
-            batches.append(self.program(*leaves, guesses[at], slopes[at]))
+            batches.append(self.program(*leaves, guesses[at], jacobian[at]))
         return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(members)], *batches)

@@ -51,7 +51,7 @@ class Chunk:
         self.rows = results.empty(count, transfer, names)
         self.departure, self.final = np.full((count, size), np.nan), np.full((count, WIDTH), np.nan)
         self.samples = np.full((count, len(refinement.SAMPLE_TAUS), size), np.nan)
-        self.slopes = np.full((count, unknowns, unknowns), np.nan)
+        self.jacobian = np.full((count, unknowns, unknowns), np.nan)
         self.gradient = np.full((count, sum(part.size for part in self.one.numbers())), np.nan)
 
     def _member(self, index: int) -> Transfer:
@@ -89,9 +89,9 @@ class Chunk:
         guesses, nearest = self.near.guesses(wave)
         if self.transfer.objective == "fuel":
             guesses[:, TIMING] = np.broadcast_to(self.problem.goal.duration, len(self.values))[wave]
-        found = batches.refine(wave, guesses, self.slopes[nearest])
+        found = batches.refine(wave, guesses, self.jacobian[nearest])
         solved = wave[good := found.code == 0]
-        for name in ("departure", "final", "samples", "slopes", "gradient"):
+        for name in ("departure", "final", "samples", "jacobian", "gradient"):
             getattr(self, name)[solved] = getattr(found, name)[good]
         self.near.unknowns[solved] = found.departure[good][:, self.one.places]
         self.near.waiting[solved] = False

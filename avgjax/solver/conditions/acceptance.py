@@ -119,19 +119,16 @@ def limit_errors(asked: Request, path: Path) -> dict[str, Number]:
     }
 
 
+def errors(asked: Request, path: Path) -> dict[str, Number]:
+    return target_errors(asked, path.final) | limit_errors(asked, path)
+
+
 def passes(asked: Request, path: Path) -> Any:
-    errors = stack(
-        [*target_errors(asked, path.final).values(), *limit_errors(asked, path).values()]
-    )
-    xp = array_module(errors)
-    return (path.status == 0) & xp.isfinite(xp.sum(path.final)) & ~xp.any(errors > 1)
+    """Whether the flight ran to its end, arrived, and kept every limit."""
+    found = stack(errors(asked, path).values())
+    xp = array_module(found)
+    return (path.status == 0) & xp.isfinite(xp.sum(path.final)) & ~xp.any(found > 1)
 
 
 def failed_keys(errors: dict[str, Number]) -> list[str]:
     return [name for name, error in errors.items() if error > 1]
-
-
-def broken_limits(asked: Request, path: Path) -> list[str]:
-    """Of those that the solver must put a price on."""
-    priced = ("min_perigee_alt_km", "max_apogee_alt_km", "max_proton_fluence_cm2")
-    return [key for key in failed_keys(limit_errors(asked, path)) if key in priced]

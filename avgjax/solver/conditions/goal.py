@@ -100,7 +100,7 @@ def _inverse_size(x: State, goal: Goal, apse_angle: Array, rounded_e: Number) ->
     return (1 - jnp.where(goal.side == 0, apse @ apse, goal.side * e)) / x.p
 
 
-def element_misses(final: Array, goal: Goal, rounded_e: Number = 1e-20) -> Float[Array, " 5"]:
+def element_residuals(final: Array, goal: Goal, rounded_e: Number = 1e-20) -> Float[Array, " 5"]:
     """Of the size and of the two pairs, as if each were fixed."""
     x, (apse_angle, node_angle) = state_of(final), _angles(final, goal)
     # In speed, which thrust changes about linearly.
@@ -109,7 +109,7 @@ def element_misses(final: Array, goal: Goal, rounded_e: Number = 1e-20) -> Float
     return jnp.hstack([size, apse, _pair_place(goal.node, jnp.stack([x.h, x.k]), node_angle)])
 
 
-def _pair_miss(aim: Pair, place: Array, vector: Array, costate: Array, angle: Array) -> Array:
+def _pair_residual(aim: Pair, place: Array, vector: Array, costate: Array, angle: Array) -> Array:
     pull = _turn(costate, angle)
     free_angle = jnp.stack([place[0], _cross(vector, costate) / _length(vector)])
     # On the half line at that angle: where the cost is level, or at its end if the cost rises.
@@ -121,11 +121,11 @@ def _pair_miss(aim: Pair, place: Array, vector: Array, costate: Array, angle: Ar
     )
 
 
-def miss(y0: Array, final: Array, goal: Goal) -> Float[Array, " n"]:
+def residual(y0: Array, final: Array, goal: Goal) -> Float[Array, " n"]:
     """Zero at a solution: the five elements, λm at arrival, the flight time, and any λΦ."""
     x, (apse_angle, node_angle) = state_of(final), _angles(final, goal)
     apse, node = jnp.stack([x.f, x.g]), jnp.stack([x.h, x.k])
-    places, inverse_size = element_misses(final, goal), _inverse_size(x, goal, apse_angle, 1e-20)
+    places, inverse_size = element_residuals(final, goal), _inverse_size(x, goal, apse_angle, 1e-20)
     on_a_line = goal.apse.fix_angle == 1
     toward = jnp.where(on_a_line, _turn(jnp.eye(2)[0], -apse_angle), apse / _length(apse))
     # The costates of the pairs, with the size held and with the perigee following the node.
@@ -134,22 +134,26 @@ def miss(y0: Array, final: Array, goal: Goal) -> Float[Array, " n"]:
     carried = goal.from_node * _cross(apse, apse_pull) / _length(node) ** 2
     node_pull = jnp.stack([x.lam_h - carried * x.k, x.lam_k + carried * x.h])
 
-    norm_miss = _length(y0[ELEMENT_COSTATES]) / goal.costate_norm - 1
-    mass_miss = (x.m - goal.final_mass) / (y0[MASS] - goal.final_mass)
-    held_miss = jnp.where(goal.final_mass > 0, mass_miss, norm_miss)
+    norm_residual = _length(y0[ELEMENT_COSTATES]) / goal.costate_norm - 1
+    mass_residual = (x.m - goal.final_mass) / (y0[MASS] - goal.final_mass)
+    held_residual = jnp.where(goal.final_mass > 0, mass_residual, norm_residual)
     return jnp.stack([
         jnp.where(goal.fix_size == 1, places[0], x.p * x.lam_p / goal.costate_norm),
-        *_pair_miss(goal.apse, places[1:3], apse, apse_pull / goal.costate_norm, apse_angle),
-        *_pair_miss(goal.node, places[3:], node, node_pull / goal.costate_norm, node_angle),
+        *_pair_residual(goal.apse, places[1:3], apse, apse_pull / goal.costate_norm, apse_angle),
+        *_pair_residual(goal.node, places[3:], node, node_pull / goal.costate_norm, node_angle),
         x.lam_m,
-        jnp.where(goal.free_time == 1, held_miss, (x.t - goal.duration) / (1 + x.t)),
+        jnp.where(goal.free_time == 1, held_residual, (x.t - goal.duration) / (1 + x.t)),
         *([x.lam_fluence] if len(y0) > SIZE else []),
     ])  # fmt: skip
 
 
 @partial(Kernel, returns=lambda *results: results)
-def miss_and_slopes(y0: Array, final: Array, goal: Goal, *changes: Array) -> tuple[Array, Array]:
+def residual_and_jacobian(
+    y0: Array, final: Array, goal: Goal, *changes: Array
+) -> tuple[Array, Array]:
     """The miss, and a column of its slopes for each row of the changes of those three."""
     numbers, unravel = ravel_pytree(goal)
-    value, linear = jax.linearize(lambda *x: miss(x[0], x[1], unravel(x[2])), y0, final, numbers)
+    value, linear = jax.linearize(
+        lambda *x: residual(x[0], x[1], unravel(x[2])), y0, final, numbers
+    )
     return value, jax.vmap(linear, out_axes=1)(*changes)

@@ -32,7 +32,9 @@ class Problem(NamedTuple):
     start: Any  # the state at departure; the unknowns are filled in for each shot
     model: Model
     goal: Goal
-    reach: Number = 1.0  # the size of the transfer: about its Δv over the orbital speed, up to 1
+    transfer_scale: Number = (
+        1.0  # the size of the transfer: about its Δv over the orbital speed, up to 1
+    )
 
     def with_model(self, **changes: Any) -> "Problem":
         return self._replace(model=self.model.replace(**changes))
@@ -70,14 +72,16 @@ class Problem(NamedTuple):
             last += self.model.thrust / self.start[MASS] * primer * x.p**2
         scales = [primer / weights, mass, last]
         if self.model.ageing is not None:  # a knee's worth of fluence costs about a percent
-            scales.append(abs(unknowns[-1]) + 0.01 * primer * self.reach / self.model.ageing[1])
+            scales.append(
+                abs(unknowns[-1]) + 0.01 * primer * self.transfer_scale / self.model.ageing[1]
+            )
         return xp.hstack(scales)
 
     def weights(self, unknowns: Any) -> Any:
         """Makes each part of the miss a fraction of the whole transfer."""
         rows = self.goal.fixed_rows()
         xp = array_module(rows, unknowns)
-        elements = xp.where(rows, 1 / self.reach, 1.0)
+        elements = xp.where(rows, 1 / self.transfer_scale, 1.0)
         scale = self.scale(unknowns)
         return xp.hstack([elements, 1 / scale[MASS_COSTATE], 1.0, 1 / scale[TIMING + 1 :]])
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from avgjax.constants import Number
-from avgjax.dynamics.model import Model
+from avgjax.dynamics.model import MASS, Model
 from avgjax.dynamics.perturbations import j2_turning
 from avgjax.flight.integrate import state_of
 from avgjax.problem import canonical
@@ -42,6 +42,16 @@ def usable_thrust(model: Model) -> Number:
     return thrust * array_module(model.power).minimum(model.power / model.bands[-1], 1)
 
 
+def kg_per_delta_v(problem: Problem) -> float:
+    """The descent's costs are in Δv, so that the primer is about 1 where the engine switches."""
+    return float(problem.start[MASS] / problem.model.exhaust_speed)
+
+
+def duration_weight(problem: Problem) -> float:
+    """The cost of a unit of time, in Δv: the engine's acceleration if the time is free, else 0."""
+    return float(problem.goal.free_time * usable_thrust(problem.model) / problem.start[MASS])
+
+
 def burn_time(problem: Problem) -> Number:
     """The flight time at full thrust, or at the cap."""
     model, speed = problem.model, delta_v(problem)
@@ -60,15 +70,19 @@ def perigee_circuit(problem: Problem) -> float:
     return float(1.2 * np.pi / (abs(apse - node) + 1e-30))
 
 
-def with_reach(problem: Problem) -> Problem:
-    reach = delta_v(problem) * state_of(problem.start).p ** 0.5
-    return problem._replace(reach=array_module(reach).clip(reach, 1e-4, 1))
+def with_transfer_scale(problem: Problem) -> Problem:
+    transfer_scale = delta_v(problem) * state_of(problem.start).p ** 0.5
+    return problem._replace(
+        transfer_scale=array_module(transfer_scale).clip(transfer_scale, 1e-4, 1)
+    )
 
 
 def problem_of(transfer: Transfer, span_days: float) -> Problem:
     """Its flights may spend more than the tank holds: the acceptance check sees to that."""
     model = canonical.model(transfer, span_days=span_days).replace(dry_mass=0.0)
-    return with_reach(Problem(canonical.initial_state(transfer, {}, 0.0), model, goal_of(transfer)))
+    return with_transfer_scale(
+        Problem(canonical.initial_state(transfer, {}, 0.0), model, goal_of(transfer))
+    )
 
 
 def posed(transfer: Transfer, least_days: float = 0.0) -> Problem:

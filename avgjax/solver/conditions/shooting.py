@@ -19,7 +19,7 @@ from avgjax.flight.integrate import (
     fly_tangents,
 )
 from avgjax.flight.stepping import Control
-from avgjax.solver.conditions.goal import miss_and_slopes
+from avgjax.solver.conditions.goal import residual_and_jacobian
 from avgjax.solver.conditions.problem import Numbers, Problem
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import Evaluation
@@ -38,29 +38,34 @@ def trial_control(tol: Number, tangent_tol: Number = 1.0, most_steps: Number = 1
     return Control(tol, tangent_tol, most_steps=most_steps, surface=_TRIAL_SURFACE, resolution=1.0)
 
 
-def budgeted_control(problem: Problem, budget: Budget, tol: float, slope_tol: float) -> Control:
+def budgeted_control(problem: Problem, budget: Budget, tol: float, jacobian_tol: float) -> Control:
     """A flight magnifies its own errors about as much as it does a change of the unknowns."""
     tightness = budget.tightness * float(np.clip(_MILD_GAIN / budget.gain, 3e-3, 1))
-    tol = max(tol * problem.reach * tightness, budget.tightest)
-    slope_tol = max(slope_tol * tightness, budget.tightest_slopes)
-    return trial_control(tol, slope_tol, budget.most_steps)
+    tol = max(tol * problem.transfer_scale * tightness, budget.tightest)
+    jacobian_tol = max(jacobian_tol * tightness, budget.tightest_jacobian)
+    return trial_control(tol, jacobian_tol, budget.most_steps)
 
 
 def sampled(problem: Problem, unknowns: np.ndarray, taus: np.ndarray, tol: float) -> np.ndarray:
-    """The states at a few increasing fractions of the flight."""
-    padded = np.concatenate([taus, UNUSED_SAMPLES[len(taus) :]])
-    path = fly(problem.departure(unknowns), problem.model, trial_control(tol), padded)
-    return path.samples[: len(taus), 0]
+    """The states at increasing fractions of the flight."""
+    y0, slots = problem.departure(unknowns), len(UNUSED_SAMPLES)
+    groups = np.pad(taus, (0, -len(taus) % slots), constant_values=np.inf).reshape(-1, slots)
+    paths = [fly(y0, problem.model, trial_control(tol), group) for group in groups]
+    return np.concatenate([path.samples[:, 0] for path in paths])[: len(taus)]
 
 
-def miss_of(problem: Problem, y0: Any, path: Path, changes: Numbers | None = None) -> Evaluation:
+def residual_of(
+    problem: Problem, y0: Any, path: Path, changes: Numbers | None = None
+) -> Evaluation:
     """NaN when the flight stopped early."""
     rows = changes or problem.directions(0.0, LANES)
     arrivals = np.zeros((LANES, WIDTH)) if changes is None else path.tangents
-    miss, slopes = miss_and_slopes(y0, path.final, problem.goal, rows.start, arrivals, rows.goal)
+    residual, jacobian = residual_and_jacobian(
+        y0, path.final, problem.goal, rows.start, arrivals, rows.goal
+    )
     flown = (path.status == status.OK) & (y0[DURATION] >= 0)
-    miss = array_module(miss).where(flown, miss, np.nan)
-    return Evaluation(miss, None if changes is None else slopes, path)
+    residual = array_module(residual).where(flown, residual, np.nan)
+    return Evaluation(residual, None if changes is None else jacobian, path)
 
 
 def shoot(
@@ -73,7 +78,7 @@ def shoot(
     """One flight, with a column of slopes for each row of `changes`, in groups of `LANES`."""
     y0 = problem.departure(unknowns)
     if changes is None:
-        return miss_of(problem, y0, fly(y0, problem.model, control, taus))
+        return residual_of(problem, y0, fly(y0, problem.model, control, taus))
     xp = array_module(*changes, y0)
     if len(changes.start) > LANES:
         first, rest = (
@@ -81,13 +86,13 @@ def shoot(
             for rows in (slice(LANES), slice(LANES, None))
         )
         tangents = xp.vstack([first.detail.tangents, rest.detail.tangents])
-        slopes = xp.hstack([first.slopes, rest.slopes])
+        jacobian = xp.hstack([first.jacobian, rest.jacobian])
         return Evaluation(
-            first.miss + 0 * rest.miss, slopes, first.detail._replace(tangents=tangents)
+            first.residual + 0 * rest.residual, jacobian, first.detail._replace(tangents=tangents)
         )
     directions = xp.hstack([changes.start, changes.model])
     path = fly_tangents(y0, problem.model, control, NO_SAMPLES, directions)
-    return miss_of(problem, y0, path, changes)
+    return residual_of(problem, y0, path, changes)
 
 
 def prepare(problem: Problem) -> None:
@@ -102,7 +107,7 @@ class Shooting:
 
     family: Family
     budget: Budget
-    focus: float = 1.0
+    step_scale: float = 1.0
 
     def __post_init__(self) -> None:
         self._last: tuple[float, Problem] | None = None
@@ -113,7 +118,7 @@ class Shooting:
         return self._last[1]
 
     def scale(self, point: np.ndarray) -> np.ndarray:
-        return np.append(self.focus * self.problem(point).scale(point[:-1]), 1.0)
+        return np.append(self.step_scale * self.problem(point).scale(point[:-1]), 1.0)
 
     def weights(self, point: np.ndarray) -> np.ndarray:
         return self.problem(point).weights(point[:-1])
@@ -128,15 +133,17 @@ class Shooting:
             rows[len(scale)] = (new - old) / _PARAMETER_STEP
         return changes
 
-    def evaluate(self, point: np.ndarray, tol: float, slope_tol: float | None = None) -> Evaluation:
+    def evaluate(
+        self, point: np.ndarray, tol: float, jacobian_tol: float | None = None
+    ) -> Evaluation:
         problem, budget = self.problem(point), self.budget
-        changes = None if slope_tol is None else self._changes(point)
-        control = budgeted_control(problem, budget, tol, slope_tol or 1)
-        miss, slopes, path = shoot(problem, point[:-1], control, changes)
-        budget.spend(float(path.attempts), slopes is not None)
-        if slopes is None:
-            return Evaluation(miss, None, path)
-        slopes = np.pad(slopes, ((0, 0), (0, 1)))[:, : len(point)]
-        gain = np.linalg.norm(self.weights(point)[:, None] * slopes[:, :-1])
+        changes = None if jacobian_tol is None else self._changes(point)
+        control = budgeted_control(problem, budget, tol, jacobian_tol or 1)
+        residual, jacobian, path = shoot(problem, point[:-1], control, changes)
+        budget.spend(float(path.attempts), jacobian is not None)
+        if jacobian is None:
+            return Evaluation(residual, None, path)
+        jacobian = np.pad(jacobian, ((0, 0), (0, 1)))[:, : len(point)]
+        gain = np.linalg.norm(self.weights(point)[:, None] * jacobian[:, :-1])
         budget.gain = float(gain) if budget.adapts and 0 < gain < np.inf else 1.0
-        return Evaluation(miss, slopes / self.scale(point), path)
+        return Evaluation(residual, jacobian / self.scale(point), path)

@@ -16,7 +16,7 @@ from avgjax.dynamics.hamiltonian import hamiltonian
 from avgjax.dynamics.model import ALL_COSTATES, ELEMENT_COSTATES, ELEMENTS, MASS, TIME
 from avgjax.flight.integrate import lean, state_of
 from avgjax.solver.conditions.acceptance import Request
-from avgjax.solver.conditions.goal import Pair, miss
+from avgjax.solver.conditions.goal import Pair, residual
 from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.derivatives.solved import as_solved
 from avgjax.solver.methods.on_device import least_squares
@@ -40,11 +40,11 @@ def result_gradient(
             model.parameters()
         )
 
-    along = jax.tree.map(lambda slopes: SAMPLE_WEIGHTS @ slopes, jax.lax.map(by_model, samples))
+    along = jax.tree.map(lambda jacobian: SAMPLE_WEIGHTS @ jacobian, jax.lax.map(by_model, samples))
     along["table_start"] = x.lam_t  # the same integral, exactly
 
     def fixed(final: Array, goal: object) -> Array:
-        return jnp.where(problem.goal.fixed_rows(), miss(departure, final, goal)[PRIMER], 0.0)  # pyright: ignore
+        return jnp.where(problem.goal.fixed_rows(), residual(departure, final, goal)[PRIMER], 0.0)  # pyright: ignore
 
     by_arrival = jax.jacfwd(lambda y: fixed(final.at[ELEMENTS].set(y), goal))(final[ELEMENTS])
     multipliers = least_squares(by_arrival.T, final[ELEMENT_COSTATES])

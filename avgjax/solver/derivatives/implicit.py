@@ -60,9 +60,9 @@ def _slopes(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array) -> E
         )
     )
 
-    control = trial_control(1e-4 * tol * problem.reach, tol)
+    control = trial_control(1e-4 * tol * problem.transfer_scale, tol)
     shot = shoot(problem, unknowns, control, rows)
-    miss, arrivals = jnp.asarray(shot.slopes)[:, :total], shot.detail.tangents[:total]
+    miss, arrivals = jnp.asarray(shot.jacobian)[:, :total], shot.detail.tangents[:total]
     miss, price = problem.weights(unknowns)[:, None] * miss, jnp.zeros(total)
     if priced:
         limits = jax.vmap(ravel_pytree(problem.goal)[1])(rows.goal[:total]).fluence
@@ -75,7 +75,7 @@ def _slopes(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array) -> E
         work = arrivals[:, charged].at[n].add(-shot.detail.final[charged])
         miss = jnp.vstack([miss, work / (abs(work[n]) + 1e-150)])
     response = least_squares(miss[:, :own], -miss[:, own:])
-    valid = size + 0 * jnp.sum(shot.miss)  # NaN if a flight stopped
+    valid = size + 0 * jnp.sum(shot.residual)  # NaN if a flight stopped
     ends = Ends(
         rows.start[:total].T, arrivals[:, : problem.model.size].T, arrivals[:, DELTA_V], price
     )

@@ -1,1 +1,1 @@
-"""Descent on the whole path: a merit function that each step lowers, in a blurred model."""
+"""Direct minimisation over the whole path, in a smoothed model, by an augmented Lagrangian."""

@@ -9,61 +9,56 @@ from jax import Array
 
 from avgjax.compile.kernel import Kernel
 from avgjax.flight.integrate import DRIFTS, widened
-from avgjax.solver.conditions.goal import Goal, element_misses
+from avgjax.solver.conditions.goal import Goal, element_residuals
 from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.descent.intervals import Costed, state_at, to_second_order
-from avgjax.solver.descent.mesh import (
-    FLUENCE,
-    LOG_DURATION,
-    NODE_SIZE,
-    TURNS,
-    MeshPath,
-)
+from avgjax.solver.descent.intervals import IntervalCosts, state_at, to_second_order
+from avgjax.solver.descent.mesh import LOG_DURATION, NODE_FLUENCE, NODE_SIZE, TURNS, MeshPath, Stage
 
 # Arrival has a row for each of the five elements, then the fluence and the end of the ephemeris.
 FLUENCE_ROW, EPHEMERIS_ROW, ARRIVAL_ROWS = 5, 6, 7
 _ANGLE_ROWS = [2, 4]
-_ARRIVAL_GIVE = 0.1  # against the spare engine's, so that the path ends on the target early on
-_CORNER = 0.01  # the corner of a perigee or an apogee at e = 0 is rounded by this share of the Δv
+# Arrival's penalty is stiffer than the virtual control's, so a path ends on the target early on.
+ARRIVAL_STIFFENING = 10
+ROUNDED_E = 0.01  # the corner of a perigee or an apogee at e = 0 is rounded by this share of the Δv
 
 
 class Rows(NamedTuple):
     """Constraints on one node each, in Δv, to second order. An inequality is met below zero."""
 
     values: Any
-    slopes: Any
-    curvatures: Any
+    gradients: Any
+    hessians: Any
 
 
 class Penalty(NamedTuple):
     cost: float
-    prices: np.ndarray  # the multipliers that an update would take
-    slopes: np.ndarray
-    curvatures: np.ndarray
+    multipliers: np.ndarray  # those that an update would take
+    gradient: np.ndarray
+    hessian: np.ndarray
 
 
-def penalty(rows: Rows, prices: np.ndarray, give: float, is_equality: Any = False) -> Penalty:
+def penalty(
+    rows: Rows, multipliers: np.ndarray, inverse_penalty: float, is_equality: Any = False
+) -> Penalty:
     """The augmented Lagrangian of these rows, summed over their last axis."""
-    pressed = prices + rows.values / give
-    binds = is_equality | (pressed > 0)
-    pressed = pressed * binds
-    slopes = (pressed[..., None] * rows.slopes).sum(axis=-2)
-    curvatures = (pressed[..., None, None] * rows.curvatures).sum(axis=-3)
-    curvatures += (rows.slopes * binds[..., None] / give).swapaxes(-1, -2) @ rows.slopes
-    return Penalty(give / 2 * float(np.sum(pressed**2 - prices**2)), pressed, slopes, curvatures)
-
-
-def rounding(path: MeshPath) -> float:
-    return _CORNER * path.stage.delta_v
+    updated = multipliers + rows.values / inverse_penalty
+    is_active = is_equality | (updated > 0)
+    updated = updated * is_active
+    gradient = (updated[..., None] * rows.gradients).sum(axis=-2)
+    hessian = (updated[..., None, None] * rows.hessians).sum(axis=-3)
+    active = rows.gradients * is_active[..., None]
+    hessian += active.swapaxes(-1, -2) @ active / inverse_penalty
+    cost = inverse_penalty / 2 * float(np.sum(updated**2 - multipliers**2))
+    return Penalty(cost, updated, gradient, hessian)
 
 
 @partial(Kernel, returns=Rows)
 def _element_rows(node: Array, goal: Goal, rounded_e: Array) -> Rows:
-    def misses(node: Array) -> Array:
+    def residuals(node: Array) -> Array:
         y = jnp.stack(state_at(node, jnp.zeros(5), 1.0, np.ones(2), np.zeros(2)))
-        return element_misses(widened(y).at[DRIFTS].set(node[TURNS]), goal, rounded_e)
+        return element_residuals(widened(y).at[DRIFTS].set(node[TURNS]), goal, rounded_e)
 
-    return Rows(*to_second_order(misses, node))
+    return Rows(*to_second_order(residuals, node))
 
 
 class Arrival:
@@ -75,43 +70,50 @@ class Arrival:
         pairs = (goal.apse, goal.node)
         self.last_time = float(problem.model.covered[1]) if goal.free_time else np.inf
         self.is_equality = np.append(goal.fixed_rows(), [False, False])
-        # Edelbaum's Δv for each miss. A free length along a fixed angle must not be negative.
+        # Edelbaum's Δv for each residual. A free length along a fixed angle must not be negative.
         self.weights = speed * np.array([0.5, 0.65, 0.65, *[2 / (1 + goal.node.length**2)] * 2])
         on_a_half_line = np.array([0, goal.apse.fix_angle, 0, goal.node.fix_angle, 0])
         self.weights *= np.where(self.is_equality[:5], 1, -on_a_half_line)
+        # The radius at which each angle's residual is an arc, or 0 where it is not one.
         self.arcs = np.array([p.length * p.polar * p.fix_length * p.fix_angle for p in pairs])
 
-    def rows(self, path: MeshPath) -> tuple[Rows, np.ndarray]:
-        """Also the misses of the two angles, unwrapped from the path's last ones."""
-        goal, node, delta_v = self.goal, path.nodes[-1], path.stage.delta_v
+    def rows(
+        self, node: np.ndarray, phases: np.ndarray, delta_v: float, rounded_e: float
+    ) -> tuple[Rows, np.ndarray]:
+        """Also the residuals of the two angles, unwrapped to be near `phases`."""
+        goal, inputs = self.goal, slice(NODE_FLUENCE)
         apse, plane = (
             pair._replace(angle=pair.angle + phase)
-            for pair, phase in zip((goal.apse, goal.node), path.phases, strict=True)
+            for pair, phase in zip((goal.apse, goal.node), phases, strict=True)
         )
-        found = _element_rows(node[:FLUENCE], goal._replace(apse=apse, node=plane), rounding(path))
-        found.values[_ANGLE_ROWS] += self.arcs * path.phases
+        found = _element_rows(node[inputs], goal._replace(apse=apse, node=plane), rounded_e)
+        found.values[_ANGLE_ROWS] += self.arcs * phases
         phases = found.values[_ANGLE_ROWS] * (self.arcs > 0) / (self.arcs + 1e-300)
 
         rows = Rows(*(np.zeros((ARRIVAL_ROWS, *[NODE_SIZE] * order)) for order in range(3)))
         rows.values[:5] = self.weights * found.values
-        rows.slopes[:5, :FLUENCE] = self.weights[:, None] * found.slopes
-        rows.curvatures[:5, :FLUENCE, :FLUENCE] = self.weights[:, None, None] * found.curvatures
+        rows.gradients[:5, inputs] = self.weights[:, None] * found.gradients
+        rows.hessians[:5, inputs, inputs] = self.weights[:, None, None] * found.hessians
         if goal.fluence:
-            rows.values[FLUENCE_ROW] = delta_v * (node[FLUENCE] / goal.fluence - 1)
-            rows.slopes[FLUENCE_ROW, FLUENCE] = delta_v / goal.fluence
+            rows.values[FLUENCE_ROW] = delta_v * (node[NODE_FLUENCE] / goal.fluence - 1)
+            rows.gradients[FLUENCE_ROW, NODE_FLUENCE] = delta_v / goal.fluence
         if goal.free_time:
             rows.values[EPHEMERIS_ROW] = delta_v * (node[LOG_DURATION] - np.log(self.last_time))
-            rows.slopes[EPHEMERIS_ROW, LOG_DURATION] = delta_v
+            rows.gradients[EPHEMERIS_ROW, LOG_DURATION] = delta_v
         return rows, phases
 
-    def penalty(self, rows: Rows, path: MeshPath) -> Penalty:
-        give = _ARRIVAL_GIVE * path.stage.give * path.stage.delta_v
-        return penalty(rows, path.stage.arrival_prices, give, self.is_equality)
+    def on_a_path(self, path: MeshPath) -> tuple[Rows, np.ndarray]:
+        delta_v = path.stage.delta_v
+        return self.rows(path.nodes[-1], path.phases, delta_v, ROUNDED_E * delta_v)
+
+    def penalty(self, rows: Rows, stage: Stage) -> Penalty:
+        inverse_penalty = stage.inverse_penalty * stage.delta_v / ARRIVAL_STIFFENING
+        return penalty(rows, stage.arrival_multipliers, inverse_penalty, self.is_equality)
 
 
-def altitude_rows(intervals: Costed, goal: Goal) -> Rows:
+def altitude_rows(intervals: IntervalCosts, goal: Goal) -> Rows:
     """The floor and the ceiling at each node after the first."""
     values = intervals.altitudes.copy()
     if goal.fix_size and goal.apse.fix_length:  # arrival holds the last node
         values[-1] = -1.0
-    return Rows(values, intervals.altitudes_slopes, intervals.altitudes_curvatures)
+    return Rows(values, intervals.altitudes_gradients, intervals.altitudes_hessians)

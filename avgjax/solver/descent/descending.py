@@ -7,12 +7,12 @@ constraints hold, and the blur is down to its last value.
 
 import logging
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from avgjax.dynamics.model import MASS
-from avgjax.flight.integrate import state_of
+from avgjax.solver.descent.constraints import ARRIVAL_STIFFENING
 from avgjax.solver.descent import mesh
 from avgjax.solver.descent.merit import Evaluated, Merit
 from avgjax.solver.descent.mesh import MeshPath
@@ -22,8 +22,11 @@ log = logging.getLogger("avgjax")
 
 # A sharp throttle or shadow traps a path that is still far off, so both start blurred.
 FIRST_SMOOTHING, LAST_SMOOTHING = 0.3, 0.02
-FIRST_SHADOW_BLUR, LAST_SHADOW_BLUR = 0.12, 0.045  # in radians; the last is a third of a node
-FIRST_GIVE, _LEAST_GIVE = 0.1, 1e-4
+FIRST_SHADOW_SMOOTHING, LAST_SHADOW_SMOOTHING = (
+    0.12,
+    0.045,
+)  # in radians; the last is a third of a node
+FIRST_INVERSE_PENALTY, _LEAST_INVERSE_PENALTY = 0.1, 1e-4
 _NARROWING = 0.35  # of the blur or the give, at one update
 _NEAR_ENOUGH_TO_SHARPEN = 0.1
 _SLOW_PROGRESS = 0.3  # the share of the error left by an update, over which the give narrows
@@ -32,20 +35,25 @@ _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.1, 1e-3, 1e6
 _FAIR_GAIN, _GOOD_GAIN = 0.05, 0.6  # of what was promised
 _SMALLEST_GAIN = 1e-6  # of the Δv
 _MOST_STEPS, _MOST_STEPS_IN_A_STAGE = 150, 25
-_SAME_MINIMUM = 0.06  # a path that comes within this share of the Δv of another will join it
+_SAME_PATH = 0.06  # a path that comes within this share of the Δv of another will join it
 _HOPELESS_MERIT = 1.1  # times another's; later stages only raise it
 _HOPELESS_PRIMER = 300  # costates grow without bound where no flight can follow the path
 
 
 class Descended(NamedTuple):
     at: Evaluated
-    error: float  # what the spare engine and the constraints lack, as a share of the Δv
-    is_settled: bool
+    # "outdone" is a path that was bound for a known minimum, or for a costlier one.
+    status: Literal["converged", "unconverged", "outdone"]
+    error: float  # the virtual control and the constraints' residuals, as a share of the Δv
     cost: float  # the propellant or the duration, with what that error would add to it
 
     @property
     def path(self) -> MeshPath:
         return self.at.path
+
+    @property
+    def is_converged(self) -> bool:
+        return self.status == "converged"
 
 
 def _step(at: Evaluated, merit: Merit, damping: float) -> tuple[Evaluated, float, float]:
@@ -53,12 +61,12 @@ def _step(at: Evaluated, merit: Merit, damping: float) -> tuple[Evaluated, float
     quadratic, least = Quadratic(at, merit), _SMALLEST_GAIN * at.path.stage.delta_v
     while damping < _MOST_DAMPING:
         if (step := quadratic.step(damping)) is not None:
-            path, hoped = step
-            if hoped < least / 10:
-                return at, hoped, damping / 4
-            if (tried := merit(path)) and at.merit - tried.merit > _FAIR_GAIN * hoped:
-                is_good = at.merit - tried.merit > _GOOD_GAIN * hoped
-                return tried, hoped, damping / 4 if is_good else damping
+            path, predicted = step
+            if predicted < least / 10:
+                return at, predicted, damping / 4
+            if (tried := merit(path)) and at.merit - tried.merit > _FAIR_GAIN * predicted:
+                is_good = at.merit - tried.merit > _GOOD_GAIN * predicted
+                return tried, predicted, damping / 4 if is_good else damping
         damping = max(4 * damping, _LEAST_DAMPING)
     return at, 0.0, _FIRST_DAMPING
 
@@ -69,38 +77,44 @@ def _primer_sizes(path: MeshPath, costates: np.ndarray) -> np.ndarray:
 
 def _error(at: Evaluated) -> float:
     path, stage = at.path, at.path.stage
-    spare = np.diff(path.taus) @ _primer_sizes(path, path.costates - stage.anchors)
-    arrival = np.max(abs(at.arrival.prices - stage.arrival_prices)) / 10
-    altitudes = np.max(abs(at.altitudes.prices - stage.altitude_prices))
-    return float(stage.give * max(spare, arrival, altitudes))
+    virtual = np.diff(path.taus) @ _primer_sizes(path, path.costates - stage.proximal_centres)
+    arrival = np.max(abs(at.arrival.multipliers - stage.arrival_multipliers)) / ARRIVAL_STIFFENING
+    altitudes = np.max(abs(at.altitudes.multipliers - stage.altitude_multipliers))
+    return float(stage.inverse_penalty * max(virtual, arrival, altitudes))
 
 
 def _cost(at: Evaluated, merit: Merit) -> float:
     path, stage = at.path, at.path.stage
-    shortfalls = (path.costates - stage.anchors) * stage.metric * np.diff(path.taus)[:, None]
-    owed = stage.give * stage.delta_v * np.sum(path.costates * shortfalls)
+    shortfalls = (
+        (path.costates - stage.proximal_centres) * stage.metric * np.diff(path.taus)[:, None]
+    )
+    owed = stage.inverse_penalty * stage.delta_v * np.sum(path.costates * shortfalls)
     owed += at.arrival.cost + at.altitudes.cost
-    if merit.time_price:
-        return path.duration + owed / merit.time_price
-    return float(merit.unit * owed - at.intervals.store_changes[:, 0].sum())
+    if merit.duration_weight:
+        return path.duration + owed / merit.duration_weight
+    return float(merit.unit * owed - at.intervals.mass_fluence_changes[:, 0].sum())
 
 
 def _updated(at: Evaluated, merit: Merit) -> MeshPath:
     """With new multipliers. The mass, the fluence and their costates follow the path only here."""
     path, parts, problem = at.path, at.intervals, merit.problem
-    burnt = -parts.store_changes[:, 0] / path.stage.stores[:, 0]
+    burnt = -parts.mass_fluence_changes[:, 0] / path.stage.mass_fluence[:, 0]
     masses = problem.start[MASS] * np.exp(burnt / 2 - np.cumsum(burnt))
-    fluences = state_of(problem.start).fluence + mesh.middles(path.nodes[:, mesh.FLUENCE])
-    store_costates = np.cumsum(parts.store_slopes[::-1], axis=0)[::-1] - parts.store_slopes / 2
-    store_costates[:, 0] = np.minimum(store_costates[:, 0], 0.95)  # at 1, burning would be free
+    fluences = mesh.middles(path.nodes[:, mesh.NODE_FLUENCE])
+    mass_fluence_costates = (
+        np.cumsum(parts.by_mass_fluence[::-1], axis=0)[::-1] - parts.by_mass_fluence / 2
+    )
+    mass_fluence_costates[:, 0] = np.minimum(
+        mass_fluence_costates[:, 0], 0.95
+    )  # at 1, burning would be free
     delta_v = max(problem.model.exhaust_speed * burnt.sum(), mesh.lengths(path.nodes).sum())
     return path.with_stage(
-        stores=np.column_stack([masses, fluences]),
-        store_costates=store_costates,
-        anchors=path.costates,
+        mass_fluence=np.column_stack([masses, fluences]),
+        mass_fluence_costates=mass_fluence_costates,
+        proximal_centres=path.costates,
         metric=mesh.thrust_metric(mesh.middles(path.nodes)),
-        altitude_prices=at.altitudes.prices,
-        arrival_prices=at.arrival.prices,
+        altitude_multipliers=at.altitudes.multipliers,
+        arrival_multipliers=at.arrival.multipliers,
         delta_v=float(np.clip(delta_v, path.stage.delta_v / 3, path.stage.delta_v * 3)),
     )
 
@@ -108,38 +122,45 @@ def _updated(at: Evaluated, merit: Merit) -> MeshPath:
 def _sharpened(path: MeshPath, error: float, last_error: float) -> MeshPath:
     stage = path.stage
     if error > _SLOW_PROGRESS * last_error:
-        path = path.with_stage(give=max(_NARROWING * stage.give, _LEAST_GIVE))
+        path = path.with_stage(
+            inverse_penalty=max(_NARROWING * stage.inverse_penalty, _LEAST_INVERSE_PENALTY)
+        )
     if error < _NEAR_ENOUGH_TO_SHARPEN:
         path = path.with_stage(
             smoothing=max(_NARROWING * stage.smoothing, LAST_SMOOTHING),
-            shadow_blur=max(0.6 * stage.shadow_blur, min(stage.shadow_blur, LAST_SHADOW_BLUR)),
+            shadow_smoothing=max(
+                0.6 * stage.shadow_smoothing, min(stage.shadow_smoothing, LAST_SHADOW_SMOOTHING)
+            ),
         )
     return path
 
 
+def _is_outdone(at: Evaluated, other: Descended) -> bool:
+    is_same = mesh.distance(at.path, other.path) < _SAME_PATH
+    return other.is_converged and (is_same or at.merit > _HOPELESS_MERIT * other.at.merit)
+
+
 def descend(
-    path: MeshPath, merit: Merit, accuracy: float, known: Sequence[Descended] = ()
-) -> Descended | None:
-    """Until the error is under `accuracy`. None if bound for a `known` minimum, or a dearer."""
-    at, damping, error, in_stage = merit(path), _FIRST_DAMPING, 1.0, 0
+    at: Evaluated, merit: Merit, accuracy: float, known: Sequence[Descended] = ()
+) -> Descended:
+    """Until the error is under `accuracy`, or one of the `known` minima outdoes the path."""
+    damping, error, in_stage = _FIRST_DAMPING, 1.0, 0
     for _ in range(_MOST_STEPS):
-        if at is None:
-            return None
-        at, hoped, damping = _step(at, merit, damping)
-        stage, in_stage = at.path.stage, in_stage + 1
+        at, predicted, damping = _step(at, merit, damping)
+        path, stage, in_stage = at.path, at.path.stage, in_stage + 1
         enough = max(2e-3 * min(error, 1) ** 1.5, _SMALLEST_GAIN, accuracy**2) * stage.delta_v
-        if hoped > enough and in_stage < _MOST_STEPS_IN_A_STAGE:
+        if predicted > enough and in_stage < _MOST_STEPS_IN_A_STAGE:
             continue
         last_error, error = error, _error(at)
         log.debug("%s: merit %.6f, error %.1e, %d steps", path.name, at.merit, error, in_stage)
-        if error < accuracy and stage.smoothing == LAST_SMOOTHING and hoped <= enough:
-            return Descended(at, error, True, _cost(at, merit))
-        for other in known:
-            is_same = mesh.distance(at.path, other.path) < _SAME_MINIMUM
-            if other.is_settled and (is_same or at.merit > _HOPELESS_MERIT * other.at.merit):
-                return None
-        is_stuck = not hoped and error > 1
-        if is_stuck or np.median(_primer_sizes(at.path, at.path.costates)) > _HOPELESS_PRIMER:
+        if error < accuracy and stage.smoothing <= LAST_SMOOTHING and predicted <= enough:
+            return Descended(at, "converged", error, _cost(at, merit))
+        if any(_is_outdone(at, other) for other in known):
+            return Descended(at, "outdone", error, _cost(at, merit))
+        is_stuck = not predicted and error > 1
+        if is_stuck or np.median(_primer_sizes(path, path.costates)) > _HOPELESS_PRIMER:
             break
-        at, in_stage = merit(_sharpened(_updated(at, merit), error, last_error)), 0
-    return None if at is None else Descended(at, error, False, _cost(at, merit))
+        if (following := merit(_sharpened(_updated(at, merit), error, last_error))) is None:
+            break
+        at, in_stage = following, 0
+    return Descended(at, "unconverged", error, _cost(at, merit))

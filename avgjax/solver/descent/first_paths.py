@@ -25,7 +25,8 @@ _LARGE_CHANGE = 0.25  # of the orbital speed, past which an ellipse on the way m
 _DETOUR_E = 0.4
 _MOST_AIMS = 4
 # In minimum time, a freer spare engine would rather hurry the flight than work with the drift.
-_DRIFTING_GIVE = 1e-2
+_DRIFTING_INVERSE_PENALTY = 1e-2
+_NEIGHBOUR_SMOOTHING = 0.1  # a wider one would let a path leave its minimum
 
 
 def _end_of_pair(start: complex, aim: Pair, direction: float) -> complex:
@@ -53,35 +54,39 @@ def _ends(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     return first, np.array([speed, last_apse.real, last_apse.imag, last_node.real, last_node.imag])
 
 
-def _path_through(name: str, orbits: np.ndarray, problem: Problem) -> MeshPath:
-    model, count = problem.model, len(orbits) - 1
+def _path_through(name: str, orbits: np.ndarray, problem: Problem, duration: float = 0.0) -> MeshPath:
+    """The path through these orbits, at even times. `duration` is a guess, if the time is free."""
+    model, count, taus = problem.model, len(orbits) - 1, np.linspace(0, 1, len(orbits))
     nodes = np.pad(orbits, ((0, 0), (0, mesh.NODE_SIZE - ORBIT.stop)))
-    delta_v = max(mesh.lengths(nodes).sum(), 0.02 * min(problem.reach, 0.2), _LEAST_DELTA_V)
-    masses = problem.start[MASS] * np.exp(-delta_v / model.exhaust_speed * mesh.middles(_TAUS))
-    duration = problem.goal.duration
-    if problem.goal.free_time:
+    delta_v = max(
+        mesh.lengths(nodes).sum(), 0.02 * min(problem.transfer_scale, 0.2), _LEAST_DELTA_V
+    )
+    masses = problem.start[MASS] * np.exp(-delta_v / model.exhaust_speed * mesh.middles(taus))
+    if not problem.goal.free_time:
+        duration = problem.goal.duration
+    elif not duration:
         duration = min(
             _SPARE_TIME * delta_v * masses.mean() / usable_thrust(model), model.covered[1]
         )
     nodes[:, mesh.LOG_DURATION] = np.log(duration)
     stage = Stage(
-        stores=np.column_stack([masses, np.zeros(count)]),
-        store_costates=np.zeros((count, 2)),
-        anchors=np.zeros((count, ORBIT.stop)),
+        mass_fluence=np.column_stack([masses, np.zeros(count)]),
+        mass_fluence_costates=np.zeros((count, 2)),
+        proximal_centres=np.zeros((count, ORBIT.stop)),
         metric=mesh.thrust_metric(mesh.middles(nodes)),
-        altitude_prices=np.zeros((count, 2)),
-        arrival_prices=np.zeros(ARRIVAL_ROWS),
+        altitude_multipliers=np.zeros((count, 2)),
+        arrival_multipliers=np.zeros(ARRIVAL_ROWS),
         delta_v=delta_v,
-        give=descending.FIRST_GIVE,
+        inverse_penalty=descending.FIRST_INVERSE_PENALTY,
         smoothing=descending.FIRST_SMOOTHING,
-        shadow_blur=descending.FIRST_SHADOW_BLUR,
+        shadow_smoothing=descending.FIRST_SHADOW_SMOOTHING,
     )
-    nodes = mesh.with_turns(_TAUS, nodes, model)
-    path = MeshPath(name, _TAUS, nodes, stage.anchors, np.zeros(2), stage)
-    return path._replace(phases=Arrival(problem, 1.0).rows(path)[1])
+    nodes = mesh.with_turns(taus, nodes, model)
+    path = MeshPath(name, taus, nodes, stage.proximal_centres, np.zeros(2), stage)
+    return path._replace(phases=Arrival(problem, 1.0).on_a_path(path)[1])
 
 
-def _angle_misses(path: MeshPath, problem: Problem) -> np.ndarray:
+def _angle_residuals(path: MeshPath, problem: Problem) -> np.ndarray:
     """By what the apse and the node are past their aims, where those are fixed."""
     goal, node = problem.goal, path.nodes[-1]
     pairs = (goal.apse, goal.node)
@@ -94,10 +99,10 @@ def _angle_misses(path: MeshPath, problem: Problem) -> np.ndarray:
 
 def _turned_by_thrust(straight: MeshPath, problem: Problem) -> Iterator[MeshPath]:
     """The engine can turn a pair about the origin, or shrink it toward the origin and regrow it."""
-    misses = _angle_misses(straight, problem)
-    turns = {"turned by thrust": misses}
+    residuals = _angle_residuals(straight, problem)
+    turns = {"turned by thrust": residuals}
     if problem.goal.from_node:  # the perigee counts from a free node, which may turn in its place
-        turns["by turning the node"] = np.array([0.0, -misses[0]])
+        turns["by turning the node"] = np.array([0.0, -residuals[0]])
     for name, angles in turns.items():
         orbits = straight.nodes[:, ORBIT].copy()
         for pair, angle in zip((APSE, NODE), angles, strict=True):
@@ -110,8 +115,8 @@ def _turned_by_thrust(straight: MeshPath, problem: Problem) -> Iterator[MeshPath
 def _against_the_drift(turned: MeshPath, problem: Problem) -> Iterator[MeshPath]:
     """That path, and then each aimed anew: a longer turn lets J2 carry the angles further off."""
     for _ in range(_MOST_AIMS):
-        yield turned.with_stage(give=_DRIFTING_GIVE)
-        if np.max(abs(_angle_misses(turned, problem))) < _NO_TURN:
+        yield turned.with_stage(inverse_penalty=_DRIFTING_INVERSE_PENALTY)
+        if np.max(abs(_angle_residuals(turned, problem))) < _NO_TURN:
             return
         turned = next(_turned_by_thrust(turned, problem))
 
@@ -148,13 +153,15 @@ def _by_a_drift_orbit(path: MeshPath, problem: Problem) -> MeshPath | None:
         is_high = nodes[1:-1, SPEED].max() < model.floor**-0.5
         if found.duration < duration < model.covered[1] and is_high and abs(share - 1) < 1e-2:
             found = found._replace(nodes=mesh.with_turns(_TAUS, nodes, model))
-            phases = Arrival(problem, 1.0).rows(found._replace(phases=np.zeros(2)))[1]
-            return found._replace(phases=phases).with_stage(give=_DRIFTING_GIVE)
+            phases = Arrival(problem, 1.0).on_a_path(found._replace(phases=np.zeros(2)))[1]
+            return found._replace(phases=phases).with_stage(
+                inverse_penalty=_DRIFTING_INVERSE_PENALTY
+            )
     return None
 
 
 def _to_the_angles(straight: MeshPath, problem: Problem) -> list[MeshPath]:
-    if not _angle_misses(straight, problem).any():
+    if not _angle_residuals(straight, problem).any():
         return [straight]
     model, mass = problem.model, problem.start[MASS]
     by_thrust = list(_turned_by_thrust(straight, problem))
@@ -171,6 +178,19 @@ def _to_the_angles(straight: MeshPath, problem: Problem) -> list[MeshPath]:
         if Arrival(problem, 1.0).arcs[1]:
             by_j2 += filter(None, (_by_a_drift_orbit(path, problem) for path in by_j2[:]))
     return [*by_thrust, *by_j2]
+
+
+def along_a_flight(name: str, states: np.ndarray, problem: Problem) -> MeshPath:
+    """The path of a nearby answer's states, at even times, moved to start where this one does."""
+    x, taus = state_of(states), np.linspace(0, 1, len(states))
+    duration = float(x.t[-1] - x.t[0])
+    nodes = np.zeros((len(states), mesh.NODE_SIZE))
+    nodes[:, ORBIT] = mesh.orbits_of(x, nodes[:, TURNS])
+    nodes[:, mesh.LOG_DURATION] = np.log(duration)
+    orbits = mesh.orbits_of(x, mesh.with_turns(taus, nodes, problem.model)[:, TURNS])
+    orbits += np.outer(1 - taus, _ends(problem)[0] - orbits[0])
+    path = _path_through(name, orbits, problem, duration)
+    return path.with_stage(inverse_penalty=_DRIFTING_INVERSE_PENALTY, smoothing=_NEIGHBOUR_SMOOTHING)
 
 
 def first_paths(problem: Problem) -> list[MeshPath]:

@@ -1,8 +1,9 @@
-"""What one interval of a path costs, with its first and second derivatives.
+"""What one interval of a path costs, with its gradient and its Hessian.
 
 The cost is the maximum over λ of H̃ Δt − λ·Δx: the least that the engine must spend to make that
-change. H̃ is concave in λ, so a damped Newton iteration finds the maximum safely. A spare engine,
-−½ k (λ − λ̂)², makes every change possible, and the updates of λ̂ turn it off.
+change. H̃ is concave in λ, so a damped Newton iteration finds the maximum safely. A proximal term,
+−½ k (λ − λ̂)², is the dual of a virtual control: it makes every change possible, and the updates
+of its centre λ̂ turn it off.
 """
 
 from collections.abc import Callable
@@ -17,16 +18,18 @@ from jax import Array, lax
 from avgjax.compile.kernel import Kernel
 from avgjax.dynamics.belts import mean_flux
 from avgjax.dynamics.hamiltonian import hamiltonian
-from avgjax.dynamics.model import Model
+from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.perturbations import j2_drift
+from avgjax.dynamics.schedule import equinoctial_costates
 from avgjax.dynamics.trig import turned
 from avgjax.flight.integrate import LANES, state_of
+from avgjax.solver.conditions.limits import ALTITUDE_LIMITS, altitude_constraint
 from avgjax.solver.descent.mesh import APSE, LOG_DURATION, NODE, SPEED, TURNS
 from avgjax.solver.methods.on_device import least_squares
 
 _MOST_PASSES = 40
 _TOLERANCE = 1e-9  # of an interval's cost, against the whole Δv
-_CORNER = 1e-3  # of the whole Δv
+_ROUNDED_E = 1e-3  # of the whole Δv
 _BACK_OFF = 0.3  # of a step in λ that went too far
 
 
@@ -35,34 +38,34 @@ class Interval(NamedTuple):
     change: Any  # of the orbit
     tau: Any
     width: Any  # in τ
-    stores: Any  # the mass and the fluence
-    store_costates: Any
+    mass_fluence: Any
+    mass_fluence_costates: Any
     costates: Any  # a guess
-    anchor: Any  # λ̂
-    stiffness: Any  # k
+    proximal_centre: Any  # λ̂
+    proximal_weight: Any  # k
 
 
-class Costed(NamedTuple):
-    """Slopes and curvatures are by the interval's `middle`, unless they are named otherwise."""
+class IntervalCosts(NamedTuple):
+    """Gradients and Hessians are by the interval's `middle`, unless they are named otherwise."""
 
     cost: Any
     costates: Any
-    slope: Any
-    curvature: Any  # at fixed costates
-    mixed: Any  # by the middle and the costates
-    by_costates: Any
-    store_changes: Any
-    store_slopes: Any
+    gradient: Any
+    hessian: Any  # at fixed costates
+    mixed_hessian: Any  # by the middle and the costates
+    costate_hessian: Any
+    mass_fluence_changes: Any
+    by_mass_fluence: Any
     sums: Any  # what the interval adds to the two turns and to the fluence
-    sums_slopes: Any
-    sums_curvatures: Any
+    sums_gradients: Any
+    sums_hessians: Any
     altitudes: Any  # by what its end is past the floor and the ceiling
-    altitudes_slopes: Any  # these two are by that end's size and (f, g)
-    altitudes_curvatures: Any
+    altitudes_gradients: Any  # these two are by that end's size and (f, g)
+    altitudes_hessians: Any
 
 
 def to_second_order(function: Callable, at: Array) -> tuple[Array, Array, Array]:
-    """A function's value, slopes and curvatures, by up to `LANES` numbers."""
+    """A function's value, gradients and Hessians, by up to `LANES` numbers."""
 
     def along(direction: Any) -> tuple[tuple[Array, Array], Array]:
         first, second = jax.jvp(
@@ -70,34 +73,49 @@ def to_second_order(function: Callable, at: Array) -> tuple[Array, Array, Array]
         )
         return first, second[1]
 
-    (value, slopes), curvatures = jax.vmap(along, out_axes=(None, -1))(np.eye(LANES, len(at)))
-    return value, slopes, curvatures[..., : len(at)]
+    (value, gradients), hessians = jax.vmap(along, out_axes=(None, -1))(np.eye(LANES, len(at)))
+    return value, gradients, hessians[..., : len(at)]
 
 
-def state_at(node: Any, costates: Any, tau: Any, stores: Any, store_costates: Any) -> list:
+def state_at(
+    node: Any, costates: Any, tau: Any, mass_fluence: Any, mass_fluence_costates: Any
+) -> list:
     """The 20 numbers, with α = 1 and L at the turn of the apse. Arrays may have a last axis."""
     speed, (apse_turn, node_turn) = node[SPEED], node[TURNS]
     (f, g), (lam_f, lam_g) = (turned(x[APSE], apse_turn) for x in (node, costates))
     (h, k), (lam_h, lam_k) = (turned(x[NODE], node_turn) for x in (node, costates))
     p, zero = (1 - node[1] ** 2 - node[2] ** 2) / speed**2, 0 * tau
-    by_size = costates[SPEED] / (p * speed)
     time = tau * (jnp if isinstance(speed, Array) else np).exp(node[LOG_DURATION])
+    (mass, fluence), (lam_m, lam_fluence) = mass_fluence, mass_fluence_costates
     return [
-        *(p, f, g, h, k, apse_turn, time, 1 + zero, stores[0]),
-        *(-by_size * speed**2 / 2, lam_f - by_size * f, lam_g - by_size * g, lam_h, lam_k),
-        *(zero, zero, zero, store_costates[0], stores[1], store_costates[1]),
+        *(p, f, g, h, k, apse_turn, time, 1 + zero, mass),
+        *equinoctial_costates((p, f, g), costates[SPEED], lam_f, lam_g),
+        *(lam_h, lam_k, zero, zero, zero, lam_m, fluence, lam_fluence),
     ]
 
 
+def hamiltonian_in_turning_frames(y: Array, model: Model) -> Array:
+    """H̃ less the frames' own turning. Whatever else J2 does stays in it."""
+    x = state_of(y)
+    apse_rate, node_rate = j2_drift(x, model)
+    by_apse, by_node = x.f * x.lam_g - x.g * x.lam_f, x.h * x.lam_k - x.k * x.lam_h
+    return hamiltonian(y, model) - x.alpha * (apse_rate * by_apse + node_rate * by_node)
+
+
+def summed_rates(x: State, model: Model) -> Array:
+    """Of the two turns and of the fluence."""
+    return jnp.append(j2_drift(x, model), 0.0 if model.belt is None else mean_flux(x, model))
+
+
 def _maximise(function: Callable, guess: Array, tolerance: Array) -> tuple[Array, Array, Array]:
-    """The maximum of a concave function, where it is, and the curvature there."""
+    """The maximum of a concave function, where it is, and the Hessian there."""
 
     def climb(best: tuple) -> tuple:
         value, point, _, step, _, share, passes = best
         trial = point + share * step
-        reached, slope, curvature = to_second_order(function, trial)
-        onward = least_squares(-curvature, slope)
-        moved = (reached, trial, curvature, onward, onward @ slope, jnp.ones(()))
+        reached, gradient, hessian = to_second_order(function, trial)
+        onward = least_squares(-hessian, gradient)
+        moved = (reached, trial, hessian, onward, onward @ gradient, jnp.ones(()))
         stayed = (*best[:5], _BACK_OFF * share)
         is_better = reached >= value - tolerance
         return *jax.tree.map(partial(jnp.where, is_better), moved, stayed), passes + 1
@@ -112,50 +130,48 @@ def _maximise(function: Callable, guess: Array, tolerance: Array) -> tuple[Array
 
 
 def _past_the_limits(orbit: Array, model: Model, delta_v: Array) -> Array:
-    """In r^(-1/2), which is a speed. The corner of e at a circle is rounded off."""
-    square, sides = orbit[APSE] @ orbit[APSE], jnp.array([1.0, -1.0])
-    e = square / jnp.sqrt(square + (_CORNER * delta_v) ** 2)
-    limits = jnp.stack([model.floor, model.ceiling])
-    return sides * (orbit[SPEED] / jnp.sqrt(1 - sides * e) - 1 / jnp.sqrt(limits))
+    """The floor's constraint and the ceiling's. The corner of e at a circle is rounded off."""
+    square = orbit[APSE] @ orbit[APSE]
+    e = square / jnp.sqrt(square + (_ROUNDED_E * delta_v) ** 2)
+    bounds = zip(ALTITUDE_LIMITS, (model.floor, model.ceiling), strict=True)
+    return jnp.stack([altitude_constraint(limit, orbit[SPEED], e, bound) for limit, bound in bounds])
 
 
-def _costed(at: Interval, model: Model, unit: Array, delta_v: Array) -> Costed:
-    # The turning frames stand for J2, so the Hamiltonian keeps only the higher zonals.
-    others = model.replace(zonals=model.zonals * (np.arange(len(model.zonals)) > 0))
+def _interval_cost(at: Interval, model: Model, unit: Array, delta_v: Array) -> IntervalCosts:
+    def state(middle: Array, costates: Array, held: Array) -> Array:
+        return jnp.stack(state_at(middle, unit * costates, at.tau, *held)[: model.size])
 
-    def state(middle: Array, costates: Array, stores: Array) -> Array:
-        return jnp.stack(state_at(middle, unit * costates, at.tau, *stores)[: model.size])
-
-    def worth(middle: Array, costates: Array, stores: Array) -> Array:
+    def dual_function(middle: Array, costates: Array, held: Array) -> Array:
         span = at.width * jnp.exp(middle[LOG_DURATION])
-        spare = at.stiffness @ (costates - at.anchor) ** 2 / 2
-        spent = hamiltonian(state(middle, costates, stores), others) * span / unit
-        return spent - costates @ at.change - spare
+        proximal = at.proximal_weight @ (costates - at.proximal_centre) ** 2 / 2
+        spent = hamiltonian_in_turning_frames(state(middle, costates, held), model) * span / unit
+        return spent - costates @ at.change - proximal
 
     def sums(middle: Array) -> Array:
-        x = state_of(state(middle, jnp.zeros(5), stores))
-        flux = 0.0 if model.belt is None else mean_flux(x, model)
-        return jnp.append(j2_drift(x, model), flux) * at.width * jnp.exp(middle[LOG_DURATION])
+        x = state_of(state(middle, jnp.zeros(5), held))
+        return summed_rates(x, model) * at.width * jnp.exp(middle[LOG_DURATION])
 
-    def slopes_along(direction: Any) -> tuple:
-        slopes = jax.grad(worth, (0, 1, 2))
-        return jax.jvp(lambda middle: slopes(middle, costates, stores), (at.middle,), (direction,))
+    def gradients_along(direction: Any) -> tuple:
+        gradients = jax.grad(dual_function, (0, 1, 2))
+        return jax.jvp(lambda middle: gradients(middle, costates, held), (at.middle,), (direction,))
 
-    stores = jnp.stack([at.stores, at.store_costates])
-    cost, costates, by_costates = _maximise(
-        lambda costates: worth(at.middle, costates, stores), at.costates, _TOLERANCE * delta_v
+    held = jnp.stack([at.mass_fluence, at.mass_fluence_costates])
+    cost, costates, costate_hessian = _maximise(
+        lambda costates: dual_function(at.middle, costates, held), at.costates, _TOLERANCE * delta_v
     )
-    (slope, _, by_stores), (curvature, mixed, _) = jax.vmap(slopes_along, out_axes=(None, 0))(
-        np.eye(LANES)
-    )
-    by_store_and_costate = unit * by_stores[1], unit * by_stores[0]
-    derivatives = slope, curvature, mixed, by_costates, *by_store_and_costate
+    first, second = jax.vmap(gradients_along, out_axes=(None, 0))(np.eye(LANES))
+    (gradient, _, by_held), (hessian, mixed_hessian, _) = first, second
     end = at.middle[: APSE.stop] + at.change[: APSE.stop] / 2
-    altitudes = to_second_order(lambda orbit: _past_the_limits(orbit, model, delta_v), end)
-    return Costed(cost, costates, *derivatives, *to_second_order(sums, at.middle), *altitudes)
+    return IntervalCosts(
+        *(cost, costates, gradient, hessian, mixed_hessian, costate_hessian),
+        *(unit * by_held[1], unit * by_held[0]),
+        *to_second_order(sums, at.middle),
+        *to_second_order(lambda orbit: _past_the_limits(orbit, model, delta_v), end),
+    )
 
 
-@partial(Kernel, returns=Costed)
-def costed(intervals: Interval, model: Model, unit: Array, delta_v: Array) -> Costed:
-    """Of a batch of intervals. `unit` is the kg for a unit of Δv, and `delta_v` is the path's."""
-    return lax.map(lambda interval: _costed(interval, model, unit, delta_v), intervals)
+@partial(Kernel, returns=IntervalCosts)
+def interval_costs(*arguments: Any) -> IntervalCosts:
+    """Of a batch: an `Interval`'s fields, the model, the kg for a unit of Δv, and the path's Δv."""
+    *intervals, model, unit, delta_v = arguments
+    return lax.map(lambda at: _interval_cost(at, model, unit, delta_v), Interval(*intervals))

@@ -4,104 +4,82 @@ from typing import NamedTuple
 
 import numpy as np
 
-from avgjax.dynamics.model import MASS, Model
+from avgjax.dynamics.model import Model
+from avgjax.flight.integrate import state_of
 from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.conditions.scales import usable_thrust
-from avgjax.solver.descent import constraints
+from avgjax.solver.conditions.scales import duration_weight, kg_per_delta_v
+from avgjax.solver.descent import constraints, mesh
 from avgjax.solver.descent.constraints import Penalty
-from avgjax.solver.descent.intervals import Costed, Interval, costed
-from avgjax.solver.descent.mesh import (
-    APSE,
-    BATCH,
-    FLUENCE,
-    ORBIT,
-    SPEED,
-    MeshPath,
-    middles,
-    squares,
-)
+from avgjax.solver.descent.intervals import Interval, IntervalCosts, interval_costs
+from avgjax.solver.descent.mesh import BATCH, NODE_FLUENCE, ORBIT, SPEED, MeshPath, middles
 
-_NODES = 48  # on each orbit
-_LARGEST_E = 0.985
-_SLOWEST = 0.04  # a^(-1/2) of an orbit that reaches past where a flight counts as escaped
+_QUADRATURE_NODES = 48  # on each orbit
 
 
 class Evaluated(NamedTuple):
     path: MeshPath  # with the best costates, and its sums
     merit: float  # in Δv
-    intervals: Costed
+    intervals: IntervalCosts
     arrival: Penalty
     altitudes: Penalty
     time_cost: float
 
 
-def unit_kg(problem: Problem) -> float:
-    """Costs are in Δv, so that the primer is about 1 where the engine switches."""
-    return float(problem.start[MASS] / problem.model.exhaust_speed)
-
-
-def _blurred(model: Model, smoothing: float, shadow_blur: float) -> Model:
-    blur = {"smoothing": smoothing, "shadow_smoothing": shadow_blur}
-    return model.replace(averaging="blurred", nodes=_NODES, **blur)
+def _smoothed(model: Model, smoothing: float, shadow_smoothing: float) -> Model:
+    widths = {"smoothing": smoothing, "shadow_smoothing": shadow_smoothing}
+    return model.replace(averaging="blurred", nodes=_QUADRATURE_NODES, **widths)
 
 
 def prepare(problem: Problem) -> None:
     """The descent's kernel compiles in a helper, while the flights' do here."""
-    one, orbit, stores = np.zeros(BATCH), np.zeros((BATCH, 5)), np.zeros((BATCH, 2))
-    batch = Interval(np.zeros((BATCH, FLUENCE)), orbit, one, one, stores, stores, *[orbit] * 3)
-    costed.prepare(batch, _blurred(problem.model, 0.0, 0.0), 0.0, 0.0, in_a_helper=True)
+    one, pair, orbit = np.zeros(BATCH), np.zeros((BATCH, 2)), np.zeros((BATCH, 5))
+    batch = Interval(np.zeros((BATCH, NODE_FLUENCE)), orbit, one, one, pair, pair, *[orbit] * 3)
+    interval_costs.prepare(*batch, _smoothed(problem.model, 0.0, 0.0), 0.0, 0.0, in_a_helper=True)
 
 
 class Merit:
+    """The augmented Lagrangian of one problem's paths. `first` sets the constraints' scales."""
+
     def __init__(self, problem: Problem, first: MeshPath) -> None:
-        model, mass = problem.model, problem.start[MASS]
         self.problem = problem
         self.arrival = constraints.Arrival(problem, first.nodes[-1, SPEED])
-        self.unit = unit_kg(problem)
-        self.time_price = float(problem.goal.free_time * usable_thrust(model) / mass)
+        self.unit, self.duration_weight = kg_per_delta_v(problem), duration_weight(problem)
 
-    def _intervals(self, path: MeshPath) -> Costed:
+    def _intervals(self, path: MeshPath) -> IntervalCosts:
         stage, widths = path.stage, np.diff(path.taus)
-        model = _blurred(self.problem.model, stage.smoothing, stage.shadow_blur)
+        model = _smoothed(self.problem.model, stage.smoothing, stage.shadow_smoothing)
         intervals = Interval(
-            middle=middles(path.nodes[:, :FLUENCE]),
+            middle=middles(path.nodes[:, :NODE_FLUENCE]),
             change=np.diff(path.nodes[:, ORBIT], axis=0),
             tau=middles(path.taus),
             width=widths,
-            stores=stage.stores,
-            store_costates=stage.store_costates,
+            mass_fluence=stage.mass_fluence,
+            mass_fluence_costates=stage.mass_fluence_costates,
             costates=path.costates,
-            anchor=stage.anchors,
-            stiffness=stage.give * stage.delta_v * widths[:, None] * stage.metric,
+            proximal_centre=stage.proximal_centres,
+            proximal_weight=stage.inverse_penalty * stage.delta_v * widths[:, None] * stage.metric,
         )
-        batches = []
-        for start in range(0, len(widths), BATCH):
-            batch = Interval(*(part[start : start + BATCH] for part in intervals))
-            batches.append(costed(batch, model, self.unit, stage.delta_v))
-        return Costed(*map(np.concatenate, zip(*batches, strict=True)))
+        return mesh.in_batches(interval_costs, intervals, model, self.unit, stage.delta_v)
 
     def __call__(self, path: MeshPath) -> Evaluated | None:
-        """None for a path that no spacecraft could be on."""
-        if not is_closed(path.nodes):
+        """A path that no spacecraft could be on has no merit."""
+        if not mesh.is_closed(path.nodes):
             return None
         intervals, nodes = self._intervals(path), path.nodes.copy()
-        if not np.isfinite(intervals.cost.sum() + intervals.curvature.sum()):
+        if not np.isfinite(intervals.cost.sum() + intervals.hessian.sum()):
             return None
-        nodes[1:, FLUENCE] = np.cumsum(intervals.sums[:, -1])
+        first_fluence = state_of(self.problem.start).fluence
+        nodes[:, NODE_FLUENCE] = np.cumsum(np.append(first_fluence, intervals.sums[:, -1]))
         path, stage = path._replace(nodes=nodes, costates=intervals.costates), path.stage
-        rows, phases = self.arrival.rows(path)
-        arrival = self.arrival.penalty(rows, path)
+        rows, phases = self.arrival.on_a_path(path)
+        arrival = self.arrival.penalty(rows, stage)
         altitudes = constraints.penalty(
             constraints.altitude_rows(intervals, self.problem.goal),
-            stage.altitude_prices,
-            stage.give * stage.delta_v,
+            stage.altitude_multipliers,
+            stage.inverse_penalty * stage.delta_v,
         )
-        time_cost = self.time_price * path.duration
+        time_cost = self.duration_weight * path.duration
         merit = float(intervals.cost.sum()) + time_cost + arrival.cost + altitudes.cost
         return Evaluated(
             path._replace(phases=phases), merit, intervals, arrival, altitudes, time_cost
         )
-
-
-def is_closed(nodes: np.ndarray) -> bool:
-    return bool(nodes[:, SPEED].min() > _SLOWEST and squares(nodes[:, APSE]).max() < _LARGEST_E**2)

@@ -1,37 +1,43 @@
 """A path on a mesh of times, with the multipliers that go with it."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
+import jax
 import numpy as np
 
-from avgjax.dynamics.model import Model
+from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.perturbations import j2_turning
+from avgjax.dynamics.trig import turned
 
 # A node is the orbit, the two turns, the logarithm of the duration, and the fluence so far.
 # The orbit is a^(-1/2), which thrust changes about linearly, and the pairs (f, g) and (h, k). Each
 # pair is in a frame that turns with J2, where a spiral whose node goes round is nearly straight.
+# The turns are the angles of those two frames.
 SPEED, APSE, NODE, ORBIT = 0, slice(1, 3), slice(3, 5), slice(0, 5)
-TURNS, LOG_DURATION, FLUENCE, NODE_SIZE = slice(5, 7), 7, 8, 9
-SUMS = [5, 6, FLUENCE]  # these are no unknowns, but sums along the path
-BATCH = 16  # intervals in one call of the kernel; a mesh has a multiple of this
+TURNS, LOG_DURATION, NODE_FLUENCE, NODE_SIZE = slice(5, 7), 7, 8, 9
+SUMS = [5, 6, NODE_FLUENCE]  # these are no unknowns, but sums along the path
+BATCH = 16  # intervals in one call of a kernel
 
 _TIME_SHARE = 0.5  # of the nodes that are even in time; the rest go where the orbit changes
 _SUN_RAD_S = 2e-7
+_LARGEST_E = 0.985
+_SLOWEST = 0.04  # a^(-1/2) of an orbit that reaches past where a flight counts as escaped
 
 
 class Stage(NamedTuple):
-    """What is held fixed while the path descends, and is updated in between."""
+    """One outer iteration of the augmented Lagrangian: what is held while the path descends."""
 
-    stores: Any  # at the middle of each interval: the mass and the fluence
-    store_costates: Any
-    anchors: Any  # the costates of the last update, away from which a spare engine runs
-    metric: Any  # of the spare engine; if it followed the path, the descent would exploit it
-    altitude_prices: Any  # at the end of each interval: the floor's and the ceiling's
-    arrival_prices: Any
+    mass_fluence: Any  # the mass and the fluence, at the middle of each interval
+    mass_fluence_costates: Any
+    proximal_centres: Any  # the costates of the last update, at which the virtual control is off
+    metric: Any  # of the virtual control; if it followed the path, the descent would exploit it
+    altitude_multipliers: Any  # at the end of each interval: the floor's and the ceiling's
+    arrival_multipliers: Any
     delta_v: float  # the scale of the merit function
-    give: float  # how far the constraints yield, as a share of `delta_v` for a unit of price
-    smoothing: float
-    shadow_blur: float
+    inverse_penalty: float  # 1/ρ of the augmented Lagrangian, in units of `delta_v`
+    smoothing: float  # the width of the throttle's step, in the switching function
+    shadow_smoothing: float  # the width of the shadow's edge, in radians
 
 
 class MeshPath(NamedTuple):
@@ -39,7 +45,7 @@ class MeshPath(NamedTuple):
     taus: np.ndarray  # each node's share of the duration
     nodes: np.ndarray
     costates: np.ndarray  # of the orbit, at the middle of each interval, in Δv
-    phases: np.ndarray  # the misses of the target's two angles, not wrapped
+    phases: np.ndarray  # the residuals of the target's two angles, not wrapped
     stage: Stage
 
     @property
@@ -56,6 +62,26 @@ def middles(values: np.ndarray) -> np.ndarray:
 
 def squares(pairs: np.ndarray) -> np.ndarray:
     return pairs[..., 0] ** 2 + pairs[..., 1] ** 2
+
+
+def is_closed(nodes: np.ndarray) -> bool:
+    """Whether every node is an ellipse that a spacecraft could be on."""
+    return bool(nodes[:, SPEED].min() > _SLOWEST and squares(nodes[:, APSE]).max() < _LARGEST_E**2)
+
+
+def orbits_of(x: State, turns: np.ndarray) -> np.ndarray:
+    """The orbit part of the nodes at these states, whose frames have turned by these angles."""
+    speed = np.sqrt((1 - x.f**2 - x.g**2) / x.p)
+    apse, node = turned((x.f, x.g), -turns[:, 0]), turned((x.h, x.k), -turns[:, 1])
+    return np.column_stack([speed, *apse, *node])
+
+
+def in_batches(kernel: Callable, intervals: tuple, *shared: Any) -> Any:
+    """Call a kernel on `BATCH` intervals at a time, so that one program serves every mesh."""
+    count = len(intervals[0])
+    batches = np.minimum(np.arange(count + -count % BATCH), count - 1).reshape(-1, BATCH)
+    results = [kernel(*(part[batch] for part in intervals), *shared) for batch in batches]
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
 
 
 def thrust_metric(orbits: np.ndarray) -> np.ndarray:
@@ -102,9 +128,9 @@ def interpolated(at: np.ndarray, taus: np.ndarray, rows: np.ndarray) -> np.ndarr
     return rows[before] + share * (rows[before + 1] - rows[before])
 
 
-def paid_between(edges: np.ndarray, taus: np.ndarray, prices: np.ndarray) -> np.ndarray:
-    """The prices of the nodes after the first, each spread about its node, summed in new cells."""
-    totals = np.vstack([np.zeros(prices.shape[1]), np.cumsum(prices, axis=0)])
+def summed_between(edges: np.ndarray, taus: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+    """The multipliers of the nodes after the first, each spread about its node, in new cells."""
+    totals = np.vstack([np.zeros(multipliers.shape[1]), np.cumsum(multipliers, axis=0)])
     cells = np.append(middles(taus), 1.0)
     return np.diff([np.interp(edges, cells, column) for column in totals.T]).T
 
@@ -119,8 +145,8 @@ def distance(path: MeshPath, other: MeshPath) -> float:
 
 def remeshed(path: MeshPath, model: Model, count: int) -> MeshPath:
     """The same path on this many intervals, which are short where much changes."""
-    widths, moved, turned = np.diff(path.taus), lengths(path.nodes), turning(path, model)
-    work = moved / (moved.sum() + 1e-300) + turned / max(turned.sum(), 2 * np.pi)
+    widths, moved, angles = np.diff(path.taus), lengths(path.nodes), turning(path, model)
+    work = moved / (moved.sum() + 1e-300) + angles / max(angles.sum(), 2 * np.pi)
     shares = _TIME_SHARE * widths + (1 - _TIME_SHARE) * work
     places = np.append(0, np.cumsum(shares)) / shares.sum()
     taus = np.interp(np.linspace(0, 1, count + 1), places, path.taus)
@@ -130,10 +156,13 @@ def remeshed(path: MeshPath, model: Model, count: int) -> MeshPath:
         return interpolated(np.clip(middles(taus), old[0], old[-1]), old, rows)
 
     stage = path.stage
-    lagged = ("stores", "store_costates", "anchors", "metric")
-    prices = paid_between(np.append(middles(taus), 1.0), path.taus, stage.altitude_prices)
+    held = ("mass_fluence", "mass_fluence_costates", "proximal_centres", "metric")
+    edges = np.append(middles(taus), 1.0)
     return path._replace(
         taus=taus,
         nodes=with_turns(taus, interpolated(taus, path.taus, path.nodes), model),
         costates=carried(path.costates),
-    ).with_stage(**{name: carried(getattr(stage, name)) for name in lagged}, altitude_prices=prices)
+    ).with_stage(
+        **{name: carried(getattr(stage, name)) for name in held},
+        altitude_multipliers=summed_between(edges, path.taus, stage.altitude_multipliers),
+    )

@@ -9,22 +9,23 @@ from functools import cache
 import numpy as np
 from scipy.linalg.lapack import dpbtrf, dpbtrs  # pyright: ignore[reportAttributeAccessIssue]
 
-from avgjax.solver.descent.merit import Evaluated, Merit, is_closed
+from avgjax.solver.descent.merit import Evaluated, Merit
 from avgjax.solver.descent.mesh import (
-    FLUENCE,
+    NODE_FLUENCE,
     LOG_DURATION,
     NODE_SIZE,
     ORBIT,
     SUMS,
     TURNS,
     MeshPath,
+    is_closed,
     with_turns,
 )
 
-_SPRING = 1e9  # far stiffer than the merit function, and far from its rounding
+_TIE_WEIGHT = 1e9  # far stiffer than the merit function, and far from its rounding
 _PAIR = 2 * NODE_SIZE
 # From two nodes to their interval's middle, and to the change between them.
-_MIDDLE = np.hstack([np.eye(FLUENCE, NODE_SIZE)] * 2) / 2
+_MIDDLE = np.hstack([np.eye(NODE_FLUENCE, NODE_SIZE)] * 2) / 2
 _CHANGE = np.hstack([-np.eye(NODE_SIZE), np.eye(NODE_SIZE)])
 _ROWS, _COLUMNS = np.tril_indices(_PAIR)
 # The most that one step may change a node: its orbit, its turns, and the duration's logarithm.
@@ -59,38 +60,38 @@ class Quadratic:
         delta_v, fluence = path.stage.delta_v, merit.problem.goal.fluence or 1.0
         self.scale = np.array([delta_v] * 5 + [1.0, 1.0, 1.0, fluence])
 
-        self.slope = _joined(parts.slope @ _MIDDLE - parts.costates @ _CHANGE[ORBIT])
-        self.slope[1:, :3] += at.altitudes.slopes
-        self.slope[-1] += at.arrival.slopes
-        self.slope[-1, LOG_DURATION] += at.time_cost
+        self.gradient = _joined(parts.gradient @ _MIDDLE - parts.costates @ _CHANGE[ORBIT])
+        self.gradient[1:, :3] += at.altitudes.gradient
+        self.gradient[-1] += at.arrival.gradient
+        self.gradient[-1, LOG_DURATION] += at.time_cost
 
         # The costates stay at their maximum, which adds −H_xλ H_λλ⁻¹ H_λx to the curvature.
-        coupling = parts.mixed.swapaxes(1, 2) @ _MIDDLE - _CHANGE[ORBIT]
-        self.costates_follow = -np.linalg.solve(parts.by_costates, coupling)
-        bent = parts.curvature + np.einsum(
-            "ns,nsij->nij", self._sums_prices(), parts.sums_curvatures
+        coupling = parts.mixed_hessian.swapaxes(1, 2) @ _MIDDLE - _CHANGE[ORBIT]
+        self.costates_follow = -np.linalg.solve(parts.costate_hessian, coupling)
+        bent = parts.hessian + np.einsum(
+            "ns,nsij->nij", self._sums_multipliers(), parts.sums_hessians
         )
         blocks = _MIDDLE.T @ bent @ _MIDDLE + coupling.swapaxes(1, 2) @ self.costates_follow
-        blocks[:, NODE_SIZE : NODE_SIZE + 3, NODE_SIZE : NODE_SIZE + 3] += at.altitudes.curvatures
-        blocks[-1, NODE_SIZE:, NODE_SIZE:] += at.arrival.curvatures
+        blocks[:, NODE_SIZE : NODE_SIZE + 3, NODE_SIZE : NODE_SIZE + 3] += at.altitudes.hessian
+        blocks[-1, NODE_SIZE:, NODE_SIZE:] += at.arrival.hessian
         blocks[-1, NODE_SIZE + LOG_DURATION, NODE_SIZE + LOG_DURATION] += at.time_cost
         self.blocks = blocks
 
         ties = np.tile(_CHANGE[[*SUMS, LOG_DURATION]], (len(blocks), 1, 1))
-        ties[:, :3] -= parts.sums_slopes @ _MIDDLE
+        ties[:, :3] -= parts.sums_gradients @ _MIDDLE
         self.ties = ties / self.scale[[*SUMS, LOG_DURATION], None]
-        stiff = blocks + _SPRING * delta_v * self.ties.swapaxes(1, 2) @ self.ties
+        stiff = blocks + _TIE_WEIGHT * delta_v * self.ties.swapaxes(1, 2) @ self.ties
         self.band = self._band(stiff)
         # The first node is given, but for a duration that is free.
         given = (np.arange(NODE_SIZE) != LOG_DURATION) | (not merit.problem.goal.free_time)
-        self.band[:NODE_SIZE, 0] += _SPRING**2 * given
+        self.band[:NODE_SIZE, 0] += _TIE_WEIGHT**2 * given
         self.damper = self._band(self._damper_blocks())
 
-    def _sums_prices(self) -> np.ndarray:
+    def _sums_multipliers(self) -> np.ndarray:
         """What a unit more of each sum, in each interval, adds to the merit at all later nodes."""
-        fluence_price = self.slope[-1, FLUENCE]
-        by_fluence = _joined(self.at.intervals.sums_slopes[:, -1] @ _MIDDLE)
-        later = (self.slope + fluence_price * by_fluence)[:0:-1, SUMS]
+        fluence_multiplier = self.gradient[-1, NODE_FLUENCE]
+        by_fluence = _joined(self.at.intervals.sums_gradients[:, -1] @ _MIDDLE)
+        later = (self.gradient + fluence_multiplier * by_fluence)[:0:-1, SUMS]
         return np.cumsum(later, axis=0)[::-1]
 
     def _damper_blocks(self) -> np.ndarray:
@@ -123,7 +124,9 @@ class Quadratic:
     def _bent(self, step: np.ndarray, factor: np.ndarray) -> np.ndarray:
         """The turns are not linear in the orbit, so the step is bent to make up their surplus."""
         surplus = np.diff((self._moved(step) - self.at.path.nodes - step)[:, TURNS], axis=0)
-        pull = _SPRING * self.at.path.stage.delta_v * (surplus[:, None] @ self.ties[:, :2])[:, 0]
+        pull = (
+            _TIE_WEIGHT * self.at.path.stage.delta_v * (surplus[:, None] @ self.ties[:, :2])[:, 0]
+        )
         bend = self._solved(factor, _joined(pull))
         is_small = np.max(abs(bend[:, ORBIT])) < 0.5 * np.max(abs(step[:, ORBIT]))
         return step + bend if is_small else step
@@ -133,10 +136,10 @@ class Quadratic:
         factor, failed = dpbtrf((self.band + damping * self.damper).T, lower=1)
         if failed:
             return None
-        step = self._solved(factor, -self.slope)
+        step = self._solved(factor, -self.gradient)
         step /= max(1.0, np.max(abs(step) / _LONGEST))
         pairs = _paired(step)
-        gain = -np.sum(self.slope * step) - np.sum(pairs * (self.blocks @ pairs)) / 2
+        gain = -np.sum(self.gradient * step) - np.sum(pairs * (self.blocks @ pairs)) / 2
         path = self.at.path
         nodes = self._moved(self._bent(step, factor))
         costates = path.costates + (self.costates_follow @ pairs)[:, :, 0]

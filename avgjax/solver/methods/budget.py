@@ -21,7 +21,7 @@ class Budget:
     most_steps: float = 6000  # in one flight
     tightness: float = 1.0  # on the tolerances: an unaveraged flight adds up many more errors
     tightest: float = 1e-14  # a tolerance under the rates' rounding adds steps, but no accuracy
-    tightest_slopes: float = 0.0
+    tightest_jacobian: float = 0.0
     adapts: bool = True  # whether the tolerances also tighten with the gain
     gain: float = 1.0  # the size of the last scaled Jacobian
     spent: float = 0

@@ -28,7 +28,7 @@ class _Homotopy:
     offset: np.ndarray
 
     def __post_init__(self) -> None:
-        self.focus = self.family.focus
+        self.step_scale = self.family.step_scale
 
     def scale(self, point: np.ndarray) -> np.ndarray:
         return self.family.scale(point)
@@ -37,17 +37,21 @@ class _Homotopy:
         return self.family.weights(point)
 
     def shifted(self, at: Evaluation, point: np.ndarray) -> Evaluation:
-        slopes = (
-            None if at.slopes is None else at.slopes + np.outer(self.offset, along_parameter(point))
+        jacobian = (
+            None
+            if at.jacobian is None
+            else at.jacobian + np.outer(self.offset, along_parameter(point))
         )
-        return Evaluation(at.miss - (1 - point[-1]) * self.offset, slopes, at.detail)
+        return Evaluation(at.residual - (1 - point[-1]) * self.offset, jacobian, at.detail)
 
-    def evaluate(self, point: np.ndarray, tol: float, slope_tol: float | None = None) -> Evaluation:
-        return self.shifted(self.family.evaluate(point, tol, slope_tol), point)
+    def evaluate(
+        self, point: np.ndarray, tol: float, jacobian_tol: float | None = None
+    ) -> Evaluation:
+        return self.shifted(self.family.evaluate(point, tol, jacobian_tol), point)
 
 
 def _tangent(equations: Equations, root: Root, previous: np.ndarray) -> np.ndarray:
-    matrix = equations.weights(root.point)[:, None] * root.slopes * equations.scale(root.point)
+    matrix = equations.weights(root.point)[:, None] * root.jacobian * equations.scale(root.point)
     tangent = np.linalg.pinv(np.vstack([matrix, previous]), rcond=1e-11)[:, -1]
     return tangent / (np.linalg.norm(tangent) + 1e-300)
 
@@ -62,13 +66,13 @@ def follow(
 ) -> Root | None:
     """The root at parameter 1, from 0. The unknowns may miss the first equations: that fades."""
     point = np.append(unknowns, 0.0)
-    first = family.evaluate(point, 1e-6 * family.focus, 1e-2 * family.focus**0.5)
+    first = family.evaluate(point, 1e-6 * family.step_scale, 1e-2 * family.step_scale**0.5)
     onward = along_parameter(point)
-    equations = _Homotopy(family, first.miss)
+    equations = _Homotopy(family, first.residual)
     first = equations.shifted(first, point)
-    if first.slopes is None or not is_usable(first):
+    if first.jacobian is None or not is_usable(first):
         return None
-    root = Root(point, first, first.slopes)
+    root = Root(point, first, first.jacobian)
     tangent, step = _tangent(equations, root, onward), first_step
     for _ in range(most_steps):
         last = root.point[-1] + step * tangent[-1] >= 1

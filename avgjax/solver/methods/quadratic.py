@@ -1,30 +1,27 @@
-"""The least of a convex quadratic under linear inequalities."""
+"""The dual of a least-change problem with equalities and inequalities."""
 
 import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.optimize import nnls
 
-_FLATTEST = 1e-4
+_REGULARISATION = 1e-11  # of the diagonal: two constraints may be all but the same
 
 
-def least_of_quadratic(
-    slope: np.ndarray, curvature: np.ndarray, rows: np.ndarray, room: np.ndarray
-) -> np.ndarray:
-    """The x with `rows` x ≤ `room`. No curvature counts as less than `_FLATTEST` of the greatest.
+def dual_multipliers(matrix: np.ndarray, values: np.ndarray, is_equality: np.ndarray) -> np.ndarray:
+    """The ν that minimises ½ νᵀ `matrix` ν − `values`·ν, with ν ≥ 0 but for the equalities.
 
-    In the curvature's own measure this is the least distance to a polytope, which Lawson and Hanson
-    find by non-negative least squares.
+    The constraints' new values are `values` − `matrix` ν. With the equalities ordered first, a
+    Cholesky factor leaves non-negative least squares in the rest.
     """
-    from scipy.optimize import nnls
-
-    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-    values = abs(values) + _FLATTEST * np.max(abs(values)) + 1e-300
-    to_x = vectors / np.sqrt(values)
-    free = -to_x @ (to_x.T @ slope)
-    normals, needed = -rows @ to_x, rows @ free - room
-    lengths = np.linalg.norm(normals, axis=1) + 1e-300
-    size = np.max(needed / np.maximum(lengths, 1e-3 * np.median(lengths)))
-    if size <= 0:
-        return free
-    matrix = np.vstack([normals.T / lengths, needed / lengths / size])
-    right = np.eye(len(matrix))[-1]
-    left = matrix @ nnls(matrix, right, maxiter=50 * len(rows))[0] - right
-    return free - size * to_x @ left[: len(slope)] / min(left[-1], -1e-12)
+    order = np.argsort(~is_equality, kind="stable")
+    scale = 1 / np.sqrt(np.diag(matrix)[order] + 1e-300)
+    scaled = matrix[np.ix_(order, order)] * scale * scale[:, None]
+    upper = np.linalg.cholesky(scaled + _REGULARISATION * np.eye(len(order))).T
+    right = solve_triangular(upper, scale * values[order], trans="T")
+    free, solution = int(is_equality.sum()), np.zeros(len(order))
+    if free < len(order):
+        solution[free:] = nnls(upper[free:, free:], right[free:], maxiter=30 * len(order))[0]
+    if free:
+        rest = right[:free] - upper[:free, free:] @ solution[free:]
+        solution[:free] = solve_triangular(upper[:free, :free], rest)
+    return (scale * solution)[np.argsort(order)]

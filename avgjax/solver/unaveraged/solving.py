@@ -17,15 +17,15 @@ from avgjax.problem.settings import plain_settings, settings_of
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import caveats
 from avgjax.solver.conditions import acceptance
-from avgjax.solver.conditions.problem import PRIMER, Problem
+from avgjax.solver.conditions.problem import PRIMER
 from avgjax.solver.conditions.scales import posed
-from avgjax.solver.conditions.shooting import miss_of
+from avgjax.solver.conditions.shooting import residual_of
 from avgjax.solver.derivatives.solved import as_solved
 from avgjax.solver.methods.budget import Budget, Exhausted
-from avgjax.solver.polish.limits import within_limits
-from avgjax.solver.polish.roots import Solved, continue_to
+from avgjax.solver.extremal import Extremal
 from avgjax.solver.unaveraged import spans
 from avgjax.solver.unaveraged.arrival import Cheapest, Slot
+from avgjax.solver.unaveraged.limits import within_limits
 
 log = logging.getLogger("avgjax")
 
@@ -52,7 +52,7 @@ def rms_difference(averaged: Outcome, unaveraged: Outcome) -> float:
     return float(np.sqrt(np.mean(np.sum(gaps**2, axis=1))))
 
 
-def _accepted(transfer: Transfer, solved: Solved, others: list[Solved]) -> Outcome | None:
+def _accepted(transfer: Transfer, solved: Extremal, others: list[Extremal]) -> Outcome | None:
     """By one more flight, in time."""
     problem = solved.problem.with_model(by_longitude=False)
     y0 = solved.problem.departure(solved.unknowns)
@@ -65,7 +65,7 @@ def _accepted(transfer: Transfer, solved: Solved, others: list[Solved]) -> Outco
     if not (acceptance.passes(asked, path) and on_slot):
         log.debug(
             "the root fails the acceptance check: %s",
-            acceptance.target_errors(asked, path.final) | acceptance.limit_errors(asked, path),
+            acceptance.errors(asked, path),
         )
         return None
     unit = canonical.days(transfer, 1.0) if problem.goal.free_time else 1.0
@@ -76,7 +76,7 @@ def _accepted(transfer: Transfer, solved: Solved, others: list[Solved]) -> Outco
         y0,
         path.final[: len(y0)].copy(),
         plain_settings(settings_of(problem.model)),
-        float(np.max(abs(miss_of(problem, y0, path).miss[PRIMER]))),
+        float(np.max(abs(residual_of(problem, y0, path).residual[PRIMER]))),
         other_optima=tuple(unit * other.cost for other in others),
         warnings=tuple(caveats.meaningless_angles(transfer, path.final)),
         unaveraged=True,
@@ -85,16 +85,13 @@ def _accepted(transfer: Transfer, solved: Solved, others: list[Solved]) -> Outco
 
 
 def _exact(
-    start: Solved, arrival: Cheapest | Slot, transfer: Transfer, budget: Budget
-) -> Solved | None:
+    start: Extremal, arrival: Cheapest | Slot, transfer: Transfer, budget: Budget
+) -> Extremal | None:
     """As near as the flights' own noise allows, which grows with the turns."""
     accuracy = float(np.clip(5e-11 * spans.span_of(start), 2e-8, 3e-7))
 
-    def repriced(start: Solved, end: Problem) -> Solved | None:
-        return continue_to(start, end, budget, first_step=2.0, accuracy=accuracy, most_steps=12)
-
     found = arrival.settle(start, budget, accuracy, 1e-3) or start
-    held = within_limits(found, acceptance.request_of(transfer), budget, repriced)
+    held = within_limits(found, acceptance.request_of(transfer), budget)
     if held is None or held is found or transfer.longitude_deg is None:
         return held
     return arrival.settle(held, budget, accuracy, 0.0)
@@ -103,7 +100,7 @@ def _exact(
 def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[int | Outcome]:
     """Yields the number of each stage as it begins, and at last the answer."""
     asked, turns = acceptance.request_of(transfer), max(averaged.revolutions, 20)
-    mean = posed(averaged.transfer).with_model(**averaged.settings)
+    mean = posed(averaged.transfer).with_model(**averaged.settings | {"schedule": None})
     solved = as_solved(mean, asked, averaged.departure, averaged.final).goal
     mean = mean.normed(averaged.costates).with_goal(
         final_mass=solved.final_mass, duration=solved.duration
@@ -157,7 +154,7 @@ def solve_unaveraged(averaged: Outcome, progress: bool | None) -> Outcome:
         most_steps=3e3 * turns,
         tightness=0.05 / turns,
         tightest=_TOLERANCES[0],
-        tightest_slopes=1e-6,
+        tightest_jacobian=1e-6,
         adapts=False,
     )
     bar = tqdm(

@@ -15,7 +15,7 @@ from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.conditions.shooting import Shooting
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import is_usable, newton
-from avgjax.solver.polish.roots import Solved, continue_along, correct, focus_of
+from avgjax.solver.extremal import Extremal, by_continuation, by_newton, step_scale_of
 from avgjax.solver.unaveraged.short_period import osculating_less_mean
 
 log = logging.getLogger("avgjax")
@@ -36,11 +36,11 @@ def spanning(problem: Problem, span: float) -> Problem:
     return problem._replace(start=start)
 
 
-def span_of(solved: Solved) -> float:
+def span_of(solved: Extremal) -> float:
     return float(solved.problem.start[DURATION])
 
 
-def descent(solved: Solved) -> float:
+def descent(solved: Extremal) -> float:
     """How fast the cost falls along the span: λL at arrival, against the costates' size."""
     return float(solved.final[LAMBDA_L] / np.linalg.norm(solved.unknowns[PRIMER]))
 
@@ -54,10 +54,9 @@ def first_guess(
 ) -> tuple[Problem, np.ndarray]:
     """`start` has the osculating elements and the mean costates, so the average is posed anew."""
     y = start - osculating_less_mean(start, model)
-    options = {"focus": focus_of(mean), "accuracy": 1e-5}
-    shifted = mean._replace(start=_states_alone(y))
-    again = correct(shifted, start[mean.places], Budget(), **options) or continue_along(
-        lambda _: shifted, start[mean.places], Budget(), **options
+    shifted, guess = mean._replace(start=_states_alone(y)), start[mean.places]
+    again = by_newton(shifted, guess, Budget(), accuracy=ROUGH) or by_continuation(
+        lambda _: shifted, guess, Budget(), step_scale_of(mean), accuracy=ROUGH
     )
     if again:
         y, final = again.problem.departure(again.unknowns), again.final
@@ -66,24 +65,24 @@ def first_guess(
     return spanning(problem, final[LONGITUDE] - y[LONGITUDE]), guess
 
 
-def _from_wide_switches(problem: Problem, guess: np.ndarray, budget: Budget) -> Solved | None:
+def _from_wide_switches(problem: Problem, guess: np.ndarray, budget: Budget) -> Extremal | None:
     wide = smoothed(problem, _WIDE_SMOOTHING)
-    found = continue_along(lambda _: wide, guess, budget, most_steps=30)
+    found = by_continuation(lambda _: wide, guess, budget, most_steps=30)
     return None if found is None else narrowed(found, SCAN_SMOOTHING, budget)
 
 
-def _directly(problem: Problem, guess: np.ndarray, budget: Budget) -> Solved | None:
+def _directly(problem: Problem, guess: np.ndarray, budget: Budget) -> Extremal | None:
     """The span moves too, by the least change: a fast spiral's costates have no hold on it."""
     scanned, point = smoothed(problem, SCAN_SMOOTHING).normed(guess), np.append(guess, 0.0)
     equations = Shooting(lambda s: spanning(scanned, problem.start[DURATION] + s), budget)
     if not is_usable(at := equations.evaluate(point, 1e-4, 0.2)):
         return None
-    scaled = equations.weights(point)[:, None] * at.slopes * equations.scale(point)
-    root = newton(equations, point, normal=np.linalg.svd(scaled)[2][-1], slopes=at.slopes)
-    return None if root is None else Solved(equations.problem(root.point), root)
+    scaled = equations.weights(point)[:, None] * at.jacobian * equations.scale(point)
+    root = newton(equations, point, normal=np.linalg.svd(scaled)[2][-1], jacobian=at.jacobian)
+    return None if root is None else Extremal.of(equations.problem(root.point), root)
 
 
-def first_root(problem: Problem, guess: np.ndarray, budget: Budget) -> Solved | None:
+def first_root(problem: Problem, guess: np.ndarray, budget: Budget) -> Extremal | None:
     """Few revolutions of strong thrust may not reach the target in the averaged span."""
     for way, added_turns in ((_directly, (0, 0.5)), (_from_wide_switches, (0, 0.25, -0.25, 1, 2))):
         for turns in added_turns:
@@ -93,23 +92,25 @@ def first_root(problem: Problem, guess: np.ndarray, budget: Budget) -> Solved | 
     return None
 
 
-def _less_smooth(start: Solved, smoothing: float, trend: Number, budget: Budget) -> Solved | None:
+def _less_smooth(
+    start: Extremal, smoothing: float, trend: Number, budget: Budget
+) -> Extremal | None:
     """`trend` is the slope of the unknowns by the smoothing, as far as it is known."""
     log.info("narrowing the smoothing to %.0e", smoothing)
     now, end = start.problem.model.smoothing, smoothed(start.problem, smoothing)
     guess, accuracy = start.unknowns + trend * (smoothing - now), 10 * ROUGH
-    options = {"slopes": start.root.slopes, "most_jacobians": 2, "shortest": 0.1}
+    options = {"jacobian": start.jacobian, "most_jacobians": 2, "shortest": 0.1}
     family = lambda s: smoothed(start.problem, now + s * (smoothing - now))  # noqa: E731
-    found = correct(end, guess, budget, accuracy=accuracy, **options) or continue_along(
+    found = by_newton(end, guess, budget, accuracy=accuracy, **options) or by_continuation(
         family, start.unknowns, budget, 0.1, accuracy=accuracy, first_step=0.7
     )
-    return None if found is None else found._replace(problem=smoothed(found.problem, smoothing))
+    return None if found is None else found.replace(problem=smoothed(found.problem, smoothing))
 
 
-def narrowed(start: Solved, last: float, budget: Budget) -> Solved | None:
+def narrowed(start: Extremal, last: float, budget: Budget) -> Extremal | None:
     model, trend = start.problem.model, 0.0
     if model.always_on and model.shadow_thrust == 1 and model.solar_force is None:
-        return start._replace(problem=smoothed(start.problem, last))  # nothing switches
+        return start.replace(problem=smoothed(start.problem, last))  # nothing switches
     while (now := start.problem.model.smoothing) > last:
         following = max(now / 6, last)
         if (found := _less_smooth(start, following, trend, budget)) is None:
@@ -119,18 +120,18 @@ def narrowed(start: Solved, last: float, budget: Budget) -> Solved | None:
 
 
 def lengthened(
-    start: Solved,
+    start: Extremal,
     shift: float,
     budget: Budget,
     accuracy: float = ROUGH,
     most_steps: int = 20,
     trend: Number = 0.0,
-) -> Solved | None:
+) -> Extremal | None:
     """`trend` is a guess at the change of the unknowns."""
     family = lambda s: spanning(start.problem, span_of(start) + s * shift)  # noqa: E731
-    options = {"slopes": start.root.slopes, "near": abs(shift) < 0.01, "shortest": 0.3}
+    options = {"jacobian": start.jacobian, "near": abs(shift) < 0.01, "shortest": 0.3}
     options |= {"accuracy": accuracy, "most_jacobians": 3 if most_steps else 2}
-    found = correct(family(1.0), start.unknowns + trend, budget, **options)
+    found = by_newton(family(1.0), start.unknowns + trend, budget, **options)
     if found or not most_steps or (not shift and accuracy < ROUGH):
         return found
-    return continue_along(family, start.unknowns, budget, accuracy=accuracy, most_steps=most_steps)
+    return by_continuation(family, start.unknowns, budget, accuracy=accuracy, most_steps=most_steps)

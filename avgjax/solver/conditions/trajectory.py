@@ -1,0 +1,74 @@
+"""A flight of a problem, which becomes an answer by passing the acceptance check."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from avgjax.dynamics.model import MASS, TIME
+from avgjax.flight.integrate import UNUSED_SAMPLES, Path, fly, state_of
+from avgjax.flight.stepping import Control
+from avgjax.solver.conditions import acceptance
+from avgjax.solver.conditions.problem import Problem
+
+log = logging.getLogger("avgjax")
+
+_ACCEPTANCE_TOL = 1e-12
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    problem: Problem  # its model has the schedule, if there is one
+    unknowns: np.ndarray  # the costates at departure, and the duration
+    path: Path
+
+    @classmethod
+    def flown(cls, problem: Problem, unknowns: np.ndarray) -> "Trajectory":
+        """By a flight that is accurate enough for the acceptance check."""
+        control = Control(_ACCEPTANCE_TOL)
+        path = fly(problem.departure(unknowns), problem.model, control, UNUSED_SAMPLES)
+        return Trajectory(problem, unknowns, path)
+
+    def replace(self, **changes: Any) -> Self:
+        return replace(self, **changes)
+
+    @property
+    def is_scheduled(self) -> bool:
+        return self.problem.model.schedule is not None
+
+    @property
+    def departure(self) -> np.ndarray:
+        return self.problem.departure(self.unknowns)
+
+    @property
+    def final(self) -> np.ndarray:
+        return np.asarray(self.path.final)
+
+    @property
+    def duration(self) -> float:
+        return float(self.final[TIME])
+
+    @property
+    def propellant(self) -> float:
+        return float(self.problem.start[MASS] - self.final[MASS])
+
+    @property
+    def cost(self) -> float:
+        return self.duration if self.problem.goal.free_time else self.propellant
+
+    @property
+    def cost_rate(self) -> float:
+        """The derivative of the Hamiltonian's cost by the duration, with the target moving on."""
+        x, goal = state_of(self.final), self.problem.goal
+        by_angles = x.f * x.lam_g - x.g * x.lam_f, x.h * x.lam_k - x.k * x.lam_h
+        moving = goal.apse.rate * by_angles[0] + goal.node.rate * by_angles[1]
+        return float(-x.lam_t - x.lam_alpha * x.alpha / x.t - moving)
+
+    def is_accepted(self, asked: acceptance.Request) -> bool:
+        """Whether it passes the acceptance check. The tank is left to the caller."""
+        if acceptance.passes(asked._replace(dry_mass_kg=0.0), self.path):
+            return True
+        errors = acceptance.errors(asked, self.path)
+        log.debug("a flight fails the acceptance check in %s", acceptance.failed_keys(errors))
+        return False

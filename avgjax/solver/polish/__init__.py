@@ -1,1 +1,0 @@
-"""From a path that the descent found to the exact extremal, by shooting."""

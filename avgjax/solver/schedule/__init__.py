@@ -1,0 +1,1 @@
+"""A real flight from a descent's costates: held for each interval, corrected until it arrives."""

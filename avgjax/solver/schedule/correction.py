@@ -1,0 +1,178 @@
+"""Correct a schedule until its flight arrives, then lower its cost, then make it exact."""
+
+import logging
+from functools import cached_property
+
+import numpy as np
+
+from avgjax.dynamics.model import DURATION
+from avgjax.solver.conditions.acceptance import Request
+from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.conditions.scales import kg_per_delta_v
+from avgjax.solver.conditions.trajectory import Trajectory
+from avgjax.solver.descent import mesh
+from avgjax.solver.descent.mesh import APSE, NODE, NODE_FLUENCE, ORBIT, TURNS
+from avgjax.solver.methods.budget import Budget
+from avgjax.solver.schedule import constraints, intervals
+from avgjax.solver.schedule.constraints import Phase
+from avgjax.solver.schedule.intervals import NODE_MASS, NODE_WIDTH, Schedule
+from avgjax.solver.schedule.step import Linearisation
+
+log = logging.getLogger("avgjax")
+import os
+P = lambda k, d: float(os.environ.get(k, d))
+
+_ROUGH = P("ROUGH", 3e-3)  # an error at which the cost can be foretold to about its square
+_EXACT = 3e-8  # in Δv itself, as the acceptance check's tolerances are absolute
+_LEAST_DAMPING, _MOST_DAMPING = P("LD", 1e-4), 3.0
+_STEP_SHARES = (1.0, 0.4, 0.1)
+_MOST_CORRECTIONS, _MOST_IN_AN_IMPROVEMENT = 30, 3
+_MOST_IMPROVEMENTS = int(P("MI", 8))
+_NARROWING, _LEAST_SMOOTHING = P("NA", 0.4), P("LS", 2e-3)
+_NO_GAIN = P("NG", 5e-5)  # of the cost
+
+
+class Iterate:
+    """A schedule, with the flights of its intervals."""
+
+    def __init__(self, corrector: "Corrector", schedule: Schedule, tol: float) -> None:
+        problem, delta_v = corrector.problem, corrector.delta_v
+        self.corrector, self.schedule, self.error = corrector, schedule, np.inf
+        if not mesh.is_closed(schedule.nodes):
+            return
+        flights = intervals.fly_intervals(problem, schedule, tol)
+        corrector.budget.flights += 1
+        self.defects = flights.ends - schedule.nodes[1:]
+        if not np.isfinite(self.defects).all():
+            return
+        margins = constraints.widened_margins(problem, schedule, flights, delta_v)
+        self.schedule = schedule._replace(margins=margins)
+        self.constraints = constraints.constraints_on(problem, self.schedule, delta_v, corrector.phase)
+        violation = self.constraints.violations(self.constraints.values).max()
+        defect = np.linalg.norm(self.defects * corrector.defect_weights, axis=1).sum()
+        self.error = float(defect + violation) / delta_v
+
+    @cached_property
+    def linear(self) -> Linearisation:
+        problem, delta_v = self.corrector.problem, self.corrector.delta_v
+        return Linearisation(problem, self.schedule, self.defects, self.constraints, delta_v)
+
+    @property
+    def damping(self) -> float:
+        return float(np.clip(P("DF", 1) * self.error, _LEAST_DAMPING, _MOST_DAMPING))
+
+    @cached_property
+    def corrected(self) -> Schedule:
+        return self.linear.step(self.damping)
+
+    @property
+    def cost(self) -> float:
+        """What it should cost once it is corrected."""
+        if self.corrector.problem.goal.free_time:
+            return self.corrected.duration
+        return float(self.corrected.nodes[0, NODE_MASS] - self.corrected.nodes[-1, NODE_MASS])
+
+
+class Corrector:
+    def __init__(
+        self, problem: Problem, first: Schedule, budget: Budget, phase: Phase | None = None
+    ) -> None:
+        self.problem, self.budget, self.phase = problem, budget, phase
+        burnt = np.ptp(first.nodes[:, NODE_MASS]) / kg_per_delta_v(problem)
+        self.delta_v = float(max(burnt, mesh.lengths(first.nodes).sum(), 1e-6))
+        self.defect_weights = self._defect_weights(first.nodes)
+
+    def _defect_weights(self, nodes: np.ndarray) -> np.ndarray:
+        """About the Δv that a unit of each defect is worth."""
+        weights = np.zeros(NODE_WIDTH)
+        weights[ORBIT] = mesh.thrust_metric(nodes).mean(axis=0) ** -0.5
+        weights[TURNS] = [np.max(abs(nodes[:, pair] * weights[pair])) for pair in (APSE, NODE)]
+        weights[NODE_FLUENCE] = self.delta_v / (nodes[-1, NODE_FLUENCE] or np.inf)
+        weights[NODE_MASS] = 1 / kg_per_delta_v(self.problem)
+        return weights
+
+    def flown(self, schedule: Schedule, error: float) -> Iterate:
+        """As accurately as an error of about this size needs."""
+        tol = np.clip(P("TOL", 1e-5) * error * self.delta_v, 1e-13, 1e-7)
+        return Iterate(self, schedule, float(tol))
+
+    def _moved(self, start: Iterate, end: Schedule, share: float = 1.0) -> Iterate:
+        """Part of the way to another schedule."""
+        first, model = start.schedule, self.problem.model
+        nodes = first.nodes + share * (end.nodes - first.nodes)
+        costates = first.costates + share * (end.costates - first.costates)
+        if mesh.is_closed(nodes):  # a step's costates have their size at the old nodes
+            old, new = (intervals.peaks(at, costates, model) for at in (first.nodes, nodes))
+            costates = costates * (old / new)[:, None]
+        return self.flown(end._replace(nodes=nodes, costates=costates), start.error)
+
+    def corrected(self, now: Iterate, accuracy: float, most_steps: int) -> Iterate:
+        """Newton's method with a line search. It returns its last iterate, converged or not."""
+        boost = 1.0
+        for _ in range(most_steps):
+            if not accuracy < now.error < np.inf:
+                break
+            damping = min(boost * now.damping, _MOST_DAMPING)
+            end = now.corrected if boost == 1 else now.linear.step(damping)
+            for share in _STEP_SHARES:
+                tried = self._moved(now, end, share)
+                log.debug("schedule: error %.1e to %.1e, share %g, damping %.1e", now.error, tried.error, share, damping)
+                if tried.error < now.error:
+                    break
+            boost = max(boost / 3, 1) if share == 1 else boost * 4
+            now = tried if tried.error < np.inf else now
+        return now
+
+    def improved(self, best: Iterate) -> Iterate:
+        """Steps downhill, with a narrower throttle ramp, for as long as they save something."""
+        downhill, narrows = P("DH", 0.5), not self.problem.model.always_on
+        for _ in range(_MOST_IMPROVEMENTS):
+            smoothing = best.schedule.smoothing
+            if narrows:
+                smoothing = max(_NARROWING * smoothing, _LEAST_SMOOTHING)
+            end = best.linear.step(P("ID", 0.02), downhill, smoothing)
+            tried = self.corrected(self._moved(best, end), _ROUGH, _MOST_IN_AN_IMPROVEMENT)
+            gain = 1 - tried.cost / best.cost if tried.error <= _ROUGH else -np.inf
+            log.debug("schedule: cost %.7g, downhill %.3f, smoothing %.4f gains %.1e", best.cost, downhill, smoothing, gain)
+            if gain > 0:
+                best = tried
+            else:
+                downhill /= 4
+                narrows = narrows and downhill > 0.05
+            if abs(gain) < _NO_GAIN:
+                break
+        return best
+
+    def exact(self, now: Iterate, asked: Request) -> Trajectory:
+        """The unbroken flight, once the defects are too small to matter."""
+        accuracy = _EXACT / self.delta_v
+        for _ in range(3):
+            now = self.corrected(now, accuracy, _MOST_CORRECTIONS)
+            # The last step needs no flight of its own: the acceptance check judges it.
+            flight = self._unbroken(now.schedule)
+            if now.error > accuracy or flight.is_accepted(asked):
+                break
+            accuracy = now.error / 30
+        return flight
+
+    def _unbroken(self, schedule: Schedule) -> Trajectory:
+        problem = intervals.scheduled(self.problem, schedule)
+        unknowns = schedule.duration * (problem.places == DURATION)
+        self.budget.flights += 1
+        flight = Trajectory.flown(problem, unknowns)
+        return flight.replace(unknowns=unknowns + intervals.first_costates(problem))
+
+    def adjusted(self, first: Schedule, asked: Request) -> Trajectory | None:
+        """The nearest flight that passes the acceptance check, if the correction converges."""
+        flight = self.exact(self.flown(first, _ROUGH), asked)
+        return flight if flight.is_accepted(asked) else None
+
+    def optimised(self, first: Schedule, asked: Request) -> Trajectory | None:
+        """A flight that passes the acceptance check, if the correction converges."""
+        arriving = self.corrected(self.flown(first, 0.1), _ROUGH, _MOST_CORRECTIONS)
+        if arriving.error > _ROUGH:
+            return None
+        for start in dict.fromkeys([self.improved(arriving), arriving]):
+            if (flight := self.exact(start, asked)).is_accepted(asked):
+                return flight
+        return None
