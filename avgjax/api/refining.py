@@ -55,8 +55,8 @@ class Refinement:
 def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement:
     """The extremal nearest to a guess, under `jit`, `vmap`, `grad` and `hessian`, on any device.
 
-    `costates` is λp λf λg λh λk λm, or a Solution, which brings its smoothing and the prices of
-    its limits along. For minimum time `days` is a guess of the flight time; without it, the search
+    `costates` is λp λf λg λh λk λm, or a Solution, which brings its smoothing and its limits'
+    multipliers along. For minimum time `days` is a guess of the flight time; without it, the search
     starts where those costates come nearest to the target.
     """
     require(isinstance(transfer, Transfer), "transfer", transfer, "give an avgjax.Transfer")
@@ -65,7 +65,7 @@ def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement
     if isinstance(costates, Solution):
         costates.require()
         if costates.settings["fuel_weight"] == settings["fuel_weight"] and not costates.unaveraged:
-            settings = costates.settings
+            settings = costates.settings | {"schedule": None}
         days, costates = (
             costates.days if days is None else days,
             outcome.named_costates_of(costates.departure),

@@ -5,7 +5,6 @@ import os
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ from avgjax.api.solving import solve
 from avgjax.astro import frames
 from avgjax.cartesian import burns, path
 from avgjax.cartesian.obeying import turned
-from avgjax.cartesian.replay import require_flight, cartesian_state
+from avgjax.cartesian.replay import cartesian_state, require_flight
 from avgjax.cartesian.spacecraft import CRAFT_MASS
 from avgjax.constants import DAY_S
 from avgjax.dynamics import model
@@ -77,7 +76,7 @@ class Plan(Exports):
         if orders.is_final:
             last = cycle.predictor.flight(orders, cycle.now, orders.end).last.state[CRAFT_MASS]
         else:
-            last = orders.course.state_at(orders.end)[0, model.CRAFT_MASS]
+            last = orders.course.state_at(orders.end)[0, model.MASS]
         return float(cycle.now.state[CRAFT_MASS] - last)
 
     @property
@@ -145,7 +144,11 @@ class Plan(Exports):
 
     def save_report(self, path: str | os.PathLike) -> None:
         """One page that opens from disk in a browser, with no network."""
-        import_module("avgjax.report").save_report(self, path)
+        from avgjax.report import transfers  # plotly is slow to import
+
+        burns = self.burns() if self.status == "under_way" else None
+        whole = self.solution, self.solution.summary()
+        transfers.of_a_plan(self._object[0], self.summary(), burns, *whole).save(path)
 
     @staticmethod
     def _from_content(content: dict[str, Any], solution: Solution) -> "Plan":

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass, fields
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from avgjax.problem.parameters import values_of
 from avgjax.problem.sources import ALTITUDES, ELEMENTS
 from avgjax.solver.conditions.shooting import EVEN_TAUS
 from avgjax.solver.derivatives.implicit import Ends, Inputs
+from avgjax.solver.derivatives.scheduled import scheduled_derivatives
 from avgjax.solver.unaveraged.solving import longitude_deg
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ class Solution(outcome.Outcome):
         head = {"status": self.status, "message": self.message, "control": self.control}
         return {**head, **result, **search, "min_days": self.min_days, **notes}
 
-    def _slopes(self, names: list[str]) -> Ends:
+    def _derivatives(self, names: list[str]) -> Ends:
         self.require()
         if self.unaveraged:
             raise InputError("sensitivities are for an averaged solution: solve without unaveraged")
@@ -110,18 +110,22 @@ class Solution(outcome.Outcome):
             self.departure, self.final, self._summed_delta_v, self.settings["fluence_price"]
         )
         inputs = Inputs(self.transfer, names, float(self.days))
-        return inputs.slopes(np.array([given[name] for name in names]), ends, settings)
+        values = np.array([given[name] for name in names])
+        if self.control == "scheduled":
+            return scheduled_derivatives(*inputs.posed(values, ends, settings), ends, self.transfer)
+        return inputs.first_derivatives(values, ends, settings)
 
     def sensitivities(self) -> dict[str, dict[str, Any]]:
         """Derivatives of the optimum, as `[result][input]`, in the inputs' own units.
 
-        The results are `final_mass_kg`, `propellant_kg`, `days` and `costates`.
+        The results are `final_mass_kg`, `propellant_kg`, `days` and `costates`. A scheduled
+        answer's are approximate.
         """
         names = [name for name in _REPORTED if name in values_of(self.transfer)]
         has_floor = bool(self.settings["floor_price"]) or self.settings["wall"] is not None
         names += ["min_perigee_alt_km"] * has_floor
         per = np.where(np.equal(names, "epoch_et"), DAY_S, 1.0)
-        departure, final, *_ = (np.asarray(part) * per for part in self._slopes(names))
+        departure, final, *_ = (np.asarray(part) * per for part in self._derivatives(names))
         results = {
             "final_mass_kg": final[MASS],
             "propellant_kg": departure[MASS] - final[MASS],
@@ -138,7 +142,9 @@ class Solution(outcome.Outcome):
 
     def save_report(self, path: str | os.PathLike) -> None:
         """One page that opens from disk in a browser, with no network."""
-        import_module("avgjax.report").save_report(self, path)
+        from avgjax.report import transfers  # plotly is slow to import
+
+        transfers.of_a_solution(self, self.summary()).save(path)
 
     def to_dataframe(self, samples: int = 200) -> "pandas.DataFrame":
         """Elements, mass and costates at evenly spaced times."""

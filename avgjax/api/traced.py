@@ -15,6 +15,7 @@ from avgjax.constants import SETTINGS
 from avgjax.dynamics.model import DELTA_V, SIZE
 from avgjax.errors import InputError
 from avgjax.problem.parameters import values_of, vary
+from avgjax.problem.settings import padded_schedule
 from avgjax.problem.transfer import Transfer
 from avgjax.values import is_tracer, value_of
 
@@ -36,7 +37,9 @@ def solve_traced(transfer: Transfer, solve: Callable[[Transfer], Solution]) -> S
     inputs = [values_of(transfer)[name] for name in names]
 
     # A result crosses the callback as one vector: the two states, the Δv, the miss, the settings.
-    flat, unravel = ravel_pytree(SETTINGS)
+    # An extremal's schedule is one with no rows.
+    usual = SETTINGS | {"schedule": padded_schedule([])}
+    flat, unravel = ravel_pytree(usual)
     length = DELTA_V if transfer.spacecraft.ages else SIZE
     cuts = np.cumsum([length, length, 1, 1])
     size = cuts[-1] + len(flat)
@@ -47,14 +50,17 @@ def solve_traced(transfer: Transfer, solve: Callable[[Transfer], Solution]) -> S
 
     def result(values: tuple) -> np.ndarray:
         found = solved(values)
-        settings = jax.tree.leaves(SETTINGS | found.settings)
+        given = {name: value for name, value in found.settings.items() if value is not None}
+        settings = map(np.ravel, jax.tree.leaves(usual | given))
         ends = (np.resize(end, length) for end in (found.departure, found.final))
         return np.hstack([*ends, found._summed_delta_v, found.miss, *settings])
 
     def derivative(values: tuple) -> np.ndarray:
         if not solved(values).converged:
             return np.full((size, len(names)), np.nan)
-        return np.pad(np.vstack(solved(values)._slopes(names)[:3]), ((0, size - cuts[2]), (0, 0)))
+        return np.pad(
+            np.vstack(solved(values)._derivatives(names)[:3]), ((0, size - cuts[2]), (0, 0))
+        )
 
     optimum = jax.custom_jvp(lambda values: jnp.asarray(_outside(result, (size,), values)))
     jacobian = jax.custom_jvp(lambda v: jnp.asarray(_outside(derivative, (size, len(names)), v)))

@@ -76,7 +76,10 @@ def _thrust_columns(
     path: Path, transfer: Transfer, start: np.ndarray, end: np.ndarray, thrust_scale: float
 ) -> list[Any]:
     first, last = path.states(start), path.states(end)
-    spent, delta_v = first[:, CRAFT_MASS] - last[:, CRAFT_MASS], 1e3 * (last - first)[:, CRAFT_DELTA_V]
+    spent, delta_v = (
+        first[:, CRAFT_MASS] - last[:, CRAFT_MASS],
+        1e3 * (last - first)[:, CRAFT_DELTA_V],
+    )
     speed = np.full(len(start), 1e3 * transfer.spacecraft.exhaust_speed_km_s)
     points = _operating_points(path, transfer, (start + end) / 2)
     if points:

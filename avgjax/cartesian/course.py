@@ -9,12 +9,13 @@ from avgjax.astro import elements
 from avgjax.cartesian.steering import KNOTS, Law, Row, costates_of, primer
 from avgjax.cartesian.tracks import Tracks
 from avgjax.constants import DAY_S
-from avgjax.dynamics.model import DURATION, Model
+from avgjax.dynamics.model import DURATION, TIME, Model
 from avgjax.flight import survey
 from avgjax.flight.integrate import fly, state_of
 from avgjax.flight.stepping import Control
 
 _LONGEST_DAYS = 60
+_ROUNDING = 1e-10  # of a time
 _AROUND = np.arange(24)[:, None] * 2 * np.pi / 24
 
 
@@ -43,9 +44,9 @@ class Course:
 
     def _rows(self, states: np.ndarray) -> Row:
         model, x = self.model, state_of(states)
-        priced = model.burn_cap is not None or np.max(x.t) > model.cutoff
+        has_surcharge = model.burn_cap is not None or np.max(x.t) > model.cutoff
         level = model.fuel_weight - x.lam_m
-        surcharge = survey.survey(states, model).surcharge if priced else 0 * level
+        surcharge = survey.survey(states, model).surcharge if has_surcharge else 0 * level
         rows = Row(*x[:6], *x[9:15], level, surcharge, model.exhaust_speed / x.m, 0 * level)
         return rows._replace(
             spread=np.ptp(self._switching(rows, _AROUND), axis=0) / 2 + model.smoothing
@@ -61,6 +62,9 @@ class Course:
             longest = min(
                 drift_time, _LONGEST_DAYS * DAY_S / self.unit, self.departure[DURATION] / 3.9
             )
+            if model.schedule is not None:  # a table cannot be interpolated across a jump
+                times = model.schedule[:, 0] - x.t
+                left = min(left, times[times > _ROUNDING * (x.t + left)][0])
             return np.linspace(0, left if left < 1.2 * longest else longest, KNOTS)
         # Half even in longitude, for perigee, and half in time, for apogee.
         angles = x.L + np.linspace(0, 4 * np.pi, 2048)
@@ -76,9 +80,10 @@ class Course:
     def _extend(self) -> None:
         knots, y, model = self._knots(), self._y.copy(), self.model
         y[DURATION] = knots[-1]
-        path = fly(
-            y, model.replace(dry_mass=0.0), Control(self.tol, surface=0.5), knots / knots[-1]
-        )
+        taus = knots / knots[-1]
+        if model.schedule is not None:  # the last knot is sampled before the next row begins
+            taus[-1] -= _ROUNDING * (1 + y[TIME] / knots[-1])
+        path = fly(y, model.replace(dry_mass=0.0), Control(self.tol, surface=0.5), taus)
         seconds = self.starts[-1] + knots * self.unit
         table = np.column_stack([*self._rows(path.samples[:, 0]), self.tracks(seconds)])
         pulsed = model.burn_cap is not None and 0 < self.width < np.inf

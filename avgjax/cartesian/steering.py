@@ -29,8 +29,8 @@ class Row(NamedTuple):
     lam_h: Any
     lam_k: Any
     lam_L: Any
-    level: Any  # the price of propellant
-    surcharge: Any  # the price of the engine's time
+    level: Any  # the cost of propellant
+    surcharge: Any  # the cost of the engine's time
     gain: Any  # c / m
     spread: Any  # of S around the orbit
 
@@ -64,7 +64,7 @@ class Law(NamedTuple):
 
 class Command(NamedTuple):
     direction: Array  # radial, transverse and normal
-    worth: Array  # of a unit of thrust in that direction; S is the prices, less this
+    worth: Array  # of a unit of thrust in that direction; S is the costs, less this
     level: Array
     surcharge: Array
     place: Array  # the cosine and sine of the true longitude

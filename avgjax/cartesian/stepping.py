@@ -66,7 +66,9 @@ def _look(world: World, law: Law, engine: Engine, t: Array, state: Array) -> tup
     is_powered = is_sunlit = forces.shadow(world, state[:3], order.sky.sun) < 0
     if engine.battery is not None:
         is_powered |= state[SECONDS_IN_SHADOW] * jnp.max(points.draws) < engine.battery
-    is_going = (state[CRAFT_MASS] > engine.dry_mass) & (norm(state[:3]) > engine.lowest * world.radius)
+    is_going = (state[CRAFT_MASS] > engine.dry_mass) & (
+        norm(state[:3]) > engine.lowest * world.radius
+    )
     return Mode(taken, points.band, is_sunlit, is_powered, is_going), order.direction
 
 

@@ -114,8 +114,8 @@ def _canonical(derivative: np.ndarray) -> np.ndarray:
 
 def check_model(model: Model) -> None:
     extra = (model.sun_mu, model.moon_mu, model.solar_force, model.drag, model.acceleration)
-    prices = (model.floor_price, model.ceiling_price, model.fluence_price)
-    limited = any(prices) or model.wall is not None or model.cutoff < NEVER
+    multipliers = (model.floor_price, model.ceiling_price, model.fluence_price)
+    limited = any(multipliers) or model.wall is not None or model.cutoff < NEVER
     limited = limited or model.burn_cap is not None or model.horizontal or model.points is not None
     if len(model.zonals) > 1 or any(force is not None for force in extra) or limited:
         raise InputError(

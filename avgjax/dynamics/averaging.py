@@ -87,7 +87,7 @@ def sunlight(x: State, cos: Array, sin: Array, sun: Array, model: Model) -> Arra
 
 
 def nodes_of(x: State, sun: Array, surcharge: Array, model: Model) -> list[Nodes]:
-    """`surcharge` is a price on the time for which the engine is on."""
+    """`surcharge` is a cost on the time for which the engine is on."""
     engine = engine_at(x, sun, surcharge, model)
     if model.averaging == "multi-arc":
         return _multi_arc(x, sun, engine, model)

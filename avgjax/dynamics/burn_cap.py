@@ -28,7 +28,7 @@ class _Search(NamedTuple):
     high: Array
     last_nu: Array
     last_slope: Array
-    settled: Array
+    converged: Array
     tries: Array | int
 
 
@@ -82,13 +82,13 @@ def multiplier(x: State, sun: Array, late: Array, model: Model) -> Array:
             better = jnp.where(inside, better, (low + high) / 2)
             is_near = (abs(value) < 3e-7) | ((abs(value) < 3e-5) & (abs(bend * value) < 1e-10))
             # It ends at once where the cap is slack.
-            settled = (inside & is_near) | (high - low <= 1e-15 * high)
-            return _Search(better, low, high, now.nu, slope, settled, now.tries + 1)
+            converged = (inside & is_near) | (high - low <= 1e-15 * high)
+            return _Search(better, low, high, now.nu, slope, converged, now.tries + 1)
 
         unknown = jnp.full((), jnp.nan)
         first = _Search(guess * may_bind, jnp.zeros(()), high, unknown, unknown, ~may_bind, 0)
         return lax.while_loop(
-            lambda now: ~now.settled & (now.tries < _MOST_ITERATIONS), improve, first
+            lambda now: ~now.converged & (now.tries < _MOST_ITERATIONS), improve, first
         ).nu
 
     def divide(linear: Callable, change: Array) -> Array:

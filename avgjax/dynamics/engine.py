@@ -49,12 +49,12 @@ def _share_alive(watts: Array, model: Model) -> Array:
 
 
 def engine_at(x: State, sun: Array, surcharge: Array, model: Model) -> Engine:
-    """`surcharge` is a price on the time for which the engine is on."""
+    """`surcharge` is a cost on the time for which the engine is on."""
     if model.points is None:
         return Engine(np.ones(1), jnp.reshape(surcharge, 1))
     watts = model.bands[-1] if model.power is None else power(x, sun, model)
     thrusts, flows, draws = _operating_points(jnp.maximum(watts, model.bands[0]), model)
-    # At a price of exactly 0 every point would tie, and the flow would be undefined.
+    # At a multiplier of exactly 0 every point would tie, and the flow would be undefined.
     propellant_price = model.fuel_weight - x.lam_m - 1e-30
     costs = propellant_price * flows + surcharge
     # A step is worth taking once the primer outweighs its cost for each unit of thrust.

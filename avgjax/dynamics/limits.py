@@ -1,4 +1,4 @@
-"""A mission's limits, as terms of the Hamiltonian. The solver chooses their prices."""
+"""A mission's limits, as terms of the Hamiltonian. The solver chooses their multipliers."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from avgjax.dynamics.belts import mean_flux
 from avgjax.dynamics.geometry import perigee
 from avgjax.dynamics.model import Model, State
 
-_ROUNDED_E = 1e-3  # the perigee and the apogee have a corner at e = 0, which a price would push on
+_ROUNDED_E = 1e-3  # the perigee and the apogee have a corner at e = 0, which is rounded off
 
 
 def _late(x: State, model: Model) -> Array:
@@ -19,7 +19,7 @@ def _late(x: State, model: Model) -> Array:
 
 
 def surcharge(x: State, sun: Array, model: Model) -> Array:
-    """A price on the engine's time: the burn cap's multiplier, or one that ends all burns."""
+    """A cost on the engine's time: the burn cap's multiplier. Formats 1 to 3 end burns by it."""
     late = _late(x, model)
     return late if model.burn_cap is None else late + burn_cap.multiplier(x, sun, late, model)
 
@@ -37,7 +37,7 @@ def _spline(coefficients: Any, t: Array, times: Any) -> Array:
 def altitude_costs(x: State, model: Model) -> tuple[Array, Array]:
     """What is charged for the perigee's depth under the floor, and the apogee's over the ceiling.
 
-    Each price is a function of time alone. A wall that pushed back would make a shot diverge.
+    Each multiplier is a function of time alone. A wall that pushed back would make a shot diverge.
     """
     e = jnp.sqrt(x.f**2 + x.g**2 + _ROUNDED_E**2)
     low = model.floor_price * _spline(model.floor_profile, x.t, model.profile_times)
@@ -46,7 +46,7 @@ def altitude_costs(x: State, model: Model) -> tuple[Array, Array]:
 
 
 def running_cost(x: State, surcharge: Array, model: Model) -> Array:
-    """The priced limits."""
+    """Each limit's constraint, times its multiplier."""
     cost = jnp.add(*altitude_costs(x, model))
     if model.wall is not None:
         height, stiffness = model.wall

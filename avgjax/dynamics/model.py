@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal, NamedTuple, Self, TypeVar, cast, dataclass_transform
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeVar, cast, dataclass_transform
 
 import jax
 from jax import Array
@@ -62,7 +62,7 @@ def _constant(**default: Any) -> Any:
     return field(metadata={"constant": True}, **default)
 
 
-@dataclass_transform(frozen_default=True, field_specifiers=(field,))
+@dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(field,))
 def _pytree(cls: type[T]) -> type[T]:
     return jax.tree_util.register_dataclass(dataclass(frozen=True)(cls))
 
@@ -115,12 +115,12 @@ class Sky:
 
 @_pytree
 class Limits:
-    """What is to be least, and what must hold, with the prices that the solver has chosen."""
+    """What is to be least, and what must hold, with the multipliers that the solver has chosen."""
 
     fuel_weight: Number  # 1 for minimum fuel, 0 for minimum time
     floor: Number = 1.0  # of the perigee's radius
     ceiling: Number = 2 * FARTHEST_APOGEE
-    # Each of those has a price: a number, times a profile that is a spline between two times.
+    # Each of those has a multiplier: a number, times a profile that is a spline between two times.
     floor_price: Number = 0.0
     ceiling_price: Number = 0.0
     floor_profile: Number = _constant(default_factory=SETTINGS["floor_profile"].copy)
@@ -147,8 +147,22 @@ class Quadrature:
     by_longitude: bool = _static(False)
 
 
+if TYPE_CHECKING:
+
+    class _PartsFields(Propulsion, Forces, Sky, Limits, Quadrature):
+        """Tells a type checker of the fields that a Model reads from its parts."""
+
+else:
+
+    class _PartsFields:
+        def __getattr__(self, name: str) -> Any:
+            if name not in _PART_OF:
+                raise AttributeError(f"a Model has no {name}")
+            return getattr(getattr(self, _PART_OF[name]), name)
+
+
 @_pytree
-class Model:
+class Model(_PartsFields):
     """A pytree in canonical units. Changing a number does not recompile; a static field does.
 
     Each part's fields can also be read and replaced as the model's own, such as `model.thrust`.
@@ -160,10 +174,16 @@ class Model:
     limits: Limits
     quadrature: Quadrature
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in _PART_OF:
-            raise AttributeError(f"a Model has no {name}")
-        return getattr(getattr(self, _PART_OF[name]), name)
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            engine: Propulsion,
+            forces: Forces,
+            sky: Sky,
+            limits: Limits,
+            quadrature: Quadrature,
+        ) -> None: ...
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some parts, or some of their fields, changed."""

@@ -68,12 +68,12 @@ def season_depth(x: State, sun: Array, model: Model) -> Array:
 def blurred_light(x: State, cos: Array, sin: Array, sun: Array, model: Model) -> Array:
     """The share of sunlight, with the shadow's edge spread over an angle of `shadow_smoothing`."""
     night, size, opening = _night_side(x, sun, model)
-    blur, apparent = model.shadow_smoothing, size * radius_ratio(x, cos, sin)
+    width, apparent = model.shadow_smoothing, size * radius_ratio(x, cos, sin)
     edge = jnp.sqrt((1 - apparent**2) * (1 - opening**2))
     # The chords of the angles from the shadow's axis, to the spacecraft and to the edge.
-    apart = jnp.sqrt(2 * abs(1 - night[0] - night[1] * cos - night[2] * sin) + blur**2)
-    radius = jnp.sqrt(2 * (1 - edge) + blur**2)
-    return jax.nn.sigmoid((apart - radius) / (blur * jnp.sqrt((1 + edge) / 2)))
+    apart = jnp.sqrt(2 * abs(1 - night[0] - night[1] * cos - night[2] * sin) + width**2)
+    radius = jnp.sqrt(2 * (1 - edge) + width**2)
+    return jax.nn.sigmoid((apart - radius) / (width * jnp.sqrt((1 + edge) / 2)))
 
 
 def entry_and_exit(cone: Cone, roots: Roots) -> Roots:

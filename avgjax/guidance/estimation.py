@@ -72,7 +72,9 @@ class Errors:
         errors[5] = expected + elements.nearest(errors[5] - expected, 2 * np.pi)
         tilt = 2 / (1 + self.orbit[3] ** 2 + self.orbit[4] ** 2)
         errors *= self.speed * np.array([0.5, 0.65, 0.65, tilt, tilt, 1 / (3 + 1.5 * self.angle)])
-        spent = self.predictor.engine.exhaust_speed * np.log(self.seen.state[CRAFT_MASS] / state[CRAFT_MASS])
+        spent = self.predictor.engine.exhaust_speed * np.log(
+            self.seen.state[CRAFT_MASS] / state[CRAFT_MASS]
+        )
         return np.append(errors, self.has_mass * _MASS_WEIGHT * spent)
 
 
@@ -85,16 +87,16 @@ def _fit(errors: Callable, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
         return float(errors @ errors + change @ information @ change)
 
     for _ in range(_MOST_JACOBIANS if _AS_PREDICTED < np.linalg.norm(now) < np.inf else 0):
-        slopes = np.array([errors(change + _NUDGE * unit) - now for unit in np.eye(5)]).T / _NUDGE
-        if not np.isfinite(slopes).all():
+        jacobian = np.array([errors(change + _NUDGE * unit) - now for unit in np.eye(5)]).T / _NUDGE
+        if not np.isfinite(jacobian).all():
             break
-        covariance = np.linalg.inv(slopes.T @ slopes + information)
-        step = -covariance @ (slopes.T @ now + information @ change)
+        covariance = np.linalg.inv(jacobian.T @ jacobian + information)
+        step = -covariance @ (jacobian.T @ now + information @ change)
         step /= max(1.0, np.max(abs(step) / _UNLIKELY / 2))
         trial = errors(change + step)
         if not misfit(change + step, trial) < misfit(change, now):
             break
-        was_linear = np.linalg.norm(trial - now - slopes @ step) < 0.3
+        was_linear = np.linalg.norm(trial - now - jacobian @ step) < 0.3
         change, now = change + step, trial
         if was_linear and np.max(abs(step) / _UNLIKELY) < 1.99:
             break

@@ -90,7 +90,9 @@ class _Spacecraft:
 
     @property
     def fate(self) -> str:
-        return "out_of_propellant" if self.path.last.state[CRAFT_MASS] <= self.dry_mass else "impact"
+        return (
+            "out_of_propellant" if self.path.last.state[CRAFT_MASS] <= self.dry_mass else "impact"
+        )
 
 
 def _longest_s(cycle: Cycle) -> float:

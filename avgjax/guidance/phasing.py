@@ -1,39 +1,30 @@
-"""Move an averaged optimum's phase at arrival, by putting a price λL on the mean longitude."""
+"""Move an averaged optimum's phase at arrival.
+
+An extremal gets a multiplier λL on the mean longitude. A schedule gets one more constraint.
+"""
 
 import numpy as np
 
-from avgjax.constants import NEVER
 from avgjax.dynamics.model import LAMBDA_L, LONGITUDE, MASS, TIME
-from avgjax.solver.conditions.problem import PRIMER, TIMING, Problem
+from avgjax.solver.conditions.acceptance import Request
+from avgjax.solver.conditions.problem import PRIMER, TIMING
 from avgjax.solver.conditions.scales import usable_thrust
+from avgjax.solver.conditions.trajectory import Trajectory
+from avgjax.solver.extremal import by_continuation, by_newton, step_scale_of
 from avgjax.solver.methods.budget import Budget
-from avgjax.solver.extremal import Extremal, by_continuation, by_newton, step_scale_of
+from avgjax.solver.neighbours import retargeted, with_phase_multiplier
+from avgjax.solver.schedule.constraints import Phase
 
 _NEAR = 0.01  # in radians
-_SOFT, _SOFTENING_STEPS = 0.04, 2e4
+_ACCURACY, _MOST_STEPS = 2e-6, 4e4
 
 
-def with_phase_price(problem: Problem, price: float) -> Problem:
-    start = problem.start.copy()
-    start[LAMBDA_L] = price
-    return problem._replace(start=start)
-
-
-def phase(solved: Extremal, spin: float) -> float:
+def phase(solved: Trajectory, spin: float) -> float:
     """At arrival, against a slot that moves at `spin`."""
     return float(solved.final[LONGITUDE] - spin * solved.final[TIME])
 
 
-def softened(solved: Extremal, budget: Budget) -> Extremal:
-    """A singular arc's narrow ramp saves next to nothing, and makes every change of aim slow."""
-    if not 0 < solved.problem.model.smoothing < _SOFT:
-        return solved
-    soft = solved.problem.with_model(smoothing=_SOFT)
-    options = {"accuracy": 2e-6, "first_step": 2.0, "most_steps": 12}
-    return budget.within(_SOFTENING_STEPS, continue_to, solved, soft, budget, **options) or solved
-
-
-def _by_a_drift_orbit(start: Extremal, shift: float, budget: Budget) -> Extremal | None:
+def _by_a_drift_orbit(start: Trajectory, shift: float, budget: Budget) -> Trajectory | None:
     """For a flight that hardly thrusts: it burns at the start, drifts, and burns at the end.
 
     On a circle λp then falls evenly through zero. Each burn fades over two revolutions or more, so
@@ -53,18 +44,19 @@ def _by_a_drift_orbit(start: Extremal, shift: float, budget: Budget) -> Extremal
     guess = np.zeros(len(problem.places))
     guess[0] = np.sign(shift) * primer * mass / (2 * model.exhaust_speed * size**1.5)
     guess[TIMING] = duration
-    drifting = with_phase_price(problem, -4 / 3 * guess[0] * size**2.5 / duration)
-    drifting = drifting.with_model(smoothing=primer * fade / duration, cutoff=NEVER)
+    drifting = with_phase_multiplier(problem, -4 / 3 * guess[0] * size**2.5 / duration)
+    drifting = drifting.with_model(smoothing=primer * fade / duration, schedule=None)
     drifting = drifting._replace(
         transfer_scale=max(problem.transfer_scale, 2 * push * burn * size**0.5)
     )
-    options = {"accuracy": 2e-6, "step_scale": step_scale_of(drifting)}
-    return correct(drifting, guess, budget, **options) or continue_along(
-        lambda _: drifting, guess, budget, **options
+    return by_newton(drifting, guess, budget, accuracy=_ACCURACY) or by_continuation(
+        lambda _: drifting, guess, budget, step_scale_of(drifting), accuracy=_ACCURACY
     )
 
 
-def to_the_slot(start: Extremal, shift: float, spin: float, budget: Budget) -> Extremal | None:
+def to_the_slot(
+    start: Trajectory, shift: float, spin: float, asked: Request, budget: Budget
+) -> Trajectory | None:
     """The optimum that arrives this much further on, at a slot that moves at `spin`."""
     problem = start.problem
     drift_delta_v = 2 / 3 * problem.start[0] * abs(shift) / max(start.duration, 1.0)
@@ -75,10 +67,20 @@ def to_the_slot(start: Extremal, shift: float, spin: float, budget: Budget) -> E
     if may_drift and (drifting := _by_a_drift_orbit(start, shift, budget)):
         gained = drifting.final[LONGITUDE] - start.final[LONGITUDE]
         start, shift = drifting, shift - gained
-    return _shifted(start, shift, spin, budget) if start.propellant or abs(shift) < _NEAR else None
+    if abs(shift) < _NEAR or not start.propellant:
+        return start if abs(shift) < _NEAR else None
+    if not start.is_scheduled:
+        found = budget.within(_MOST_STEPS, _by_its_multiplier, start, shift, spin, budget)
+        if found and found.is_accepted(asked):
+            return found
+    wanted = Phase(phase(start, spin) + shift, spin)
+    return retargeted(start, start.problem, asked, budget, wanted).flight
 
 
-def _shifted(start: Extremal, shift: float, spin: float, budget: Budget) -> Extremal | None:
+def _by_its_multiplier(
+    start: Trajectory, shift: float, spin: float, budget: Budget
+) -> Trajectory | None:
+    """The secant rule on λL."""
     wanted, step_scale = phase(start, spin) + shift, step_scale_of(start.problem)
     # λL changes λp by about this share of itself over the flight.
     swept = start.final[LONGITUDE] - start.problem.start[LONGITUDE]
@@ -88,10 +90,16 @@ def _shifted(start: Extremal, shift: float, spin: float, budget: Budget) -> Extr
     for _ in range(20):
         if abs(wanted - phase(start, spin)) < _NEAR:
             return start
-        problem, price = start.problem, start.problem.start[LAMBDA_L]
-        family = lambda s: with_phase_price(problem, price + s * step)  # noqa: B023, E731
-        found = continue_along(
-            family, start.unknowns, budget, step_scale, accuracy=2e-6, first_step=2.0, most_steps=8
+        problem, multiplier = start.problem, start.problem.start[LAMBDA_L]
+        family = lambda s: with_phase_multiplier(problem, multiplier + s * step)  # noqa: B023, E731
+        found = by_continuation(
+            family,
+            start.unknowns,
+            budget,
+            step_scale,
+            accuracy=_ACCURACY,
+            first_step=2.0,
+            most_steps=8,
         )
         if found is None:
             step = longest = abs(step) / 3 * np.sign(step)

@@ -50,7 +50,7 @@ class Pilot:
         if date is not None and date > now + self.period / 2:
             yield (on_time := planner.orders(date)), False
             yield on_time, True
-        fastest = planner.orders(None, aims_off=False)
+        fastest = planner.orders(None, is_biased=False)
         if fastest is None and planner.cause == "drag_wins":
             self.obstacle = planner.cause
             return

@@ -17,19 +17,18 @@ from avgjax.flight.integrate import state_of
 from avgjax.guidance import phasing
 from avgjax.guidance.prediction import Orders, Predictor
 from avgjax.problem import canonical
-from avgjax.problem.settings import settings_of
-from avgjax.solver import obstacles
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.acceptance import Request, request_of
 from avgjax.solver.conditions.problem import TIMING, Problem
+from avgjax.solver.conditions.trajectory import Trajectory
 from avgjax.solver.methods.budget import Budget, Exhausted
-from avgjax.solver.extremal import Extremal, by_continuation, by_newton, step_scale_of
+from avgjax.solver.neighbours import Guess, retargeted
 from avgjax.solver.verdict import decide, for_fuel, for_time
 
 log = logging.getLogger("avgjax")
 
-_ACCURACY = 1e-5
-_SEARCH_STEPS, _CONTINUATION_STEPS = 3e5, 4e4
+_SEARCH_STEPS = 3e5
+_OVER_THE_LEAST = 1.02  # a fluence limit that can no longer be kept gives way to this
 
 
 def from_then_on(model: Model, seconds: float) -> Model:
@@ -47,9 +46,15 @@ class Planner:
         problem = scales.posed(transfer, 2 * max(last.end, now.seconds) / DAY_S + 60)
         elapsed, model, goal = now.seconds / self.unit, problem.model, problem.goal
         start = np.zeros(model.size)
-        start[: LONGITUDE + 1], start[MASS] = elements_of(now.state, transfer), now.state[spacecraft.CRAFT_MASS]
+        start[: LONGITUDE + 1], start[MASS] = (
+            elements_of(now.state, transfer),
+            now.state[spacecraft.CRAFT_MASS],
+        )
+        fluence = now.state[spacecraft.CRAFT_FLUENCE] / canonical.FLUENCE_UNIT_CM2
         if model.ageing is not None:
-            start[FLUENCE] = now.state[spacecraft.CRAFT_FLUENCE] / canonical.FLUENCE_UNIT_CM2
+            start[FLUENCE] = fluence
+        # Where the fluence is no state, a flight sums it from zero.
+        allowed = max(goal.fluence - fluence * (model.ageing is None), 0.0)
         if model.drag is not None:
             model = model.replace(drag=model.drag * [predictor.density_scale, 1, 1, 1])
         pairs = {
@@ -63,12 +68,11 @@ class Planner:
             thrust=predictor.thrust_scale * model.thrust,
             min_thrust=predictor.thrust_scale * model.min_thrust,
         )
-        # The fluence keeps its price, in place of its limit.
         self.problem = scales.with_transfer_scale(
-            Problem(start, model, goal._replace(**pairs, fluence=0.0, deadline=0.0))
+            Problem(start, model, goal._replace(**pairs, fluence=allowed, deadline=0.0))
         )
 
-    def _asked(self) -> Request:
+    def _asked(self, problem: Problem) -> Request:
         asked = request_of(self.predictor.transfer)
         x = state_of(self.problem.start)
         days = self.now.seconds / DAY_S
@@ -78,12 +82,15 @@ class Planner:
             argp_deg=asked.argp_deg + asked.argp_deg_day * days,
             min_perigee_alt_km=min(asked.min_perigee_alt_km, low - 1),
             max_apogee_alt_km=np.maximum(asked.max_apogee_alt_km, high + 1),
-            **dict.fromkeys(("days", "max_proton_fluence_cm2", "most_kg_day"), np.nan),
+            max_proton_fluence_cm2=problem.goal.fluence * canonical.FLUENCE_UNIT_CM2 or np.nan,
+            days=np.nan,
+            most_kg_day=np.nan,
             dry_mass_kg=0.0,
         )
 
-    def _from_the_last_plan(self, problem: Problem) -> Extremal | None:
-        last, waited = self.last, (self.now.seconds - self.last.start) / self.unit
+    def _guess(self, problem: Problem) -> Guess | None:
+        """What is left of the last plan."""
+        last = self.last
         if last.model.fuel_weight != problem.model.fuel_weight:
             return None
         # After an outage the spacecraft is where the plan was earlier.
@@ -93,81 +100,76 @@ class Planner:
         y = states[np.nanargmin(lags - 1e-12 * np.arange(len(times)))]  # the latest of equals
         if abs(y[MASS] - states[-1, MASS]) <= 0.1 * abs(states[0, MASS] - states[-1, MASS]):
             y = states[-1]
-        guess = y[problem.places]
-        guess[TIMING] = problem.goal.duration or (last.end - last.start) / self.unit - y[TIME]
-        settings = settings_of(last.model) | {"cutoff": last.model.cutoff - waited}
-        settings["profile_times"] = settings["profile_times"] - waited
-        if not np.isfinite(guess).all() or guess[TIMING] <= 0 or settings["cutoff"] <= 0:
+        since = last.start + y[TIME] * self.unit
+        if not since < last.end:
             return None
-        problem = phasing.with_phase_price(problem.with_model(**settings), y[LAMBDA_L])
-        budget = Budget()
-        options = {"accuracy": _ACCURACY, "step_scale": step_scale_of(problem)}
-        found = budget.within(_CONTINUATION_STEPS / 4, correct, problem, guess, budget, **options)
-        return found or budget.within(
-            _CONTINUATION_STEPS / 2, continue_along, lambda _: problem, guess, budget, **options
+        guess = Guess(states_at=lambda taus: last.state_at(since + taus * (last.end - since)))
+        if last.model.schedule is not None:
+            return guess
+        unknowns = y[problem.places]
+        unknowns[TIMING] = problem.goal.duration or (last.end - since) / self.unit
+        return guess._replace(
+            unknowns=unknowns, smoothing=last.model.smoothing, phase_multiplier=y[LAMBDA_L]
         )
 
-    def _solved(self, end: float | None) -> Extremal | None:
+    def _solved(self, end: float | None) -> Trajectory | None:
         if end is None:
             problem = for_time(self.problem)
         else:
             problem = for_fuel(self.problem, (end - self.now.seconds) / self.unit)
-        if cause := obstacles.at_the_start(problem):
-            self.cause = cause
-            return None
-        if found := self._from_the_last_plan(problem):
-            return found
-        verdict = decide(problem, self._asked(), budget=Budget(_SEARCH_STEPS))
+        guess = self._guess(problem)
+        verdict = decide(problem, self._asked(problem), guess, Budget(_SEARCH_STEPS))
+        if verdict.least_fluence is not None:
+            problem = problem.with_goal(fluence=_OVER_THE_LEAST * verdict.least_fluence)
+            verdict = decide(problem, self._asked(problem), guess, Budget(_SEARCH_STEPS))
         self.cause = verdict.cause
-        return verdict.optimum.solved if verdict.cause == "converged" else None
+        return verdict.optimum.flight if verdict.cause == "converged" else None
 
-    def _orders(self, solved: Extremal) -> Orders:
+    def _orders(self, solved: Trajectory) -> Orders:
         problem, tracks = solved.problem, self.last.tracks
         departure = problem.departure(solved.unknowns)
         plan = Course(departure, problem.model, tracks, self.now.seconds, 1e-9)
         return Orders(plan, plan.end)
 
-    def _aimed_off(self, solved: Extremal) -> Extremal | None:
+    def _biased(self, solved: Trajectory) -> Trajectory | None:
         """The average is a poor guide to the phase, and lacks J2's second order in the node.
 
-        So an unaveraged flight of the plan says how far the average must aim to the side.
+        So an unaveraged flight of the plan says how far the average must bias its target.
         """
         transfer, budget = self.predictor.transfer, Budget(_SEARCH_STEPS)
         node = solved.problem.goal.node
         has_node = node.fix_angle and not node.drifting and np.any(solved.problem.model.zonals)
         if not has_node and self.predictor.slot is None:
             return solved
-        solved = phasing.softened(solved, budget)
+        asked = self._asked(solved.problem)
         if (arrival := self.predictor.arrival(self._orders(solved), self.now)) is None:
             return None
         miss, pole, predicted = arrival.miss(), canonical.pole(transfer), solved
         if has_node and "raan_deg" in miss:
-            aimed = solved.problem.with_goal(
-                node=node._replace(angle=node.angle - pole * np.radians(miss["raan_deg"]))
-            )
-            options = {"accuracy": _ACCURACY, "step_scale": step_scale_of(aimed), "first_step": 2.0}
-            start = (lambda _: aimed, solved.unknowns, budget)
-            solved = budget.within(_CONTINUATION_STEPS, continue_along, *start, **options) or solved
+            bias = np.radians(miss["raan_deg"])
+            aimed = solved.problem.with_goal(node=node._replace(angle=node.angle - pole * bias))
+            asked = asked._replace(raan_deg=asked.raan_deg - miss["raan_deg"])
+            solved = retargeted(solved, aimed, asked, budget).flight or solved
         if (slot := self.predictor.slot) is None:
             return solved
         # Less what the flight's stray eccentricity adds, which the last revolutions will remove.
         stray = arrival.x[LONGITUDE] - arrival.mean_longitude if transfer.aim.e == 0 else 0.0
         shift = stray - slot.onward * np.radians(miss[slot.key])
         spin = slot.rate_rad_s * self.unit
-        # Aiming the node aside has moved the phase too.
+        # Biasing the node has moved the phase too.
         shift += phasing.phase(predicted, spin) - phasing.phase(solved, spin)
         shift = nearest(shift, 2 * np.pi)
         with suppress(Exhausted):
             for way in (shift, shift - 2 * np.pi * np.sign(shift)):
-                if found := phasing.to_the_slot(solved, way, spin, budget):
+                if found := phasing.to_the_slot(solved, way, spin, asked, budget):
                     return found
         return None
 
-    def orders(self, end: float | None, aims_off: bool = True) -> Orders | None:
+    def orders(self, end: float | None, is_biased: bool = True) -> Orders | None:
         """For the least fuel by that time, or with None for the least time."""
         solved = self._solved(end)
-        if solved is not None and aims_off:
-            solved = self._aimed_off(solved)
+        if solved is not None and is_biased:
+            solved = self._biased(solved)
         if solved is None:
             return None
         log.debug("the course from day %.3f costs %.6g", self.now.seconds / DAY_S, solved.cost)

@@ -17,6 +17,7 @@ from avgjax.guidance.slots import slot_of
 from avgjax.io.stored import plain_values
 from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome
+from avgjax.problem.settings import plain_settings
 
 # What the guidance sets in its course's model.
 _SET = (*SETTINGS, "thrust", "min_thrust", "drag", "floor", "ceiling")
@@ -50,7 +51,9 @@ def _arrays(values: dict[str, Any]) -> dict[str, Any]:
 def cycle_of(content: dict[str, Any], solution: Outcome) -> Cycle:
     transfer, saved, orders = solution.transfer, content["course"], content["orders"]
     model = canonical.model(transfer, span_days=2 * orders["end"] / DAY_S + 60)
-    model = from_then_on(model, saved["start"]).replace(**_arrays(saved["model"]), dry_mass=0.0)
+    settings = _arrays(saved["model"])
+    settings |= plain_settings(SETTINGS | settings)  # format 1 has no schedule
+    model = from_then_on(model, saved["start"]).replace(**settings, dry_mass=0.0)
     departure = np.array(saved["departure"], float).reshape(model.size)
     course = Course(departure, model, Tracks(transfer), saved["start"], saved["tol"])
     return Cycle(

@@ -41,28 +41,30 @@ class _Search:
     def __init__(self, errors: Errors, change: np.ndarray, error: np.ndarray) -> None:
         self.errors, self.change, self.error = errors, change, error
         nudged = [errors(change + 1e-4 * unit) for unit in np.eye(len(change))]
-        self.slopes: np.ndarray = (
+        self.jacobian: np.ndarray = (
             np.array([(error if x is None else x) - error for x in nudged]).T / 1e-4
         )
 
     def step(self, damping: float) -> float | None:
         """The share of the error that is left; None if the step was not worth taking."""
-        slopes, error = self.slopes, self.error
-        step = -slopes.T @ np.linalg.solve(slopes @ slopes.T + 1e-2 * np.eye(len(error)), error)
+        jacobian, error = self.jacobian, self.error
+        step = -jacobian.T @ np.linalg.solve(
+            jacobian @ jacobian.T + 1e-2 * np.eye(len(error)), error
+        )
         step *= damping * min(1, 0.4 / (_size(step) + 1e-30))
         if (trial := self.errors(self.change + step)) is None:
             return None
         # In the trims' own measure too, since the tolerances weigh the errors very unevenly.
-        after, before = (_size(np.linalg.lstsq(slopes, x)[0]) for x in (trial, error))
+        after, before = (_size(np.linalg.lstsq(jacobian, x)[0]) for x in (trial, error))
         left = min(_size(trial) / _size(error), after / (before + 1e-30))
         if not left < 1 - 0.05 * damping:
             return None
-        self.slopes = slopes + np.outer(trial - error - slopes @ step, step) / (step @ step)
+        self.jacobian = jacobian + np.outer(trial - error - jacobian @ step, step) / (step @ step)
         self.change, self.error = self.change + step, trial
         return left
 
     def descend(self) -> bool:
-        """For as long as these slopes serve. Returns whether it moved."""
+        """For as long as this Jacobian serves. Returns whether it moved."""
         damping, moved = 1.0, False
         while damping > 0.02 and _size(self.error) >= AIMED_ERROR:
             if (left := self.step(damping)) is None and not moved:

@@ -15,14 +15,14 @@ from avgjax.constants import SETTINGS
 from avgjax.errors import InputError
 from avgjax.files import atomic_write
 from avgjax.io.case import from_stored, to_tables
-from avgjax.problem.settings import plain_settings
+from avgjax.problem.settings import plain_settings, used_rows
 from avgjax.values import Record
 
 if TYPE_CHECKING:
     from avgjax.problem.outcome import Outcome
 
-FORMAT, VERSION = "avgjax-solution", 3
-PLAN_FORMAT, PLAN_VERSION = "avgjax-plan", 1
+FORMAT, VERSION = "avgjax-solution", 4
+PLAN_FORMAT, PLAN_VERSION = "avgjax-plan", 2
 _REMEDIES = {
     FORMAT: "restore it, or solve the case again",
     PLAN_FORMAT: "restore it, or replan from the case",
@@ -80,6 +80,8 @@ def read_document(text: str, kind: str, newest: int) -> tuple[dict[str, Any], in
 
 
 def plain_values(settings: dict[str, Any]) -> dict[str, Any]:
+    if settings.get("schedule") is not None:
+        settings = settings | {"schedule": used_rows(settings["schedule"])}
     return {name: np.array(value).tolist() for name, value in settings.items()}
 
 
@@ -118,7 +120,7 @@ def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
-    """Its floor is a wall, and its ceiling's price is a profile alone, with fewer knots."""
+    """Its floor is a wall, and its ceiling's multiplier is a profile alone, with fewer knots."""
     old, case = content["settings"], content["case"]
     settings = SETTINGS | {name: old[name] for name in SETTINGS if name in old}
     if old.get("wall_stiffness"):
@@ -130,10 +132,15 @@ def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
     return {**content, "settings": settings, "summed_delta_v": 0.0}
 
 
+def _from_format_3(content: dict[str, Any]) -> dict[str, Any]:
+    """It is an extremal."""
+    return {**content, "settings": content["settings"] | {"schedule": None}}
+
+
 def fields_of(content: dict[str, Any], version: int, folder: Path) -> dict[str, Any]:
     """Of the Solution."""
     with undamaged(FORMAT):
-        for migrate in (_from_format_1, _from_format_2)[version - 1 :]:
+        for migrate in (_from_format_1, _from_format_2, _from_format_3)[version - 1 :]:
             content = migrate(content)
         transfer, osculating = from_stored(content["case"], folder), content["osculating"]
         size = 20 if transfer.spacecraft.ages else 18

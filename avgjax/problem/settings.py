@@ -29,4 +29,7 @@ def plain_settings(given: dict[str, Any]) -> dict[str, Any]:
     def plain(value: Any) -> Any:
         return np.array(value, float) if np.ndim(value) else None if value is None else float(value)
 
-    return {name: plain(given[name]) for name in SETTINGS}
+    settings = {name: plain(given[name]) for name in SETTINGS}
+    if settings["schedule"] is not None:
+        settings["schedule"] = padded_schedule(settings["schedule"])
+    return settings

@@ -1,10 +1,12 @@
 """A page's parts and their HTML. Whatever is not our own markup is escaped here."""
 
 import json
+import os
 import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from plotly.offline import get_plotlyjs
 
 from avgjax.astro.dates import to_utc
 from avgjax.constants import VERSION
+from avgjax.files import atomic_write
 
 # Nothing can be fetched, whatever the page holds. Plotly's 3-D scenes need eval.
 _POLICY = (
@@ -82,6 +85,10 @@ class Page:
             '<button id="copy" type="button">Copy the case</button>'
             f'<pre id="case" class="scrolls">{escape(text)}</pre>'
         )
+
+    def save(self, path: str | os.PathLike) -> None:
+        with atomic_write(Path(path)) as temporary:
+            temporary.write_text(self.html(), "utf-8")
 
     def html(self) -> str:
         # With no "<" in it, no text can end the script that holds it.

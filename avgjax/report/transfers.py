@@ -1,10 +1,11 @@
 """The page of a transfer, and of a plan for one."""
 
+from typing import Any
+
 import numpy as np
 
-from avgjax.api.replanning import Plan
-from avgjax.api.solution import Solution
 from avgjax.io.case import to_tables, without_defaults
+from avgjax.problem.outcome import Outcome
 from avgjax.report.page import Page, case_file, plain
 from avgjax.views import orbits
 from avgjax.views.histories import history
@@ -38,7 +39,7 @@ def _line(points: np.ndarray, name: str, colour: str, width: float) -> dict:
     return {"type": "scatter3d", "mode": "lines", **axes, "name": name, "line": line}
 
 
-def _spiral(page: Page, solution: Solution) -> None:
+def _spiral(page: Page, solution: Outcome) -> None:
     days = np.linspace(0, solution.days, _SLIDER_STOPS)
     daily = orbits.around(solution, days, np.linspace(0, 360, 121)).position_km.swapaxes(0, 1)
     position, _, mode, _ = orbits.spiral(solution, 120)
@@ -74,7 +75,7 @@ def _spiral(page: Page, solution: Solution) -> None:
     page.data["slider"] = {"days": plain(days, 4), "orbits": plain(daily, 5)}
 
 
-def _history(page: Page, solution: Solution) -> None:
+def _history(page: Page, solution: Outcome) -> None:
     table, transfer = history(solution), solution.transfer
     names = [name for name in _PANELS if name in table and table[name].notna().to_numpy().any()]
     days, traces = plain(table["days"]), []
@@ -111,7 +112,7 @@ def _history(page: Page, solution: Solution) -> None:
     page.figure("history", traces, layout, f"{5 + 7.5 * len(names)}rem")
 
 
-def _burns(page: Page, solution: Solution) -> None:
+def _burns(page: Page, solution: Outcome) -> None:
     days, degrees = np.linspace(0, solution.days, 240), np.arange(1.0, 360, 2)
     found = orbits.around(solution, days, degrees)
     grid = {"type": "heatmap", "x": plain(days), "y": plain(degrees)}
@@ -138,8 +139,7 @@ def _burns(page: Page, solution: Solution) -> None:
     page.figure("burns", traces, layout, "24rem")
 
 
-def _transfer(page: Page, solution: Solution) -> None:
-    summary = solution.summary()
+def _transfer(page: Page, solution: Outcome, summary: dict[str, Any]) -> None:
     page.key_figures({label(name): summary.get(name) for name in _FIGURES})
     if solution.converged and solution.days:
         for draw in (_spiral, _history, _burns):
@@ -151,12 +151,16 @@ def _transfer(page: Page, solution: Solution) -> None:
     page.case(case_file(without_defaults(to_tables(solution.transfer))))
 
 
-def _plan(plan: Plan, name: str) -> Page:
-    summary = plan.summary()
-    verdict = ": ".join(filter(None, (plan.status.replace("_", " "), summary["message"])))
-    page = Page(f"Plan for {name or 'a transfer'}", verdict, plan.ok)
+def of_a_plan(
+    name: str, summary: dict[str, Any], burns: Any, solution: Outcome, solved: dict[str, Any]
+) -> Page:
+    """`summary` is the plan's, and `solved` the solution's. `burns` is a table, or None."""
+    status = summary["status"]
+    verdict = ": ".join(filter(None, (status.replace("_", " "), summary["message"])))
+    page = Page(f"Plan for {name or 'a transfer'}", verdict, status in ("under_way", "arrived"))
     page.warnings(summary["warnings"])
-    dates = {"commands from": summary["from"], "until": plan.until, "arrival": plan.arrival}
+    keys = {"commands from": "from", "until": "until", "arrival": "arrival"}
+    dates = {text: summary[key] for text, key in keys.items()}
     page.key_figures({
         **{f"{text} (UTC)": date[:16].replace("T", " ") for text, date in dates.items() if date},
         "mass (kg)": summary["mass_kg"],
@@ -164,23 +168,21 @@ def _plan(plan: Plan, name: str) -> Page:
         "thrust, of the commanded": summary["thrust_scale"],
         "air, of the model's": summary["density_scale"],
     })  # fmt: skip
-    if plan.status == "under_way":
+    if burns is not None:
         columns = ["start_utc", "end_utc", "duration_s", "mean_thrust_n", "delta_v_m_s"]
         page.heading("The burns to upload")
-        page.table(columns, plan.burns().query("kind == 'thrust'")[columns].to_numpy().tolist())
+        page.table(columns, burns.query("kind == 'thrust'")[columns].to_numpy().tolist())
     page.heading("The whole transfer", "As it was first solved.")
+    _transfer(page, solution, solved)
     return page
 
 
-def page_of(subject: Solution | Plan) -> Page:
-    if isinstance(subject, Plan):
-        page, solution = _plan(subject, subject._object[0]), subject.solution
-    else:
-        solution, transfer = subject, subject.transfer
-        name, least = transfer.initial.names[0], transfer.objective.replace("fuel", "propellant")
-        title = f"{name or 'Transfer'}: least {least}, from {transfer.epoch[:10]}"
-        status = solution.status.replace("_", " ")
-        page = Page(title, ": ".join(filter(None, (status, solution.message))), solution.converged)
-        page.warnings(solution.warnings)
-    _transfer(page, solution)
+def of_a_solution(solution: Outcome, summary: dict[str, Any]) -> Page:
+    transfer = solution.transfer
+    name, least = transfer.initial.names[0], transfer.objective.replace("fuel", "propellant")
+    title = f"{name or 'Transfer'}: least {least}, from {transfer.epoch[:10]}"
+    status = solution.status.replace("_", " ")
+    page = Page(title, ": ".join(filter(None, (status, solution.message))), solution.converged)
+    page.warnings(solution.warnings)
+    _transfer(page, solution, summary)
     return page

@@ -20,6 +20,7 @@ _STRONGEST_THRUST = 0.02  # against gravity at apogee
 
 
 def meaningless_angles(transfer: Transfer, final: np.ndarray) -> list[str]:
+    """A note for each angle of the target that the final orbit does not have."""
     aim, orbit = transfer.aim, canonical.keplerian(transfer, final)
     notes, flat = [], np.sin(np.radians(orbit["i_deg"])) < acceptance.NO_ANGLE
     if aim.argp_deg is not None and aim.e is None and orbit["e"] < acceptance.NO_ANGLE:
@@ -37,6 +38,7 @@ def meaningless_angles(transfer: Transfer, final: np.ndarray) -> list[str]:
 def _doubts(
     transfer: Transfer, problem: Problem, departure: np.ndarray, final: np.ndarray
 ) -> list[str]:
+    """Reasons for which averaging may be poor on this transfer."""
     ends, reasons = state_of(np.array([departure, final])), []
     if not np.ptp(ends.m):  # a coast is averaged well, however short
         return []
@@ -50,6 +52,7 @@ def _doubts(
 
 
 def _air_doubts(transfer: Transfer, lowest_perigee: float, final: np.ndarray) -> list[str]:
+    """A warning if the perigee leaves the layer that an exponential atmosphere fits."""
     body = transfer.body
     if not transfer.drag or transfer.atmosphere == "nrlmsis":
         return []
@@ -71,6 +74,7 @@ def _air_doubts(transfer: Transfer, lowest_perigee: float, final: np.ndarray) ->
 
 
 def _fast_turns(transfer: Transfer, flight: Trajectory) -> list[str]:
+    """A warning if the steering turns faster than the spacecraft can."""
     if (limit := transfer.spacecraft.max_turn_rate_deg_s) is None or not flight.propellant:
         return []
     model = flight.problem.model
@@ -90,6 +94,7 @@ def _fast_turns(transfer: Transfer, flight: Trajectory) -> list[str]:
 
 
 def notes_on(transfer: Transfer, flight: Trajectory, optimum: Optimum) -> str:
+    """The message of a converged answer."""
     notes = []
     if optimum.other_costs:
         notes.append("there are several local optima, and this is the best that was found")

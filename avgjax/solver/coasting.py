@@ -22,7 +22,7 @@ def _idle(problem: Problem, duration: float) -> tuple[Problem, np.ndarray]:
 
 
 def _arrives_after(problem: Problem, duration: float) -> bool:
-    """A loose flight comes first, since nearly every coast is far off."""
+    """Whether a coast of this duration ends on the target. A loose flight rules most out."""
     return all(
         np.max(abs(shoot(*_idle(problem, duration), trial_control(tol)).residual)) < most
         for tol, most in ((1e-6, 1e-3), (1e-12, 1e-9))

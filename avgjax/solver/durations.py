@@ -20,6 +20,7 @@ _MOST_TRIES = 12
 
 
 def pays_to_wait(found: Optimum) -> bool:
+    """Whether a longer flight would cost less."""
     flight = found.flight
     return flight is None or flight.cost_rate * flight.duration < -_LEVEL * flight.propellant
 
@@ -27,7 +28,7 @@ def pays_to_wait(found: Optimum) -> bool:
 def soonest_of_the_cheapest(
     least_fuel: LeastFuel, shortest: float, last: Optimum, deadline: float
 ) -> Optimum:
-    """By halving the time between a flight that is too hurried and one that gains nothing more."""
+    """The shortest flight that costs as little as any before the deadline, by bisection."""
     tried, low, high = {deadline: last}, shortest, deadline
     while high > _SOON_ENOUGH * low:
         middle = float(np.sqrt(low * high))

@@ -17,6 +17,8 @@ _MILD_GAIN = 100  # a flight that magnifies its errors by less needs no second f
 
 @dataclass(frozen=True)
 class Extremal(Trajectory):
+    """A flight that is a root of the shooting equations."""
+
     jacobian: np.ndarray  # of the residual, by the unknowns and a family's parameter
     accuracy: float  # what Newton's method was asked for
 
@@ -25,7 +27,7 @@ class Extremal(Trajectory):
         return cls(problem, root.point[:-1], root.at.detail, root.jacobian, root.accuracy)
 
     def confirmed(self) -> Trajectory:
-        """Where a flight magnifies its errors, Newton may have fitted them, so it is flown anew."""
+        """The flight, flown anew if it magnifies its errors, since Newton may have fitted them."""
         problem, unknowns = self.problem, self.unknowns
         scaled = problem.weights(unknowns)[:, None] * self.jacobian[:, :-1]
         is_mild = np.linalg.norm(scaled * problem.scale(unknowns)) < _MILD_GAIN
@@ -35,7 +37,10 @@ class Extremal(Trajectory):
 
 
 def step_scale_of(problem: Problem) -> float:
-    """Near a singular arc, a change of the costates by the smoothing turns the engine on or off."""
+    """The share of the costates' scale over which the shooting stays linear.
+
+    Near a singular arc, a change of the costates by the smoothing turns the engine on or off.
+    """
     model = problem.model
     if not model.smoothing or model.averaging == "none":
         return 1.0

@@ -40,7 +40,9 @@ def from_a_guess(problem: Problem, guess: Guess, asked: Request, budget: Budget)
     found = Optimum(None)
     if guess.unknowns is not None:
         posed = with_phase_multiplier(problem, guess.phase_multiplier)
-        found = by_one_shot(posed.with_model(smoothing=guess.smoothing), guess.unknowns, asked, budget)
+        found = by_one_shot(
+            posed.with_model(smoothing=guess.smoothing), guess.unknowns, asked, budget
+        )
     if found.flight is None and guess.states_at is not None:
         states = guess.states_at(_PATH_TAUS)
         if np.isfinite(states).all() and states[-1, TIME] > states[0, TIME]:
@@ -58,4 +60,4 @@ def retargeted(
         if found.flight:
             return found
     first = starts.from_a_flight(flight, problem.goal.duration)
-    return Optimum(Corrector(problem, first, budget, phase).adjusted(first, asked))
+    return Optimum(Corrector(problem, first, budget, phase).optimised(first, asked))

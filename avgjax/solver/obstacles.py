@@ -17,7 +17,7 @@ from avgjax.solver.descent.merit import Merit
 from avgjax.solver.optimum import COARSE_ACCURACY, minima
 
 _ALL_THE_MASS = 2 * np.log(1e3)  # even half of this Δv over the exhaust speed leaves a thousandth
-_FLUENCE_WEIGHTS = (0.3, 1, 3, 10)  # of the fluence's price against the transfer's cost
+_FLUENCE_WEIGHTS = (0.3, 1, 3, 10)  # of the fluence's multiplier against the transfer's cost
 _MOMENT = 1e-3  # in TU
 
 
@@ -27,7 +27,7 @@ def _size(y: np.ndarray) -> float:
 
 
 def drag_and_thrust(problem: Problem, on_a_circle: bool = False) -> tuple[float, float]:
-    """Their means at departure, each as the force along the track that changes a as fast."""
+    """The mean drag and thrust at departure, as forces along the track that change a as fast."""
     y, model = problem.departure(_MOMENT * (problem.places == DURATION)), problem.model
     size = _size(y)
     if on_a_circle:
@@ -45,6 +45,7 @@ def drag_and_thrust(problem: Problem, on_a_circle: bool = False) -> tuple[float,
 
 
 def _drag_wins(problem: Problem, on_a_circle: bool) -> bool:
+    """Whether the orbit must rise, and the drag at departure outweighs the thrust."""
     goal = problem.goal
     if problem.model.drag is None or not goal.fix_size or goal.side > 0:
         return False
@@ -55,7 +56,7 @@ def _drag_wins(problem: Problem, on_a_circle: bool) -> bool:
 
 
 def _lacks_power(problem: Problem, nearest: Descended) -> bool:
-    """Whether a path that did not settle comes to where no row of the table can run."""
+    """Whether a path that did not converge comes to where no row of the table can run."""
     if problem.model.power is None or nearest.is_converged:
         return False
     states = hand_over.states_at_nodes(nearest.path, problem)
@@ -63,7 +64,7 @@ def _lacks_power(problem: Problem, nearest: Descended) -> bool:
 
 
 def _least_fluence(problem: Problem) -> float:
-    """By the same descent with no limit, and a price that comes to outweigh the transfer's cost."""
+    """About the least that any transfer takes: its multiplier grows to outweigh the cost."""
     free = problem.with_goal(fluence=0.0)
     paths = first_paths(free)
     found = minima(free, paths, Merit(free, paths[0]))
@@ -72,11 +73,11 @@ def _least_fluence(problem: Problem) -> float:
     end = found[0]
     cost = scales.kg_per_delta_v(free) * end.at.merit
     for weight in _FLUENCE_WEIGHTS:
-        priced = free.with_model(
+        weighted = free.with_model(
             fluence_price=weight * cost / end.path.nodes[-1, mesh.NODE_FLUENCE]
         )
         path = mesh.remeshed(end.path, free.model, max(len(end.path.costates), 2 * mesh.BATCH))
-        merit = Merit(priced, path)
+        merit = Merit(weighted, path)
         start = merit(path.with_stage(inverse_penalty=FIRST_INVERSE_PENALTY / 10))
         if not start or not (lower := descend(start, merit, COARSE_ACCURACY)).is_converged:
             break

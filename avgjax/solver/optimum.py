@@ -34,7 +34,9 @@ _COARSE_TURN = 0.8  # radians by which the geometry may change within an interva
 _MOST_COARSE_INTERVALS = 128
 COARSE_ACCURACY, _FINE_ACCURACY = 3e-3, 3e-4
 _REFINEMENT = 2  # the fine mesh's intervals, against the coarse one's
-_FINE_SHADOW_SMOOTHING = P("FSS", 0.025)  # radians; a wider edge feels a shadow that the orbit only grazes
+_FINE_SHADOW_SMOOTHING = P(
+    "FSS", 0.025
+)  # radians; a wider edge feels a shadow that the orbit only grazes
 _NEARLY_CONVERGED = 0.03  # an error that the smoothing alone may cause, when time is barely enough
 _SAME_COST = 1e-3  # paths that are as near as this are one minimum
 _COARSE_ERROR = 0.01  # of a coarse path's cost, against another's
@@ -46,6 +48,8 @@ _FADED = 0.1  # of a costate, against its largest
 
 
 class Optimum(NamedTuple):
+    """The best accepted flight, if there is one, and what was learned on the way."""
+
     flight: Trajectory | None  # one that has passed the acceptance check
     first_path: str = ""
     other_costs: tuple[float, ...] = ()
@@ -58,7 +62,8 @@ class Optimum(NamedTuple):
         return np.inf if self.flight is None else self.flight.cost
 
 
-def _coarse_count(path: MeshPath, problem: Problem) -> int:
+def coarse_count(path: MeshPath, problem: Problem) -> int:
+    """How many intervals the first mesh needs, to follow the turning of the orbit."""
     count = mesh.turning(path, problem.model).sum() / _COARSE_TURN
     return BATCH * int(np.ceil(np.clip(count, 1, _MOST_COARSE_INTERVALS) / BATCH))
 
@@ -66,7 +71,7 @@ def _coarse_count(path: MeshPath, problem: Problem) -> int:
 def minima(problem: Problem, paths: list[MeshPath], merit: Merit) -> list[Descended]:
     """Where these paths descend to: the cheapest first, and those that did not converge last."""
     found: list[Descended] = []
-    starts = (merit(mesh.remeshed(p, problem.model, _coarse_count(p, problem))) for p in paths)
+    starts = (merit(mesh.remeshed(p, problem.model, coarse_count(p, problem))) for p in paths)
     for start in filter(None, starts):
         end = descend(start, merit, COARSE_ACCURACY, found)
         log.debug("the path '%s' is %s, at a cost of %.6g", end.path.name, end.status, end.cost)
@@ -77,9 +82,10 @@ def minima(problem: Problem, paths: list[MeshPath], merit: Merit) -> list[Descen
 
 
 def _as_arrived(found: Descended, problem: Problem) -> Problem:
-    """A lone perigee or apogee is often best reached on a circle, where its gradient jumps.
+    """The problem, with the circle as its target if the path has ended on one.
 
-    That circle is then the target. Drag also rounds an orbit, but then the costates have faded.
+    A lone perigee or apogee is often best reached on a circle, where its gradient jumps. Drag also
+    rounds an orbit, but then the costates have faded.
     """
     path = found.path
     e = np.sqrt(mesh.squares(path.nodes[-1, mesh.APSE]))
@@ -101,11 +107,13 @@ def by_one_shot(problem: Problem, guess: np.ndarray, asked: Request, budget: Bud
 def finished(coarse: Descended, merit: Merit, asked: Request, budget: Budget) -> Optimum:
     """From a coarse minimum to an accepted flight."""
     problem, found = merit.problem, coarse
-    count = min(_REFINEMENT * _coarse_count(coarse.path, problem), MOST_INTERVALS)
+    count = min(_REFINEMENT * coarse_count(coarse.path, problem), MOST_INTERVALS)
     path = mesh.remeshed(coarse.path, problem.model, count)
     if start := merit(path.with_stage(shadow_smoothing=_FINE_SHADOW_SMOOTHING)):
         found = descend(start, merit, _FINE_ACCURACY)
-    log.debug("on %d intervals it costs %.6g, with an error of %.1e", count, found.cost, found.error)
+    log.debug(
+        "on %d intervals it costs %.6g, with an error of %.1e", count, found.cost, found.error
+    )
     problem, best = _as_arrived(found, problem), Optimum(None)
     if not hand_over.limit_multipliers(found).any():
         best = by_one_shot(problem, hand_over.unknowns_of(found.path, problem), asked, budget)

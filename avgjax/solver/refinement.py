@@ -39,6 +39,7 @@ class Refined(NamedTuple):
 def refined(
     problem: Problem, asked: acceptance.Request, guess: Array, jacobian: Array, accuracy: Array
 ) -> Refined:
+    """The extremal nearest to the guess. `jacobian` may be a neighbour's, or NaN."""
     problem = problem.normed(guess)
     ramp = 2 * problem.model.smoothing / jnp.maximum(problem.model.fuel_weight, 1e-3)
     step_scale = jnp.where(ramp > 0, jnp.minimum(ramp, 1), 1)

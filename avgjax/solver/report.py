@@ -65,12 +65,15 @@ def normalised(problem: Problem, departure: Any, final: Any) -> tuple[Any, Any, 
 
 
 def _failure(transfer: Transfer, verdict: Verdict) -> Outcome:
+    """The status and the message for a verdict with no answer."""
     craft, flight = transfer.spacecraft, verdict.optimum.flight
     min_days, fluence = verdict.least_duration, verdict.least_fluence
     min_days = None if min_days is None else float(canonical.days(transfer, min_days))
     fluence = None if fluence is None else float(fluence * canonical.FLUENCE_UNIT_CM2)
     # Rounded up, so that the figure in the message is enough.
-    enough = None if min_days is None else Context(prec=6, rounding=ROUND_UP).create_decimal(min_days)
+    enough = (
+        None if min_days is None else Context(prec=6, rounding=ROUND_UP).create_decimal(min_days)
+    )
     figures = {"days": transfer.days, "min_days": enough and float(enough), "fluence": fluence}
     if flight is not None:
         figures |= {"needed": flight.propellant, "carried": craft.mass_kg - craft.dry_mass_kg}
@@ -92,13 +95,14 @@ def _failure(transfer: Transfer, verdict: Verdict) -> Outcome:
 
 
 def _miss(flight: Trajectory) -> float:
-    """A schedule meets the conditions on the elements, but not those on the costates."""
+    """The largest residual at arrival. A schedule has no conditions on its costates."""
     residual = residual_of(flight.problem, flight.departure, flight.path).residual[PRIMER]
     counts = flight.problem.goal.fixed_rows() | (not flight.is_scheduled)
     return float(np.max(abs(residual * counts)))
 
 
 def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
+    """The verdict in the user's terms."""
     flight, other_costs = verdict.optimum.flight, verdict.optimum.other_costs
     if verdict.cause != "converged" or flight is None:
         return _failure(transfer, verdict)

@@ -28,6 +28,8 @@ _NEAR_THE_TANK = 1.01  # a flight that needs up to this times the tank can be co
 
 
 class Verdict(NamedTuple):
+    """The answer to a request, or the cause for which there is none."""
+
     cause: str  # "converged", or a key of the messages in `report`
     optimum: Optimum = _NO_OPTIMUM  # with "too_heavy", one that needs too much
     least_duration: float | None = None
@@ -52,6 +54,7 @@ class _Search:
         self.tank = problem.start[MASS] - asked.dry_mass_kg
 
     def verdict_on(self, found: Optimum) -> Verdict:
+        """Whether that optimum is an answer, and if not, why."""
         if found.flight is None:
             cause, fluence = obstacles.in_the_way(self.problem, found.nearest)
             return Verdict(cause, least_fluence=fluence)
@@ -61,7 +64,7 @@ class _Search:
         return flight.final[MASS] >= self.asked.dry_mass_kg * (1 - _ROUNDING)
 
     def least_fuel(self, duration: float) -> Optimum:
-        """With time to spare, a shorter transfer is solved, and a coast follows it."""
+        """The optimum for this duration. With time to spare, a coast follows a shorter one."""
         problem = for_fuel(self.problem, duration)
         found = [
             optimum(for_fuel(problem, useful), self.any_days, self.budget)
@@ -75,6 +78,7 @@ class _Search:
         return best._replace(flight=flight, coasts_from=best.flight.duration)
 
     def least_time(self) -> Verdict:
+        """The shortest flight that the tank allows."""
         fastest = optimum(for_time(self.problem), self.any_days, self.budget)
         if fastest.flight is None or self.fits_the_tank(fastest.flight):
             return self.verdict_on(fastest)
@@ -97,6 +101,7 @@ class _Search:
         return Optimum(flight, fastest.first_path)
 
     def by_the_date(self) -> Verdict:
+        """The least fuel in the given days, or by then; or else how many days it needs."""
         duration, is_deadline = self.problem.goal.duration, self.problem.goal.deadline
         found = self.least_fuel(duration) if duration else _NO_OPTIMUM
         if found.flight and (not is_deadline or durations.pays_to_wait(found)):
@@ -115,6 +120,7 @@ class _Search:
         return self.verdict_on(found)._replace(least_duration=shortest)
 
     def decided(self, guess: Guess | None) -> Verdict:
+        """From the guess if that works, and otherwise from first paths."""
         goal = self.problem.goal
         if guess is not None and not goal.deadline and (goal.free_time or goal.duration):
             found = from_a_guess(self.problem, guess, self.asked, self.budget)
@@ -143,7 +149,10 @@ def decide(
 
 
 def decide_by_lbfgs(problem: Problem, asked: Request, guess: Guess | None) -> Verdict:
-    """Zero costates have no gradient, so without a guess it starts from the descent's."""
+    """The paper's own method.
+
+    Zero costates have no gradient, so without a guess it starts from the descent's.
+    """
     search, verdict = _Search(problem, asked, Budget()), Verdict("lbfgs_stalled")
     unknowns = None if guess is None else guess.unknowns
     if unknowns is None and (problem.goal.free_time or problem.goal.duration):

@@ -16,7 +16,6 @@ from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.derivatives.envelope import result_gradient
 
 ACCURACY = 1e-7
-gradient_of = Kernel(result_gradient)
 
 
 class Member(NamedTuple):
@@ -34,7 +33,9 @@ def refine_member(problem: Problem, asked: Request, guess: Array, jacobian: Arra
     found = refinement.refined(problem, asked, guess, jacobian, ACCURACY)
     gradient = jax.lax.cond(
         found.code == 0,
-        lambda: gradient_of(problem, asked, found.departure, found.final, found.samples),
+        lambda: result_gradient(
+            problem, asked, found.departure, found.final, found.samples, refinement.SAMPLE_WEIGHTS
+        ),
         lambda: np.full(sum(part.size for part in problem.numbers()), np.nan),
     )
     departure = report.normalised(problem, found.departure, found.final)[0]
@@ -49,7 +50,7 @@ def default_size() -> int:
 
 @cache
 def batch_program(structure: Any, varying: tuple[bool, ...]) -> Callable:
-    """Of a problem's and a request's leaves, the guesses and the slopes."""
+    """Of a problem's and a request's leaves, the guesses and the Jacobians."""
     axes = [*(0 if varies else None for varies in varying), 0, 0]
 
     def member(*leaves: Array) -> Member:

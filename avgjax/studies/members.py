@@ -18,9 +18,10 @@ from avgjax.solver.conditions.acceptance import request_of
 from avgjax.solver.conditions.problem import TIMING, Problem
 from avgjax.solver.conditions.scales import posed
 from avgjax.solver.conditions.shooting import sampled
+from avgjax.solver.derivatives.envelope import gradient_along
 from avgjax.solver.verdict import decide
 from avgjax.studies import results
-from avgjax.studies.batches import Batches, Stacked, gradient_of
+from avgjax.studies.batches import Batches, Stacked
 from avgjax.studies.design import as_columns, is_valid
 from avgjax.studies.neighbours import Neighbours
 
@@ -69,15 +70,14 @@ class Chunk:
         ):
             return
         self.rows["status"][index], self.rows["min_days"][index] = found.status, found.min_days
-        if (solved := verdict.optimum.solved) is None or not found.converged:
+        if (flight := verdict.optimum.flight) is None or not found.converged:
             return
-        problem, path = solved.problem, solved.path
+        problem, path = flight.problem, flight.path
         self.departure[index], self.final[index] = found.departure, path.final
-        self.samples[index] = sampled(problem, solved.unknowns, refinement.SAMPLE_TAUS, 1e-9)
-        y0 = problem.departure(solved.unknowns)
-        self.gradient[index] = gradient_of(problem, asked, y0, path.final, self.samples[index])
+        self.samples[index] = sampled(problem, flight.unknowns, refinement.SAMPLE_TAUS, 1e-9)
+        self.gradient[index] = gradient_along(flight, asked)
         usual = SETTINGS | {"fuel_weight": self.one.model.fuel_weight}
-        plain = all(
+        plain = not flight.is_scheduled and all(
             found.settings[name] == usual[name] for name in usual if not np.ndim(usual[name])
         )
         plain &= member.arrive == "at"
@@ -117,7 +117,7 @@ class Chunk:
             else:
                 self._search(self.near.next_seed())
 
-    def _input_slopes(self, names: list[str]) -> np.ndarray:
+    def _input_gradients(self, names: list[str]) -> np.ndarray:
         """The problems' numbers are simple functions of the inputs, so a difference will do."""
         given = values_of(self.first) | dict(zip(self.names, self.values.T, strict=True))
         varied = list(dict.fromkeys([*self.names, *names]))
@@ -161,7 +161,7 @@ class Chunk:
         rows |= figures | {"flight_days": days if is_found else self.many.days + 0 * days}
         rows |= dict(zip(results.COSTATE_COLUMNS, self.departure[:, COSTATES].T, strict=True))
         unit = canonical.days(self.many, 1.0) if self.transfer.objective == "time" else 1.0
-        for name, slope in zip(names, self._input_slopes(names), strict=True):
+        for name, slope in zip(names, self._input_gradients(names), strict=True):
             per = np.nan if name.startswith("body_") else results.per(name)
             rows[results.slope_column(self.transfer, name)] = slope * unit * per
         if self.one.model.power is not None:

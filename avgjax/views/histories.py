@@ -4,15 +4,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from avgjax.api.solution import Solution
+from avgjax.io import history as io_history
+from avgjax.problem.outcome import Outcome
 
 if TYPE_CHECKING:
     import pandas
 
 
-def history(solution: Solution) -> "pandas.DataFrame":
+def history(solution: Outcome) -> "pandas.DataFrame":
     """Its angles are unwrapped, and missing where the orbit has no node or no perigee."""
-    table = solution.to_dataframe(4000 if solution.unaveraged else 256)
+    table = io_history.history(solution, 4000 if solution.unaveraged else 256)
     no_node = np.sin(np.radians(table["i_deg"])) < 1e-4
     for name, undefined in (("raan_deg", no_node), ("argp_deg", no_node | (table["e"] < 1e-4))):
         table.loc[undefined, name] = np.nan

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from avgjax.api.solution import Solution
 from avgjax.astro import elements
 from avgjax.cartesian.tracks import Sky, Tracks
 from avgjax.dynamics import primer
@@ -13,6 +12,7 @@ from avgjax.dynamics.model import LONGITUDE, TIME, State
 from avgjax.dynamics.shadow import shadow_function
 from avgjax.flight.survey import survey
 from avgjax.problem import canonical
+from avgjax.problem.outcome import Outcome
 
 MODES = ("thrust", "coast", "eclipse")
 MOST_TURNS = 60  # more would fill a picture
@@ -25,13 +25,13 @@ class Samples(NamedTuple):
     thrust_n: np.ndarray
 
 
-def _is_dark(solution: Solution, y: np.ndarray, sun: np.ndarray) -> np.ndarray:
+def _is_dark(solution: Outcome, y: np.ndarray, sun: np.ndarray) -> np.ndarray:
     model = solution.model()
     position = elements.to_cartesian(y, 1.0, model.pole)[0]
     return solution.transfer.eclipse & (np.asarray(shadow_function(position, sun, model)) > 0)
 
 
-def _along(solution: Solution, y: np.ndarray) -> Samples:
+def _along(solution: Outcome, y: np.ndarray) -> Samples:
     """At states that have their numbers first."""
     transfer, model, x = solution.transfer, solution.model(), State(*y)
     states = solution.states(np.linspace(0, solution.days, 256))
@@ -61,7 +61,7 @@ def _along(solution: Solution, y: np.ndarray) -> Samples:
     return Samples(position, np.asarray(S[0]), mode, thrust / canonical.newton(transfer))
 
 
-def around(solution: Solution, days: np.ndarray, degrees: np.ndarray) -> Samples:
+def around(solution: Outcome, days: np.ndarray, degrees: np.ndarray) -> Samples:
     """Each day's orbit at each true longitude; those are the last two axes."""
     y = np.repeat(solution.states(days), len(degrees), axis=0).T
     y[LONGITUDE] = np.tile(np.radians(degrees), len(days))
@@ -69,7 +69,7 @@ def around(solution: Solution, days: np.ndarray, degrees: np.ndarray) -> Samples
     return Samples(*(part.reshape(*part.shape[:-1], *shape) for part in _along(solution, y)))
 
 
-def spiral(solution: Solution, points_a_turn: int) -> Samples:
+def spiral(solution: Outcome, points_a_turn: int) -> Samples:
     """The whole transfer as one line, with at most `MOST_TURNS` turns."""
     states = solution.states(np.linspace(0, solution.days, 256))
     L, turns = states[:, LONGITUDE], min(solution.revolutions, MOST_TURNS)

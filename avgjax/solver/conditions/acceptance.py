@@ -46,6 +46,7 @@ class Request(NamedTuple):
 
 
 def request_of(transfer: Transfer) -> Request:
+    """What the user asked for, in the user's units."""
     craft, body = transfer.spacecraft, transfer.body
     if craft.throttle_table is None:
         flow = 1e-3 * craft.thrust_n / craft.exhaust_speed_km_s
@@ -120,6 +121,7 @@ def limit_errors(asked: Request, path: Path) -> dict[str, Number]:
 
 
 def errors(asked: Request, path: Path) -> dict[str, Number]:
+    """Of the target and of the limits, each over what is allowed."""
     return target_errors(asked, path.final) | limit_errors(asked, path)
 
 

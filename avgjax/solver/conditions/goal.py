@@ -25,10 +25,12 @@ class Pair(NamedTuple):
     fix_length: Number
     fix_angle: Number
     drifting: Number  # the angle is taken from where J2 has carried the pair
-    polar: Number  # the miss is a length and an angle, which stay linear as J2 turns the pair
+    polar: Number  # the residual is a length and an angle, which stay linear as J2 turns the pair
 
 
 class Goal(NamedTuple):
+    """Where and when a flight must end, in canonical units."""
+
     size: Number  # a (1 + side e)
     side: Number  # −1 aims the perigee, 0 the semi-major axis, 1 the apogee
     fix_size: Number
@@ -39,7 +41,7 @@ class Goal(NamedTuple):
     free_time: Number  # the duration is an unknown, and `costate_norm` is held in its place
     costate_norm: Number
     final_mass: Number = 0.0  # if not 0, this is held in place of the norm
-    fluence: Number = 0.0  # the limit, which the solver meets by choosing its price
+    fluence: Number = 0.0  # the limit, which the solver meets by choosing its multiplier
     deadline: Number = 0.0  # the flight may be shorter than `duration`
 
     def circular(self, share: Number) -> "Goal":
@@ -58,6 +60,7 @@ class Goal(NamedTuple):
 
 
 def _turn(vector: Array, angle: Array) -> Array:
+    """The vector, seen from axes that are turned by the angle."""
     cos, sin = jnp.cos(angle), jnp.sin(angle)
     return jnp.stack([cos * vector[0] + sin * vector[1], cos * vector[1] - sin * vector[0]])
 
@@ -85,7 +88,7 @@ def _angles(final: Array, goal: Goal) -> tuple[Array, Array]:
 
 
 def _pair_place(aim: Pair, vector: Array, angle: Array) -> Array:
-    """The misses along and across the aim. With the length free, the first is the length itself."""
+    """The residuals along and across the aim. If the length is free, the first is that length."""
     at, length = _turn(vector, angle), _length(vector)
     cartesian = jnp.stack([at[0] - aim.fix_length * aim.length, at[1]])
     polar = jnp.stack([length - aim.length, aim.length * _angle(at)])
@@ -93,6 +96,7 @@ def _pair_place(aim: Pair, vector: Array, angle: Array) -> Array:
 
 
 def _inverse_size(x: State, goal: Goal, apse_angle: Array, rounded_e: Number) -> Array:
+    """One over the semi-major axis, or over the apsis that is aimed at."""
     apse = jnp.stack([x.f, x.g])
     # Along a given angle, e is smooth through zero.
     e = jnp.sqrt(apse @ apse + rounded_e**2)
@@ -110,14 +114,15 @@ def element_residuals(final: Array, goal: Goal, rounded_e: Number = 1e-20) -> Fl
 
 
 def _pair_residual(aim: Pair, place: Array, vector: Array, costate: Array, angle: Array) -> Array:
-    pull = _turn(costate, angle)
+    """A pair's two conditions: on an element that is fixed, or else on its costate."""
+    turned_costate = _turn(costate, angle)
     free_angle = jnp.stack([place[0], _cross(vector, costate) / _length(vector)])
     # On the half line at that angle: where the cost is level, or at its end if the cost rises.
-    free_length = jnp.stack([jnp.minimum(-pull[0], 10 * place[0]), place[1]])
+    free_length = jnp.stack([jnp.minimum(-turned_costate[0], 10 * place[0]), place[1]])
     return jnp.where(
         aim.fix_length == 1,
         jnp.where(aim.fix_angle == 1, place, free_angle),
-        jnp.where(aim.fix_angle == 1, free_length, pull),
+        jnp.where(aim.fix_angle == 1, free_length, turned_costate),
     )
 
 
@@ -129,18 +134,18 @@ def residual(y0: Array, final: Array, goal: Goal) -> Float[Array, " n"]:
     on_a_line = goal.apse.fix_angle == 1
     toward = jnp.where(on_a_line, _turn(jnp.eye(2)[0], -apse_angle), apse / _length(apse))
     # The costates of the pairs, with the size held and with the perigee following the node.
-    size_slope = jnp.where(goal.side == 0, 2 * apse, goal.side * toward) / inverse_size
-    apse_pull = jnp.stack([x.lam_f, x.lam_g]) - goal.fix_size * x.lam_p * size_slope
-    carried = goal.from_node * _cross(apse, apse_pull) / _length(node) ** 2
-    node_pull = jnp.stack([x.lam_h - carried * x.k, x.lam_k + carried * x.h])
+    size_gradient = jnp.where(goal.side == 0, 2 * apse, goal.side * toward) / inverse_size
+    apse_costate = jnp.stack([x.lam_f, x.lam_g]) - goal.fix_size * x.lam_p * size_gradient
+    carried = goal.from_node * _cross(apse, apse_costate) / _length(node) ** 2
+    node_costate = jnp.stack([x.lam_h - carried * x.k, x.lam_k + carried * x.h])
 
     norm_residual = _length(y0[ELEMENT_COSTATES]) / goal.costate_norm - 1
     mass_residual = (x.m - goal.final_mass) / (y0[MASS] - goal.final_mass)
     held_residual = jnp.where(goal.final_mass > 0, mass_residual, norm_residual)
     return jnp.stack([
         jnp.where(goal.fix_size == 1, places[0], x.p * x.lam_p / goal.costate_norm),
-        *_pair_residual(goal.apse, places[1:3], apse, apse_pull / goal.costate_norm, apse_angle),
-        *_pair_residual(goal.node, places[3:], node, node_pull / goal.costate_norm, node_angle),
+        *_pair_residual(goal.apse, places[1:3], apse, apse_costate / goal.costate_norm, apse_angle),
+        *_pair_residual(goal.node, places[3:], node, node_costate / goal.costate_norm, node_angle),
         x.lam_m,
         jnp.where(goal.free_time == 1, held_residual, (x.t - goal.duration) / (1 + x.t)),
         *([x.lam_fluence] if len(y0) > SIZE else []),
@@ -151,7 +156,7 @@ def residual(y0: Array, final: Array, goal: Goal) -> Float[Array, " n"]:
 def residual_and_jacobian(
     y0: Array, final: Array, goal: Goal, *changes: Array
 ) -> tuple[Array, Array]:
-    """The miss, and a column of its slopes for each row of the changes of those three."""
+    """The residual, and a column of its Jacobian for each row of the changes of those three."""
     numbers, unravel = ravel_pytree(goal)
     value, linear = jax.linearize(
         lambda *x: residual(x[0], x[1], unravel(x[2])), y0, final, numbers

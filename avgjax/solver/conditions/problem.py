@@ -29,12 +29,12 @@ class Numbers(NamedTuple):
 
 
 class Problem(NamedTuple):
+    """A transfer in canonical units."""
+
     start: Any  # the state at departure; the unknowns are filled in for each shot
     model: Model
     goal: Goal
-    transfer_scale: Number = (
-        1.0  # the size of the transfer: about its Δv over the orbital speed, up to 1
-    )
+    transfer_scale: Number = 1.0  # about the transfer's Δv over the orbital speed, up to 1
 
     def with_model(self, **changes: Any) -> "Problem":
         return self._replace(model=self.model.replace(**changes))
@@ -43,7 +43,7 @@ class Problem(NamedTuple):
         return self._replace(goal=self.goal._replace(**changes))
 
     def normed(self, unknowns: Any) -> "Problem":
-        """With the costates' present size as the one to hold, and to measure their misses by."""
+        """With the costates' present size as the one to hold, and to measure their residuals by."""
         return self.with_goal(costate_norm=(unknowns[PRIMER] @ unknowns[PRIMER]) ** 0.5)
 
     @property
@@ -53,6 +53,7 @@ class Problem(NamedTuple):
         return np.array(places if self.model.ageing is None else [*places, LAMBDA_FLUENCE])
 
     def departure(self, unknowns: Any) -> Any:
+        """The first state, with these unknowns filled in."""
         chosen = np.eye(self.model.size)[self.places]
         return self.start * (1 - chosen.sum(axis=0)) + unknowns @ chosen
 
@@ -78,7 +79,7 @@ class Problem(NamedTuple):
         return xp.hstack(scales)
 
     def weights(self, unknowns: Any) -> Any:
-        """Makes each part of the miss a fraction of the whole transfer."""
+        """Makes each part of the residual a fraction of the whole transfer."""
         rows = self.goal.fixed_rows()
         xp = array_module(rows, unknowns)
         elements = xp.where(rows, 1 / self.transfer_scale, 1.0)
@@ -93,7 +94,7 @@ class Problem(NamedTuple):
 
 
 def _pair(length: Number, angle: Number, rate: Number, fix_length: bool, fix_angle: bool) -> Pair:
-    """A pair of zero length has no angle: it is fixed whole, in the frame that turns with it."""
+    """The aim for (f, g) or (h, k). One of zero length has no angle, and is fixed whole."""
     zero = fix_length * (length == 0) * 1.0
     fixed, drifting = (zero + (1 - zero) * flag for flag in (fix_angle, not fix_angle))
     polar = (length > 0.02) * 1.0
@@ -105,6 +106,7 @@ def _given(value: Number, default: Number = 0.0) -> Number:
 
 
 def goal_of(transfer: Transfer) -> Goal:
+    """The transfer's target and days, in canonical units."""
     aim, radius = transfer.aim, transfer.body.radius_km
     size, side = aim.a_km, 0.0
     for altitude, apsis in ((aim.perigee_alt_km, -1.0), (aim.apogee_alt_km, 1.0)):

@@ -15,7 +15,7 @@ _LONGEST_SEARCH_DAYS = 4000
 
 
 def delta_v(problem: Problem) -> Number:
-    """Edelbaum's rates for each element, summed in squares."""
+    """A rough Δv: Edelbaum's rates for each element, summed in squares."""
     x, goal = state_of(problem.start), problem.goal
     xp = array_module(problem.start, goal.size, *goal.apse, *goal.node)
     e, i = xp.hypot(x.f, x.g), 2 * xp.arctan(xp.hypot(x.h, x.k))
@@ -78,7 +78,7 @@ def with_transfer_scale(problem: Problem) -> Problem:
 
 
 def problem_of(transfer: Transfer, span_days: float) -> Problem:
-    """Its flights may spend more than the tank holds: the acceptance check sees to that."""
+    """The transfer in canonical units. The tank is left to the acceptance check."""
     model = canonical.model(transfer, span_days=span_days).replace(dry_mass=0.0)
     return with_transfer_scale(
         Problem(canonical.initial_state(transfer, {}, 0.0), model, goal_of(transfer))

@@ -35,11 +35,12 @@ Family = Callable[[float], Problem]
 
 
 def trial_control(tol: Number, tangent_tol: Number = 1.0, most_steps: Number = 1e5) -> Control:
+    """Step control for a flight that is not yet an answer."""
     return Control(tol, tangent_tol, most_steps=most_steps, surface=_TRIAL_SURFACE, resolution=1.0)
 
 
 def budgeted_control(problem: Problem, budget: Budget, tol: float, jacobian_tol: float) -> Control:
-    """A flight magnifies its own errors about as much as it does a change of the unknowns."""
+    """Step control, tighter for a flight that magnifies its errors."""
     tightness = budget.tightness * float(np.clip(_MILD_GAIN / budget.gain, 3e-3, 1))
     tol = max(tol * problem.transfer_scale * tightness, budget.tightest)
     jacobian_tol = max(jacobian_tol * tightness, budget.tightest_jacobian)
@@ -57,7 +58,7 @@ def sampled(problem: Problem, unknowns: np.ndarray, taus: np.ndarray, tol: float
 def residual_of(
     problem: Problem, y0: Any, path: Path, changes: Numbers | None = None
 ) -> Evaluation:
-    """NaN when the flight stopped early."""
+    """The conditions' residual at the end of a flight; NaN if it stopped early."""
     rows = changes or problem.directions(0.0, LANES)
     arrivals = np.zeros((LANES, WIDTH)) if changes is None else path.tangents
     residual, jacobian = residual_and_jacobian(
@@ -75,7 +76,7 @@ def shoot(
     changes: Numbers | None = None,
     taus: Any = UNUSED_SAMPLES,
 ) -> Evaluation:
-    """One flight, with a column of slopes for each row of `changes`, in groups of `LANES`."""
+    """One flight, with a column of the Jacobian for each row of `changes`, in groups of `LANES`."""
     y0 = problem.departure(unknowns)
     if changes is None:
         return residual_of(problem, y0, fly(y0, problem.model, control, taus))
@@ -136,6 +137,7 @@ class Shooting:
     def evaluate(
         self, point: np.ndarray, tol: float, jacobian_tol: float | None = None
     ) -> Evaluation:
+        """One flight, with its tangents if `jacobian_tol` is given."""
         problem, budget = self.problem(point), self.budget
         changes = None if jacobian_tol is None else self._changes(point)
         control = budgeted_control(problem, budget, tol, jacobian_tol or 1)

@@ -25,7 +25,7 @@ _SECOND_STEP = 2e-3  # of the unknowns' scale
 
 
 class Ends(NamedTuple):
-    """What an optimum is known by. Its slopes have the inputs along a last axis."""
+    """What an optimum is known by. Its derivatives have the inputs along a last axis."""
 
     departure: Any
     final: Any
@@ -33,26 +33,32 @@ class Ends(NamedTuple):
     fluence_price: Any
 
 
-def _price_direction(problem: Problem, name: str) -> Numbers:
-    """A price's size is one more unknown, with its limit as the equation."""
+def _multiplier_direction(problem: Problem, name: str) -> Numbers:
+    """A multiplier's size is one more unknown, with its limit as the equation."""
     zero = jax.tree.map(jnp.zeros_like, problem).with_model(**{name: getattr(problem.model, name)})
     return jax.tree.map(lambda part: part[None], zero.numbers())
 
 
-def _slopes(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array) -> Ends:
-    altitudes = {"floor_price": FLOOR_COST, "ceiling_price": CEILING_COST}
-    count, priced = len(unknowns), problem.model.belt is not None
-    prices = ["fluence_price"] * priced + list(altitudes)
-    # Error control needs each direction to be a change of ordinary size.
+def relative_sizes(problem: Problem, inputs: Numbers) -> Array:
+    """Of each row of changes, against the problem's own numbers."""
     values = jnp.abs(jnp.hstack(problem.numbers()))
     size = jnp.max(jnp.abs(jnp.hstack(inputs)) / jnp.where(values > 1e-30, values, 1.0), axis=1)
-    size = jnp.where(size > 0, size, 1.0)
+    return jnp.where(size > 0, size, 1.0)
+
+
+def _derivatives(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array) -> Ends:
+    """Of an extremal's ends, along each row of `inputs`, from one flight with tangents."""
+    altitudes = {"floor_price": FLOOR_COST, "ceiling_price": CEILING_COST}
+    count, has_fluence = len(unknowns), problem.model.belt is not None
+    multipliers = ["fluence_price"] * has_fluence + list(altitudes)
+    # Error control needs each direction to be a change of ordinary size.
+    size = relative_sizes(problem, inputs)
     parts = [
         problem.directions(problem.scale(unknowns), count),
-        *(_price_direction(problem, name) for name in prices),
+        *(_multiplier_direction(problem, name) for name in multipliers),
     ]
     parts.append(Numbers(*(part / size[:, None] for part in inputs)))
-    own, total = count + len(prices), count + len(prices) + len(size)
+    own, total = count + len(multipliers), count + len(multipliers) + len(size)
     rows = Numbers(
         *(
             jnp.pad(jnp.vstack(part), ((0, -total % LANES), (0, 0)))
@@ -62,27 +68,27 @@ def _slopes(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array) -> E
 
     control = trial_control(1e-4 * tol * problem.transfer_scale, tol)
     shot = shoot(problem, unknowns, control, rows)
-    miss, arrivals = jnp.asarray(shot.jacobian)[:, :total], shot.detail.tangents[:total]
-    miss, price = problem.weights(unknowns)[:, None] * miss, jnp.zeros(total)
-    if priced:
+    jacobian, arrivals = jnp.asarray(shot.jacobian)[:, :total], shot.detail.tangents[:total]
+    jacobian, multiplier = problem.weights(unknowns)[:, None] * jacobian, jnp.zeros(total)
+    if has_fluence:
         limits = jax.vmap(ravel_pytree(problem.goal)[1])(rows.goal[:total]).fluence
         binds = problem.model.fluence_price > 0
-        price = price.at[count].set(problem.model.fluence_price)
+        multiplier = multiplier.at[count].set(problem.model.fluence_price)
         passed = (arrivals[:, FLUENCE] - limits) / jnp.where(binds, problem.goal.fluence, 1.0)
-        miss = jnp.vstack([miss, binds * passed])
-    for n, charged in enumerate(altitudes.values(), start=count + priced):
-        # Holding the priced sum is enough for the cost's slopes; the costates' are approximate.
-        work = arrivals[:, charged].at[n].add(-shot.detail.final[charged])
-        miss = jnp.vstack([miss, work / (abs(work[n]) + 1e-150)])
-    response = least_squares(miss[:, :own], -miss[:, own:])
+        jacobian = jnp.vstack([jacobian, binds * passed])
+    for n, summed in enumerate(altitudes.values(), start=count + has_fluence):
+        # Holding the weighted sum is enough for the cost's gradient; the costates' are approximate.
+        work = arrivals[:, summed].at[n].add(-shot.detail.final[summed])
+        jacobian = jnp.vstack([jacobian, work / (abs(work[n]) + 1e-150)])
+    response = least_squares(jacobian[:, :own], -jacobian[:, own:])
     valid = size + 0 * jnp.sum(shot.residual)  # NaN if a flight stopped
     ends = Ends(
-        rows.start[:total].T, arrivals[:, : problem.model.size].T, arrivals[:, DELTA_V], price
+        rows.start[:total].T, arrivals[:, : problem.model.size].T, arrivals[:, DELTA_V], multiplier
     )
     return Ends(*((part[..., own:] + part[..., :own] @ response) * valid for part in ends))
 
 
-_compiled_slopes = Kernel(_slopes, returns=Ends)
+_compiled_derivatives = Kernel(_derivatives, returns=Ends)
 
 
 class Inputs(NamedTuple):
@@ -93,10 +99,12 @@ class Inputs(NamedTuple):
     span_days: float
 
     @promoting
-    def slopes(
-        self, values: Any, ends: Ends, settings: dict[str, Number], tol: float = _FIRST_TOL
-    ) -> Ends:
-        def posed(values: Array) -> tuple[Numbers, Problem]:
+    def posed(
+        self, values: Any, ends: Ends, settings: dict[str, Number]
+    ) -> tuple[Problem, Numbers]:
+        """The problem that was solved, and a row of its numbers' derivatives for each input."""
+
+        def numbers(values: Array) -> tuple[Numbers, Problem]:
             varied = vary(self.transfer, dict(zip(self.names, values, strict=True)))
             problem = with_settings(
                 varied, settings | {"fluence_price": ends.fluence_price}, self.span_days
@@ -104,25 +112,33 @@ class Inputs(NamedTuple):
             problem = as_solved(problem, request_of(varied), ends.departure, ends.final)
             return problem.numbers(), problem
 
-        changes, problem = jax.jacfwd(posed, has_aux=True)(values)
-        inputs = Numbers(*(jnp.transpose(part) for part in changes))
-        return _compiled_slopes(problem, ends.departure[problem.places], inputs, tol)
+        changes, problem = jax.jacfwd(numbers, has_aux=True)(values)
+        return problem, Numbers(*(jnp.transpose(part) for part in changes))
 
     @promoting
-    def _curvatures(self, values: Array, ends: Ends, settings: dict, slopes: Ends) -> Ends:
-        """Central differences of the exact slopes, between points on the optimum's tangent.
+    def first_derivatives(
+        self, values: Any, ends: Ends, settings: dict[str, Number], tol: float = _FIRST_TOL
+    ) -> Ends:
+        problem, inputs = self.posed(values, ends, settings)
+        return _compiled_derivatives(problem, ends.departure[problem.places], inputs, tol)
+
+    @promoting
+    def _second_derivatives(
+        self, values: Array, ends: Ends, settings: dict, gradients: Ends
+    ) -> Ends:
+        """Central differences of the first derivatives, along the optimum's tangent.
 
         H̃'s third derivatives cannot be integrated through the birth of an arc.
         """
         places = np.array([*COSTATES, DURATION])
         unknowns = ends.departure[places]
         scale = jnp.append(jnp.full(TIMING, jnp.linalg.norm(unknowns[:-1])), unknowns[-1])
-        response = jnp.max(abs(slopes.departure[places]) / scale[:, None], axis=0)
+        response = jnp.max(abs(gradients.departure[places]) / scale[:, None], axis=0)
         steps = _SECOND_STEP / jnp.maximum(response, 0.2 / jnp.maximum(abs(values), 1))
 
         def at(step: Array) -> Ends:
-            moved = jax.tree.map(lambda end, slope: end + slope @ step, ends, slopes)
-            return self.slopes(values + step, moved, settings, _SECOND_TOL)
+            moved = jax.tree.map(lambda end, by_input: end + by_input @ step, ends, gradients)
+            return self.first_derivatives(values + step, moved, settings, _SECOND_TOL)
 
         both = jax.vmap(at, out_axes=-1)(jnp.vstack([jnp.diag(steps), -jnp.diag(steps)]))
         return jax.tree.map(lambda x: jnp.subtract(*jnp.split(x, 2, -1)) / (2 * steps), both)
@@ -130,19 +146,23 @@ class Inputs(NamedTuple):
     def attach(self, values: Array, ends: Ends, settings: dict[str, Number]) -> Ends:
         """The same ends, with first and second derivatives by the values."""
         optimum = jax.custom_jvp(lambda values, ends, settings: ends)
-        slopes = jax.custom_jvp(lambda *args: jax.tree.map(jnp.asarray, self.slopes(*args)))
+        gradients = jax.custom_jvp(
+            lambda *args: jax.tree.map(jnp.asarray, self.first_derivatives(*args))
+        )
 
         def contracted(tensor: Ends, change: Array) -> Ends:
             return jax.tree.map(lambda part: part @ change, tensor)
 
         @optimum.defjvp
         def _(primals: tuple, changes: tuple) -> tuple[Ends, Ends]:
-            return optimum(*primals), contracted(slopes(*primals), changes[0])
+            return optimum(*primals), contracted(gradients(*primals), changes[0])
 
-        @slopes.defjvp
+        @gradients.defjvp
         def _(primals: tuple, changes: tuple) -> tuple[Ends, Ends]:
-            (values, ends, settings), first = primals, slopes(*primals)
-            return first, contracted(self._curvatures(values, ends, settings, first), changes[0])
+            (values, ends, settings), first = primals, gradients(*primals)
+            return first, contracted(
+                self._second_derivatives(values, ends, settings, first), changes[0]
+            )
 
         return optimum(
             values, *jax.tree.map(lambda x: jnp.asarray(x, np.float64), (ends, settings))

@@ -22,7 +22,10 @@ def _opened(pair: Pair, angle_is_free: Number, costate: tuple[Number, Number]) -
 
 
 def as_solved(problem: Problem, asked: Any, departure: Any, final: Any) -> Problem:
-    """`asked` has the target's two angles, NaN where free, and the dry mass."""
+    """The problem with the choices that its optimum has made, held fixed.
+
+    `asked` has the target's two angles, NaN where free, and the dry mass.
+    """
     x = state_of(final)
     goal = problem.goal.circular((problem.goal.side != 0) * (x.f**2 + x.g**2 < _NO_E**2) * 1.0)
     is_early = goal.deadline * (x.t < goal.duration * (1 - 1e-9))

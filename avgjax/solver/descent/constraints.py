@@ -31,6 +31,8 @@ class Rows(NamedTuple):
 
 
 class Penalty(NamedTuple):
+    """The augmented Lagrangian's term for some constraints."""
+
     cost: float
     multipliers: np.ndarray  # those that an update would take
     gradient: np.ndarray
@@ -80,7 +82,7 @@ class Arrival:
     def rows(
         self, node: np.ndarray, phases: np.ndarray, delta_v: float, rounded_e: float
     ) -> tuple[Rows, np.ndarray]:
-        """Also the residuals of the two angles, unwrapped to be near `phases`."""
+        """The constraints at this node; and the two angles' residuals, unwrapped near `phases`."""
         goal, inputs = self.goal, slice(NODE_FLUENCE)
         apse, plane = (
             pair._replace(angle=pair.angle + phase)

@@ -1,8 +1,8 @@
 """Lower a path's merit by damped Newton steps; then update the multipliers, and sharpen the model.
 
 A step is taken only if it gains a fair part of what the quadratic model promised, so the path
-leaves any saddle and ends at a minimum. It has settled when the spare engine is off, the
-constraints hold, and the blur is down to its last value.
+leaves any saddle and ends at a minimum. It has converged when the virtual control is off, the
+constraints hold, and the smoothing is down to its last width.
 """
 
 import logging
@@ -12,35 +12,35 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from avgjax.dynamics.model import MASS
-from avgjax.solver.descent.constraints import ARRIVAL_STIFFENING
 from avgjax.solver.descent import mesh
+from avgjax.solver.descent.constraints import ARRIVAL_STIFFENING
 from avgjax.solver.descent.merit import Evaluated, Merit
 from avgjax.solver.descent.mesh import MeshPath
 from avgjax.solver.descent.newton_step import Quadratic
 
 log = logging.getLogger("avgjax")
 
-# A sharp throttle or shadow traps a path that is still far off, so both start blurred.
+# A sharp throttle or shadow traps a path that is still far off, so both start smooth.
 FIRST_SMOOTHING, LAST_SMOOTHING = 0.3, 0.02
-FIRST_SHADOW_SMOOTHING, LAST_SHADOW_SMOOTHING = (
-    0.12,
-    0.045,
-)  # in radians; the last is a third of a node
+FIRST_SHADOW_SMOOTHING, LAST_SHADOW_SMOOTHING = 0.12, 0.045  # in radians
 FIRST_INVERSE_PENALTY, _LEAST_INVERSE_PENALTY = 0.1, 1e-4
-_NARROWING = 0.35  # of the blur or the give, at one update
+_NARROWING = 0.35  # of the smoothing or the inverse penalty, at one update
 _NEAR_ENOUGH_TO_SHARPEN = 0.1
-_SLOW_PROGRESS = 0.3  # the share of the error left by an update, over which the give narrows
+_SLOW_PROGRESS = 0.3  # an update that leaves more of the error than this raises the penalty
 
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.1, 1e-3, 1e6
 _FAIR_GAIN, _GOOD_GAIN = 0.05, 0.6  # of what was promised
 _SMALLEST_GAIN = 1e-6  # of the Δv
 _MOST_STEPS, _MOST_STEPS_IN_A_STAGE = 150, 25
 _SAME_PATH = 0.06  # a path that comes within this share of the Δv of another will join it
+_MOST_MASS_COSTATE = 0.95  # at 1, burning would be free
 _HOPELESS_MERIT = 1.1  # times another's; later stages only raise it
 _HOPELESS_PRIMER = 300  # costates grow without bound where no flight can follow the path
 
 
 class Descended(NamedTuple):
+    """Where a descent has ended."""
+
     at: Evaluated
     # "outdone" is a path that was bound for a known minimum, or for a costlier one.
     status: Literal["converged", "unconverged", "outdone"]
@@ -76,6 +76,7 @@ def _primer_sizes(path: MeshPath, costates: np.ndarray) -> np.ndarray:
 
 
 def _error(at: Evaluated) -> float:
+    """How far the path is from a real flight, as a share of its Δv."""
     path, stage = at.path, at.path.stage
     virtual = np.diff(path.taus) @ _primer_sizes(path, path.costates - stage.proximal_centres)
     arrival = np.max(abs(at.arrival.multipliers - stage.arrival_multipliers)) / ARRIVAL_STIFFENING
@@ -84,6 +85,7 @@ def _error(at: Evaluated) -> float:
 
 
 def _cost(at: Evaluated, merit: Merit) -> float:
+    """The propellant or the duration, with what it would take to remove the error."""
     path, stage = at.path, at.path.stage
     shortfalls = (
         (path.costates - stage.proximal_centres) * stage.metric * np.diff(path.taus)[:, None]
@@ -104,9 +106,7 @@ def _updated(at: Evaluated, merit: Merit) -> MeshPath:
     mass_fluence_costates = (
         np.cumsum(parts.by_mass_fluence[::-1], axis=0)[::-1] - parts.by_mass_fluence / 2
     )
-    mass_fluence_costates[:, 0] = np.minimum(
-        mass_fluence_costates[:, 0], 0.95
-    )  # at 1, burning would be free
+    mass_fluence_costates[:, 0] = np.minimum(mass_fluence_costates[:, 0], _MOST_MASS_COSTATE)
     delta_v = max(problem.model.exhaust_speed * burnt.sum(), mesh.lengths(path.nodes).sum())
     return path.with_stage(
         mass_fluence=np.column_stack([masses, fluences]),
@@ -120,6 +120,7 @@ def _updated(at: Evaluated, merit: Merit) -> MeshPath:
 
 
 def _sharpened(path: MeshPath, error: float, last_error: float) -> MeshPath:
+    """With a higher penalty weight if progress is slow, and less smoothing once it is near."""
     stage = path.stage
     if error > _SLOW_PROGRESS * last_error:
         path = path.with_stage(
@@ -136,6 +137,7 @@ def _sharpened(path: MeshPath, error: float, last_error: float) -> MeshPath:
 
 
 def _is_outdone(at: Evaluated, other: Descended) -> bool:
+    """Whether the path is bound for that known minimum, or for a costlier one."""
     is_same = mesh.distance(at.path, other.path) < _SAME_PATH
     return other.is_converged and (is_same or at.merit > _HOPELESS_MERIT * other.at.merit)
 

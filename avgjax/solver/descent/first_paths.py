@@ -24,7 +24,7 @@ _FAR_TURN = 3.0  # radians, past which the geometry may favour one part of the f
 _LARGE_CHANGE = 0.25  # of the orbital speed, past which an ellipse on the way may pay
 _DETOUR_E = 0.4
 _MOST_AIMS = 4
-# In minimum time, a freer spare engine would rather hurry the flight than work with the drift.
+# In minimum time, a cheaper virtual control would rather hurry the flight than work with the drift.
 _DRIFTING_INVERSE_PENALTY = 1e-2
 _NEIGHBOUR_SMOOTHING = 0.1  # a wider one would let a path leave its minimum
 
@@ -39,6 +39,7 @@ def _end_of_pair(start: complex, aim: Pair, direction: float) -> complex:
 
 
 def _ends(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """The first orbit and a plain guess at the last, as nodes have them."""
     x, goal = state_of(problem.start), problem.goal
     apse, node = complex(x.f, x.g), complex(x.h, x.k)
     first = np.array([np.sqrt((1 - abs(apse) ** 2) / x.p), x.f, x.g, x.h, x.k])
@@ -54,7 +55,9 @@ def _ends(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     return first, np.array([speed, last_apse.real, last_apse.imag, last_node.real, last_node.imag])
 
 
-def _path_through(name: str, orbits: np.ndarray, problem: Problem, duration: float = 0.0) -> MeshPath:
+def _path_through(
+    name: str, orbits: np.ndarray, problem: Problem, duration: float = 0.0
+) -> MeshPath:
     """The path through these orbits, at even times. `duration` is a guess, if the time is free."""
     model, count, taus = problem.model, len(orbits) - 1, np.linspace(0, 1, len(orbits))
     nodes = np.pad(orbits, ((0, 0), (0, mesh.NODE_SIZE - ORBIT.stop)))
@@ -98,7 +101,7 @@ def _angle_residuals(path: MeshPath, problem: Problem) -> np.ndarray:
 
 
 def _turned_by_thrust(straight: MeshPath, problem: Problem) -> Iterator[MeshPath]:
-    """The engine can turn a pair about the origin, or shrink it toward the origin and regrow it."""
+    """Paths on which the engine turns the angles, each pair along a straight line."""
     residuals = _angle_residuals(straight, problem)
     turns = {"turned by thrust": residuals}
     if problem.goal.from_node:  # the perigee counts from a free node, which may turn in its place
@@ -122,7 +125,7 @@ def _against_the_drift(turned: MeshPath, problem: Problem) -> Iterator[MeshPath]
 
 
 def _turned_by_j2(straight: MeshPath, problem: Problem) -> Iterator[MeshPath]:
-    """A fixed angle can be reached by the drift: this time round, or a turn sooner or later."""
+    """Paths on which the drift turns the angles: this time round, or a turn sooner or later."""
     is_fixed, choices = Arrival(problem, 1.0).arcs > 0, []
     for fixed, turn, phase in zip(
         is_fixed, straight.nodes[-1, TURNS], straight.phases, strict=True
@@ -161,6 +164,7 @@ def _by_a_drift_orbit(path: MeshPath, problem: Problem) -> MeshPath | None:
 
 
 def _to_the_angles(straight: MeshPath, problem: Problem) -> list[MeshPath]:
+    """Paths that reach the target's fixed angles, by thrust or by J2's drift."""
     if not _angle_residuals(straight, problem).any():
         return [straight]
     model, mass = problem.model, problem.start[MASS]
@@ -190,10 +194,13 @@ def along_a_flight(name: str, states: np.ndarray, problem: Problem) -> MeshPath:
     orbits = mesh.orbits_of(x, mesh.with_turns(taus, nodes, problem.model)[:, TURNS])
     orbits += np.outer(1 - taus, _ends(problem)[0] - orbits[0])
     path = _path_through(name, orbits, problem, duration)
-    return path.with_stage(inverse_penalty=_DRIFTING_INVERSE_PENALTY, smoothing=_NEIGHBOUR_SMOOTHING)
+    return path.with_stage(
+        inverse_penalty=_DRIFTING_INVERSE_PENALTY, smoothing=_NEIGHBOUR_SMOOTHING
+    )
 
 
 def first_paths(problem: Problem) -> list[MeshPath]:
+    """One toward each minimum that the problem is likely to have."""
     first, last = _ends(problem)
 
     def line(progress: np.ndarray) -> np.ndarray:

@@ -34,6 +34,8 @@ _BACK_OFF = 0.3  # of a step in λ that went too far
 
 
 class Interval(NamedTuple):
+    """What an interval's cost depends on."""
+
     middle: Any  # a node's numbers but for the fluence, half way
     change: Any  # of the orbit
     tau: Any
@@ -134,10 +136,14 @@ def _past_the_limits(orbit: Array, model: Model, delta_v: Array) -> Array:
     square = orbit[APSE] @ orbit[APSE]
     e = square / jnp.sqrt(square + (_ROUNDED_E * delta_v) ** 2)
     bounds = zip(ALTITUDE_LIMITS, (model.floor, model.ceiling), strict=True)
-    return jnp.stack([altitude_constraint(limit, orbit[SPEED], e, bound) for limit, bound in bounds])
+    return jnp.stack(
+        [altitude_constraint(limit, orbit[SPEED], e, bound) for limit, bound in bounds]
+    )
 
 
 def _interval_cost(at: Interval, model: Model, unit: Array, delta_v: Array) -> IntervalCosts:
+    """The dual function's maximum, with its derivatives by the envelope theorem."""
+
     def state(middle: Array, costates: Array, held: Array) -> Array:
         return jnp.stack(state_at(middle, unit * costates, at.tau, *held)[: model.size])
 

@@ -17,6 +17,8 @@ _QUADRATURE_NODES = 48  # on each orbit
 
 
 class Evaluated(NamedTuple):
+    """A path with its merit, and the parts of that."""
+
     path: MeshPath  # with the best costates, and its sums
     merit: float  # in Δv
     intervals: IntervalCosts
@@ -26,6 +28,7 @@ class Evaluated(NamedTuple):
 
 
 def _smoothed(model: Model, smoothing: float, shadow_smoothing: float) -> Model:
+    """The model with smooth switches, on even nodes, which the descent works in."""
     widths = {"smoothing": smoothing, "shadow_smoothing": shadow_smoothing}
     return model.replace(averaging="blurred", nodes=_QUADRATURE_NODES, **widths)
 
@@ -62,7 +65,7 @@ class Merit:
         return mesh.in_batches(interval_costs, intervals, model, self.unit, stage.delta_v)
 
     def __call__(self, path: MeshPath) -> Evaluated | None:
-        """A path that no spacecraft could be on has no merit."""
+        """The path's merit, or None for a path that no spacecraft could be on."""
         if not mesh.is_closed(path.nodes):
             return None
         intervals, nodes = self._intervals(path), path.nodes.copy()

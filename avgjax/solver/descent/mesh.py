@@ -108,6 +108,12 @@ def with_turns(taus: np.ndarray, nodes: np.ndarray, model: Model) -> np.ndarray:
     return nodes
 
 
+def longitudes(path: MeshPath) -> np.ndarray:
+    """The angle that the mean motion has swept by each node."""
+    angles = middles(path.nodes[:, SPEED]) ** 3 * np.diff(path.taus) * path.duration
+    return np.cumsum(np.append(0.0, angles))
+
+
 def turning(path: MeshPath, model: Model) -> np.ndarray:
     """By what angle each interval's geometry changes: the orbit's against itself and the Sun."""
     apse, node = np.diff(path.nodes[:, TURNS], axis=0).T

@@ -11,8 +11,8 @@ from scipy.linalg.lapack import dpbtrf, dpbtrs  # pyright: ignore[reportAttribut
 
 from avgjax.solver.descent.merit import Evaluated, Merit
 from avgjax.solver.descent.mesh import (
-    NODE_FLUENCE,
     LOG_DURATION,
+    NODE_FLUENCE,
     NODE_SIZE,
     ORBIT,
     SUMS,
@@ -48,6 +48,7 @@ def _joined(pairs: np.ndarray) -> np.ndarray:
 
 
 def _paired(nodes: np.ndarray) -> np.ndarray:
+    """From a row for each node to a row for each interval's two nodes."""
     return np.hstack([nodes[:-1], nodes[1:]])[:, :, None]
 
 
@@ -65,7 +66,7 @@ class Quadratic:
         self.gradient[-1] += at.arrival.gradient
         self.gradient[-1, LOG_DURATION] += at.time_cost
 
-        # The costates stay at their maximum, which adds −H_xλ H_λλ⁻¹ H_λx to the curvature.
+        # The costates stay at their maximum, which adds −H_xλ H_λλ⁻¹ H_λx to the Hessian.
         coupling = parts.mixed_hessian.swapaxes(1, 2) @ _MIDDLE - _CHANGE[ORBIT]
         self.costates_follow = -np.linalg.solve(parts.costate_hessian, coupling)
         bent = parts.hessian + np.einsum(
@@ -112,10 +113,12 @@ class Quadratic:
         return band.reshape(-1, _PAIR) / self.at.path.stage.delta_v
 
     def _solved(self, factor: np.ndarray, pull: np.ndarray) -> np.ndarray:
+        """The step that this force gives, from the Cholesky factor."""
         right = (pull * self.scale).ravel() / self.at.path.stage.delta_v
         return dpbtrs(factor, right, lower=1)[0].reshape(-1, NODE_SIZE) * self.scale
 
     def _moved(self, step: np.ndarray) -> np.ndarray:
+        """The nodes after a step, with their turns summed anew."""
         nodes = self.at.path.nodes.copy()
         nodes[1:, ORBIT] += step[1:, ORBIT]
         nodes[:, LOG_DURATION] += step[0, LOG_DURATION]

@@ -22,7 +22,7 @@ _ON_THE_WAY = 1e-3
 
 @dataclass
 class _Homotopy:
-    """The family's miss, less an offset that fades to nothing as the parameter goes to 1."""
+    """The family's residual, less an offset that fades to nothing as the parameter goes to 1."""
 
     family: Equations
     offset: np.ndarray
@@ -64,7 +64,7 @@ def follow(
     most_steps: int = 40,
     first_step: float = 0.3,
 ) -> Root | None:
-    """The root at parameter 1, from 0. The unknowns may miss the first equations: that fades."""
+    """The root at parameter 1, from 0. The unknowns need not solve the first equations."""
     point = np.append(unknowns, 0.0)
     first = family.evaluate(point, 1e-6 * family.step_scale, 1e-2 * family.step_scale**0.5)
     onward = along_parameter(point)

@@ -1,4 +1,4 @@
-"""The paper's own method: minimise the squared miss by its gradient, with optax's L-BFGS."""
+"""The paper's own method: minimise the squared residual by its gradient, with optax's L-BFGS."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ def minimise_residual(equations: Equations, origin: np.ndarray) -> Root | None:
     weights, first = equations.weights(origin), equations.evaluate(origin, 1e-8, 1e-3)
     if first.jacobian is None or not is_usable(first):
         return None
-    # Squaring the miss squares its condition number: the first Jacobian sets the variables' axes.
+    # Squaring the residual squares its condition number, so the first Jacobian sets the axes.
     axes = np.pad(np.linalg.pinv(weights[:, None] * first.jacobian[:, :-1]), ((0, 1), (0, 0)))
     optimiser, position = optax.scale_by_lbfgs(scale_init_precond=False), np.zeros(len(weights))
     memory, at = optimiser.init(position), equations.evaluate(origin, _TOL)

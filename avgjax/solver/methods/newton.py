@@ -30,13 +30,13 @@ class Equations(Protocol):
         ...
 
     def weights(self, point: np.ndarray) -> np.ndarray:
-        """What makes a large miss about 1."""
+        """What makes a large residual about 1."""
         ...
 
     def evaluate(
         self, point: np.ndarray, tol: float, jacobian_tol: float | None = None
     ) -> Evaluation:
-        """The weighted miss is good to about ten times `tol`. `jacobian_tol` asks for slopes."""
+        """The residual, to about ten times `tol`; and with `jacobian_tol` the Jacobian."""
         ...
 
 
@@ -62,12 +62,8 @@ class _Step:
     def __init__(
         self, at: Evaluation, jacobian: np.ndarray, weights: Vector, scale: Vector, normal: Vector
     ) -> None:
-        self.residual, self.jacobian, self.weights, self.scale = (
-            at.residual,
-            jacobian,
-            weights,
-            scale,
-        )
+        self.residual, self.jacobian = at.residual, jacobian
+        self.weights, self.scale = weights, scale
         matrix = np.vstack([weights[:, None] * jacobian * scale, normal])
         self.inverse: np.ndarray = np.linalg.pinv(matrix, rcond=1e-11)[:, :-1] * weights
         self.full: np.ndarray = -self.inverse @ at.residual
@@ -77,7 +73,7 @@ class _Step:
         return point + damping * self.full * self.scale
 
     def ratio(self, trial: Evaluation) -> float:
-        """Either test may be blind: the miss in a curved valley, the step near a singularity."""
+        """By what factor the trial shrinks the residual, or else the next step."""
         natural = np.linalg.norm(self.inverse @ trial.residual) / self.length
         plain = np.linalg.norm(self.weights * trial.residual) / np.linalg.norm(
             self.weights * self.residual
@@ -139,14 +135,16 @@ def newton(
             nearest = Root(point, at, jacobian, jacobians, accuracy)
 
         step = _Step(at, jacobian, weights, equations.scale(point), normal)
-        if step.length < 1e-100:  # the unknowns have no hold on the miss
+        if step.length < 1e-100:  # the unknowns have no hold on the residual
             break
         damping = min(1.0, 1.0 / step.length)
         least = damping * (shortest if fresh else 1.0)
         trial_tol = min(tol, tolerance(size * (0.03 if damping == 1 else 1)))
         while damping >= least:
             ratio = step.ratio(trial := equations.evaluate(step.taken(point, damping), trial_tol))
-            log.debug("miss %.1e, step %.1e x %.2f, ratio %.2f", size, step.length, damping, ratio)
+            log.debug(
+                "residual %.1e, step %.1e x %.2f, ratio %.2f", size, step.length, damping, ratio
+            )
             if ratio < 1 - damping / 5:
                 jacobian = step.broyden(trial, damping) if ratio < 0.6 else None
                 point, at, tol, fresh = step.taken(point, damping), trial, trial_tol, False

@@ -36,7 +36,7 @@ class Iterate(NamedTuple):
     residual: Array
     detail: Any
     tol: Array  # of that evaluation
-    jacobian: Array  # NaN when they must be computed afresh
+    jacobian: Array  # NaN when it must be computed afresh
     fresh: Array
     damping: Array
     jacobians: Array
@@ -51,7 +51,7 @@ def newton(
 ) -> Iterate:
     """From the origin, in scaled unknowns. `jacobian` may be a neighbour's, or NaN.
 
-    `evaluate(point, tol, detail)` gives the weighted miss and a new detail, and
+    `evaluate(point, tol, detail)` gives the weighted residual and a new detail, and
     `differentiate(point, detail)` the Jacobian.
     """
 
@@ -63,26 +63,26 @@ def newton(
     def improve(now: Iterate) -> Iterate:
         size = jnp.linalg.norm(now.residual)
         # Within the evaluation's own error, only a tighter one tells anything.
-        blurred = (size < 30 * now.tol) & (now.tol > 1e-2 * accuracy)
-        stale = jnp.isnan(now.jacobian[0, 0]) & ~blurred
+        is_noise = (size < 30 * now.tol) & (now.tol > 1e-2 * accuracy)
+        stale = jnp.isnan(now.jacobian[0, 0]) & ~is_noise
         jacobian = lax.cond(
             stale, lambda: differentiate(now.point, now.detail), lambda: now.jacobian
         )
-        full = jnp.where(blurred, 0.0, -least_squares(jacobian, now.residual))
+        full = jnp.where(is_noise, 0.0, -least_squares(jacobian, now.residual))
         length = jnp.linalg.norm(full)
         damping = now.damping / jnp.maximum(length, 1)
-        expected = jnp.where(blurred, 0.0, size * jnp.where(damping == 1, 0.03, 1.0))
+        expected = jnp.where(is_noise, 0.0, size * jnp.where(damping == 1, 0.03, 1.0))
         tol = jnp.minimum(jnp.maximum(2e-4 * expected, 4e-3 * accuracy), now.tol)
         step = damping * full
         residual, detail = evaluate(now.point + step, tol, now.detail)
 
         natural = jnp.linalg.norm(least_squares(jacobian, residual)) / length
         ratio = jnp.minimum(natural, jnp.linalg.norm(residual) / size)
-        better, fresh = blurred | (ratio < 1 - damping / 5), now.fresh | stale
+        better, fresh = is_noise | (ratio < 1 - damping / 5), now.fresh | stale
         broyden = jacobian + jnp.outer(residual - now.residual - jacobian @ step, step) / (
             step @ step
         )
-        trusted = jnp.where(blurred, jacobian, jnp.where(ratio < 0.6, broyden, jnp.nan))
+        trusted = jnp.where(is_noise, jacobian, jnp.where(ratio < 0.6, broyden, jnp.nan))
         counts = (now.jacobians + stale, now.evaluations + 1)
         moved = Iterate(
             now.point + step,
@@ -90,7 +90,7 @@ def newton(
             detail,
             tol,
             trusted,
-            fresh & blurred,
+            fresh & is_noise,
             1.0 + 0 * tol,
             *counts,
         )

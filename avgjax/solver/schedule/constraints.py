@@ -46,6 +46,7 @@ class Constraints(NamedTuple):
 
 
 def _at_nodes(limit: Limit, problem: Problem, nodes: np.ndarray, rounded_e: float) -> np.ndarray:
+    """The floor's or the ceiling's constraint at each node."""
     e = np.sqrt(mesh.squares(nodes[..., APSE]) + rounded_e**2)
     return altitude_constraint(limit, nodes[..., SPEED], e, limit.bound(problem))
 
@@ -53,10 +54,12 @@ def _at_nodes(limit: Limit, problem: Problem, nodes: np.ndarray, rounded_e: floa
 def widened_margins(
     problem: Problem, schedule: Schedule, flights: Flights, delta_v: float
 ) -> np.ndarray:
-    """Where a flight bulges toward a limit between two nodes, they must keep further inside."""
+    """The nodes' margins, wider where a flight bulges toward a limit between two of them."""
     margins = schedule.margins.copy()
     for n, limit in enumerate(ALTITUDE_LIMITS):
-        first, last = (_at_nodes(limit, problem, at, 0.0) for at in (schedule.nodes[:-1], flights.ends))
+        first, last = (
+            _at_nodes(limit, problem, at, 0.0) for at in (schedule.nodes[:-1], flights.ends)
+        )
         peak = altitude_constraint(limit, flights.apsides[:, n] ** -0.5, 0.0, limit.bound(problem))
         bulges = (peak > np.maximum(first, last) + 1e-10) & (peak > -_NEAR_A_LIMIT * delta_v)
         if not bulges.any():
@@ -72,6 +75,7 @@ def widened_margins(
 
 
 def _altitude_rows(problem: Problem, schedule: Schedule, delta_v: float) -> list[Constraints]:
+    """The floor and the ceiling, at the nodes that are near them."""
     goal, nodes, rows = problem.goal, schedule.nodes, []
     last = len(nodes) - int(goal.fix_size and goal.apse.fix_length)  # arrival may hold the last
     for limit, margins in zip(ALTITUDE_LIMITS, schedule.margins.T, strict=True):
@@ -86,6 +90,7 @@ def _altitude_rows(problem: Problem, schedule: Schedule, delta_v: float) -> list
 def _arrival_rows(
     problem: Problem, schedule: Schedule, delta_v: float, phase: Phase | None
 ) -> Constraints:
+    """The target and the fluence; and the final mass and the phase, if those are fixed."""
     node, along = schedule.nodes[-1], np.eye(NODE_WIDTH)
     arrival = Arrival(problem, node[SPEED])
     found = arrival.rows(node, np.zeros(2), delta_v, rounded_e=1e-9)[0]
@@ -93,7 +98,9 @@ def _arrival_rows(
     rows = [(found.values[n], gradients[n], arrival.is_equality[n]) for n in range(ARRIVAL_ROWS)]
     if problem.goal.final_mass:
         weight = 1 / kg_per_delta_v(problem)
-        rows.append((weight * (node[NODE_MASS] - problem.goal.final_mass), weight * along[NODE_MASS], True))
+        rows.append(
+            (weight * (node[NODE_MASS] - problem.goal.final_mass), weight * along[NODE_MASS], True)
+        )
     if phase is not None:
         weight = node[SPEED] / (node[NODE_LONGITUDE] - schedule.nodes[0, NODE_LONGITUDE])
         spun = phase.spin * schedule.duration

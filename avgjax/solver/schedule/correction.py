@@ -20,6 +20,7 @@ from avgjax.solver.schedule.step import Linearisation
 
 log = logging.getLogger("avgjax")
 import os
+
 P = lambda k, d: float(os.environ.get(k, d))
 
 _ROUGH = P("ROUGH", 3e-3)  # an error at which the cost can be foretold to about its square
@@ -47,7 +48,9 @@ class Iterate:
             return
         margins = constraints.widened_margins(problem, schedule, flights, delta_v)
         self.schedule = schedule._replace(margins=margins)
-        self.constraints = constraints.constraints_on(problem, self.schedule, delta_v, corrector.phase)
+        self.constraints = constraints.constraints_on(
+            problem, self.schedule, delta_v, corrector.phase
+        )
         violation = self.constraints.violations(self.constraints.values).max()
         defect = np.linalg.norm(self.defects * corrector.defect_weights, axis=1).sum()
         self.error = float(defect + violation) / delta_v
@@ -116,7 +119,13 @@ class Corrector:
             end = now.corrected if boost == 1 else now.linear.step(damping)
             for share in _STEP_SHARES:
                 tried = self._moved(now, end, share)
-                log.debug("schedule: error %.1e to %.1e, share %g, damping %.1e", now.error, tried.error, share, damping)
+                log.debug(
+                    "schedule: error %.1e to %.1e, share %g, damping %.1e",
+                    now.error,
+                    tried.error,
+                    share,
+                    damping,
+                )
                 if tried.error < now.error:
                     break
             boost = max(boost / 3, 1) if share == 1 else boost * 4
@@ -133,7 +142,13 @@ class Corrector:
             end = best.linear.step(P("ID", 0.02), downhill, smoothing)
             tried = self.corrected(self._moved(best, end), _ROUGH, _MOST_IN_AN_IMPROVEMENT)
             gain = 1 - tried.cost / best.cost if tried.error <= _ROUGH else -np.inf
-            log.debug("schedule: cost %.7g, downhill %.3f, smoothing %.4f gains %.1e", best.cost, downhill, smoothing, gain)
+            log.debug(
+                "schedule: cost %.7g, downhill %.3f, smoothing %.4f gains %.1e",
+                best.cost,
+                downhill,
+                smoothing,
+                gain,
+            )
             if gain > 0:
                 best = tried
             else:
@@ -161,11 +176,6 @@ class Corrector:
         self.budget.flights += 1
         flight = Trajectory.flown(problem, unknowns)
         return flight.replace(unknowns=unknowns + intervals.first_costates(problem))
-
-    def adjusted(self, first: Schedule, asked: Request) -> Trajectory | None:
-        """The nearest flight that passes the acceptance check, if the correction converges."""
-        flight = self.exact(self.flown(first, _ROUGH), asked)
-        return flight if flight.is_accepted(asked) else None
 
     def optimised(self, first: Schedule, asked: Request) -> Trajectory | None:
         """A flight that passes the acceptance check, if the correction converges."""

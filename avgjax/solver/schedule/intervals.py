@@ -110,6 +110,8 @@ def nodes_of(states: np.ndarray, turns: np.ndarray, duration: float) -> np.ndarr
 
 @partial(Kernel, returns=lambda *results: results)
 def _fly_each(starts: Array, spans: Array, model: Model, control: Control) -> tuple[Array, Array]:
+    """Each interval's last state, and its lowest perigee and highest apogee."""
+
     def one(start_and_span: tuple[Array, Array]) -> tuple[Array, Array]:
         start, span = start_and_span
         path = fly(start, model, control._replace(span=span), UNUSED_SAMPLES)
@@ -120,7 +122,7 @@ def _fly_each(starts: Array, spans: Array, model: Model, control: Control) -> tu
 
 
 def fly_intervals(problem: Problem, schedule: Schedule, tol: float) -> Flights:
-    """In the exact model, under error control. The intervals are independent of each other."""
+    """Fly each interval from its own node, in the exact model and under error control."""
     model, first = scheduled(problem, schedule).model, schedule.nodes[:-1]
     starts = np.column_stack(_state(first.T, 0 * first.T, schedule.taus[:-1]))[:, : model.size]
     starts[:, DURATION], starts[:, LONGITUDE] = schedule.duration, 0.0
@@ -157,6 +159,7 @@ def _rates(
 def _rate_jacobians(
     inputs: Array, taus: Array, thresholds: Array, model: Model, unit: Array
 ) -> Array:
+    """Of each interval's rates, by its node, its costates and the smoothing."""
     directions = np.eye(2 * LANES).reshape(2, LANES, -1)
 
     def one(interval: tuple[Array, Array, Array]) -> Array:

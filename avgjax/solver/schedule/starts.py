@@ -1,5 +1,7 @@
 """A first schedule, from a descent's path or from a flight; and a coast to follow a flight."""
 
+import os
+
 import numpy as np
 
 from avgjax.dynamics.model import DURATION, LONGITUDE, MASS
@@ -17,7 +19,6 @@ from avgjax.solver.descent.descending import Descended
 from avgjax.solver.descent.mesh import TURNS
 from avgjax.solver.schedule.constraints import LEAST_MARGIN
 from avgjax.solver.schedule.intervals import Schedule, nodes_of
-import os
 
 # The descent's throttle has long tails. On a narrower ramp, too many of its intervals would coast.
 FIRST_SMOOTHING = float(os.environ.get("FS", 0.06))
@@ -30,10 +31,12 @@ def _margins(taus: np.ndarray) -> np.ndarray:
 
 
 def from_a_descent(found: Descended, problem: Problem) -> Schedule:
+    """The descent's nodes and costates, on a wide throttle ramp."""
     path, stage = found.path, found.path.stage
-    masses = np.cumsum(np.append(problem.start[MASS], found.at.intervals.mass_fluence_changes[:, 0]))
-    angles = mesh.middles(path.nodes[:, mesh.SPEED]) ** 3 * np.diff(path.taus) * path.duration
-    longitudes = np.cumsum(np.append(problem.start[LONGITUDE], angles))
+    masses = np.cumsum(
+        np.append(problem.start[MASS], found.at.intervals.mass_fluence_changes[:, 0])
+    )
+    longitudes = problem.start[LONGITUDE] + mesh.longitudes(path)
     mass_costates, fluence_costates = stage.mass_fluence_costates.T
     return Schedule(
         taus=path.taus,
@@ -53,7 +56,9 @@ def from_a_flight(flight: Trajectory, duration: float) -> Schedule:
     edges = np.append(times / flight.duration, 1.0)
     before = np.linspace(0, edges[0], _INTERVALS_OF_AN_EXTREMAL * bool(edges[0]), endpoint=False)
     taus = np.append(before, edges)
-    states, middles = (sampled(problem, flight.unknowns, at, 1e-11) for at in (taus, mesh.middles(taus)))
+    states, middles = (
+        sampled(problem, flight.unknowns, at, 1e-11) for at in (taus, mesh.middles(taus))
+    )
     unturned = nodes_of(states, np.zeros((len(taus), 2)), flight.duration)
     turns = mesh.with_turns(taus, unturned, model)[:, TURNS]
     x, (apse_turn, node_turn) = state_of(middles), mesh.middles(turns).T
@@ -65,7 +70,7 @@ def from_a_flight(flight: Trajectory, duration: float) -> Schedule:
         costates=np.column_stack(costates) / kg_per_delta_v(problem),
         thresholds=x.m * (model.fuel_weight - x.lam_m),
         fluence_costates=x.lam_fluence + 0 * x.m,
-        smoothing=model.smoothing,
+        smoothing=0.0 if model.always_on else max(model.smoothing, FIRST_SMOOTHING),
         margins=_margins(taus),
     )
 
@@ -79,4 +84,6 @@ def then_coasting(flight: Trajectory, duration: float) -> Trajectory:
     coast = Row(x.t, *rates, *speed_costates(x), x.lam_h, x.lam_k, peak, threshold, 0.0)
     rows = [*used_rows(model.schedule), coast] if flight.is_scheduled else [coast]
     problem = flight.problem.with_model(schedule=padded_schedule(rows)).with_goal(duration=duration)
-    return Trajectory.flown(problem, np.where(problem.places == DURATION, duration, flight.unknowns))
+    return Trajectory.flown(
+        problem, np.where(problem.places == DURATION, duration, flight.unknowns)
+    )

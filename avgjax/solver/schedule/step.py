@@ -70,8 +70,10 @@ class Linearisation:
         ratio = by_smoothing * by_scale / (by_scale**2 + 1e-12 * np.max(by_scale**2) + 1e-300)
         return -smoothing_change * np.clip(ratio, -2, 2)[:, None] * costates
 
-    def step(self, damping: float, downhill: float = 0.0, smoothing: float | None = None) -> Schedule:
-        """The corrected schedule. `downhill` is the share to take of the step that lowers the cost."""
+    def step(
+        self, damping: float, downhill: float = 0.0, smoothing: float | None = None
+    ) -> Schedule:
+        """The corrected schedule, with the share `downhill` of the step that lowers the cost."""
         schedule, jacobians = self.schedule, self.jacobians
         smoothing = schedule.smoothing if smoothing is None else smoothing
         narrowing = smoothing - schedule.smoothing

@@ -12,9 +12,9 @@ from operator import attrgetter
 import numpy as np
 
 from avgjax.cores import on_cores
-from avgjax.solver.methods.budget import Budget
 from avgjax.solver.extremal import Extremal
-from avgjax.solver.unaveraged.spans import ROUGH, descent, lengthened, span_of
+from avgjax.solver.methods.budget import Budget
+from avgjax.solver.unaveraged.spans import ROUGH, cost_fall, lengthened, span_of
 
 log = logging.getLogger("avgjax")
 
@@ -50,10 +50,10 @@ class Cheapest:
 
     def _scan(self, roots: list[Extremal], step: float, budget: Budget) -> None:
         """Adds to the roots, from the first. Uphill, the spans soon end in a fold."""
-        climb, found = 0, _neighbours(roots[0], step, budget, lambda r: descent(r) * step > 0)
+        climb, found = 0, _neighbours(roots[0], step, budget, lambda r: cost_fall(r) * step > 0)
         for count, root in enumerate(found, start=1):
             roots.append(root)
-            climb = climb + 1 if descent(root) * step <= 0 else 0
+            climb = climb + 1 if cost_fall(root) * step <= 0 else 0
             if climb == _LONGEST_CLIMB or count >= self.steps * (1 if climb else 3):
                 break
 
@@ -72,11 +72,11 @@ class Cheapest:
         minima = [
             min(pair, key=_COST)
             for pair in pairwise(roots)
-            if descent(pair[0]) > 0 >= descent(pair[1])
+            if cost_fall(pair[0]) > 0 >= cost_fall(pair[1])
         ]
         return sorted(minima, key=_COST) or [min(roots, key=_COST)]
 
-    def settle(
+    def converge(
         self, start: Extremal, budget: Budget, accuracy: float, stride: float
     ) -> Extremal | None:
         """Move the span downhill until λL is zero at arrival, by the secant rule inside a bracket.
@@ -84,14 +84,14 @@ class Cheapest:
         λL all but jumps at the shadow's edge. A minimum there is bracketed tightly.
         """
         if accuracy < ROUGH:
-            on_an_edge = abs(descent(start)) > 0.3 * ROUGH
+            on_an_edge = abs(cost_fall(start)) > 0.3 * ROUGH
             if (exact := lengthened(start, 0.0, budget, accuracy)) is None or on_an_edge:
                 return exact
             start = exact
-        low, high, shift = -np.inf, np.inf, stride * np.sign(descent(start))
+        low, high, shift = -np.inf, np.inf, stride * np.sign(cost_fall(start))
         failures = 0
         for _ in range(40):
-            span, before = span_of(start), descent(start)
+            span, before = span_of(start), cost_fall(start)
             low, high = (span, high) if before > 0 else (low, span)
             if abs(before) < 0.3 * accuracy or abs(before) * (high - low) < _NO_GAIN:
                 break
@@ -103,7 +103,7 @@ class Cheapest:
                 low, high = (low, span + shift) if shift > 0 else (span + shift, high)
                 shift *= 0.3
                 continue
-            start, after = moved, descent(moved)
+            start, after = moved, cost_fall(moved)
             slope = (after - before) / shift
             shift = float(np.clip(-after / slope if slope < 0 else np.sign(after), -0.5, 0.5))
         return start
@@ -129,14 +129,14 @@ class Slot:
         for way in sorted((1.0, -1.0), key=lambda way: way * self.excess(centre)):
             last: Extremal | None = centre
             while last and (last := self._next(last, way, budget)):
-                if (settled := self.settle(last, budget, ROUGH, 0.0)) is None:
+                if (converged := self.converge(last, budget, ROUGH, 0.0)) is None:
                     break
-                found.append(settled)
-                if settled is not min(found, key=_COST) or way * descent(settled) < 0:
+                found.append(converged)
+                if converged is not min(found, key=_COST) or way * cost_fall(converged) < 0:
                     break
         return sorted(found, key=_COST)
 
-    def settle(
+    def converge(
         self, start: Extremal, budget: Budget, accuracy: float, stride: float
     ) -> Extremal | None:
         slope, found = 1.0, lengthened(start, 0.0, budget, accuracy)

@@ -31,9 +31,7 @@ def _with_a_multiplier(start: Extremal, limit: Limit) -> Problem:
     return start.problem.with_model(**{limit.multiplier: size, limit.profile: even})
 
 
-def _rescaled(
-    start: Extremal, limit: Limit, change: float, budget: Budget
-) -> Extremal | None:
+def _rescaled(start: Extremal, limit: Limit, change: float, budget: Budget) -> Extremal | None:
     """The extremal with that limit's multiplier larger by this share."""
     now = getattr(start.problem.model, limit.multiplier)
     end = start.problem if now else _with_a_multiplier(start, limit)

@@ -21,8 +21,8 @@ from avgjax.solver.conditions.problem import PRIMER
 from avgjax.solver.conditions.scales import posed
 from avgjax.solver.conditions.shooting import residual_of
 from avgjax.solver.derivatives.solved import as_solved
-from avgjax.solver.methods.budget import Budget, Exhausted
 from avgjax.solver.extremal import Extremal
+from avgjax.solver.methods.budget import Budget, Exhausted
 from avgjax.solver.unaveraged import spans
 from avgjax.solver.unaveraged.arrival import Cheapest, Slot
 from avgjax.solver.unaveraged.limits import within_limits
@@ -53,7 +53,7 @@ def rms_difference(averaged: Outcome, unaveraged: Outcome) -> float:
 
 
 def _accepted(transfer: Transfer, solved: Extremal, others: list[Extremal]) -> Outcome | None:
-    """By one more flight, in time."""
+    """The answer, if one more flight, in time, passes the acceptance check."""
     problem = solved.problem.with_model(by_longitude=False)
     y0 = solved.problem.departure(solved.unknowns)
     y0[DURATION] = solved.final[TIME] if problem.goal.free_time else problem.goal.duration
@@ -87,14 +87,14 @@ def _accepted(transfer: Transfer, solved: Extremal, others: list[Extremal]) -> O
 def _exact(
     start: Extremal, arrival: Cheapest | Slot, transfer: Transfer, budget: Budget
 ) -> Extremal | None:
-    """As near as the flights' own noise allows, which grows with the turns."""
+    """The extremal, within its limits, as accurate as the flights' own noise allows."""
     accuracy = float(np.clip(5e-11 * spans.span_of(start), 2e-8, 3e-7))
 
-    found = arrival.settle(start, budget, accuracy, 1e-3) or start
+    found = arrival.converge(start, budget, accuracy, 1e-3) or start
     held = within_limits(found, acceptance.request_of(transfer), budget)
     if held is None or held is found or transfer.longitude_deg is None:
         return held
-    return arrival.settle(held, budget, accuracy, 0.0)
+    return arrival.converge(held, budget, accuracy, 0.0)
 
 
 def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[int | Outcome]:
@@ -124,13 +124,13 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
     budget.tightness *= 0.03  # narrow switches make a loose flight noisy, and hardly cheaper
     for candidate in candidates[:3]:
         yield 2
-        if (found := arrival.settle(candidate, budget, 10 * spans.ROUGH, 0.1)) is None:
+        if (found := arrival.converge(candidate, budget, 10 * spans.ROUGH, 0.1)) is None:
             continue
         yield 3
         if (found := spans.narrowed(found, spans.LAST_SMOOTHING, budget)) is None:
             continue
         yield 4
-        found = arrival.settle(found, budget, spans.ROUGH, 5e-3)
+        found = arrival.converge(found, budget, spans.ROUGH, 5e-3)
         others = [other for other in candidates if other is not candidate]
         for tolerance in _TOLERANCES:
             budget.tightest = tolerance
@@ -142,6 +142,7 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
 
 
 def solve_unaveraged(averaged: Outcome, progress: bool | None) -> Outcome:
+    """Go on from an averaged answer to the smoothed unaveraged extremal."""
     if not averaged.converged:
         return averaged
     from tqdm import tqdm

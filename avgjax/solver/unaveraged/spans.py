@@ -13,9 +13,9 @@ from avgjax.dynamics.model import ALL_STATES, DURATION, LAMBDA_L, LONGITUDE, Mod
 from avgjax.problem.canonical import UNAVERAGED_SMOOTHING
 from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.conditions.shooting import Shooting
+from avgjax.solver.extremal import Extremal, by_continuation, by_newton, step_scale_of
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import is_usable, newton
-from avgjax.solver.extremal import Extremal, by_continuation, by_newton, step_scale_of
 from avgjax.solver.unaveraged.short_period import osculating_less_mean
 
 log = logging.getLogger("avgjax")
@@ -26,6 +26,7 @@ ROUGH = 1e-5
 
 
 def smoothed(problem: Problem, smoothing: float) -> Problem:
+    """With this smoothing of the throttle, and that of the shadow in proportion."""
     shadow = smoothing * _LAST_SHADOW_SMOOTHING / LAST_SMOOTHING
     return problem.with_model(smoothing=smoothing, shadow_smoothing=min(shadow, 0.03))
 
@@ -40,7 +41,7 @@ def span_of(solved: Extremal) -> float:
     return float(solved.problem.start[DURATION])
 
 
-def descent(solved: Extremal) -> float:
+def cost_fall(solved: Extremal) -> float:
     """How fast the cost falls along the span: λL at arrival, against the costates' size."""
     return float(solved.final[LAMBDA_L] / np.linalg.norm(solved.unknowns[PRIMER]))
 
@@ -52,7 +53,10 @@ def _states_alone(y: np.ndarray) -> np.ndarray:
 def first_guess(
     start: np.ndarray, final: np.ndarray, mean: Problem, model: Model
 ) -> tuple[Problem, np.ndarray]:
-    """`start` has the osculating elements and the mean costates, so the average is posed anew."""
+    """The unaveraged problem, and a guess from the averaged one.
+
+    `start` has the osculating elements and the mean costates, so the average is posed anew.
+    """
     y = start - osculating_less_mean(start, model)
     shifted, guess = mean._replace(start=_states_alone(y)), start[mean.places]
     again = by_newton(shifted, guess, Budget(), accuracy=ROUGH) or by_continuation(
@@ -83,7 +87,10 @@ def _directly(problem: Problem, guess: np.ndarray, budget: Budget) -> Extremal |
 
 
 def first_root(problem: Problem, guess: np.ndarray, budget: Budget) -> Extremal | None:
-    """Few revolutions of strong thrust may not reach the target in the averaged span."""
+    """An unaveraged extremal near the averaged one.
+
+    Few revolutions of strong thrust may not reach the target in the averaged span.
+    """
     for way, added_turns in ((_directly, (0, 0.5)), (_from_wide_switches, (0, 0.25, -0.25, 1, 2))):
         for turns in added_turns:
             span = problem.start[DURATION] + 2 * np.pi * turns
@@ -95,7 +102,7 @@ def first_root(problem: Problem, guess: np.ndarray, budget: Budget) -> Extremal 
 def _less_smooth(
     start: Extremal, smoothing: float, trend: Number, budget: Budget
 ) -> Extremal | None:
-    """`trend` is the slope of the unknowns by the smoothing, as far as it is known."""
+    """`trend` is the derivative of the unknowns by the smoothing, as far as it is known."""
     log.info("narrowing the smoothing to %.0e", smoothing)
     now, end = start.problem.model.smoothing, smoothed(start.problem, smoothing)
     guess, accuracy = start.unknowns + trend * (smoothing - now), 10 * ROUGH
@@ -108,6 +115,7 @@ def _less_smooth(
 
 
 def narrowed(start: Extremal, last: float, budget: Budget) -> Extremal | None:
+    """The same extremal, with its smoothing narrowed in stages to `last`."""
     model, trend = start.problem.model, 0.0
     if model.always_on and model.shadow_thrust == 1 and model.solar_force is None:
         return start.replace(problem=smoothed(start.problem, last))  # nothing switches
@@ -127,7 +135,10 @@ def lengthened(
     most_steps: int = 20,
     trend: Number = 0.0,
 ) -> Extremal | None:
-    """`trend` is a guess at the change of the unknowns."""
+    """The extremal over a span that is longer by `shift`.
+
+    `trend` is a guess at the change of the unknowns.
+    """
     family = lambda s: spanning(start.problem, span_of(start) + s * shift)  # noqa: E731
     options = {"jacobian": start.jacobian, "near": abs(shift) < 0.01, "shortest": 0.3}
     options |= {"accuracy": accuracy, "most_jacobians": 3 if most_steps else 2}

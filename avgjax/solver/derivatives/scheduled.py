@@ -1,0 +1,73 @@
+"""How a scheduled answer moves with the request.
+
+It is no root of smooth equations. The cost's gradient comes from its costates, by the envelope
+theorem. All else is approximate: it comes from differences between descents from its path.
+"""
+
+import jax
+import numpy as np
+from jax.flatten_util import ravel_pytree
+
+from avgjax.dynamics.model import ALL_COSTATES, DURATION, LONGITUDE, MASS, TIME
+from avgjax.flight.integrate import state_of
+from avgjax.problem.transfer import Transfer
+from avgjax.solver.conditions.acceptance import request_of
+from avgjax.solver.conditions.problem import Numbers, Problem
+from avgjax.solver.conditions.shooting import EVEN_TAUS, sampled
+from avgjax.solver.conditions.trajectory import Trajectory
+from avgjax.solver.derivatives.envelope import gradient_along
+from avgjax.solver.derivatives.implicit import Ends, relative_sizes
+from avgjax.solver.descent import hand_over, mesh
+from avgjax.solver.descent.descending import descend
+from avgjax.solver.descent.first_paths import along_a_flight
+from avgjax.solver.descent.merit import Merit
+from avgjax.solver.descent.mesh import LOG_DURATION, ORBIT, MeshPath
+from avgjax.solver.optimum import coarse_count
+from avgjax.solver.report import normalised
+
+_STEP, _ACCURACY = 2e-3, 1e-5  # shares of the transfer's size
+
+
+def _moved(problem: Problem, change: Numbers) -> Problem:
+    start, model, goal = map(np.add, problem.numbers(), change)
+    model = problem.model.replace(**ravel_pytree(problem.model.parameters())[1](model))
+    moved = problem._replace(start=start, model=model, goal=ravel_pytree(problem.goal)[1](goal))
+    return jax.tree.map(np.asarray, moved)
+
+
+def _descended(path: MeshPath, problem: Problem) -> tuple[MeshPath, np.ndarray]:
+    """The nearest minimum from the problem's own start; and its first and last states."""
+    nodes, merit = path.nodes.copy(), Merit(problem, path)
+    nodes[:1, ORBIT] = mesh.orbits_of(state_of(problem.start[None]), np.zeros((1, 2)))
+    if not problem.goal.free_time:
+        nodes[:, LOG_DURATION] = np.log(problem.goal.duration)
+    if start := merit(path._replace(nodes=mesh.with_turns(path.taus, nodes, problem.model))):
+        path = descend(start, merit, _ACCURACY).path
+    first, last = hand_over.states_at_nodes(path, problem)[[0, -1]]
+    last[LONGITUDE] = mesh.longitudes(path)[-1]
+    return path, np.array(normalised(problem, first, last)[:2])
+
+
+def scheduled_derivatives(
+    problem: Problem, inputs: Numbers, ends: Ends, transfer: Transfer
+) -> Ends:
+    """Of the flight's ends, along each row of `inputs`."""
+    problem, inputs = jax.tree.map(np.asarray, (problem, inputs))
+    flight = Trajectory.flown(problem, ends.departure[problem.places])
+    free = problem.with_model(schedule=None, floor_price=0.0, ceiling_price=0.0, fluence_price=0.0)
+    path = along_a_flight("", sampled(problem, flight.unknowns, EVEN_TAUS, 1e-8), free)
+    path, base = _descended(mesh.remeshed(path, free.model, coarse_count(path, free)), free)
+    steps = _STEP * problem.transfer_scale / np.asarray(relative_sizes(problem, inputs))
+    changes = (Numbers(*(step * part[n] for part in inputs)) for n, step in enumerate(steps))
+    moved = np.array([_descended(path, _moved(free, change))[1] for change in changes])
+    departure, final = (moved - base).transpose(1, 2, 0) / steps
+
+    departure[: ALL_COSTATES.start] = inputs.start.T[: ALL_COSTATES.start]
+    by_input = np.hstack(inputs) @ gradient_along(flight, request_of(transfer))
+    if not np.isnan(by_input).any():
+        final[TIME if problem.goal.free_time else MASS] = by_input
+    departure[DURATION] = final[DURATION] = final[TIME]
+    final[LONGITUDE] += departure[LONGITUDE]
+    burnt = departure[MASS] / ends.departure[MASS] - final[MASS] / ends.final[MASS]
+    delta_v = ends.delta_v * burnt / np.log(ends.departure[MASS] / ends.final[MASS])
+    return Ends(departure, final, delta_v, 0 * steps)
