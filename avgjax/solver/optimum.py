@@ -18,7 +18,7 @@ from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.trajectory import Trajectory
 from avgjax.solver.descent import hand_over, mesh
 from avgjax.solver.descent.constraints import ROUNDED_E
-from avgjax.solver.descent.descending import Descended, descend
+from avgjax.solver.descent.descending import Descended, descend, least_delta_v
 from avgjax.solver.descent.first_paths import first_paths
 from avgjax.solver.descent.merit import Merit
 from avgjax.solver.descent.mesh import BATCH, MeshPath
@@ -26,7 +26,7 @@ from avgjax.solver.extremal import by_newton
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import EXACT
 from avgjax.solver.schedule import starts
-from avgjax.solver.schedule.correction import Corrector, P
+from avgjax.solver.schedule.correction import Corrector
 
 log = logging.getLogger("avgjax")
 
@@ -34,14 +34,12 @@ _COARSE_TURN = 0.8  # radians by which the geometry may change within an interva
 _MOST_COARSE_INTERVALS = 128
 COARSE_ACCURACY, _FINE_ACCURACY = 3e-3, 3e-4
 _REFINEMENT = 2  # the fine mesh's intervals, against the coarse one's
-_FINE_SHADOW_SMOOTHING = P(
-    "FSS", 0.025
-)  # radians; a wider edge feels a shadow that the orbit only grazes
+_FINE_SHADOW_SMOOTHING = 0.025  # radians; a wider edge feels a shadow that the orbit only grazes
 _NEARLY_CONVERGED = 0.03  # an error that the smoothing alone may cause, when time is barely enough
 _SAME_COST = 1e-3  # paths that are as near as this are one minimum
 _COARSE_ERROR = 0.01  # of a coarse path's cost, against another's
 _MOST_FINISHED = 3
-_SHOOTING_STEPS = P("SS", 1.2e4)
+_SHOOTING_STEPS = 1.2e4
 _OTHER_EXTREMAL = 1.005  # one that costs more than this times the path has left for another minimum
 _ON_A_CIRCLE = 3  # times the rounding of e's corner, which holds a path a little off the circle
 _FADED = 0.1  # of a costate, against its largest
@@ -73,6 +71,8 @@ def minima(problem: Problem, paths: list[MeshPath], merit: Merit) -> list[Descen
     found: list[Descended] = []
     starts = (merit(mesh.remeshed(p, problem.model, coarse_count(p, problem))) for p in paths)
     for start in filter(None, starts):
+        if any(e.is_converged and least_delta_v(start, merit) > e.at.merit for e in found):
+            continue
         end = descend(start, merit, COARSE_ACCURACY, found)
         log.debug("the path '%s' is %s, at a cost of %.6g", end.path.name, end.status, end.cost)
         known = (other.cost for other in found if other.is_converged)
@@ -98,7 +98,7 @@ def _as_arrived(found: Descended, problem: Problem) -> Problem:
 
 def by_one_shot(problem: Problem, guess: np.ndarray, asked: Request, budget: Budget) -> Optimum:
     """The exact extremal near these costates, if a few Newton steps reach it."""
-    options = {"accuracy": EXACT, "most_jacobians": int(P("MJ", 4)), "shortest": P("SH", 0.3)}
+    options = {"accuracy": EXACT, "most_jacobians": 4, "shortest": 0.3}
     extremal = budget.within(_SHOOTING_STEPS, by_newton, problem, guess, budget, **options)
     flight = extremal and extremal.confirmed()
     return Optimum(flight if flight and flight.is_accepted(asked) else None)

@@ -16,7 +16,7 @@ from avgjax.solver.descent.mesh import LOG_DURATION, NODE_FLUENCE, NODE_SIZE, TU
 
 # Arrival has a row for each of the five elements, then the fluence and the end of the ephemeris.
 FLUENCE_ROW, EPHEMERIS_ROW, ARRIVAL_ROWS = 5, 6, 7
-_ANGLE_ROWS = [2, 4]
+ANGLE_ROWS = [2, 4]
 # Arrival's penalty is stiffer than the virtual control's, so a path ends on the target early on.
 ARRIVAL_STIFFENING = 10
 ROUNDED_E = 0.01  # the corner of a perigee or an apogee at e = 0 is rounded by this share of the Δv
@@ -89,8 +89,8 @@ class Arrival:
             for pair, phase in zip((goal.apse, goal.node), phases, strict=True)
         )
         found = _element_rows(node[inputs], goal._replace(apse=apse, node=plane), rounded_e)
-        found.values[_ANGLE_ROWS] += self.arcs * phases
-        phases = found.values[_ANGLE_ROWS] * (self.arcs > 0) / (self.arcs + 1e-300)
+        found.values[ANGLE_ROWS] += self.arcs * phases
+        phases = found.values[ANGLE_ROWS] * (self.arcs > 0) / (self.arcs + 1e-300)
 
         rows = Rows(*(np.zeros((ARRIVAL_ROWS, *[NODE_SIZE] * order)) for order in range(3)))
         rows.values[:5] = self.weights * found.values

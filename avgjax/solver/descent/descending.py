@@ -13,7 +13,7 @@ import numpy as np
 
 from avgjax.dynamics.model import MASS
 from avgjax.solver.descent import mesh
-from avgjax.solver.descent.constraints import ARRIVAL_STIFFENING
+from avgjax.solver.descent.constraints import ANGLE_ROWS, ARRIVAL_STIFFENING
 from avgjax.solver.descent.merit import Evaluated, Merit
 from avgjax.solver.descent.mesh import MeshPath
 from avgjax.solver.descent.newton_step import Quadratic
@@ -46,6 +46,7 @@ class Descended(NamedTuple):
     status: Literal["converged", "unconverged", "outdone"]
     error: float  # the virtual control and the constraints' residuals, as a share of the Δv
     cost: float  # the propellant or the duration, with what that error would add to it
+    stages: tuple[MeshPath, ...] = ()  # the path at each update of the multipliers
 
     @property
     def path(self) -> MeshPath:
@@ -136,17 +137,28 @@ def _sharpened(path: MeshPath, error: float, last_error: float) -> MeshPath:
     return path
 
 
-def _is_outdone(at: Evaluated, other: Descended) -> bool:
+def _is_outdone(at: Evaluated, stage: int, other: Descended) -> bool:
     """Whether the path is bound for that known minimum, or for a costlier one."""
-    is_same = mesh.distance(at.path, other.path) < _SAME_PATH
+    rivals = [other.path, *other.stages[stage : stage + 1]]
+    is_same = min(mesh.distance(at.path, rival) for rival in rivals) < _SAME_PATH
     return other.is_converged and (is_same or at.merit > _HOPELESS_MERIT * other.at.merit)
+
+
+def least_delta_v(at: Evaluated, merit: Merit) -> float:
+    """A low estimate of what the path must spend on its two angles, by J2's drift and by thrust."""
+    if merit.duration_weight:  # a free duration can turn them at no cost in Δv
+        return 0.0
+    gradients = at.intervals.sums_gradients[:, :2, mesh.ORBIT]
+    by_drift = np.sqrt(np.sum(gradients**2 * at.path.stage.metric[:, None], axis=2)).sum(axis=0)
+    by_thrust = 2 / (merit.arrival.arcs * abs(merit.arrival.weights[ANGLE_ROWS]) + 1e-300)
+    return float(np.max(abs(at.path.phases) / (by_drift + by_thrust)))
 
 
 def descend(
     at: Evaluated, merit: Merit, accuracy: float, known: Sequence[Descended] = ()
 ) -> Descended:
     """Until the error is under `accuracy`, or one of the `known` minima outdoes the path."""
-    damping, error, in_stage = _FIRST_DAMPING, 1.0, 0
+    damping, error, in_stage, stages = _FIRST_DAMPING, 1.0, 0, ()
     for _ in range(_MOST_STEPS):
         at, predicted, damping = _step(at, merit, damping)
         path, stage, in_stage = at.path, at.path.stage, in_stage + 1
@@ -156,13 +168,13 @@ def descend(
         last_error, error = error, _error(at)
         log.debug("%s: merit %.6f, error %.1e, %d steps", path.name, at.merit, error, in_stage)
         if error < accuracy and stage.smoothing <= LAST_SMOOTHING and predicted <= enough:
-            return Descended(at, "converged", error, _cost(at, merit))
-        if any(_is_outdone(at, other) for other in known):
+            return Descended(at, "converged", error, _cost(at, merit), stages)
+        if any(_is_outdone(at, len(stages), other) for other in known):
             return Descended(at, "outdone", error, _cost(at, merit))
         is_stuck = not predicted and error > 1
         if is_stuck or np.median(_primer_sizes(path, path.costates)) > _HOPELESS_PRIMER:
             break
         if (following := merit(_sharpened(_updated(at, merit), error, last_error))) is None:
             break
-        at, in_stage = following, 0
+        at, in_stage, stages = following, 0, (*stages, path)
     return Descended(at, "unconverged", error, _cost(at, merit))

@@ -19,18 +19,16 @@ from avgjax.solver.schedule.intervals import NODE_MASS, NODE_WIDTH, Schedule
 from avgjax.solver.schedule.step import Linearisation
 
 log = logging.getLogger("avgjax")
-import os
 
-P = lambda k, d: float(os.environ.get(k, d))
-
-_ROUGH = P("ROUGH", 3e-3)  # an error at which the cost can be foretold to about its square
+_ROUGH = 3e-3  # an error at which the cost can be foretold to about its square
 _EXACT = 3e-8  # in Δv itself, as the acceptance check's tolerances are absolute
-_LEAST_DAMPING, _MOST_DAMPING = P("LD", 1e-4), 3.0
+_TOL_BY_ERROR = 1e-5  # a flight's step tolerance, against the error that is expected of it
+_LEAST_DAMPING, _MOST_DAMPING, _DOWNHILL_DAMPING = 1e-4, 3.0, 0.02
 _STEP_SHARES = (1.0, 0.4, 0.1)
-_MOST_CORRECTIONS, _MOST_IN_AN_IMPROVEMENT = 30, 3
-_MOST_IMPROVEMENTS = int(P("MI", 8))
-_NARROWING, _LEAST_SMOOTHING = P("NA", 0.4), P("LS", 2e-3)
-_NO_GAIN = P("NG", 5e-5)  # of the cost
+_MOST_CORRECTIONS, _MOST_IN_AN_IMPROVEMENT = 30, 4
+# A fixed count keeps the cost a smooth function of the request.
+_IMPROVEMENTS, _MOST_REJECTIONS = 3, 2
+_NARROWING, _FIRST_DOWNHILL = 0.4, 0.5  # of the throttle's ramp; of the step that lowers the cost
 
 
 class Iterate:
@@ -62,7 +60,7 @@ class Iterate:
 
     @property
     def damping(self) -> float:
-        return float(np.clip(P("DF", 1) * self.error, _LEAST_DAMPING, _MOST_DAMPING))
+        return float(np.clip(self.error, _LEAST_DAMPING, _MOST_DAMPING))
 
     @cached_property
     def corrected(self) -> Schedule:
@@ -77,6 +75,8 @@ class Iterate:
 
 
 class Corrector:
+    """Newton's method on the schedules of one problem. `first` sets the scales."""
+
     def __init__(
         self, problem: Problem, first: Schedule, budget: Budget, phase: Phase | None = None
     ) -> None:
@@ -96,7 +96,7 @@ class Corrector:
 
     def flown(self, schedule: Schedule, error: float) -> Iterate:
         """As accurately as an error of about this size needs."""
-        tol = np.clip(P("TOL", 1e-5) * error * self.delta_v, 1e-13, 1e-7)
+        tol = np.clip(_TOL_BY_ERROR * error * self.delta_v, 1e-13, 1e-7)
         return Iterate(self, schedule, float(tol))
 
     def _moved(self, start: Iterate, end: Schedule, share: float = 1.0) -> Iterate:
@@ -109,61 +109,50 @@ class Corrector:
             costates = costates * (old / new)[:, None]
         return self.flown(end._replace(nodes=nodes, costates=costates), start.error)
 
-    def corrected(self, now: Iterate, accuracy: float, most_steps: int) -> Iterate:
+    def corrected(self, now: Iterate, accuracy: float) -> Iterate:
         """Newton's method with a line search. It returns its last iterate, converged or not."""
         boost = 1.0
-        for _ in range(most_steps):
+        for _ in range(_MOST_CORRECTIONS):
             if not accuracy < now.error < np.inf:
                 break
             damping = min(boost * now.damping, _MOST_DAMPING)
             end = now.corrected if boost == 1 else now.linear.step(damping)
             for share in _STEP_SHARES:
-                tried = self._moved(now, end, share)
-                log.debug(
-                    "schedule: error %.1e to %.1e, share %g, damping %.1e",
-                    now.error,
-                    tried.error,
-                    share,
-                    damping,
-                )
-                if tried.error < now.error:
+                if (tried := self._moved(now, end, share)).error < now.error:
                     break
+            log.debug("schedule: error %.1e, after %g of a step", tried.error, share)
             boost = max(boost / 3, 1) if share == 1 else boost * 4
             now = tried if tried.error < np.inf else now
         return now
 
-    def improved(self, best: Iterate) -> Iterate:
-        """Steps downhill, with a narrower throttle ramp, for as long as they save something."""
-        downhill, narrows = P("DH", 0.5), not self.problem.model.always_on
-        for _ in range(_MOST_IMPROVEMENTS):
-            smoothing = best.schedule.smoothing
-            if narrows:
-                smoothing = max(_NARROWING * smoothing, _LEAST_SMOOTHING)
-            end = best.linear.step(P("ID", 0.02), downhill, smoothing)
-            tried = self.corrected(self._moved(best, end), _ROUGH, _MOST_IN_AN_IMPROVEMENT)
-            gain = 1 - tried.cost / best.cost if tried.error <= _ROUGH else -np.inf
-            log.debug(
-                "schedule: cost %.7g, downhill %.3f, smoothing %.4f gains %.1e",
-                best.cost,
-                downhill,
-                smoothing,
-                gain,
-            )
-            if gain > 0:
-                best = tried
-            else:
-                downhill /= 4
-                narrows = narrows and downhill > 0.05
-            if abs(gain) < _NO_GAIN:
+    def _downhill(self, start: Iterate, share: float, narrowing: float) -> Iterate:
+        """One step that should lower the cost, and a few corrections while they converge."""
+        end = start.linear.step(_DOWNHILL_DAMPING, share, narrowing * start.schedule.smoothing)
+        now, last_error = self._moved(start, end), np.inf
+        for _ in range(_MOST_IN_AN_IMPROVEMENT):
+            if not _ROUGH < now.error < last_error:
                 break
+            now, last_error = self._moved(now, now.corrected), now.error
+        return now
+
+    def improved(self, best: Iterate) -> Iterate:
+        """Steps downhill, each on a narrower throttle ramp. One that fails is tried shorter."""
+        share, narrowing, taken, rejected = _FIRST_DOWNHILL, _NARROWING, 0, 0
+        while taken < _IMPROVEMENTS and rejected < _MOST_REJECTIONS:
+            tried = self._downhill(best, share, narrowing)
+            if tried.error <= _ROUGH and tried.cost < best.cost:
+                log.debug("schedule: cost %.7g to %.7g", best.cost, tried.cost)
+                best, taken = tried, taken + 1
+            else:
+                log.debug("schedule: no gain, with an error of %.1e", tried.error)
+                share, narrowing, rejected = share / 4, narrowing**0.5, rejected + 1
         return best
 
     def exact(self, now: Iterate, asked: Request) -> Trajectory:
         """The unbroken flight, once the defects are too small to matter."""
         accuracy = _EXACT / self.delta_v
         for _ in range(3):
-            now = self.corrected(now, accuracy, _MOST_CORRECTIONS)
-            # The last step needs no flight of its own: the acceptance check judges it.
+            now = self.corrected(now, accuracy)
             flight = self._unbroken(now.schedule)
             if now.error > accuracy or flight.is_accepted(asked):
                 break
@@ -179,7 +168,7 @@ class Corrector:
 
     def optimised(self, first: Schedule, asked: Request) -> Trajectory | None:
         """A flight that passes the acceptance check, if the correction converges."""
-        arriving = self.corrected(self.flown(first, 0.1), _ROUGH, _MOST_CORRECTIONS)
+        arriving = self.corrected(self.flown(first, 0.1), _ROUGH)
         if arriving.error > _ROUGH:
             return None
         for start in dict.fromkeys([self.improved(arriving), arriving]):

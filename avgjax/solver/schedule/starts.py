@@ -1,7 +1,5 @@
 """A first schedule, from a descent's path or from a flight; and a coast to follow a flight."""
 
-import os
-
 import numpy as np
 
 from avgjax.dynamics.model import DURATION, LONGITUDE, MASS
@@ -21,7 +19,7 @@ from avgjax.solver.schedule.constraints import LEAST_MARGIN
 from avgjax.solver.schedule.intervals import Schedule, nodes_of
 
 # The descent's throttle has long tails. On a narrower ramp, too many of its intervals would coast.
-FIRST_SMOOTHING = float(os.environ.get("FS", 0.06))
+FIRST_SMOOTHING = 0.06
 _INTERVALS_OF_AN_EXTREMAL = 64
 _COASTING_THRESHOLD = 3  # times the primer's peak
 
