@@ -6,7 +6,7 @@ import pytest
 from conftest import python, solved
 
 
-@pytest.mark.parametrize("folder", [".", "0.2.0"])
+@pytest.mark.parametrize("folder", [".", "0.2.0", "0.3.0"])
 def test_the_released_program_passes(folder):
     solved("paper-48").summary()
     run = python(Path(__file__).parent / folder / "program.py")

@@ -68,20 +68,20 @@ def test_angles_are_reached_against_a_drift_that_beats_the_thrust(thrust_n):
         assert fastest.final_orbit[angle] == pytest.approx(getattr(transfer.target, angle))
 
 
-def test_a_cheaper_path_that_cannot_be_polished_is_not_passed_over_in_silence(monkeypatch):
+def test_a_cheaper_path_that_cannot_be_flown_is_not_passed_over_in_silence(monkeypatch):
     transfer = aj.load(FAULTS / "dear-plane-change.toml")
     best, finished, tried = aj.solve(transfer), optimum.finished, []
 
     def all_but_the_first(*args):
         tried.append(args)
-        return finished(*args) if len(tried) > 1 else None
+        return finished(*args) if len(tried) > 1 else optimum.Optimum(None)
 
     monkeypatch.setattr(optimum, "finished", all_but_the_first)
     second = aj.solve(transfer)
-    (warning,) = (text for text in second.warnings if "no exact flight followed" in text)
+    (warning,) = (text for text in second.warnings if "no flight followed" in text)
     stated = float(re.search(r"([\d.]+)%", warning)[1]) / 100
     assert stated == pytest.approx(second.propellant_kg / best.propellant_kg - 1, abs=0.01)
-    assert not any("no exact flight" in text for text in best.warnings)
+    assert not any("no flight" in text for text in best.warnings)
 
 
 def test_drag_that_beats_the_thrust_is_named_with_both_figures():

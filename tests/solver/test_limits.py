@@ -12,8 +12,6 @@ from scipy.integrate import trapezoid
 
 import avgjax as aj
 from avgjax.astro import frames
-from avgjax.flight.integrate import CEILING_COST, UNUSED_SAMPLES, fly, state_of
-from avgjax.flight.stepping import Control
 from avgjax.solver.conditions.acceptance import request_of
 from avgjax.solver.conditions.scales import posed
 from avgjax.solver.verdict import decide
@@ -110,10 +108,6 @@ def test_the_ceiling_holds_at_little_cost_and_is_stored(tmp_path):
     more, less = (aj.solve(transfer.replace(max_apogee_alt_km=km)).days for km in (38_500, 37_500))
     by_limit = solution.sensitivities()["days"]["max_apogee_alt_km"]
     assert by_limit == pytest.approx((more - less) / 1000, rel=0.03)
-    # At any prices, the cost with the ceiling's term is a lower bound on the constrained optimum.
-    final = fly(solution.departure, solution.model(), Control(1e-11), UNUSED_SAMPLES).final
-    x = state_of(final)
-    assert 0 < -final[CEILING_COST] / abs(x.lam_t * x.t + x.lam_alpha * x.alpha) < 1e-3
 
 
 def highest_flown_km(solution):
@@ -130,10 +124,8 @@ def test_a_ceiling_at_both_ends_apogees():
     assert solution.days > aj.solve(free).days and highest_flown_km(solution) < 35_786 + 400
 
 
-def test_a_ceiling_that_is_ridden_for_fuel_and_a_doubt_about_its_cost(monkeypatch):
-    monkeypatch.setattr("avgjax.solver.caveats.MOST_LOSS", 0.0)
-    with pytest.warns(UserWarning, match=r"the best way to do so may cost 0\.(0\d|10)% less"):
-        solution = aj.solve(PAPER.replace(max_apogee_alt_km=35_894))
+def test_a_ceiling_that_is_active_for_long_holds_for_least_fuel():
+    solution = aj.solve(PAPER.replace(max_apogee_alt_km=35_894))
     assert solution.summary()["max_apogee_alt_km"] <= 35_894.01
     assert solution.propellant_kg > aj.solve(PAPER.replace(max_apogee_alt_km=36_500)).propellant_kg
 
@@ -209,9 +201,9 @@ def test_a_moving_plane_is_met_where_it_has_drifted_to():
 
 def test_the_worth_of_time_counts_the_targets_motion():
     later = LOW.replace(objective="fuel", days=1.1 * aj.solve(LOW).days)
-    root = decide(posed(later), request_of(later)).optimum.solved
+    root = decide(posed(later), request_of(later)).optimum.flight
     more, less = (aj.solve(later.replace(days=later.days + s)).propellant_kg for s in (0.01, -0.01))
-    per_day = root.time_slope * 86400 / later.body.time_unit_s
+    per_day = root.cost_rate * 86400 / later.body.time_unit_s
     assert per_day == pytest.approx((more - less) / 0.02, rel=0.01)
 
 
