@@ -2,6 +2,7 @@
 
 Each answer's cost is held against the best that anything else finds: perturbed first paths, a
 finer mesh, a shorter flight followed by a coast, and any earlier release that `--rivals` names.
+Each is solved again with its mass changed by a part in 1e12, which should change nothing.
 """
 
 import argparse
@@ -10,11 +11,12 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import trials
-from missions import KINDS, rounded
+from missions import KINDS, rounded, with_craft
 from timing import PAPER, markdown, publish
 
 import avgjax as aj
@@ -22,22 +24,31 @@ from avgjax.compile import cache
 from avgjax.io.case import to_tables
 from avgjax.problem import canonical
 from avgjax.solver import optimum
+from avgjax.solver.coasting import stays_on_target
 from avgjax.solver.conditions.acceptance import request_of
 from avgjax.solver.conditions.scales import posed
 from avgjax.solver.descent import mesh
 from avgjax.solver.descent.first_paths import first_paths
-from avgjax.solver.descent.merit import Merit, is_closed
+from avgjax.solver.descent.merit import Merit
 from avgjax.solver.methods.budget import Budget, Exhausted
-from avgjax.solver.polish.coasting import stays_on_target
-from avgjax.solver.polish.polishing import SAME_MINIMUM
 
 LONGEST_DAYS = 3650
-DEAR = 5e-3  # an answer that costs this much more than a rival's counts against the solver
+_UNFLOWN_MARGIN = 1.02  # a path with no flight is a rival only if it is this much cheaper
+_MASS_CHANGE = 1 + 1e-12
+SUBOPTIMAL = 5e-3  # an answer that costs this much more than a rival's counts against the solver
 _RAISED = 1.02
 _PERTURBED_PATHS, _PERTURBATION = 10, 0.25  # of the Δv
 _FINER = 4
-_KINDS_IN_TURN = ("plain", "plain", "plain", "plain", "limits", "engines")
-_COLUMNS = ["missions", "solved", "answers 0.5% dear", "median", "90%", "99%"]
+_KINDS_IN_TURN = ("plain", "plain", "plain", "plain", "limits", "engines", "fleets")
+_COLUMNS = [
+    "missions",
+    "solved",
+    "answers 0.5% over a rival",
+    "changed by rounding",
+    "median",
+    "90%",
+    "99%",
+]
 
 
 def cost_of(solution: aj.Solution) -> float:
@@ -63,13 +74,13 @@ def _perturbed(path: mesh.MeshPath, model: object, rng: np.random.Generator) -> 
     size = _PERTURBATION * path.stage.delta_v * np.sqrt(path.stage.metric.mean(axis=0))
     nodes = path.nodes.copy()
     nodes[:, mesh.ORBIT] += waves @ rng.normal(size=(3, 5)) * size
-    if not is_closed(nodes):
+    if not mesh.is_closed(nodes):
         return path
     return path._replace(nodes=mesh.with_turns(path.taus, nodes, model))
 
 
 def rival_costs(solution: aj.Solution, rng: np.random.Generator) -> Iterator[tuple[str, float]]:
-    """A rival path is polished only if its mesh's cost promises a gain."""
+    """A rival path is flown only if its mesh's cost promises a gain."""
     transfer = solution.transfer
     problem, asked = posed(transfer), request_of(transfer)
     unit = canonical.days(transfer, 1.0) if transfer.objective == "time" else 1.0
@@ -82,15 +93,15 @@ def rival_costs(solution: aj.Solution, rng: np.random.Generator) -> Iterator[tup
     rivals = {"perturbed paths": optimum.minima(problem, starts, merit)}
     if own:
         finer = mesh.remeshed(usual[0], problem.model, _FINER * len(own[0].path.costates))
-        rivals["finer mesh"] = list(filter(None, [optimum.descend(finer, merit, 3e-3)]))
+        rivals["finer mesh"] = [optimum.descend(at, merit, 3e-3) for at in [merit(finer)] if at]
     promising = min([end.cost for end in own[:1]] + [cost_of(solution) / unit * 1.02])
     for name, ends in rivals.items():
-        if ends and ends[0].is_settled and ends[0].cost < promising * (1 - DEAR / 2):
+        if ends and ends[0].is_converged and ends[0].cost < promising * (1 - SUBOPTIMAL / 2):
             with suppress(Exhausted):
-                if flown := optimum.finished(ends[0], problem, asked, merit, Budget()):
+                if flown := optimum.finished(ends[0], merit, asked, Budget()).flight:
                     yield name, flown.cost * unit
     for end in rivals.get("finer mesh", []):
-        if end.is_settled and end.cost * unit * SAME_MINIMUM < cost_of(solution):
+        if end.is_converged and end.cost * unit * _UNFLOWN_MARGIN < cost_of(solution):
             yield "a path that was not flown", end.cost * unit
     if transfer.objective == "fuel" and stays_on_target(problem):
         shorter = aj.solve(transfer.replace(days=0.7 * transfer.days), throw=False)
@@ -98,39 +109,46 @@ def rival_costs(solution: aj.Solution, rng: np.random.Generator) -> Iterator[tup
             yield "shorter flight", cost_of(shorter)
 
 
-def _judged(transfer: aj.Transfer, key: trials.Key) -> tuple[aj.Solution, dict]:
+def _judged(transfer: aj.Transfer, key: trials.Key, searches: bool) -> tuple[aj.Solution, dict]:
     solution, elapsed = _solve(transfer)
     result = {"case": to_tables(transfer), "seconds": round(elapsed, 3), "failed": "", "rivals": {}}
     if not (solution.converged and _confirmed(solution)):
         result["failed"] = "unconfirmed" if solution.converged else solution.message[:40]
     else:
         result["cost"] = cost_of(solution)
-        if solution.propellant_kg:
+        heavier = with_craft(transfer, mass_kg=_MASS_CHANGE * transfer.spacecraft.mass_kg)
+        again = cost_of(aj.solve(heavier, throw=False))
+        result["changed"] = not abs(again - result["cost"]) <= SUBOPTIMAL / 5 * result["cost"]
+        if solution.propellant_kg and searches:
             result["rivals"] = dict(rival_costs(solution, np.random.default_rng(key)))
     return solution, result
 
 
-def _attempt(key: trials.Key) -> dict:
+def _attempt(key: trials.Key, searches: bool) -> dict:
     warnings.simplefilter("ignore")
     (seed, number), turn = key, len(_KINDS_IN_TURN)
     kind = _KINDS_IN_TURN[number % turn]
     index = sum(_KINDS_IN_TURN[earlier % turn] == kind for earlier in range(number))
     family, transfer, factor = KINDS[kind](seed, index)
-    solution, first = _judged(transfer, key)
+    solution, first = _judged(transfer, key, searches)
     solves = [first]
     if least := solution.min_proton_fluence_cm2:
         # A random limit may be out of reach. The verdict must then stand up to a solve.
-        solves = [_judged(transfer.replace(max_proton_fluence_cm2=_RAISED * least), key)[1]]
+        solves = [
+            _judged(transfer.replace(max_proton_fluence_cm2=_RAISED * least), key, searches)[1]
+        ]
     elif solution.converged and transfer.objective == "time" and factor:
         days = min(rounded(factor * solution.days, 4), LONGEST_DAYS)
         arrive = "by" if family == "deadline" else "at"
-        solves.append(_judged(transfer.replace(objective="fuel", days=days, arrive=arrive), key)[1])
+        solves.append(
+            _judged(transfer.replace(objective="fuel", days=days, arrive=arrive), key, searches)[1]
+        )
     paper = _solve(aj.load(PAPER))[1] if number % 5 == 0 else None
     return {"key": key, "kind": kind, "family": family, "solves": solves, "paper": paper}
 
 
-def _is_dear(solve: dict) -> bool:
-    return "cost" in solve and solve["cost"] > (1 + DEAR) * min(
+def _is_suboptimal(solve: dict) -> bool:
+    return "cost" in solve and solve["cost"] > (1 + SUBOPTIMAL) * min(
         solve["rivals"].values(), default=np.inf
     )
 
@@ -138,9 +156,10 @@ def _is_dear(solve: dict) -> bool:
 def _row(name: str, results: list[dict], paper_s: float) -> list:
     solves = [solve for result in results for solve in result["solves"]]
     solved = sum(not any(solve["failed"] for solve in result["solves"]) for result in results)
-    dear = f"{sum(map(_is_dear, solves))} of {sum('cost' in solve for solve in solves)}"
+    changed = sum(solve.get("changed", False) for solve in solves)
+    over = f"{sum(map(_is_suboptimal, solves))} of {sum('cost' in solve for solve in solves)}"
     times = np.percentile([solve["seconds"] / paper_s for solve in solves], (50, 90, 99))
-    return [name, f"{solved} of {len(results)}", dear, *(f"{time:.3g}" for time in times)]
+    return [name, f"{solved} of {len(results)}", over, changed, *(f"{time:.3g}" for time in times)]
 
 
 def _rows(results: list[dict], by: str, paper_s: float) -> list[list]:
@@ -158,10 +177,11 @@ def _add_rivals(results: list[dict], path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    trials.add_options(parser, seeds=[204], count=576)
+    trials.add_options(parser, seeds=[301], count=672)
     parser.add_argument("--rivals", type=Path, help="an earlier release's costs for these missions")
+    parser.add_argument("--no-search", action="store_true", help="look for no rival paths")
     args = parser.parse_args()
-    results = trials.run(_attempt, args)
+    results = trials.run(partial(_attempt, searches=not args.no_search), args)
     if args.rivals:
         _add_rivals(results, args.rivals)
     paper_s = float(np.median([result["paper"] for result in results if result["paper"]]))

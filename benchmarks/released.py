@@ -1,4 +1,4 @@
-"""This tree beside release 0.2.0, which it takes from git: what users wait for, and costs.
+"""This tree beside release 0.3.0, which it takes from git: what users wait for, and costs.
 
 With `--missions LOG`, the release solves the cases of that log of `convergence.py`, and its costs
 go to `--out` for that command's `--rivals`.
@@ -18,14 +18,14 @@ from pathlib import Path
 
 from timing import ROOT, markdown, publish, seconds
 
-RELEASE = "07b4dac"
+RELEASE = "8a52704"
 _WARM = """
 import sys, timeit
 import avgjax as aj
 transfer = aj.load(sys.argv[1])
 print(min(timeit.repeat(lambda: aj.solve(transfer), number=1, repeat=12)))
 """
-# A solve that takes over 15 s is given up. Keys that the release lacks are at their defaults.
+# A solve that takes over 15 s is given up.
 _MISSIONS = """
 import json, pathlib, signal, sys, time, warnings
 import avgjax as aj
@@ -38,7 +38,6 @@ def give_up(*_):
 signal.signal(signal.SIGALRM, give_up)
 for text in sys.stdin:
     case, cost, programs = json.loads(text), None, len(cache.loaded)
-    del case["arrive"], case["model"]["gravity_order"]
     start = time.perf_counter()
     signal.alarm(15)
     try:
