@@ -52,7 +52,7 @@ class _Search:
             jacobian @ jacobian.T + 1e-2 * np.eye(len(error)), error
         )
         step *= damping * min(1, 0.4 / (_size(step) + 1e-30))
-        if (trial := self.errors(self.change + step)) is None:
+        if not step @ step or (trial := self.errors(self.change + step)) is None:
             return None
         # In the trims' own measure too, since the tolerances weigh the errors very unevenly.
         after, before = (_size(np.linalg.lstsq(jacobian, x)[0]) for x in (trial, error))

@@ -41,7 +41,7 @@ _COARSE_ERROR = 0.01  # of a coarse path's cost, against another's
 _MOST_FINISHED = 3
 _SHOOTING_STEPS = 1.2e4
 _OTHER_EXTREMAL = 1.005  # one that costs more than this times the path has left for another minimum
-_ON_A_CIRCLE = 3  # times the rounding of e's corner, which holds a path a little off the circle
+_ON_A_CIRCLE = 6  # times the rounding of e's corner, which holds a path a little off the circle
 _FADED = 0.1  # of a costate, against its largest
 
 
@@ -98,7 +98,7 @@ def _as_arrived(found: Descended, problem: Problem) -> Problem:
 
 def by_one_shot(problem: Problem, guess: np.ndarray, asked: Request, budget: Budget) -> Optimum:
     """The exact extremal near these costates, if a few Newton steps reach it."""
-    options = {"accuracy": EXACT, "most_jacobians": 4, "shortest": 0.3}
+    options = {"accuracy": EXACT, "most_jacobians": 8, "shortest": 0.3}
     extremal = budget.within(_SHOOTING_STEPS, by_newton, problem, guess, budget, **options)
     flight = extremal and extremal.confirmed()
     return Optimum(flight if flight and flight.is_accepted(asked) else None)

@@ -5,23 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from avgjax.dynamics.model import ALL_COSTATES, DELTA_V, ELEMENT_COSTATES, FLUENCE
-from avgjax.dynamics.schedule import Row
+from avgjax.dynamics.model import DELTA_V, ELEMENT_COSTATES
 from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome
-from avgjax.problem.settings import plain_settings, settings_of
+from avgjax.problem.settings import plain_settings
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import caveats, obstacles
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.limits import LIMITS
 from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.conditions.shooting import residual_of
-from avgjax.solver.conditions.trajectory import Trajectory
+from avgjax.solver.conditions.trajectory import Trajectory, rescaled
 from avgjax.solver.verdict import Verdict
-
-# In minimum time these scale with the costates.
-_SCALED = ("smoothing", *(limit.multiplier for limit in LIMITS))
-_SCALED_COLUMNS = np.isin(Row._fields, ("peak", "threshold", "lam_fluence"))
 
 _INFEASIBLE = {
     "too_short": "{days:.6g} days is too short: the target takes at least {min_days:.6g}; "
@@ -52,16 +47,9 @@ _NOT_CONVERGED = {
 
 def normalised(problem: Problem, departure: Any, final: Any) -> tuple[Any, Any, dict[str, Any]]:
     """The two states and the settings. In minimum time the costates' free scale is set to 1."""
-    settings = settings_of(problem.model)
     norm = (departure[ELEMENT_COSTATES] @ departure[ELEMENT_COSTATES]) ** 0.5
     weight = problem.model.fuel_weight
-    unit = 1 / (weight + (1 - weight) * norm)
-    places = np.arange(len(departure))
-    scale = 1 + (unit - 1) * ((places >= ALL_COSTATES.start) & (places != FLUENCE))
-    settings |= {name: settings[name] * unit for name in _SCALED}
-    if settings["schedule"] is not None:
-        settings["schedule"] = settings["schedule"] * (1 + (unit - 1) * _SCALED_COLUMNS)
-    return departure * scale, final[: len(departure)] * scale, settings
+    return rescaled(problem, departure, final, 1 / (weight + (1 - weight) * norm))
 
 
 def _failure(transfer: Transfer, verdict: Verdict) -> Outcome:

@@ -91,13 +91,23 @@ class _Search:
         flight = retargeted(found.flight, spent, self.any_days, self.budget).flight or found.flight
         return self.verdict_on(found._replace(flight=flight, other_costs=()))
 
-    def like_the_fastest(self, fastest: Optimum, duration: float) -> Optimum:
-        """With barely enough time the engine never rests, so the fastest flight is stretched."""
+    def barely_in_time(self, fastest: Optimum, duration: float) -> Optimum:
+        """The descent's smooth model is a little slow, and cannot fly what is barely possible.
+
+        So a longer flight is hurried. With next to no time to spare, the fastest one is kept.
+        """
         assert fastest.flight is not None
-        problem = fastest.flight.problem.with_goal(free_time=0.0, duration=duration)
-        flight = fastest.flight.replace(problem=problem)
+        problem, shortest = for_fuel(self.problem, duration), fastest.flight.duration
+        flight = fastest.flight.replace(
+            problem=fastest.flight.problem.with_goal(free_time=0.0, duration=duration)
+        )
         if not flight.is_accepted(self.asked):
-            flight = retargeted(flight, problem, self.asked, self.budget).flight
+            longer = self.least_fuel(durations.BARELY_ENOUGH * shortest).flight
+            flight = longer and retargeted(longer, problem, self.asked, self.budget).flight
+        if not flight and (waiting := then_coasting(fastest.flight, duration)).is_accepted(
+            self.asked
+        ):
+            flight = waiting
         return Optimum(flight, fastest.first_path)
 
     def by_the_date(self) -> Verdict:
@@ -114,7 +124,7 @@ class _Search:
         if found.flight is None and shortest > duration * (1 + TOLERANCE):
             return Verdict("too_short", least_duration=shortest)
         if found.flight is None and duration < durations.BARELY_ENOUGH * shortest:
-            found = self.like_the_fastest(fastest.optimum, duration)._replace(nearest=found.nearest)
+            found = self.barely_in_time(fastest.optimum, duration)._replace(nearest=found.nearest)
         elif is_deadline:
             found = durations.soonest_of_the_cheapest(self.least_fuel, shortest, found, duration)
         return self.verdict_on(found)._replace(least_duration=shortest)

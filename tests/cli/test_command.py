@@ -100,7 +100,7 @@ def test_every_format_opens(version):
     [
         (lambda text: text[:500], "damaged"),
         (lambda text: text.replace("93.645", "94.645"), "damaged"),
-        (lambda text: json.dumps({**json.loads(text), "format_version": 4}), "upgrade"),
+        (lambda text: json.dumps({**json.loads(text), "format_version": 99}), "upgrade"),
         (lambda text: "{}", "format is not"),
     ],
 )

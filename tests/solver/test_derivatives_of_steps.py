@@ -32,7 +32,7 @@ def test_the_quadratic_model_matches_differences_of_the_merit(seed):
     merit = Merit(problem, path)
     at = merit(path)
     direction = np.zeros(path.nodes.shape)
-    direction[1:, mesh.ORBIT] = 1e-5 * np.random.default_rng(seed).normal(size=(mesh.BATCH, 5))
+    direction[1:, mesh.ORBIT] = 2e-6 * np.random.default_rng(seed).normal(size=(mesh.BATCH, 5))
     more, less = (merit(at.path._replace(nodes=at.path.nodes + s * direction)) for s in (1, -1))
     model = Quadratic(at, merit)
     assert np.sum(model.gradient * direction) == pytest.approx((more.merit - less.merit) / 2, 1e-3)

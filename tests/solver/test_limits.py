@@ -166,7 +166,8 @@ def test_a_lower_dose_is_bought_with_time_until_it_cannot_be():
     )
     assert limited[1].summary()["proton_fluence_cm2"] == pytest.approx(0.9 * dose, rel=1e-3)
     by_limit = slope(fastest, "max_proton_fluence_cm2", "days", 0.89 * dose)
-    assert by_limit == pytest.approx((limited[1].days - limited[2].days) / (0.02 * dose), rel=0.05)
+    more, less = (aj.solve(fastest.replace(max_proton_fluence_cm2=k * dose)) for k in (0.91, 0.87))
+    assert by_limit == pytest.approx((more.days - less.days) / (0.04 * dose), rel=0.05)
     failed = aj.solve(fastest.replace(max_proton_fluence_cm2=0.05 * dose), throw=False)
     assert (
         failed.status == "infeasible" and 0.05 * dose < failed.min_proton_fluence_cm2 < 0.85 * dose

@@ -77,7 +77,7 @@ def test_a_guess_that_passes_a_limit_is_not_returned():
 def test_its_cost_has_derivatives(name):
     solution = under_a_ceiling()
     value = values_of(solution.transfer)[name]
-    step = 0.005 * value
+    step = 0.01 * value
     more, less = (aj.solve(vary(solution.transfer, {name: value + s})) for s in (step, -step))
     found = solution.sensitivities()
     difference = (more.propellant_kg - less.propellant_kg) / (2 * step)
@@ -101,6 +101,13 @@ def test_the_least_days_are_enough(factor):
     fastest = answer("least-days")
     solution = aj.solve(fastest.transfer.replace(objective="fuel", days=factor * fastest.days))
     assert solution.propellant_kg <= fastest.propellant_kg * (1 + 1e-4) and not solution.warnings
+
+
+@pytest.mark.parametrize("factor", [1 + 1e-5, 1.001, 1.005])
+def test_barely_enough_days_from_gto_are_enough(factor):
+    solution = aj.solve(case("paper-48").replace(days=factor * 16.017996))
+    assert 100 - 92.113357 < solution.propellant_kg < 1.0001 * (100 - 91.506210)  # in 17 days
+    assert_arrives(solution)
 
 
 @pytest.mark.parametrize("change", [0, 1e-12, -1e-12])

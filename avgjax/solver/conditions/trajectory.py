@@ -6,15 +6,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from avgjax.dynamics.model import MASS, TIME
+from avgjax.dynamics.model import ALL_COSTATES, FLUENCE, MASS, TIME
+from avgjax.dynamics.schedule import Row
 from avgjax.flight.integrate import UNUSED_SAMPLES, Path, fly, state_of
 from avgjax.flight.stepping import Control
+from avgjax.problem.settings import settings_of
 from avgjax.solver.conditions import acceptance
+from avgjax.solver.conditions.limits import LIMITS
 from avgjax.solver.conditions.problem import Problem
 
 log = logging.getLogger("avgjax")
 
 _ACCEPTANCE_TOL = 1e-12
+# What scales with the costates, in the settings and in a schedule.
+_SCALED = ("smoothing", *(limit.multiplier for limit in LIMITS))
+_SCALED_COLUMNS = np.isin(Row._fields, ("peak", "threshold", "lam_fluence"))
 
 
 @dataclass(frozen=True)
@@ -72,3 +78,13 @@ class Trajectory:
         errors = acceptance.errors(asked, self.path)
         log.debug("a flight fails the acceptance check in %s", acceptance.failed_keys(errors))
         return False
+
+
+def rescaled(problem: Problem, departure: Any, final: Any, factor: Any) -> tuple[Any, Any, dict]:
+    """The two states and the settings, with every costate and multiplier times this factor."""
+    settings, places = settings_of(problem.model), np.arange(len(departure))
+    scale = 1 + (factor - 1) * ((places >= ALL_COSTATES.start) & (places != FLUENCE))
+    settings |= {name: settings[name] * factor for name in _SCALED}
+    if settings["schedule"] is not None:
+        settings["schedule"] = settings["schedule"] * (1 + (factor - 1) * _SCALED_COLUMNS)
+    return departure * scale, final[: len(departure)] * scale, settings

@@ -32,6 +32,7 @@ _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.1, 1e-3, 1e6
 _FAIR_GAIN, _GOOD_GAIN = 0.05, 0.6  # of what was promised
 _SMALLEST_GAIN = 1e-6  # of the Δv
 _MOST_STEPS, _MOST_STEPS_IN_A_STAGE = 150, 25
+LARGE_CHANGE = 0.25  # of the orbital speed, past which an ellipse on the way may pay
 _SAME_PATH = 0.06  # a path that comes within this share of the Δv of another will join it
 _MOST_MASS_COSTATE = 0.95  # at 1, burning would be free
 _HOPELESS_MERIT = 1.1  # times another's; later stages only raise it
@@ -139,7 +140,9 @@ def _sharpened(path: MeshPath, error: float, last_error: float) -> MeshPath:
 
 def _is_outdone(at: Evaluated, stage: int, other: Descended) -> bool:
     """Whether the path is bound for that known minimum, or for a costlier one."""
-    rivals = [other.path, *other.stages[stage : stage + 1]]
+    # The paths of a large transfer may meet early on, and part again as the model sharpens.
+    is_small = other.path.stage.delta_v < LARGE_CHANGE * other.path.nodes[:, mesh.SPEED].min()
+    rivals = [other.path, *other.stages[stage : stage + is_small]]
     is_same = min(mesh.distance(at.path, rival) for rival in rivals) < _SAME_PATH
     return other.is_converged and (is_same or at.merit > _HOPELESS_MERIT * other.at.merit)
 

@@ -21,7 +21,6 @@ _LEAST_DELTA_V = 1e-4
 _SPARE_TIME = 1.3  # a first minimum-time path takes this much longer than its burns
 _NO_TURN = 0.1  # radians, under which the drift is of no use
 _FAR_TURN = 3.0  # radians, past which the geometry may favour one part of the flight or another
-_LARGE_CHANGE = 0.25  # of the orbital speed, past which an ellipse on the way may pay
 _DETOUR_E = 0.4
 _MOST_AIMS = 4
 # In minimum time, a cheaper virtual control would rather hurry the flight than work with the drift.
@@ -208,7 +207,7 @@ def first_paths(problem: Problem) -> list[MeshPath]:
 
     straight = _path_through("straight line", line(_TAUS), problem)
     paths = _to_the_angles(straight, problem)
-    is_large = straight.stage.delta_v > _LARGE_CHANGE * min(first[SPEED], last[SPEED])
+    is_large = straight.stage.delta_v > descending.LARGE_CHANGE * min(first[SPEED], last[SPEED])
     if is_large and max(mesh.squares(np.array([first[APSE], last[APSE]]))) < _DETOUR_E**2:
         # Its apogee is at a node. Which of the two matters only if the plane turns far.
         direction = np.angle(complex(*first[NODE]))
@@ -216,13 +215,20 @@ def first_paths(problem: Problem) -> list[MeshPath]:
             np.sin(np.pi * _TAUS**1.5), [np.cos(direction), np.sin(direction)]
         )
         sides = {"by an ellipse": 1}
-        if np.linalg.norm((last - first)[NODE]) > _LARGE_CHANGE:
+        if np.linalg.norm((last - first)[NODE]) > descending.LARGE_CHANGE:
             sides["by the opposite ellipse"] = -1
         for name, side in sides.items():
             ellipse = line(_TAUS)
             ellipse[:, APSE] += side * bulge
             paths.append(_path_through(name, ellipse, problem))
-    if not problem.goal.free_time and mesh.turning(straight, problem.model).sum() > _FAR_TURN:
+    turns_far = mesh.turning(straight, problem.model).sum() > _FAR_TURN
+    if turns_far and not problem.goal.free_time:
         paths.append(_path_through("early", line(1 - (1 - _TAUS) ** 3), problem))
         paths.append(_path_through("late", line(_TAUS**3), problem))
+    elif turns_far and is_large:
+        # How soon the orbit rises sets how far its node turns, and so which eclipses it meets.
+        for name, pace in (("rising early", 1.4), ("rising late", 0.8)):
+            orbits = line(_TAUS)
+            orbits[:, SPEED] = line(1 - (1 - _TAUS) ** pace)[:, SPEED]
+            paths.append(_path_through(name, orbits, problem))
     return paths

@@ -24,10 +24,12 @@ _ROUGH = 3e-3  # an error at which the cost can be foretold to about its square
 _EXACT = 3e-8  # in Δv itself, as the acceptance check's tolerances are absolute
 _TOL_BY_ERROR = 1e-5  # a flight's step tolerance, against the error that is expected of it
 _LEAST_DAMPING, _MOST_DAMPING, _DOWNHILL_DAMPING = 1e-4, 3.0, 0.02
+_STALLED_STEPS = 8  # it gives up when so many steps have not removed a tenth of the error
 _STEP_SHARES = (1.0, 0.4, 0.1)
 _MOST_CORRECTIONS, _MOST_IN_AN_IMPROVEMENT = 30, 4
-# A fixed count keeps the cost a smooth function of the request.
-_IMPROVEMENTS, _MOST_REJECTIONS = 3, 2
+# Most schedules take just the first few, which keeps the cost a smooth function of the request.
+_IMPROVEMENTS, _MOST_IMPROVEMENTS, _MOST_REJECTIONS = 3, 7, 2
+_WORTH_ANOTHER = 3e-4  # a gain, as a share of the cost
 _NARROWING, _FIRST_DOWNHILL = 0.4, 0.5  # of the throttle's ramp; of the step that lowers the cost
 
 
@@ -111,9 +113,10 @@ class Corrector:
 
     def corrected(self, now: Iterate, accuracy: float) -> Iterate:
         """Newton's method with a line search. It returns its last iterate, converged or not."""
-        boost = 1.0
+        boost, errors = 1.0, [np.inf] * _STALLED_STEPS
         for _ in range(_MOST_CORRECTIONS):
-            if not accuracy < now.error < np.inf:
+            errors.append(now.error)
+            if not accuracy < now.error < 0.9 * errors[-1 - _STALLED_STEPS]:
                 break
             damping = min(boost * now.damping, _MOST_DAMPING)
             end = now.corrected if boost == 1 else now.linear.step(damping)
@@ -138,11 +141,13 @@ class Corrector:
     def improved(self, best: Iterate) -> Iterate:
         """Steps downhill, each on a narrower throttle ramp. One that fails is tried shorter."""
         share, narrowing, taken, rejected = _FIRST_DOWNHILL, _NARROWING, 0, 0
-        while taken < _IMPROVEMENTS and rejected < _MOST_REJECTIONS:
+        while taken < _MOST_IMPROVEMENTS and rejected < _MOST_REJECTIONS:
             tried = self._downhill(best, share, narrowing)
             if tried.error <= _ROUGH and tried.cost < best.cost:
                 log.debug("schedule: cost %.7g to %.7g", best.cost, tried.cost)
-                best, taken = tried, taken + 1
+                gain, best, taken = 1 - tried.cost / best.cost, tried, taken + 1
+                if taken >= _IMPROVEMENTS and gain < _WORTH_ANOTHER:
+                    break
             else:
                 log.debug("schedule: no gain, with an error of %.1e", tried.error)
                 share, narrowing, rejected = share / 4, narrowing**0.5, rejected + 1

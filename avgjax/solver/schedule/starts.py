@@ -8,10 +8,10 @@ from avgjax.dynamics.schedule import Row, primer_peak, speed_costates
 from avgjax.dynamics.trig import turned
 from avgjax.flight.integrate import state_of
 from avgjax.problem.settings import padded_schedule, used_rows
-from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.conditions.scales import kg_per_delta_v
 from avgjax.solver.conditions.shooting import sampled
-from avgjax.solver.conditions.trajectory import Trajectory
+from avgjax.solver.conditions.trajectory import Trajectory, rescaled
 from avgjax.solver.descent import mesh
 from avgjax.solver.descent.descending import Descended
 from avgjax.solver.descent.mesh import TURNS
@@ -21,6 +21,7 @@ from avgjax.solver.schedule.intervals import Schedule, nodes_of
 # The descent's throttle has long tails. On a narrower ramp, too many of its intervals would coast.
 FIRST_SMOOTHING = 0.06
 _INTERVALS_OF_AN_EXTREMAL = 64
+_NEVER_RESTS = 1e7
 _COASTING_THRESHOLD = 3  # times the primer's peak
 
 
@@ -73,8 +74,18 @@ def from_a_flight(flight: Trajectory, duration: float) -> Schedule:
     )
 
 
+def _weighing_fuel(flight: Trajectory) -> Trajectory:
+    """A fastest flight as one for least fuel, with costates so large that it never coasts."""
+    scale = _NEVER_RESTS * kg_per_delta_v(flight.problem) / np.linalg.norm(flight.unknowns[PRIMER])
+    departure, final, settings = rescaled(flight.problem, flight.departure, flight.final, scale)
+    problem = flight.problem.with_model(**settings | {"fuel_weight": 1.0}).with_goal(free_time=0.0)
+    return Trajectory(problem, departure[problem.places], flight.path._replace(final=final))
+
+
 def then_coasting(flight: Trajectory, duration: float) -> Trajectory:
     """The same flight, with one more row that keeps the engine off until this later time."""
+    if not flight.problem.model.fuel_weight:
+        flight = _weighing_fuel(flight)
     model, x = flight.problem.model, state_of(flight.final)
     peak = primer_peak(x, model)
     threshold = _COASTING_THRESHOLD * max(model.exhaust_speed * peak, x.m)

@@ -101,6 +101,8 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
     """Yields the number of each stage as it begins, and at last the answer."""
     asked, turns = acceptance.request_of(transfer), max(averaged.revolutions, 20)
     mean = posed(averaged.transfer).with_model(**averaged.settings | {"schedule": None})
+    if not (mean.model.floor_price or mean.model.ceiling_price):
+        mean = mean.with_model(profile_times=np.array([0.0, averaged.final[TIME]]))
     solved = as_solved(mean, asked, averaged.departure, averaged.final).goal
     mean = mean.normed(averaged.costates).with_goal(
         final_mass=solved.final_mass, duration=solved.duration
@@ -122,7 +124,8 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
     )
     candidates = arrival.candidates(centre, budget)
     budget.tightness *= 0.03  # narrow switches make a loose flight noisy, and hardly cheaper
-    for candidate in candidates[:3]:
+    # A limit may need more revolutions than the cheapest have, as many as the average had.
+    for candidate in [*candidates[:3], centre]:
         yield 2
         if (found := arrival.converge(candidate, budget, 10 * spans.ROUGH, 0.1)) is None:
             continue

@@ -142,7 +142,10 @@ def lengthened(
     family = lambda s: spanning(start.problem, span_of(start) + s * shift)  # noqa: E731
     options = {"jacobian": start.jacobian, "near": abs(shift) < 0.01, "shortest": 0.3}
     options |= {"accuracy": accuracy, "most_jacobians": 3 if most_steps else 2}
-    found = by_newton(family(1.0), start.unknowns + trend, budget, **options)
+    guess = start.unknowns + trend
+    if not start.problem.model.fuel_weight:  # the costates' free scale is the multipliers' unit
+        guess *= np.linalg.norm(start.unknowns[PRIMER]) / np.linalg.norm(guess[PRIMER])
+    found = by_newton(family(1.0), guess, budget, **options)
     if found or not most_steps or (not shift and accuracy < ROUGH):
         return found
     return by_continuation(family, start.unknowns, budget, accuracy=accuracy, most_steps=most_steps)
