@@ -11,6 +11,7 @@ require_float64()
 __version__ = VERSION
 
 if TYPE_CHECKING:
+    from avgjax.api.coasting import coast
     from avgjax.api.flying import fly, replay
     from avgjax.api.loading import load
     from avgjax.api.refining import refine
@@ -39,6 +40,7 @@ _HOMES = {
     "Spacecraft": "problem.spacecraft",
     "Target": "problem.target",
     "Transfer": "problem.transfer",
+    "coast": "api.coasting",
     "fly": "api.flying",
     "hamiltonian": "dynamics.hamiltonian",
     "jacobian": "dynamics.hamiltonian",
@@ -56,8 +58,8 @@ _HOMES = {
 
 __all__ = [
     "Body", "InputError", "Orbit", "Solution", "SolveError", "Spacecraft", "Target", "Transfer",
-    "fly", "hamiltonian", "jacobian", "load", "propagate", "rates", "refine", "replan", "replay",
-    "residual", "solve", "sweep", "verify",
+    "coast", "fly", "hamiltonian", "jacobian", "load", "propagate", "rates", "refine", "replan",
+    "replay", "residual", "solve", "sweep", "verify",
 ]  # fmt: skip
 
 

@@ -89,6 +89,13 @@ def number(name: str, value: Any) -> Number:
     return result
 
 
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    is_whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    remedy = f"give a whole number from {low} to {high:,}"
+    require(is_whole and low <= value <= high, name, value, remedy)
+    return int(value)
+
+
 def require(holds: Any, name: str, value: Any, remedy: str) -> None:
     if varies(holds):
         if (conditions := _conditions.get()) is not None:

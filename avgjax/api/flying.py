@@ -6,8 +6,6 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from avgjax.api.flown import Flown
 from avgjax.api.solution import Solution
 from avgjax.api.solving import solve
@@ -16,7 +14,7 @@ from avgjax.errors import AveragingWarning, InputError
 from avgjax.guidance.loop import Faults, guided
 from avgjax.studies import dispersions
 from avgjax.studies.gathering import gather
-from avgjax.values import number, require
+from avgjax.values import number, require, whole
 
 log = logging.getLogger("avgjax")
 
@@ -31,14 +29,6 @@ def _within(name: str, value: Any, low: float, high: float) -> float:
     value = number(name, value)
     require(low <= value <= high, name, value, f"give a value from {low:g} to {high:g}")
     return value
-
-
-def _whole(name: str, value: Any, low: int, high: int) -> int:
-    fits = (
-        isinstance(value, int | np.integer) and not isinstance(value, bool) and low <= value <= high
-    )
-    require(fits, name, value, f"give a whole number from {low} to {high:,}")
-    return int(value)
 
 
 def _outages(outages: Any) -> list[tuple[float, float]]:
@@ -106,7 +96,7 @@ def fly(
         density_sigma=_within("density_sigma", density_sigma, 0, 2),
         position_sigma_km=_within("position_sigma_km", position_sigma_km, 0, 100),
         velocity_sigma_m_s=_within("velocity_sigma_m_s", velocity_sigma_m_s, 0, 10),
-        seed=(_whole("seed", seed, 0, 2**63 - 1),),
+        seed=(whole("seed", seed, 0, 2**63 - 1),),
     )
     averaged = solve(solution.transfer) if _checked(solution).unaveraged else solution
     if not averaged.transfer.drag and (faults.density_scale, faults.density_sigma) != (1, 0):
@@ -121,5 +111,5 @@ def fly(
         _within("outages_per_year", outages_per_year, 0, 200),
         faults,
     )
-    study = dispersions.study_of(averaged, scatter, _whole("runs", runs, 1, 100_000))
+    study = dispersions.study_of(averaged, scatter, whole("runs", runs, 1, 100_000))
     return gather(study, out, scheduler, client, progress)

@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from avgjax.constants import DAY_S
 from avgjax.errors import AveragingWarning, InputError
 from avgjax.files import is_sweep_store
 from avgjax.io import stored
@@ -19,9 +20,12 @@ _LARGEST_SOLUTION = 32 << 20
 def _solution(fields: dict[str, Any]) -> Any:
     # A case file is checked without JAX, which these need.
     from avgjax.api.solution import Solution
+    from avgjax.dynamics.model import TIME
     from avgjax.solver.conditions import acceptance
 
-    errors = acceptance.target_errors(acceptance.request_of(fields["transfer"]), fields["final"])
+    transfer, final = fields["transfer"], fields["final"]
+    days = final[TIME] * transfer.body.time_unit_s / DAY_S
+    errors = acceptance.target_errors(acceptance.request_of(transfer, days), final)
     if missed := acceptance.failed_keys({name: error / 10 for name, error in errors.items()}):
         doubt = (
             f"the stored solution does not reach its target's {' and '.join(missed)}: "

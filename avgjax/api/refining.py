@@ -13,8 +13,10 @@ from avgjax.api.traced import traced_names
 from avgjax.compile.kernel import is_traced, promoting
 from avgjax.constants import AGEING_KEY, SETTINGS
 from avgjax.dynamics.model import COSTATES, DELTA_V, DURATION
+from avgjax.errors import InputError
 from avgjax.problem import canonical, outcome
 from avgjax.problem.mission import named_costates
+from avgjax.problem.moving_target import wanders
 from avgjax.problem.parameters import values_of
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import refinement, report
@@ -61,6 +63,12 @@ def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement
     """
     require(isinstance(transfer, Transfer), "transfer", transfer, "give an avgjax.Transfer")
     transfer.require_solvable()
+    is_open = wanders(transfer) and (transfer.days is None or transfer.arrive == "by")
+    if is_open or transfer.lifetime_years is not None:
+        raise InputError(
+            "refine cannot search for a lifetime, or for the day on which a coasting target is "
+            'met: use solve, give days, or set the target\'s motion = "steady"'
+        )
     settings = SETTINGS | {"fuel_weight": float(transfer.objective == "fuel")}
     if isinstance(costates, Solution):
         costates.require()

@@ -11,6 +11,7 @@ from avgjax.api.solution import Solution
 from avgjax.api.traced import solve_traced, traced_names
 from avgjax.errors import AveragingWarning, InputError
 from avgjax.guidance.slots import drift_cost
+from avgjax.lifetime.disposal import disposal
 from avgjax.problem import canonical
 from avgjax.problem.idle_keys import idle_keys
 from avgjax.problem.mission import named_costates
@@ -18,9 +19,9 @@ from avgjax.problem.outcome import named_costates_of
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import report
 from avgjax.solver.conditions import scales
-from avgjax.solver.conditions.acceptance import request_of
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.scales import posed
+from avgjax.solver.meeting import verdict_on
 from avgjax.solver.neighbours import Guess
 from avgjax.solver.unaveraged.solving import solve_unaveraged
 from avgjax.solver.verdict import decide, decide_by_lbfgs
@@ -49,10 +50,11 @@ def _states_at(solution: Solution, taus: np.ndarray) -> np.ndarray:
 
 
 def _solve(transfer: Transfer, guess: Any, method: str) -> Solution:
-    problem = posed(transfer)
-    known = None if guess is None else _guess_of(transfer, problem, guess, method)
+    if transfer.lifetime_years is not None:
+        return Solution._of(disposal(transfer))
+    known = None if guess is None else _guess_of(transfer, posed(transfer), guess, method)
     solver = decide if method == "newton" else decide_by_lbfgs
-    verdict = solver(problem, request_of(transfer), known)
+    verdict = verdict_on(transfer, known, solver)
     solution = Solution._of(report.outcome_of(transfer, verdict))
     if solution.converged:
         log.info(
@@ -82,6 +84,10 @@ def solve(
     if traced_names(transfer):
         if unaveraged:
             raise InputError("unaveraged cannot be traced: differentiate the averaged solve")
+        if transfer.lifetime_years is not None:
+            raise InputError(
+                "lifetime_years cannot be traced: differentiate coast, or fix the orbit"
+            )
         solution = solve_traced(transfer, partial(_solve, guess=guess, method=method))
     elif unaveraged:
         canonical.model(transfer, unaveraged=True, span_days=0.0)  # its errors, before the work

@@ -1,6 +1,7 @@
-"""NRLMSIS's global mean density, as a series that is smooth in altitude, F10.7 and ap."""
+"""NRLMSIS's density as smooth series: at a place and a time, or as the mean over the globe."""
 
 from functools import cache
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ F107_RANGE, AP_RANGE = (60.0, 300.0), (0.0, 300.0)
 # The series multiplies a layer of 1 kg/m³ at the surface with this scale height, which is what
 # makes it vanish far out.
 SCALE_HEIGHT_KM = 2500.0
+# The day's flux is counted from its mean, in this share of the mean's excess over a quiet Sun's.
+FLUX_SWING, QUIET_F107 = 0.4, 55.0
 TERMS, _FLUX_TERMS, _AP_TERMS = 16, 5, 5
 _HIGHEST_KM = 6000.0
 
@@ -65,8 +68,30 @@ def _coefficients() -> np.ndarray:
     return np.einsum("ah,bf,cp,fph->abc", *fits, logs + altitudes / SCALE_HEIGHT_KM, optimize=True)
 
 
+def activity(f107: Any, mean_f107: Any, ap: Any) -> Any:
+    """The series' three variables, each from about −1 to 1.
+
+    They stand for the flux's mean of 81 days, the day's flux against that mean, and ap.
+    """
+    swing = (f107 - mean_f107) / (FLUX_SWING * (mean_f107 - QUIET_F107))
+    return stack([_scaled(mean_f107, F107_RANGE, 0), swing, _scaled(ap, AP_RANGE, 20)])
+
+
+def indices_of(variables: np.ndarray) -> tuple[Any, Any, Any]:
+    """The inverse of `activity`."""
+    mean_f107, ap = _unscaled(variables[0], F107_RANGE, 0), _unscaled(variables[2], AP_RANGE, 20)
+    return mean_f107 + variables[1] * FLUX_SWING * (mean_f107 - QUIET_F107), mean_f107, ap
+
+
+@cache
+def thermosphere() -> tuple[np.ndarray, ...]:
+    """The three parts of the series that `constants` lays out, from `benchmarks/fit_air.py`."""
+    with (files("avgjax.astro") / "thermosphere.npz").open("rb") as file, np.load(file) as parts:
+        return tuple(parts[name].astype(float) for name in ("mean", "main", "fine"))
+
+
 def series(f107: Number, ap: Number) -> Any:
-    """The coefficients of the powers of `air_place`."""
+    """Of the global mean: the coefficients of the powers of `air_place`."""
     flux, storm = _scaled(f107, F107_RANGE, 0), _scaled(ap, AP_RANGE, 20)
     powers = stack(flux**b * storm**c for b in range(_FLUX_TERMS) for c in range(_AP_TERMS))
     return powers @ _coefficients().reshape(TERMS, -1).T

@@ -1,4 +1,4 @@
-"""How the even zonals turn an orbit that is left alone, to first order."""
+"""How the even zonals turn an orbit that is left alone, and the orbits that keep a pace."""
 
 from math import comb
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import Legendre, Polynomial
 
 from avgjax.astro.body import YEAR_DAYS, Body
-from avgjax.constants import DAY_S, Number
+from avgjax.constants import DAY_S, Number, third_order_node_rate
 from avgjax.values import array_module, require
 
 # By degree: the powers of cos i in Pₙ(0) Pₙ(cos i), and of e² in the mean of (p/r)ⁿ⁻¹ over L.
@@ -23,7 +23,9 @@ def _with_slope(coefficients: list | np.ndarray, x: Number) -> tuple[Number, Num
     return value, slope
 
 
-def rates_deg_day(a_km: Number, e: Number, cos_i: Number, body: Body, degree: int) -> tuple:
+def rates_deg_day(
+    a_km: Number, e: Number, cos_i: Number, body: Body, degree: int, j2_squared: bool = False
+) -> tuple:
     """Of the node and of the argument of perigee, by Lagrange's equations."""
     roundness, node, perigee = 1 - e * e, 0.0, 0.0
     motion = (body.mu_km3_s2 / a_km**3) ** 0.5 * DAY_S * 180 / np.pi
@@ -33,15 +35,42 @@ def rates_deg_day(a_km: Number, e: Number, cos_i: Number, body: Body, degree: in
         (shape, by_square) = _with_slope(_SHAPE[n], e * e)
         node = node - size * by_cos * shape
         perigee = perigee + size * tilt * ((2 * n - 1) * shape + 2 * roundness * by_square)
-    return node, perigee - cos_i * node
+    perigee = perigee - cos_i * node
+    if not (j2_squared and degree):
+        return node, perigee
+    # Brouwer's secular rates of second order.
+    eta, square = roundness**0.5, cos_i**2
+    size = motion * (body.j2 / 2 * (body.radius_km / (a_km * roundness)) ** 2) ** 2
+    of_node = -5 + 12 * eta + 9 * eta**2 - (35 + 36 * eta + 5 * eta**2) * square
+    of_perigee = -35 + 24 * eta + 25 * eta**2 + (90 - 192 * eta - 126 * eta**2) * square
+    of_perigee += (385 + 360 * eta + 45 * eta**2) * square**2
+    third = third_order_node_rate(cos_i, body.j2, body.j4 if degree >= 4 else 0.0)
+    node = node + third * motion * (body.radius_km / (a_km * roundness)) ** 6
+    return node + 3 / 8 * size * cos_i * of_node, perigee + 3 / 32 * size * of_perigee
 
 
-def sun_synchronous_deg(a_km: Number, e: Number, body: Body, degree: int) -> Number:
+def frozen_e_sin(a_km: Number, cos_i: Number, body: Body, degree: int, j2_squared: bool) -> Number:
+    """e sin ω of the nearly circular orbit whose perigee the odd zonals hold still."""
+    motion = (body.mu_km3_s2 / a_km**3) ** 0.5 * DAY_S * 180 / np.pi
+    push = 0.0
+    for n in range(3, degree + 1, 2):
+        derivative = Legendre.basis(n).deriv().convert(kind=Polynomial).coef
+        size = body.zonals(n)[-1] * (body.radius_km / a_km) ** n * (n - 1) / (n * (n + 1))
+        push = push + size * derivative[0] * _with_slope(derivative, cos_i)[0]
+    turning = rates_deg_day(a_km, 0.0, cos_i, body, degree, j2_squared)[1]
+    return motion * push * (1 - cos_i**2) ** 0.5 / turning
+
+
+def sun_synchronous_deg(
+    a_km: Number, e: Number, body: Body, degree: int, j2_squared: bool
+) -> Number:
     """The inclination at which the node keeps pace with the Sun."""
     wanted, steepest = 360 / YEAR_DAYS[str(body.name)], rates_deg_day(a_km, e, 1.0, body, 2)[0]
     remedy = "no inclination turns the node fast enough there; lower the orbit"
     require(wanted < -0.99 * steepest, "target.sun_synchronous", True, remedy)
     cos_i = 0.0
     for _ in range(8):
-        cos_i = cos_i + (wanted - rates_deg_day(a_km, e, cos_i, body, degree)[0]) / steepest
+        cos_i = (
+            cos_i + (wanted - rates_deg_day(a_km, e, cos_i, body, degree, j2_squared)[0]) / steepest
+        )
     return array_module(cos_i).arccos(cos_i) * 180 / np.pi

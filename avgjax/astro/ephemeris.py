@@ -34,6 +34,7 @@ class Ephemeris:
     centre: str = "earth"
     kernels: tuple[str, ...] = ()
     stamps: tuple = ()  # so that a rewritten file is read again
+    is_extended: bool = False  # ERFA's series past 2100, where their errors of some km grow slowly
 
     @classmethod
     def of(cls, centre: str, kernels: tuple[str, ...]) -> "Ephemeris":
@@ -81,7 +82,7 @@ class Ephemeris:
 @lru_cache(maxsize=16)
 def _spans(ephemeris: Ephemeris) -> list[tuple[float, float]]:
     if not ephemeris.kernels:
-        return [_ERFA_COVERAGE]
+        return [(_ERFA_COVERAGE[0], _ERFA_COVERAGE[1] * (3.1 if ephemeris.is_extended else 1))]
     from avgjax.astro import spice
 
     return spice.spans(ephemeris.kernels, ephemeris.centre)

@@ -11,6 +11,7 @@ from jax import Array
 
 from avgjax.astro import air, frames, geopotential
 from avgjax.astro import body as constants
+from avgjax.cartesian.density import geodetic_height, thermosphere_series
 from avgjax.cartesian.tracks import Sky
 from avgjax.constants import AU_KM, LOWEST_AIR, SUN_RADIUS_KM, Number, air_place
 from avgjax.problem.transfer import Transfer
@@ -35,6 +36,7 @@ class World:
     spin: Number = 0.0
     layer: Any = (0.0, 0.0, 1.0)  # its density, altitude and scale height
     air: Any = field(default_factory=lambda: np.zeros(air.TERMS))
+    thermosphere: Any = None  # in place of that series, one by the place and the time
     # The whole field, in place of the zonals, and the prime meridian's direction at departure.
     harmonics: Any = None
     meridian: Any = None
@@ -49,6 +51,13 @@ def gravity_of(transfer: Transfer) -> World:
     )
 
 
+def third_bodies_of(transfer: Transfer) -> dict[str, Any]:
+    return {
+        "sun_mu": constants.SUN_MU_KM3_S2 * transfer.sun_gravity,
+        "moon_mu": constants.MOON_MU_KM3_S2 * transfer.moon_gravity,
+    }
+
+
 def world_of(transfer: Transfer) -> World:
     body, craft, forces = transfer.body, transfer.spacecraft, {}
     if transfer.solar_pressure:
@@ -60,21 +69,20 @@ def world_of(transfer: Transfer) -> World:
             "spin": body.spin_rad_s,
         }
         forces["layer"] = (body.density_kg_m3, body.density_alt_km, body.scale_height_km)
-        if transfer.atmosphere == "nrlmsis":
-            forces |= {
-                "layer": (1.0, 0.0, air.SCALE_HEIGHT_KM),
-                "air": air.series(transfer.f107, transfer.ap),
-            }
+        if transfer.atmosphere != "exponential":
+            forces["layer"] = (1.0, 0.0, air.SCALE_HEIGHT_KM)
+        if transfer.atmosphere == "nrlmsis-mean":
+            forces["air"] = air.series(transfer.f107, transfer.ap)
+        if transfer.in_thermosphere:
+            forces["thermosphere"] = air.thermosphere()
     if transfer.gravity_order:
         axes = gravity_of(transfer).axes
         forces["meridian"] = axes @ frames.fixed_axes("Earth", transfer.epoch_et)[0]
         forces["harmonics"] = geopotential.harmonics(
             body, transfer.zonal_degree, transfer.gravity_order
         )
-    forces["sun_mu"] = constants.SUN_MU_KM3_S2 * transfer.sun_gravity
-    forces["moon_mu"] = constants.MOON_MU_KM3_S2 * transfer.moon_gravity
     forces["acceleration"] = checked_acceleration(transfer)
-    return World(**vars(gravity_of(transfer)) | forces)
+    return World(**vars(gravity_of(transfer)) | third_bodies_of(transfer) | forces)
 
 
 def norm(vector: Array) -> Array:
@@ -142,6 +150,17 @@ def _gravity(world: World, t: Array, r: Array, pole: Array) -> Array:
     return jax.grad(_bulges)(axes @ r, world) @ axes - world.mu * _pull(r)
 
 
+def _density(world: World, r: Array, sky: Sky) -> Array:
+    altitude, (density, base, scale_height) = norm(r) - world.radius, world.layer
+    if world.thermosphere is None:
+        place = air_place(jnp.maximum(altitude / world.radius, LOWEST_AIR))
+        series = sum(c * place**n for n, c in enumerate(world.air))
+    else:
+        altitude = world.radius * geodetic_height(r / world.radius)
+        series = thermosphere_series(world.thermosphere, r / world.radius, sky)
+    return density * jnp.exp(jnp.minimum((base - altitude) / scale_height + series, 100))
+
+
 def acceleration(world: World, t: Array, state: Array, sunlit: Array, sky: Sky) -> Array:
     """Everything but thrust, on a state of position, velocity and mass."""
     r, v, mass = state[:3], state[3:6], state[6]
@@ -149,18 +168,8 @@ def acceleration(world: World, t: Array, state: Array, sunlit: Array, sky: Sky) 
     for there, mu in ((sky.sun, world.sun_mu), (sky.moon, world.moon_mu)):
         total += mu * (_pull(there - r) - _pull(there))
     total += sunlit * world.solar_force / mass * _pull(r - sky.sun)
-    altitude, (density, base, height) = norm(r) - world.radius, world.layer
-    place = air_place(jnp.maximum(altitude / world.radius, LOWEST_AIR))
-    exponent = (base - altitude) / height + sum(c * place**n for n, c in enumerate(world.air))
     airspeed = v - world.spin * jnp.array([-r[1], r[0], 0])
-    total -= (
-        world.drag_area
-        * density
-        * jnp.exp(jnp.minimum(exponent, 100))
-        / mass
-        * norm(airspeed)
-        * airspeed
-    )
+    total -= world.drag_area * _density(world, r, sky) / mass * norm(airspeed) * airspeed
     if world.acceleration is not None:
         total += world.axes @ jnp.asarray(
             world.acceleration(r @ world.axes, v @ world.axes, t, mass)

@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from avgjax.astro import mean_elements
-from avgjax.cartesian.forces import World, gravity_of
+from avgjax.cartesian.forces import World, gravity_of, third_bodies_of
 from avgjax.cartesian.spacecraft import STATE_SIZE, Engine
 from avgjax.cartesian.steering import KNOTS, Law, Row
 from avgjax.cartesian.stepping import POINTS, Steps, advance
-from avgjax.cartesian.tracks import SKY_SIZE
+from avgjax.cartesian.tracks import SKY_SIZE, Tracks
 from avgjax.problem.transfer import Transfer
 
 # The law at a time, and the time up to which it holds.
 Laws = Callable[[float], tuple[Law, float]]
+_LONGEST_TABLE_S = 3e6
 _NO_COSTATES = Row._make(np.zeros(len(Row._fields)))._replace(p=1.0, level=1.0)
 _IDLE = Law(
     knots=np.linspace(0, 1e9, KNOTS),
@@ -129,12 +130,25 @@ class Path:
         return direction / (np.linalg.norm(direction, axis=1, keepdims=True) + 1e-300)
 
 
-def coasted(transfer: Transfer, motion: np.ndarray, seconds: float) -> tuple[np.ndarray, Callable]:
-    """Under the zonals alone, forward or back: its steps' ends, and its motion at any times."""
-    idle = Engine(0.0, 0.0, 1.0, 0.0, 0.0, lowest=0.0)
+def coasted(
+    transfer: Transfer, motion: np.ndarray, seconds: float, sky: tuple[Tracks, float] | None = None
+) -> tuple[np.ndarray, Callable]:
+    """Under the zonals, forward or back: its steps' ends, and its motion at any times.
+
+    With `sky`, the tracks and the time on them at which it starts, the Sun and the Moon pull too.
+    """
+    idle, world = Engine(0.0, 0.0, 1.0, 0.0, 0.0, lowest=0.0), gravity_of(transfer)
     way = np.array([1, 1, 1, *[np.sign(seconds)] * 3])  # gravity runs backward as it does forward
-    path = Path(Point.of(0.0, way * motion, 1.0))
-    path.fly(gravity_of(transfer), lambda _: (_IDLE, np.inf), idle, abs(seconds))
+
+    def law_at(time: float) -> tuple[Law, float]:
+        if sky is None:
+            return _IDLE, np.inf
+        knots = time + np.linspace(0, min(_LONGEST_TABLE_S, abs(seconds)), KNOTS)
+        table = np.hstack([_IDLE.table[:, :-SKY_SIZE], sky[0](sky[1] + way[-1] * knots)])
+        return _IDLE._replace(knots=knots, table=table), knots[-1]
+
+    world = world if sky is None else World(**vars(world) | third_bodies_of(transfer))
+    path = Path(Point.of(0.0, way * motion, 1.0)).fly(world, law_at, idle, abs(seconds))
     ends = way[-1] * np.append(0, path.steps.end)
     return ends, lambda times: (way * path.states(abs(times))[:, :6]).T
 

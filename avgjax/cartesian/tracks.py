@@ -1,10 +1,10 @@
-"""The Sun, the Moon and the body's pole in the equator's frame, by seconds after departure."""
+"""The Sun, the Moon, the pole and the space weather, by seconds after departure."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from avgjax.astro import frames
+from avgjax.astro import air, frames
 from avgjax.constants import DAY_S
 from avgjax.problem.transfer import Transfer
 
@@ -16,19 +16,28 @@ class Sky(NamedTuple):
     sun: Any
     moon: Any
     pole: Any
+    activity: Any  # the air's three variables
 
     @staticmethod
     def of(numbers: Any) -> "Sky":
-        return Sky(numbers[..., :3], numbers[..., 3:6], numbers[..., 6:])
+        return Sky(*(numbers[..., n : n + 3] for n in range(0, SKY_SIZE, 3)))
 
 
-SKY_SIZE = 9
+SKY_SIZE = 12
 
 
 class Tracks:
     def __init__(self, transfer: Transfer) -> None:
         self.transfer, self.known = transfer, {}
         self.axes = frames.equator_axes(transfer.body.name, transfer.equator, transfer.epoch_et)
+
+    def _activity(self, days: np.ndarray) -> np.ndarray:
+        transfer = self.transfer
+        if (weather := transfer.space_weather) is None:
+            return np.tile(air.activity(transfer.f107, transfer.f107, transfer.ap), (len(days), 1))
+        noons = np.floor(days).astype(int)
+        before, after = weather.activity_on(noons), weather.activity_on(noons + 1)
+        return before + (days - noons)[:, None] * (after - before)
 
     def _block(self, number: int) -> np.ndarray:
         if number not in self.known:
@@ -40,13 +49,14 @@ class Tracks:
             pole = np.tile(self.axes[2], (len(times), 1))
             if transfer.gravity_order:
                 pole = frames.equator_axes("Earth", "of-date", times)[:, 2]
-            self.known[number] = np.hstack([track @ self.axes.T for track in (sun, moon, pole)])
+            directions = [track @ self.axes.T for track in (sun, moon, pole)]
+            self.known[number] = np.hstack([*directions, self._activity(times / DAY_S)])
         return self.known[number]
 
     def __call__(self, seconds: np.ndarray) -> np.ndarray:
         """A row of a `Sky`'s numbers for each time, by Lagrange's polynomial."""
         days, count = seconds / DAY_S, len(_DAYS)
-        first = np.maximum(np.floor(days).astype(int) - 3, 0)
+        first = np.floor(days).astype(int) - 3
         low, high = first.min() // count, (first.max() + count - 1) // count
         daily = np.vstack([self._block(number) for number in range(low, high + 1)])
         factors = np.where(np.eye(count), 1, ((days - first)[:, None, None] - _DAYS) / _APART)

@@ -117,10 +117,15 @@ def check_model(model: Model) -> None:
     multipliers = (model.floor_price, model.ceiling_price, model.fluence_price)
     limited = any(multipliers) or model.wall is not None or model.cutoff < NEVER
     limited = limited or model.burn_cap is not None or model.horizontal or model.points is not None
-    if len(model.zonals) > 1 or any(force is not None for force in extra) or limited:
+    if (
+        len(model.zonals) > 1
+        or model.j2_squared
+        or any(force is not None for force in extra)
+        or limited
+    ):
         raise InputError(
             "model has more than the paper's J2 and eclipses, which is all that the hand-derived "
-            "equations cover: turn off the other forces and the limits"
+            "equations cover: turn off the other forces, j2_squared and the limits"
         )
     if model.averaging != "multi-arc":
         raise InputError('averaging must be "multi-arc" for the hand-derived equations')

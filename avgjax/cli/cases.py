@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import avgjax
 from avgjax.errors import InputError
+from avgjax.problem.coast_case import CoastCase
 
 if TYPE_CHECKING:
     from avgjax import Solution, Transfer
@@ -17,11 +18,13 @@ def add_unaveraged(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--unaveraged", action="store_true", help="use the unaveraged model")
 
 
-def read(args: argparse.Namespace) -> tuple["Transfer", "Solution | None"]:
+def read(args: argparse.Namespace, may_coast: bool = False) -> tuple["Transfer", "Solution | None"]:
     loaded: Any = avgjax.load(args.case)
     if not isinstance(loaded, avgjax.Transfer) and not hasattr(loaded, "sensitivities"):
         kind = "a sweep" if hasattr(loaded, "data_vars") else "a plan"
         raise InputError(f"{args.case} is {kind}: give a case file or a stored solution")
+    if isinstance(loaded, CoastCase) and not may_coast:
+        loaded.require_solvable()
     return (loaded, None) if isinstance(loaded, avgjax.Transfer) else (loaded.transfer, loaded)
 
 

@@ -4,12 +4,24 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from avgjax.cli import export, fly, plot, propagate, replan, replay, report, solve, sweep, verify
+from avgjax.cli import (
+    coast,
+    export,
+    fly,
+    plot,
+    propagate,
+    replan,
+    replay,
+    report,
+    solve,
+    sweep,
+    verify,
+)
 from avgjax.cli.console import BAD_INPUT, NO_SOLUTION, progress, say, show
 from avgjax.constants import VERSION
 from avgjax.errors import InputError, SolveError
 
-_VERBS = (solve, propagate, verify, replay, export, fly, replan, plot, report, sweep)
+_VERBS = (solve, coast, propagate, verify, replay, export, fly, replan, plot, report, sweep)
 _INTERRUPTED = 130
 
 

@@ -16,7 +16,7 @@ from jax import Array
 from jaxtyping import ArrayLike, Float
 
 from avgjax.compile.kernel import jit
-from avgjax.dynamics import geometry, limits, perturbations
+from avgjax.dynamics import geometry, limits, perturbations, thermosphere
 from avgjax.dynamics.averaging import Nodes, average, nodes_of
 from avgjax.dynamics.model import ALL_COSTATES, ALL_STATES, SIZE, Model, State
 
@@ -35,9 +35,13 @@ def hamiltonian(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, ""]:
     always = model.min_thrust * mean(lambda at: at.whole * at.S)
     throttled = (model.thrust - model.min_thrust) * mean(lambda at: at.k_e * at.sigma_S)
     forces = mean(lambda at: perturbations.primer_dot_others(x, at, sun, model))
+    if model.thermosphere is not None:
+        forces += thermosphere.primer_dot_drag(x, sun, model)
     control = (always + throttled) / model.exhaust_speed + forces
     drift = x.lam_t + x.lam_L * geometry.longitude_rate(x, model)
     zonals = perturbations.primer_dot_zonal(x, model)
+    if model.averaging != "none":
+        zonals += perturbations.primer_dot_j2_squared(x, model)
     return x.alpha * (drift + zonals + control + limits.running_cost(x, surcharge, model))
 
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from avgjax.dynamics import burn_cap
+from avgjax.dynamics import burn_cap, trig
 from avgjax.dynamics.belts import mean_flux
 from avgjax.dynamics.geometry import perigee
 from avgjax.dynamics.model import Model, State
@@ -28,10 +28,8 @@ def _spline(coefficients: Any, t: Array, times: Any) -> Array:
     """A cubic B-spline whose even knots span these two times, with one more beyond each."""
     place = (t - times[0]) / (times[1] - times[0]) * (len(coefficients) - 3)
     first = jnp.clip(jnp.floor(place), 0, len(coefficients) - 4)
-    distance = abs(place + 1 - first - np.arange(4))
-    near, far = (jnp.maximum(end - distance, 0) for end in (1, 2))
     nearest = lax.dynamic_slice_in_dim(jnp.asarray(coefficients), first.astype(int), 4)
-    return jnp.sum(nearest * (far**3 - 4 * near**3)) / 6
+    return jnp.sum(nearest * trig.cubic_b_spline(place + 1 - first - np.arange(4)))
 
 
 def altitude_costs(x: State, model: Model) -> tuple[Array, Array]:

@@ -89,11 +89,15 @@ class Forces:
     """One whose number is None is left out of the compiled code."""
 
     zonals: Number  # J2, J3, ...
+    j2_squared: Number = _constant(default=0.0)  # 1 adds the average's second order in J2
     sun_mu: Number = None
     moon_mu: Number = None
     solar_force: Number = None  # force times squared distance to the Sun
     drag: Number = None  # ½ Cd A ρ0, the radius of ρ0, the scale height, the body's spin
     air: Number = None  # a series that is added to the logarithm of that density
+    # In its place, a series by the place and the time; and the space weather's steady part.
+    thermosphere: Any = _constant(default=None)
+    activity: Number = None
     acceleration: Callable[..., Array] | None = _static(None)
 
 
@@ -110,6 +114,7 @@ class Sky:
     axes: Number = _constant()  # rows: the x, y and z of the equator's frame, in J2000
     sun: Number = _constant()  # in J2000, as polynomial coefficients: segment, power, axis
     moon: Number = _constant(default=None)
+    weather: Number = _constant(default=None)  # a spline's coefficients, a row for each day
     belt: Number = _constant(default=None)  # the trapped protons' fit
 
 

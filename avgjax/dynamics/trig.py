@@ -93,3 +93,9 @@ def evaluate(coefficients: Array, cos: Any, sin: Any, derivative: int = 0) -> Ar
             a, b = b, -a
         total = total + n**derivative * (a * waves[2 * n - 1] + b * waves[2 * n])
     return total
+
+
+def cubic_b_spline(distance: Array) -> Array:
+    """The weight of a coefficient that lies so many knots away."""
+    near, far = (jnp.maximum(end - abs(distance), 0) for end in (1, 2))
+    return (far**3 - 4 * near**3) / 6

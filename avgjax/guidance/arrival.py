@@ -8,6 +8,7 @@ from avgjax.cartesian.replay import elements_of
 from avgjax.constants import DAY_S
 from avgjax.guidance.slots import Phase, Slot
 from avgjax.problem import canonical
+from avgjax.problem.moving_target import aim_at
 from avgjax.problem.transfer import Transfer
 
 _LOW_ORBIT = 1.4  # a semi-major axis under this many radii has the tighter tolerance
@@ -22,14 +23,15 @@ class Arrival:
         self.orbit = {
             name: float(value) for name, value in canonical.keplerian(transfer, self.x).items()
         }
-        aim, days = transfer.aim, point.seconds / DAY_S
+        days = point.seconds / DAY_S
+        aim = aim_at(transfer, days)
         self.wanted = {name: value for name, value in aim._asdict().items() if value is not None}
         for name in ("raan_deg", "argp_deg"):
             rate = self.wanted.pop(f"{name}_day")
             self.wanted |= {name: self.wanted[name] + rate * days} if name in self.wanted else {}
-        if isinstance(slot, Phase):  # the plane is the other satellite's, as that has flown
+        if isinstance(slot, Phase):  # the orbit is the other satellite's, as that has flown
             plane = canonical.keplerian(transfer, elements_of(slot.leader(point.seconds), transfer))
-            self.wanted |= {name: float(plane[name]) for name in ("i_deg", "raan_deg")}
+            self.wanted |= {name: float(plane[name]) for name in slot.followed}
 
     def miss(self) -> dict[str, float]:
         """By the target's own keys. An angle that the target's orbit does not have is left out."""

@@ -46,7 +46,7 @@ class Pilot:
         is_late_on = last.is_final or now >= self._final_start(last.course) - 1
         if is_late_on and last.end > now + 1 and not is_behind:
             yield last, date is None
-        planner = Planner(self.predictor, self.now, last.course)
+        planner = Planner(self.predictor, self.now, last.course, date)
         if date is not None and date > now + self.period / 2:
             yield (on_time := planner.orders(date)), False
             yield on_time, True

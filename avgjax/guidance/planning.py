@@ -38,12 +38,17 @@ def from_then_on(model: Model, seconds: float) -> Model:
 
 
 class Planner:
-    def __init__(self, predictor: Predictor, now: Point, last: Course) -> None:
-        """Its clock starts at `now`, in the frame and on the tables of the whole flight."""
+    def __init__(self, predictor: Predictor, now: Point, last: Course, date: float | None) -> None:
+        """Its clock starts at `now`, in the frame and on the tables of the whole flight.
+
+        A target that wanders is taken as it is on the `date`, or else at the last course's end.
+        """
         transfer = predictor.transfer
         self.predictor, self.now, self.last, self.unit = predictor, now, last, last.unit
         self.cause = ""  # the solver's, when it last found nothing
-        problem = scales.posed(transfer, 2 * max(last.end, now.seconds) / DAY_S + 60)
+        meeting_days = max(date or last.end, now.seconds) / DAY_S
+        self.asked = request_of(transfer, meeting_days)
+        problem = scales.posed(transfer, 2 * max(last.end, now.seconds) / DAY_S + 60, meeting_days)
         elapsed, model, goal = now.seconds / self.unit, problem.model, problem.goal
         start = np.zeros(model.size)
         start[: LONGITUDE + 1], start[MASS] = (
@@ -73,8 +78,7 @@ class Planner:
         )
 
     def _asked(self, problem: Problem) -> Request:
-        asked = request_of(self.predictor.transfer)
-        x = state_of(self.problem.start)
+        asked, x = self.asked, state_of(self.problem.start)
         days = self.now.seconds / DAY_S
         low, high = (asked.radius_km * (float(radius(x)) - 1) for radius in (perigee, apogee))
         return asked._replace(

@@ -8,12 +8,13 @@ from sgp4.api import SGP4_ERRORS, Satrec
 from avgjax.astro import elements, frames
 from avgjax.cartesian.path import Point, coasted
 from avgjax.cartesian.replay import cartesian_state
+from avgjax.cartesian.tracks import Tracks
 from avgjax.constants import DAY_S
 from avgjax.errors import InputError
 from avgjax.problem import canonical
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.outcome import Outcome
-from avgjax.problem.sources import KEPLERIAN
+from avgjax.problem.sources import ELEMENTS, KEPLERIAN
 from avgjax.problem.target import Target
 from avgjax.problem.transfer import Transfer
 
@@ -40,7 +41,11 @@ class Phase:
         assert isinstance(transfer.target, Target)
         self.transfer, self.target = transfer, transfer.target
         self.rate_rad_s = float(np.sqrt(transfer.body.mu_km3_s2 / self.target.a_km**3))
-        self._daily = lru_cache(maxsize=64)(self._coasted_to)
+        self._daily, self._tracks = lru_cache(maxsize=64)(self._coasted_to), Tracks(transfer)
+        self._first_s = self.target.epoch_et - transfer.epoch_et
+        # The elements that are taken from its flight. SGP4's shape is not the model's own.
+        is_flown = self.target.motion == "coasting" and not self.target.element_set
+        self.followed = ELEMENTS if is_flown else ("i_deg", "raan_deg")
 
     def _by_sgp4(self, lines: tuple[str, str], et: float) -> np.ndarray:
         error, r, v = Satrec.twoline2rv(*lines).sgp4_tsince((et - self.target.epoch_et) / 60)
@@ -53,8 +58,15 @@ class Phase:
         return np.hstack([axes @ x for x in frames.to_j2000(np.array(r), np.array(v), "TEME", et)])
 
     def _coasted_to(self, day: int) -> np.ndarray:
+        """Its motion so many days after its own epoch."""
         orbit = Orbit(**{name: getattr(self.target, name) for name in KEPLERIAN})
-        return _after(self.transfer, cartesian_state(orbit, self.transfer), day * DAY_S)
+        return self._after(cartesian_state(orbit, self.transfer), 0.0, day * DAY_S)
+
+    def _after(self, motion: np.ndarray, since_s: float, seconds: float) -> np.ndarray:
+        if not seconds:
+            return motion
+        sky = None if self.target.motion == "steady" else (self._tracks, self._first_s + since_s)
+        return coasted(self.transfer, motion, seconds, sky)[1](np.array([seconds]))[:, 0]
 
     def leader(self, seconds: float) -> np.ndarray:
         """The other satellite's position and velocity."""
@@ -62,7 +74,7 @@ class Phase:
         if lines := self.target.element_set:
             return self._by_sgp4(lines, et)
         day, rest = divmod(et - self.target.epoch_et, DAY_S)
-        return _after(self.transfer, self._daily(int(day)), rest)
+        return self._after(self._daily(int(day)), day * DAY_S, rest)
 
     def miss_deg(self, point: Point) -> float:
         r, v = np.split(self.leader(point.seconds), 2)
@@ -72,10 +84,6 @@ class Phase:
 
 
 Slot = Longitude | Phase
-
-
-def _after(transfer: Transfer, motion: np.ndarray, seconds: float) -> np.ndarray:
-    return coasted(transfer, motion, seconds)[1](np.array([seconds]))[:, 0] if seconds else motion
 
 
 def slot_of(transfer: Transfer) -> Slot | None:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import MISSING, fields
 from pathlib import Path
@@ -9,8 +10,10 @@ from typing import Any
 
 from avgjax.astro import body
 from avgjax.astro.dates import to_et
+from avgjax.astro.space_weather import BUILT_IN, SpaceWeather
 from avgjax.constants import AGEING_KEY, COSTATE_KEYS
 from avgjax.errors import InputError
+from avgjax.problem.coast_case import CoastCase
 from avgjax.problem.mission import CHOICES, SWITCHES
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import ALTITUDES, KEPLERIAN
@@ -33,11 +36,13 @@ TOP = (
 _MODEL = (
     *SWITCHES,
     "zonal_degree",
+    "j2_squared",
     "gravity_order",
     "equator",
     "atmosphere",
     "f107",
     "ap",
+    "space_weather",
     "averaging",
     "nodes",
 )
@@ -52,6 +57,9 @@ TABLES = {
         "phase_deg",
         "ltan_h",
         "sun_synchronous",
+        "frozen",
+        "lifetime_years",
+        "motion",
         *_DATES,
         *_MESSAGES,
     ),
@@ -68,6 +76,8 @@ _TEXT = (
     "equator",
     "steering",
     "throttle_table",
+    "space_weather",
+    "motion",
     *_MESSAGES,
     *CHOICES,
 )
@@ -103,7 +113,7 @@ def _value(name: str, key: str, value: Any) -> Any:
         return [_value(name, key, item) for item in value]
     if not isinstance(value, str) or key in _TEXT:
         return value
-    if key in (*SWITCHES, "sun_synchronous"):
+    if key in (*SWITCHES, "sun_synchronous", "frozen", "j2_squared"):
         return {"true": True, "false": False}.get(value.strip().lower(), value)
     return to_number(name, value)
 
@@ -160,16 +170,28 @@ def _initial(values: dict[str, Any], top: dict[str, Any]) -> Orbit:
     return _build("initial", Orbit.from_cartesian, values | dates)
 
 
+def _space_weather(given: Any, folder: Path) -> Any:
+    if isinstance(given, str) and given.strip().lower() != BUILT_IN:
+        return folder / Path(given).expanduser()
+    try:
+        return SpaceWeather.unpacked(given) if isinstance(given, dict) else given
+    except (KeyError, TypeError, ValueError, zlib.error):
+        raise InputError(f'space_weather is damaged: give "{BUILT_IN}" or a file\'s name') from None
+
+
 def from_tables(case: Any, folder: Path) -> Transfer:
-    """`folder` is where the case's relative paths start."""
+    """`folder` is where the case's relative paths start. With no target, it is a `CoastCase`."""
     top = _table(case, (*TOP, *TABLES))
-    for name in (name for name in ("spacecraft", "initial", "target") if name not in top):
+    kind = Transfer if "target" in top else CoastCase
+    for name in (name for name in ("spacecraft", "initial") if name not in top):
         raise InputError(f"[{name}] is missing: add it, with {', '.join(TABLES[name][:3])}")
     has_costates = "costates" in top
     tables = {name: _table(top.pop(name, {}), keys, name) for name, keys in TABLES.items()}
     for item in fields(Spacecraft):
         if item.default is MISSING and item.name not in tables["spacecraft"]:
             raise InputError(f"spacecraft.{item.name} is missing: add it under [spacecraft]")
+    if kind is CoastCase:
+        CoastCase.fill_in(top, tables)
     for table in (top, tables["initial"], tables["target"]):
         if isinstance(table.get("epoch"), float):
             to_et(table["epoch"])
@@ -177,10 +199,12 @@ def from_tables(case: Any, folder: Path) -> Transfer:
             table["file"] = folder / Path(str(table["file"])).expanduser()
     if isinstance(name := tables["spacecraft"].get("throttle_table"), str):
         tables["spacecraft"]["throttle_table"] = folder / Path(name).expanduser()
+    if (weather := tables["model"].get("space_weather")) is not None:
+        tables["model"]["space_weather"] = _space_weather(weather, folder)
     target = _build("target", Target, tables["target"])
     kernels = tables["ephemeris"].get("kernels", [])
     kernels = kernels if isinstance(kernels, list) else [kernels]
-    return Transfer(
+    return kind(
         **top,
         **tables["model"],
         spacecraft=_build("spacecraft", Spacecraft, tables["spacecraft"]),
@@ -204,6 +228,7 @@ def without_defaults(case: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in table.items() if value != usual.get(key, MISSING)}
 
     usual = {"model": defaults(Transfer), "spacecraft": defaults(Spacecraft)}
+    usual["model"]["j2_squared"] = case["model"].get("equator") == "of-date"
     usual |= {"target": defaults(Target), "ephemeris": {"kernels": []}}
     if name := case["body"].get("name"):
         usual["body"] = vars(body.Body(name=name)) | {"name": "Earth"}
@@ -230,7 +255,9 @@ def to_tables(transfer: Transfer) -> dict[str, Any]:
     if table := transfer.spacecraft.throttle_table:
         case["spacecraft"]["throttle_table"] = [list(row) for row in table]
     if lines := getattr(transfer.target, "element_set", None):
-        case["target"] = {"tle": list(lines), "phase_deg": case["target"]["phase_deg"]}
+        case["target"] = {"tle": list(lines), **given(transfer.target, ("phase_deg", "motion"))}
     case["model"] = given(transfer, _MODEL)
+    if transfer.space_weather is not None:
+        case["model"]["space_weather"] = transfer.space_weather.packed
     case["ephemeris"] = {"kernels": list(transfer.kernels)}
     return case if transfer.costates is None else {**case, "costates": dict(transfer.costates)}

@@ -132,9 +132,20 @@ def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
     return {**content, "settings": settings, "summed_delta_v": 0.0}
 
 
+def case_from_format_3(case: dict[str, Any]) -> dict[str, Any]:
+    """Its air is the global mean, it is of first order in J2, and its target turns steadily."""
+    model, target = case["model"] | {"j2_squared": False}, case["target"]
+    if model.get("atmosphere") == "nrlmsis":
+        model["atmosphere"] = "nrlmsis-mean"
+    if {"epoch_et", "tle"} & target.keys():
+        target = target | {"motion": "steady"}
+    return {**case, "model": model, "target": target}
+
+
 def _from_format_3(content: dict[str, Any]) -> dict[str, Any]:
     """It is an extremal."""
-    return {**content, "settings": content["settings"] | {"schedule": None}}
+    settings = content["settings"] | {"schedule": None}
+    return {**content, "case": case_from_format_3(content["case"]), "settings": settings}
 
 
 def fields_of(content: dict[str, Any], version: int, folder: Path) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from avgjax.io.stored import check_version
 if TYPE_CHECKING:
     import xarray
 
-FORMAT, VERSION = "avgjax-sweep", 3
+FORMAT, VERSION = "avgjax-sweep", 4
 _FIGURES = ("final_mass_kg", "propellant_kg", "delta_v_km_s", "revolutions", "flight_days")
 
 

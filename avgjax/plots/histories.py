@@ -1,15 +1,17 @@
 """Elements, mass and costates over time."""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 
+from avgjax.api.coasting import Coast
 from avgjax.api.solution import Solution
 from avgjax.plots.style import new_figure
-from avgjax.views.histories import history
+from avgjax.views.histories import history, with_drawable_angles
 from avgjax.views.style import BLUE, TIME_LABEL
 
 
-def _panels(solution: Solution, title: str, labels: dict[str, str]) -> Figure:
-    table = history(solution)
+def _panels(table: Any, title: str, labels: dict[str, str]) -> Figure:
     figure = new_figure(title, 10, 5.5)
     for axes, (name, label) in zip(
         figure.subplots(2, 3, sharex=True).flat, labels.items(), strict=True
@@ -33,7 +35,7 @@ def elements(solution: Solution) -> Figure:
         "mass_kg": "mass (kg)",
     }
     kind = "Osculating" if solution.unaveraged else "Mean"
-    return _panels(solution, f"{kind} elements and mass", labels)
+    return _panels(history(solution), f"{kind} elements and mass", labels)
 
 
 def costates(solution: Solution) -> Figure:
@@ -42,4 +44,20 @@ def costates(solution: Solution) -> Figure:
     if not solution.settings.get("fuel_weight"):
         units = dict.fromkeys(units, "normalised")
     labels = {f"lambda_{name}": rf"$\lambda_{name}$ ({unit})" for name, unit in units.items()}
-    return _panels(solution, "Costates", labels)
+    return _panels(history(solution), "Costates", labels)
+
+
+def coast(flown: Coast) -> Figure:
+    """The mean elements of a coast."""
+    labels = {
+        "perigee_alt_km": "perigee altitude (km)",
+        "apogee_alt_km": "apogee altitude (km)",
+        "e": "eccentricity (–)",
+        "i_deg": "inclination (deg)",
+        "raan_deg": "right ascension of the node (deg)",
+        "argp_deg": "argument of perigee (deg)",
+    }
+    title = f"A coast, to re-entry on {flown.re_entry[:10]}" if flown.re_entry else "A coast"
+    # The angles of a low orbit turn some degrees a day, and must be sampled often to be unwrapped.
+    table = flown.to_dataframe(max(500, int(flown.days / 8)))
+    return _panels(with_drawable_angles(table), title, labels)

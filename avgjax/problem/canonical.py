@@ -94,8 +94,10 @@ def _each(value: Number, axes: int) -> Any:
     return value if not np.ndim(value) else np.asarray(value).reshape(-1, *[1] * axes)
 
 
-def model(transfer: Mission, *, unaveraged: bool = False, span_days: float = np.inf) -> Model:
-    """`span_days` limits the ephemeris that is computed."""
+def model(
+    transfer: Mission, *, unaveraged: bool = False, span_days: float = np.inf, from_day: float = 0.0
+) -> Model:
+    """Its tables start `from_day` after departure, and `span_days` limits what is computed."""
     require_x64()
     if unaveraged and transfer.spacecraft.max_burn_fraction is not None:
         raise InputError(
@@ -109,12 +111,21 @@ def model(transfer: Mission, *, unaveraged: bool = False, span_days: float = np.
         ceiling=2 * FARTHEST_APOGEE if ceiling is None else 1 + ceiling / km,
     )
     if unaveraged:
-        quadrature = Quadrature(*UNAVERAGED_SMOOTHING, averaging="none", nodes=1)
+        throttle, shadow = UNAVERAGED_SMOOTHING
+        quadrature = Quadrature(
+            smoothing=throttle, shadow_smoothing=shadow, averaging="none", nodes=1
+        )
     else:
         nodes = transfer.nodes or _DEFAULT_NODES[transfer.averaging]
-        quadrature = Quadrature(0.0, 0.0, averaging=transfer.averaging, nodes=nodes)
+        quadrature = Quadrature(
+            smoothing=0.0, shadow_smoothing=0.0, averaging=transfer.averaging, nodes=nodes
+        )
     return Model(
-        _engine(transfer), _forces(transfer), _sky(transfer, span_days), limits, quadrature
+        _engine(transfer),
+        _forces(transfer),
+        _sky(transfer, span_days, from_day),
+        limits,
+        quadrature,
     )
 
 
@@ -139,9 +150,9 @@ def _engine(transfer: Mission) -> Propulsion:
     )
 
 
-def _sky(transfer: Mission, span_days: float) -> Sky:
+def _sky(transfer: Mission, span_days: float, from_day: float) -> Sky:
     km, seconds = transfer.body.radius_km, transfer.body.time_unit_s
-    sky = sky_of(transfer, span_days)
+    sky = sky_of(transfer, span_days, from_day)
     start, *covered = ((time - transfer.epoch_et) / seconds for time in sky.times)
     sums_fluence = transfer.spacecraft.ages or transfer.max_proton_fluence_cm2 is not None
     return Sky(
@@ -154,8 +165,15 @@ def _sky(transfer: Mission, span_days: float) -> Sky:
         axes=sky.axes,
         sun=sky.tables[0] / _each(km, 3),
         moon=sky.tables[1] / _each(km, 3) if transfer.moon_gravity else None,
+        weather=sky.weather if transfer.in_thermosphere else None,
         belt=belt(transfer, "proton") if sums_fluence else None,
     )
+
+
+def steady_activity(transfer: Mission) -> Any:
+    """The air's variables for `f107` and `ap`; zeros if the space weather has them by the day."""
+    steady = air.activity(transfer.f107, transfer.f107, transfer.ap)
+    return steady * (transfer.space_weather is None)
 
 
 def _forces(transfer: Mission) -> Forces:
@@ -170,15 +188,24 @@ def _forces(transfer: Mission) -> Forces:
         forces["solar_force"] = at_1_au * newton(transfer) * (AU_KM / km) ** 2
     if transfer.drag:
         density, altitude, height = body.density_kg_m3, body.density_alt_km, body.scale_height_km
-        forces["air"] = np.zeros(air.TERMS)  # so that both atmospheres share one program
-        if transfer.atmosphere == "nrlmsis":
+        if transfer.atmosphere != "exponential":
             density, altitude, height = 1.0, 0.0, air.SCALE_HEIGHT_KM
+        if transfer.in_thermosphere:
+            forces |= {"thermosphere": air.thermosphere(), "activity": steady_activity(transfer)}
+        elif transfer.atmosphere == "nrlmsis-mean":
             forces["air"] = air.series(transfer.f107, transfer.ap)
+        else:
+            forces["air"] = np.zeros(air.TERMS)  # so that these two share one program
         strength = 0.5 * craft.drag_coefficient * craft.area_m2 * density * 1e3 * km
         spin = body.spin_rad_s * body.time_unit_s
         forces["drag"] = stack([strength, 1 + altitude / km, height / km, spin])
     zonals = stack(body.zonals(transfer.zonal_degree) or [0.0])
-    return Forces(zonals, acceleration=checked_acceleration(transfer), **forces)
+    return Forces(
+        zonals=zonals,
+        j2_squared=float(transfer.j2_squared),
+        acceleration=checked_acceleration(transfer),
+        **forces,
+    )
 
 
 def longitude_deg(transfer: Mission, seconds: float, position: np.ndarray) -> float:

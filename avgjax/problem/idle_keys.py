@@ -34,7 +34,8 @@ def _zonal(degree: int) -> Need:
 
 
 _DRAG = Need("drag = true", lambda t: t.drag)
-_NRLMSIS = Need('atmosphere = "nrlmsis"', lambda t: t.atmosphere == "nrlmsis")
+_NRLMSIS = Need('atmosphere = "nrlmsis"', lambda t: t.atmosphere != "exponential")
+_STEADY = Need("leaving out space_weather", lambda t: t.space_weather is None)
 _LAYER = Need('atmosphere = "exponential"', lambda t: t.atmosphere == "exponential")
 _ECLIPSE = Need("eclipse = true", lambda t: t.eclipse)
 _SUN = Need(
@@ -52,8 +53,9 @@ _NODE = Need(
 # Each key, by the argument of Transfer that holds it, with all that it needs.
 NEEDS: dict[str, tuple[Need, ...]] = {
     "atmosphere": (_DRAG,),
-    "f107": (_DRAG, _NRLMSIS),
-    "ap": (_DRAG, _NRLMSIS),
+    "f107": (_DRAG, _NRLMSIS, _STEADY),
+    "ap": (_DRAG, _NRLMSIS, _STEADY),
+    "space_weather": (_DRAG, _NRLMSIS._replace(is_met=lambda t: t.atmosphere == "nrlmsis")),
     "kernels": (_SUN,),
     "spacecraft.area_m2": (Need("drag or solar_pressure", lambda t: t.drag or t.solar_pressure),),
     "spacecraft.drag_coefficient": (_DRAG,),

@@ -4,7 +4,8 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, Self
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
 
 from avgjax.astro.air import AP_RANGE, F107_RANGE
 from avgjax.astro.body import AIR, EARTH, Body
@@ -12,8 +13,10 @@ from avgjax.astro.dates import either_epoch, to_utc
 from avgjax.astro.ephemeris import Ephemeris
 from avgjax.astro.frames import EQUATORS
 from avgjax.astro.geopotential import HIGHEST_ORDER
+from avgjax.astro.space_weather import BUILT_IN, SpaceWeather, built_in
 from avgjax.constants import AGEING_KEY, COSTATE_KEYS, DAY_S, FARTHEST_APOGEE, Number
 from avgjax.errors import InputError
+from avgjax.messages.celestrak import read_space_weather
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import Setting
 from avgjax.problem.spacecraft import Spacecraft
@@ -25,9 +28,8 @@ CHOICES = {
     "objective": ("fuel", "time"),
     "arrive": ("at", "by"),
     "averaging": ("multi-arc", "single-arc"),
-    "atmosphere": ("exponential", "nrlmsis"),
+    "atmosphere": ("exponential", "nrlmsis", "nrlmsis-mean"),
 }
-_LONGEST_DAYS = 36_500
 _ROUNDING_KM = 1e-6
 
 
@@ -50,14 +52,16 @@ class Mission(Record):
     equator: Any = None
     eclipse: bool = True
     zonal_degree: int = 2
+    j2_squared: Any = None
     gravity_order: int = 0
     sun_gravity: bool = False
     moon_gravity: bool = False
     solar_pressure: bool = False
     drag: bool = False
-    atmosphere: Literal["exponential", "nrlmsis"] = "exponential"
+    atmosphere: Literal["exponential", "nrlmsis", "nrlmsis-mean"] = "exponential"
     f107: Number = 150.0
     ap: Number = 15.0
+    space_weather: Any = None
     radiation: bool = False
     acceleration: Callable[..., Any] | None = None
     averaging: Literal["multi-arc", "single-arc"] = "multi-arc"
@@ -65,6 +69,8 @@ class Mission(Record):
     kernels: Sequence[str | os.PathLike] = ()
     costates: Mapping[str, float] | None = None
     _equator_given: bool = field(default=False, init=False, repr=False, compare=False)
+
+    _longest_days: ClassVar[int] = 36_525
 
     def __post_init__(self) -> None:
         kinds = {"initial": Orbit, "target": Target | Orbit, "spacecraft": Spacecraft, "body": Body}
@@ -77,6 +83,7 @@ class Mission(Record):
         self._read_equator()
         self._check_forces()
         self._read_epoch()
+        self._read_space_weather()
         self._set(initial=self.initial.about(self._setting))
         self._set(target=Target.about(self.target, self._setting))
         for name, orbit in (("initial", self.initial), ("target", self.aim)):
@@ -93,7 +100,7 @@ class Mission(Record):
             raise InputError('days is given with objective = "time": leave one of them out')
         if self.objective == "time" and self.arrive == "by":
             raise InputError('arrive is "by" with objective = "time": a deadline needs days')
-        ranges = {"days": (0, _LONGEST_DAYS), "f107": F107_RANGE, "ap": AP_RANGE}
+        ranges = {"days": (0, self._longest_days), "f107": F107_RANGE, "ap": AP_RANGE}
         for name, (low, high) in ranges.items():
             if (value := getattr(self, name)) is not None:
                 inside = (value >= low) & (value <= high)
@@ -126,7 +133,25 @@ class Mission(Record):
         )
         remedy = f"{name or 'a body with no name'} has only one equator here; leave it out"
         require(only in (None, equator), "equator", equator, remedy)
-        self._set(equator=equator, _equator_given=given)
+        is_squared = equator == "of-date" if self.j2_squared is None else self.j2_squared
+        self._set(
+            equator=equator, _equator_given=given, j2_squared=switch("j2_squared", is_squared)
+        )
+
+    def _read_space_weather(self) -> None:
+        if (weather := self.space_weather) is None:
+            return
+        if isinstance(weather, str) and weather.strip().lower() == BUILT_IN:
+            weather = built_in()
+        elif isinstance(weather, str | os.PathLike):
+            weather = read_space_weather(Path(weather).expanduser())
+        remedy = f'give "{BUILT_IN}", or the name of CelesTrak\'s file'
+        require(isinstance(weather, SpaceWeather), "space_weather", weather, remedy)
+        remedy = (
+            f"the space weather starts on {weather.date(weather.first_day)}; give an older file"
+        )
+        require(self.epoch_et >= (weather.first_day - 1) * DAY_S, "epoch", self.epoch, remedy)
+        self._set(space_weather=weather)
 
     def _read_epoch(self) -> None:
         et, carried = either_epoch(self.epoch, self.epoch_et), self.initial.epoch_et
@@ -185,7 +210,7 @@ class Mission(Record):
             raise InputError("spacecraft.power_w needs the Sun: give the body's name")
         earths = {
             "moon_gravity": self.moon_gravity,
-            "atmosphere": self.atmosphere == "nrlmsis",
+            "atmosphere": self.atmosphere != "exponential",
             "radiation": self.radiation,
             "max_proton_fluence_cm2": self.max_proton_fluence_cm2 is not None,
             "spacecraft.array_loss_per_decade": self.spacecraft.ages,
@@ -197,6 +222,8 @@ class Mission(Record):
         for name, remedy in (needs | dict.fromkeys(AIR * self.drag, "turn off drag")).items():
             if getattr(body, name) is None:
                 raise InputError(f"body.{name} is missing: give it, or {remedy}")
+        if self.lifetime_years is not None and not self.drag:
+            raise InputError("target.lifetime_years needs air: set drag = true under [model]")
         if body.name is None and getattr(self.target, "longitude_deg", None) is not None:
             raise InputError("target.longitude_deg needs a prime meridian: give the body's name")
 
@@ -206,7 +233,7 @@ class Mission(Record):
 
     @property
     def _setting(self) -> Setting:
-        return Setting(self.body, self.zonal_degree, self.equator, self.epoch_et)
+        return Setting(self.body, self.zonal_degree, self.equator, self.epoch_et, self.j2_squared)
 
     @cached_property
     def aim(self) -> Aim:
@@ -225,6 +252,16 @@ class Mission(Record):
         return getattr(self.target, "phase_deg", None)
 
     @property
+    def lifetime_years(self) -> Number:
+        """The target's, or None."""
+        return getattr(self.target, "lifetime_years", None)
+
+    @property
+    def in_thermosphere(self) -> bool:
+        """Whether the air depends on the place and the time."""
+        return self.drag and self.atmosphere == "nrlmsis"
+
+    @property
     def has_radiation(self) -> bool:
         return self.radiation or self.max_proton_fluence_cm2 is not None or self.spacecraft.ages
 
@@ -239,6 +276,8 @@ class Mission(Record):
             changes.setdefault("arrive", "at")
         if not self._equator_given:
             changes.setdefault("equator", None)
+        if "j2_squared" not in self.named_keys:
+            changes.setdefault("j2_squared", None)
         if "epoch" in changes or "epoch_et" in changes:
             changes.setdefault("initial", self.initial.replace(epoch_et=None))
         elif getattr(changes.get("initial"), "epoch_et", None) is None:

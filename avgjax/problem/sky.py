@@ -1,4 +1,4 @@
-"""The Sun, the Moon and the equator over a flight, as arrays."""
+"""The Sun, the Moon, the equator and the space weather over a flight, as arrays."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -8,7 +8,8 @@ import numpy as np
 
 from avgjax.astro.ephemeris import SEGMENT_S, TERMS, Ephemeris
 from avgjax.astro.frames import equator_axes
-from avgjax.constants import DAY_S
+from avgjax.astro.space_weather import SpaceWeather
+from avgjax.constants import DAY_S, WEATHER_ROWS_A_SEGMENT
 from avgjax.values import is_tracer, value_of
 
 # One shape of table serves every flight of up to eleven years, so none of those recompiles.
@@ -19,6 +20,7 @@ class Sky(NamedTuple):
     times: Any  # in ET: where the tables start, and the first and last times for which they hold
     tables: Any  # the Sun's and the Moon's polynomials, in km
     axes: Any  # the equator at departure
+    weather: Any  # the coefficients of a cubic B-spline through each day's activity
 
 
 @lru_cache(maxsize=32)
@@ -33,36 +35,46 @@ def _tables(
     return tables
 
 
-def _sky(transfer: Any, epochs: Any, segments: int, span_days: float) -> Sky:
+@lru_cache(maxsize=32)
+def _weather(weather: SpaceWeather | None, origin: float, segments: int) -> np.ndarray:
+    days = round(origin / DAY_S) + np.arange(segments * WEATHER_ROWS_A_SEGMENT)
+    if weather is None:
+        return np.zeros((len(days), 3))
+    from scipy.ndimage import spline_filter1d
+
+    return spline_filter1d(weather.activity_on(days), axis=0)
+
+
+def _sky(transfer: Any, epochs: Any, segments: int, from_day: float, span_days: float) -> Sky:
     """Several epochs share one table."""
-    ephemeris, earliest = transfer.ephemeris, float(np.min(epochs))
+    ephemeris, earliest = transfer.ephemeris, float(np.min(epochs)) + from_day * DAY_S
     start, end = ephemeris.coverage(earliest)
     first = max(start, (earliest // SEGMENT_S - 1) * SEGMENT_S)
     origin = first // SEGMENT_S * SEGMENT_S
-    needed = min(float(np.max(epochs)) + span_days * DAY_S, end) // SEGMENT_S + 2
+    needed = min(float(np.max(epochs)) + (from_day + span_days) * DAY_S, end) // SEGMENT_S + 2
     last = max(first, min(end, needed * SEGMENT_S - 1, origin + segments * SEGMENT_S - 1))
     return Sky(
         np.array([origin, first, last]),
         _tables(ephemeris, transfer.moon_gravity, first, last, segments),
         equator_axes(transfer.body.name, transfer.equator, epochs),
+        _weather(transfer.space_weather, origin, segments),
     )
 
 
-def sky_of(transfer: Any, span_days: float) -> Sky:
-    """`span_days` limits the ephemeris that is computed."""
+def sky_of(transfer: Any, span_days: float, from_day: float = 0.0) -> Sky:
+    """The tables start so many days after departure. `span_days` limits what is computed."""
     epochs = transfer.epoch_et
     known = value_of(epochs) if is_tracer(epochs) else np.asarray(epochs)
     longest = span_days if np.isfinite(span_days) else value_of(transfer.days) or 0
     seconds = longest * DAY_S + (0 if known is None else np.ptp(known))
     segments = _SEGMENTS * int((seconds / SEGMENT_S + 4) // _SEGMENTS + 1)
     if known is not None:
-        return _sky(transfer, known, segments, span_days)
+        return _sky(transfer, known, segments, from_day, span_days)
     # An epoch with no value yet: the tables are filled once for each flight, outside its loop.
-    shapes = [
-        jax.ShapeDtypeStruct(shape, float) for shape in ((3,), (2, segments, TERMS, 3), (3, 3))
-    ]
+    sizes = (3,), (2, segments, TERMS, 3), (3, 3), (segments * WEATHER_ROWS_A_SEGMENT, 3)
+    shapes = [jax.ShapeDtypeStruct(size, float) for size in sizes]
     return jax.pure_callback(
-        lambda et: _sky(transfer, np.asarray(et), segments, span_days),
+        lambda et: _sky(transfer, np.asarray(et), segments, from_day, span_days),
         Sky(*shapes),
         jax.lax.stop_gradient(epochs),
         vmap_method="sequential",

@@ -24,6 +24,7 @@ class Setting(NamedTuple):
     zonal_degree: int
     equator: str
     et: Number  # for a state with no date of its own
+    j2_squared: bool = False
 
 
 def check_elements(orbit: Any) -> None:

@@ -19,9 +19,12 @@ from avgjax.problem.sources import (
     Setting,
     check_elements,
 )
-from avgjax.values import Record, array_module, number, require, switch
+from avgjax.values import Record, array_module, choice, number, require, switch
 
 _AIMS = (*ELEMENTS, *ALTITUDES, "ltan_h")
+_MOTIONS = ("coasting", "steady")
+_MOST_FROZEN_E = 0.02
+_LONGEST_YEARS = 100
 
 
 class Aim(NamedTuple):
@@ -42,10 +45,13 @@ class Aim(NamedTuple):
 class Target(Record):
     """The mean elements to reach. One left out is free, and so is the other altitude.
 
-    With an `epoch`, the angles hold at that date and drift under the zonals. `tle` or `file` gives
-    a satellite's own elements and epoch. `ltan_h` stands for `raan_deg`, and `sun_synchronous` for
-    `i_deg`. `longitude_deg` is a slot, which an unaveraged solve and `fly` hold. `phase_deg` is
-    a slot too, so far ahead of that satellite along its orbit, which `fly` and `replan` hold.
+    With an `epoch`, the elements hold at that date, and move as a coasting spacecraft's would.
+    `tle` or `file` gives a satellite's own elements and epoch. `ltan_h` stands for `raan_deg`,
+    `sun_synchronous` for `i_deg`, and `frozen` for `e` and `argp_deg`. `lifetime_years` stands
+    alone: any orbit that re-enters in that time.
+
+    `longitude_deg` is a slot, which an unaveraged solve and `fly` hold. `phase_deg` is one too,
+    so far ahead of that satellite along its orbit, which `fly` and `replan` hold.
     """
 
     a_km: Number = None
@@ -59,6 +65,9 @@ class Target(Record):
     phase_deg: Number = None
     ltan_h: Number = None
     sun_synchronous: bool = False
+    frozen: bool = False
+    lifetime_years: Number = None
+    motion: str = "coasting"
     epoch_et: Number = None
     epoch: InitVar[Any] = None
     tle: InitVar[Any] = None
@@ -70,6 +79,8 @@ class Target(Record):
     def __post_init__(self, epoch: Any, tle: Any, file: Any, satellite: Any) -> None:
         self._read_numbers()
         self._set(sun_synchronous=switch("sun_synchronous", self.sun_synchronous))
+        self._set(frozen=switch("frozen", self.frozen))
+        self._set(motion=choice("motion", self.motion, _MOTIONS))
         self._set(epoch_et=either_epoch(epoch, self.epoch_et))
         if tle is not None or file is not None:
             self._read_satellite(tle, file, satellite)
@@ -85,13 +96,24 @@ class Target(Record):
         if self.longitude_deg is not None:
             inside = abs(self.longitude_deg) <= 360
             require(inside, "longitude_deg", self.longitude_deg, "give degrees east, −180 to 360")
+        self._refuse("frozen", self.frozen, "e", "argp_deg", *ALTITUDES)
         self._check_phase()
-        if all(getattr(self, name) is None for name in _AIMS):
+        if self.lifetime_years is not None:
+            self._check_lifetime()
+        elif all(getattr(self, name) is None for name in _AIMS):
             raise InputError(f"every element is free: give at least one of {', '.join(ELEMENTS)}")
 
     def _refuse(self, key: str, given: bool, *others: str) -> None:
         for other in (other for other in others if given and getattr(self, other) is not None):
             raise InputError(f"{key} and {other.removesuffix('_et')} are both given: leave one out")
+
+    def _check_lifetime(self) -> None:
+        self._refuse("lifetime_years", True, *_AIMS, "longitude_deg", "epoch_et")
+        for flag in (flag for flag in ("frozen", "sun_synchronous") if getattr(self, flag)):
+            raise InputError(f"lifetime_years and {flag} are both given: leave one out")
+        inside = (self.lifetime_years > 0) & (self.lifetime_years <= _LONGEST_YEARS)
+        remedy = f"give more than 0, and up to {_LONGEST_YEARS}"
+        require(inside, "lifetime_years", self.lifetime_years, remedy)
 
     def _check_phase(self) -> None:
         if self.phase_deg is None:
@@ -144,10 +166,23 @@ class Target(Record):
         """A copy with some arguments changed."""
         if "epoch" in changes:
             changes["epoch_et"] = either_epoch(changes.pop("epoch"), changes.get("epoch_et"))
-        kept = self._orbit if changes.keys() <= {"longitude_deg", "phase_deg"} else None
+        kept = self._orbit if changes.keys() <= {"longitude_deg", "phase_deg", "motion"} else None
         return super().replace(**changes, _orbit=kept)
 
+    def _frozen(self, aim: Aim, setting: Setting) -> Aim:
+        if aim.a_km is None or aim.i_deg is None or setting.zonal_degree < 3:
+            raise InputError(
+                "target.frozen needs a_km, i_deg and J3: give them, and a zonal_degree of 3 or more"
+            )
+        cos_i = array_module(aim.i_deg).cos(aim.i_deg * np.pi / 180)
+        gravity = setting.body, setting.zonal_degree, setting.j2_squared
+        e_sin = drift.frozen_e_sin(aim.a_km, cos_i, *gravity)
+        remedy = "so near the critical inclination no orbit is both frozen and round; give e"
+        require(abs(e_sin) < _MOST_FROZEN_E, "target.frozen", True, remedy)
+        return aim._replace(e=abs(e_sin), argp_deg=90.0 + 180.0 * (e_sin < 0))
+
     def aim(self, setting: Setting) -> Aim:
+        """With the angles turning at their secular rates. `moving_target` adds all else."""
         body, degree = setting.body, setting.zonal_degree
         aim = Aim(*(getattr(self, name) for name in (*ELEMENTS, *ALTITUDES)))
         if aim.perigee_alt_km is not None and aim.apogee_alt_km is not None:
@@ -155,12 +190,22 @@ class Target(Record):
             aim = aim._replace(**shape, perigee_alt_km=None, apogee_alt_km=None)
         e = 0.0 if aim.e is None else aim.e
         if self.sun_synchronous:
-            if aim.a_km is None or aim.e is None or not degree or body.name is None:
+            if (
+                aim.a_km is None
+                or (aim.e is None and not self.frozen)
+                or not degree
+                or body.name is None
+            ):
                 raise InputError(
                     "target.sun_synchronous needs a_km and e, or both altitudes, and J2 about a "
                     "named body: give them, with a zonal_degree of 2 or more"
                 )
-            aim = aim._replace(i_deg=drift.sun_synchronous_deg(aim.a_km, e, body, degree))
+            aim = aim._replace(
+                i_deg=drift.sun_synchronous_deg(aim.a_km, e, body, degree, setting.j2_squared)
+            )
+        if self.frozen:
+            aim = self._frozen(aim, setting)
+            e = aim.e
         if self.ltan_h is not None:
             require(body.is_earth, "target.ltan_h", self.ltan_h, "it is the Earth's; give raan_deg")
             sun, later = (frames.mean_sun_deg(t, setting.equator) for t in (0.0, DAY_S))
@@ -171,7 +216,8 @@ class Target(Record):
         if aim.a_km is None or aim.i_deg is None:
             raise InputError("target.epoch needs a_km and i_deg, which set the drift: give them")
         cos_i = array_module(aim.i_deg).cos(aim.i_deg * np.pi / 180)
-        node, apse = drift.rates_deg_day(aim.a_km, e, cos_i, body, degree)
+        node, apse = drift.rates_deg_day(aim.a_km, e, cos_i, body, degree, setting.j2_squared)
+        apse = apse * (not self.frozen)
         days = (setting.et - self.epoch_et) / DAY_S
         if aim.raan_deg is None:  # on the equator, the perigee counts from a node that stands still
             node, apse = 0.0, apse + node * cos_i * (abs(cos_i) == 1)

@@ -37,6 +37,8 @@ def shown(value: Any) -> str:
 
 def case_file(tables: dict[str, Any]) -> str:
     tables = {name: value for name, value in tables.items() if name != "costates"}
+    if isinstance(weather := tables.get("model", {}).get("space_weather"), dict):
+        tables["model"] = tables["model"] | {"space_weather": weather["name"]}
     et = tables.get("epoch_et")
     date = f"# It departs on {to_utc(et)[0]} UTC.\n" if isinstance(et, float) else ""
     # A row of a throttle table reads best on one line.

@@ -9,7 +9,7 @@ import numpy as np
 import xarray
 
 from avgjax.io.case import TABLES, without_defaults
-from avgjax.io.stored import case_from_format_1
+from avgjax.io.stored import case_from_format_1, case_from_format_3
 from avgjax.problem.parameters import PLACES
 from avgjax.problem.sources import ALTITUDES
 from avgjax.report.page import Page, case_file, plain
@@ -28,7 +28,9 @@ def _case_of(table: xarray.Dataset) -> dict[str, Any] | None:
     if "case" not in table.attrs:
         return None
     case = json.loads(table.attrs["case"])
-    return case_from_format_1(case) if table.attrs.get("format_version") == 1 else case
+    version = table.attrs.get("format_version", np.inf)
+    case = case_from_format_1(case) if version == 1 else case
+    return case_from_format_3(case) if version <= 3 else case
 
 
 def _template(case: dict[str, Any], names: list[str]) -> str:

@@ -6,6 +6,7 @@ from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.flight import survey
 from avgjax.flight.integrate import state_of
 from avgjax.problem import canonical
+from avgjax.problem.doubts import model_doubts
 from avgjax.problem.outcome import figures
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions import acceptance
@@ -54,7 +55,7 @@ def _doubts(
 def _air_doubts(transfer: Transfer, lowest_perigee: float, final: np.ndarray) -> list[str]:
     """A warning if the perigee leaves the layer that an exponential atmosphere fits."""
     body = transfer.body
-    if not transfer.drag or transfer.atmosphere == "nrlmsis":
+    if not transfer.drag or transfer.atmosphere != "exponential":
         return []
     ends = (
         lowest_perigee,
@@ -120,6 +121,8 @@ def warnings_on(
     final = flight.final[: len(departure)]
     warnings = _doubts(transfer, flight.problem, departure, final)
     warnings += meaningless_angles(transfer, final) + _fast_turns(transfer, flight)
+    highest_km = transfer.body.radius_km * (flight.path.highest_apogee - 1)
+    warnings += model_doubts(transfer, canonical.days(transfer, flight.duration), highest_km)
     if excess:
         warnings.append(f"this costs {excess:.1%} more than a path that no flight followed")
     return warnings + _air_doubts(transfer, float(flight.path.lowest_perigee), final)

@@ -15,16 +15,16 @@ from avgjax.solver.conditions.trajectory import Trajectory
 _SPARE_BURNS = (7, 16)
 
 
-def _idle(problem: Problem, duration: float) -> tuple[Problem, np.ndarray]:
+def idle(problem: Problem, duration: float) -> tuple[Problem, np.ndarray]:
     """A problem, and its unknowns, in which the engine stays off."""
-    idle = problem.with_model(fuel_weight=1.0).with_goal(free_time=0.0, duration=duration)
-    return idle, duration * np.eye(len(idle.places))[TIMING]
+    fixed = problem.with_model(fuel_weight=1.0).with_goal(free_time=0.0, duration=duration)
+    return fixed, duration * np.eye(len(fixed.places))[TIMING]
 
 
 def _arrives_after(problem: Problem, duration: float) -> bool:
     """Whether a coast of this duration ends on the target. A loose flight rules most out."""
     return all(
-        np.max(abs(shoot(*_idle(problem, duration), trial_control(tol)).residual)) < most
+        np.max(abs(shoot(*idle(problem, duration), trial_control(tol)).residual)) < most
         for tol, most in ((1e-6, 1e-3), (1e-12, 1e-9))
     )
 
@@ -34,17 +34,17 @@ def _passages(problem: Problem) -> Iterator[float]:
     from scipy.optimize import brentq
 
     yield 0.0
-    idle, unknowns = _idle(problem, problem.goal.duration)
+    fixed, unknowns = idle(problem, problem.goal.duration)
     control = trial_control(1e-12)._replace(surface=1.0, resolution=1e-6)
-    y0, path = idle.departure(unknowns), shoot(idle, unknowns, control, taus=EVEN_TAUS).detail
+    y0, path = fixed.departure(unknowns), shoot(fixed, unknowns, control, taus=EVEN_TAUS).detail
     flown = path.samples[np.isfinite(path.samples[:, 0, 0]), 0]
     states = np.vstack([widened(flown), path.final])
     ends = (path._replace(final=y, status=0) for y in states)
-    residuals = np.array([residual_of(idle, y0, end).residual[PRIMER] for end in ends])
+    residuals = np.array([residual_of(fixed, y0, end).residual[PRIMER] for end in ends])
     row = np.argmax(np.ptp(residuals, axis=0))
 
     def residual_after(duration: float) -> float:
-        return shoot(*_idle(problem, duration), control._replace(surface=0.9)).residual[row]
+        return shoot(*idle(problem, duration), control._replace(surface=0.9)).residual[row]
 
     for n in np.flatnonzero(np.diff(np.sign(residuals[:, row])))[:LANES]:
         before, after = states[n : n + 2, TIME]
@@ -56,7 +56,7 @@ def arriving_coast(problem: Problem, asked: acceptance.Request) -> Trajectory | 
     """The flight with the engine off, if that arrives; before a deadline, the soonest."""
     for duration in _passages(problem) if problem.goal.deadline else [problem.goal.duration]:
         if _arrives_after(problem, duration):
-            coast = Trajectory.flown(*_idle(problem, duration))
+            coast = Trajectory.flown(*idle(problem, duration))
             if coast.is_accepted(asked):
                 return coast
     return None

@@ -10,7 +10,9 @@ from avgjax.dynamics import engine
 from avgjax.dynamics.model import COSTATES, DELTA_V, SIZE
 from avgjax.flight import survey
 from avgjax.flight.integrate import DRIFTS, WIDTH, state_of
+from avgjax.lifetime.disposal import disposal
 from avgjax.problem import canonical, outcome
+from avgjax.problem.moving_target import wanders
 from avgjax.problem.parameters import values_of, vary
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import refinement, report
@@ -19,7 +21,7 @@ from avgjax.solver.conditions.problem import TIMING, Problem
 from avgjax.solver.conditions.scales import posed
 from avgjax.solver.conditions.shooting import sampled
 from avgjax.solver.derivatives.envelope import gradient_along
-from avgjax.solver.verdict import decide
+from avgjax.solver.meeting import verdict_on
 from avgjax.studies import results
 from avgjax.studies.batches import Batches, Stacked
 from avgjax.studies.design import as_columns, is_valid
@@ -61,7 +63,7 @@ class Chunk:
     def _search(self, index: int) -> None:
         """From nothing. It replaces a neighbour's result only by a better one."""
         member = self._member(index)
-        verdict = decide(posed(member), asked := request_of(member))
+        verdict = verdict_on(member)
         found, self.near.waiting[index] = report.outcome_of(member, verdict), False
         before = outcome.figures(member, self.departure[index], self.final[index], 0.0)
         cost = "days" if member.objective == "time" else "propellant_kg"
@@ -75,12 +77,12 @@ class Chunk:
         problem, path = flight.problem, flight.path
         self.departure[index], self.final[index] = found.departure, path.final
         self.samples[index] = sampled(problem, flight.unknowns, refinement.SAMPLE_TAUS, 1e-9)
-        self.gradient[index] = gradient_along(flight, asked)
+        self.gradient[index] = gradient_along(flight, request_of(member))
         usual = SETTINGS | {"fuel_weight": self.one.model.fuel_weight}
         plain = not flight.is_scheduled and all(
             found.settings[name] == usual[name] for name in usual if not np.ndim(usual[name])
         )
-        plain &= member.arrive == "at"
+        plain &= member.arrive == "at" and not (member.days is None and wanders(member))
         self.near.unknowns[index] = (
             found.departure[problem.places] if plain and found.propellant_kg else np.nan
         )
@@ -171,6 +173,13 @@ class Chunk:
         return {name: np.asarray(column) for name, column in rows.items()}
 
 
+def _row_of(found: outcome.Outcome) -> dict[str, Any]:
+    """With no sensitivities."""
+    row = {name: getattr(found, name) for name in results.FIGURES if name != "flight_days"}
+    row |= dict(zip(results.COSTATE_COLUMNS, found.costates, strict=True))
+    return row | {"status": found.status, "flight_days": found.days}
+
+
 def solve_chunk(
     transfer: Transfer,
     names: list[str],
@@ -182,7 +191,14 @@ def solve_chunk(
     """A fault of the machine, such as a missing kernel, is raised, and is no member's status."""
     rows, valid = results.empty(len(values), transfer, names), is_valid(transfer, names, values)
     rows["status"][~valid] = "invalid"
-    if valid.any():
+    if transfer.lifetime_years is not None or "target_lifetime_years" in names:
+        for index in np.flatnonzero(valid):
+            if stop and stop.is_set():
+                raise InterruptedError
+            member = vary(transfer, dict(zip(names, values[index].tolist(), strict=True)))
+            for name, value in _row_of(disposal(member)).items():
+                rows[name][index] = value
+    elif valid.any():
         chunk = Chunk(transfer, names, values[valid], places[valid])
         chunk.solve(batch_size, stop)
         for name, column in chunk.results().items():

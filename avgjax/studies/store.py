@@ -15,7 +15,7 @@ import numpy as np
 from avgjax.errors import InputError
 from avgjax.files import atomic_write
 from avgjax.io.case import from_tables, to_tables
-from avgjax.io.stored import case_from_format_1, check_version, checksum
+from avgjax.io.stored import case_from_format_1, case_from_format_3, check_version, checksum
 from avgjax.io.sweep_store import FORMAT, VERSION, open_store, write_store
 from avgjax.studies.design import Design
 
@@ -49,7 +49,7 @@ def _agree(theirs: Any, ours: Any, key: str = "") -> bool:
 
 def _with_todays_keys(case: dict[str, Any]) -> dict[str, Any]:
     """An older format's case lacks the defaults of later keys. Its kernels need not be here."""
-    return to_tables(from_tables(case | {"ephemeris": {}}, Path())) | {
+    return to_tables(from_tables(case_from_format_3(case) | {"ephemeris": {}}, Path())) | {
         "ephemeris": case["ephemeris"]
     }
 

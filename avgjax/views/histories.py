@@ -12,8 +12,11 @@ if TYPE_CHECKING:
 
 
 def history(solution: Outcome) -> "pandas.DataFrame":
+    return with_drawable_angles(io_history.history(solution, 4000 if solution.unaveraged else 256))
+
+
+def with_drawable_angles(table: "pandas.DataFrame") -> "pandas.DataFrame":
     """Its angles are unwrapped, and missing where the orbit has no node or no perigee."""
-    table = io_history.history(solution, 4000 if solution.unaveraged else 256)
     no_node = np.sin(np.radians(table["i_deg"])) < 1e-4
     for name, undefined in (("raan_deg", no_node), ("argp_deg", no_node | (table["e"] < 1e-4))):
         table.loc[undefined, name] = np.nan

@@ -97,9 +97,15 @@ def test_the_air_is_nrlmsis_mean():
     assert np.all(np.diff(density(np.geomspace(90, 1e6, 300), 150.0, 15.0)) < 0)
 
 
-def test_a_decay_matches_a_flight_through_pymsis():
+def test_a_decay_in_the_mean_air_matches_a_flight_through_pymsis():
     orbit, date = aj.Orbit(a_km=6728, e=0, i_deg=10), np.datetime64("2027-05-20")
-    model = {"epoch": date, "drag": True, "atmosphere": "nrlmsis", "f107": 180, "zonal_degree": 0}
+    model = {
+        "epoch": date,
+        "drag": True,
+        "atmosphere": "nrlmsis-mean",
+        "f107": 180,
+        "zonal_degree": 0,
+    }
     transfer = aj.Transfer(initial=orbit, target=orbit, spacecraft=CRAFT, days=1, **model)
 
     def there(t, r):

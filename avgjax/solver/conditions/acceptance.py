@@ -10,6 +10,7 @@ import numpy as np
 from avgjax.constants import DAY_S, Number
 from avgjax.flight.integrate import Path, state_of
 from avgjax.problem import canonical
+from avgjax.problem.moving_target import aim_at
 from avgjax.problem.transfer import Transfer
 from avgjax.values import array_module, stack
 
@@ -45,8 +46,8 @@ class Request(NamedTuple):
     pole: Number
 
 
-def request_of(transfer: Transfer) -> Request:
-    """What the user asked for, in the user's units."""
+def request_of(transfer: Transfer, meeting_days: Number = None) -> Request:
+    """What the user asked for, in the user's units. `meeting_days` is as for `aim_at`."""
     craft, body = transfer.spacecraft, transfer.body
     if craft.throttle_table is None:
         flow = 1e-3 * craft.thrust_n / craft.exhaust_speed_km_s
@@ -54,7 +55,7 @@ def request_of(transfer: Transfer) -> Request:
         flow = max(point.flow_kg_s for point in craft.throttle_table)
     flow = flow * craft.duty_cycle * DAY_S
     values = (
-        *transfer.aim, transfer.days, float(transfer.arrive == "by"),
+        *aim_at(transfer, meeting_days), transfer.days, float(transfer.arrive == "by"),
         transfer.min_perigee_alt_km, transfer.max_apogee_alt_km, transfer.max_proton_fluence_cm2,
         craft.dry_mass_kg, craft.mass_kg,
         None if craft.max_burn_fraction is None else flow * craft.max_burn_fraction,

@@ -12,6 +12,7 @@ from avgjax.constants import Number
 from avgjax.dynamics.model import COSTATES, DURATION, LAMBDA_FLUENCE, LAMBDA_L, MASS, Model
 from avgjax.flight.integrate import state_of
 from avgjax.problem import canonical
+from avgjax.problem.target import Aim
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions.goal import Goal, Pair
 from avgjax.values import array_module, stack
@@ -105,9 +106,9 @@ def _given(value: Number, default: Number = 0.0) -> Number:
     return default if value is None else value
 
 
-def goal_of(transfer: Transfer) -> Goal:
+def goal_of(transfer: Transfer, aim: Aim) -> Goal:
     """The transfer's target and days, in canonical units."""
-    aim, radius = transfer.aim, transfer.body.radius_km
+    radius = transfer.body.radius_km
     size, side = aim.a_km, 0.0
     for altitude, apsis in ((aim.perigee_alt_km, -1.0), (aim.apogee_alt_km, 1.0)):
         if altitude is not None:

@@ -7,6 +7,8 @@ from avgjax.dynamics.model import MASS, Model
 from avgjax.dynamics.perturbations import j2_turning
 from avgjax.flight.integrate import state_of
 from avgjax.problem import canonical
+from avgjax.problem.moving_target import aim_at
+from avgjax.problem.target import Aim
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions.problem import Problem, goal_of
 from avgjax.values import array_module
@@ -77,19 +79,27 @@ def with_transfer_scale(problem: Problem) -> Problem:
     )
 
 
-def problem_of(transfer: Transfer, span_days: float) -> Problem:
+def problem_of(transfer: Transfer, span_days: float, aim: Aim | None = None) -> Problem:
     """The transfer in canonical units. The tank is left to the acceptance check."""
     model = canonical.model(transfer, span_days=span_days).replace(dry_mass=0.0)
     return with_transfer_scale(
-        Problem(canonical.initial_state(transfer, {}, 0.0), model, goal_of(transfer))
+        Problem(
+            canonical.initial_state(transfer, {}, 0.0),
+            model,
+            goal_of(transfer, aim or aim_at(transfer)),
+        )
     )
 
 
-def posed(transfer: Transfer, least_days: float = 0.0) -> Problem:
+def posed(transfer: Transfer, least_days: float = 0.0, meeting_days: Number = None) -> Problem:
     """The problem, with an ephemeris for as long as a search may fly."""
     days = least_days if transfer.days is None else max(least_days, float(np.max(transfer.days)))
-    burn = float(np.max(canonical.days(transfer, burn_time(problem_of(transfer, days)))))
+    burn = float(
+        np.max(canonical.days(transfer, burn_time(problem_of(transfer, days, transfer.aim))))
+    )
     # The quickest way to a fixed angle may be to wait for it.
     waits = transfer.aim.raan_deg is not None or transfer.aim.argp_deg is not None
     span = _LONGEST_SEARCH_DAYS if waits else min(15 * burn, _LONGEST_SEARCH_DAYS)
-    return problem_of(transfer, max(days, span, min(2.5 * burn, 4e4)))
+    return problem_of(
+        transfer, max(days, span, min(2.5 * burn, 4e4)), aim_at(transfer, meeting_days)
+    )

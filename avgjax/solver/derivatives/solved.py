@@ -4,6 +4,7 @@ from typing import Any
 
 from avgjax.constants import Number
 from avgjax.flight.integrate import state_of
+from avgjax.problem.moving_target import aim_at
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.goal import Pair
@@ -44,4 +45,7 @@ def as_solved(problem: Problem, asked: Any, departure: Any, final: Any) -> Probl
 
 
 def with_settings(transfer: Transfer, settings: dict[str, Number], span_days: float) -> Problem:
-    return scales.problem_of(transfer, span_days).with_model(**settings)
+    """Unless the days are given, a target is met at the end of `span_days`, if that is finite."""
+    is_found = (transfer.days is None or transfer.arrive == "by") and span_days < float("inf")
+    aim = aim_at(transfer, span_days if is_found else None)
+    return scales.problem_of(transfer, span_days, aim).with_model(**settings)

@@ -44,13 +44,13 @@ class Merit:
     """The augmented Lagrangian of one problem's paths. `first` sets the constraints' scales."""
 
     def __init__(self, problem: Problem, first: MeshPath) -> None:
-        self.problem = problem
+        self.problem, self.model = problem, mesh.with_smooth_weather(problem.model, first.duration)
         self.arrival = constraints.Arrival(problem, first.nodes[-1, SPEED])
         self.unit, self.duration_weight = kg_per_delta_v(problem), duration_weight(problem)
 
     def _intervals(self, path: MeshPath) -> IntervalCosts:
         stage, widths = path.stage, np.diff(path.taus)
-        model = _smoothed(self.problem.model, stage.smoothing, stage.shadow_smoothing)
+        model = _smoothed(self.model, stage.smoothing, stage.shadow_smoothing)
         intervals = Interval(
             middle=middles(path.nodes[:, :NODE_FLUENCE]),
             change=np.diff(path.nodes[:, ORBIT], axis=0),

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import jax
 import numpy as np
 
+from avgjax.constants import WEATHER_ROWS_A_SEGMENT
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.perturbations import j2_turning
 from avgjax.dynamics.trig import turned
@@ -21,6 +22,7 @@ BATCH = 16  # intervals in one call of a kernel
 
 _TIME_SHARE = 0.5  # of the nodes that are even in time; the rest go where the orbit changes
 _SUN_RAD_S = 2e-7
+_WEATHER_SHARE = 1 / 32  # of the duration
 _LARGEST_E = 0.985
 _SLOWEST = 0.04  # a^(-1/2) of an orbit that reaches past where a flight counts as escaped
 
@@ -112,6 +114,16 @@ def longitudes(path: MeshPath) -> np.ndarray:
     """The angle that the mean motion has swept by each node."""
     angles = middles(path.nodes[:, SPEED]) ** 3 * np.diff(path.taus) * path.duration
     return np.cumsum(np.append(0.0, angles))
+
+
+def with_smooth_weather(model: Model, duration: float) -> Model:
+    """A mesh samples the air at a few times, so the space weather is averaged between them."""
+    if model.weather is None or not model.weather.any():
+        return model
+    from scipy.ndimage import gaussian_filter1d
+
+    rows = _WEATHER_SHARE * duration / model.table_step * WEATHER_ROWS_A_SEGMENT
+    return model.replace(weather=gaussian_filter1d(model.weather, max(rows, 0.1), axis=0))
 
 
 def turning(path: MeshPath, model: Model) -> np.ndarray:

@@ -17,7 +17,7 @@ def dual_multipliers(matrix: np.ndarray, values: np.ndarray, is_equality: np.nda
     scale = 1 / np.sqrt(np.diag(matrix)[order] + 1e-300)
     scaled = matrix[np.ix_(order, order)] * scale * scale[:, None]
     upper = np.linalg.cholesky(scaled + _REGULARISATION * np.eye(len(order))).T
-    right = solve_triangular(upper, scale * values[order], trans="T")
+    right = solve_triangular(upper.T, scale * values[order], lower=True)
     free, solution = int(is_equality.sum()), np.zeros(len(order))
     if free < len(order):
         solution[free:] = nnls(upper[free:, free:], right[free:], maxiter=30 * len(order))[0]

@@ -82,7 +82,9 @@ def _altitude_rows(problem: Problem, schedule: Schedule, delta_v: float) -> list
         values = _at_nodes(limit, problem, nodes, _ROUNDED_E * delta_v) + margins
         near = 1 + np.flatnonzero(values[1:last] > -_NEAR_A_LIMIT * delta_v)
         stepped = nodes[near, None] + 1j * _COMPLEX_STEP * np.eye(NODE_WIDTH)
-        gradients = _at_nodes(limit, problem, stepped, _ROUNDED_E * delta_v).imag / _COMPLEX_STEP
+        gradients = (
+            np.imag(_at_nodes(limit, problem, stepped, _ROUNDED_E * delta_v)) / _COMPLEX_STEP
+        )
         rows.append(Constraints(near, values[near], gradients, np.zeros(len(near), bool)))
     return rows
 

@@ -111,6 +111,13 @@ class Corrector:
             costates = costates * (old / new)[:, None]
         return self.flown(end._replace(nodes=nodes, costates=costates), start.error)
 
+    def _line_search(self, start: Iterate, end: Schedule) -> tuple[Iterate, float]:
+        """The longest share of the step that lowers the error, or else the shortest."""
+        for share in _STEP_SHARES[:-1]:
+            if (tried := self._moved(start, end, share)).error < start.error:
+                return tried, share
+        return self._moved(start, end, _STEP_SHARES[-1]), _STEP_SHARES[-1]
+
     def corrected(self, now: Iterate, accuracy: float) -> Iterate:
         """Newton's method with a line search. It returns its last iterate, converged or not."""
         boost, errors = 1.0, [np.inf] * _STALLED_STEPS
@@ -120,9 +127,7 @@ class Corrector:
                 break
             damping = min(boost * now.damping, _MOST_DAMPING)
             end = now.corrected if boost == 1 else now.linear.step(damping)
-            for share in _STEP_SHARES:
-                if (tried := self._moved(now, end, share)).error < now.error:
-                    break
+            tried, share = self._line_search(now, end)
             log.debug("schedule: error %.1e, after %g of a step", tried.error, share)
             boost = max(boost / 3, 1) if share == 1 else boost * 4
             now = tried if tried.error < np.inf else now
@@ -153,16 +158,17 @@ class Corrector:
                 share, narrowing, rejected = share / 4, narrowing**0.5, rejected + 1
         return best
 
-    def exact(self, now: Iterate, asked: Request) -> Trajectory:
-        """The unbroken flight, once the defects are too small to matter."""
+    def exact(self, now: Iterate, asked: Request) -> Trajectory | None:
+        """The unbroken flight, once the defects are so small that it is accepted."""
         accuracy = _EXACT / self.delta_v
         for _ in range(3):
             now = self.corrected(now, accuracy)
-            flight = self._unbroken(now.schedule)
-            if now.error > accuracy or flight.is_accepted(asked):
+            if (flight := self._unbroken(now.schedule)).is_accepted(asked):
+                return flight
+            if now.error > accuracy:
                 break
             accuracy = now.error / 30
-        return flight
+        return None
 
     def _unbroken(self, schedule: Schedule) -> Trajectory:
         problem = intervals.scheduled(self.problem, schedule)
@@ -177,6 +183,6 @@ class Corrector:
         if arriving.error > _ROUGH:
             return None
         for start in dict.fromkeys([self.improved(arriving), arriving]):
-            if (flight := self.exact(start, asked)).is_accepted(asked):
+            if flight := self.exact(start, asked):
                 return flight
         return None

@@ -77,7 +77,7 @@ def scheduled(problem: Problem, schedule: Schedule) -> Problem:
     nodes, costates = schedule.nodes, schedule.costates
     times = schedule.taus * schedule.duration
     apse_turn, node_turn = nodes[:-1, TURNS].T
-    rows = Row(
+    columns = (  # those of a `Row`
         times[:-1],
         *np.diff(nodes[:, TURNS].T) / np.diff(times),
         costates[:, SPEED],
@@ -87,7 +87,7 @@ def scheduled(problem: Problem, schedule: Schedule) -> Problem:
         schedule.thresholds,
         schedule.fluence_costates,
     )
-    table = padded_schedule(np.column_stack(rows))
+    table = padded_schedule(np.column_stack(columns))
     return problem.with_model(schedule=table, smoothing=schedule.smoothing)
 
 
@@ -177,7 +177,8 @@ def jacobians(problem: Problem, schedule: Schedule) -> Jacobians:
     smoothing = np.full(count, schedule.smoothing)
     inputs = np.column_stack([middles[:, _BY_NODE], schedule.costates, smoothing])
     intervals = inputs, mesh.middles(schedule.taus), schedule.thresholds
-    found = mesh.in_batches(_rate_jacobians, intervals, problem.model, kg_per_delta_v(problem))
+    model = mesh.with_smooth_weather(problem.model, schedule.duration)
+    found = mesh.in_batches(_rate_jacobians, intervals, model, kg_per_delta_v(problem))
     found = found.swapaxes(1, 2) * np.diff(schedule.taus)[:, None, None]
     by_node, identity = np.pad(found[..., _BY_NODE], ((0, 0), (0, 0), (0, 1))), np.eye(NODE_WIDTH)
     # The series of (exp(A) − 1) / A, which carries a steady input through the interval.

@@ -61,7 +61,7 @@ def _accepted(transfer: Transfer, solved: Extremal, others: list[Extremal]) -> O
     on_slot = (
         transfer.longitude_deg is None or abs(_past_the_slot_deg(transfer, path.final)) < _SLOT_DEG
     )
-    asked = acceptance.request_of(transfer)
+    asked = acceptance.request_of(transfer, canonical.days(transfer, y0[DURATION]))
     if not (acceptance.passes(asked, path) and on_slot):
         log.debug(
             "the root fails the acceptance check: %s",
@@ -99,8 +99,9 @@ def _exact(
 
 def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[int | Outcome]:
     """Yields the number of each stage as it begins, and at last the answer."""
-    asked, turns = acceptance.request_of(transfer), max(averaged.revolutions, 20)
-    mean = posed(averaged.transfer).with_model(**averaged.settings | {"schedule": None})
+    asked = acceptance.request_of(transfer, averaged.days)
+    turns, mean = max(averaged.revolutions, 20), posed(averaged.transfer, 0.0, averaged.days)
+    mean = mean.with_model(**averaged.settings | {"schedule": None})
     if not (mean.model.floor_price or mean.model.ceiling_price):
         mean = mean.with_model(profile_times=np.array([0.0, averaged.final[TIME]]))
     solved = as_solved(mean, asked, averaged.departure, averaged.final).goal

@@ -1,0 +1,112 @@
+"""Fly the mean orbit with the engine off, for some days or until it re-enters."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from avgjax.compile.kernel import is_traced, promoting
+from avgjax.constants import Number
+from avgjax.dynamics.geometry import perigee
+from avgjax.dynamics.hamiltonian import rates
+from avgjax.dynamics.model import DURATION, TIME, Model
+from avgjax.errors import InputError
+from avgjax.flight import status
+from avgjax.flight.integrate import UNUSED_SAMPLES, fly, state_of
+from avgjax.flight.propagation import propagate
+from avgjax.flight.stepping import Control
+from avgjax.problem import canonical
+from avgjax.problem.coast_case import LONGEST_COAST_DAYS, CoastCase
+from avgjax.values import array_module, value_of
+
+RE_ENTRY_KM = 120.0  # of the mean perigee
+# A long coast is flown in legs, each of which fits the tables that a solve's program takes.
+_LEG_DAYS = 4000
+_TOL = 1e-9
+
+
+class Leg(NamedTuple):
+    start: Any  # its state, with the duration for which it was flown
+    model: Model
+    final: Any
+    code: Any  # of the flight's status
+    apsides: Any  # the lowest perigee and the highest apogee
+
+
+def _lowest(case: CoastCase) -> Number:
+    return 1 + RE_ENTRY_KM * case.drag / case.body.radius_km
+
+
+def _with_duration(y: Any, duration: Number) -> Any:
+    return y + (duration - y[DURATION]) * (np.arange(len(y)) == DURATION)
+
+
+def _differentiable(leg: Leg, duration: Number, lowest: Number) -> Any:
+    """The leg's last state, with derivatives. A re-entry moves in time, to stay at its height."""
+    has_stopped = leg.code != status.OK
+    flown = jax.lax.stop_gradient(leg.final[TIME] - leg.start[TIME])
+    y0 = _with_duration(leg.start, jnp.where(has_stopped, flown, duration))
+    final = propagate(y0, leg.model, tol=_TOL).final
+    rate = jax.lax.stop_gradient(rates(_with_duration(final, 1.0), leg.model))
+    height, sinking = jax.jvp(lambda y: perigee(state_of(y)) - lowest, (final,), (rate,))
+    sinking = jax.lax.stop_gradient(jnp.where(has_stopped, sinking, np.inf))
+    return final - rate * (height - jax.lax.stop_gradient(height)) / sinking
+
+
+@promoting
+def _leg(case: CoastCase, y: Any, first_day: float, days: Number) -> Leg:
+    known = value_of(days)
+    span_days = _LEG_DAYS if known is None else known
+    model = canonical.model(case, span_days=span_days, from_day=first_day).replace(fuel_weight=1.0)
+    duration = canonical.duration(case, days)
+    y = _with_duration(y, duration)
+    flight = y, model, Control(_TOL, surface=_lowest(case), resolution=1e-7)
+    path = fly(*(jax.lax.stop_gradient(flight) if is_traced(flight) else flight), UNUSED_SAMPLES)
+    leg = Leg(
+        y, model, path.final[: len(y)], path.status, (path.lowest_perigee, path.highest_apogee)
+    )
+    if is_traced(flight):
+        leg = leg._replace(final=_differentiable(leg, duration, _lowest(case)))
+    return leg
+
+
+def _legs(case: CoastCase, days: Number) -> Iterator[Leg]:
+    y, known = canonical.initial_state(case, {}, 0.0), value_of(days)
+    for first_day in np.arange(
+        0.0, max(LONGEST_COAST_DAYS if known is None else known, 1e-9), _LEG_DAYS
+    ):
+        leg = _leg(case, y, first_day, array_module(days).clip(days - first_day, 0, _LEG_DAYS))
+        yield leg
+        if value_of(leg.code):
+            return
+        y = leg.final
+
+
+def coasted(case: CoastCase, days: Number) -> list[Leg]:
+    """The last leg ends the coast: after these days, or with the status of a re-entry."""
+    legs = list(_legs(case, days))
+    if (code := value_of(legs[-1].code)) not in (None, status.OK, status.IMPACT):
+        day = float(canonical.days(case, value_of(legs[-1].final[TIME])))
+        raise InputError(
+            f"the coast cannot go on after {day:.6g} days ({status.STATUSES[int(code or 0)]}): "
+            "give fewer days"
+        )
+    return legs
+
+
+def states_along(legs: list[Leg], times: np.ndarray) -> np.ndarray:
+    """At increasing times, in TU after departure."""
+    starts = [float(leg.start[TIME]) for leg in legs]
+    owners, states = np.searchsorted(starts, times, "right") - 1, []
+    for n in np.unique(owners):
+        start, model, final = legs[n][:3]
+        duration = float(final[TIME] - start[TIME])
+        taus = np.clip((times[owners == n] - starts[n]) / (duration or 1), 0, 1)
+        y0 = _with_duration(start, duration)
+        states += [
+            propagate(y0, model, tol=_TOL, tau=some).states
+            for some in np.array_split(taus, len(taus) // len(UNUSED_SAMPLES) + 1)
+        ]
+    return np.vstack(states)

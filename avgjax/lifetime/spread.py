@@ -1,0 +1,45 @@
+"""The spread of a coast over what nobody knows: future solar cycles, and the drag coefficient."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from avgjax.astro.space_weather import CYCLE_DAYS, LAST_MINIMUM, YEAR_DAYS, SpaceWeather
+from avgjax.constants import DAY_S
+from avgjax.problem.coast_case import LONGEST_COAST_DAYS, CoastCase
+
+# The logarithms of a cycle's flux over the quiet Sun's, and of the drag coefficient, have these
+# sigmas. The first is about the scatter of the peaks of cycles 19 to 24, and so is the timing's.
+STRENGTH_SIGMA, TIMING_SIGMA_YEARS, DRAG_SIGMA = 0.3, 1.0, 0.1
+_QUIET_F107 = 66.0
+_FADE_DAYS = YEAR_DAYS  # a forecast is good at first
+
+
+def _drawn_weather(weather: SpaceWeather, last_day: int, rng: np.random.Generator) -> SpaceWeather:
+    """What was observed stays. Each later cycle has its own strength, and its own length."""
+    now = weather.last_observed_day
+    days = np.arange(weather.first_day, max(last_day, now) + 1)
+    cycles = np.arange(
+        (now - LAST_MINIMUM) // CYCLE_DAYS, (days[-1] - LAST_MINIMUM) / CYCLE_DAYS + 3
+    )
+    minima = np.maximum(LAST_MINIMUM + CYCLE_DAYS * cycles, now)
+    delays = TIMING_SIGMA_YEARS * YEAR_DAYS * rng.normal(size=len(minima) - 1)
+    lengths = np.diff(minima) + delays * np.diff(minima) / CYCLE_DAYS
+    usual = np.minimum(days, now) + np.interp(days, np.cumsum([now, *lengths]), minima) - now
+    strengths = STRENGTH_SIGMA * rng.normal(size=len(minima))
+    trust = np.clip((days - now) / _FADE_DAYS, 0, 1)
+    scale = np.exp(trust * strengths[np.searchsorted(minima, usual, "right") - 1])
+    indices = weather.indices_on(usual.round().astype(int))
+    indices[:, :2] = _QUIET_F107 + scale[:, None] * (indices[:, :2] - _QUIET_F107)
+    return replace(weather, indices=indices)
+
+
+def drawn_case(case: CoastCase, seed: int, run: int) -> CoastCase:
+    rng = np.random.default_rng([seed, run])
+    coefficient = case.spacecraft.drag_coefficient * np.exp(DRAG_SIGMA * rng.normal())
+    changes: dict[str, Any] = {"spacecraft": case.spacecraft.replace(drag_coefficient=coefficient)}
+    if case.space_weather is not None:
+        last_day = round(case.epoch_et / DAY_S) + LONGEST_COAST_DAYS
+        changes["space_weather"] = _drawn_weather(case.space_weather, last_day, rng)
+    return case.replace(**changes)

@@ -1,0 +1,102 @@
+"""A target with an epoch moves as a coasting spacecraft would, under the case's gravity.
+
+The solver knows a target whose angles turn steadily. So the target is flown to the day of the
+meeting, and the steady one is moved to pass through that orbit on that day.
+"""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from avgjax.astro import elements
+from avgjax.constants import DAY_S, Number
+from avgjax.errors import InputError
+from avgjax.flight.propagation import propagate
+from avgjax.problem import canonical
+from avgjax.problem.mission import Mission
+from avgjax.problem.target import Aim, Target
+from avgjax.values import Column, Record, is_tracer, stack, value_of
+
+_TOL = 1e-11
+
+
+def wanders(transfer: Mission) -> bool:
+    """Whether the target's motion is more than a steady turning of its angles."""
+    target = transfer.target
+    assert isinstance(target, Target)
+    if target.epoch_et is None or target.motion == "steady" or target.longitude_deg is not None:
+        return False
+    has_perigee = target.argp_deg is not None and transfer.aim.e is not None
+    if transfer.sun_gravity or transfer.moon_gravity:
+        return target.raan_deg is not None
+    degree = transfer.zonal_degree
+    return has_perigee and (degree > 2 or (degree == 2 and transfer.j2_squared))
+
+
+def _coasted(transfer: Mission, days: Number) -> dict[str, Number]:
+    """The target's orbit so long after departure. Its own epoch may be before or after that."""
+    aim, first_day = transfer.aim, (transfer.target.epoch_et - transfer.epoch_et) / DAY_S
+    raan = (aim.raan_deg if aim.raan_deg is not None else 0.0) + aim.raan_deg_day * first_day
+    argp = (aim.argp_deg if aim.argp_deg is not None else 0.0) + aim.argp_deg_day * first_day
+    i, raan, argp = canonical.oriented(transfer, aim.i_deg, raan, argp)
+    size, e = aim.a_km / transfer.body.radius_km, 0.0 if aim.e is None else aim.e
+    times = [canonical.duration(transfer, day) for day in (first_day, days - first_day)]
+    y = [*elements.to_equinoctial(size, e, i, raan, argp, 0.0), *times, transfer.spacecraft.mass_kg]
+
+    ends = [value_of(day) for day in (first_day, days)]
+    from_day = min(ends[0] or 0.0, 0.0)
+    span_days = np.inf if None in ends else max(day or 0.0 for day in ends) - from_day
+    model = canonical.model(transfer, span_days=span_days, from_day=from_day)
+    # The other forces are set to zero, and not left out, so that the solve's program serves.
+    model = model.replace(fuel_weight=1.0, min_thrust=0.0, dry_mass=0.0, acceleration=None)
+    if model.drag is not None:
+        model = model.replace(drag=model.drag * np.array([0, 1, 1, 1]))
+    if model.solar_force is not None:
+        model = model.replace(solar_force=0.0)
+    flight = propagate(stack([*y, *[0.0] * (model.size - len(y))]), model, tol=_TOL)
+    if value_of(flight.code):
+        raise InputError(
+            f"the target's own coast ends as {flight.status} before the meeting: give a newer "
+            "target.epoch, or fewer days"
+        )
+    return canonical.keplerian(
+        transfer, flight.final if is_tracer(flight.final) else np.asarray(flight.final)
+    )
+
+
+def _member(value: Any, index: int) -> Any:
+    """Of a record whose numbers may be a sweep's columns, without its checks."""
+    if isinstance(value, Column):
+        return float(value[index])
+    if not isinstance(value, Record):
+        return value
+    member = object.__new__(type(value))
+    names = [item.name for item in fields(value)]  # pyright: ignore[reportArgumentType]
+    member._set(**{name: _member(getattr(value, name), index) for name in names})
+    return member
+
+
+def aim_at(transfer: Mission, days: Number = None) -> Aim:
+    """The steady target that is where the real one is on that day, by default the last."""
+    aim, days = transfer.aim, transfer.days if days is None else days
+    if days is None or not wanders(transfer):
+        return aim
+    if count := _members(transfer, days):
+        each = [aim_at(_member(transfer, n), _member(days, n)) for n in range(count)]
+        columns = zip(*each, strict=True)
+        return Aim(*(None if x[0] is None else np.array(x).view(Column) for x in columns))
+    orbit, target = _coasted(transfer, days), transfer.target
+    moved = {"i_deg": orbit["i_deg"]}
+    if target.raan_deg is not None:
+        moved["raan_deg"] = orbit["raan_deg"] - aim.raan_deg_day * days
+    if target.argp_deg is not None and aim.e is not None:
+        moved |= {"e": orbit["e"], "argp_deg": orbit["argp_deg"] - aim.argp_deg_day * days}
+    return aim._replace(**moved)
+
+
+def _members(*values: Any) -> int:
+    """How many members a sweep's columns have, in these values and records; or else 0."""
+    records = (vars(value).values() for value in values if isinstance(value, Record))
+    counts = [len(value) for value in values if isinstance(value, Column)]
+    return max([0, *counts, *(_members(*inner) for inner in records)])
