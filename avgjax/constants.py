@@ -44,6 +44,7 @@ SETTINGS: dict[str, Number] = {
 # The radiation belts' fit is in log(r − BELT_ORIGIN), in Earth radii, and in the sine
 # of the latitude.
 BELT_ORIGIN, BELT_RADII = 0.95, (1.02, 12.0)
+COVERGLASS_UM = np.array([50, 75, 110, 160, 230, 330, 500, 750])  # that have a fit of their own
 
 WEATHER_ROWS_A_SEGMENT = 16  # the days in a segment of the Sun's table
 LOWEST_AIR = 0.0125  # in Earth radii; under it, the fitted density stops growing

@@ -19,7 +19,7 @@ _UNITS = {
     "_deg_s": "deg/s", "_w": "W", "_wh": "W h",
     "_km3_s2": "km3/s2", "_kg_m3": "kg/m3", "_rad_s": "rad/s", "_km_s": "km/s", "_km": "km",
     "_deg": "deg", "_kg": "kg", "_m2": "m2", "_n": "N", "_s": "s", "_et": "s", "days": "d",
-    "_cm2": "1/cm2", "_h": "h",
+    "_cm2": "1/cm2", "_h": "h", "_um": "um", "years": "yr",
 }  # fmt: skip
 _conditions: ContextVar[list | None] = ContextVar("conditions", default=None)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from avgjax.astro import frames
-from avgjax.cartesian import attitude, burns, ephemeris, path
+from avgjax.cartesian import burns, ephemeris, path
 from avgjax.constants import DAY_S
 from avgjax.errors import AveragingWarning, InputError
 from avgjax.io import aem, oem
@@ -138,11 +138,14 @@ class Exports:
         write_csv(file, _STEERING, (dict(zip(_STEERING, row, strict=True)) for row in rows))
 
     def save_aem(self, file: str | os.PathLike, *, samples: int | None = None) -> None:
-        """The attitude as a CCSDS AEM, in KVN: +Z along the thrust, and +Y square to the Sun."""
+        """The attitude as a CCSDS AEM, in KVN: +Z along the thrust, and +X toward the Sun."""
         if Path(file).suffix.lower() == ".xml":
             raise InputError(f"the AEM's name is {file}, but it is written as KVN: end it in .aem")
-        transfer, segments = self._transfer, []
-        for part in self._times(samples):
-            turns = attitude.quaternions(self._path, transfer, part)
-            segments.append((transfer.epoch_et + part, turns))
-        aem.write_aem(Path(file), oem.Ephemeris(segments, self._names, transfer.body.name, 1))
+        from avgjax.cartesian.attitude import Attitude  # SciPy's rotations are slow to import
+
+        transfer, parts = self._transfer, self._times(samples)
+        attitude = Attitude(self._path, transfer)
+        parts = parts if samples else [attitude.denser(part) for part in parts]
+        degree = 1 if not samples or attitude.interpolates(parts[0]) else None
+        segments = [(transfer.epoch_et + part, attitude.quaternions(part)) for part in parts]
+        aem.write_aem(Path(file), oem.Ephemeris(segments, self._names, transfer.body.name, degree))

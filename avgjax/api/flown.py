@@ -18,6 +18,7 @@ from avgjax.io import tables
 from avgjax.problem import canonical
 from avgjax.problem.transfer import Transfer
 
+_NOTABLY_MORE = 0.03
 STOPS = {
     "impact": "the flight hit the body after {:.6g} days: raise min_perigee_alt_km, or with drag "
     "give more thrust",
@@ -107,6 +108,17 @@ class Flown(Exports):
             miss |= {name: angle} if has_angle else {}
         return {**miss, "mass_kg": self.final_mass_kg - float(self.solution.final_mass_kg)}
 
+    def _overruns(self) -> list[str]:
+        """A warning if the flight is much later than its solution, or spends much more."""
+        solution, found = self.solution, []
+        is_timed = solution.transfer.objective == "time"
+        if self.days_late > (_NOTABLY_MORE * solution.days if is_timed else 1e-6):
+            found.append(f"the flight arrives {self.days_late:.3g} days later than its solution")
+        if self.propellant_kg > (1 + _NOTABLY_MORE) * solution.propellant_kg:
+            more = self.propellant_kg - solution.propellant_kg
+            found.append(f"the flight spends {more:.3g} kg more than its solution")
+        return found
+
     def summary(self) -> dict[str, Any]:
         """Plain values, as the command prints them with `--json`."""
         names = ("days", "propellant_kg", "final_mass_kg", "final_orbit", "longitude_deg", "miss")
@@ -127,7 +139,7 @@ class Flown(Exports):
             }
         reached = extremes.reached(self._path, self._transfer)
         if loop:
-            loop["warnings"] = extremes.limits_passed(reached, self._transfer)
+            loop["warnings"] = extremes.limits_passed(reached, self._transfer) + self._overruns()
         if self._unlimited is not None and self._unlimited.ok:
             loop["limits_cost_kg"] = self.propellant_kg - self._unlimited.propellant_kg
             loop["limits_cost_days"] = round(self.days - self._unlimited.days, 9)

@@ -38,7 +38,7 @@ def _solution(fields: dict[str, Any]) -> Any:
 
 def _stored(text: str, folder: Path) -> Any:
     if re.search(rf'"format"\s*:\s*"{stored.PLAN_FORMAT}"', text):
-        from avgjax.api.replanning import Plan
+        from avgjax.api.plan import Plan
 
         content, _ = stored.read_document(text, stored.PLAN_FORMAT, stored.PLAN_VERSION)
         with stored.undamaged(stored.PLAN_FORMAT):

@@ -1,166 +1,37 @@
 """`replan`: from the last plan and a new orbit determination, the commands to upload next."""
 
 import logging
-import os
 import warnings
-from dataclasses import dataclass, replace
-from functools import cached_property
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from avgjax.api.exports import Exports
-from avgjax.api.flown import STOPS
+from avgjax.api.plan import Plan
 from avgjax.api.solution import Solution
 from avgjax.api.solving import solve
 from avgjax.astro import frames
-from avgjax.cartesian import burns, path
-from avgjax.cartesian.obeying import turned
 from avgjax.cartesian.replay import cartesian_state, require_flight
-from avgjax.cartesian.spacecraft import CRAFT_MASS
 from avgjax.constants import DAY_S
-from avgjax.dynamics import model
 from avgjax.errors import AveragingWarning, InputError
 from avgjax.guidance import saving
-from avgjax.guidance.cycle import Cycle
+from avgjax.guidance.cycle import Cycle, Surprise
 from avgjax.guidance.prediction import is_bound
-from avgjax.io import stored, tables
+from avgjax.io.flown_burns import read_burnt
+from avgjax.io.oem import plain_text
+from avgjax.problem.doubts import model_doubts
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.transfer import Transfer
 from avgjax.values import number, require
 
 log = logging.getLogger("avgjax")
 
-_UNNAMED = ("", "UNKNOWN", "SPACECRAFT")
+_UNNAMED = ("", "UNKNOWN", "TBD", "SPACECRAFT", "N/A", "NONE")
 _SAME_TIME_S = 2e-3  # dates are written to the millisecond
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Plan(Exports):
-    """What `replan` returns. Its tables and files cover the time from its state to `until`."""
-
-    solution: Solution
-    _cycle: Cycle
-    _object: tuple[str, str]  # its name and designator
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def status(self) -> str:
-        """`"under_way"`, `"arrived"`, or why there are no commands."""
-        return self._cycle.status
-
-    @property
-    def ok(self) -> bool:
-        """Whether it is under way or has arrived."""
-        return self.status not in STOPS
-
-    @property
-    def until(self) -> str:
-        """The UTC at which these commands end and the next state is wanted."""
-        return self._utc(self._cycle.until)
-
-    @property
-    def arrival(self) -> str | None:
-        """The UTC."""
-        cycle = self._cycle
-        times = {"under_way": cycle.orders.end, "arrived": cycle.now.seconds}
-        return self._utc(times[self.status]) if self.ok else None
-
-    @cached_property
-    def propellant_to_go_kg(self) -> float:
-        """From this plan's state to the arrival."""
-        if self.status != "under_way":
-            return 0.0 if self.ok else np.nan
-        cycle, orders = self._cycle, self._cycle.orders
-        if orders.is_final:
-            last = cycle.predictor.flight(orders, cycle.now, orders.end).last.state[CRAFT_MASS]
-        else:
-            last = orders.course.state_at(orders.end)[0, model.MASS]
-        return float(cycle.now.state[CRAFT_MASS] - last)
-
-    @property
-    def thrust_scale(self) -> float:
-        """The true thrust over the commanded one, as far as it has been learned."""
-        return self._cycle.estimate.thrust_scale
-
-    @property
-    def _thrust_scale(self) -> float:
-        return self.thrust_scale
-
-    @property
-    def _transfer(self) -> Transfer:
-        return self.solution.transfer
-
-    @property
-    def _names(self) -> tuple[str, str]:
-        return self._object
-
-    @cached_property
-    def _path(self) -> path.Path:  # pyright: ignore[reportIncompatibleMethodOverride]
-        """As predicted, with the steering turned against the pointing's error."""
-        predicted, error = self._cycle.predicted, self._cycle.estimate.pointing
-        commanded = path.Path(predicted.first)
-        for steps in predicted.parts:
-            commanded.add(steps._replace(directions=turned(steps.directions, -error)))
-        return commanded
-
-    def _utc(self, seconds: float) -> str:
-        return burns.utc(self._transfer, np.array([seconds]))[0]
-
-    def summary(self) -> dict[str, Any]:
-        """Plain values, as the command prints them with `--json`."""
-        cycle, notes = self._cycle, list(self.warnings)
-        left = cycle.now.state[CRAFT_MASS] - self._transfer.spacecraft.dry_mass_kg
-        if self.propellant_to_go_kg > left:
-            notes.append(f"the rest of the transfer needs more than the {left:.6g} kg that is left")
-        late = (cycle.orders.end / DAY_S - self.solution.days) * (self.status == "under_way")
-        message = f"{late:.4g} days late" if self._transfer.days and late > 1e-6 else ""
-        return {
-            "status": self.status,
-            "message": message if self.ok else STOPS[self.status].format(cycle.now.seconds / DAY_S),
-            "from": self._utc(cycle.now.seconds),
-            "until": self.until,
-            "arrival": self.arrival,
-            "mass_kg": float(cycle.now.state[CRAFT_MASS]),
-            "propellant_to_go_kg": self.propellant_to_go_kg if self.ok else None,
-            "thrust_scale": self.thrust_scale,
-            "pointing_deg": np.degrees(cycle.estimate.pointing).tolist(),
-            "density_scale": cycle.estimate.density_scale if self._transfer.drag else None,
-            "miss": cycle.arrival(cycle.now).miss(),
-            "warnings": notes,
-        }
-
-    def save(self, path: str | os.PathLike) -> None:
-        """Store the plan with its solution and all that it has learned, for `avgjax.load`."""
-        content = {
-            **saving.content_of(self._cycle),
-            "object": self._object,
-            "warnings": self.warnings,
-            "solution_version": stored.VERSION,
-            "solution": stored.content_of(self.solution),
-        }
-        stored.write_document(Path(path), stored.PLAN_FORMAT, stored.PLAN_VERSION, content)
-
-    def save_report(self, path: str | os.PathLike) -> None:
-        """One page that opens from disk in a browser, with no network."""
-        from avgjax.report import transfers  # plotly is slow to import
-
-        burns = self.burns() if self.status == "under_way" else None
-        whole = self.solution, self.solution.summary()
-        transfers.of_a_plan(self._object[0], self.summary(), burns, *whole).save(path)
-
-    @staticmethod
-    def _from_content(content: dict[str, Any], solution: Solution) -> "Plan":
-        name, designator = content["object"]
-        cycle = saving.cycle_of(content, solution)
-        return Plan(solution, cycle, (name, designator), tuple(content["warnings"]))
-
-    def __repr__(self) -> str:
-        return f"Plan({self.status}, until={self.until}, arrival={self.arrival})"
-
-    def _repr_html_(self) -> str:
-        return tables.as_html(self.summary())
+_AT_LAUNCH_S = 3600.0  # a first state that is later than this must bring its mass
+_KEPT_CYCLES = 3
+# No engine that works is further than this from its rating.
+_LEAST_THRUST, _MOST_THRUST, _MOST_POINTING_DEG = 0.5, 1.5, 20.0
 
 
 def _first_plan(start: Any) -> Plan:
@@ -172,10 +43,15 @@ def _first_plan(start: Any) -> Plan:
     return Plan(start, Cycle.first(start), start.transfer.initial.names)
 
 
+def _key(name: str) -> str:
+    """As an OEM would write it, which has only ASCII."""
+    return "".join(plain_text(name, "").upper().split())
+
+
 def _same_object(known: tuple[str, str], given: tuple[str, str]) -> tuple[str, str]:
     """The designators decide if both have one, and else the names."""
     for ours, theirs in reversed(list(zip(known, given, strict=True))):
-        keys = ["".join(text.upper().split()) for text in (ours, theirs)]
+        keys = [_key(text) for text in (ours, theirs)]
         if keys[0] in _UNNAMED or keys[1] in _UNNAMED:
             continue
         if keys[0] != keys[1]:
@@ -184,7 +60,7 @@ def _same_object(known: tuple[str, str], given: tuple[str, str]) -> tuple[str, s
             )
         break
     name, designator = (
-        theirs if ours.upper() in _UNNAMED else ours
+        theirs if _key(ours) in _UNNAMED else ours
         for ours, theirs in zip(known, given, strict=True)
     )
     return name, designator
@@ -200,11 +76,23 @@ def _motion(orbit: Orbit, transfer: Transfer) -> np.ndarray:
     return np.append(axes @ state.position, axes @ state.velocity)
 
 
-def _seconds(orbit: Any, plan: Plan) -> float:
-    require(isinstance(orbit, Orbit), "orbit", orbit, "give an avgjax.Orbit, such as from_file's")
-    if orbit.epoch_et is None:
-        raise InputError("the state has no epoch: give an orbit file, or an orbit with its date")
-    seconds, cycle = orbit.epoch_et - plan._transfer.epoch_et, plan._cycle
+def _cycle_before(plan: Plan, seconds: float) -> tuple[Cycle, tuple[dict[str, Any], ...]]:
+    """The cycle that a state of this time follows, and those before it.
+
+    A state that is no later than the plan's own corrects that one, so the plan goes back a cycle.
+    """
+    cycle, earlier = plan._cycle, plan._earlier
+    for count in reversed(range(len(earlier))):
+        if seconds > cycle.now.seconds + _SAME_TIME_S:
+            break
+        start, is_first = earlier[count]["seconds"], earlier[count]["replans"] == 0
+        if seconds > start + _SAME_TIME_S or (is_first and len(plan._earlier) == 1):
+            return saving.cycle_of(earlier[count], plan.solution), earlier[:count]
+    return cycle, earlier
+
+
+def _on_the_clock(seconds: float, cycle: Cycle, plan: Plan) -> float:
+    """The time of a state, which a rounded date may have moved off the cycle's start or end."""
     if seconds < cycle.now.seconds - _SAME_TIME_S:
         raise InputError(
             f"the state, of {plan._utc(seconds)}, is older than the plan, which starts at "
@@ -215,47 +103,139 @@ def _seconds(orbit: Any, plan: Plan) -> float:
             f"the state, of {plan._utc(seconds)}, is over a year past the plan's arrival: "
             "check its epoch, or start from a case with that date"
         )
-    nearby = [
-        time for time in (cycle.now.seconds, cycle.until) if abs(seconds - time) < _SAME_TIME_S
-    ]
-    return nearby[0] if nearby else seconds
+    times = (cycle.now.seconds, cycle.until)
+    return next((time for time in times if abs(seconds - time) < _SAME_TIME_S), seconds)
 
 
-def replan(plan: Any, orbit: Orbit, *, for_days: float = 7.0, mass_kg: float | None = None) -> Plan:
+def _mass(orbit: Orbit, given: Any, is_needed: bool) -> float | None:
+    if given is None and orbit._state is not None:
+        given = orbit._state.mass_kg
+    if given is None and is_needed:
+        raise InputError(
+            "mass_kg is missing: the state is later than the case's epoch, so the launch mass may "
+            "be wrong; give the present mass, or go on from the last plan"
+        )
+    if given is not None:
+        require((given := number("mass_kg", given)) > 0, "mass_kg", given, "give a mass above 0")
+    return given
+
+
+def _changed(cycle: Cycle, case: Any, no_burn: Any) -> Transfer:
+    """The case's request, from the plan's own departure and in its frame."""
+    old = cycle.transfer
+    if case is None:
+        return old.replace(no_burn=[*old.no_burn, *no_burn])
+    require(isinstance(case, Transfer), "case", case, "give an avgjax.Transfer")
+    case.require_solvable()
+    for name in ("body", "equator"):
+        same = getattr(case, name) == getattr(old, name)
+        require(
+            same, f"case.{name}", getattr(case, name), "a plan keeps the one that it began with"
+        )
+    remedy = "solve that case from the present orbit, and give its answer's target"
+    require(case.lifetime_years is None, "target.lifetime_years", case.lifetime_years, remedy)
+    days = None if case.days is None else case.days + (case.epoch_et - old.epoch_et) / DAY_S
+    is_ahead = days is None or days * DAY_S > cycle.now.seconds
+    require(is_ahead, "case.days", case.days, "that arrival is already past; give more days")
+    # The departure only anchors the frame and the clock, so it is put where no new limit is broken.
+    return case.replace(
+        initial=_within_the_limits(old.initial, case),
+        epoch_et=old.epoch_et,
+        days=days,
+        no_burn=[*case.no_burn, *no_burn],
+    )
+
+
+def _within_the_limits(orbit: Orbit, case: Transfer) -> Orbit:
+    low, high = (orbit.a_km * (1 + side * orbit.e) - case.body.radius_km for side in (-1, 1))
+    low, high = np.clip([low, high], case.min_perigee_alt_km, case.max_apogee_alt_km)
+    return orbit.replace(perigee_alt_km=low, apogee_alt_km=high, epoch_et=None)
+
+
+def _notes(surprise: Surprise, mass_kg: float | None) -> list[str]:
+    notes = []
+    if distance := surprise.distance_km_s:
+        size = f", by {1e3 * distance:.3g} m/s of Δv" if np.isfinite(distance) else ""
+        notes.append(
+            f"the state is far from its prediction{size}: check that it is the right one, and if "
+            "the last commands were not all flown, say what was with --flown or --not-flown"
+        )
+    if surprise.mass_kg and mass_kg:
+        notes.append(
+            f"the mass, {mass_kg:.6g} kg, disagrees with the plan's account of "
+            f"{mass_kg - surprise.mass_kg:.6g} kg: it is taken as given, so check it"
+        )
+    return notes
+
+
+def _implausible(cycle: Cycle) -> str:
+    scale, pointing = (
+        cycle.estimate.thrust_scale,
+        np.degrees(np.linalg.norm(cycle.estimate.pointing)),
+    )
+    if _LEAST_THRUST <= scale <= _MOST_THRUST and pointing <= _MOST_POINTING_DEG:
+        return ""
+    return (
+        f"the states imply {scale:.0%} of the thrust, pointed {pointing:.0f}° off, which no "
+        "working engine has: check them, say what was burnt with --flown, or give a new --case"
+    )
+
+
+def replan(
+    plan: Any,
+    orbit: Orbit,
+    *,
+    for_days: float = 7.0,
+    mass_kg: float | None = None,
+    case: Transfer | None = None,
+    flown: Any = None,
+    no_burn: Any = (),
+) -> Plan:
     """The next commands, from the state `orbit`, for at most `for_days`.
 
     `plan` is a Transfer or its Solution the first time, and then the last Plan. The mass is
-    `mass_kg`, or else an OPM's own, or else the plan's account of it.
+    `mass_kg`, or else an OPM's own, or else the plan's account of it. `case` gives the plan a new
+    target, date, engine or limits, and `no_burn` adds windows. `flown` is what was really burnt:
+    the name of a CSV, or pairs of dates, or `[]` for nothing.
     """
     for_days = number("for_days", for_days)
     require(1e-3 <= for_days <= 3650, "for_days", for_days, "give 0.001 to 3650 days")
+    require(isinstance(orbit, Orbit), "orbit", orbit, "give an avgjax.Orbit, such as from_file's")
+    if orbit.epoch_et is None:
+        raise InputError("the state has no epoch: give an orbit file, or an orbit with its date")
     last = plan if isinstance(plan, Plan) else _first_plan(plan)
-    seconds, transfer = _seconds(orbit, last), last._transfer
+    transfer, notes = last._transfer, []
+    cycle, earlier = _cycle_before(last, orbit.epoch_et - transfer.epoch_et)
+    seconds = _on_the_clock(orbit.epoch_et - transfer.epoch_et, cycle, last)
+    if cycle is not last._cycle:
+        replaced = last._utc(last._cycle.now.seconds)
+        notes.append(f"this state replaces that of {replaced}, and all that was learned from it")
     names, motion = _same_object(last._object, orbit.names), _motion(orbit, transfer)
     is_aloft = np.linalg.norm(motion[:3]) > transfer.body.radius_km
-    require(
-        is_aloft and is_bound(motion, transfer.body.mu_km3_s2),
-        "the state",
-        motion.tolist(),
-        "give a closed orbit, in km and km/s",
-    )
-    if mass_kg is None and orbit._state is not None:
-        mass_kg = orbit._state.mass_kg
-    if mass_kg is not None:
-        mass_kg = float(number("mass_kg", mass_kg))
-        require(mass_kg > 0, "mass_kg", mass_kg, "give a mass above 0")
+    is_closed = is_aloft and is_bound(motion, transfer.body.mu_km3_s2)
+    require(is_closed, "the state", motion.tolist(), "give a closed orbit, in km and km/s")
+    mass_kg = _mass(orbit, mass_kg, cycle.replans == 0 and seconds > _AT_LAUNCH_S)
+    burnt = None if flown is None else read_burnt(flown) - transfer.epoch_et
+
     log.info("planning from the new state")
-    cycle, distance = last._cycle.observed(seconds, motion, mass_kg)
-    notes = []
-    if distance:
-        size = f", by {1e3 * distance:.3g} m/s of Δv" if np.isfinite(distance) else ""
-        notes.append(
-            f"the state is far from its prediction{size}: check that it is the right one, and that "
-            "the last commands were flown"
-        )
-        warnings.warn(notes[0], AveragingWarning, stacklevel=2)
+    earlier = (*earlier, saving.content_of(cycle))[-_KEPT_CYCLES:]
+    cycle, surprise = cycle.observed(seconds, motion, mass_kg, burnt)
+    if cycle.replans == 0:  # there is no account of the mass yet
+        surprise = surprise._replace(mass_kg=0.0)
+    if cycle.transfer != transfer:  # a correction keeps the changes that came with the bad state
+        cycle = cycle.asked_for(transfer)
+    if case is not None or no_burn:
+        cycle = cycle.asked_for(_changed(cycle, case, no_burn))
+    notes += _notes(surprise, mass_kg)
+    notes += model_doubts(cycle.transfer, cycle.orders.end / DAY_S, 0.0)
+    for note in notes:
+        warnings.warn(note, AveragingWarning, stacklevel=2)
     if cycle.arrival(cycle.now).is_on_station:
         cycle = replace(cycle, status="arrived")
+    elif reason := _implausible(cycle):
+        return Plan(last.solution, cycle, names, tuple(notes), earlier)._refused(
+            "implausible", reason
+        )
     else:
         cycle = cycle.planned(for_days * DAY_S)
-    return Plan(last.solution, cycle, names, tuple(notes))
+    return Plan(last.solution, cycle, names, tuple(notes), earlier)._checked()

@@ -77,7 +77,9 @@ class Solution(outcome.Outcome):
             dense = self.states(np.linspace(0, self.days, 4 * len(states)))
             result |= self._fluences(dense)
         if model.belt is not None:  # the flight's own sum, which is what the limit holds
-            result["proton_fluence_cm2"] = float(path.final[FLUENCE] * canonical.FLUENCE_UNIT_CM2)
+            result[transfer.summed_fluence_key] = float(
+                path.final[FLUENCE] * canonical.FLUENCE_UNIT_CM2
+            )
         return result
 
     def summary(self) -> dict[str, Any]:

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from avgjax.astro import elements
+from avgjax.cartesian import gate
 from avgjax.cartesian.steering import KNOTS, Law, Row, costates_of, primer
-from avgjax.cartesian.tracks import Tracks
+from avgjax.cartesian.tracks import Sky, Tracks
 from avgjax.constants import DAY_S
 from avgjax.dynamics.model import DURATION, TIME, Model
 from avgjax.flight import survey
 from avgjax.flight.integrate import fly, state_of
 from avgjax.flight.stepping import Control
+from avgjax.problem.days_off import spans_between
 
 _LONGEST_DAYS = 60
 _ROUNDING = 1e-10  # of a time
@@ -20,13 +22,24 @@ _AROUND = np.arange(24)[:, None] * 2 * np.pi / 24
 
 
 class Course:
-    """`start` is the time, in seconds after departure, at which the costates' flight begins."""
+    """`start` is the time, in seconds after departure, at which the costates' flight begins.
+
+    With `whole_burns`, as under a burn cap, the engine is either off or at its full thrust.
+    """
 
     def __init__(
-        self, y0: np.ndarray, model: Model, tracks: Tracks, start: float = 0.0, tol: float = 1e-12
+        self,
+        y0: np.ndarray,
+        model: Model,
+        tracks: Tracks,
+        start: float = 0.0,
+        tol: float = 1e-12,
+        whole_burns: bool = False,
     ) -> None:
         self.model, self.tracks, self.tol, self.unit = model, tracks, tol, float(model.units[1])
         self.departure, self.start, self.end = y0, start, start + y0[DURATION] * self.unit
+        self.whole_burns = whole_burns
+        self.duty_cycle = tracks.transfer.spacecraft.duty_cycle if whole_burns else 1.0
         self.starts, self.laws, self._y = [start], [], y0
         self.width = np.inf if model.always_on else float(model.smoothing)
         if model.averaging == "none" and not model.always_on:
@@ -47,10 +60,29 @@ class Course:
         has_surcharge = model.burn_cap is not None or np.max(x.t) > model.cutoff
         level = model.fuel_weight - x.lam_m
         surcharge = survey.survey(states, model).surcharge if has_surcharge else 0 * level
-        rows = Row(*x[:6], *x[9:15], level, surcharge, model.exhaust_speed / x.m, 0 * level)
+        rows = Row(*x[:6], *x[9:15], level, surcharge, model.exhaust_speed / x.m, *[0 * level] * 6)
         return rows._replace(
             spread=np.ptp(self._switching(rows, _AROUND), axis=0) / 2 + model.smoothing
         )
+
+    def _gate(self, states: np.ndarray, rows: Row, sun: np.ndarray) -> np.ndarray:
+        """Its coefficients at each knot. They change slowly, so they are found at a few."""
+        model, knots = self.model, np.arange(len(states))
+        some = knots[:: 8 if model.schedule is None else 85].tolist()
+        some = [*some[:-1], knots[-1]]
+        x, angles = Row(*(np.asarray(part)[some, None] for part in rows)), gate.ANGLES
+        S = self._switching(x, angles) + survey.survey(states[some], model).offsets[:, :1]
+        throttles = np.clip(0.5 - S / (2 * self.width + 1e-150), 0, 1)
+        throttles = np.ones(S.shape) if np.isinf(self.width) else throttles
+        position = elements.to_cartesian(
+            np.array(np.broadcast_arrays(*x[:5], angles)), 1.0, model.pole
+        )[0]
+        to_sun = sun[some] / np.linalg.norm(sun[some], axis=1, keepdims=True)
+        along, squares = np.einsum("akn,ka->kn", position, to_sun), np.sum(position**2, axis=0)
+        is_dark = (along < 0) & (squares - along**2 < 1)
+        weights = squares * np.where(is_dark, model.shadow_thrust, 1.0)
+        series = gate.gate_series(throttles, weights, self.duty_cycle)
+        return np.array([np.interp(knots, some, column) for column in series.T])
 
     def _knots(self) -> np.ndarray:
         """The next table's times from its start, in TU."""
@@ -85,18 +117,15 @@ class Course:
             taus[-1] -= _ROUNDING * (1 + y[TIME] / knots[-1])
         path = fly(y, model.replace(dry_mass=0.0), Control(self.tol, surface=0.5), taus)
         seconds = self.starts[-1] + knots * self.unit
-        table = np.column_stack([*self._rows(path.samples[:, 0]), self.tracks(seconds)])
-        pulsed = model.burn_cap is not None and 0 < self.width < np.inf
+        states, sky = path.samples[:, 0], self.tracks(seconds)
+        rows, is_unaveraged = self._rows(states), model.averaging == "none"
+        is_part = 0 < self.width < np.inf or self.duty_cycle < 1
+        is_gated = is_part and (self.whole_burns or model.burn_cap is not None)
+        if is_gated:
+            rows = Row(*rows[:-5], *self._gate(states, rows, Sky.of(sky).sun))
+        table, radial = np.column_stack([*rows, sky]), not model.horizontal
         self.laws.append(
-            Law(
-                seconds,
-                table,
-                model.averaging == "none",
-                self.width,
-                pulsed,
-                not model.horizontal,
-                model.pole,
-            )
+            Law(seconds, table, is_unaveraged, self.width, is_gated, radial, model.pole)
         )
         self._y = path.final[: model.size]
         self.starts.append(np.inf if seconds[-1] > self.end - 1e-4 else seconds[-1])
@@ -110,6 +139,14 @@ class Course:
 
     def law_at(self, seconds: float) -> tuple[Law, float]:
         """The law, and the time up to which it holds."""
+        law, until = self._steering_at(seconds)
+        for start, end in spans_between(self.tracks.transfer, seconds, until)[:1]:
+            if start <= seconds:
+                return law._replace(is_resting=1.0), min(end, until)
+            until = start
+        return law, until
+
+    def _steering_at(self, seconds: float) -> tuple[Law, float]:
         while self.starts[-1] <= seconds:
             self._extend()
         if seconds >= self.end:

@@ -27,11 +27,19 @@ def reached(path: Path, transfer: Transfer) -> dict[str, float]:
     if transfer.spacecraft.min_burn_s is not None and is_on.any():
         found["min_burn_s"] = (ends - starts)[is_on].min()
     if engine.belt is not None:
-        found["proton_fluence_cm2"] = last[CRAFT_FLUENCE]
+        found[transfer.summed_fluence_key] = last[CRAFT_FLUENCE]
     if engine.power is not None:
         sun = Sky.of(Tracks(transfer)(np.array([seconds]))[0]).sun
         found["final_power_w"] = power_w(engine, last[CRAFT_FLUENCE], sun)
     return {name: float(value) for name, value in found.items()}
+
+
+def altitudes_passed_km(path: Path, transfer: Transfer) -> np.ndarray:
+    """By what the path passes the floor and the ceiling, if that is over half of their margins."""
+    radii, radius = np.linalg.norm(path.points[1][:, :3], axis=1), transfer.body.radius_km
+    limits = radius + np.array([transfer.min_perigee_alt_km, transfer.max_apogee_alt_km or 1e12])
+    over = np.array([limits[0] - radii.min(), radii.max() - limits[1]])
+    return over * (over > np.array(list(_MARGINS.values())) * limits / 2)
 
 
 def limits_passed(found: dict[str, float], transfer: Transfer) -> list[str]:

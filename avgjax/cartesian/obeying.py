@@ -4,8 +4,9 @@ The commands are those of a predicted path: at each time its thrust, and its pit
 """
 
 from collections.abc import Callable
+from copy import copy
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +15,7 @@ from jax import Array, lax
 from avgjax.cartesian import forces
 from avgjax.cartesian.forces import World, norm, orbit_axes
 from avgjax.cartesian.path import Path
-from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_MASS
+from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_MASS, Engine
 from avgjax.cartesian.stepping import POINTS, Steps
 from avgjax.cartesian.tracks import Sky, Tracks
 from avgjax.compile.kernel import Kernel
@@ -98,6 +99,23 @@ class Commands:
             sky=np.column_stack([np.interp(middles, hours, track) for track in tracks(hours).T]),
             density=np.ones(len(lengths)),
         )
+
+    def as_flown(self, burnt: np.ndarray, engine: Engine) -> Self:
+        """With the engine on between each pair of these times, and at no other."""
+        orders, flown = self.orders, copy(self)
+        starts, ends = orders.start[:, None], (orders.start + orders.length)[:, None]
+        overlaps = np.clip(np.minimum(ends, burnt[:, 1]) - np.maximum(starts, burnt[:, 0]), 0, None)
+        shares = overlaps.sum(axis=1) / np.maximum(orders.length, 1e-300)
+        was_planned = orders.thrust > 1e-6 * engine.thrust
+        flown.orders = orders._replace(
+            thrust=shares * np.where(was_planned, orders.thrust, engine.thrust),
+            flow=shares * np.where(was_planned, orders.flow, engine.thrust / engine.exhaust_speed),
+        )
+        return flown
+
+    def delta_v(self, mass_kg: float) -> float:
+        """About that of all the burns, in km/s."""
+        return float(self.orders.thrust @ self.orders.length / mass_kg)
 
     def _states(self, world: World, state: np.ndarray, departures: Departures) -> np.ndarray:
         orders = self.orders._replace(

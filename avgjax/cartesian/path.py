@@ -23,7 +23,7 @@ _IDLE = Law(
     table=np.tile([*_NO_COSTATES, *np.full(SKY_SIZE, 1e12)], (KNOTS, 1)),
     unaveraged=0,
     width=0,
-    pulsed=0,
+    is_gated=0,
     radial=1,
     pole=1,
 )

@@ -51,6 +51,11 @@ def no_burn_under(shortest_s: float, end: float) -> Rule:
     return rest
 
 
+def first_of(*rules: Rule) -> Rule:
+    """The soonest rest that any of them needs."""
+    return lambda ahead, now: min((rule(ahead, now) for rule in rules), key=lambda r: (r[0], -r[1]))
+
+
 def flown_by(
     rule: Rule, path: Path, world: World, laws: Laws, engine: Engine, end: float, look_s: float = 0
 ) -> Path:

@@ -64,7 +64,7 @@ def engine_of(transfer: Transfer) -> Engine:
         engine = engine._replace(ageing=(craft.array_loss_per_decade, craft.array_knee_cm2))
     if craft.ages or transfer.max_proton_fluence_cm2 is not None:
         per_second = canonical.FLUENCE_UNIT_CM2 / transfer.body.time_unit_s
-        engine = engine._replace(belt=canonical.belt(transfer, "proton") * per_second ** (1 / 8))
+        engine = engine._replace(belt=canonical.summed_belt(transfer) * per_second ** (1 / 8))
     return engine
 
 

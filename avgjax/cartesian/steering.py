@@ -11,7 +11,7 @@ from avgjax.cartesian.tracks import SKY_SIZE, Sky
 from avgjax.constants import Number
 
 KNOTS = 256
-_PULSES = 36  # in a revolution, for an engine that has a cap and so must be on or off
+GATE_GAIN = 4.0  # of the throttle in the gate, against the gate's second harmonic
 
 
 class Row(NamedTuple):
@@ -33,6 +33,12 @@ class Row(NamedTuple):
     surcharge: Any  # the cost of the engine's time
     gain: Any  # c / m
     spread: Any  # of S around the orbit
+    # The gate's series in the longitude: a constant, and the first two cosines and sines.
+    gate_0: Any = 0.0
+    gate_cos: Any = 0.0
+    gate_sin: Any = 0.0
+    gate_cos_2: Any = 0.0
+    gate_sin_2: Any = 0.0
 
 
 class Trim(NamedTuple):
@@ -55,11 +61,12 @@ class Law(NamedTuple):
     table: Any  # for each knot: a `Row`, then a `Sky`
     unaveraged: Number  # its throttle is then a smooth step, and not a ramp
     width: Number  # of the throttle's ramp in S; infinite for an engine that is always on
-    pulsed: Number
+    is_gated: Number  # a part throttle is flown as whole burns, where the gate is open
     radial: Number  # 0 for horizontal steering
     pole: Number
     trim: Trim = Trim()
     trim_span: Any = (0.0, 1.0)  # the seconds over which a drift runs from −1 to 1
+    is_resting: Number = 0.0
 
 
 class Command(NamedTuple):
@@ -67,7 +74,7 @@ class Command(NamedTuple):
     worth: Array  # of a unit of thrust in that direction; S is the costs, less this
     level: Array
     surcharge: Array
-    place: Array  # the cosine and sine of the true longitude
+    gate: Array  # its series here
     sky: Sky
 
 
@@ -110,10 +117,6 @@ def _longitude(x: Row, r: Array, law: Law) -> tuple[Array, Array]:
     return first / length, second / length
 
 
-def _carrier(cos: Array, sin: Array) -> Array:
-    return jnp.abs(jnp.arctan2(sin, cos) * _PULSES / np.pi % 2 - 1)
-
-
 def command(law: Law, t: Array, r: Array) -> Command:
     values, trim = _interpolated(law, t), law.trim
     x, sky = Row(*values[:-SKY_SIZE]), Sky.of(values[-SKY_SIZE:])
@@ -135,10 +138,12 @@ def command(law: Law, t: Array, r: Array) -> Command:
         + allowed * jnp.stack(primer(x, cos, sin, turns)) / x.p**0.5
     )
     direction /= norm(direction) + 1e-150
-    return Command(direction, worth, x.level, x.surcharge, jnp.stack([cos, sin]), sky)
+    gate = x.gate_0 + x.gate_cos * cos + x.gate_sin * sin - 2 * shift
+    gate += x.gate_cos_2 * (cos**2 - sin**2) + x.gate_sin_2 * 2 * cos * sin
+    return Command(direction, worth, x.level, x.surcharge, gate, sky)
 
 
-def throttles(law: Law, S: Array, place: Array) -> tuple[Array, Array]:
+def throttles(law: Law, S: Array, gate: Array) -> tuple[Array, Array]:
     """For each S, whether the engine is on, and its throttle if it is."""
     width = law.width + 1e-150
     ramp = jnp.where(
@@ -148,5 +153,6 @@ def throttles(law: Law, S: Array, place: Array) -> tuple[Array, Array]:
     )
     is_part = (law.width > 0) & jnp.isfinite(law.width)
     is_on = (is_part & (law.unaveraged > 0)) | (law.width > S)
-    is_on = lax.cond(law.pulsed > 0, lambda: _carrier(*place) + 5e-5 < 1.0001 * ramp, lambda: is_on)
-    return is_on, jnp.where(is_part & (law.pulsed == 0), ramp, 1.0)
+    is_open = (GATE_GAIN * ramp[0] + gate > 0) & ((np.arange(len(S)) == 0) | (ramp >= 0.5))
+    is_on &= (law.is_resting == 0) & ((law.is_gated == 0) | is_open)
+    return is_on, jnp.where(is_part & (law.is_gated == 0), ramp, 1.0)

@@ -60,7 +60,7 @@ def _look(world: World, law: Law, engine: Engine, t: Array, state: Array) -> tup
     order = _order(law, engine, t, state)
     points = spacecraft.settings(engine, state, order.sky.sun)
     S = spacecraft.thresholds(points, order.level, order.surcharge) - order.worth
-    taken = throttles(law, S, order.place)[0] & (points.band >= 0)
+    taken = throttles(law, S, order.gate)[0] & (points.band >= 0)
     if engine.turn_rate is not None:  # even an engine that is always on does not fire backward
         taken &= order.worth > 0
     is_powered = is_sunlit = forces.shadow(world, state[:3], order.sky.sun) < 0
@@ -85,7 +85,7 @@ def _field(t: Any, state: Array, args: tuple[World, Law, Engine, Mode]) -> Array
     order = _order(law, engine, t, state)
     points = spacecraft.settings(engine, state, order.sky.sun)
     S = spacecraft.thresholds(points, order.level, order.surcharge) - order.worth
-    used = mode.taken * throttles(law, S, order.place)[1]
+    used = mode.taken * throttles(law, S, order.gate)[1]
     used *= (engine.thrust - engine.min_thrust) * jnp.where(mode.is_powered, 1.0, engine.in_shadow)
     thrust, flow = (
         engine.min_thrust + used @ jnp.diff(shares, prepend=0.0)

@@ -116,6 +116,7 @@ def check_model(model: Model) -> None:
     extra = (model.sun_mu, model.moon_mu, model.solar_force, model.drag, model.acceleration)
     multipliers = (model.floor_price, model.ceiling_price, model.fluence_price)
     limited = any(multipliers) or model.wall is not None or model.cutoff < NEVER
+    limited = limited or model.no_burn is not None
     limited = limited or model.burn_cap is not None or model.horizontal or model.points is not None
     if (
         len(model.zonals) > 1

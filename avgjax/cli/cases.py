@@ -68,7 +68,11 @@ def require_writable(flag: str, path: Path) -> None:
 def check_outputs(args: argparse.Namespace, *flags: str, also: tuple[str, ...] = ()) -> None:
     """Before the work, so that none is lost, and so that no output lands on an input."""
     taken = {_identity(Path(args.case)): "the case"}
-    taken |= {_identity(Path(path)): f"--{name}" for name in also if (path := getattr(args, name))}
+    taken |= {
+        _identity(Path(path)): f"--{name.removeprefix('new_')}"
+        for name in also
+        if (path := getattr(args, name))
+    }
     for name in flags:
         if getattr(args, name) is None:
             continue

@@ -8,7 +8,7 @@ from avgjax.errors import InputError
 
 if TYPE_CHECKING:
     from avgjax.api.flown import Flown
-    from avgjax.api.replanning import Plan
+    from avgjax.api.plan import Plan
 
 FLAGS = ("oem", "aem", "burns", "steering")
 _MOST_SAMPLES = 5_000_000

@@ -16,7 +16,7 @@ from jax import Array
 from jaxtyping import ArrayLike, Float
 
 from avgjax.compile.kernel import jit
-from avgjax.dynamics import geometry, limits, perturbations, thermosphere
+from avgjax.dynamics import days_off, geometry, limits, perturbations, thermosphere
 from avgjax.dynamics.averaging import Nodes, average, nodes_of
 from avgjax.dynamics.model import ALL_COSTATES, ALL_STATES, SIZE, Model, State
 
@@ -34,6 +34,7 @@ def hamiltonian(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, ""]:
 
     always = model.min_thrust * mean(lambda at: at.whole * at.S)
     throttled = (model.thrust - model.min_thrust) * mean(lambda at: at.k_e * at.sigma_S)
+    throttled *= days_off.availability(x.t, model)
     forces = mean(lambda at: perturbations.primer_dot_others(x, at, sun, model))
     if model.thermosphere is not None:
         forces += thermosphere.primer_dot_drag(x, sun, model)

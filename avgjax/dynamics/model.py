@@ -81,6 +81,9 @@ class Propulsion:
     power: Number = None  # of new arrays at 1 au, in W
     ageing: Number = None  # the share that they lose in a decade of fluence, and its knee
     battery: Number = None  # in W TU
+    # The times of the tables at which the engine goes off and on again, and how long that takes.
+    no_burn: Number = _constant(default=None)
+    no_burn_edge: Number = _constant(default=None)
     horizontal: bool = _static(False)  # drops the radial column of B
 
 

@@ -16,7 +16,7 @@ from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
 from avgjax.constants import NEVER
-from avgjax.dynamics import schedule
+from avgjax.dynamics import days_off, schedule
 from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.hamiltonian import rates
 from avgjax.dynamics.limits import altitude_costs
@@ -109,11 +109,12 @@ def _extremes(states: Array) -> Array:
 
 
 def _row_and_its_end(y: Array, tau: Array, model: Model) -> tuple[schedule.Row | None, Any]:
-    """The schedule's row at this state, and the τ at which a step must stop for the next."""
-    if model.schedule is None:
-        return None, np.inf
-    y = lax.stop_gradient(y)
-    row, next_time = schedule.row_at(y[TIME], model)
+    """The schedule's row at this state; and the τ at which a step must stop, for it or a window."""
+    y, row, next_time = lax.stop_gradient(y), None, np.inf
+    if model.schedule is not None:
+        row, next_time = schedule.row_at(y[TIME], model)
+    if model.no_burn is not None and model.averaging != "none":
+        next_time = jnp.minimum(next_time, lax.stop_gradient(days_off.next_edge(y[TIME], model)))
     return row, tau + (next_time - y[TIME]) / jnp.maximum(y[DURATION], 1e-100)
 
 

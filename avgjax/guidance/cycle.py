@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from avgjax.cartesian.course import Course
-from avgjax.cartesian.obeying import Commands
+from avgjax.cartesian.extremes import altitudes_passed_km
+from avgjax.cartesian.obeying import Commands, Departures
 from avgjax.cartesian.path import Path, Point
 from avgjax.cartesian.replay import departure
 from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_MASS
 from avgjax.cartesian.tracks import Tracks
+from avgjax.constants import DAY_S
 from avgjax.guidance import estimation
 from avgjax.guidance.arrival import Arrival
 from avgjax.guidance.estimation import Estimate
@@ -19,16 +21,28 @@ from avgjax.guidance.pilot import Pilot
 from avgjax.guidance.prediction import Orders, Predictor
 from avgjax.guidance.slots import Slot, slot_of
 from avgjax.problem.outcome import Outcome
+from avgjax.problem.transfer import Transfer
 
 _NEW_THRUST = 2e-3  # a change of the estimate by this share calls for a new course
 _MOMENT_S = 1e-3
+_MOST_TIGHTENINGS = 2
+# A mass is held against the account within this share of what was burnt, and this of itself.
+_BURNT_SHARE, _MASS_SHARE = 0.3, 5e-4
+
+
+class Surprise(NamedTuple):
+    """By what a new state differs from its prediction, or 0 where it is near."""
+
+    distance_km_s: float = 0.0
+    mass_kg: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
     """All that the guidance knows. Its commands run from `now` to `until`."""
 
-    solution: Outcome
+    solution: Outcome  # as it was first solved
+    tracks: Tracks  # of the transfer as it is now asked for
     slot: Slot | None
     now: Point
     orders: Orders
@@ -38,20 +52,33 @@ class Cycle:
     status: str = "under_way"
     replans: int = 0
     is_behind: bool = False  # whether the orders' course no longer serves
+    margins: tuple[float, float] = (0.0, 0.0)  # inside the floor and the ceiling, in body radii
 
     @classmethod
     def first(cls, solution: Outcome) -> Self:
         """At departure, with no commands yet."""
-        transfer = solution.transfer
-        course = Course(solution.departure, solution.model(), Tracks(transfer), tol=1e-10)
+        transfer, tracks = solution.transfer, Tracks(solution.transfer)
+        course = Course(solution.departure, solution.model(), tracks, 0.0, 1e-10, True)
         date = course.end if course.model.fuel_weight else None
         start = departure(transfer, False)
-        return cls(solution, slot_of(transfer), start, Orders(course, course.end), 0.0, date)
+        return cls(
+            solution, tracks, slot_of(transfer), start, Orders(course, course.end), 0.0, date
+        )
+
+    @property
+    def transfer(self) -> Transfer:
+        return self.tracks.transfer
+
+    def asked_for(self, transfer: Transfer) -> Self:
+        """With another request, which has the same departure. What was learned stays."""
+        date = None if transfer.days is None else transfer.days * DAY_S
+        changes = {"tracks": Tracks(transfer), "slot": slot_of(transfer), "date": date}
+        return replace(self, **changes, is_behind=True, margins=(0.0, 0.0))
 
     @cached_property
     def predictor(self) -> Predictor:
         scales = self.estimate.thrust_scale, self.estimate.density_scale
-        return Predictor(self.solution.transfer, self.slot, *scales)
+        return Predictor(self.tracks, self.slot, *scales)
 
     @cached_property
     def predicted(self) -> Path:
@@ -62,56 +89,100 @@ class Cycle:
         return Commands(self.predicted, self.orders.course.tracks)
 
     def arrival(self, point: Point) -> Arrival:
-        return Arrival(point, self.solution.transfer, self.slot)
+        return Arrival(point, self.transfer, self.slot)
 
-    def observed(
-        self, seconds: float, motion: np.ndarray, mass: float | None
-    ) -> tuple[Self, float]:
-        """At a newly determined state; and its distance, if it is far from its prediction.
-
-        After the commands' end the engine is taken to have been off.
-        """
+    def _since(self, seconds: float) -> tuple[Path, Commands | None]:
+        """The predicted path up to that time, and its commands. After `until` the engine is off."""
         flown = self if seconds >= self.until else replace(self, until=seconds)
-        path, commands = flown.predicted, None
+        path = flown.predicted
         if seconds > flown.until + _MOMENT_S:
             path = self.predictor.coast(self.orders, path.since(-np.inf), seconds)
-        if path.parts:
-            is_whole = path is flown.predicted
-            commands = flown.commands if is_whole else Commands(path, self.orders.course.tracks)
-        state = path.last.state.copy()
-        state[:CRAFT_MASS], state[CRAFT_MASS] = motion, mass or state[CRAFT_MASS]
-        seen = Point(seconds, state)
+        if not path.parts:
+            return path, None
+        return path, flown.commands if path is flown.predicted else Commands(path, self.tracks)
+
+    def _mass_surprise(self, mass: float | None, account: float) -> float:
+        allowed = _BURNT_SHARE * (self.now.state[CRAFT_MASS] - account) + _MASS_SHARE * account
+        return 0.0 if mass is None or abs(mass - account) < allowed else mass - account
+
+    def observed(
+        self,
+        seconds: float,
+        motion: np.ndarray,
+        mass: float | None,
+        burnt: np.ndarray | None = None,
+    ) -> tuple[Self, Surprise]:
+        """At a newly determined state. `burnt` has the times of the real burns, if they differ."""
+        path, commands = self._since(seconds)
+        expected = path.last.state.copy()
+        if commands is not None and burnt is not None:
+            commands = commands.as_flown(
+                burnt, self.predictor.engine.scaled(1 / self.orders.course.duty_cycle)
+            )
+            end = commands.end(self.predictor.world, self.now.state, Departures())
+            expected[: len(end)] = end
+        seen = Point(seconds, np.append(motion, expected[CRAFT_MASS:]))
+        seen.state[CRAFT_MASS] = mass or expected[CRAFT_MASS]
         if commands is None or path.stopped:
-            errors = estimation.Errors(self.predictor, seen, 0.0, False)(path.last.state)
+            errors = estimation.Errors(self.predictor, seen, 0.0, False)(expected)
             distance = float(np.linalg.norm(errors[:5]))
+            far = distance * (distance > estimation.FAR_KM_S)
             moved = replace(self, now=seen, until=seconds, is_behind=True)
-            return moved, distance * (distance > estimation.FAR_KM_S)
+            return moved, Surprise(far, self._mass_surprise(mass, expected[CRAFT_MASS]))
+        # A mass that is far from the account teaches nothing of the engine.
+        is_weighed = mass is not None and not self._mass_surprise(mass, expected[CRAFT_MASS])
         ends = (self.now, seen)
         estimate, distance = estimation.updated(
-            self.estimate, self.predictor, commands, ends, mass is not None
+            self.estimate, self.predictor, commands, ends, is_weighed
         )
         stronger = estimate.thrust_scale / self.estimate.thrust_scale
         # What the engine has spent is known only by the thrust that it is found to have.
-        for place in (CRAFT_MASS, CRAFT_DELTA_V) if mass is None else (CRAFT_DELTA_V,):
-            state[place] += (stronger - 1) * (state[place] - self.now.state[place])
-        is_behind = self.is_behind or bool(distance) or abs(stronger - 1) > _NEW_THRUST
-        learned = replace(self, now=seen, until=seconds, estimate=estimate, is_behind=is_behind)
-        return learned, distance
+        spent = [CRAFT_MASS, CRAFT_DELTA_V]
+        expected[spent] += (stronger - 1) * (expected - self.now.state)[spent]
+        seen.state[spent] = mass or expected[CRAFT_MASS], expected[CRAFT_DELTA_V]
+        surprise = Surprise(distance, self._mass_surprise(mass, expected[CRAFT_MASS]))
+        is_behind = self.is_behind or any(surprise) or burnt is not None
+        is_behind = is_behind or abs(stronger - 1) > _NEW_THRUST
+        return replace(
+            self, now=seen, until=seconds, estimate=estimate, is_behind=is_behind
+        ), surprise
 
-    def planned(self, longest_s: float) -> Self:
-        """With new commands for at most so long, or else with the status that says why not."""
-        counted = replace(self, replans=self.replans + 1, until=self.now.seconds)
-        if self.now.state[CRAFT_MASS] <= self.solution.transfer.spacecraft.dry_mass_kg:
-            return replace(counted, status="out_of_propellant")
-        pilot = Pilot(self.predictor, self.now, self.orders, self.solution.revolutions)
+    def _decided(self, longest_s: float) -> Self:
+        revolutions = self.solution.revolutions
+        pilot = Pilot(self.predictor, self.now, self.orders, revolutions, self.margins)
         if (decision := pilot.decide(self.date, self.is_behind)) is None:
-            return replace(counted, status=pilot.obstacle)
+            return replace(self, status=pilot.obstacle)
         orders, until = decision
         return replace(
-            counted,
+            self,
             orders=orders,
             until=min(until, self.now.seconds + longest_s),
             date=orders.end if orders.course.model.fuel_weight else None,
             status="under_way",
             is_behind=False,
         )
+
+    def planned(self, longest_s: float) -> Self:
+        """With new commands for at most so long, or else with the status that says why not.
+
+        Where the flown path would swing past the floor or the ceiling, it plans further inside.
+        """
+        asking = replace(self, replans=self.replans + 1, until=self.now.seconds)
+        if self.now.state[CRAFT_MASS] <= self.transfer.spacecraft.dry_mass_kg:
+            return replace(asking, status="out_of_propellant")
+        best = asking._decided(longest_s)
+        for _ in range(_MOST_TIGHTENINGS):
+            if best.status != "under_way" or not (passed := best._passed()).any():
+                break
+            margins = tuple(np.add(best.margins, 1.3 * passed))
+            tighter = replace(asking, margins=margins, is_behind=True)._decided(longest_s)
+            if tighter.status != "under_way" or tighter._passed().sum() > 0.9 * passed.sum():
+                break
+            best = tighter
+        return best
+
+    def _passed(self) -> np.ndarray:
+        """By what the commands' path passes the floor and the ceiling, in body radii."""
+        if not self.predicted.parts:
+            return np.zeros(2)
+        return altitudes_passed_km(self.predicted, self.transfer) / self.transfer.body.radius_km

@@ -13,7 +13,7 @@ from avgjax.astro import elements
 from avgjax.cartesian.obeying import Commands, Departures
 from avgjax.cartesian.path import Point
 from avgjax.cartesian.replay import elements_of
-from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_MASS
+from avgjax.cartesian.spacecraft import CRAFT_MASS
 from avgjax.constants import DAY_S
 from avgjax.guidance.prediction import Predictor, is_bound
 
@@ -118,7 +118,7 @@ def updated(
     first, seen = ends
     seconds = seen.seconds - first.seconds
     errors = Errors(predictor, seen, seconds, has_mass)
-    delta_v = commands.steps.states[-1, -1, CRAFT_DELTA_V] - first.state[CRAFT_DELTA_V]
+    delta_v = commands.delta_v(first.state[CRAFT_MASS])
     sigma = _MODEL_ERROR * delta_v + _NAVIGATION_ERROR * errors.speed
 
     def in_sigmas(change: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from avgjax.cartesian.replay import require_flight
 from avgjax.cartesian.spacecraft import CRAFT_MASS, engine_of
 from avgjax.constants import DAY_S
 from avgjax.guidance.cycle import Cycle
+from avgjax.problem.days_off import joined
 from avgjax.problem.outcome import Outcome
 
 log = logging.getLogger("avgjax")
@@ -45,13 +46,7 @@ class Faults(NamedTuple):
 
     def spans(self) -> list[tuple[float, float]]:
         """In seconds, in order, and joined where they overlap."""
-        spans: list[tuple[float, float]] = []
-        for day, days in sorted(self.outages):
-            start, end = day * DAY_S, (day + days) * DAY_S
-            if spans and start <= spans[-1][1]:
-                start, end = spans[-1][0], max(end, spans.pop()[1])
-            spans.append((start, end))
-        return spans
+        return joined((day * DAY_S, (day + days) * DAY_S) for day, days in self.outages)
 
 
 class Guided(NamedTuple):

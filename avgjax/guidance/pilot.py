@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +22,12 @@ _EXTRA_TURNS = (1, 2, 4, 8, 16, 32, 64)
 
 
 class Pilot:
-    def __init__(self, predictor: Predictor, now: Point, last: Orders, revolutions: float) -> None:
+    def __init__(
+        self, predictor: Predictor, now: Point, last: Orders, revolutions: float, margins: Any
+    ) -> None:
         """`revolutions` are the whole transfer's."""
         self.predictor, self.now, self.last = predictor, now, last
+        self.margins = margins
         self.period = predictor.period(now)
         self.final_turns = float(np.clip(_FINAL_SHARE * revolutions, *_FINAL_TURNS))
         self.obstacle = "guidance_failed"  # the status, if there is no way
@@ -46,7 +50,7 @@ class Pilot:
         is_late_on = last.is_final or now >= self._final_start(last.course) - 1
         if is_late_on and last.end > now + 1 and not is_behind:
             yield last, date is None
-        planner = Planner(self.predictor, self.now, last.course, date)
+        planner = Planner(self.predictor, self.now, last.course, date, self.margins)
         if date is not None and date > now + self.period / 2:
             yield (on_time := planner.orders(date)), False
             yield on_time, True

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from avgjax.dynamics.model import FLUENCE, LAMBDA_L, LONGITUDE, MASS, TIME, Mode
 from avgjax.flight.integrate import state_of
 from avgjax.guidance import phasing
 from avgjax.guidance.prediction import Orders, Predictor
-from avgjax.problem import canonical
+from avgjax.problem import canonical, days_off
+from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.acceptance import Request, request_of
 from avgjax.solver.conditions.problem import TIMING, Problem
@@ -28,6 +30,7 @@ from avgjax.solver.verdict import decide, for_fuel, for_time
 log = logging.getLogger("avgjax")
 
 _SEARCH_STEPS = 3e5
+_FEW_RESTS = 4
 _OVER_THE_LEAST = 1.02  # a fluence limit that can no longer be kept gives way to this
 
 
@@ -37,11 +40,25 @@ def from_then_on(model: Model, seconds: float) -> Model:
     return model.replace(table_start=model.table_start - elapsed, covered=model.covered - elapsed)
 
 
+def _with_the_last_rests(model: Model, transfer: Transfer, now: float, end: float) -> Model:
+    """A recurring rest is spread evenly until few are left, when it matters where they fall."""
+    if transfer.rest_days is None or end - now > _FEW_RESTS * transfer.rest_every_days * DAY_S:
+        return model
+    spans = days_off.spans_between(transfer, now, end + 2 * transfer.rest_every_days * DAY_S)
+    model = model.replace(thrust=model.thrust / days_off.working_share(transfer))
+    return canonical.with_windows(
+        model, transfer, np.array(spans) - model.table_start * model.units[1]
+    )
+
+
 class Planner:
-    def __init__(self, predictor: Predictor, now: Point, last: Course, date: float | None) -> None:
+    def __init__(
+        self, predictor: Predictor, now: Point, last: Course, date: float | None, margins: Any
+    ) -> None:
         """Its clock starts at `now`, in the frame and on the tables of the whole flight.
 
         A target that wanders is taken as it is on the `date`, or else at the last course's end.
+        `margins` are by what the floor and the ceiling are tightened.
         """
         transfer = predictor.transfer
         self.predictor, self.now, self.last, self.unit = predictor, now, last, last.unit
@@ -66,10 +83,14 @@ class Planner:
             name: pair._replace(angle=pair.angle + pair.rate * elapsed)
             for name, pair in (("apse", goal.apse), ("node", goal.node))
         }
-        x = state_of(start)
+        x, floor, ceiling = state_of(start), model.floor + margins[0], model.ceiling - margins[1]
+        if goal.fix_size:  # the target itself may lie on a limit
+            floor = min(floor, max(goal.size * (1 - goal.apse.length), model.floor))
+            ceiling = max(ceiling, min(goal.size * (1 + goal.apse.length), model.ceiling))
+        model = _with_the_last_rests(model, transfer, now.seconds, meeting_days * DAY_S)
         model = from_then_on(model, now.seconds).replace(
-            floor=min(model.floor, float(perigee(x))),
-            ceiling=max(model.ceiling, float(apogee(x))),
+            floor=min(floor, float(perigee(x))),
+            ceiling=max(ceiling, float(apogee(x))),
             thrust=predictor.thrust_scale * model.thrust,
             min_thrust=predictor.thrust_scale * model.min_thrust,
         )
@@ -95,7 +116,8 @@ class Planner:
     def _guess(self, problem: Problem) -> Guess | None:
         """What is left of the last plan."""
         last = self.last
-        if last.model.fuel_weight != problem.model.fuel_weight:
+        is_other = last.tracks.transfer is not self.predictor.transfer
+        if is_other or last.model.fuel_weight != problem.model.fuel_weight:
             return None
         # After an outage the spacecraft is where the plan was earlier.
         times = np.linspace(last.start, min(self.now.seconds, last.end), 64)
@@ -130,9 +152,9 @@ class Planner:
         return verdict.optimum.flight if verdict.cause == "converged" else None
 
     def _orders(self, solved: Trajectory) -> Orders:
-        problem, tracks = solved.problem, self.last.tracks
+        problem, tracks = solved.problem, self.predictor.tracks
         departure = problem.departure(solved.unknowns)
-        plan = Course(departure, problem.model, tracks, self.now.seconds, 1e-9)
+        plan = Course(departure, problem.model, tracks, self.now.seconds, 1e-9, True)
         return Orders(plan, plan.end)
 
     def _biased(self, solved: Trajectory) -> Trajectory | None:

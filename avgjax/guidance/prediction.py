@@ -10,9 +10,9 @@ from avgjax.cartesian.forces import World, world_of
 from avgjax.cartesian.path import Path, Point, period_s
 from avgjax.cartesian.spacecraft import engine_of
 from avgjax.cartesian.steering import Law, Trim
+from avgjax.cartesian.tracks import Tracks
 from avgjax.guidance.arrival import Arrival
 from avgjax.guidance.slots import Slot
-from avgjax.problem.transfer import Transfer
 
 
 class Orders(NamedTuple):
@@ -29,9 +29,10 @@ class Orders(NamedTuple):
 
 class Predictor:
     def __init__(
-        self, transfer: Transfer, slot: Slot | None, thrust_scale: float, density_scale: float
+        self, tracks: Tracks, slot: Slot | None, thrust_scale: float, density_scale: float
     ) -> None:
-        self.transfer, self.slot = transfer, slot
+        self.transfer, self.tracks, self.slot = tracks.transfer, tracks, slot
+        transfer = tracks.transfer
         self.thrust_scale, self.density_scale = thrust_scale, density_scale
         world, limit = world_of(transfer), transfer.spacecraft.max_turn_rate_deg_s
         self.world = World(**vars(world) | {"drag_area": density_scale * world.drag_area})
@@ -43,11 +44,15 @@ class Predictor:
         return period_s(now.state, self.world.mu)
 
     def flight(self, orders: Orders, now: Point, until: float) -> Path:
-        flying = (self.world, orders.law_at, self.engine, until)
-        if shortest := self.transfer.spacecraft.min_burn_s:
-            rule = resting.no_burn_under(shortest, until)
-            return resting.flown_by(rule, Path(now), *flying, look_s=shortest)
-        return Path(now).fly(*flying)
+        craft = self.transfer.spacecraft
+        flying = self.world, orders.law_at, self.engine.scaled(1 / orders.course.duty_cycle), until
+        rules = [resting.no_burn_under(craft.min_burn_s, until)] if craft.min_burn_s else []
+        if craft.max_burn_fraction is not None and craft.max_burn_fraction < 1:
+            rules.append(resting.within_the_cap(craft.max_burn_fraction, self.world.mu))
+        if not rules:
+            return Path(now).fly(*flying)
+        rule = resting.first_of(*rules)
+        return resting.flown_by(rule, Path(now), *flying, look_s=craft.min_burn_s or 0.0)
 
     def coast(self, orders: Orders, path: Path, until: float) -> Path:
         return path.fly(self.world, orders.law_at, self.engine.scaled(0.0), until)

@@ -1,5 +1,6 @@
 """A guidance cycle as plain values, for a plan file, and back."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,23 @@ from avgjax.guidance.estimation import Estimate
 from avgjax.guidance.planning import from_then_on
 from avgjax.guidance.prediction import Orders
 from avgjax.guidance.slots import slot_of
+from avgjax.io.case import from_stored, to_tables
 from avgjax.io.stored import plain_values
 from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome
 from avgjax.problem.settings import plain_settings
 
 # What the guidance sets in its course's model.
-_SET = (*SETTINGS, "thrust", "min_thrust", "drag", "floor", "ceiling")
+_SET = (*SETTINGS, "thrust", "min_thrust", "drag", "floor", "ceiling", "no_burn", "no_burn_edge")
 
 
 def content_of(cycle: Cycle) -> dict[str, Any]:
     orders, course, estimate = cycle.orders, cycle.orders.course, cycle.estimate
+    # A plan that has stopped keeps the request that its course was made for.
+    is_changed = course.tracks.transfer is not cycle.solution.transfer
     return {
+        "case": to_tables(course.tracks.transfer) if is_changed else None,
+        "margins": list(map(float, cycle.margins)),
         "status": cycle.status,
         "replans": cycle.replans,
         "seconds": cycle.now.seconds,
@@ -38,6 +44,7 @@ def content_of(cycle: Cycle) -> dict[str, Any]:
             "departure": course.departure.tolist(),
             "start": course.start,
             "tol": course.tol,
+            "whole_burns": course.whole_burns,
             "model": plain_values({name: getattr(course.model, name) for name in _SET}),
         },
         "orders": plain_values({name: getattr(orders, name) for name in Orders._fields[1:]}),
@@ -49,15 +56,21 @@ def _arrays(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def cycle_of(content: dict[str, Any], solution: Outcome) -> Cycle:
-    transfer, saved, orders = solution.transfer, content["course"], content["orders"]
+    """Format 1 has no schedule, case or margins, and flies a part throttle as it is."""
+    transfer = from_stored(content["case"], Path()) if content.get("case") else solution.transfer
+    tracks, saved, orders = Tracks(transfer), content["course"], content["orders"]
     model = canonical.model(transfer, span_days=2 * orders["end"] / DAY_S + 60)
     settings = _arrays(saved["model"])
-    settings |= plain_settings(SETTINGS | settings)  # format 1 has no schedule
+    settings |= plain_settings(SETTINGS | settings)
     model = from_then_on(model, saved["start"]).replace(**settings, dry_mass=0.0)
     departure = np.array(saved["departure"], float).reshape(model.size)
-    course = Course(departure, model, Tracks(transfer), saved["start"], saved["tol"])
+    course = Course(
+        departure, model, tracks, saved["start"], saved["tol"], saved.get("whole_burns", False)
+    )
     return Cycle(
         solution=solution,
+        tracks=tracks,
+        margins=tuple(content.get("margins", (0.0, 0.0))),
         slot=slot_of(transfer),
         now=Point(content["seconds"], np.array(content["state"], float)),
         orders=Orders(

@@ -14,7 +14,7 @@ from avgjax.errors import InputError
 from avgjax.problem import canonical
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.outcome import Outcome
-from avgjax.problem.sources import ELEMENTS, KEPLERIAN
+from avgjax.problem.sources import ELEMENTS
 from avgjax.problem.target import Target
 from avgjax.problem.transfer import Transfer
 
@@ -40,11 +40,12 @@ class Phase:
     def __init__(self, transfer: Transfer) -> None:
         assert isinstance(transfer.target, Target)
         self.transfer, self.target = transfer, transfer.target
-        self.rate_rad_s = float(np.sqrt(transfer.body.mu_km3_s2 / self.target.a_km**3))
+        self.rate_rad_s = float(np.sqrt(transfer.body.mu_km3_s2 / transfer.aim.a_km**3))
         self._daily, self._tracks = lru_cache(maxsize=64)(self._coasted_to), Tracks(transfer)
         self._first_s = self.target.epoch_et - transfer.epoch_et
         # The elements that are taken from its flight. SGP4's shape is not the model's own.
         is_flown = self.target.motion == "coasting" and not self.target.element_set
+        is_flown = is_flown and self.target.argp_deg is not None
         self.followed = ELEMENTS if is_flown else ("i_deg", "raan_deg")
 
     def _by_sgp4(self, lines: tuple[str, str], et: float) -> np.ndarray:
@@ -59,7 +60,13 @@ class Phase:
 
     def _coasted_to(self, day: int) -> np.ndarray:
         """Its motion so many days after its own epoch."""
-        orbit = Orbit(**{name: getattr(self.target, name) for name in KEPLERIAN})
+        aim, days = self.transfer.aim, self._first_s / DAY_S
+        orbit = Orbit(
+            **{name: getattr(aim, name) for name in ("a_km", "e", "i_deg")},
+            raan_deg=aim.raan_deg + aim.raan_deg_day * days,
+            argp_deg=0.0 if aim.argp_deg is None else aim.argp_deg + aim.argp_deg_day * days,
+            true_anomaly_deg=self.target.true_anomaly_deg,
+        )
         return self._after(cartesian_state(orbit, self.transfer), 0.0, day * DAY_S)
 
     def _after(self, motion: np.ndarray, since_s: float, seconds: float) -> np.ndarray:

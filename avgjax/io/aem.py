@@ -13,7 +13,7 @@ def _lines(attitudes: Ephemeris) -> Iterator[str]:
         epochs = to_utc(times, 6)
         shared = metadata_of(attitudes, epochs)
         metadata = {
-            "COMMENT": "Body +Z is along the thrust, and +Y is square to the Sun",
+            "COMMENT": "Body +Z is along the thrust, and +X is as sunward as it can be",
             **{key: shared[key] for key in ("OBJECT_NAME", "OBJECT_ID", "CENTER_NAME")},
             "REF_FRAME_A": shared["REF_FRAME"],
             "REF_FRAME_B": "SC_BODY_1",
@@ -21,9 +21,9 @@ def _lines(attitudes: Ephemeris) -> Iterator[str]:
             **{key: shared[key] for key in ("TIME_SYSTEM", "START_TIME", "STOP_TIME")},
             "ATTITUDE_TYPE": "QUATERNION",
             "QUATERNION_TYPE": "LAST",
-            "INTERPOLATION_METHOD": "LINEAR",
-            "INTERPOLATION_DEGREE": "1",
         }
+        if attitudes.degree:
+            metadata |= {"INTERPOLATION_METHOD": "LINEAR", "INTERPOLATION_DEGREE": "1"}
         yield from ("", "META_START", *kvn_lines(metadata), "META_STOP", "", "DATA_START")
         for epoch, quaternion in zip(epochs, quaternions.tolist(), strict=True):
             yield " ".join([epoch, *(f"{part:.10f}" for part in quaternion)])

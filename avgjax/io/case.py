@@ -19,6 +19,7 @@ from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import ALTITUDES, KEPLERIAN
 from avgjax.problem.spacecraft import Spacecraft
 from avgjax.problem.target import Target
+from avgjax.problem.throttle_table import Point
 from avgjax.problem.transfer import Transfer
 from avgjax.text import to_number
 from avgjax.values import suggestion
@@ -32,6 +33,9 @@ TOP = (
     "min_perigee_alt_km",
     "max_apogee_alt_km",
     "max_proton_fluence_cm2",
+    "no_burn",
+    "rest_every_days",
+    "rest_days",
 )
 _MODEL = (
     *SWITCHES,
@@ -71,6 +75,7 @@ TABLES = {
 _TEXT = (
     "epoch",
     "kernels",
+    "no_burn",
     "frame",
     "name",
     "equator",
@@ -238,7 +243,10 @@ def without_defaults(case: dict[str, Any]) -> dict[str, Any]:
 
 def from_stored(case: dict[str, Any], folder: Path) -> Transfer:
     """A default that was written out is not a key that the user gave."""
-    return from_tables(without_defaults(case), folder)
+    case = without_defaults(case)
+    if rows := case["spacecraft"].get("throttle_table"):  # a later release checks more
+        case["spacecraft"]["throttle_table"] = [Point(*map(float, row)) for row in rows]
+    return from_tables(case, folder)
 
 
 def to_tables(transfer: Transfer) -> dict[str, Any]:
@@ -250,6 +258,8 @@ def to_tables(transfer: Transfer) -> dict[str, Any]:
         return {key: value for key in keys if (value := getattr(source, key, None)) is not None}
 
     case = given(transfer, TOP[1:])
+    if windows := case.pop("no_burn"):
+        case["no_burn"] = [list(window) for window in windows]
     for name in ("spacecraft", "initial", "target", "body"):
         case[name] = given(getattr(transfer, name), TABLES[name])
     if table := transfer.spacecraft.throttle_table:

@@ -29,8 +29,8 @@ def history(solution: Outcome, samples: int) -> "pandas.DataFrame":
     if (model := solution.model()).power is not None:
         engine["power_w"] = survey.power_w(y.T, model)
     if model.ageing is not None:
-        engine["proton_fluence_cm2"] = y[FLUENCE] * canonical.FLUENCE_UNIT_CM2
-    elif solution.transfer.has_radiation:
+        engine[solution.transfer.summed_fluence_key] = y[FLUENCE] * canonical.FLUENCE_UNIT_CM2
+    if solution.transfer.has_radiation and "proton_fluence_cm2" not in engine:
         protons = model.replace(belt=canonical.belt(solution.transfer, "proton"))
         total = cumulative_trapezoid(survey.flux(y.T, protons), y[TIME], initial=0)
         engine["proton_fluence_cm2"] = total * canonical.FLUENCE_UNIT_CM2

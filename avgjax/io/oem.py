@@ -26,7 +26,7 @@ class Ephemeris(NamedTuple):
     degree: int | None  # of the Lagrange interpolation that holds, if one does
 
 
-def _plain(text: str, default: str) -> str:
+def plain_text(text: str, default: str) -> str:
     """One line of printable ASCII, with nothing that a reader would take for syntax."""
     return re.sub(r"[^ -~]|[=\[\]]", "_", " ".join(text.split()))[:200] or default
 
@@ -34,8 +34,8 @@ def _plain(text: str, default: str) -> str:
 def metadata_of(ephemeris: Ephemeris, epochs: list[str]) -> dict[str, str]:
     degree = None if ephemeris.degree is None else min(ephemeris.degree, len(epochs) - 1)
     return {
-        "OBJECT_NAME": _plain(ephemeris.names[0], "SPACECRAFT"),
-        "OBJECT_ID": _plain(ephemeris.names[1], "UNKNOWN"),
+        "OBJECT_NAME": plain_text(ephemeris.names[0], "SPACECRAFT"),
+        "OBJECT_ID": plain_text(ephemeris.names[1], "UNKNOWN"),
         "CENTER_NAME": (ephemeris.centre or "UNKNOWN").upper(),
         "REF_FRAME": "EME2000" if ephemeris.centre in ("Earth", None) else "ICRF",
         "TIME_SYSTEM": "UTC",

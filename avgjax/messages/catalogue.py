@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from avgjax.errors import InputError
-from avgjax.messages import ccsds, notations, tle
+from avgjax.messages import ccsds, notations, ocm, tle
 from avgjax.messages.records import Entry, State
 from avgjax.text import read_start, read_text
 
@@ -16,6 +16,7 @@ log = logging.getLogger("avgjax")
 
 _LARGEST = 256 << 20
 _START = 1 << 20
+_HEADER = 1 << 12
 _LISTED = 20
 _KVN_HEADER = re.compile(r"^[ \t]*CCSDS_\w{1,9}_VERS[ \t]*=", re.MULTILINE | re.IGNORECASE)
 
@@ -24,6 +25,10 @@ def _reader(start: str) -> Callable[[str], list[Entry]]:
     """By the start of the file alone, so that a long wrong one is not read to its end."""
     first = start.lstrip()[:1]
     has_omm = "MEAN_MOTION" in start.upper()
+    if ocm.OCM_HEADER.search(start[:_HEADER]):
+        return ocm.ocm_entries
+    if ocm.ITC_HEADER.search(start[:_HEADER]):
+        return ocm.itc_entries
     if first == "<":
         return lambda text: ccsds.entries(notations.from_xml(text))
     if first in ("[", "{"):

@@ -36,7 +36,7 @@ def _put(segment: Segment, key: str, value: str) -> None:
 
 def _kind(name: str) -> str:
     if name not in _KINDS:
-        raise InputError(f"it is a CCSDS {name:.10}: give an {', '.join(_KINDS)} or TLE")
+        raise InputError(f"it is a CCSDS {name:.10}: give an {', '.join(_KINDS)}, OCM or TLE")
     return name
 
 
@@ -135,7 +135,7 @@ def _segments_in(element: ElementTree.Element, kind: str, depth: int = 0) -> Ite
         yield from _segments_in(child, tag if tag in _KINDS else kind, depth + 1)
 
 
-def from_xml(text: str) -> list[Segment]:
+def parsed_xml(text: str) -> ElementTree.Element:
     if "<!ENTITY" in text:
         raise InputError("the XML declares entities, which no CCSDS message needs: remove them")
     parser = ElementTree.XMLParser()
@@ -146,9 +146,13 @@ def from_xml(text: str) -> list[Segment]:
             if len(piece) == 16 * _PIECE and "EPOCH" not in piece.upper():
                 raise InputError("the XML has a MiB with no EPOCH: is it a CCSDS message?")
             parser.feed(piece)
-        root = parser.close()
+        return parser.close()
     except (ElementTree.ParseError, UnicodeError) as error:
         raise InputError(f"it is not valid XML ({error}): mend it") from None
+
+
+def from_xml(text: str) -> list[Segment]:
+    root = parsed_xml(text)
     segments = list(_segments_in(root, ""))
     if not segments and _tag(root) != "NDM":
         _kind(_tag(root))

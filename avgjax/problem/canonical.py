@@ -17,23 +17,27 @@ from avgjax.constants import (
     AGEING_KEY,
     AU_KM,
     COSTATE_KEYS,
+    COVERGLASS_UM,
     DAY_S,
     FARTHEST_APOGEE,
+    NEVER,
     SUN_RADIUS_KM,
     Number,
 )
 from avgjax.dynamics.model import Forces, Limits, Model, Propulsion, Quadrature, Sky
 from avgjax.errors import InputError
+from avgjax.problem.days_off import working_share
 from avgjax.problem.mission import Mission
 from avgjax.problem.sky import sky_of
 from avgjax.problem.users_force import checked_acceleration
-from avgjax.values import stack, value_of
+from avgjax.values import array_module, is_tracer, stack, value_of
 
 RADIAN = np.pi / 180
 _DEFAULT_NODES = {"multi-arc": 6, "single-arc": 64}
 # The paper's εS and εE.
 UNAVERAGED_SMOOTHING = (1e-5, 3e-5)
 FLUENCE_UNIT_CM2 = 1e10
+_WINDOW_EDGE_S, _WINDOW_ROWS = 60.0, 8
 
 
 def pole(transfer: Mission) -> Number:
@@ -76,17 +80,31 @@ def initial_state(transfer: Mission, costates: dict[str, Number], days: Number) 
 
 
 @cache
-def _belts() -> np.ndarray:
-    with (files("avgjax.problem") / "belts.npy").open("rb") as file:
+def _fits(name: str) -> np.ndarray:
+    with (files("avgjax.problem") / f"{name}.npy").open("rb") as file:
         return np.load(file)
+
+
+def _in_time_units(transfer: Mission, fit: np.ndarray) -> np.ndarray:
+    seconds = value_of(transfer.body.time_unit_s) or constants.EARTH.time_unit_s
+    return fit * (seconds / FLUENCE_UNIT_CM2) ** (1 / 8)
 
 
 def belt(transfer: Mission, particle: str) -> np.ndarray:
     """The fit of the flux's fourth root, in `FLUENCE_UNIT_CM2` for each TU."""
-    seconds = value_of(transfer.body.time_unit_s) or constants.EARTH.time_unit_s
-    return _belts()[("proton", "electron").index(particle)] * (seconds / FLUENCE_UNIT_CM2) ** (
-        1 / 8
-    )
+    return _in_time_units(transfer, _fits("belts")[("proton", "electron").index(particle)])
+
+
+def summed_belt(transfer: Mission) -> np.ndarray:
+    """Of the fluence that a flight sums: the protons', or its equivalent behind the glass."""
+    if (thickness := transfer.spacecraft.coverglass_um) is None:
+        return belt(transfer, "proton")
+    if is_tracer(thickness):
+        raise InputError("coverglass_um cannot be traced: sweep it")
+    from scipy.interpolate import CubicSpline
+
+    fits = CubicSpline(np.log(COVERGLASS_UM), _fits("coverglass"))
+    return _in_time_units(transfer, fits(np.log(np.asarray(thickness))))
 
 
 def _each(value: Number, axes: int) -> Any:
@@ -104,6 +122,10 @@ def model(
             "spacecraft.max_burn_fraction is for each revolution, which the unaveraged model does "
             "not have: use the averaged solution, or give duty_cycle in its place"
         )
+    if unaveraged and transfer.rest_days is not None:
+        raise InputError(
+            "rest_days is spread evenly, which needs the average: list no_burn windows"
+        )
     km, ceiling = transfer.body.radius_km, transfer.max_apogee_alt_km
     limits = Limits(
         fuel_weight=float(transfer.objective == "fuel"),
@@ -120,13 +142,22 @@ def model(
         quadrature = Quadrature(
             smoothing=0.0, shadow_smoothing=0.0, averaging=transfer.averaging, nodes=nodes
         )
-    return Model(
-        _engine(transfer),
-        _forces(transfer),
-        _sky(transfer, span_days, from_day),
-        limits,
-        quadrature,
-    )
+    sky = _sky(transfer, span_days, from_day)
+    found = Model(_engine(transfer), _forces(transfer), sky, limits, quadrature)
+    if not transfer.no_burn:
+        return found
+    origin_et = sky_of(transfer, span_days, from_day).times[0]
+    return with_windows(found, transfer, np.array(transfer.no_burn) - origin_et)
+
+
+def with_windows(model: Model, transfer: Mission, seconds: Any) -> Model:
+    """The engine is off between each pair of times, which count from the start of the tables."""
+    unit = value_of(transfer.body.time_unit_s) or constants.EARTH.time_unit_s
+    edges = (seconds + np.array([-0.5, 0.5]) * _WINDOW_EDGE_S) / unit
+    # Windows that never begin fill the rows up, so that most cases share one program.
+    spare = np.full((-len(edges) % _WINDOW_ROWS, 2), NEVER)
+    rows = array_module(edges).vstack([edges, spare])
+    return model.replace(no_burn=rows, no_burn_edge=_WINDOW_EDGE_S / unit)
 
 
 def _engine(transfer: Mission) -> Propulsion:
@@ -139,7 +170,7 @@ def _engine(transfer: Mission) -> Propulsion:
     if craft.battery_wh is not None:
         table["battery"] = 3600 * craft.battery_wh / body.time_unit_s
     return Propulsion(
-        thrust=craft.full_thrust_n * craft.duty_cycle * newton(transfer),
+        thrust=craft.full_thrust_n * craft.duty_cycle * working_share(transfer) * newton(transfer),
         min_thrust=craft.min_thrust_n * craft.duty_cycle * newton(transfer),
         exhaust_speed=craft.exhaust_speed_km_s * body.time_unit_s / body.radius_km,
         dry_mass=craft.dry_mass_kg,
@@ -166,7 +197,7 @@ def _sky(transfer: Mission, span_days: float, from_day: float) -> Sky:
         sun=sky.tables[0] / _each(km, 3),
         moon=sky.tables[1] / _each(km, 3) if transfer.moon_gravity else None,
         weather=sky.weather if transfer.in_thermosphere else None,
-        belt=belt(transfer, "proton") if sums_fluence else None,
+        belt=summed_belt(transfer) if sums_fluence else None,
     )
 
 

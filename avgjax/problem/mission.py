@@ -17,6 +17,7 @@ from avgjax.astro.space_weather import BUILT_IN, SpaceWeather, built_in
 from avgjax.constants import AGEING_KEY, COSTATE_KEYS, DAY_S, FARTHEST_APOGEE, Number
 from avgjax.errors import InputError
 from avgjax.messages.celestrak import read_space_weather
+from avgjax.problem.days_off import read_windows
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import Setting
 from avgjax.problem.spacecraft import Spacecraft
@@ -48,6 +49,9 @@ class Mission(Record):
     min_perigee_alt_km: Number = 0.0
     max_apogee_alt_km: Number = None
     max_proton_fluence_cm2: Number = None
+    no_burn: Any = ()
+    rest_every_days: Number = None
+    rest_days: Number = None
     body: Body = EARTH
     equator: Any = None
     eclipse: bool = True
@@ -80,6 +84,7 @@ class Mission(Record):
             require(isinstance(value, kind), name, value, f"give an avgjax.{wanted}")
         self._read_numbers()
         self._read_options()
+        self._read_days_off()
         self._read_equator()
         self._check_forces()
         self._read_epoch()
@@ -124,6 +129,20 @@ class Mission(Record):
         require(paths, "kernels", kernels, "give a list of paths")
         kernels = tuple(os.path.abspath(os.path.expanduser(path)) for path in kernels)
         self._set(zonal_degree=int(degree), gravity_order=int(order), kernels=kernels)
+
+    def _read_days_off(self) -> None:
+        self._set(no_burn=read_windows(self.no_burn))
+        every, rest = self.rest_every_days, self.rest_days
+        if (every is None) != (rest is None):
+            missing = "rest_days" if rest is None else "rest_every_days"
+            raise InputError(f"{missing} is missing: give both rest_days and rest_every_days")
+        if every is not None:
+            require(every >= 0.5, "rest_every_days", every, "give 0.5 or more, or a duty_cycle")
+            remedy = "give more than 0, and less than rest_every_days"
+            require((rest > 0) & (rest < every), "rest_days", rest, remedy)
+        least = self.spacecraft.min_thrust_n
+        if (self.no_burn or every is not None) and known(least) and least:
+            raise InputError("min_thrust_n is given with no_burn or rest_days: leave one out")
 
     def _read_equator(self) -> None:
         name, given = self.body.name, self.equator is not None
@@ -208,6 +227,11 @@ class Mission(Record):
                 )
         if self.spacecraft.power_w is not None and body.name is None:
             raise InputError("spacecraft.power_w needs the Sun: give the body's name")
+        if self.spacecraft.coverglass_um is not None and self.max_proton_fluence_cm2 is not None:
+            raise InputError(
+                "coverglass_um and max_proton_fluence_cm2 are both given, and a flight sums only "
+                "one fluence: leave one out"
+            )
         earths = {
             "moon_gravity": self.moon_gravity,
             "atmosphere": self.atmosphere != "exponential",
@@ -260,6 +284,12 @@ class Mission(Record):
     def in_thermosphere(self) -> bool:
         """Whether the air depends on the place and the time."""
         return self.drag and self.atmosphere == "nrlmsis"
+
+    @property
+    def summed_fluence_key(self) -> str:
+        """The name of the fluence that a flight sums, and that ages the arrays."""
+        has_glass = self.spacecraft.coverglass_um is not None
+        return "equivalent_fluence_cm2" if has_glass else "proton_fluence_cm2"
 
     @property
     def has_radiation(self) -> bool:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from avgjax.constants import G0_KM_S2, Number
+from avgjax.constants import COVERGLASS_UM, G0_KM_S2, Number
 from avgjax.errors import InputError
 from avgjax.problem.power_bands import Bands, bands_of, strongest
 from avgjax.problem.throttle_table import read_table
@@ -14,6 +14,7 @@ _NEEDS = {
     "power_w": ("throttle_table",),
     "battery_wh": ("throttle_table",),
     "array_loss_per_decade": ("power_w", "array_knee_cm2"),
+    "coverglass_um": ("array_loss_per_decade",),
     "array_knee_cm2": ("power_w", "array_loss_per_decade"),
 }
 # A key, another that must then be left at 0, and why.
@@ -55,6 +56,7 @@ class Spacecraft(Record):
     battery_wh: Number = None
     max_turn_rate_deg_s: Number = None
     min_burn_s: Number = None
+    coverglass_um: Number = None
 
     def __post_init__(self) -> None:
         self._read_numbers()
@@ -77,6 +79,10 @@ class Spacecraft(Record):
         for name in ("battery_wh", "min_burn_s"):
             if (value := getattr(self, name)) is not None:
                 require(value >= 0, name, value, "give a value of 0 or more")
+        if (glass := self.coverglass_um) is not None:
+            low, high = COVERGLASS_UM[[0, -1]]
+            inside = (glass >= low) & (glass <= high)
+            require(inside, "coverglass_um", glass, f"give a thickness from {low} to {high} µm")
         self._set(steering=choice("steering", self.steering, ("free", "horizontal")))
         self._check_combinations()
 

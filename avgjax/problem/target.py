@@ -14,7 +14,6 @@ from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import (
     ALTITUDES,
     ELEMENTS,
-    KEPLERIAN,
     Altitudes,
     Setting,
     check_elements,
@@ -123,9 +122,16 @@ class Target(Record):
         require(abs(self.phase_deg) <= 360, "phase_deg", self.phase_deg, "give −360 to 360 degrees")
         if self._orbit is not None:
             self._set(true_anomaly_deg=self._orbit.true_anomaly_deg)
-        if any(getattr(self, name) is None for name in (*KEPLERIAN, "epoch_et")):
-            raise InputError("phase_deg counts from a satellite: give that one's tle or file")
-        self._set(true_anomaly_deg=number("true_anomaly_deg", self.true_anomaly_deg))
+        has_shape = self.a_km is not None and (self.e is not None or self.frozen)
+        has_shape |= self.perigee_alt_km is not None and self.apogee_alt_km is not None
+        has_plane = self.raan_deg is not None and (self.i_deg is not None or self.sun_synchronous)
+        if not (has_shape and has_plane and self.epoch_et is not None):
+            raise InputError(
+                "phase_deg counts from a satellite: give that one's tle or file, or its a_km, e, "
+                "i_deg, raan_deg and epoch"
+            )
+        anomaly = 0.0 if self.true_anomaly_deg is None else self.true_anomaly_deg
+        self._set(true_anomaly_deg=number("true_anomaly_deg", anomaly))
 
     @property
     def element_set(self) -> tuple[str, str] | None:

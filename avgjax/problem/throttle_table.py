@@ -1,7 +1,6 @@
 """A thruster's table of operating points, read from rows or from a CSV, and checked."""
 
 import os
-import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,18 +8,11 @@ import numpy as np
 
 from avgjax.constants import G0_KM_S2
 from avgjax.errors import InputError
-from avgjax.sheets import cell_number, decimal_mark, split
+from avgjax.problem.engine_sheet import rows_of_csv
 from avgjax.text import read_text
 from avgjax.values import number, require
 
 _MOST_ROWS = 200
-# The words that name each column of a CSV, and the units that its header may give.
-_WORDS = {"power_w": ("power", "p"), "thrust_n": ("thrust", "t", "f"), "isp_s": ("isp", "impulse")}
-_UNITS = {
-    "power_w": {"w": 1.0, "kw": 1e3},
-    "thrust_n": {"n": 1.0, "mn": 1e-3},
-    "isp_s": {"s": 1.0, "sec": 1.0, "": 1.0},
-}
 
 
 class Point(NamedTuple):
@@ -33,59 +25,9 @@ class Point(NamedTuple):
         return self.thrust_n / (1e3 * G0_KM_S2 * self.isp_s)
 
 
-def _column(header: str) -> tuple[str, float | None] | None:
-    """What a header names, and the size of its unit if it gives one."""
-    words = re.findall(r"[a-z]+", header.lower())
-    for name, units in _UNITS.items():
-        if len(words) < 6 and set(words) & set(_WORDS[name]):
-            return name, next((units[word] for word in (*words, "") if word in units), None)
-    return None
-
-
-def _places(header: list[str]) -> dict[str, tuple[int, float]]:
-    """Of the three columns, with their units. Others, such as thrust to power, are passed over."""
-    found, places = [None if "/" in _ratio(cell) else _column(cell) for cell in header], {}
-    for name, units in _UNITS.items():
-        named = [(n, column[1]) for n, column in enumerate(found) if column and column[0] == name]
-        usable = [(n, unit) for n, unit in named if unit is not None]
-        if len(usable) != 1:
-            problem = "is given twice" if usable else "has no unit" if named else "is missing"
-            raise InputError(
-                f"the column of {_WORDS[name][0]} {problem}: give one, named {name} or with its "
-                f"unit, {' or '.join(filter(None, units))}"
-            )
-        places[name] = usable[0]
-    return places
-
-
-def _ratio(header: str) -> str:
-    """The header without a slash that only sets off its unit, as in `thrust / mN`."""
-    return re.sub(r"^([^/(\[]*)/\s*(k?w|m?n|s)$", r"\1", header.strip().lower())
-
-
-def _rows_of_csv(text: str) -> list[list[float]]:
-    delimiter, ((_, header), *rows) = split(
-        text, lambda cell: _column(cell) is not None, "power (kW), thrust (mN) and Isp (s)"
-    )
-    if rows and not re.search(r"\d", "".join(rows[0][1])):  # the units have a row of their own
-        header = [" ".join(cells) for cells in zip(header, rows.pop(0)[1], strict=False)]
-    places = _places(header)
-    cells = [row[n] for _, row in rows for n, _ in places.values() if n < len(row)]
-    mark, numbers = decimal_mark(cells, delimiter), []
-    for count, (line, row) in enumerate(rows, start=1):
-        try:
-            if any(row[len(header) :]):
-                raise InputError("a cell has no column: remove it, or write decimals with a point")
-            row = row + [""] * len(header)
-            numbers.append(
-                [unit * cell_number(name, row[n], mark) for name, (n, unit) in places.items()]
-            )
-        except InputError as error:
-            raise InputError(f"row {count}, on line {line}: {error}") from None
-    return numbers
-
-
 def _point(count: int, row: Any) -> Point:
+    if isinstance(row, Point):  # it has been read before
+        return row
     where = f"throttle_table row {count}"
     is_three = isinstance(row, list | tuple | np.ndarray) and len(row) == 3
     require(is_three, where, row, "give power_w, thrust_n and isp_s")
@@ -93,6 +35,8 @@ def _point(count: int, row: Any) -> Point:
         point = Point(*(number(name, cell) for name, cell in zip(Point._fields, row, strict=True)))
         for name, value in point._asdict().items():
             require(isinstance(value, float) and value > 0, name, value, "give a value above 0")
+        if (jet := point.thrust_n * 1e3 * G0_KM_S2 * point.isp_s / 2) > point.power_w:
+            raise InputError(f"its jet power, {jet:.4g} W, is over its power_w: check the units")
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     return point
@@ -102,7 +46,7 @@ def read_table(given: Any) -> tuple[Point, ...]:
     if isinstance(given, str | os.PathLike):
         path = Path(given).expanduser()
         try:
-            given = _rows_of_csv(read_text(path))
+            given = rows_of_csv(read_text(path))
         except InputError as error:
             raise InputError(f"throttle_table {path.name}: {error}") from None
     is_rows = isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim)

@@ -76,7 +76,7 @@ def stays_on_target(problem: Problem) -> bool:
 def useful_durations(problem: Problem) -> list[float]:
     """With time to spare it is enough to plan the first part, and then to coast."""
     whole = problem.goal.duration
-    if not stays_on_target(problem):
+    if not stays_on_target(problem) or problem.model.no_burn is not None:
         return [whole]
     short, long = np.multiply(_SPARE_BURNS, scales.burn_time(problem))
     parts = (short, long, max(long, scales.perigee_circuit(problem)))

@@ -63,6 +63,7 @@ class Optimum(NamedTuple):
 def coarse_count(path: MeshPath, problem: Problem) -> int:
     """How many intervals the first mesh needs, to follow the turning of the orbit."""
     count = mesh.turning(path, problem.model).sum() / _COARSE_TURN
+    count = max(count, 2 * BATCH * (problem.model.no_burn is not None))
     return BATCH * int(np.ceil(np.clip(count, 1, _MOST_COARSE_INTERVALS) / BATCH))
 
 

@@ -164,7 +164,7 @@ class Chunk:
         rows |= dict(zip(results.COSTATE_COLUMNS, self.departure[:, COSTATES].T, strict=True))
         unit = canonical.days(self.many, 1.0) if self.transfer.objective == "time" else 1.0
         for name, slope in zip(names, self._input_gradients(names), strict=True):
-            per = np.nan if name.startswith("body_") else results.per(name)
+            per = np.nan if name.startswith(("body_", "coverglass")) else results.per(name)
             rows[results.slope_column(self.transfer, name)] = slope * unit * per
         if self.one.model.power is not None:
             rows["final_power_w"] = self._final_power()

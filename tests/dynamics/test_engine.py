@@ -195,3 +195,12 @@ def test_a_table_as_people_save_it(text, tmp_path):
 def test_bad_engines_are_named(keys, words):
     with pytest.raises(aj.InputError, match=words):
         aj.Spacecraft(mass_kg=1, **keys)
+
+
+@pytest.mark.parametrize(("glass_um", "times"), [(150, 9), (300, 2.4)])
+def test_a_coverglass_gives_the_equivalent_fluence(glass_um, times):
+    ageing = {"power_w": 5000, "array_loss_per_decade": 0.05, "array_knee_cm2": 2e10}
+    transfer = with_table(PAPER.replace(days=25), TWO_POINTS[1:] + [[2500, 0.1, 3000]])
+    summary = aj.solve(with_craft(transfer, **ageing, coverglass_um=glass_um)).summary()
+    ratio = summary["equivalent_fluence_cm2"] / summary["proton_fluence_cm2"]
+    assert ratio == pytest.approx(times, rel=0.3)

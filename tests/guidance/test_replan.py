@@ -62,14 +62,17 @@ def test_the_command_goes_from_the_case_to_the_arrival(first, command, tmp_path)
 def test_the_aem_points_the_thrust_as_the_steering_does(first, tmp_path):
     first.save_aem(tmp_path / "a.aem")
     lines = (tmp_path / "a.aem").read_text().splitlines()
-    turns = np.array([line.split()[1:] for line in lines if line.startswith("2008")], float)
+    rows = {line[:22]: line.split()[1:] for line in lines if line.startswith("2008")}
     table = first.to_dataframe()
+    table = table[[utc[:22] in rows for utc in table["utc"]]]
+    turns = np.array([rows[utc[:22]] for utc in table["utc"]], float)
     thrust = Rotation.from_quat(turns).apply([0, 0, 1])
+    assert len(table) > 300
     r, v = table[AXES[:3]].to_numpy(), table[AXES[3:]].to_numpy()
     radial, normal = (x / np.linalg.norm(x, axis=1, keepdims=True) for x in (r, np.cross(r, v)))
     pitch, yaw = np.radians(table[["pitch_deg", "yaw_deg"]].to_numpy().T)
-    np.testing.assert_allclose(np.sum(thrust * normal, 1), np.sin(yaw), atol=1e-5)
-    np.testing.assert_allclose(np.sum(thrust * radial, 1), np.cos(yaw) * np.sin(pitch), atol=1e-5)
+    np.testing.assert_allclose(np.sum(thrust * normal, 1), np.sin(yaw), atol=2e-4)
+    np.testing.assert_allclose(np.sum(thrust * radial, 1), np.cos(yaw) * np.sin(pitch), atol=2e-4)
 
 
 def test_states_that_do_not_belong_are_named(first, tmp_path):

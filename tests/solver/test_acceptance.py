@@ -55,7 +55,7 @@ def test_the_opposite_node_is_not_an_answer():
 )
 def test_an_error_planted_in_the_conditions_is_caught(plant, monkeypatch):
     paper, costates, goal_of = case("paper-48"), solved("paper-48").costates, scales.goal_of
-    monkeypatch.setattr(scales, "goal_of", lambda transfer: plant(goal_of(transfer)))
+    monkeypatch.setattr(scales, "goal_of", lambda *args: plant(goal_of(*args)))
     assert aj.refine(costates, paper).status == "rejected"
     failed = aj.solve(paper, throw=False, method="lbfgs", guess=costates)
     assert not failed.converged and np.isnan(failed.final_mass_kg)
@@ -63,7 +63,7 @@ def test_an_error_planted_in_the_conditions_is_caught(plant, monkeypatch):
 
 def test_no_strategy_and_no_sweep_passes_a_planted_error(monkeypatch):
     goal_of = scales.goal_of
-    monkeypatch.setattr(scales, "goal_of", lambda t: goal_of(t)._replace(size=6.7))
+    monkeypatch.setattr(scales, "goal_of", lambda *args: goal_of(*args)._replace(size=6.7))
     transfer = case("plane-change").replace(**PLAIN)
     assert aj.solve(transfer, throw=False).status == "not_converged"
     assert not aj.sweep(transfer, days=[20, 21])["converged"].any()

@@ -44,7 +44,10 @@ class Merit:
     """The augmented Lagrangian of one problem's paths. `first` sets the constraints' scales."""
 
     def __init__(self, problem: Problem, first: MeshPath) -> None:
-        self.problem, self.model = problem, mesh.with_smooth_weather(problem.model, first.duration)
+        self.problem, self.model = (
+            problem,
+            mesh.smoothed_in_time(problem.model, first.duration / (2 * BATCH)),
+        )
         self.arrival = constraints.Arrival(problem, first.nodes[-1, SPEED])
         self.unit, self.duration_weight = kg_per_delta_v(problem), duration_weight(problem)
 

@@ -22,7 +22,6 @@ BATCH = 16  # intervals in one call of a kernel
 
 _TIME_SHARE = 0.5  # of the nodes that are even in time; the rest go where the orbit changes
 _SUN_RAD_S = 2e-7
-_WEATHER_SHARE = 1 / 32  # of the duration
 _LARGEST_E = 0.985
 _SLOWEST = 0.04  # a^(-1/2) of an orbit that reaches past where a flight counts as escaped
 
@@ -116,13 +115,15 @@ def longitudes(path: MeshPath) -> np.ndarray:
     return np.cumsum(np.append(0.0, angles))
 
 
-def with_smooth_weather(model: Model, duration: float) -> Model:
-    """A mesh samples the air at a few times, so the space weather is averaged between them."""
+def smoothed_in_time(model: Model, span: float) -> Model:
+    """A mesh samples a few times, so the weather and the windows are averaged over this span."""
+    if model.no_burn is not None:
+        model = model.replace(no_burn_edge=max(2 * span, model.no_burn_edge))
     if model.weather is None or not model.weather.any():
         return model
     from scipy.ndimage import gaussian_filter1d
 
-    rows = _WEATHER_SHARE * duration / model.table_step * WEATHER_ROWS_A_SEGMENT
+    rows = span / model.table_step * WEATHER_ROWS_A_SEGMENT
     return model.replace(weather=gaussian_filter1d(model.weather, max(rows, 0.1), axis=0))
 
 

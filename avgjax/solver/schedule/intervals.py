@@ -177,7 +177,7 @@ def jacobians(problem: Problem, schedule: Schedule) -> Jacobians:
     smoothing = np.full(count, schedule.smoothing)
     inputs = np.column_stack([middles[:, _BY_NODE], schedule.costates, smoothing])
     intervals = inputs, mesh.middles(schedule.taus), schedule.thresholds
-    model = mesh.with_smooth_weather(problem.model, schedule.duration)
+    model = mesh.smoothed_in_time(problem.model, schedule.duration / count)
     found = mesh.in_batches(_rate_jacobians, intervals, model, kg_per_delta_v(problem))
     found = found.swapaxes(1, 2) * np.diff(schedule.taus)[:, None, None]
     by_node, identity = np.pad(found[..., _BY_NODE], ((0, 0), (0, 0), (0, 1))), np.eye(NODE_WIDTH)

@@ -1,0 +1,190 @@
+"""A plan: the commands of one cycle, with all that the guidance knows."""
+
+import os
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from avgjax.api.exports import Exports
+from avgjax.api.flown import STOPS
+from avgjax.api.solution import Solution
+from avgjax.cartesian import burns, path
+from avgjax.cartesian.obeying import turned
+from avgjax.cartesian.spacecraft import CRAFT_MASS
+from avgjax.checks.upload import Upload, faults_of
+from avgjax.constants import DAY_S
+from avgjax.dynamics import model
+from avgjax.guidance import saving
+from avgjax.guidance.cycle import Cycle
+from avgjax.guidance.prediction import is_bound
+from avgjax.io import stored, tables
+from avgjax.problem.transfer import Transfer
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Exports):
+    """What `replan` returns. Its tables and files cover the time from its state to `until`."""
+
+    solution: Solution
+    _cycle: Cycle
+    _object: tuple[str, str]  # its name and designator
+    warnings: tuple[str, ...] = ()
+    _earlier: tuple[dict[str, Any], ...] = ()  # the last few cycles, for a state that corrects one
+    _refusal: str = ""  # why its commands are not to be flown
+
+    @property
+    def status(self) -> str:
+        """`"under_way"`, `"arrived"`, or why there are no commands."""
+        return self._cycle.status
+
+    @property
+    def ok(self) -> bool:
+        """Whether it is under way or has arrived."""
+        return self.status in ("under_way", "arrived")
+
+    @property
+    def until(self) -> str:
+        """The UTC at which these commands end and the next state is wanted."""
+        return self._utc(self._cycle.until)
+
+    @property
+    def arrival(self) -> str | None:
+        """The UTC."""
+        cycle = self._cycle
+        times = {"under_way": cycle.orders.end, "arrived": cycle.now.seconds}
+        return self._utc(times[self.status]) if self.ok else None
+
+    @cached_property
+    def _at_arrival(self) -> path.Point:
+        """By a flight of the present steering to its end, with no later cycle to correct it."""
+        cycle = self._cycle
+        if self.status != "under_way":
+            return cycle.now
+        return cycle.predictor.flight(cycle.orders, cycle.now, cycle.orders.end).last
+
+    @cached_property
+    def propellant_to_go_kg(self) -> float:
+        """From this plan's state to the arrival."""
+        if self.status != "under_way":
+            return 0.0 if self.ok else np.nan
+        cycle, orders = self._cycle, self._cycle.orders
+        if orders.is_final:
+            last = self._at_arrival.state[CRAFT_MASS]
+        else:
+            last = orders.course.state_at(orders.end)[0, model.MASS]
+        return float(cycle.now.state[CRAFT_MASS] - last)
+
+    @property
+    def thrust_scale(self) -> float:
+        """The true thrust over the commanded one, as far as it has been learned."""
+        return self._cycle.estimate.thrust_scale
+
+    @property
+    def _thrust_scale(self) -> float:
+        return self.thrust_scale
+
+    @property
+    def _transfer(self) -> Transfer:
+        return self._cycle.transfer
+
+    @property
+    def _names(self) -> tuple[str, str]:
+        return self._object
+
+    @cached_property
+    def _path(self) -> path.Path:  # pyright: ignore[reportIncompatibleMethodOverride]
+        """As predicted, with the steering turned against the pointing's error."""
+        predicted, error = self._cycle.predicted, self._cycle.estimate.pointing
+        commanded = path.Path(predicted.first)
+        for steps in predicted.parts:
+            commanded.add(steps._replace(directions=turned(steps.directions, -error)))
+        return commanded
+
+    def _utc(self, seconds: float) -> str:
+        return burns.utc(self._transfer, np.array([seconds]))[0]
+
+    def _checked(self) -> "Plan":
+        """The plan, or else a refusal of it if its commands break a limit."""
+        cycle = self._cycle
+        if self.status != "under_way" or not self._path.parts:
+            return self
+        masses = cycle.orders.course.state_at([cycle.now.seconds, cycle.until])[:, model.MASS]
+        # Trimmed commands have been flown to the target, which shows their progress.
+        expected = 0.0 if cycle.orders.is_final else float(np.nan_to_num(masses[0] - masses[1]))
+        upload = Upload(self._burn_rows(), self._columns(None), expected)
+        if not (faults := faults_of(upload, self._transfer)):
+            return self
+        status = "out_of_propellant" if "dry_mass_kg" in faults[0] else "refused"
+        return self._refused(status, f"the commands are refused: {'; '.join(faults)}")
+
+    def _refused(self, status: str, reason: str) -> "Plan":
+        cycle = replace(self._cycle, status=status, until=self._cycle.now.seconds)
+        return replace(self, _cycle=cycle, _refusal=reason)
+
+    def _message(self) -> str:
+        cycle, days = self._cycle, self._transfer.days
+        if not self.ok:
+            return self._refusal or STOPS[self.status].format(cycle.now.seconds / DAY_S)
+        late = 0.0 if days is None or self.status == "arrived" else cycle.orders.end / DAY_S - days
+        return f"{late:.4g} days late" if late > 1e-6 else ""
+
+    def summary(self) -> dict[str, Any]:
+        """Plain values, as the command prints them with `--json`."""
+        cycle, notes = self._cycle, list(self.warnings)
+        left = cycle.now.state[CRAFT_MASS] - self._transfer.spacecraft.dry_mass_kg
+        if self.propellant_to_go_kg > left:
+            notes.append(f"the rest of the transfer needs more than the {left:.6g} kg that is left")
+        is_whole = self.ok and is_bound(self._at_arrival.state, self._transfer.body.mu_km3_s2)
+        return {
+            "status": self.status,
+            "message": self._message(),
+            "state_epoch": self._utc(cycle.now.seconds),
+            "from": self._utc(cycle.now.seconds),
+            "until": self.until,
+            "arrival": self.arrival,
+            "mass_kg": float(cycle.now.state[CRAFT_MASS]),
+            "propellant_to_go_kg": self.propellant_to_go_kg if self.ok else None,
+            "thrust_scale": self.thrust_scale,
+            "pointing_deg": np.degrees(cycle.estimate.pointing).tolist(),
+            "density_scale": cycle.estimate.density_scale if self._transfer.drag else None,
+            "miss": cycle.arrival(cycle.now).miss(),
+            "predicted_miss": cycle.arrival(self._at_arrival).miss() if is_whole else None,
+            "warnings": notes,
+        }
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Store the plan with its solution and all that it has learned, for `avgjax.load`."""
+        content = {
+            **saving.content_of(self._cycle),
+            "object": self._object,
+            "warnings": self.warnings,
+            "earlier": self._earlier,
+            "refusal": self._refusal,
+            "solution_version": stored.VERSION,
+            "solution": stored.content_of(self.solution),
+        }
+        stored.write_document(Path(path), stored.PLAN_FORMAT, stored.PLAN_VERSION, content)
+
+    def save_report(self, path: str | os.PathLike) -> None:
+        """One page that opens from disk in a browser, with no network."""
+        from avgjax.report import transfers  # plotly is slow to import
+
+        burns = self.burns() if self.status == "under_way" else None
+        whole = self.solution, self.solution.summary()
+        transfers.of_a_plan(self._object[0], self.summary(), burns, *whole).save(path)
+
+    @staticmethod
+    def _from_content(content: dict[str, Any], solution: Solution) -> "Plan":
+        name, designator = content["object"]
+        cycle = saving.cycle_of(content, solution)
+        later = tuple(content.get("earlier", ())), content.get("refusal", "")
+        return Plan(solution, cycle, (name, designator), tuple(content["warnings"]), *later)
+
+    def __repr__(self) -> str:
+        return f"Plan({self.status}, until={self.until}, arrival={self.arrival})"
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(self.summary())
