@@ -7,6 +7,7 @@ nav:
       - guides/gto-to-a-slot.md
       - guides/constellation.md
       - guides/disposal.md
+      - guides/missions.md
       - guides/real-engine.md
       - guides/operations.md
       - guides/trade-map.md

@@ -13,7 +13,6 @@ __version__ = VERSION
 if TYPE_CHECKING:
     from avgjax.api.coasting import coast
     from avgjax.api.flying import fly, replay
-    from avgjax.api.loading import load
     from avgjax.api.refining import refine
     from avgjax.api.replanning import replan
     from avgjax.api.residual import residual
@@ -24,6 +23,9 @@ if TYPE_CHECKING:
     from avgjax.dynamics.hamiltonian import hamiltonian, jacobian, rates
     from avgjax.errors import InputError, SolveError
     from avgjax.flight.propagation import propagate
+    from avgjax.loading import load
+    from avgjax.missions.mission import Mission
+    from avgjax.missions.solving import solve_mission
     from avgjax.problem.orbit import Orbit
     from avgjax.problem.spacecraft import Spacecraft
     from avgjax.problem.target import Target
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Body": "astro.body",
     "InputError": "errors",
+    "Mission": "missions.mission",
     "Orbit": "problem.orbit",
     "Solution": "api.solution",
     "SolveError": "errors",
@@ -44,7 +47,7 @@ _HOMES = {
     "fly": "api.flying",
     "hamiltonian": "dynamics.hamiltonian",
     "jacobian": "dynamics.hamiltonian",
-    "load": "api.loading",
+    "load": "loading",
     "propagate": "flight.propagation",
     "rates": "dynamics.hamiltonian",
     "refine": "api.refining",
@@ -52,14 +55,15 @@ _HOMES = {
     "replay": "api.flying",
     "residual": "api.residual",
     "solve": "api.solving",
+    "solve_mission": "missions.solving",
     "sweep": "studies.sweeping",
     "verify": "checks.verification",
 }
 
 __all__ = [
-    "Body", "InputError", "Orbit", "Solution", "SolveError", "Spacecraft", "Target", "Transfer",
-    "coast", "fly", "hamiltonian", "jacobian", "load", "propagate", "rates", "refine", "replan",
-    "replay", "residual", "solve", "sweep", "verify",
+    "Body", "InputError", "Mission", "Orbit", "Solution", "SolveError", "Spacecraft", "Target",
+    "Transfer", "coast", "fly", "hamiltonian", "jacobian", "load", "propagate", "rates", "refine",
+    "replan", "replay", "residual", "solve", "solve_mission", "sweep", "verify",
 ]  # fmt: skip
 
 

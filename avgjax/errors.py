@@ -14,7 +14,7 @@ class SolveError(RuntimeError):
         super().__init__(solution)
         self.solution = solution
         self.status: str = solution.status
-        self.min_days: float | None = solution.min_days
+        self.min_days: float | None = getattr(solution, "min_days", None)
 
     def __str__(self) -> str:
         return f"{self.status}: {self.solution.message}"

@@ -15,7 +15,7 @@ from avgjax.constants import AGEING_KEY, SETTINGS
 from avgjax.dynamics.model import COSTATES, DELTA_V, DURATION
 from avgjax.errors import InputError
 from avgjax.problem import canonical, outcome
-from avgjax.problem.mission import named_costates
+from avgjax.problem.case_fields import named_costates
 from avgjax.problem.moving_target import wanders
 from avgjax.problem.parameters import values_of
 from avgjax.problem.transfer import Transfer

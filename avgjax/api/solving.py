@@ -13,8 +13,8 @@ from avgjax.errors import AveragingWarning, InputError
 from avgjax.guidance.slots import drift_cost
 from avgjax.lifetime.disposal import disposal
 from avgjax.problem import canonical
+from avgjax.problem.case_fields import named_costates
 from avgjax.problem.idle_keys import idle_keys
-from avgjax.problem.mission import named_costates
 from avgjax.problem.outcome import named_costates_of
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import report

@@ -22,6 +22,7 @@ def read(args: argparse.Namespace, may_coast: bool = False) -> tuple["Transfer",
     loaded: Any = avgjax.load(args.case)
     if not isinstance(loaded, avgjax.Transfer) and not hasattr(loaded, "sensitivities"):
         kind = "a sweep" if hasattr(loaded, "data_vars") else "a plan"
+        kind = "a mission, for the command `mission`" if hasattr(loaded, "legs") else kind
         raise InputError(f"{args.case} is {kind}: give a case file or a stored solution")
     if isinstance(loaded, CoastCase) and not may_coast:
         loaded.require_solvable()

@@ -84,12 +84,14 @@ def progress(verbose: bool) -> Iterator[None]:
         log.setLevel(level)
 
 
-def show(result: dict[str, Any], as_json: bool) -> None:
+def show(result: dict[str, Any], as_json: bool, text: str = "") -> None:
+    """`text` takes the place of the usual table."""
     _show_stage()
     for warning in result.get("warnings", ()):
         _say_once(f"warning: {warning}")
     if result.get("message"):
         say(f"{result['status']}: {result['message']}")
     _print(
-        json.dumps(result, indent=2, allow_nan=False) if as_json else as_text(result), sys.stdout
+        json.dumps(result, indent=2, allow_nan=False) if as_json else text or as_text(result),
+        sys.stdout,
     )

@@ -8,6 +8,7 @@ from avgjax.cli import (
     coast,
     export,
     fly,
+    mission,
     plot,
     propagate,
     replan,
@@ -21,7 +22,20 @@ from avgjax.cli.console import BAD_INPUT, NO_SOLUTION, progress, say, show
 from avgjax.constants import VERSION
 from avgjax.errors import InputError, SolveError
 
-_VERBS = (solve, coast, propagate, verify, replay, export, fly, replan, plot, report, sweep)
+_VERBS = (
+    solve,
+    mission,
+    coast,
+    propagate,
+    verify,
+    replay,
+    export,
+    fly,
+    replan,
+    plot,
+    report,
+    sweep,
+)
 _INTERRUPTED = 130
 
 

@@ -5,8 +5,9 @@ import argparse
 import avgjax
 from avgjax.cli import cases
 from avgjax.cli.console import DONE, NO_SOLUTION, show
+from avgjax.problem.coast_case import CoastCase
 
-CASE = ("FILE", "a case, a solution, a plan, or a stored sweep or dispersions")
+CASE = ("FILE", "a case, a mission, a solution, a plan, or a stored sweep or dispersions")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,13 +17,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     cases.check_outputs(args, "out")
     subject = avgjax.load(args.case)
-    if isinstance(subject, avgjax.Transfer):
+    if isinstance(subject, CoastCase):
+        subject = avgjax.coast(subject)
+    elif isinstance(subject, avgjax.Transfer):
         subject = avgjax.solve(subject, throw=False)
+    elif isinstance(subject, avgjax.Mission):
+        subject = avgjax.solve_mission(subject, throw=False)
 
     from avgjax.report import save_report
 
     save_report(subject, args.out)
-    if isinstance(subject, avgjax.Solution) and not subject.converged:
+    if not hasattr(subject, "data_vars") and not getattr(subject, "converged", True):
         show(subject.summary() | {"page": args.out}, args.json)
         return NO_SOLUTION
     show({"status": "ok", "page": args.out}, args.json)

@@ -6,6 +6,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import avgjax
 from avgjax.cli import cases
 from avgjax.cli.console import DONE, NO_SOLUTION, show
 from avgjax.errors import InputError
@@ -30,6 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "axes",
         "Each is a list a,b,c or a range first:last:count. "
         "Any other number of a case is an axis too, in the same spelling.",
+    )
+    axes.add_argument(
+        "--axis",
+        action="append",
+        default=[],
+        metavar="NAME=AXIS",
+        help="such as a mission's leg_2_years",
     )
     for name in _AXES:
         axes.add_argument(
@@ -69,8 +77,11 @@ def run(args: argparse.Namespace) -> int:
     if not (args.out or args.csv):
         raise InputError("there is nowhere to put the results: give --out or --csv")
     cases.check_outputs(args, "csv", also=("out", "cases"))
-    transfer = cases.read(args)[0]
+    loaded = avgjax.load(args.case)
+    transfer = loaded if isinstance(loaded, avgjax.Mission) else cases.read(args)[0]
     axes = {name: _axis(name, text) for name in _AXES if (text := getattr(args, name)) is not None}
+    for name, _, text in (each.partition("=") for each in args.axis):
+        axes[name] = _axis(name, text)
 
     from avgjax.studies.results import save_csv
     from avgjax.studies.sweeping import sweep

@@ -13,8 +13,8 @@ from avgjax.astro.dates import to_et
 from avgjax.astro.space_weather import BUILT_IN, SpaceWeather
 from avgjax.constants import AGEING_KEY, COSTATE_KEYS
 from avgjax.errors import InputError
+from avgjax.problem.case_fields import CHOICES, SWITCHES
 from avgjax.problem.coast_case import CoastCase
-from avgjax.problem.mission import CHOICES, SWITCHES
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import ALTITUDES, KEPLERIAN
 from avgjax.problem.spacecraft import Spacecraft
@@ -83,6 +83,7 @@ _TEXT = (
     "throttle_table",
     "space_weather",
     "motion",
+    "order",
     *_MESSAGES,
     *CHOICES,
 )
@@ -123,18 +124,26 @@ def _value(name: str, key: str, value: Any) -> Any:
     return to_number(name, value)
 
 
-def _table(table: Any, keys: Iterable[str], name: str = "") -> dict[str, Any]:
-    """With its keys in their proper case, and its numbers out of their quotes."""
+def read_table(
+    table: Any, keys: Iterable[str], name: str = "", homes: bool = True
+) -> dict[str, Any]:
+    """With its keys in their proper case, and its numbers out of their quotes.
+
+    With `homes`, an unknown key that belongs in another table is said to.
+    """
     if not isinstance(table, dict):
         raise InputError(f"{name} is not a table: write [{name}] on a line, with its keys below")
     proper, prefix, result = {key.lower(): key for key in keys}, name and name + ".", {}
     for written, value in table.items():
         word = written.strip().lower()
         if word not in proper:
-            homes = [f"under [{home}]" for home, keys in TABLES.items() if word in keys]
-            homes += ["at the top, above every [table]"] * (word in TOP)
+            places = [f"under [{home}]" for home, keys in TABLES.items() if word in keys]
+            places += ["at the top, above every [table]"] * (word in TOP)
+            has_home = homes and places
             remedy = (
-                f"it belongs {' or '.join(homes)}" if homes else suggestion(word, proper.values())
+                f"it belongs {' or '.join(places)}"
+                if has_home
+                else suggestion(word, proper.values())
             )
             raise InputError(f"{prefix}{written:.60} is an unknown key: {remedy}")
         key = proper[word]
@@ -175,6 +184,18 @@ def _initial(values: dict[str, Any], top: dict[str, Any]) -> Orbit:
     return _build("initial", Orbit.from_cartesian, values | dates)
 
 
+def _check_epoch_and_place_file(table: dict[str, Any], folder: Path) -> None:
+    if isinstance(table.get("epoch"), float):
+        to_et(table["epoch"])
+    if "file" in table:
+        table["file"] = folder / Path(str(table["file"])).expanduser()
+
+
+def read_target(table: dict[str, Any], folder: Path) -> Target:
+    _check_epoch_and_place_file(table, folder)
+    return _build("target", Target, table)
+
+
 def _space_weather(given: Any, folder: Path) -> Any:
     if isinstance(given, str) and given.strip().lower() != BUILT_IN:
         return folder / Path(given).expanduser()
@@ -186,27 +207,24 @@ def _space_weather(given: Any, folder: Path) -> Any:
 
 def from_tables(case: Any, folder: Path) -> Transfer:
     """`folder` is where the case's relative paths start. With no target, it is a `CoastCase`."""
-    top = _table(case, (*TOP, *TABLES))
+    top = read_table(case, (*TOP, *TABLES))
     kind = Transfer if "target" in top else CoastCase
     for name in (name for name in ("spacecraft", "initial") if name not in top):
         raise InputError(f"[{name}] is missing: add it, with {', '.join(TABLES[name][:3])}")
     has_costates = "costates" in top
-    tables = {name: _table(top.pop(name, {}), keys, name) for name, keys in TABLES.items()}
+    tables = {name: read_table(top.pop(name, {}), keys, name) for name, keys in TABLES.items()}
     for item in fields(Spacecraft):
         if item.default is MISSING and item.name not in tables["spacecraft"]:
             raise InputError(f"spacecraft.{item.name} is missing: add it under [spacecraft]")
     if kind is CoastCase:
         CoastCase.fill_in(top, tables)
-    for table in (top, tables["initial"], tables["target"]):
-        if isinstance(table.get("epoch"), float):
-            to_et(table["epoch"])
-        if "file" in table:
-            table["file"] = folder / Path(str(table["file"])).expanduser()
+    for table in (top, tables["initial"]):
+        _check_epoch_and_place_file(table, folder)
     if isinstance(name := tables["spacecraft"].get("throttle_table"), str):
         tables["spacecraft"]["throttle_table"] = folder / Path(name).expanduser()
     if (weather := tables["model"].get("space_weather")) is not None:
         tables["model"]["space_weather"] = _space_weather(weather, folder)
-    target = _build("target", Target, tables["target"])
+    target = read_target(tables["target"], folder)
     kernels = tables["ephemeris"].get("kernels", [])
     kernels = kernels if isinstance(kernels, list) else [kernels]
     return kind(

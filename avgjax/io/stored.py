@@ -1,4 +1,4 @@
-"""Stored solutions and plans: JSON with a format version, the whole case and a checksum."""
+"""Stored solutions, plans and missions: JSON with a format version, the case and a checksum."""
 
 import hashlib
 import json
@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 
 FORMAT, VERSION = "avgjax-solution", 4
 PLAN_FORMAT, PLAN_VERSION = "avgjax-plan", 2
+MISSION_FORMAT, MISSION_VERSION = "avgjax-mission", 1
 _REMEDIES = {
+    MISSION_FORMAT: "restore it, or solve the mission again",
     FORMAT: "restore it, or solve the case again",
     PLAN_FORMAT: "restore it, or replan from the case",
 }

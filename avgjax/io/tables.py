@@ -1,5 +1,6 @@
 """A result as a short table, for a terminal or a notebook."""
 
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
@@ -45,6 +46,23 @@ def as_text(result: dict[str, Any]) -> str:
     rows = _rows(result)
     width = max(len(key) for key, _ in rows)
     return "\n".join(f"{key:{width}}  {value}" for key, value in rows)
+
+
+def as_columns(names: Sequence[str], rows: list[dict[str, Any]]) -> str:
+    """Text is set to the left, and numbers to the right."""
+
+    def cell(name: str, value: Any) -> str:
+        if isinstance(value, float):
+            return f"{value:.{4 if name.endswith('km_s') else 2}f}"
+        text = value[:16].replace("T", " ") if name == "start" else value
+        return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+    columns = []
+    for name in names:
+        cells = [name, *(cell(name, row.get(name, "")) for row in rows)]
+        align = str.rjust if any(isinstance(row.get(name), float) for row in rows) else str.ljust
+        columns.append([align(text, max(map(len, cells))) for text in cells])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 
 def as_html(result: dict[str, Any]) -> str:

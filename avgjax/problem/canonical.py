@@ -26,8 +26,8 @@ from avgjax.constants import (
 )
 from avgjax.dynamics.model import Forces, Limits, Model, Propulsion, Quadrature, Sky
 from avgjax.errors import InputError
+from avgjax.problem.case_fields import CaseFields
 from avgjax.problem.days_off import working_share
-from avgjax.problem.mission import Mission
 from avgjax.problem.sky import sky_of
 from avgjax.problem.users_force import checked_acceleration
 from avgjax.values import array_module, is_tracer, stack, value_of
@@ -40,7 +40,7 @@ FLUENCE_UNIT_CM2 = 1e10
 _WINDOW_EDGE_S, _WINDOW_ROWS = 60.0, 8
 
 
-def pole(transfer: Mission) -> Number:
+def pole(transfer: CaseFields) -> Number:
     """−1 where h and k would grow without bound, so that the frame must be turned over."""
     aimed = transfer.initial.i_deg if transfer.aim.i_deg is None else transfer.aim.i_deg
     given = (transfer.initial.i_deg, aimed)
@@ -49,7 +49,9 @@ def pole(transfer: Mission) -> Number:
     return 1.0 - 2.0 * (((first > 135) | (last > 135)) & (first + last > 180))
 
 
-def oriented(transfer: Mission, i_deg: Number, raan_deg: Number, argp_deg: Number) -> list[Number]:
+def oriented(
+    transfer: CaseFields, i_deg: Number, raan_deg: Number, argp_deg: Number
+) -> list[Number]:
     """Inclination, node and argument of perigee, in radians, in the elements' frame."""
     angles = [angle * RADIAN for angle in (i_deg, raan_deg, argp_deg)]
     turned = (1 - pole(transfer)) / 2
@@ -57,19 +59,19 @@ def oriented(transfer: Mission, i_deg: Number, raan_deg: Number, argp_deg: Numbe
     return [(1 - turned) * upright + turned * over for upright, over in pairs]
 
 
-def duration(transfer: Mission, days: Number) -> Number:
+def duration(transfer: CaseFields, days: Number) -> Number:
     return days * DAY_S / transfer.body.time_unit_s
 
 
-def days(transfer: Mission, duration: Number) -> Number:
+def days(transfer: CaseFields, duration: Number) -> Number:
     return duration * transfer.body.time_unit_s / DAY_S
 
 
-def newton(transfer: Mission) -> Number:
+def newton(transfer: CaseFields) -> Number:
     return 1e-3 * transfer.body.time_unit_s**2 / transfer.body.radius_km
 
 
-def initial_state(transfer: Mission, costates: dict[str, Number], days: Number) -> Any:
+def initial_state(transfer: CaseFields, costates: dict[str, Number], days: Number) -> Any:
     orbit = transfer.initial
     angles = oriented(transfer, orbit.i_deg, orbit.raan_deg, orbit.argp_deg)
     size, anomaly = orbit.a_km / transfer.body.radius_km, orbit.true_anomaly_deg * RADIAN
@@ -85,17 +87,17 @@ def _fits(name: str) -> np.ndarray:
         return np.load(file)
 
 
-def _in_time_units(transfer: Mission, fit: np.ndarray) -> np.ndarray:
+def _in_time_units(transfer: CaseFields, fit: np.ndarray) -> np.ndarray:
     seconds = value_of(transfer.body.time_unit_s) or constants.EARTH.time_unit_s
     return fit * (seconds / FLUENCE_UNIT_CM2) ** (1 / 8)
 
 
-def belt(transfer: Mission, particle: str) -> np.ndarray:
+def belt(transfer: CaseFields, particle: str) -> np.ndarray:
     """The fit of the flux's fourth root, in `FLUENCE_UNIT_CM2` for each TU."""
     return _in_time_units(transfer, _fits("belts")[("proton", "electron").index(particle)])
 
 
-def summed_belt(transfer: Mission) -> np.ndarray:
+def summed_belt(transfer: CaseFields) -> np.ndarray:
     """Of the fluence that a flight sums: the protons', or its equivalent behind the glass."""
     if (thickness := transfer.spacecraft.coverglass_um) is None:
         return belt(transfer, "proton")
@@ -113,7 +115,11 @@ def _each(value: Number, axes: int) -> Any:
 
 
 def model(
-    transfer: Mission, *, unaveraged: bool = False, span_days: float = np.inf, from_day: float = 0.0
+    transfer: CaseFields,
+    *,
+    unaveraged: bool = False,
+    span_days: float = np.inf,
+    from_day: float = 0.0,
 ) -> Model:
     """Its tables start `from_day` after departure, and `span_days` limits what is computed."""
     require_x64()
@@ -150,7 +156,7 @@ def model(
     return with_windows(found, transfer, np.array(transfer.no_burn) - origin_et)
 
 
-def with_windows(model: Model, transfer: Mission, seconds: Any) -> Model:
+def with_windows(model: Model, transfer: CaseFields, seconds: Any) -> Model:
     """The engine is off between each pair of times, which count from the start of the tables."""
     unit = value_of(transfer.body.time_unit_s) or constants.EARTH.time_unit_s
     edges = (seconds + np.array([-0.5, 0.5]) * _WINDOW_EDGE_S) / unit
@@ -160,7 +166,7 @@ def with_windows(model: Model, transfer: Mission, seconds: Any) -> Model:
     return model.replace(no_burn=rows, no_burn_edge=_WINDOW_EDGE_S / unit)
 
 
-def _engine(transfer: Mission) -> Propulsion:
+def _engine(transfer: CaseFields) -> Propulsion:
     craft, body, table = transfer.spacecraft, transfer.body, {}
     if (bands := craft.power_bands) is not None:
         table |= {"bands": bands.starts, "points": bands.points, "power": craft.power_w}
@@ -181,7 +187,7 @@ def _engine(transfer: Mission) -> Propulsion:
     )
 
 
-def _sky(transfer: Mission, span_days: float, from_day: float) -> Sky:
+def _sky(transfer: CaseFields, span_days: float, from_day: float) -> Sky:
     km, seconds = transfer.body.radius_km, transfer.body.time_unit_s
     sky = sky_of(transfer, span_days, from_day)
     start, *covered = ((time - transfer.epoch_et) / seconds for time in sky.times)
@@ -201,13 +207,13 @@ def _sky(transfer: Mission, span_days: float, from_day: float) -> Sky:
     )
 
 
-def steady_activity(transfer: Mission) -> Any:
+def steady_activity(transfer: CaseFields) -> Any:
     """The air's variables for `f107` and `ap`; zeros if the space weather has them by the day."""
     steady = air.activity(transfer.f107, transfer.f107, transfer.ap)
     return steady * (transfer.space_weather is None)
 
 
-def _forces(transfer: Mission) -> Forces:
+def _forces(transfer: CaseFields) -> Forces:
     body, craft, km = transfer.body, transfer.spacecraft, transfer.body.radius_km
     forces = {}
     if transfer.sun_gravity:
@@ -239,14 +245,14 @@ def _forces(transfer: Mission) -> Forces:
     )
 
 
-def longitude_deg(transfer: Mission, seconds: float, position: np.ndarray) -> float:
+def longitude_deg(transfer: CaseFields, seconds: float, position: np.ndarray) -> float:
     """East, of a position in the equator's frame at so many seconds after departure."""
     name = str(transfer.body.name)
     axes = frames.equator_axes(name, transfer.equator, transfer.epoch_et)
     return frames.east_longitude_deg(name, transfer.epoch_et + seconds, position @ axes)
 
 
-def keplerian(transfer: Mission, y: Any) -> dict[str, Number]:
+def keplerian(transfer: CaseFields, y: Any) -> dict[str, Number]:
     """The orbit of a state, or of states along the last axis, under the case file's names."""
     a, e, *angles = elements.to_keplerian(y, pole(transfer))
     i, raan, argp, _ = (angle / RADIAN for angle in angles)

@@ -32,8 +32,6 @@ _OTHER = {
     "ratio",
     "noise",
     "resolution",
-    "to",
-    "per",
 }
 _PART_OF_THE_FLOW = {"anode", "cathode", "main", "neutralizer", "neutraliser", "discharge"}
 _PLAIN_WORDS = {"specific", "total", "vacuum", "nominal", "mean", "measured", *_WORDS["isp_s"]}

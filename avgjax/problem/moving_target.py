@@ -14,14 +14,14 @@ from avgjax.constants import DAY_S, Number
 from avgjax.errors import InputError
 from avgjax.flight.propagation import propagate
 from avgjax.problem import canonical
-from avgjax.problem.mission import Mission
+from avgjax.problem.case_fields import CaseFields
 from avgjax.problem.target import Aim, Target
 from avgjax.values import Column, Record, is_tracer, stack, value_of
 
 _TOL = 1e-11
 
 
-def wanders(transfer: Mission) -> bool:
+def wanders(transfer: CaseFields) -> bool:
     """Whether the target's motion is more than a steady turning of its angles."""
     target = transfer.target
     assert isinstance(target, Target)
@@ -34,7 +34,7 @@ def wanders(transfer: Mission) -> bool:
     return has_perigee and (degree > 2 or (degree == 2 and transfer.j2_squared))
 
 
-def _coasted(transfer: Mission, days: Number) -> dict[str, Number]:
+def _coasted(transfer: CaseFields, days: Number) -> dict[str, Number]:
     """The target's orbit so long after departure. Its own epoch may be before or after that."""
     aim, first_day = transfer.aim, (transfer.target.epoch_et - transfer.epoch_et) / DAY_S
     raan = (aim.raan_deg if aim.raan_deg is not None else 0.0) + aim.raan_deg_day * first_day
@@ -77,7 +77,7 @@ def _member(value: Any, index: int) -> Any:
     return member
 
 
-def aim_at(transfer: Mission, days: Number = None) -> Aim:
+def aim_at(transfer: CaseFields, days: Number = None) -> Aim:
     """The steady target that is where the real one is on that day, by default the last."""
     aim, days = transfer.aim, transfer.days if days is None else days
     if days is None or not wanders(transfer):

@@ -57,6 +57,7 @@ class Spacecraft(Record):
     max_turn_rate_deg_s: Number = None
     min_burn_s: Number = None
     coverglass_um: Number = None
+    chemical_isp_s: Number = None
 
     def __post_init__(self) -> None:
         self._read_numbers()
@@ -64,6 +65,7 @@ class Spacecraft(Record):
         self._require_positive(
             "mass_kg", "thrust_n", "isp_s", "duty_cycle", "area_m2", "drag_coefficient",
             "reflectivity", "max_burn_fraction", "power_w", "array_knee_cm2", "max_turn_rate_deg_s",
+            "chemical_isp_s",
         )  # fmt: skip
         for name, limit, most in (
             ("dry_mass_kg", "mass_kg", self.mass_kg),

@@ -1,17 +1,17 @@
-"""A mission as users hold it, which can also give its model and its first state."""
+"""A transfer as users hold it, which can also give its model and its first state."""
 
 from typing import TYPE_CHECKING, Any
 
 from avgjax.constants import Number
 from avgjax.errors import InputError
-from avgjax.problem.mission import Mission, named_costates
+from avgjax.problem.case_fields import CaseFields, named_costates
 from avgjax.values import number
 
 if TYPE_CHECKING:
     from avgjax.dynamics.model import Model
 
 
-class Transfer(Mission):
+class Transfer(CaseFields):
     """The arguments are the case file's keys: its top level, `[model]`, and a class a table."""
 
     def model(self, *, unaveraged: bool = False) -> "Model":

@@ -27,7 +27,7 @@ FLUENCES = {"proton_fluence_cm2": "1/cm2", "electron_fluence_cm2": "1/cm2"}
 COSTATE_COLUMNS = [f"lambda_{name}" for name in "pfghkm"]
 
 
-def _unit(name: str) -> str:
+def unit_for(name: str) -> str:
     """Not "days", which xarray would read back as a time span."""
     return "day" if name.endswith(("days", "epoch")) else unit_of(name) or "1"
 
@@ -53,7 +53,7 @@ def slope_column(transfer: Transfer, name: str) -> str:
 
 def _units(transfer: Transfer, names: list[str]) -> dict[str, str]:
     unit, by = "kg" if transfer.objective == "fuel" else "day", inputs(transfer, names)
-    slopes = {slope_column(transfer, n): f"{unit}/({_unit(n.removesuffix('_et'))})" for n in by}
+    slopes = {slope_column(transfer, n): f"{unit}/({unit_for(n.removesuffix('_et'))})" for n in by}
     radiation = transfer.has_radiation or "max_proton_fluence_cm2" in names
     return (
         FIGURES
@@ -88,7 +88,7 @@ def as_dataset(
         if name == "epoch":
             coordinates[name] = (dim, to_datetime64(values))
         name = "epoch_et" if name == "epoch" else name
-        coordinates[name] = (dim, values, {"units": _unit(name)})
+        coordinates[name] = (dim, values, {"units": unit_for(name)})
     attributes = {"objective": design.transfer.objective}
     if design.transfer.acceleration is None:
         attributes["case"] = json.dumps(to_tables(design.transfer))

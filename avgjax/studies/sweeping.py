@@ -45,7 +45,7 @@ def _wrongly_invalid(design: designs.Design, rows: Rows) -> np.ndarray:
 
 
 def sweep(
-    transfer: Transfer,
+    transfer: Any,
     *,
     cases: Any = None,
     out: str | os.PathLike | None = None,
@@ -61,7 +61,12 @@ def sweep(
     `initial_` or `target_`. With `out`, chunks are stored as they finish and the same call resumes.
     `scheduler` or `client` uses a Dask cluster. `batch_size` members are refined at once.
     The progress bar shows on a terminal unless `progress` says otherwise.
+    In place of a Transfer it takes a Mission.
     """
+    if sweep_of_a_mission := getattr(transfer, "_sweep", None):
+        remedy = "a mission is swept on this machine; leave it out"
+        require(scheduler is None and client is None, "scheduler", scheduler, remedy)
+        return sweep_of_a_mission(cases, out, progress, axes)
     design = _design(transfer, cases, axes)
     sized = batch_size is None or (isinstance(batch_size, int) and 0 < batch_size <= 4096)
     require(sized, "batch_size", batch_size, "give a whole number from 1 to 4096")

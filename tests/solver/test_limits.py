@@ -24,6 +24,7 @@ LOW = aj.Transfer(
     epoch="2027-03-01",
     objective="time",
     equator="of-date",
+    j2_squared=False,
 )
 
 

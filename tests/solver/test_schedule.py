@@ -5,7 +5,7 @@ from functools import cache
 import jax
 import numpy as np
 import pytest
-from conftest import FAULTS, assert_arrives, case, solved, with_craft
+from conftest import FAULTS, assert_arrives, case, in_mean_air, solved, with_craft
 
 import avgjax as aj
 from avgjax.problem.parameters import values_of, vary
@@ -13,7 +13,7 @@ from avgjax.problem.parameters import values_of, vary
 
 @cache
 def answer(name):
-    return aj.solve(aj.load(FAULTS / f"{name}.toml"))
+    return aj.solve(in_mean_air(aj.load(FAULTS / f"{name}.toml")))
 
 
 @cache
@@ -77,7 +77,7 @@ def test_a_guess_that_passes_a_limit_is_not_returned():
 def test_its_cost_has_derivatives(name):
     solution = under_a_ceiling()
     value = values_of(solution.transfer)[name]
-    step = 0.01 * value
+    step = (0.005 if name == "max_apogee_alt_km" else 0.01) * value  # the ceiling must still bind
     more, less = (aj.solve(vary(solution.transfer, {name: value + s})) for s in (step, -step))
     found = solution.sensitivities()
     difference = (more.propellant_kg - less.propellant_kg) / (2 * step)

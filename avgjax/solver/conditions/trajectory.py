@@ -12,6 +12,7 @@ from avgjax.flight.integrate import UNUSED_SAMPLES, Path, fly, state_of
 from avgjax.flight.stepping import Control
 from avgjax.problem.settings import settings_of
 from avgjax.solver.conditions import acceptance
+from avgjax.solver.conditions.goal import Goal
 from avgjax.solver.conditions.limits import LIMITS
 from avgjax.solver.conditions.problem import Problem
 
@@ -21,6 +22,14 @@ _ACCEPTANCE_TOL = 1e-12
 # What scales with the costates, in the settings and in a schedule.
 _SCALED = ("smoothing", *(limit.multiplier for limit in LIMITS))
 _SCALED_COLUMNS = np.isin(Row._fields, ("peak", "threshold", "lam_fluence"))
+
+
+def cost_rates(final: np.ndarray, goal: Goal) -> tuple[float, float]:
+    """The cost's derivative by the duration, and the part of that which is the target's motion."""
+    x = state_of(final)
+    by_angles = x.f * x.lam_g - x.g * x.lam_f, x.h * x.lam_k - x.k * x.lam_h
+    by_motion = -goal.apse.rate * by_angles[0] - goal.node.rate * by_angles[1]
+    return float(by_motion - x.lam_t - x.lam_alpha * x.alpha / (x.t or 1.0)), float(by_motion)
 
 
 @dataclass(frozen=True)
@@ -66,10 +75,7 @@ class Trajectory:
     @property
     def cost_rate(self) -> float:
         """The derivative of the Hamiltonian's cost by the duration, with the target moving on."""
-        x, goal = state_of(self.final), self.problem.goal
-        by_angles = x.f * x.lam_g - x.g * x.lam_f, x.h * x.lam_k - x.k * x.lam_h
-        moving = goal.apse.rate * by_angles[0] + goal.node.rate * by_angles[1]
-        return float(-x.lam_t - x.lam_alpha * x.alpha / x.t - moving)
+        return cost_rates(self.final, self.problem.goal)[0]
 
     def is_accepted(self, asked: acceptance.Request) -> bool:
         """Whether it passes the acceptance check. The tank is left to the caller."""

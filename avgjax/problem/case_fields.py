@@ -35,7 +35,7 @@ _ROUNDING_KM = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
-class Mission(Record):
+class CaseFields(Record):
     """A request's fields and their checks, which need no JAX. Users know it as `Transfer`."""
 
     initial: Orbit

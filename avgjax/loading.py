@@ -1,4 +1,4 @@
-"""`load`: a case file, a stored solution, a plan or a sweep, told apart by what is in it."""
+"""`load`: a case file, a mission, or a stored result, told apart by what is in it."""
 
 import os
 import re
@@ -12,6 +12,7 @@ from avgjax.files import is_sweep_store
 from avgjax.io import stored
 from avgjax.io.case import from_tables, parse_toml
 from avgjax.io.sweep_store import open_store
+from avgjax.missions.mission import Mission
 from avgjax.text import LARGEST_CASE, read_text
 
 _LARGEST_SOLUTION = 32 << 20
@@ -36,7 +37,21 @@ def _solution(fields: dict[str, Any]) -> Any:
     return Solution(**fields)
 
 
+def _budget(text: str, folder: Path) -> Any:
+    from avgjax.missions.budget import Budget
+
+    content, _ = stored.read_document(text, stored.MISSION_FORMAT, stored.MISSION_VERSION)
+    with stored.undamaged(stored.MISSION_FORMAT):
+        version = content["solution_version"]
+        solutions = [
+            x and _solution(stored.fields_of(x, version, folder)) for x in content["solutions"]
+        ]
+        return Budget._from_content(content, solutions)
+
+
 def _stored(text: str, folder: Path) -> Any:
+    if re.search(rf'"format"\s*:\s*"{stored.MISSION_FORMAT}"', text):
+        return _budget(text, folder)
     if re.search(rf'"format"\s*:\s*"{stored.PLAN_FORMAT}"', text):
         from avgjax.api.plan import Plan
 
@@ -50,7 +65,7 @@ def _stored(text: str, folder: Path) -> Any:
 
 
 def load(path: str | os.PathLike) -> Any:
-    """The Transfer of a case file, a Solution or plan that was saved, or a sweep's Dataset."""
+    """The Transfer or Mission of a case file; a stored Solution, plan or budget; or a sweep."""
     path = Path(path)
     if is_sweep_store(path):
         return open_store(path)
@@ -60,6 +75,8 @@ def load(path: str | os.PathLike) -> Any:
             return _stored(text, path.parent)
         if len(text) > LARGEST_CASE:
             raise InputError("a case file is at most 1 MiB: is it the right file?")
-        return from_tables(parse_toml(text), path.parent)
+        tables = parse_toml(text)
+        has_legs = any(key.strip().lower() == "leg" for key in tables)
+        return (Mission.from_tables if has_legs else from_tables)(tables, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,290 @@
+"""Fly a list of legs, and choose what they leave open: days, burns and the injection's apogee.
+
+SciPy's SLSQP makes the choices. Each of its trials solves the legs in turn. Its gradients are
+differences through the legs' linear models, which for a transfer come from that solve's costates.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from avgjax.constants import DAY_S
+from avgjax.errors import InputError
+from avgjax.missions import burns, waiting
+from avgjax.missions.burns import Impulse
+from avgjax.missions.legs import Burn, Hold, Leg, Stay, TransferLeg
+from avgjax.missions.mission import Mission
+from avgjax.missions.state import LegFailed, State, Step
+from avgjax.missions.transfers import Solver
+
+_LEAST_SLACK, _FIRST_SLACK = 0.04, 0.3
+_DIFFERENCE = 1e-5
+_MOST_ITERATIONS, _MOST_TRIALS, _NO_GAIN = 25, 45, 1e-4
+_DAYS_WEIGHT = 10  # of a pool's error against the cost, when the best trial is picked
+_FAILED = 1e3  # the cost of a trial that cannot be flown, against the first one's
+
+
+class Flown(NamedTuple):
+    start: State
+    legs: list[Leg]
+    steps: list[Step]  # as far as they could be flown
+    failure: LegFailed | None = None
+
+    @property
+    def states(self) -> list[State]:
+        return [self.start, *(step.end for step in self.steps)]
+
+
+class Pool(NamedTuple):
+    """Legs whose days have a given sum, and those of them whose days are to be chosen."""
+
+    days: float
+    legs: list[int]
+    open: list[int]
+
+
+def _days_of(states: list[State], legs: list[int]) -> float:
+    return sum(states[n + 1].et - states[n].et for n in legs) / DAY_S
+
+
+def _is_open(leg: Leg) -> bool:
+    return isinstance(leg, TransferLeg) and leg.days is None and leg.objective != "time"
+
+
+class Chooser:
+    """For one list of legs, with no tour among them."""
+
+    def __init__(self, mission: Mission, legs: list[Leg], solver: Solver, tick: Callable) -> None:
+        self.mission, self.legs, self.solver, self.tick = mission, legs, solver, tick
+        self.pools = [pool for pool in self._pools() if pool.open]
+        self.is_timed = not self.pools and any(
+            isinstance(x, TransferLeg) and x.days is None for x in legs
+        )
+        self.impulses = {
+            n: Impulse(delta_v_km_s=1e-3 * (leg.delta_v_m_s or 0.0))
+            for n, leg in enumerate(legs)
+            if isinstance(leg, Burn)
+        }
+        self.apogees = None if mission.launcher is None else mission.launcher[[0, -1], 0]
+        self.apogee = None if self.apogees is None else float(self.apogees[0])
+
+    def _pools(self) -> list[Pool]:
+        legs, tours = self.legs, [getattr(leg, "_tour", None) for leg in self.legs]
+        pools = []
+        for tour in {id(tour): tour for tour in tours if tour}.values():
+            own = [n for n, each in enumerate(tours) if each is tour]
+            inside = range(own[0], own[-1] + 1 + len(tour.after_each))
+            pools.append(Pool(tour.days, [n for n in inside if not isinstance(legs[n], Hold)], own))
+        if self.mission.days is not None:
+            inside = [n for n, leg in enumerate(legs) if not isinstance(leg, Hold)]
+            pools.append(
+                Pool(
+                    self.mission.days,
+                    inside,
+                    [n for n in inside if _is_open(legs[n]) and not tours[n]],
+                )
+            )
+        return pools
+
+    def flown(self, days: dict[int, float], slacks: dict[int, float] | None = None) -> Flown:
+        """A transfer takes its slack if it has one, or else these days, or else its own."""
+        state = start = State.at_launch(self.mission, self.apogee)
+        steps, slacks = [], slacks or {}
+        for n in range(len(self.legs)):
+            try:
+                steps.append(step := self._step(n, state, days.get(n), slacks.get(n)))
+            except LegFailed as failure:
+                return Flown(start, self.legs, steps, failure)
+            except InputError as error:  # of an orbit or a mass that the earlier legs have left
+                return Flown(start, self.legs, steps, LegFailed("infeasible", str(error)))
+            if (state := step.end).mass_kg < state.dry_mass_kg * (1 - 1e-7):
+                short = f"it needs {state.dry_mass_kg - state.mass_kg:.4g} kg more than is aboard"
+                return Flown(
+                    start,
+                    self.legs,
+                    steps[:-1],
+                    LegFailed("infeasible", f"{short}: lower dry_mass_kg"),
+                )
+        return Flown(start, self.legs, steps)
+
+    def _step(self, n: int, state: State, days: float | None, slack: float | None) -> Step:
+        self.tick()
+        match leg := self.legs[n]:
+            case TransferLeg() if slack is not None:
+                return self.solver.with_slack(leg, state, slack)
+            case TransferLeg():
+                if (days := leg.days if days is None else days) is not None and days <= 0:
+                    raise LegFailed("infeasible", "the other legs leave it no days: give more")
+                return self.solver.fixed(leg, state, days)
+            case Stay():
+                return waiting.stayed(self.mission, state, leg)
+            case Hold():
+                return waiting.held(self.mission, state, leg)
+        return burns.burnt(self.mission, state, self.impulses[n])
+
+    def shared_out(
+        self, weights: dict[int, float], states: list[State] | None = None
+    ) -> dict[int, float]:
+        """Each pool's days, less those of its other legs, in proportion to the weights."""
+        days: dict[int, float] = {}
+        for pool in self.pools:
+            others = [n for n in pool.legs if n not in pool.open]
+            given = [days.get(n, getattr(self.legs[n], "days", 0.0)) for n in others]
+            if None in given:  # a leg for minimum time
+                states = states or self.flown({}).states
+                given = [
+                    _days_of(states, [n]) if each is None and n + 1 < len(states) else each or 0.0
+                    for n, each in zip(others, given, strict=True)
+                ]
+            total = sum(weights.get(n, 1.0) for n in pool.open)
+            days |= {n: (pool.days - sum(given)) * weights.get(n, 1.0) / total for n in pool.open}
+        return days
+
+    def cost(self, states: list[State]) -> float:
+        if len(states) <= len(self.legs):
+            return np.inf
+        return (states[-1].et - states[0].et) / DAY_S if self.is_timed else -states[-1].mass_kg
+
+    def _aim_the_burns(self) -> None:
+        """Each along the primer of the next transfer, as that would be with no burn."""
+        for n, impulse in self.impulses.items():
+            self.impulses[n] = Impulse()
+            with suppress(LegFailed, InputError, StopIteration):
+                leg = next(leg for leg in self.legs[n:] if isinstance(leg, TransferLeg))
+                before = Chooser(self.mission, self.legs[:n], self.solver, self.tick)
+                before.impulses, before.pools = self.impulses, []
+                fastest = self.solver.solved(leg, before.flown({}).states[-1], None)
+                self.impulses[n] = burns.along_the_primer(fastest.solution)
+            self.impulses[n] = self.impulses[n]._replace(delta_v_km_s=impulse.delta_v_km_s)
+
+    def best(self, weights: dict[int, float] | None = None) -> Flown:
+        """`weights` are a guess at the days of the transfers that share them."""
+        self._aim_the_burns()
+        has_orbits = bool(self.impulses) or (self.apogees is not None and np.ptp(self.apogees) > 0)
+        if not has_orbits and all(len(pool.open) == 1 for pool in self.pools):
+            return self.flown(self.shared_out({}))
+        plain = self.flown(self.shared_out(weights or {}))
+        search = _Search(self, plain)
+        if (days := search.run()) is None:
+            return search.first if plain.failure and search.first.failure else plain
+        chosen = self.flown(days)
+        return min(chosen, plain, key=lambda flown: (self.cost(flown.states), -len(flown.steps)))
+
+
+class _Search:
+    """The choices as one vector: each leg's own, and then the apogee's place on the curve."""
+
+    def __init__(self, chooser: Chooser, plain: Flown) -> None:
+        self.chooser, self.pools, self.trials = chooser, list(chooser.pools), {}
+        is_moved = chooser.apogees is not None
+        for n, leg in enumerate(
+            chooser.legs
+        ):  # given days may be too few for some choice of a burn
+            if isinstance(leg, TransferLeg) and leg.days is not None and is_moved:
+                self.pools.append(Pool(leg.days, [n], [n]))
+            is_moved = isinstance(leg, Burn) or (is_moved and not isinstance(leg, TransferLeg))
+        self.slack_legs = [n for pool in self.pools for n in pool.open]
+        self.places, guess, self.bounds = [], [], []
+        for n, leg in enumerate(chooser.legs):
+            own = self._choices(n, leg, plain)
+            self.places.append(slice(len(guess), len(guess) + len(own)))
+            guess += [value for value, _ in own]
+            self.bounds += [bounds for _, bounds in own]
+        self.guess, self.bounds = np.array([*guess, 0.0]), [*self.bounds, (0.0, 1.0)]
+        self.first = self._trial(self.guess)
+        spent = sum(step.propellant_kg for step in self.first.steps)
+        self.scale = (chooser.cost(self.first.states) if chooser.is_timed else spent) or 1.0
+
+    def _choices(self, n: int, leg: Leg, plain: Flown) -> list[tuple[float, tuple]]:
+        """Each of a leg's choices: a first value, and its bounds."""
+        if isinstance(leg, Burn):
+            *angles, size = self.chooser.impulses[n]
+            turns = [(angle, (None, None)) for angle in angles]
+            return turns if leg.delta_v_m_s is not None else [*turns, (size, (0.0, None))]
+        if not isinstance(leg, TransferLeg) or n not in self.slack_legs:
+            return []
+        slack = _FIRST_SLACK
+        with suppress(LegFailed, IndexError):
+            days = _days_of(plain.states, [n])
+            fastest = self.chooser.solver.solved(leg, plain.states[n], None).solution.days
+            slack = np.sqrt(max(days / max(fastest, 0.01) - 1, _LEAST_SLACK**2))
+        return [(slack, (_LEAST_SLACK, None))]
+
+    def _apogee(self, x: np.ndarray) -> float | None:
+        ends = self.chooser.apogees
+        return None if ends is None else float(ends[0] + np.ptp(ends) * x[-1])
+
+    def _choose(self, x: np.ndarray) -> None:
+        chooser = self.chooser
+        chooser.apogee = self._apogee(x)
+        for n, impulse in chooser.impulses.items():
+            own = x[self.places[n]]
+            chooser.impulses[n] = Impulse(*own, *impulse[len(own) :])
+
+    def _trial(self, x: np.ndarray) -> Flown:
+        if (key := x.tobytes()) not in self.trials:
+            if len(self.trials) == _MOST_TRIALS:
+                raise StopIteration
+            self._choose(x)
+            self.trials[key] = self.chooser.flown(
+                {}, {n: x[self.places[n]][0] for n in self.slack_legs}
+            )
+        return self.trials[key]
+
+    def _results(self, states: list[State]) -> np.ndarray:
+        """The cost, and by what share each pool's days are passed."""
+        if len(states) <= len(self.chooser.legs):
+            return np.append(
+                self.chooser.cost(self.first.states) / self.scale + _FAILED,
+                np.zeros(len(self.pools)),
+            )
+        passed = [_days_of(states, pool.legs) / pool.days - 1 for pool in self.pools]
+        return np.array([self.chooser.cost(states) / self.scale, *passed])
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        return self._results(self._trial(x).states)
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        flown = self._trial(x)
+
+        def nearby(moved: np.ndarray) -> np.ndarray:
+            states = [State.at_launch(self.chooser.mission, self._apogee(moved))]
+            for step, place in zip(flown.steps, self.places, strict=False):
+                states.append(step.nearby(states[-1], moved[place]))
+            return self._results(states)
+
+        # At the top of the launcher's curve, the difference is taken downward.
+        steps = np.append(np.full(len(x) - 1, _DIFFERENCE), _DIFFERENCE * (1 - 2 * (x[-1] > 0.999)))
+        return np.array([nearby(x + step) - nearby(x) for step in np.diag(steps)]).T / steps
+
+    def run(self) -> dict[int, float] | None:
+        """The days of the best trial, stretched to fill their pools. Its other choices are set."""
+        from scipy.optimize import minimize
+
+        if self.first.failure:
+            return None
+        pools = {
+            "type": "eq",
+            "fun": lambda x: self.values(x)[1:],
+            "jac": lambda x: self.jacobian(x)[1:],
+        }
+        with suppress(StopIteration, LegFailed):
+            minimize(
+                lambda x: self.values(x)[0],
+                self.guess,
+                jac=lambda x: self.jacobian(x)[0],
+                method="SLSQP",
+                bounds=self.bounds,
+                constraints=[pools] if self.pools else [],
+                options={"maxiter": _MOST_ITERATIONS, "ftol": _NO_GAIN},
+            )
+
+        def merit(key: bytes) -> float:
+            cost, *passed = self._results(self.trials[key].states)
+            return cost + _DAYS_WEIGHT * np.abs(passed).sum()
+
+        self._choose(np.frombuffer(best := min(self.trials, key=merit)))
+        states = self.trials[best].states
+        return self.chooser.shared_out({n: _days_of(states, [n]) for n in self.slack_legs}, states)

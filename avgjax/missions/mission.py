@@ -1,0 +1,198 @@
+"""A mission: a spacecraft, a start, and a list of legs."""
+
+import re
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from avgjax.errors import InputError
+from avgjax.io.case import from_stored, from_tables, read_table, to_tables
+from avgjax.missions.legs import Burn, Leg, Tour, TransferLeg, keys_of, read_legs, title
+from avgjax.problem.parameters import PLACES, vary
+from avgjax.problem.target import Target
+from avgjax.problem.transfer import Transfer
+from avgjax.values import number, require, suggestion
+
+_OWN_KEYS = ("leg", "days", "margin", "launcher")
+# A leg gives its own of these. Until then they let a transfer check all the rest.
+_ANY_LEG: dict[str, Any] = {"target": Target(e=0), "objective": "time"}
+
+
+def _curve(launcher: Any) -> np.ndarray | None:
+    """A row for each apogee in km, with the mass in kg that the launcher takes there."""
+    if launcher is None:
+        return None
+    rows = read_table(launcher, ["mass_by_apogee"], "launcher").get("mass_by_apogee")
+    remedy = "give rows of an apogee altitude and a mass, with the apogees rising"
+    try:
+        curve = np.array(rows, float).reshape(len(rows or ()), 2)
+    except (TypeError, ValueError):
+        curve = np.zeros((0, 2))
+    is_curve = len(curve) and np.all(np.isfinite(curve) & (curve > 0))
+    require(is_curve and np.all(np.diff(curve[:, 0]) > 0), "launcher.mass_by_apogee", rows, remedy)
+    return curve
+
+
+class Mission:
+    """The arguments are those of a `Transfer`, with `legs` in place of its target.
+
+    Each leg is a dict with the keys of a case file's `[[leg]]`. `days` are shared by the transfers
+    that give none. `margin` is a share of the propellant. `launcher` is `{"mass_by_apogee": rows}`.
+    """
+
+    def __init__(
+        self,
+        *,
+        legs: Any = None,
+        days: Any = None,
+        margin: Any = 0.0,
+        launcher: Any = None,
+        **start: Any,
+    ) -> None:
+        legs = start.pop("leg", legs)
+        known = [item.name for item in fields(Transfer) if item.init]
+        for key in start.keys() - {*known} | start.keys() & {"target", "objective", "arrive"}:
+            remedy = "give it in a leg" if key in known else suggestion(key, known)
+            raise InputError(f"{key} is not a key of a mission: {remedy}")
+        for key in {"initial", "spacecraft"} - start.keys():
+            raise InputError(f"{key} is missing: a mission needs it")
+        self._read(Transfer(**start, **_ANY_LEG), legs, days, margin, launcher, Path())
+
+    def _read(
+        self, start: Transfer, legs: Any, days: Any, margin: Any, launcher: Any, folder: Path
+    ) -> Self:
+        self.start, self.legs, self.launcher = (
+            start,
+            read_legs(legs or [], folder),
+            _curve(launcher),
+        )
+        self.days, self.margin = (
+            None if days is None else number("days", days),
+            number("margin", margin),
+        )
+        return self._checked()
+
+    def _checked(self) -> Self:
+        require(self.legs, "leg", [], "give at least one")
+        require(self.days is None or self.days > 0, "days", self.days, "give a value above 0")
+        require(0 <= self.margin <= 1, "margin", self.margin, "give a fraction from 0 to 1")
+        if self.launcher is not None:
+            perigee, lowest = self.perigee_alt_km, self.launcher[0, 0]
+            require(
+                lowest >= perigee, "launcher.mass_by_apogee", lowest, "that is under the perigee"
+            )
+        for count, leg in enumerate(self.legs, start=1):
+            try:
+                for part in (
+                    leg.visits(tuple(range(len(leg.targets)))) if isinstance(leg, Tour) else [leg]
+                ):
+                    self._check_leg(part)
+            except InputError as error:
+                raise InputError(f"{title(count, leg.name)}: {error}") from None
+        return self
+
+    def _check_leg(self, leg: Leg) -> None:
+        if isinstance(leg, Burn) and self.start.spacecraft.chemical_isp_s is None:
+            raise InputError("spacecraft.chemical_isp_s is missing: a burn needs it")
+        if isinstance(leg, TransferLeg):
+            self.start.replace(target=leg.target)
+            has_days = leg.days or leg._tour or self.days
+            if not has_days and (leg.objective == "fuel" or leg.arrive == "by"):
+                raise InputError("days is missing: give the leg's, or the mission's")
+
+    @property
+    def perigee_alt_km(self) -> float:
+        """At the start."""
+        return self.start.initial.a_km * (1 - self.start.initial.e) - self.start.body.radius_km
+
+    def varied(self, values: Mapping[str, float]) -> Self:
+        """A copy with other numbers: `days`, `margin`, a case's, or a leg's, as `leg_2_years`."""
+        mission, legs, others = copy(self), list(self.legs), {}
+        for name, value in values.items():
+            if name in ("days", "margin"):
+                setattr(mission, name, number(name, value))
+            elif (of_a_leg := re.fullmatch(r"leg_([1-9]\d*)_(\w+)", name)) and int(
+                of_a_leg[1]
+            ) <= len(legs):
+                leg, key = legs[place := int(of_a_leg[1]) - 1], of_a_leg[2]
+                if key.startswith("target_") and isinstance(leg, TransferLeg):
+                    key, value = (
+                        "target",
+                        leg.target.replace(**{key.removeprefix("target_"): value}),
+                    )
+                legs[place] = leg.replace(**{key: value})
+            elif name in PLACES and not name.startswith("target_"):
+                others[name] = value
+            else:
+                raise InputError(
+                    f"{name} is not a number of this mission: use a case's, or leg_N_KEY"
+                )
+        mission.start, mission.legs = vary(self.start, others), tuple(legs)
+        return mission._checked()
+
+    def _sweep(self, cases: Any, out: Any, progress: bool | None, axes: dict[str, Any]) -> Any:
+        from avgjax.missions.sweeping import sweep_of
+
+        return sweep_of(self, cases, out, progress, axes)
+
+    def _leg_table(self, leg: Leg) -> dict[str, Any]:
+        def plain(target: Any) -> dict[str, Any]:
+            return to_tables(self.start.replace(target=target))["target"]
+
+        table = {
+            key: value for key in keys_of(type(leg)) if (value := getattr(leg, key)) is not None
+        }
+        if isinstance(leg, TransferLeg):
+            table["target"] = plain(leg.target)
+        if isinstance(leg, Tour):
+            table["targets"] = [{"name": name, **plain(target)} for name, target in leg.targets]
+            table["after_each"] = list(map(self._leg_table, leg.after_each))
+        return {"kind": leg.kind, **table}
+
+    def to_tables(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """As plain values: the tables of its start, and its own keys."""
+        own = {"margin": self.margin, "leg": list(map(self._leg_table, self.legs))}
+        own |= {} if self.days is None else {"days": self.days}
+        own |= (
+            {}
+            if self.launcher is None
+            else {"launcher": {"mass_by_apogee": self.launcher.tolist()}}
+        )
+        return to_tables(self.start), own
+
+    @classmethod
+    def _of(cls, start: Transfer, own: dict[str, Any], folder: Path) -> Self:
+        given = (own.get(key) for key in ("leg", "days"))
+        return cls.__new__(cls)._read(
+            start, *given, own.get("margin", 0.0), own.get("launcher"), folder
+        )
+
+    @classmethod
+    def from_stored(cls, start: dict[str, Any], own: dict[str, Any]) -> Self:
+        return cls._of(from_stored(start, Path()), own, Path())
+
+    @classmethod
+    def from_tables(cls, case: dict[str, Any], folder: Path) -> Self:
+        case = {key.strip().lower(): value for key, value in case.items()}
+        own = read_table({key: case.pop(key) for key in _OWN_KEYS if key in case}, _OWN_KEYS)
+        for key in case.keys() & {"target", "objective", "arrive"}:
+            raise InputError(f"{key} and [[leg]] are both given: give it in a leg")
+        curve, craft, orbit = (
+            _curve(own.get("launcher")),
+            case.get("spacecraft"),
+            case.get("initial"),
+        )
+        if curve is not None and isinstance(craft, dict) and isinstance(orbit, dict):
+            craft.setdefault("mass_kg", curve[:, 1].max())
+            if "perigee_alt_km" in orbit:
+                orbit.setdefault("apogee_alt_km", curve[0, 0])
+        return cls._of(
+            from_tables(case | {"target": {"e": 0}, "objective": "time"}, folder), own, folder
+        )
+
+    def __repr__(self) -> str:
+        return f"Mission({', '.join(leg.name or leg.kind for leg in self.legs)})"

@@ -1,0 +1,103 @@
+"""`solve_mission`: choose each tour's order and all that is left open, and give the budget."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from avgjax.errors import AveragingWarning, SolveError
+from avgjax.missions.budget import Budget
+from avgjax.missions.choosing import Chooser, Flown
+from avgjax.missions.legs import Leg, Tour
+from avgjax.missions.mission import Mission
+from avgjax.missions.tours import Order, orders_to_try
+from avgjax.missions.transfers import Solver
+from avgjax.values import require
+
+_OPTIMISED_ORDERS = 2
+_NEAR_THE_BEST = 1.15  # an order that spends more than this times the best is not worth optimising
+
+
+class _Orders:
+    """The mission's legs, with an order for each tour."""
+
+    def __init__(self, mission: Mission, tick: Callable) -> None:
+        self.mission, self.tick, self.solver = mission, tick, Solver(mission)
+        tours = {n: leg for n, leg in enumerate(mission.legs) if isinstance(leg, Tour)}
+        self.chosen = {
+            n: Order(tuple(range(len(tour.targets))), (1.0,) * len(tour.targets), 0.0)
+            for n, tour in tours.items()
+        }
+
+    def chooser(self, orders: dict[int, Order]) -> tuple[Chooser, dict[int, float], dict[int, int]]:
+        """Also the guess at each hop's days, and where each tour begins among the legs."""
+        legs: list[Leg] = []
+        weights, begins = {}, {}
+        for n, leg in enumerate(self.mission.legs):
+            if isinstance(leg, Tour):
+                begins[n], each = len(legs), 1 + len(leg.after_each)
+                shares = np.array(orders[n].days) / np.mean(orders[n].days)
+                weights |= {len(legs) + each * hop: share for hop, share in enumerate(shares)}
+            legs += leg.visits(orders[n].targets) if isinstance(leg, Tour) else [leg]
+        return Chooser(self.mission, legs, self.solver, self.tick), weights, begins
+
+    def _plainly(self, orders: dict[int, Order]) -> tuple[float, float]:
+        """With the days as estimated: the cost, and what is spent."""
+        chooser, weights, _ = self.chooser(orders)
+        self.solver.last.clear()  # another order's hop is no guess for this one
+        flown = chooser.flown(chooser.shared_out(weights))
+        cost = chooser.cost(flown.states)
+        spent = sum(step.propellant_kg for step in flown.steps)
+        return cost, cost if chooser.is_timed or flown.failure else spent
+
+    def _candidates(self, n: int, tour: Tour) -> list[dict[int, Order]]:
+        """The orders of this tour that are worth optimising."""
+        chooser, weights, begins = self.chooser(self.chosen)
+        days, legs = chooser.shared_out(weights), chooser.legs
+        own = range(begins[n], begins[n] + len(tour.targets) * (1 + len(tour.after_each)))
+        total = sum(days.get(m, getattr(legs[m], "days", None) or 0.0) for m in own)
+        chooser.legs = legs[: begins[n]]
+        start = chooser.flown(days).states[-1]
+        orders = orders_to_try(self.mission, start, tour, total if own[0] in days else None)
+        options = [self.chosen | {n: order} for order in orders]
+        if len(options) == 1:
+            return options
+        costs = sorted((*self._plainly(option), place) for place, option in enumerate(options))
+        near = [place for _, spent, place in costs if spent <= _NEAR_THE_BEST * costs[0][1]]
+        return [options[place] for place in near[:_OPTIMISED_ORDERS]]
+
+    def best(self) -> Flown:
+        options = [self.chosen]
+        for n, leg in enumerate(self.mission.legs):
+            if isinstance(leg, Tour):
+                self.chosen = (options := self._candidates(n, leg))[0]
+        results = []
+        for option in options:
+            chooser, weights, _ = self.chooser(option)
+            self.solver.last.clear()
+            flown = chooser.best(weights)
+            results.append((chooser.cost(flown.states), -len(flown.steps), len(results), flown))
+        return min(results)[-1]
+
+
+def solve_mission(mission: Mission, *, throw: bool = True, progress: bool | None = None) -> Budget:
+    """The budget of a mission, with all that it leaves out chosen for the most final mass.
+
+    With no days for its transfers, it is for the fewest days. A leg that fails raises SolveError,
+    or with `throw=False` gives a budget that has the legs before it.
+    """
+    from tqdm import tqdm
+
+    require(isinstance(mission, Mission), "mission", mission, "give an avgjax.Mission, with legs")
+    hidden = None if progress is None else not progress
+    with (
+        tqdm(desc="legs flown", unit=" legs", leave=False, disable=hidden, delay=1) as bar,
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore", AveragingWarning)  # a trial's are not the answer's
+        budget = Budget.of(mission, _Orders(mission, bar.update).best())
+    for doubt in budget.warnings:
+        warnings.warn(doubt, AveragingWarning, stacklevel=2)
+    if throw and not budget.converged:
+        raise SolveError(budget)
+    return budget

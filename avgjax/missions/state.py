@@ -1,0 +1,80 @@
+"""What one leg hands to the next, and what a leg has done."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from avgjax.api.solution import Solution
+from avgjax.constants import DAY_S
+from avgjax.missions.mission import Mission
+from avgjax.problem.orbit import Orbit
+from avgjax.problem.spacecraft import Spacecraft
+from avgjax.problem.transfer import Transfer
+
+
+class State(NamedTuple):
+    orbit: Orbit
+    et: float
+    mass_kg: float
+    dry_mass_kg: float
+    area_m2: float | None
+    fluence_cm2: float = 0.0  # that has aged the arrays
+    longitude_deg: float | None = None  # of the last slot
+
+    @classmethod
+    def at_launch(cls, mission: Mission, apogee_alt_km: float | None) -> "State":
+        orbit, craft = mission.start.initial, mission.start.spacecraft
+        mass = craft.mass_kg
+        if mission.launcher is not None:
+            orbit = orbit.replace(
+                perigee_alt_km=mission.perigee_alt_km, apogee_alt_km=apogee_alt_km
+            )
+            mass = float(np.interp(apogee_alt_km or 0, *mission.launcher.T))
+        return cls(orbit, mission.start.epoch_et, mass, craft.dry_mass_kg, craft.area_m2)
+
+    def after(self, days: float, orbit: dict[str, Any] | None = None, **changes: Any) -> "State":
+        moved = self.orbit if orbit is None else Orbit(**{k: float(v) for k, v in orbit.items()})
+        return self._replace(
+            orbit=moved.replace(epoch_et=None), et=self.et + float(days) * DAY_S, **changes
+        )
+
+    def spacecraft(self, mission: Mission) -> Spacecraft:
+        """Aged arrays are new ones with less power and a later knee: the law is the same."""
+        craft = mission.start.spacecraft
+        changes = {
+            "mass_kg": self.mass_kg,
+            "dry_mass_kg": self.dry_mass_kg,
+            "area_m2": self.area_m2,
+        }
+        if craft.ages and self.fluence_cm2:
+            knee, loss = craft.array_knee_cm2, craft.array_loss_per_decade
+            left = 1 - loss * np.log10(1 + self.fluence_cm2 / knee)
+            changes |= {"power_w": left * craft.power_w, "array_loss_per_decade": loss / left}
+            changes["array_knee_cm2"] = knee + self.fluence_cm2
+        return craft.replace(**changes)
+
+    def case(self, mission: Mission, **changes: Any) -> Transfer:
+        """The mission's forces and limits, from here."""
+        start = mission.start
+        here = {"initial": self.orbit, "epoch_et": self.et, "spacecraft": self.spacecraft(mission)}
+        return start.replace(**here, equator=start.equator, j2_squared=start.j2_squared, **changes)
+
+
+class LegFailed(Exception):
+    def __init__(self, status: str, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Step(NamedTuple):
+    """A leg as it was flown."""
+
+    end: State
+    delta_v_km_s: float
+    propellant_kg: float
+    # Where it would end from a nearby start and with nearby choices, to first order.
+    nearby: Callable[[State, np.ndarray], State]
+    solution: Solution | None = None
+    notes: dict[str, Any] | None = None
+    warnings: tuple[str, ...] = ()

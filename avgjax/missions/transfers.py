@@ -1,0 +1,130 @@
+"""A transfer leg: its solve, and how its cost moves with its start, by the solve's own costates."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from avgjax.api.solution import Solution
+from avgjax.api.solving import solve
+from avgjax.astro import elements
+from avgjax.constants import DAY_S
+from avgjax.dynamics.model import ELEMENT_COSTATES, FLUENCE, LAMBDA_M, LAMBDA_T
+from avgjax.missions.legs import TransferLeg
+from avgjax.missions.mission import Mission
+from avgjax.missions.state import LegFailed, State, Step
+from avgjax.problem import canonical
+from avgjax.problem.orbit import Orbit
+from avgjax.problem.sources import ELEMENTS
+from avgjax.solver.conditions.scales import posed
+from avgjax.solver.conditions.trajectory import cost_rates
+
+_LEAST_DAYS = 0.01
+
+
+class Linear:
+    """A solution's cost near its own start and days, in the Hamiltonian's units."""
+
+    def __init__(self, solution: Solution, start: State) -> None:
+        self.solution, self.start, self.transfer = solution, start, solution.transfer
+        self.per_day = canonical.duration(self.transfer, 1.0)
+        self.by_days, by_motion = self.per_day * np.array(
+            cost_rates(solution.final, posed(self.transfer).goal)
+        )
+        self.by_date = by_motion - self.per_day * solution.final[LAMBDA_T]
+
+    def _elements(self, orbit: Orbit) -> np.ndarray:
+        i, raan, argp = canonical.oriented(
+            self.transfer, orbit.i_deg, orbit.raan_deg, orbit.argp_deg
+        )
+        size = orbit.a_km / self.transfer.body.radius_km
+        return np.array(elements.to_equinoctial(size, orbit.e, i, raan, argp, 0.0)[:5])
+
+    def change(self, start: State) -> float:
+        costates, first = self.solution.departure, self.start
+        moved = self._elements(start.orbit) - self._elements(first.orbit)
+        by_mass = costates[LAMBDA_M] * (start.mass_kg - first.mass_kg)
+        return (
+            costates[ELEMENT_COSTATES] @ moved
+            + by_mass
+            + self.by_date * (start.et - first.et) / DAY_S
+        )
+
+    def least_days(self, start: State) -> float:
+        """Of a solution for minimum time."""
+        return self.solution.days - self.change(start) / (self.by_days or -np.inf)
+
+    def end(self, start: State, days: float | None) -> State:
+        """With None for the days, it is as fast as it can be."""
+        found, aim = self.solution, self.transfer.aim
+        if days is None:
+            days = self.least_days(start)
+            propellant = found.propellant_kg * days / (found.days or 1.0)
+        else:
+            propellant = (
+                found.propellant_kg + self.change(start) + self.by_days * (days - found.days)
+            )
+        later = (start.et - self.start.et) / DAY_S + days - found.days
+        orbit = {name: found.final_orbit[name] for name in ELEMENTS}
+        orbit["raan_deg"] += aim.raan_deg_day * later
+        orbit["argp_deg"] += aim.argp_deg_day * later
+        fluence = (
+            found.final[FLUENCE] * canonical.FLUENCE_UNIT_CM2
+            if self.transfer.spacecraft.ages
+            else 0
+        )
+        return start.after(
+            days,
+            orbit,
+            mass_kg=float(start.mass_kg - propellant),
+            fluence_cm2=start.fluence_cm2 + fluence,
+            longitude_deg=self.transfer.longitude_deg,
+        )
+
+
+class Solver:
+    """It keeps its answers, and starts each solve of a leg from the last one."""
+
+    def __init__(self, mission: Mission) -> None:
+        self.mission, self.known, self.last = mission, {}, {}
+
+    def solved(self, leg: TransferLeg, start: State, days: float | None) -> Linear:
+        kind = id(leg.target), days is None
+        if (key := (*kind, start, days, leg.arrive, *leg.limits.items())) not in self.known:
+            timing = (
+                {"objective": "time"}
+                if days is None
+                else {"objective": "fuel", "days": days, "arrive": leg.arrive}
+            )
+            transfer = start.case(self.mission, target=leg.target, **timing, **leg.limits)
+            last = self.last.get(kind)
+            found = solve(transfer, throw=False, guess=last and last.solution)
+            if not found.converged:
+                raise LegFailed(found.status, found.message)
+            self.known[key] = self.last[kind] = Linear(found, start)
+        return self.known[key]
+
+    def fixed(self, leg: TransferLeg, start: State, days: float | None) -> Step:
+        """In these days, or with None in the fewest."""
+        linear = self.solved(leg, start, days)
+        found = linear.solution
+        flown = None if days is None else float(found.days)
+        return _step(linear, linear.end(start, flown), lambda state, _: linear.end(state, flown))
+
+    def with_slack(self, leg: TransferLeg, start: State, slack: float) -> Step:
+        """In the least days times 1 + slack², so that any choice of the slack can be flown."""
+        fastest = self.solved(leg, start, None)
+        days = float(max(fastest.solution.days, _LEAST_DAYS) * (1 + slack**2))
+        linear = self.solved(leg.replace(arrive="at"), start, days)
+
+        def nearby(state: State, choices: np.ndarray) -> State:
+            return linear.end(
+                state, max(fastest.least_days(state), _LEAST_DAYS) * (1 + choices[0] ** 2)
+            )
+
+        return _step(linear, linear.end(start, days), nearby)
+
+
+def _step(linear: Linear, end: State, nearby: Callable) -> Step:
+    found = linear.solution
+    figures = float(found.delta_v_km_s), float(found.propellant_kg)
+    return Step(end, *figures, nearby, found, warnings=found.warnings)
