@@ -7,7 +7,7 @@ import numpy as np
 # A float, or a JAX tracer under a transformation. A record checks its fields of this type.
 Number: TypeAlias = Annotated[Any, "number"]
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"
 DAY_S = 86_400.0
 AU_KM = 149_597_870.7
 SUN_RADIUS_KM = 696_000.0

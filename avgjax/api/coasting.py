@@ -1,5 +1,6 @@
 """`coast`: the mean orbit with the engine off."""
 
+import os
 import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -105,6 +106,12 @@ class Coast:
             drawn = {"run": run, "drag_coefficient": case.spacecraft.drag_coefficient}
             rows.append(drawn | figures | flown.summary()["final_orbit"])
         return pandas.DataFrame(rows)
+
+    def save_report(self, path: str | os.PathLike) -> None:
+        """One page that opens from disk in a browser, with no network."""
+        from avgjax.report import coasts  # plotly is slow to import
+
+        coasts.of_a_coast(self.case, self.summary(), self.to_dataframe()).save(path)
 
     def __repr__(self) -> str:
         return f"Coast({self.status}, days={self.days:.8g})"

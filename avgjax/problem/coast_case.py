@@ -26,6 +26,17 @@ class CoastCase(Transfer):
             tables["spacecraft"] = _ANY_ENGINE | tables["spacecraft"]
         top["objective"] = "fuel" if "days" in top else "time"
 
+    @staticmethod
+    def left_out(tables: dict[str, Any]) -> dict[str, Any]:
+        """A case file's tables, without what `fill_in` adds."""
+        craft = {
+            key: value for key, value in tables["spacecraft"].items() if key not in _ANY_ENGINE
+        }
+        kept = {
+            name: value for name, value in tables.items() if name not in ("target", "objective")
+        }
+        return kept | {"spacecraft": craft}
+
     @classmethod
     def of(cls, transfer: Transfer) -> Self:
         """The transfer's spacecraft and forces, with no engine, target or limits."""

@@ -1,4 +1,4 @@
-"""One self-contained page of a solution, a plan, a sweep or dispersions."""
+"""One self-contained page of a solution, a coast, a mission, a plan, a sweep or dispersions."""
 
 import os
 from typing import Any
@@ -9,7 +9,7 @@ __all__ = ["save_report"]
 
 
 def save_report(subject: Any, path: str | os.PathLike) -> None:
-    """Write the page of a Solution, of a plan, or of the Dataset of a sweep or of dispersions."""
+    """Write the page of a Solution, a coast, a budget, a plan, a sweep or dispersions."""
     if hasattr(subject, "data_vars") and "status" in subject:
         from avgjax.report import studies
 

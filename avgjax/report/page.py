@@ -22,6 +22,7 @@ _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
     "img-src data: blob:"
 )
+LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
 
 
 def plain(values: Any, digits: int = 6) -> list:
@@ -58,11 +59,15 @@ class Page:
         kind = "good" if is_good else "bad"
         self.parts = [f'<h1>{escape(title)}</h1><p class="verdict {kind}">{escape(verdict)}</p>']
 
+    def paragraph(self, text: str) -> None:
+        self.parts.append(f"<p>{escape(text)}</p>")
+
     def heading(self, text: str, caption: str = "") -> None:
         self.parts.append(f'<h2>{escape(text)}</h2><p class="caption">{escape(caption)}</p>')
 
     def warnings(self, texts: Iterable[str]) -> None:
-        self.parts += [f'<p class="warning">{escape(text)}</p>' for text in texts if text]
+        found = [f'<p class="warning">{escape(text)}</p>' for text in texts if text]
+        self.parts += found or ['<p class="caption">There are no warnings.</p>']
 
     def key_figures(self, figures: dict[str, Any]) -> None:
         cells = (
@@ -73,18 +78,33 @@ class Page:
         self.parts.append(f'<dl class="figures">{"".join(cells)}</dl>')
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        head = "".join(f"<th>{escape(name)}</th>" for name in header)
-        body = ("".join(f"<td>{escape(shown(cell))}</td>" for cell in row) for row in rows)
-        lines = "".join(f"<tr>{cells}</tr>" for cells in (head, *body))
-        self.parts.append(f'<div class="scrolls"><table>{lines}</table></div>')
+        """Each cell names its column, so that a phone can show a row as a list."""
+        names = [escape(name) for name in header]
+        lines = ["".join(f"<th>{name}</th>" for name in names)]
+        for row in rows:
+            cells = zip(names, (escape(shown(cell)) for cell in row), strict=True)
+            lines.append("".join(f'<td data-name="{name}">{text}</td>' for name, text in cells))
+        table = "".join(f"<tr>{line}</tr>" for line in lines)
+        self.parts.append(f'<div class="scrolls" tabindex="0"><table>{table}</table></div>')
 
-    def figure(self, name: str, traces: list[dict], layout: dict, height: str) -> None:
-        self.data["figures"][name] = {"data": traces, "layout": layout}
-        self.parts.append(f'<div id="{name}" class="figure" style="height:{height}"></div>')
+    def figure(
+        self, name: str, traces: list[dict], layout: dict, height: str, values: dict[str, list]
+    ) -> None:
+        """`values` are the columns of its table, which a keyboard can reach."""
+        # Pairs, since JavaScript would move keys that look like numbers to the front.
+        columns = list(values.items())
+        self.data["figures"][name] = {"data": traces, "layout": layout, "columns": columns}
+        self.parts.append(
+            f'<div id="{name}" class="figure" style="height:{height}"></div>'
+            f'<details id="{name}-values"><summary>The values, as a table</summary>'
+            '<button type="button">Save as CSV</button><div class="scrolls" tabindex="0"></div>'
+            "</details>"
+        )
 
     def case(self, text: str) -> None:
         self.parts.append(
-            '<button id="copy" type="button">Copy the case</button>'
+            '<button id="copy" type="button">Copy the case</button> '
+            '<span id="copied" role="status"></span>'
             f'<pre id="case" class="scrolls">{escape(text)}</pre>'
         )
 
@@ -105,5 +125,6 @@ class Page:
             f"<footer>Made by avgjax {VERSION}.</footer></main>",
             f'<script id="data" type="application/json">{data}</script>',
             f"<script>{get_plotlyjs()}</script>",
-            f"<script>{_asset('page.js')}</script></body></html>",
+            *(f"<script>{_asset(name)}</script>" for name in ("values.js", "map.js", "page.js")),
+            "</body></html>",
         ])  # fmt: skip

@@ -16,11 +16,12 @@ from avgjax.report.page import Page, case_file, plain
 from avgjax.views.style import BLUE, ORANGE, label
 
 _CAUSES = {
-    "infeasible": ("infeasible", "#777777"),
+    "infeasible": ("infeasible: no transfer meets its days and limits", "#777777"),
     "not_converged": ("no solution was found", ORANGE),
     "invalid": ("its inputs contradict each other", "#CC79A7"),
     "": ("not yet solved", "#BBBBBB"),
 }
+_RUNS_FOR_A_PERCENTILE = 300  # which puts three beyond each
 _PERCENTILES = {"least": 0, "1%": 1, "10%": 10, "median": 50, "90%": 90, "99%": 99, "most": 100}
 
 
@@ -120,8 +121,8 @@ def of_sweep(table: xarray.Dataset) -> Page:
             _menu(f"at-{name}", f"at {labels[name]}", {t: t for t in texts}, texts[len(texts) // 2])
         )
     page.parts.append(f'<div class="controls">{"".join(menus)}</div>')
-    page.figure("map", [], {}, "min(32rem, 110vw)")
-    page.heading("One member", "Point at a member to see its figures, and click it for its case.")
+    page.figure("map", [], {}, "min(32rem, 110vw)", {})
+    page.heading("One member", "Click a member in the plot, or choose it in the table of values.")
     page.parts.append('<dl id="member" class="figures"></dl>')
     case = _case_of(table)
     page.data["sweep"] = {
@@ -155,17 +156,37 @@ def _spread(page: Page, name: str, values: np.ndarray) -> None:
     ]
     trace = {"type": "histogram", "x": plain(values, 7), "marker": {"color": BLUE}, "nbinsx": 30}
     layout = {"xaxis": {"title": {"text": label(name)}}, "yaxis": {"title": {"text": "runs"}}}
-    page.figure(name, [trace], layout | {"shapes": lines, "bargap": 0.05}, "17rem")
+    page.figure(
+        name,
+        [trace],
+        layout | {"shapes": lines, "bargap": 0.05},
+        "17rem",
+        {label(name): trace["x"]},
+    )
+
+
+def _drawn(table: xarray.Dataset) -> dict[str, Any]:
+    """The study's name lists what its runs were drawn from."""
+    numbers = str(table.attrs.get("study", "")).removeprefix("dispersions ")
+    names = ("seed", "thrust, 1σ (share)", "pointing, 1σ (°)", "outages a year")
+    return dict(zip(names, json.loads(numbers or "[]"), strict=False))
 
 
 def of_dispersions(table: xarray.Dataset) -> Page:
     count, others = _counts(table, "arrived")
     size = table["status"].size
     page = Page("Dispersions", f"{count:,} of {size:,} runs arrive{others}", count == size)
+    if drawn := _drawn(table):
+        page.key_figures(drawn)
     if count:
         names = ("propellant_kg", "days", "final_mass_kg")
         spreads = {name: table[name].values[table["arrived"].values] for name in names}
         page.heading("The spreads", "Of the runs that arrive.")
+        if count < _RUNS_FOR_A_PERCENTILE:
+            page.warnings([
+                f"Only {count} runs arrive, so the 1% and 99% values are little more than the "
+                f"least and the most. They need {_RUNS_FOR_A_PERCENTILE} runs or more."
+            ])  # fmt: skip
         shares = list(_PERCENTILES.values())
         rows = [[label(name), *np.percentile(values, shares)] for name, values in spreads.items()]
         page.table(["", *_PERCENTILES], rows)

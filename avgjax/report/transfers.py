@@ -4,33 +4,26 @@ from typing import Any
 
 import numpy as np
 
+from avgjax.astro.dates import to_utc
+from avgjax.constants import DAY_S
+from avgjax.dynamics.model import MASS
 from avgjax.io.case import to_tables, without_defaults
+from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome
-from avgjax.report.page import Page, case_file, plain
+from avgjax.problem.parameters import values_of
+from avgjax.report.histories import draw_history, orbit_in_words
+from avgjax.report.page import LEGEND, Page, case_file, plain
 from avgjax.views import orbits
 from avgjax.views.histories import history
 from avgjax.views.orbits import MODES, MOST_TURNS
-from avgjax.views.style import BLACK, BLUE, MODE_COLOURS, ORANGE, TIME_LABEL, label
+from avgjax.views.style import BLUE, MODE_COLOURS, ORANGE, TIME_LABEL, label
 
-_SLIDER_STOPS = 101
+_MOST_SLIDER_STOPS = 200
+_GLOBE = "#6f8fa8"
 _FIGURES = (
     "days", "propellant_kg", "final_mass_kg", "delta_v_km_s", "revolutions", "final_power_w",
     "proton_fluence_cm2",
 )  # fmt: skip
-# Each panel of the history, with the limit that is drawn in it.
-_PANELS = {
-    "perigee_alt_km": ("perigee (km)", "min_perigee_alt_km"),
-    "apogee_alt_km": ("apogee (km)", "max_apogee_alt_km"),
-    "a_km": ("a (km)", ""),
-    "e": ("eccentricity", ""),
-    "i_deg": ("inclination (°)", ""),
-    "raan_deg": ("node (°)", ""),
-    "argp_deg": ("perigee's arg. (°)", ""),
-    "mass_kg": ("mass (kg)", "dry_mass_kg"),
-    "power_w": ("power (W)", ""),
-    "proton_fluence_cm2": ("protons (1/cm²)", "max_proton_fluence_cm2"),
-}
-_LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
 
 
 def _line(points: np.ndarray, name: str, colour: str, width: float) -> dict:
@@ -39,8 +32,38 @@ def _line(points: np.ndarray, name: str, colour: str, width: float) -> dict:
     return {"type": "scatter3d", "mode": "lines", **axes, "name": name, "line": line}
 
 
+def _daily_values(solution: Outcome, days: np.ndarray) -> dict[str, list]:
+    transfer, y = solution.transfer, solution.states(days).T
+    orbit, radius = canonical.keplerian(transfer, y), transfer.body.radius_km
+    dates = [to_utc(transfer.epoch_et + day * DAY_S)[0][:16].replace("T", " ") for day in days]
+    return {
+        "day": plain(days),
+        "date (UTC)": dates,
+        "perigee (km)": np.round(orbit["a_km"] * (1 - orbit["e"]) - radius).tolist(),
+        "apogee (km)": np.round(orbit["a_km"] * (1 + orbit["e"]) - radius).tolist(),
+        "inclination (°)": np.round(orbit["i_deg"], 2).tolist(),
+        "mass (kg)": plain(y[MASS]),
+    }
+
+
+def _printed_spiral(position: np.ndarray, mode: np.ndarray, radius_km: float) -> str:
+    """From the north, as SVG: a browser prints WebGL's canvas blank."""
+    scale = 500 / np.max(abs(position[:2]))
+    points = [f"{scale * x:.1f} {-scale * y:.1f}" for x, y in position[:2].T]
+    shapes = [f'<circle r="{scale * radius_km:.1f}" fill="{_GLOBE}"/>']
+    for index, colour in enumerate(MODE_COLOURS):
+        steps = (f"M{points[n]}L{points[n + 1]}" for n in np.flatnonzero(mode[:-1] == index))
+        shapes.append(f'<path d="{"".join(steps)}" stroke="{colour}" fill="none"/>')
+    return (
+        f'<figure class="printed"><svg viewBox="-510 -510 1020 1020">{"".join(shapes)}</svg>'
+        "<figcaption>From the north: thrust is orange, coast blue, and eclipse black.</figcaption>"
+        "</figure>"
+    )
+
+
 def _spiral(page: Page, solution: Outcome) -> None:
-    days = np.linspace(0, solution.days, _SLIDER_STOPS)
+    step = np.ceil(solution.days / _MOST_SLIDER_STOPS)
+    days = np.append(np.arange(0, solution.days * (1 - 1e-9), step), solution.days)
     daily = orbits.around(solution, days, np.linspace(0, 360, 121)).position_km.swapaxes(0, 1)
     position, _, mode, _ = orbits.spiral(solution, 120)
     traces = [_line(daily[0], "that day's orbit", BLUE, 7)]
@@ -48,7 +71,7 @@ def _spiral(page: Page, solution: Outcome) -> None:
         is_drawn = (mode == index) | np.append(False, mode[:-1] == index)
         traces.append(_line(np.where(is_drawn, position, np.nan), name, colour, 2))
     globe = plain(orbits.globe(solution.transfer.body.radius_km), 4)
-    colours = {"colorscale": [[0, "#6f8fa8"], [1, "#6f8fa8"]], "showscale": False}
+    colours = {"colorscale": [[0, _GLOBE], [1, _GLOBE]], "showscale": False}
     traces.append({"type": "surface", **dict(zip("xyz", globe, strict=True)), **colours})
     reach = 1.02 * np.maximum(np.max(abs(daily), axis=(0, 2)), solution.transfer.body.radius_km)
     scene = {
@@ -61,55 +84,20 @@ def _spiral(page: Page, solution: Outcome) -> None:
     page.heading(
         "The spiral", thinned * bool(solution.revolutions > MOST_TURNS) + "Drag to turn it."
     )
-    layout = {"scene": scene, "legend": _LEGEND, "hovermode": False, "uirevision": "kept"}
+    layout = {"scene": scene, "legend": LEGEND, "hovermode": False, "uirevision": "kept"}
     page.figure(
         "spiral",
         traces,
         layout | {"margin": dict.fromkeys("lrb", 0) | {"t": 30}},
         "min(32rem, 105vw)",
+        _daily_values(solution, days),
     )
+    page.parts.append(_printed_spiral(position, mode, solution.transfer.body.radius_km))
     page.parts.append(
-        '<label class="controls"><output id="day-shown">day 0</output><input id="day" '
-        f'type="range" min="0" max="{_SLIDER_STOPS - 1}" value="0" aria-label="day"></label>'
+        '<label class="controls slider">day <input id="day" type="range" min="0" '
+        f'max="{len(days) - 1}" value="0"></label><dl id="day-shown" class="figures slider"></dl>'
     )
-    page.data["slider"] = {"days": plain(days, 4), "orbits": plain(daily, 5)}
-
-
-def _history(page: Page, solution: Outcome) -> None:
-    table, transfer = history(solution), solution.transfer
-    names = [name for name in _PANELS if name in table and table[name].notna().to_numpy().any()]
-    days, traces = plain(table["days"]), []
-    cursor = {"type": "line", "x0": 0, "x1": 0, "yref": "paper", "y0": 0, "y1": 1}
-    layout: dict = {"shapes": [cursor | {"line": {"color": BLUE, "width": 1, "dash": "dot"}}]}
-    for place, name in enumerate(names, start=1):
-        title, key = _PANELS[name]
-        axis = str(place) if place > 1 else ""
-        trace = {"x": days, "yaxis": f"y{axis}", "mode": "lines"}
-        traces.append(trace | {"y": plain(table[name], 7), "name": title, "line": {"color": BLUE}})
-        if limit := getattr(transfer, key, None) or getattr(transfer.spacecraft, key, None):
-            dashed = {"color": ORANGE, "dash": "dash", "width": 1.5}
-            traces.append(trace | {"y": [limit] * len(days), "name": key, "line": dashed})
-        titled = {
-            "title": {"text": title, "font": {"size": 12}},
-            "exponentformat": "e",
-            "minexponent": 6,
-        }
-        layout[f"yaxis{axis}"] = titled | {
-            "automargin": True,
-            "zeroline": False,
-            "fixedrange": True,
-        }
-    spikes = {"showspikes": True, "spikemode": "across", "spikethickness": 1, "spikecolor": BLACK}
-    layout |= {
-        "grid": {"rows": len(names), "columns": 1, "ygap": 0.15},
-        "xaxis": {"title": {"text": TIME_LABEL}, **spikes},
-        "hovermode": "x",
-        "hoversubplots": "axis",
-        "showlegend": False,
-    }
-    kind = "Osculating" if solution.unaveraged else "Mean"
-    page.heading("Over time", f"{kind} elements. A dashed line is a limit.")
-    page.figure("history", traces, layout, f"{5 + 7.5 * len(names)}rem")
+    page.data["slider"] = {"days": plain(days), "orbits": plain(daily, 5)}
 
 
 def _burns(page: Page, solution: Outcome) -> None:
@@ -132,23 +120,42 @@ def _burns(page: Page, solution: Outcome) -> None:
     layout = {
         "xaxis": {"title": {"text": TIME_LABEL}},
         "yaxis": {"title": {"text": "true longitude (°)"}, "dtick": 90, "range": [0, 360]},
-        "legend": _LEGEND,
+        "legend": LEGEND,
         "showlegend": True,
     }
     page.heading("Where the engine burns", "Each vertical line goes once around that day's orbit.")
-    page.figure("burns", traces, layout, "24rem")
+    shares = {
+        f"share of the longitudes in {name}": plain(np.mean(found.mode == index, axis=1), 3)
+        for index, name in enumerate(MODES)
+    }
+    page.figure("burns", traces, layout, "24rem", {"day": plain(days), **shares})
 
 
 def _transfer(page: Page, solution: Outcome, summary: dict[str, Any]) -> None:
     page.key_figures({label(name): summary.get(name) for name in _FIGURES})
     if solution.converged and solution.days:
-        for draw in (_spiral, _history, _burns):
-            draw(page, solution)
+        _spiral(page, solution)
+        kind = "Osculating" if solution.unaveraged else "Mean"
+        draw_history(page, history(solution), solution.transfer, kind)
+        _burns(page, solution)
     if solution.transfer.acceleration is not None:
         page.heading("The inputs", "They hold a Python function, so no case file can give them.")
         return
     page.heading("The inputs", "Save this as case.toml, and run: avgjax solve case.toml")
     page.case(case_file(without_defaults(to_tables(solution.transfer))))
+
+
+def _from_and_to(solution: Outcome) -> str:
+    transfer = solution.transfer
+    start = orbit_in_words(vars(transfer.initial), transfer.body.radius_km)
+    if solution.converged:
+        return f"From {start} to {orbit_in_words(solution.final_orbit, transfer.body.radius_km)}."
+    wanted = (
+        f"{label(name)} {value:.6g}"
+        for name, value in values_of(transfer).items()
+        if name.startswith("target_") and not name.endswith("_et")
+    )
+    return f"From {start} to: {', '.join(wanted)}."
 
 
 def of_a_plan(
@@ -158,6 +165,7 @@ def of_a_plan(
     status = summary["status"]
     verdict = ": ".join(filter(None, (status.replace("_", " "), summary["message"])))
     page = Page(f"Plan for {name or 'a transfer'}", verdict, status in ("under_way", "arrived"))
+    page.paragraph(_from_and_to(solution))
     page.warnings(summary["warnings"])
     keys = {"commands from": "from", "until": "until", "arrival": "arrival"}
     dates = {text: summary[key] for text, key in keys.items()}
@@ -171,7 +179,8 @@ def of_a_plan(
     if burns is not None:
         columns = ["start_utc", "end_utc", "duration_s", "mean_thrust_n", "delta_v_m_s"]
         page.heading("The burns to upload")
-        page.table(columns, burns.query("kind == 'thrust'")[columns].to_numpy().tolist())
+        rows = burns.query("kind == 'thrust'")[columns].to_numpy().tolist()
+        page.table([label(name) for name in columns], rows)
     page.heading("The whole transfer", "As it was first solved.")
     _transfer(page, solution, solved)
     return page
@@ -183,6 +192,7 @@ def of_a_solution(solution: Outcome, summary: dict[str, Any]) -> Page:
     title = f"{name or 'Transfer'}: least {least}, from {transfer.epoch[:10]}"
     status = solution.status.replace("_", " ")
     page = Page(title, ": ".join(filter(None, (status, solution.message))), solution.converged)
+    page.paragraph(_from_and_to(solution))
     page.warnings(solution.warnings)
     _transfer(page, solution, summary)
     return page

@@ -1,10 +1,11 @@
 """The report's page in a real browser, with the network off."""
 
+import csv
 import shutil
 from contextlib import contextmanager
 
 import pytest
-from conftest import DATA, EXAMPLES, case, solved
+from conftest import DATA, EXAMPLES, case, solved, with_craft
 
 import avgjax as aj
 
@@ -22,8 +23,9 @@ def browser():
 
 
 @contextmanager
-def opened(browser, path, width=1280):
-    page, troubles = browser.new_page(offline=True, viewport={"width": width, "height": 900}), []
+def opened(browser, path, width=1280, **options):
+    size, troubles = {"width": width, "height": 900}, []
+    page = browser.new_page(offline=True, viewport=size, **options)
     page.on("console", lambda note: note.type == "error" and troubles.append(note.text))
     page.on("pageerror", lambda error: troubles.append(str(error)))
     page.on("request", lambda sent: sent.url.startswith("http") and troubles.append(sent.url))
@@ -41,16 +43,16 @@ def test_the_slider_moves_the_orbit_and_a_name_stays_text(browser, tmp_path):
     with opened(browser, tmp_path / "a.html", width=390) as page:
         radii = "(({ x, y, z }) => x.map((_, n) => Math.hypot(x[n], y[n], z[n])))(spiral.data[0])"
         assert min(page.evaluate(radii)) == pytest.approx(24505 * (1 - 0.725), rel=1e-3)
-        page.locator("#day").fill("100")
+        page.locator("#day").fill("30")
         assert page.evaluate(radii) == pytest.approx([42165] * 121, rel=1e-3)
         assert MARKUP in page.inner_text("h1") and not page.locator("img, b").count()
         (tmp_path / "case.toml").write_text(page.inner_text("#case"))
     assert aj.solve(aj.load(tmp_path / "case.toml")).final_mass_kg == pytest.approx(93.645218)
 
 
-def click(page, x, y):
+def pixel_of(page, x, y):
     page.locator("#map").scroll_into_view_if_needed()
-    left, top = page.evaluate(
+    return page.evaluate(
         """([x, y]) => {
             const plot = document.getElementById("map"), box = plot.getBoundingClientRect();
             const { xaxis, yaxis } = plot._fullLayout;
@@ -58,6 +60,10 @@ def click(page, x, y):
         }""",
         [x, y],
     )
+
+
+def click(page, x, y):
+    left, top = pixel_of(page, x, y)
     page.mouse.move(left, top, steps=3)
     page.wait_for_timeout(200)
     page.mouse.click(left, top, delay=50)
@@ -78,7 +84,10 @@ def test_a_click_on_the_map_gives_a_case_that_solves_to_its_figure(browser, comm
         page.select_option("#y", "")
         page.select_option("#quantity", "delta_v_km_s")
         drawn = page.evaluate("document.getElementById('map').data[0].y")
-        assert drawn == pytest.approx(table["delta_v_km_s"].sel(thrust_n=0.25).values[1:], rel=1e-6)
+        assert drawn[0] is None  # a gap, where the member is infeasible
+        assert drawn[1:] == pytest.approx(
+            table["delta_v_km_s"].sel(thrust_n=0.25).values[1:], rel=1e-6
+        )
     member = table["propellant_kg"].sel(days=25, thrust_n=0.2).item()
     assert aj.solve(aj.load(tmp_path / "case.toml")).propellant_kg == pytest.approx(
         member, rel=1e-6
@@ -90,6 +99,92 @@ def test_a_remark_in_a_table_of_cases_stays_text(browser, tmp_path):
     aj.report.save_report(table, tmp_path / "t.html")
     with opened(browser, tmp_path / "t.html") as page:
         assert MARKUP in page.inner_text("#member") and not page.locator("img, b").count()
+
+
+def saved_rows(page, figure):
+    page.locator(f"#{figure}-values summary").press("Enter")
+    with page.expect_download() as saved:
+        page.locator(f"#{figure}-values > button").press("Enter")
+    return list(csv.reader(saved.value.path().read_text("utf-8-sig").splitlines()))
+
+
+def test_a_transfers_page_can_be_read_worked_and_printed(browser, tmp_path):
+    solved("paper-48").save_report(tmp_path / "a.html")
+    with opened(browser, tmp_path / "a.html") as page:
+        assert "361 × 35,893 km at 28.5° to 35,787 × 35,787 km at 0.0°" in page.inner_text("main")
+        assert "There are no warnings." in page.inner_text("main")
+        page.locator("#spiral").hover()
+        page.mouse.down()
+        page.mouse.move(400, 300, steps=2)
+        page.mouse.up()
+        camera = "spiral._fullLayout.scene._scene.getCamera().eye"
+        page.wait_for_timeout(1000)
+        turned = page.evaluate(camera)
+        assert turned != pytest.approx({"x": -0.95, "y": -1.3, "z": 1.0}, abs=0.05)
+        page.locator("#day").fill("10")
+        assert "2008-04-11" in page.inner_text("#day-shown")
+        assert page.evaluate(camera) == pytest.approx(turned, abs=0.05)
+        page.locator("#spiral").hover()
+        top = page.evaluate("scrollY")
+        page.mouse.wheel(0, 200)
+        page.wait_for_function(f"scrollY > {top}")
+        header, *_, last = saved_rows(page, "history")
+        assert float(last[header.index("mass (kg)")]) == pytest.approx(93.64522)
+        page.click("#copy")
+        page.wait_for_function("copied.textContent == 'Copied.'")
+        page.emulate_media(media="print")
+        assert page.locator(".printed svg").is_visible() and page.locator("#spiral").is_hidden()
+
+
+def test_a_curve_is_worked_by_touch_and_keyboard_and_survives_back(browser, tmp_path):
+    aj.report.save_report(aj.sweep(case("paper-48"), days=[10, 12, 25, 30]), tmp_path / "c.html")
+    with opened(browser, tmp_path / "c.html", width=390, has_touch=True) as page:
+        page.touchscreen.tap(*pixel_of(page, 25, 6.628))
+        page.wait_for_function("member.textContent.includes('6.628098')")
+        page.mouse.move(*pixel_of(page, 30, 6.36))
+        assert "6.628098" in page.inner_text("#member") and "days = 25" in page.inner_text("#case")
+        assert saved_rows(page, "map")[3] == ["25", "6.628098", "solved"]
+        page.locator("#map-values td button").first.press("Enter")
+        assert "no transfer meets its days" in page.inner_text("#member")
+        assert page.evaluate("csvCell('=1+1')") == '"\'=1+1"'
+        page.select_option("#quantity", "min_days")
+        page.goto("about:blank")
+        page.go_back()
+        page.wait_for_selector("body[data-ready]", timeout=120_000)
+        assert page.input_value("#quantity") == "min_days"
+        assert page.evaluate("map.data[0].y")[:2] == pytest.approx([16.018] * 2, abs=1e-3)
+
+
+def test_a_plans_burns_fit_a_phone_and_all_print(browser, command, tmp_path):
+    command("report", DATA / "plan-v1.json", "--out", tmp_path / "p.html")
+    with opened(browser, tmp_path / "p.html", width=390) as page:
+        table = page.locator(".scrolls:has(table)").first
+        assert table.evaluate("box => box.scrollWidth <= box.clientWidth")
+        page.emulate_media(media="print")
+        assert table.evaluate("box => box.scrollHeight <= box.clientHeight + 1")
+
+
+def test_a_few_runs_with_failures_are_shown_as_such(browser, tmp_path):
+    import xarray
+
+    runs = xarray.load_dataset(DATA.parent / "released" / "0.2.0" / "runs.nc")
+    runs["arrived"][0] = False
+    runs["status"] = runs["status"].where(runs["arrived"], "out_of_propellant")
+    aj.report.save_report(runs, tmp_path / "r.html")
+    with opened(browser, tmp_path / "r.html") as page:
+        assert "1 out of propellant" in page.inner_text(".verdict.bad")
+        assert "300 runs or more" in page.inner_text(".warning")
+        assert page.locator(".figures dd").all_inner_texts() == ["5", "0.02", "0.5", "6"]
+
+
+def test_a_coasts_page_has_its_warning_and_a_case_that_runs(browser, tmp_path):
+    transfer = with_craft(case("paper-48"), area_m2=1).replace(drag=True, atmosphere="exponential")
+    flown = aj.coast(transfer, 20)
+    flown.save_report(tmp_path / "c.html")
+    with opened(browser, tmp_path / "c.html", width=390) as page:
+        assert "one layer of air" in " ".join(page.locator(".warning").all_inner_texts())
+        (tmp_path / "case.toml").write_text(page.inner_text("#case"))
+    assert aj.coast(aj.load(tmp_path / "case.toml")).final_orbit == pytest.approx(flown.final_orbit)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,87 @@
+// A sweep's map or curve, its menus, and the member that is chosen.
+const FOOT = 0.03; // On a curve a member with no value is marked at this share of the height.
+
+function cellOf({ columns, causes }, name, member) {
+  const value = columns[name][member];
+  return name === "status" ? causes[value]?.[0] ?? "solved" : value;
+}
+
+function chooseMember(sweep, member) {
+  const pairs = Object.entries(sweep.labels).map(([name, label]) => [label, cellOf(sweep, name, member)]);
+  showPairs("member", pairs.filter(([, value]) => value !== null && value !== ""));
+  if (!sweep.case) return;
+  byId("case").textContent = sweep.case.replace(/"@(\w+)"/g, (_, name) => sweep.inputs[name][member]);
+  byId("copied").textContent = "";
+}
+
+// What the menus ask for: the axes, and the members in that cut of the grid.
+function viewOf({ columns, grid }) {
+  const [x, y, value] = ["x", "y", "quantity"].map((id) => byId(id).value);
+  const cuts = grid.filter((name) => name !== x && name !== y);
+  const isInCut = (member) => cuts.every((name) => columns[name][member] == byId(`at-${name}`).value);
+  const members = columns.status.map((_, member) => member).filter(isInCut);
+  const isMap = y !== "" && y !== x;
+  return { x, up: isMap ? y : value, value, cuts, members, isMap };
+}
+
+function mapTraces({ columns, labels, grid, causes }, { x, up, value, members, isMap }) {
+  const pick = (name, some) => some.map((member) => columns[name][member]);
+  const hovertemplate = `%{x}, %{y}${isMap ? ": %{text}" : ""}<extra></extra>`;
+  const trace = (some) => ({ x: pick(x, some), y: pick(up, some), text: pick(value, some), showlegend: false, hovertemplate });
+  const colours = { colorscale: "Viridis", colorbar: { title: { text: labels[value], side: "right" }, thickness: 14 } };
+  const valued = members.filter((member) => columns[value][member] !== null);
+  const type = members.length > 3000 ? "scattergl" : "scatter";
+  const traces = [];
+  if (!isMap) {
+    // A member with no value leaves a gap in the line.
+    traces.push({ ...trace(members), type, mode: grid.length ? "lines+markers" : "markers", marker: { color: "#0072B2" } });
+  } else if (grid.length) {
+    traces.push({ ...trace(members), type: "heatmap", z: pick(value, members), hoverongaps: false, ...colours });
+  } else {
+    traces.push({ ...trace(valued), type, mode: "markers", marker: { color: pick(value, valued), size: 10, ...colours } });
+  }
+  for (const [status, [name, color]] of Object.entries(causes)) {
+    const failed = members.filter((member) => columns.status[member] === status);
+    if (!failed.length) continue;
+    traces.push({
+      ...trace(failed),
+      ...(isMap ? {} : { y: failed.map(() => FOOT), yaxis: "y2" }),
+      type: "scatter", mode: "markers", name, showlegend: true, hovertemplate: `${name}<extra></extra>`,
+      marker: { symbol: "x-thin", line: { color, width: 1.5 }, size: members.length > 900 ? 4 : 9 },
+    });
+  }
+  return traces;
+}
+
+// Plotly would prefer any marker nearby to the cell under the pointer, so the pixels decide here.
+function memberAt({ columns }, { x, up, members }, { clientX, clientY }) {
+  const { xaxis, yaxis } = byId("map")._fullLayout, box = byId("map").getBoundingClientRect();
+  const across = clientX - box.x - xaxis._offset, down = clientY - box.y - yaxis._offset;
+  if (across < 0 || across > xaxis._length || down < 0 || down > yaxis._length) return undefined;
+  const distances = members.map((member) => {
+    const height = columns[up][member];
+    const top = height === null ? (1 - FOOT) * yaxis._length : yaxis.d2p(height);
+    return Math.hypot(xaxis.d2p(columns[x][member]) - across, top - down);
+  });
+  return members[distances.indexOf(distances.reduce((a, b) => Math.min(a, b), Infinity))];
+}
+
+function drawMap(sweep) {
+  const view = viewOf(sweep), { labels, grid } = sweep;
+  grid.forEach((name) => { byId(`at-${name}`).parentNode.hidden = !view.cuts.includes(name); });
+  const columns = [...new Set([view.x, view.up, view.value, "status"])]
+    .map((name) => [labels[name], view.members.map((member) => cellOf(sweep, name, member))]);
+  offerValues("map", columns, (row) => chooseMember(sweep, view.members[row]));
+  byId("map").onclick = (click) => {
+    const member = memberAt(sweep, view, click);
+    if (member !== undefined) chooseMember(sweep, member);
+  };
+  const axis = (name) => ({ title: { text: labels[name] }, automargin: true, zeroline: false });
+  return draw("map", mapTraces(sweep, view), {
+    xaxis: axis(view.x),
+    yaxis: axis(view.up),
+    yaxis2: { overlaying: "y", range: [0, 1], visible: false },
+    hovermode: "closest",
+    legend: { orientation: "h", y: 1.02, yanchor: "bottom" },
+  });
+}
