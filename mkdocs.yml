@@ -13,6 +13,7 @@ nav:
       - guides/trade-map.md
       - guides/your-own-equations.md
   - Reference:
+      - glossary.md
       - case-file.md
       - orbit-files.md
       - conventions.md
