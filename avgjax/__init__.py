@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from avgjax.problem.spacecraft import Spacecraft
     from avgjax.problem.target import Target
     from avgjax.problem.transfer import Transfer
-    from avgjax.studies.sweeping import sweep
+    from avgjax.sweeping import sweep
 
 # Each name is imported when it is first used, so that checking a case does not load JAX.
 _HOMES = {
@@ -56,7 +56,7 @@ _HOMES = {
     "residual": "api.residual",
     "solve": "api.solving",
     "solve_mission": "missions.solving",
-    "sweep": "studies.sweeping",
+    "sweep": "sweeping",
     "verify": "checks.verification",
 }
 

@@ -84,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
         axes[name] = _axis(name, text)
 
     from avgjax.studies.results import save_csv
-    from avgjax.studies.sweeping import sweep
+    from avgjax.sweeping import sweep
 
     options = {name: getattr(args, name) for name in ("cases", "out", "scheduler", "batch_size")}
     table = sweep(transfer, **options, **axes)

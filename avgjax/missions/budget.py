@@ -69,11 +69,8 @@ def _verdict(mission: Mission, flown: Flown, rows: tuple[Row, ...]) -> tuple[str
     days, end = sum(row.days for row in rows if row.kind != "hold"), flown.states[-1]
     if mission.days is not None and days > mission.days * (1 + 1e-6):
         return "infeasible", f"the legs take {days:.6g} days, over the mission's: give more days"
-    if (
-        lacking := end.dry_mass_kg
-        + mission.margin * sum(row.propellant_kg for row in rows)
-        - end.mass_kg
-    ) > 1e-6 * end.mass_kg:
+    margin_kg = mission.margin * sum(row.propellant_kg for row in rows)
+    if (lacking := end.dry_mass_kg + margin_kg - end.mass_kg) > 1e-6 * end.mass_kg:
         return "infeasible", f"the margin needs {lacking:.4g} kg more: lower it, or dry_mass_kg"
     return "converged", ""
 
@@ -184,10 +181,8 @@ class Budget:
         rows = tuple(
             Row(**row, solution=each) for row, each in zip(content["legs"], solutions, strict=True)
         )
-        mission, verdict = (
-            Mission.from_stored(*content["mission"]),
-            (content["status"], content["message"]),
-        )
+        mission = Mission.from_stored(*content["mission"])
+        verdict = content["status"], content["message"]
         return cls(mission, *verdict, rows, content["launch"], tuple(content["warnings"]))
 
     def save_report(self, path: str | os.PathLike) -> None:

@@ -62,8 +62,8 @@ def burnt(mission: Mission, start: State, impulse: Impulse) -> Step:
         return _after(mission, state, Impulse(*choices, *impulse[len(choices) :]))
 
     end = _after(mission, start, impulse)
-    angles = elements.nearest(np.degrees(impulse[:3])).tolist()
-    notes = dict(zip(("true_anomaly_deg", "pitch_deg", "yaw_deg"), angles, strict=True))
+    anomaly, pitch, yaw = elements.nearest(np.degrees(impulse[:3])).tolist()
+    notes = {"true_anomaly_deg": anomaly, "pitch_deg": pitch, "yaw_deg": yaw}
     return Step(end, impulse.delta_v_km_s, start.mass_kg - end.mass_kg, nearby, notes=notes)
 
 

@@ -134,11 +134,6 @@ class Mission:
         mission.start, mission.legs = vary(self.start, others), tuple(legs)
         return mission._checked()
 
-    def _sweep(self, cases: Any, out: Any, progress: bool | None, axes: dict[str, Any]) -> Any:
-        from avgjax.missions.sweeping import sweep_of
-
-        return sweep_of(self, cases, out, progress, axes)
-
     def _leg_table(self, leg: Leg) -> dict[str, Any]:
         def plain(target: Any) -> dict[str, Any]:
             return to_tables(self.start.replace(target=target))["target"]
@@ -157,19 +152,14 @@ class Mission:
         """As plain values: the tables of its start, and its own keys."""
         own = {"margin": self.margin, "leg": list(map(self._leg_table, self.legs))}
         own |= {} if self.days is None else {"days": self.days}
-        own |= (
-            {}
-            if self.launcher is None
-            else {"launcher": {"mass_by_apogee": self.launcher.tolist()}}
-        )
+        if self.launcher is not None:
+            own["launcher"] = {"mass_by_apogee": self.launcher.tolist()}
         return to_tables(self.start), own
 
     @classmethod
     def _of(cls, start: Transfer, own: dict[str, Any], folder: Path) -> Self:
-        given = (own.get(key) for key in ("leg", "days"))
-        return cls.__new__(cls)._read(
-            start, *given, own.get("margin", 0.0), own.get("launcher"), folder
-        )
+        legs, days, launcher = (own.get(key) for key in ("leg", "days", "launcher"))
+        return cls.__new__(cls)._read(start, legs, days, own.get("margin", 0.0), launcher, folder)
 
     @classmethod
     def from_stored(cls, start: dict[str, Any], own: dict[str, Any]) -> Self:

@@ -34,7 +34,8 @@ class State(NamedTuple):
         return cls(orbit, mission.start.epoch_et, mass, craft.dry_mass_kg, craft.area_m2)
 
     def after(self, days: float, orbit: dict[str, Any] | None = None, **changes: Any) -> "State":
-        moved = self.orbit if orbit is None else Orbit(**{k: float(v) for k, v in orbit.items()})
+        numbers: dict[str, Any] = {name: float(value) for name, value in (orbit or {}).items()}
+        moved = Orbit(**numbers) if numbers else self.orbit
         return self._replace(
             orbit=moved.replace(epoch_et=None), et=self.et + float(days) * DAY_S, **changes
         )

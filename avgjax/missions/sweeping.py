@@ -11,6 +11,7 @@ import numpy as np
 from avgjax.astro.dates import seconds_or_date, to_datetime64
 from avgjax.errors import InputError
 from avgjax.io.sweep_store import write_store
+from avgjax.missions.mission import Mission
 from avgjax.missions.solving import solve_mission
 from avgjax.studies.design import check_size
 from avgjax.studies.results import unit_for
@@ -18,8 +19,6 @@ from avgjax.values import number
 
 if TYPE_CHECKING:
     import xarray
-
-    from avgjax.missions.mission import Mission
 
 _FIGURES = {
     "final_mass_kg": ("final_mass_kg", "kg"),
@@ -29,7 +28,7 @@ _FIGURES = {
 }
 
 
-def _member(mission: "Mission", values: dict[str, float]) -> dict[str, Any]:
+def _member(mission: Mission, values: dict[str, float]) -> dict[str, Any]:
     try:
         varied = mission.varied(values)
     except InputError:
@@ -38,8 +37,8 @@ def _member(mission: "Mission", values: dict[str, float]) -> dict[str, Any]:
     return {"status": budget.status} | {n: getattr(budget, own) for n, (own, _) in _FIGURES.items()}
 
 
-def sweep_of(
-    mission: "Mission", cases: Any, out: Any, progress: bool | None, axes: dict[str, Any]
+def sweep_mission(
+    mission: Mission, cases: Any, out: Any, progress: bool | None, axes: dict[str, Any]
 ) -> "xarray.Dataset":
     import xarray
     from tqdm import tqdm

@@ -1,4 +1,4 @@
-"""`sweep`: the optimal transfer over a grid or a table of cases."""
+"""The optimal transfer over a grid or a table of cases."""
 
 import os
 from functools import partial
@@ -44,29 +44,17 @@ def _wrongly_invalid(design: designs.Design, rows: Rows) -> np.ndarray:
     return members[designs.is_valid(design.transfer, design.names, design.values(members))]
 
 
-def sweep(
-    transfer: Any,
-    *,
-    cases: Any = None,
-    out: str | os.PathLike | None = None,
-    scheduler: str | None = None,
-    client: Any = None,
-    batch_size: int | None = None,
-    progress: bool | None = None,
-    **axes: Any,
+def sweep_transfer(
+    transfer: Transfer,
+    axes: dict[str, Any],
+    cases: Any,
+    out: str | os.PathLike | None,
+    scheduler: str | None,
+    client: Any,
+    batch_size: int | None,
+    progress: bool | None,
 ) -> "xarray.Dataset":
-    """Solve each member of the grid that `axes` span, or each row of `cases`.
-
-    An axis is `epoch`, a number of the transfer or its spacecraft, or one of an orbit after
-    `initial_` or `target_`. With `out`, chunks are stored as they finish and the same call resumes.
-    `scheduler` or `client` uses a Dask cluster. `batch_size` members are refined at once.
-    The progress bar shows on a terminal unless `progress` says otherwise.
-    In place of a Transfer it takes a Mission.
-    """
-    if sweep_of_a_mission := getattr(transfer, "_sweep", None):
-        remedy = "a mission is swept on this machine; leave it out"
-        require(scheduler is None and client is None, "scheduler", scheduler, remedy)
-        return sweep_of_a_mission(cases, out, progress, axes)
+    """`avgjax.sweep` describes the arguments."""
     design = _design(transfer, cases, axes)
     sized = batch_size is None or (isinstance(batch_size, int) and 0 < batch_size <= 4096)
     require(sized, "batch_size", batch_size, "give a whole number from 1 to 4096")

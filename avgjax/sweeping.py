@@ -1,0 +1,41 @@
+"""`sweep`, which tells a transfer's trade study from a mission's."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+from avgjax.missions.mission import Mission
+from avgjax.problem.transfer import Transfer
+from avgjax.studies.sweeping import sweep_transfer
+from avgjax.values import require
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def sweep(
+    transfer: Transfer | Mission,
+    *,
+    cases: Any = None,
+    out: str | os.PathLike | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    batch_size: int | None = None,
+    progress: bool | None = None,
+    **axes: Any,
+) -> "xarray.Dataset":
+    """Solve each member of the grid that `axes` span, or each row of `cases`.
+
+    An axis is `epoch`, a number of the transfer or its spacecraft, or one of an orbit after
+    `initial_` or `target_`. With `out`, chunks are stored as they finish and the same call resumes.
+    `scheduler` or `client` uses a Dask cluster. `batch_size` members are refined at once.
+    The progress bar shows on a terminal unless `progress` says otherwise.
+    In place of a Transfer it takes a Mission.
+    """
+    if not isinstance(transfer, Mission):
+        return sweep_transfer(transfer, axes, cases, out, scheduler, client, batch_size, progress)
+
+    from avgjax.missions.sweeping import sweep_mission  # a client of a cluster needs no JAX
+
+    remedy = "a mission is swept on this machine; leave it out"
+    require(scheduler is None and client is None, "scheduler", scheduler, remedy)
+    return sweep_mission(transfer, cases, out, progress, axes)
