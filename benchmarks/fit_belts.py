@@ -62,7 +62,7 @@ def equivalent_fluxes() -> np.ndarray:
 def fit(flux: np.ndarray, like: np.ndarray | None = None) -> np.ndarray:
     """The fourth root, as a sum of products of a polynomial in the height and one in the sine.
 
-    Fits that are `like` one flux share their polynomials in the sine, so they can be interpolated.
+    Fits that are `like` another share its polynomials in the sine, so they can be interpolated.
     """
     root, bases = flux**0.25, [chebyshev.chebvander(x, TERMS - 1) for x in (HEIGHTS, SINES)]
     # An error counts by what it does to the flux, against the most that there is at that height.
@@ -73,9 +73,7 @@ def fit(flux: np.ndarray, like: np.ndarray | None = None) -> np.ndarray:
         np.linalg.lstsq(bases[1], np.linalg.svd(root / most)[2][:RANK].T)[0],
     ]
     if like is not None:
-        factors[1] = np.linalg.lstsq(bases[1], (fit(like)[1] @ np.vander(SINES, TERMS, True).T).T)[
-            0
-        ]
+        factors[1] = np.linalg.lstsq(bases[1], np.vander(SINES, TERMS, True) @ like[1].T)[0]
     for axis in [0, 1] * 60 if like is None else [0]:
         other = bases[1 - axis] @ factors[1 - axis]
         design = np.einsum("it,jr->ijtr" if axis == 0 else "jt,ir->ijtr", bases[axis], other)
@@ -95,4 +93,5 @@ def fit(flux: np.ndarray, like: np.ndarray | None = None) -> np.ndarray:
 if __name__ == "__main__":
     np.save(ROOT / "avgjax" / "problem" / "belts.npy", [fit(mean_flux(*model)) for model in MODELS])
     fluxes = equivalent_fluxes()
-    np.save(ROOT / "avgjax" / "problem" / "coverglass.npy", [fit(x, fluxes[3]) for x in fluxes])
+    middle = fit(fluxes[3])
+    np.save(ROOT / "avgjax" / "problem" / "coverglass.npy", [fit(x, middle) for x in fluxes])

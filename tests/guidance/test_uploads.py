@@ -39,7 +39,8 @@ def test_a_cap_is_flown_as_whole_burns_and_on_time():
     plan = aj.replan(solution, aj.Orbit.from_file(FAULTS / "cap-and-short-burns.opm"))
     lengths, revolutions = np.diff(burn_spans(plan)), 7 * 86400 / 5750
     assert plan.status == "under_way" and 0.9 < len(lengths) / revolutions < 2.05
-    assert lengths.min() > 599.9 and 0.2 < lengths.sum() / (7 * 86400) < 0.305
+    # Its 101 m/s take 2.34 days of thrust, and the cap leaves room for 1.5 after this week.
+    assert lengths.min() > 599.9 and 2.34 - 1.5 < lengths.sum() / 86400 < 0.305 * 7
     flown = aj.fly(solution)
     assert flown.days_late == 0 and flown.summary()["max_burn_fraction"] < 0.31
     assert flown.propellant_kg == pytest.approx(solution.propellant_kg, rel=0.03)
