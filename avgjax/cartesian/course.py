@@ -24,7 +24,8 @@ _AROUND = np.arange(24)[:, None] * 2 * np.pi / 24
 class Course:
     """`start` is the time, in seconds after departure, at which the costates' flight begins.
 
-    With `whole_burns`, as under a burn cap, the engine is either off or at its full thrust.
+    Under a burn cap the engine is either off or at its full thrust. With `whole_burns` that also
+    holds for a duty cycle, which otherwise scales the thrust.
     """
 
     def __init__(
@@ -38,7 +39,6 @@ class Course:
     ) -> None:
         self.model, self.tracks, self.tol, self.unit = model, tracks, tol, float(model.units[1])
         self.departure, self.start, self.end = y0, start, start + y0[DURATION] * self.unit
-        self.whole_burns = whole_burns
         self.duty_cycle = tracks.transfer.spacecraft.duty_cycle if whole_burns else 1.0
         self.starts, self.laws, self._y = [start], [], y0
         self.width = np.inf if model.always_on else float(model.smoothing)
@@ -120,7 +120,7 @@ class Course:
         states, sky = path.samples[:, 0], self.tracks(seconds)
         rows, is_unaveraged = self._rows(states), model.averaging == "none"
         is_part = 0 < self.width < np.inf or self.duty_cycle < 1
-        is_gated = is_part and (self.whole_burns or model.burn_cap is not None)
+        is_gated = is_part and (self.duty_cycle < 1 or model.burn_cap is not None)
         if is_gated:
             rows = Row(*rows[:-5], *self._gate(states, rows, Sky.of(sky).sun))
         table, radial = np.column_stack([*rows, sky]), not model.horizontal
