@@ -39,6 +39,7 @@ class Course:
     ) -> None:
         self.model, self.tracks, self.tol, self.unit = model, tracks, tol, float(model.units[1])
         self.departure, self.start, self.end = y0, start, start + y0[DURATION] * self.unit
+        self.whole_burns = whole_burns
         self.duty_cycle = tracks.transfer.spacecraft.duty_cycle if whole_burns else 1.0
         self.starts, self.laws, self._y = [start], [], y0
         self.width = np.inf if model.always_on else float(model.smoothing)

@@ -67,12 +67,12 @@ def burnt(mission: Mission, start: State, impulse: Impulse) -> Step:
     return Step(end, impulse.delta_v_km_s, start.mass_kg - end.mass_kg, nearby, notes=notes)
 
 
-def along_the_primer(solution: Solution) -> Impulse:
+def along_the_primer(solution: Solution, near_apogee: bool) -> Impulse:
     """A small impulse helps most where the transfer's primer vector is longest, and against it."""
     transfer, best = solution.transfer, (-np.inf, Impulse())
     mu, pole = transfer.body.mu_km3_s2, canonical.pole(transfer)
     costates = solution.departure[ELEMENT_COSTATES] / [transfer.body.radius_km, 1, 1, 1, 1]
-    for anomaly in np.radians(np.arange(0, 360, 3)):
+    for anomaly in np.radians(np.arange(-90, 90, 3) + 180 * near_apogee):
         r, v = _motion(transfer.initial, anomaly, mu, pole)
         velocities = [v, *(v + _SMALL_KM_S * _axes(r, v))]
         costs = np.array(

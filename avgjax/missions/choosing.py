@@ -62,12 +62,15 @@ class Chooser:
         self.is_timed = not self.pools and any(
             isinstance(x, TransferLeg) and x.days is None for x in legs
         )
+        self.apogees = None if mission.launcher is None else mission.launcher[[0, -1], 0]
+        self._forget_the_choices()
+
+    def _forget_the_choices(self) -> None:
         self.impulses = {
             n: Impulse(delta_v_km_s=1e-3 * (leg.delta_v_m_s or 0.0))
-            for n, leg in enumerate(legs)
+            for n, leg in enumerate(self.legs)
             if isinstance(leg, Burn)
         }
-        self.apogees = None if mission.launcher is None else mission.launcher[[0, -1], 0]
         self.apogee = None if self.apogees is None else float(self.apogees[0])
 
     def _pools(self) -> list[Pool]:
@@ -101,12 +104,8 @@ class Chooser:
                 return Flown(start, self.legs, steps, LegFailed("infeasible", str(error)))
             if (state := step.end).mass_kg < state.dry_mass_kg * (1 - 1e-7):
                 short = f"it needs {state.dry_mass_kg - state.mass_kg:.4g} kg more than is aboard"
-                return Flown(
-                    start,
-                    self.legs,
-                    steps[:-1],
-                    LegFailed("infeasible", f"{short}: lower dry_mass_kg"),
-                )
+                failure = LegFailed("infeasible", f"{short}: lower dry_mass_kg")
+                return Flown(start, self.legs, steps[:-1], failure)
         return Flown(start, self.legs, steps)
 
     def _step(self, n: int, state: State, days: float | None, slack: float | None) -> Step:
@@ -147,8 +146,9 @@ class Chooser:
             return np.inf
         return (states[-1].et - states[0].et) / DAY_S if self.is_timed else -states[-1].mass_kg
 
-    def _aim_the_burns(self) -> None:
+    def _aim_the_burns(self, near_apogee: bool) -> None:
         """Each along the primer of the next transfer, as that would be with no burn."""
+        self._forget_the_choices()
         for n, impulse in self.impulses.items():
             self.impulses[n] = Impulse()
             with suppress(LegFailed, InputError, StopIteration):
@@ -156,12 +156,20 @@ class Chooser:
                 before = Chooser(self.mission, self.legs[:n], self.solver, self.tick)
                 before.impulses, before.pools = self.impulses, []
                 fastest = self.solver.solved(leg, before.flown({}).states[-1], None)
-                self.impulses[n] = burns.along_the_primer(fastest.solution)
+                self.impulses[n] = burns.along_the_primer(fastest.solution, near_apogee)
             self.impulses[n] = self.impulses[n]._replace(delta_v_km_s=impulse.delta_v_km_s)
+
+    def _rank(self, flown: Flown) -> tuple[float, int]:
+        return self.cost(flown.states), -len(flown.steps)
 
     def best(self, weights: dict[int, float] | None = None) -> Flown:
         """`weights` are a guess at the days of the transfers that share them."""
-        self._aim_the_burns()
+        # A burn has a local optimum near each apsis.
+        sides = (True, False) if self.impulses else (True,)
+        return min((self._local_optimum(weights, side) for side in sides), key=self._rank)
+
+    def _local_optimum(self, weights: dict[int, float] | None, near_apogee: bool) -> Flown:
+        self._aim_the_burns(near_apogee)
         has_orbits = bool(self.impulses) or (self.apogees is not None and np.ptp(self.apogees) > 0)
         if not has_orbits and all(len(pool.open) == 1 for pool in self.pools):
             return self.flown(self.shared_out({}))
@@ -169,8 +177,7 @@ class Chooser:
         search = _Search(self, plain)
         if (days := search.run()) is None:
             return search.first if plain.failure and search.first.failure else plain
-        chosen = self.flown(days)
-        return min(chosen, plain, key=lambda flown: (self.cost(flown.states), -len(flown.steps)))
+        return min(self.flown(days), plain, key=self._rank)
 
 
 class _Search:
@@ -179,9 +186,8 @@ class _Search:
     def __init__(self, chooser: Chooser, plain: Flown) -> None:
         self.chooser, self.pools, self.trials = chooser, list(chooser.pools), {}
         is_moved = chooser.apogees is not None
-        for n, leg in enumerate(
-            chooser.legs
-        ):  # given days may be too few for some choice of a burn
+        for n, leg in enumerate(chooser.legs):
+            # Given days may be too few for some choice of a burn.
             if isinstance(leg, TransferLeg) and leg.days is not None and is_moved:
                 self.pools.append(Pool(leg.days, [n], [n]))
             is_moved = isinstance(leg, Burn) or (is_moved and not isinstance(leg, TransferLeg))
@@ -257,7 +263,8 @@ class _Search:
 
         # At the top of the launcher's curve, the difference is taken downward.
         steps = np.append(np.full(len(x) - 1, _DIFFERENCE), _DIFFERENCE * (1 - 2 * (x[-1] > 0.999)))
-        return np.array([nearby(x + step) - nearby(x) for step in np.diag(steps)]).T / steps
+        # Each row is contiguous, since SLSQP reads a gradient's memory without its strides.
+        return np.column_stack([nearby(x + step) - nearby(x) for step in np.diag(steps)]) / steps
 
     def run(self) -> dict[int, float] | None:
         """The days of the best trial, stretched to fill their pools. Its other choices are set."""

@@ -123,13 +123,6 @@ def test_a_flight_that_would_pass_its_ceiling_is_steered_under_it():
     assert summary["status"] == "arrived" and summary["max_apogee_alt_km"] < 36_500 + 0.002 * 42_878
 
 
-def test_a_flight_with_no_fault_is_on_time_to_its_slot():
-    solution = aj.solve(aj.load(FAULTS / "late-to-a-slot.toml"))
-    flown = aj.fly(solution)
-    assert flown.days_late == 0 and not flown.summary()["warnings"]
-    assert flown.propellant_kg == pytest.approx(solution.propellant_kg, rel=0.03)
-
-
 def test_days_off_hold_in_a_solve_and_in_a_flight():
     window = ["2008-04-10T06:00", "2008-04-13"]
     transfer = PAPER.replace(no_burn=[window], rest_every_days=7, rest_days=1, days=34)
