@@ -10,6 +10,7 @@ from avgjax.problem.transfer import Transfer
 
 WORST_DEG = 0.1  # of linear interpolation between the rows of an AEM
 _GRID_TURN = np.radians(1.5)  # of the thrust, between two times at which the attitude is found
+_GRID_ERROR, _MOST_HALVINGS = 5e-5, 6  # in radians, halfway between two such times
 _FASTEST_ROLL_DEG_S = 1.0  # for a spacecraft with no limit of its own
 
 
@@ -27,6 +28,20 @@ def _turns(directions: np.ndarray) -> np.ndarray:
     return 2 * np.arcsin(np.minimum(np.linalg.norm(np.diff(directions, axis=0), axis=1) / 2, 1))
 
 
+def _grid(path: Path) -> np.ndarray:
+    """Times between which the thrust turns little, and at a steady rate."""
+    times = np.unique(path.points[0])
+    counts = np.cumsum(np.append(0, np.ceil(_turns(_thrust(path, times)) / _GRID_TURN + 1e-9)))
+    times = np.interp(np.arange(counts[-1] + 1), counts, times)
+    for _ in range(_MOST_HALVINGS):
+        ends, middles = _thrust(path, times), (times[:-1] + times[1:]) / 2
+        errors = np.linalg.norm(_thrust(path, middles) - _unit(ends[:-1] + ends[1:]), axis=1)
+        if not (is_coarse := errors > _GRID_ERROR).any():
+            break
+        times = np.union1d(times, middles[is_coarse])
+    return times
+
+
 def _lags(twists: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     """By what the roll is behind the Sun, if it may follow by so much at each step."""
     lags, lag = [0.0], 0.0
@@ -41,9 +56,8 @@ class Attitude:
     """The body's axes in J2000. +Z is the thrust, and +X is as sunward as the turn rate allows."""
 
     def __init__(self, path: Path, transfer: Transfer) -> None:
-        times, tracks = np.unique(path.points[0]), Tracks(transfer)
-        counts = np.cumsum(np.append(0, np.ceil(_turns(_thrust(path, times)) / _GRID_TURN + 1e-9)))
-        self.times = times = np.interp(np.arange(counts[-1] + 1), counts, times)
+        self.times = times = _grid(path)
+        tracks = Tracks(transfer)
         z, hours = _thrust(path, times), np.arange(times[0], times[-1] + 3600, 3600)
         sun = np.column_stack([np.interp(times, hours, x) for x in Sky.of(tracks(hours)).sun.T])
         y = _unit(np.cross(z, sun))

@@ -183,7 +183,10 @@ def test_thick_air_and_poor_navigation_are_flown_through():
     errors = {"position_sigma_km": 0.02, "velocity_sigma_m_s": 0.002, "density_sigma": 0.2}
     thick = aj.fly(solution, density_scale=1.5, **errors)
     assert_on_station(thick, a_km=0.2)
-    assert thick.days > 1.02 * aj.fly(solution).days
+    area = 1.5 * solution.transfer.spacecraft.area_m2
+    delay = aj.solve(with_craft(solution.transfer, area_m2=area)).days - solution.days
+    # The run's own weather, of sigma 0.2, also moves the delay.
+    assert 0.5 * delay < thick.days - aj.fly(solution).days < 2 * delay
 
 
 def test_drag_that_outgrows_the_thrust_in_an_outage_is_named():
