@@ -7,7 +7,7 @@ from functools import partial
 import heyoka as hy
 import numpy as np
 import pymsis
-from timing import ROOT, in_turns, publish
+from timing import ROOT, in_turns, markdown
 
 import avgjax as aj
 from avgjax.astro import space_weather
@@ -148,8 +148,8 @@ def main() -> None:
         [f"{low} to {high}", len(some), *(f"{x:.1%}" for x in np.percentile(some, (50, 95, 100)))]
         for (low, high), some in zip(_BANDS, errors, strict=True)
     ]
-    publish("decay", ["altitude, km", "orbits", "median error", "95%", "worst"], rows)
-    publish("judged", ["flight", "avgjax", "heyoka", "difference"], judged())
+    print(markdown(["altitude, km", "orbits", "median error", "95%", "worst"], rows), end="\n\n")
+    print(markdown(["flight", "avgjax", "heyoka", "difference"], judged()), end="\n\n")
     rows = []
     for name in ("plane-with-drag", "gto-with-drag", "no-answer-thick-air"):
         transfer = aj.load(ROOT / "tests" / "data" / "faults" / f"{name}.toml").replace(**AIR)
@@ -159,7 +159,7 @@ def main() -> None:
         )
         local, mean = in_turns(2, *solves)
         rows.append([f"`{name}.toml`", f"{local / mean:.2f}"])
-    publish("air", ["case", "times as long"], rows)
+    print(markdown(["case", "times as long"], rows), end="\n\n")
 
 
 if __name__ == "__main__":

@@ -56,8 +56,9 @@ class Attitude:
     """The body's axes in J2000. +Z is the thrust, and +X is as sunward as the turn rate allows."""
 
     def __init__(self, path: Path, transfer: Transfer) -> None:
-        self.times = times = _grid(path)
-        tracks = Tracks(transfer)
+        times, tracks = _grid(path), Tracks(transfer)
+        self.path, self.to_j2000 = path, tracks.axes
+        self.times = np.union1d(times, (times[:-1] + times[1:]) / 2)  # where errors are measured
         z, hours = _thrust(path, times), np.arange(times[0], times[-1] + 3600, 3600)
         sun = np.column_stack([np.interp(times, hours, x) for x in Sky.of(tracks(hours)).sun.T])
         y = _unit(np.cross(z, sun))
@@ -74,7 +75,11 @@ class Attitude:
 
     def quaternions(self, seconds: np.ndarray) -> np.ndarray:
         """With the scalar last."""
-        turns = self.at(np.clip(seconds, *self.times[[0, -1]])).as_quat()
+        seconds = np.clip(seconds, *self.times[[0, -1]])
+        near = self.at(seconds)
+        # A fast roll carries the interpolated +Z a little off the thrust, so it is turned back.
+        back = np.cross(near.apply([0, 0, 1]), _thrust(self.path, seconds) @ self.to_j2000)
+        turns = (Rotation.from_rotvec(back) * near).as_quat()
         # A quaternion and its negative are one attitude, but a reader interpolates between rows.
         flips = np.append(1, np.where(np.sum(turns[1:] * turns[:-1], axis=1) < 0, -1, 1))
         return turns * np.cumprod(flips)[:, None]

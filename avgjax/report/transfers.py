@@ -35,7 +35,8 @@ def _line(points: np.ndarray, name: str, colour: str, width: float) -> dict:
 def _daily_values(solution: Outcome, days: np.ndarray) -> dict[str, list]:
     transfer, y = solution.transfer, solution.states(days).T
     orbit, radius = canonical.keplerian(transfer, y), transfer.body.radius_km
-    dates = [to_utc(transfer.epoch_et + day * DAY_S)[0][:16].replace("T", " ") for day in days]
+    times = transfer.epoch_et + days * DAY_S + 30  # so that cutting off the seconds rounds them
+    dates = [to_utc(et)[0][:16].replace("T", " ") for et in times]
     return {
         "day": plain(days),
         "date (UTC)": dates,

@@ -162,6 +162,7 @@ def test_a_plans_burns_fit_a_phone_and_all_print(browser, command, tmp_path):
         assert table.evaluate("box => box.scrollWidth <= box.clientWidth")
         page.emulate_media(media="print")
         assert table.evaluate("box => box.scrollHeight <= box.clientHeight + 1")
+        page.emulate_media(media="screen")
 
 
 def test_a_few_runs_with_failures_are_shown_as_such(browser, tmp_path):
