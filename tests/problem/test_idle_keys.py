@@ -33,7 +33,8 @@ def test_the_table_names_real_keys_and_no_example_has_an_idle_one():
         owner, _, name = key.rpartition(".")
         assert name in [item.name for item in fields(owners[owner])]
     for path in (ROOT / "examples").rglob("*.toml"):
-        assert not idle_keys(aj.load(path)), path
+        loaded = aj.load(path)
+        assert not idle_keys(loaded.start if isinstance(loaded, aj.Mission) else loaded), path
 
 
 def test_commands_and_axes_warn_but_a_stored_solution_does_not(edited, command, tmp_path):
