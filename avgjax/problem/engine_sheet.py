@@ -145,6 +145,12 @@ def rows_of_csv(text: str) -> list[list[float]]:
             raise InputError(f"row {count}, on line {line}: {error}") from None
         if "flow_kg_s" in given:
             given["isp_s"] = given["thrust_n"] / (_G0 * given["flow_kg_s"] or float("inf"))
+        jet = given["thrust_n"] * _G0 * given["isp_s"] / 2
+        if jet > given["power_w"] > 0:
+            raise InputError(
+                f"row {count}, on line {line}: its jet power, {jet:.4g} W, is over its electric "
+                "power: check the units"
+            )
         if given["thrust_n"] or given["isp_s"]:  # a row of zeros is the engine off
             numbers.append([given["power_w"] / efficiency, given["thrust_n"], given["isp_s"]])
     return numbers

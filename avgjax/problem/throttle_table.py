@@ -35,8 +35,6 @@ def _point(count: int, row: Any) -> Point:
         point = Point(*(number(name, cell) for name, cell in zip(Point._fields, row, strict=True)))
         for name, value in point._asdict().items():
             require(isinstance(value, float) and value > 0, name, value, "give a value above 0")
-        if (jet := point.thrust_n * 1e3 * G0_KM_S2 * point.isp_s / 2) > point.power_w:
-            raise InputError(f"its jet power, {jet:.4g} W, is over its power_w: check the units")
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     return point
