@@ -36,6 +36,9 @@ def test_the_quadratic_model_matches_differences_of_the_merit(seed):
     more, less = (merit(at.path._replace(nodes=at.path.nodes + s * direction)) for s in (1, -1))
     model = Quadratic(at, merit)
     assert np.sum(model.gradient * direction) == pytest.approx((more.merit - less.merit) / 2, 1e-3)
+    # So small a step leaves some intervals' costates within their tolerance, and so unmoved.
+    direction *= 10
+    more, less = (merit(at.path._replace(nodes=at.path.nodes + s * direction)) for s in (1, -1))
     pairs = np.hstack([direction[:-1], direction[1:]])
     gradient_change = Quadratic(more, merit).gradient - Quadratic(less, merit).gradient
     second = np.einsum("ni,nij,nj", pairs, model.blocks, pairs)
