@@ -57,7 +57,7 @@ def test_the_command_writes_a_history_a_plot_and_a_spread(command, tmp_path):
     _, result, _ = command("coast", EXAMPLES / "lifetime.toml", "--runs", 12)
     low, _, high = result["days_percentiles"].values()
     assert result["runs_re_entered"] == 12 and low < result["days"] < high
-    assert high > 1.1 * low  # a narrow spread: each run ends in the same solar maximum
+    assert high > 1.1 * low  # a narrow spread: they re-enter as the next solar cycle rises
     code, _, error = command("solve", EXAMPLES / "lifetime.toml")
     assert code == 2 and "[target] is missing" in error
 
