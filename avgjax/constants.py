@@ -56,8 +56,8 @@ def air_place(altitude: Number) -> Number:
 
 
 # The logarithm of the thermosphere's density is a sum of three parts: the mean over the globe, its
-# main waves, and finer ones. Each part has a coefficient for each of its waves, each power of the
-# height, and each of its terms in time.
+# main waves, and finer ones. Each part has a coefficient for each of its terms in time, each of its
+# waves, and each power of the height.
 # A wave (n, m) is the Gegenbauer polynomial C(n, |m| + ½) of the latitude's sine, times the |m|th
 # power of its cosine, times cos mθ, or for m < 0 sin |m|θ. θ is the angle east of the Sun.
 def _waves(degrees: range) -> list[tuple[int, int]]:

@@ -78,7 +78,7 @@ def main() -> None:
             _fitter(np.vander(place, powers, increasing=True), by_height),
             _fitter(np.hstack(in_time), by_weather),
         )
-        parts.append(np.einsum("wd,ph,kt,tdh->wpk", *fitters, logs, optimize=True))
+        parts.append(np.einsum("wd,ph,kt,tdh->kwp", *fitters, logs, optimize=True))
     named = dict(zip(("mean", "main", "fine"), parts, strict=True))
     np.savez_compressed(ROOT / "avgjax" / "astro" / "thermosphere.npz", **named)
 

@@ -48,10 +48,10 @@ def thermosphere_series(parts: tuple, r: Array, sky: Sky) -> Array:
     total = jnp.zeros(())
     for part, waves, (steady, seasonal) in zip(parts, AIR_WAVES, AIR_TERMS, strict=True):
         in_time = jnp.hstack([products[:steady], *(s * products[:seasonal] for s in seasons)])
-        in_height = _powers((wave_place if len(waves) > 1 else air_place)(height), part.shape[1])
+        in_height = _powers((wave_place if len(waves) > 1 else air_place)(height), part.shape[2])
         total += (
             jnp.stack([_wave(n, m, sine, from_the_sun) for n, m in waves])
-            @ (part @ in_time)
+            @ jnp.tensordot(in_time, part, 1)
             @ in_height
         )
     return total

@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     from avgjax.checks import crosscheck, exchange, hand_derived
 
     if not (args.write_states or args.against):
-        hand_derived.check_model(transfer.model().replace(j2_squared=0.0))
+        hand_derived.check_model(transfer.model().replace(j2_squared=None))
     if stored is None and transfer.costates and transfer.days is not None:
         y0, model = transfer.initial_state(), transfer.model()
     else:
@@ -64,6 +64,6 @@ def run(args: argparse.Namespace) -> int:
     elif args.against:
         result = _as_result(exchange.check_against(Path(args.against), y0, model), args.json)
     else:
-        result = crosscheck.along(y0, model.replace(j2_squared=0.0), args.steps)
+        result = crosscheck.along(y0, model.replace(j2_squared=None), args.steps)
     show(result, args.json)
     return DONE if result["status"] == "ok" else NO_SOLUTION

@@ -8,6 +8,7 @@ import numpy as np
 
 from avgjax.compile.graph import IN_REGISTERS, LANES, Cells, Graph, Operand, cells_of
 
+_MOST_TERMS = 128
 COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
 _FOLDED = {
     "add": np.add, "sub": np.subtract, "mul": np.multiply, "neg": np.negative, "lt": np.less,
@@ -53,8 +54,7 @@ def _simplified(graph: Graph, op: str, dtype: np.dtype, operands: list[Operand])
 
 def apply(graph: Graph, op: str, *arrays: Cells, dtype: Any = None) -> Cells:
     """`op` of each element, with NumPy's broadcasting. "select" takes a test, then no and yes."""
-    arrays = np.broadcast_arrays(*arrays)
-    result = np.zeros(arrays[0].shape, np.int64)
+    result = np.zeros(np.broadcast(*arrays).shape, np.int64)
     if result.size:
         dtype = np.dtype(dtype or (bool if op in COMPARISONS else graph.dtype(arrays[-1])))
         for places, which, operands in graph.split(*arrays):
@@ -102,7 +102,9 @@ def fold(graph: Graph, op: str, cells: Cells) -> Cells:
 def product(graph: Graph, left: Cells, right: Cells) -> Cells:
     """The sum over the first axis of an elementwise product."""
     left, right = np.broadcast_arrays(left, right)
-    if len(left) <= 2 * LANES and left[0].size > 3:
+    # Term by term, one loop keeps each sum in a register. All at once, the products fill memory.
+    is_wide = left[0].size >= 2 * LANES and len(left) <= _MOST_TERMS
+    if is_wide or (len(left) <= 2 * LANES and left[0].size > 3):
         terms = [apply(graph, "mul", a, b) for a, b in zip(left, right, strict=True)]
         return reduce(partial(apply, graph, "add"), terms)
     terms = apply(graph, "mul", left, right)

@@ -5,9 +5,10 @@ The handler reads a call frame of XLA's C API for foreign functions, `xla/ffi/ap
 
 import ctypes
 import logging
+import threading
 from collections.abc import Callable
 from ctypes import POINTER, c_int, c_int64, c_size_t, c_void_p
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -23,6 +24,8 @@ from avgjax.compile.program import Program
 log = logging.getLogger("avgjax")
 
 _METADATA, _EXECUTE, _API_VERSION = 1, 3, (0, 1)
+_handlers: dict[str, Any] = {}  # XLA holds only their addresses
+_registering = threading.Lock()
 
 
 def _struct(**fields: Any) -> Any:
@@ -68,11 +71,13 @@ def _handle(program: Program, address: int) -> None:
                 result[...] = np.nan
 
 
-@cache
-def _registered(program: Program) -> Any:
-    handler = ctypes.CFUNCTYPE(c_void_p, c_void_p)(partial(_handle, program))
-    jax.ffi.register_ffi_target(program.name, jax.ffi.pycapsule(handler), platform="cpu")
-    return handler
+def _register(program: Program) -> None:
+    """XLA refuses a second handler of one name, and a sweep's threads lower at the same time."""
+    with _registering:
+        if program.name not in _handlers:
+            handler = ctypes.CFUNCTYPE(c_void_p, c_void_p)(partial(_handle, program))
+            jax.ffi.register_ffi_target(program.name, jax.ffi.pycapsule(handler), platform="cpu")
+            _handlers[program.name] = handler
 
 
 class Call(NamedTuple):
@@ -133,7 +138,7 @@ def _lower_for_cpu(context: Any, *args: Any, call: Call) -> Any:
     # An export must run without this process, and XLA can partition only what it can read.
     if module.lowering_parameters.for_export or getattr(module.axis_context, "num_devices", 1) > 1:
         return _lower_plain(context, *args, call=call)
-    _registered(call.program)
+    _register(call.program)
     return jax.ffi.ffi_lowering(call.program.name)(context, *args)
 
 

@@ -40,6 +40,14 @@ class Operand(NamedTuple):
     places: np.ndarray  # which of its elements
 
 
+class Part(NamedTuple):
+    """Of an elementwise operation."""
+
+    places: np.ndarray  # in the flat result
+    which: np.ndarray  # of its own elements goes to each of those
+    operands: list[Operand]
+
+
 class Store(NamedTuple):
     buffer: "Node"
     cells: Cells
@@ -58,7 +66,11 @@ class Node:
 
     @property
     def cells(self) -> Cells:
-        return (self.number << _SHIFT) + np.arange(self.size)
+        return np.arange(self.number << _SHIFT, (self.number << _SHIFT) + self.size)
+
+    @property
+    def is_constant(self) -> bool:
+        return self.op == "constant"
 
 
 @cache
@@ -104,6 +116,7 @@ class Graph:
         self.nodes: list[Node] = []
         self.root = self.region = Region()
         self._known: dict[tuple, Node] = {}
+        self._patterns: dict[tuple, list] = {}
 
     def add(
         self, op: str, dtype: Any, size: int, operands: Sequence[Operand] = (), data: Any = None
@@ -146,7 +159,8 @@ class Graph:
         if key not in self._known:
             self._known[key] = self.add("constant", flat.dtype, flat.size, data=flat)
             self._known[key].region = self.root
-        return np.resize(self._known[key].cells, value.shape)
+        cells = self._known[key].cells
+        return np.full(value.shape, cells[0]) if cells.size == 1 else cells.reshape(value.shape)
 
     def pieces(self, cells: Cells) -> list[tuple[np.ndarray, Operand]]:
         """For each node that these cells name: where in them, and which of its elements."""
@@ -158,7 +172,7 @@ class Graph:
         return [(at, Operand(self.nodes[numbers[at[0]]], index[at])) for at in places]
 
     def dtype(self, cells: Cells) -> np.dtype:
-        return self.nodes[cells.flat[0] >> _SHIFT].dtype
+        return self.nodes[cells.item(0) >> _SHIFT].dtype
 
     def value(self, cells: Cells) -> np.ndarray | None:
         """The numbers, if they are all constants."""
@@ -193,16 +207,26 @@ class Graph:
         first, inverse = _first_seen([np.ravel(cells)])
         return Operand(self.packed(np.ravel(cells)[first]), inverse)
 
-    def split(self, *arrays: Cells) -> Iterator[tuple[np.ndarray, np.ndarray, list[Operand]]]:
+    def split(self, *arrays: Cells) -> list[Part]:
         """Cut an elementwise operation into parts that each read one node for each argument.
 
-        A part is its flat places in the result, which of its own elements goes to each, and its
-        operands. An element that a broadcast repeats is computed once.
+        The arrays broadcast as in NumPy, and an element that is repeated is computed once. Most
+        operations read one node for each argument in a few usual patterns, which are remembered.
         """
-        if arrays[0].size == 1:  # most operations, which need none of what follows
-            only = np.zeros(1, int)
-            yield only, only, [self._narrowed(self.operand(array), only) for array in arrays]
-            return
+        nodes = [self.nodes[array.item(0) >> _SHIFT] for array in arrays]
+        key = tuple(
+            (array.shape, (array - (node.number << _SHIFT)).tobytes(), node.size, node.is_constant)
+            for array, node in zip(arrays, nodes, strict=True)
+        )
+        if (pattern := self._patterns.get(key)) is not None:
+            parts = [(at, which, list(map(Operand, nodes, read))) for at, which, read in pattern]
+        else:
+            parts = list(self._parts(np.broadcast_arrays(*arrays)))
+            if all(len(self.pieces(array)) == 1 for array in arrays):
+                self._patterns[key] = [(*part[:2], [o.places for o in part[2]]) for part in parts]
+        return [Part(at, which, list(map(self._narrowed, read))) for at, which, read in parts]
+
+    def _parts(self, arrays: Sequence[Cells]) -> Iterator[Part]:
         order, label = _layout(arrays[0].shape)
         columns = [array.ravel()[order] for array in arrays]
         sources = [c for c in (label, *(c >> _SHIFT for c in columns)) if c.min() != c.max()]
@@ -222,7 +246,7 @@ class Graph:
                     if len(distinct) == len(first):
                         first, inverse = first[np.argsort(rank)], rank[inverse]
                         break
-            yield order[at], inverse, [self._narrowed(o, first) for o in operands]
+            yield Part(order[at], inverse, [Operand(o.node, o.places[first]) for o in operands])
 
     def _better_whole(self, parts: list[np.ndarray], columns: list[Cells]) -> bool:
         """Scraps of a short vector are, unless some are constants that may fold away."""
@@ -233,15 +257,19 @@ class Graph:
         kinds = [{node.op == "constant" for _, (node, _) in self.pieces(c)} for c in columns]
         return all(len(kind) == 1 for kind in kinds)
 
-    def _narrowed(self, operand: Operand, kept: np.ndarray) -> Operand:
-        node, index = operand.node, operand.places[kept]
-        if node.op == "constant" and node.size > 1:
+    def _narrowed(self, operand: Operand) -> Operand:
+        """Of a constant, just the elements that are read."""
+        node, index = operand
+        if node.is_constant and node.size > 1:
             return self.operand(self.constant(node.data[index]))
-        return Operand(node, index)
+        return operand
 
     def rows_by_source(self, cells: Cells) -> list[np.ndarray]:
         """The rows of a matrix, grouped by the nodes that they name."""
-        kinds = np.unique(cells >> _SHIFT, axis=0, return_inverse=True)[1].ravel()
+        numbers = cells >> _SHIFT
+        if (numbers == numbers[0]).all():
+            return [np.arange(len(cells))]
+        kinds = np.unique(numbers, axis=0, return_inverse=True)[1].ravel()
         return [np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1)]
 
 

@@ -98,11 +98,14 @@ def _dot(
 
 
 def _integer_pow(graph: Graph, x: Cells, *, y: int) -> Cells:
-    one = _like(graph, np.ones(x.shape), x)
+    if y == 1:
+        return x
     if y <= 0:
+        one = _like(graph, np.ones(x.shape), x)
         return _integer_pow(graph, apply(graph, "div", one, x), y=-y) if y else one
     half = _integer_pow(graph, x, y=y // 2)
-    return apply(graph, "mul", apply(graph, "mul", half, half), x if y % 2 else one)
+    square = apply(graph, "mul", half, half)
+    return apply(graph, "mul", square, x) if y % 2 else square
 
 
 def _pow(graph: Graph, x: Cells, y: Cells) -> Cells:

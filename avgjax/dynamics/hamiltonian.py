@@ -41,7 +41,7 @@ def hamiltonian(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, ""]:
     control = (always + throttled) / model.exhaust_speed + forces
     drift = x.lam_t + x.lam_L * geometry.longitude_rate(x, model)
     zonals = perturbations.primer_dot_zonal(x, model)
-    if model.averaging != "none":
+    if model.j2_squared is not None and model.averaging != "none":
         zonals += perturbations.primer_dot_j2_squared(x, model)
     return x.alpha * (drift + zonals + control + limits.running_cost(x, surcharge, model))
 

@@ -92,7 +92,7 @@ class Forces:
     """One whose number is None is left out of the compiled code."""
 
     zonals: Number  # J2, J3, ...
-    j2_squared: Number = _constant(default=0.0)  # 1 adds the average's second order in J2
+    j2_squared: Number = _constant(default=None)  # 1 adds the average's second order in J2
     sun_mu: Number = None
     moon_mu: Number = None
     solar_force: Number = None  # force times squared distance to the Sun

@@ -39,11 +39,11 @@ def _crowd_at_apogee(x: State, angle: np.ndarray) -> Array:
     return _CROWDING * (x.f * np.sin(angle) - x.g * np.cos(angle)) + angle
 
 
-def even(x: State, nodes: int, first: Array | float, crowding: float = _CROWDING) -> Rule:
-    """The trapezoidal rule. Its nodes crowd toward apogee, or with crowding under 0 to perigee."""
+def even(x: State, nodes: int, first: Array | float) -> Rule:
+    """The trapezoidal rule. Its nodes crowd toward apogee."""
     cos, sin = trig.cos_sin(angle := first + jnp.arange(nodes) * trig.TWO_PI / nodes)
-    weight = (1 + crowding * (x.f * cos + x.g * sin)) / nodes
-    return Rule(angle + crowding * (x.f * sin - x.g * cos), weight)
+    weight = (1 + _CROWDING * (x.f * cos + x.g * sin)) / nodes
+    return Rule(angle + _CROWDING * (x.f * sin - x.g * cos), weight)
 
 
 def panels(x: State, arcs: Arcs, nodes: int) -> Rule:

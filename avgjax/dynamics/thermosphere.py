@@ -1,8 +1,13 @@
 """Drag in NRLMSIS's air, at the place and the time. `constants` lays out the density's series."""
 
+from collections.abc import Callable
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
 from avgjax.constants import (
     AIR_POWERS,
@@ -15,34 +20,73 @@ from avgjax.constants import (
     air_place,
     wave_place,
 )
-from avgjax.dynamics import quadrature, trig
-from avgjax.dynamics.geometry import position_and_velocity, radius_ratio, time_weight, turn_over
+from avgjax.dynamics import trig
+from avgjax.dynamics.geometry import (
+    body_position,
+    position_and_velocity,
+    radius_ratio,
+    time_weight,
+    turn_over,
+)
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.primer import scaled_primer
 
-# The drag is smooth around the orbit, so a few even nodes serve, if they crowd toward perigee.
-_NODES, _CROWDING = 32, -0.7
+# The drag is smooth around the orbit, so a few nodes serve, if they crowd toward perigee.
+_ANGLES = np.arange(16) * trig.TWO_PI / 16
+_MOST_CROWDING, _CROWDING_E = 0.62, 0.12
+_EXPONENTS = np.transpose(AIR_POWERS)
 
 
-def _activity(t: Array, model: Model) -> Array:
+def _activity(since: Array, steady: Array, model: Model) -> Array:
     """The space weather's three variables: a constant, and a cubic B-spline through the days."""
-    day = (t - model.table_start) / model.table_step * WEATHER_ROWS_A_SEGMENT
+    day = since / model.table_step * WEATHER_ROWS_A_SEGMENT
     first = jnp.clip(jnp.floor(day) - 1, 0, len(model.weather) - 4)
     rows = lax.dynamic_slice_in_dim(jnp.asarray(model.weather), first.astype(int), 4)
-    return model.activity + trig.cubic_b_spline(day - first - np.arange(4)) @ rows
+    return steady + trig.cubic_b_spline(day - first - np.arange(4)) @ rows
 
 
-def _terms_in_time(t: Array, sun: Array, model: Model) -> list[Array]:
-    """For each part of the series."""
-    flux, swing, storm = ([x**n for n in range(5)] for x in _activity(t, model))
-    products = jnp.stack([flux[a] * swing[b] * storm[c] for a, b, c in AIR_POWERS])
+def _terms_in_time(since: Array, steady: Array, model: Model) -> Array:
+    """The products of the weather's powers: a row for all the year, and one for each season."""
+    powers = jnp.stack([_activity(since, steady, model) ** n for n in range(5)])
+    flux, swing, storm = (powers[exponents, n] for n, exponents in enumerate(_EXPONENTS))
+    sun = turn_over(body_position(model.sun, since + model.table_start, model), model)
     longitude = jnp.stack([sun[0], sun[1] / COS_OBLIQUITY])
     cos, sin = longitude / jnp.sqrt(longitude @ longitude)
-    seasons = jnp.stack([cos, sin, cos**2 - sin**2, 2 * cos * sin])
+    seasons = jnp.stack([jnp.ones(()), cos, sin, cos**2 - sin**2, 2 * cos * sin])
+    return jnp.outer(seasons, flux * swing * storm)
+
+
+def _by_time(function: Callable) -> Callable:
+    """The derivative by its first argument."""
+    return lambda t, *others: jax.jvp(lambda t: function(t, *others), (t,), (jnp.ones(()),))[1]
+
+
+def _contracted(terms: Array, model: Model) -> list[Array]:
+    parts = zip(model.thermosphere, AIR_TERMS, strict=True)
     return [
-        jnp.append(products[:steady], jnp.outer(seasons, products[:seasonal]))
-        for steady, seasonal in AIR_TERMS
+        jnp.tensordot(jnp.append(terms[0, :all_year], terms[1:, :n]), part, 1)
+        for part, (all_year, n) in parts
     ]
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _coefficients(terms: Callable, since: Array, steady: Array, model: Model) -> list[Array]:
+    """Of each part of the series, by the wave and the power of the height, at one time."""
+    return _contracted(terms(since, steady, model), model)
+
+
+@partial(_coefficients.defjvp, symbolic_zeros=True)
+def _coefficients_jvp(terms: Callable, primals: tuple, tangents: tuple) -> tuple[list, list]:
+    """Their rate is found once for all tangents, which spares each a product with the whole fit."""
+    (since, steady, model), (later, stronger, _) = primals, tangents
+    values = _coefficients(terms, *primals)
+    changes = [jnp.zeros_like(part) for part in values]
+    if not isinstance(later, SymbolicZero):
+        changes = [rate * later for rate in _coefficients(_by_time(terms), *primals)]
+    if not isinstance(stronger, SymbolicZero):
+        moved = jax.jvp(lambda steady: terms(since, steady, model), (steady,), (stronger,))[1]
+        changes = list(map(jnp.add, changes, _contracted(moved, model)))
+    return values, changes
 
 
 def _waves(up: Array, sun: Array) -> dict[tuple[int, int], Array]:
@@ -69,9 +113,9 @@ def _log_density(radius: Array, up: Array, t: Array, sun: Array, model: Model) -
     places = air_place(held), *[wave_place(held)] * 2
     _, _, scale_height, _ = model.drag
     total = -height / scale_height
-    parts = zip(model.thermosphere, _terms_in_time(t, sun, model), AIR_WAVES, places, strict=True)
-    for part, in_time, names, place in parts:
-        by_power = (part @ in_time).T @ jnp.stack([waves[name] for name in names])
+    parts = _coefficients(_terms_in_time, t - model.table_start, model.activity, model)
+    for part, names, place in zip(parts, AIR_WAVES, places, strict=True):
+        by_power = part.T @ jnp.stack([waves[name] for name in names])
         series = 0.0
         for coefficient in by_power[::-1]:
             series = series * place + coefficient
@@ -87,11 +131,20 @@ def _short_period_radius(x: State, cos: Array, sin: Array, up: Array, model: Mod
     return model.zonals[0] / (4 * x.p) * (sin_i_square - 2 * up[2] ** 2 - steady)
 
 
+def _nodes(x: State) -> tuple[Array, Array, Array]:
+    """The cosine, sine and weight of even nodes, after a Möbius map draws them to the perigee."""
+    share = _MOST_CROWDING / jnp.sqrt(x.f**2 + x.g**2 + _CROWDING_E**2)
+    f, g, cos, sin = share * x.f, share * x.g, np.cos(_ANGLES), np.sin(_ANGLES)
+    along, rest = f * cos + g * sin, 1 - f**2 - g**2
+    inverse = 1 / (2 * (1 + along) - rest)
+    stretch, shift = rest * inverse, 2 * (1 + along) * inverse
+    return stretch * cos + shift * f, stretch * sin + shift * g, stretch / len(_ANGLES)
+
+
 def primer_dot_drag(x: State, sun: Array, model: Model) -> Array:
     """The drag's term in the Hamiltonian, (Bᵀλ)·γ: its average, if the model is averaged."""
     is_averaged = model.averaging != "none"
-    rule = quadrature.even(x, _NODES, 0.0, _CROWDING)
-    cos, sin = trig.cos_sin(rule.angle if is_averaged else x.L[None])
+    cos, sin, weight = _nodes(x) if is_averaged else (*trig.cos_sin(x.L[None]), 1.0)
     w, position = radius_ratio(x, cos, sin), position_and_velocity(x, cos, sin)[0]
     radius = x.p / w
     up = turn_over(position / radius, model)
@@ -108,5 +161,5 @@ def primer_dot_drag(x: State, sun: Array, model: Model) -> Array:
     )
     speed = jnp.sqrt(sum(part**2 for part in airspeed))
     along = sum(a * b for a, b in zip(scaled_primer(x, cos, sin), airspeed, strict=True)) / w
-    weight = rule.weight * time_weight(x, 1 / w) if is_averaged else 1.0
+    weight = weight * time_weight(x, 1 / w) if is_averaged else weight
     return -strength / x.m * jnp.sum(weight * density * speed * along)

@@ -77,9 +77,7 @@ def _stm(y0: Any, model: Model, control: Control) -> Any:
     is_passive = np.isin(np.arange(model.size), _PASSIVE[model.averaging != "none"])
     active = np.flatnonzero(~is_passive)
     directions = np.eye(model.size)[active]
-    # Zeros for the model's numbers let it share the solver's program.
-    padding = ((0, -len(active) % LANES), (0, sum(map(np.size, model.parameters().values()))))
-    padded = np.pad(directions, padding)
+    padded = np.pad(directions, ((0, -len(active) % LANES), (0, 0)))
     is_tight = not is_traced(control.tangent_tol) and control.tangent_tol <= _ONE_FLIGHT_TOL
     groups = padded.reshape(-1, len(padded) if is_tight else LANES, padded.shape[1])
     columns, _ = _tangents(y0, model, control, NO_SAMPLES, groups)
@@ -121,8 +119,9 @@ def _variational_rule(primals: tuple, tangents: tuple) -> tuple:
     size = jax.lax.stop_gradient(size) if xp is jnp else size
     size = xp.where((size == 0) | (np.flatnonzero(chosen) < model.size), 1.0, size)
     spare = -len(size) % LANES
-    directions = xp.pad(np.eye(len(chosen))[chosen] * size[:, None], ((0, spare), (0, 0)))
-    final, samples = _tangents(y0, model, control, taus, directions.reshape(-1, LANES, len(chosen)))
+    width = len(chosen) if chosen[model.size :].any() else model.size  # the solver's own program
+    directions = xp.pad(np.eye(len(chosen), width)[chosen] * size[:, None], ((0, spare), (0, 0)))
+    final, samples = _tangents(y0, model, control, taus, directions.reshape(-1, LANES, width))
     change = jnp.hstack([c for c, used in zip(changes, moved, strict=True) if used]) / size
     change = jnp.pad(change, (0, spare))
     return outputs, (jnp.dot(final, change), jnp.dot(samples, change), jnp.zeros(()), jnp.zeros(()))

@@ -239,7 +239,7 @@ def _forces(transfer: CaseFields) -> Forces:
     zonals = stack(body.zonals(transfer.zonal_degree) or [0.0])
     return Forces(
         zonals=zonals,
-        j2_squared=float(transfer.j2_squared),
+        j2_squared=1.0 if transfer.j2_squared else None,
         acceleration=checked_acceleration(transfer),
         **forces,
     )

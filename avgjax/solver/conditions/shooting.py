@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from avgjax.compile.kernel import is_traced
 from avgjax.constants import Number
 from avgjax.dynamics.model import DURATION
 from avgjax.flight import status
@@ -91,14 +92,16 @@ def shoot(
         return Evaluation(
             first.residual + 0 * rest.residual, jacobian, first.detail._replace(tangents=tangents)
         )
-    directions = xp.hstack([changes.start, changes.model])
+    # Where the model stays as it is, a smaller and quicker program serves.
+    moves_the_model = is_traced(changes.model) or changes.model.any()
+    directions = xp.hstack([changes.start, changes.model]) if moves_the_model else changes.start
     path = fly_tangents(y0, problem.model, control, NO_SAMPLES, directions)
     return residual_of(problem, y0, path, changes)
 
 
 def prepare(problem: Problem) -> None:
     """The flight with tangents is the slowest to compile, so it starts while the plain one does."""
-    directions = np.hstack(problem.directions(1.0, LANES)[:2])
+    directions = problem.directions(1.0, LANES).start
     fly_tangents.prepare(problem.start, problem.model, Control(), NO_SAMPLES, directions)
 
 

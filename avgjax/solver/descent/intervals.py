@@ -69,13 +69,12 @@ class IntervalCosts(NamedTuple):
 def to_second_order(function: Callable, at: Array) -> tuple[Array, Array, Array]:
     """A function's value, gradients and Hessians, by up to `LANES` numbers."""
 
-    def along(direction: Any) -> tuple[tuple[Array, Array], Array]:
-        first, second = jax.jvp(
-            lambda x: (function(x), jax.jacrev(function)(x)), (at,), (direction,)
-        )
-        return first, second[1]
+    first_order = jax.jacrev(lambda x: (function(x),) * 2, has_aux=True)
 
-    (value, gradients), hessians = jax.vmap(along, out_axes=(None, -1))(np.eye(LANES, len(at)))
+    def along(direction: Any) -> tuple[Array, Array, Array]:
+        return jax.jvp(first_order, (at,), (direction,), has_aux=True)
+
+    gradients, hessians, value = jax.vmap(along, out_axes=(None, -1, None))(np.eye(LANES, len(at)))
     return value, gradients, hessians[..., : len(at)]
 
 
