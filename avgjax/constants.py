@@ -23,8 +23,9 @@ FARTHEST_APOGEE = 500.0
 # hold each of them.
 NEVER = 1e30
 PROFILE_KNOTS = 67
-# A schedule has a row for each interval of the finest mesh, one for a coast, and one that ends it.
-MOST_INTERVALS = 512
+# The finest mesh has 256 intervals, which coasts may follow. A schedule has a row for each
+# interval, one for another coast, and one that ends it.
+MOST_INTERVALS = 264
 SCHEDULE_SHAPE = (MOST_INTERVALS + 2, 11)
 SETTINGS: dict[str, Number] = {
     "fuel_weight": 1.0,

@@ -84,12 +84,13 @@ def _needs_xla(leaf: Any) -> bool:
 class Kernel:
     """Wraps a function of pytrees of floats. Called with plain numbers, it gives NumPy arrays.
 
-    The function returns an array, or a tuple of them that `returns` takes as its arguments. All
-    come back as float64. `lean` may simplify each argument for code that is only run.
+    The function returns an array, or else what `returns` names: `tuple` for several, or a
+    NamedTuple, whose fields may be others. All come back as float64. `lean` may simplify each
+    argument for code that is only run.
     """
 
     def __init__(
-        self, function: Callable, returns: Callable | None = None, lean: Callable | None = None
+        self, function: Callable, returns: type | None = None, lean: Callable | None = None
     ) -> None:
         self.function, self.returns, self.lean = function, returns, lean
         self._calls: dict[tuple, tuple[Program | None, Callable]] = {}
@@ -110,7 +111,7 @@ class Kernel:
             results = bridge.native.bind(*leaves, call=bridge.Call(program, plain))
         else:
             results = program(leaves)
-        return results[0] if self.returns is None else self.returns(*results)
+        return _rebuilt(self.returns, iter(results))
 
     def prepare(self, *args: Any, in_a_helper: bool = False) -> None:
         """Start compiling or loading for such arguments, in a thread or in another process."""
@@ -140,7 +141,7 @@ class Kernel:
         def flat(*leaves: Any) -> list:
             args = structure.unflatten(leaves)
             results = self.function(*(map(lean, args) if lean else args))
-            return [jnp.asarray(x, float) for x in ([results] if self.returns is None else results)]
+            return [jnp.asarray(x, float) for x in jax.tree.leaves(results)]
 
         flat.__name__ = self.function.__name__
         return flat
@@ -201,6 +202,15 @@ class Kernel:
         if not functions:
             cache.save(program)
         return program
+
+
+def _rebuilt(kind: Any, arrays: Iterator) -> Any:
+    """By the annotations, since a program from the cache was never traced."""
+    if kind is tuple:
+        return tuple(arrays)
+    if not (isinstance(kind, type) and issubclass(kind, tuple)):
+        return next(arrays)
+    return kind(*[_rebuilt(field, arrays) for field in kind.__annotations__.values()])
 
 
 def _functions_in(structure: Any) -> list[Callable]:

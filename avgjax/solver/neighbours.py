@@ -11,10 +11,9 @@ from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.trajectory import Trajectory
 from avgjax.solver.descent.first_paths import along_a_flight
 from avgjax.solver.methods.budget import Budget
-from avgjax.solver.optimum import Optimum, by_one_shot, optimum
+from avgjax.solver.optimum import Optimum, as_a_schedule, by_one_shot, optimum
 from avgjax.solver.schedule import starts
-from avgjax.solver.schedule.constraints import Phase
-from avgjax.solver.schedule.correction import Corrector
+from avgjax.solver.schedule.constraints import NO_PHASE, Phase
 
 STRATEGY = "from the guess"
 _PATH_TAUS = np.linspace(0, 1, 129)
@@ -51,13 +50,13 @@ def from_a_guess(problem: Problem, guess: Guess, asked: Request, budget: Budget)
 
 
 def retargeted(
-    flight: Trajectory, problem: Problem, asked: Request, budget: Budget, phase: Phase | None = None
+    flight: Trajectory, problem: Problem, asked: Request, budget: Budget, phase: Phase = NO_PHASE
 ) -> Optimum:
     """The flight after a small change of its problem's goal: by one shot, or as a schedule."""
     problem = flight.problem._replace(goal=problem.goal)
-    if not flight.is_scheduled and phase is None:
+    if not flight.is_scheduled and not phase.is_fixed:
         found = by_one_shot(problem, flight.unknowns, asked, budget)
         if found.flight:
             return found
-    first = starts.from_a_flight(flight, problem.goal.duration)
-    return Optimum(Corrector(problem, first, budget, phase).optimised(first, asked))
+    free = problem.with_model(schedule=None)
+    return as_a_schedule(free, starts.from_a_flight(flight), asked, budget, phase)

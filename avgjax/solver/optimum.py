@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from avgjax.constants import MOST_INTERVALS
 from avgjax.solver.conditions.acceptance import Request
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.trajectory import Trajectory
@@ -21,19 +20,17 @@ from avgjax.solver.descent.constraints import ROUNDED_E
 from avgjax.solver.descent.descending import Descended, descend, least_delta_v
 from avgjax.solver.descent.first_paths import first_paths
 from avgjax.solver.descent.merit import Merit
-from avgjax.solver.descent.mesh import BATCH, MeshPath
+from avgjax.solver.descent.mesh import MeshPath
 from avgjax.solver.extremal import by_newton
 from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import EXACT
-from avgjax.solver.schedule import starts
-from avgjax.solver.schedule.correction import Corrector
+from avgjax.solver.schedule import finishing, starts
+from avgjax.solver.schedule.constraints import NO_PHASE, Phase
+from avgjax.solver.schedule.intervals import Schedule
 
 log = logging.getLogger("avgjax")
 
-_COARSE_TURN = 0.8  # radians by which the geometry may change within an interval of the first mesh
-_MOST_COARSE_INTERVALS = 128
 COARSE_ACCURACY, _FINE_ACCURACY = 3e-3, 3e-4
-_REFINEMENT = 2  # the fine mesh's intervals, against the coarse one's
 _FINE_SHADOW_SMOOTHING = 0.025  # radians; a wider edge feels a shadow that the orbit only grazes
 _NEARLY_CONVERGED = 0.03  # an error that the smoothing alone may cause, when time is barely enough
 _SAME_COST = 1e-3  # paths that are as near as this are one minimum
@@ -60,17 +57,12 @@ class Optimum(NamedTuple):
         return np.inf if self.flight is None else self.flight.cost
 
 
-def coarse_count(path: MeshPath, problem: Problem) -> int:
-    """How many intervals the first mesh needs, to follow the turning of the orbit."""
-    count = mesh.turning(path, problem.model).sum() / _COARSE_TURN
-    count = max(count, 2 * BATCH * (problem.model.no_burn is not None))
-    return BATCH * int(np.ceil(np.clip(count, 1, _MOST_COARSE_INTERVALS) / BATCH))
-
-
 def minima(problem: Problem, paths: list[MeshPath], merit: Merit) -> list[Descended]:
     """Where these paths descend to: the cheapest first, and those that did not converge last."""
     found: list[Descended] = []
-    starts = (merit(mesh.remeshed(p, problem.model, coarse_count(p, problem))) for p in paths)
+    starts = (
+        merit(mesh.remeshed(p, problem.model, mesh.coarse_count(p, problem.model))) for p in paths
+    )
     for start in filter(None, starts):
         if any(e.is_converged and least_delta_v(start, merit) > e.at.merit for e in found):
             continue
@@ -105,10 +97,21 @@ def by_one_shot(problem: Problem, guess: np.ndarray, asked: Request, budget: Bud
     return Optimum(flight if flight and flight.is_accepted(asked) else None)
 
 
+def as_a_schedule(
+    problem: Problem, first: Schedule, asked: Request, budget: Budget, phase: Phase = NO_PHASE
+) -> Optimum:
+    """The flight of this schedule, once it is corrected and improved."""
+    averaged = mesh.averaged_over(problem.model, starts.mean_span(first))
+    found = finishing.finished(problem, averaged, first, asked._replace(dry_mass_kg=0.0), phase)
+    log.debug("the schedule takes %d flights; accepted: %d", found.flights, found.is_accepted)
+    budget.flights += found.flights
+    return Optimum(found.trajectory(problem))
+
+
 def finished(coarse: Descended, merit: Merit, asked: Request, budget: Budget) -> Optimum:
     """From a coarse minimum to an accepted flight."""
     problem, found = merit.problem, coarse
-    count = min(_REFINEMENT * coarse_count(coarse.path, problem), MOST_INTERVALS)
+    count = mesh.fine_count(coarse.path, problem.model)
     path = mesh.remeshed(coarse.path, problem.model, count)
     if start := merit(path.with_stage(shadow_smoothing=_FINE_SHADOW_SMOOTHING)):
         found = descend(start, merit, _FINE_ACCURACY)
@@ -119,9 +122,8 @@ def finished(coarse: Descended, merit: Merit, asked: Request, budget: Budget) ->
     if not hand_over.limit_multipliers(found).any():
         best = by_one_shot(problem, hand_over.unknowns_of(found.path, problem), asked, budget)
     if best.cost > _OTHER_EXTREMAL * found.cost and found.error < _NEARLY_CONVERGED:
-        first = starts.from_a_descent(found, problem)
-        corrector = Corrector(hand_over.with_multipliers(found, problem), first, budget)
-        best = min(best, Optimum(corrector.optimised(first, asked)), key=lambda each: each.cost)
+        flown = as_a_schedule(problem, starts.from_a_descent(found, problem), asked, budget)
+        best = min(best, flown, key=lambda each: each.cost)
     return best._replace(first_path=path.name, nearest=coarse)
 
 

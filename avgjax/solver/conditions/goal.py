@@ -152,7 +152,7 @@ def residual(y0: Array, final: Array, goal: Goal) -> Float[Array, " n"]:
     ])  # fmt: skip
 
 
-@partial(Kernel, returns=lambda *results: results)
+@partial(Kernel, returns=tuple)
 def residual_and_jacobian(
     y0: Array, final: Array, goal: Goal, *changes: Array
 ) -> tuple[Array, Array]:

@@ -44,14 +44,14 @@ def usable_thrust(model: Model) -> Number:
     return thrust * array_module(model.power).minimum(model.power / model.bands[-1], 1)
 
 
-def kg_per_delta_v(problem: Problem) -> float:
+def kg_per_delta_v(problem: Problem) -> Number:
     """The descent's costs are in Δv, so that the primer is about 1 where the engine switches."""
-    return float(problem.start[MASS] / problem.model.exhaust_speed)
+    return problem.start[..., MASS] / problem.model.exhaust_speed
 
 
-def duration_weight(problem: Problem) -> float:
+def duration_weight(problem: Problem) -> Number:
     """The cost of a unit of time, in Δv: the engine's acceleration if the time is free, else 0."""
-    return float(problem.goal.free_time * usable_thrust(problem.model) / problem.start[MASS])
+    return problem.goal.free_time * usable_thrust(problem.model) / problem.start[MASS]
 
 
 def burn_time(problem: Problem) -> Number:

@@ -31,6 +31,9 @@ _TRIAL_SURFACE = 0.3
 _PARAMETER_STEP = 1e-6
 _MILD_GAIN = 30
 EVEN_TAUS = np.linspace(0, 1, len(UNUSED_SAMPLES))
+# A flight that is sampled at Gauss's nodes serves for integrals along it.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(128)
+GAUSS_TAUS, GAUSS_WEIGHTS = np.append((1 + _NODES) / 2, UNUSED_SAMPLES[len(_NODES) :]), _WEIGHTS / 2
 
 Family = Callable[[float], Problem]
 

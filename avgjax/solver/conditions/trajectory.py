@@ -18,7 +18,7 @@ from avgjax.solver.conditions.problem import Problem
 
 log = logging.getLogger("avgjax")
 
-_ACCEPTANCE_TOL = 1e-12
+ACCEPTANCE_TOL = 1e-12
 # What scales with the costates, in the settings and in a schedule.
 _SCALED = ("smoothing", *(limit.multiplier for limit in LIMITS))
 _SCALED_COLUMNS = np.isin(Row._fields, ("peak", "threshold", "lam_fluence"))
@@ -41,7 +41,7 @@ class Trajectory:
     @classmethod
     def flown(cls, problem: Problem, unknowns: np.ndarray) -> "Trajectory":
         """By a flight that is accurate enough for the acceptance check."""
-        control = Control(_ACCEPTANCE_TOL)
+        control = Control(ACCEPTANCE_TOL)
         path = fly(problem.departure(unknowns), problem.model, control, UNUSED_SAMPLES)
         return Trajectory(problem, unknowns, path)
 

@@ -22,7 +22,6 @@ from avgjax.solver.descent.descending import descend
 from avgjax.solver.descent.first_paths import along_a_flight
 from avgjax.solver.descent.merit import Merit
 from avgjax.solver.descent.mesh import LOG_DURATION, ORBIT, MeshPath
-from avgjax.solver.optimum import coarse_count
 from avgjax.solver.report import normalised
 
 _STEP, _ACCURACY = 2e-3, 1e-5  # shares of the transfer's size
@@ -38,7 +37,7 @@ def _moved(problem: Problem, change: Numbers) -> Problem:
 def _descended(path: MeshPath, problem: Problem) -> tuple[MeshPath, np.ndarray]:
     """The nearest minimum from the problem's own start; and its first and last states."""
     nodes, merit = path.nodes.copy(), Merit(problem, path)
-    nodes[:1, ORBIT] = mesh.orbits_of(state_of(problem.start[None]), np.zeros((1, 2)))
+    nodes[0, ORBIT] = mesh.orbit_of(state_of(problem.start), np.zeros(2))
     if not problem.goal.free_time:
         nodes[:, LOG_DURATION] = np.log(problem.goal.duration)
     if start := merit(path._replace(nodes=mesh.with_turns(path.taus, nodes, problem.model))):
@@ -56,7 +55,9 @@ def scheduled_derivatives(
     flight = Trajectory.flown(problem, ends.departure[problem.places])
     free = problem.with_model(schedule=None, floor_price=0.0, ceiling_price=0.0, fluence_price=0.0)
     path = along_a_flight("", sampled(problem, flight.unknowns, EVEN_TAUS, 1e-8), free)
-    path, base = _descended(mesh.remeshed(path, free.model, coarse_count(path, free)), free)
+    path, base = _descended(
+        mesh.remeshed(path, free.model, mesh.coarse_count(path, free.model)), free
+    )
     steps = _STEP * problem.transfer_scale / np.asarray(relative_sizes(problem, inputs))
     changes = (Numbers(*(step * part[n] for part in inputs)) for n, step in enumerate(steps))
     moved = np.array([_descended(path, _moved(free, change))[1] for change in changes])

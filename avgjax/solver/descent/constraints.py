@@ -12,7 +12,8 @@ from avgjax.flight.integrate import DRIFTS, widened
 from avgjax.solver.conditions.goal import Goal, element_residuals
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.descent.intervals import IntervalCosts, state_at, to_second_order
-from avgjax.solver.descent.mesh import LOG_DURATION, NODE_FLUENCE, NODE_SIZE, TURNS, MeshPath, Stage
+from avgjax.solver.descent.mesh import LOG_DURATION, NODE_FLUENCE, TURNS, MeshPath, Stage
+from avgjax.values import array_module, stack
 
 # Arrival has a row for each of the five elements, then the fluence and the end of the ephemeris.
 FLUENCE_ROW, EPHEMERIS_ROW, ARRIVAL_ROWS = 5, 6, 7
@@ -54,63 +55,65 @@ def penalty(
     return Penalty(cost, updated, gradient, hessian)
 
 
-@partial(Kernel, returns=Rows)
-def _element_rows(node: Array, goal: Goal, rounded_e: Array) -> Rows:
-    def residuals(node: Array) -> Array:
-        y = jnp.stack(state_at(node, jnp.zeros(5), 1.0, np.ones(2), np.zeros(2)))
-        return element_residuals(widened(y).at[DRIFTS].set(node[TURNS]), goal, rounded_e)
-
-    return Rows(*to_second_order(residuals, node))
-
-
-class Arrival:
+class Arrival(NamedTuple):
     """The constraints on the last node."""
 
-    def __init__(self, problem: Problem, speed: float) -> None:
-        """`speed` is about the orbit's at arrival."""
-        goal = self.goal = problem.goal
-        pairs = (goal.apse, goal.node)
-        self.last_time = float(problem.model.covered[1]) if goal.free_time else np.inf
-        self.is_equality = np.append(goal.fixed_rows(), [False, False])
-        # Edelbaum's Δv for each residual. A free length along a fixed angle must not be negative.
-        self.weights = speed * np.array([0.5, 0.65, 0.65, *[2 / (1 + goal.node.length**2)] * 2])
-        on_a_half_line = np.array([0, goal.apse.fix_angle, 0, goal.node.fix_angle, 0])
-        self.weights *= np.where(self.is_equality[:5], 1, -on_a_half_line)
-        # The radius at which each angle's residual is an arc, or 0 where it is not one.
-        self.arcs = np.array([p.length * p.polar * p.fix_length * p.fix_angle for p in pairs])
+    goal: Goal
+    last_time: Any  # of the ephemeris
+    is_equality: Any
+    weights: Any  # Edelbaum's Δv for each element's residual
+    arcs: Any  # the radius at which each angle's residual is an arc, or 0 where it is not one
 
-    def rows(
-        self, node: np.ndarray, phases: np.ndarray, delta_v: float, rounded_e: float
-    ) -> tuple[Rows, np.ndarray]:
-        """The constraints at this node; and the two angles' residuals, unwrapped near `phases`."""
-        goal, inputs = self.goal, slice(NODE_FLUENCE)
+    @classmethod
+    def of(cls, problem: Problem, speed: Any) -> "Arrival":
+        """`speed` is about the orbit's at arrival."""
+        goal, is_fixed = problem.goal, problem.goal.fixed_rows()
+        xp, pairs = array_module(is_fixed, speed), (goal.apse, goal.node)
+        weights = speed * stack([0.5, 0.65, 0.65, *[2 / (1 + goal.node.length**2)] * 2])
+        # A free length along a fixed angle must not be negative.
+        on_a_half_line = stack([0.0, goal.apse.fix_angle, 0.0, goal.node.fix_angle, 0.0])
+        weights *= xp.where(is_fixed, 1, -on_a_half_line)
+        arcs = stack(p.length * p.polar * p.fix_length * p.fix_angle for p in pairs)
+        return cls(
+            goal, problem.model.covered[1], xp.append(is_fixed, np.zeros(2, bool)), weights, arcs
+        )
+
+    def residuals(self, node: Array, phases: Any, delta_v: Array, rounded_e: Any) -> Array:
+        """In Δv. Those of the two angles are unwrapped near `phases`."""
+        goal = self.goal
         apse, plane = (
             pair._replace(angle=pair.angle + phase)
             for pair, phase in zip((goal.apse, goal.node), phases, strict=True)
         )
-        found = _element_rows(node[inputs], goal._replace(apse=apse, node=plane), rounded_e)
-        found.values[ANGLE_ROWS] += self.arcs * phases
-        phases = found.values[ANGLE_ROWS] * (self.arcs > 0) / (self.arcs + 1e-300)
-
-        rows = Rows(*(np.zeros((ARRIVAL_ROWS, *[NODE_SIZE] * order)) for order in range(3)))
-        rows.values[:5] = self.weights * found.values
-        rows.gradients[:5, inputs] = self.weights[:, None] * found.gradients
-        rows.hessians[:5, inputs, inputs] = self.weights[:, None, None] * found.hessians
-        if goal.fluence:
-            rows.values[FLUENCE_ROW] = delta_v * (node[NODE_FLUENCE] / goal.fluence - 1)
-            rows.gradients[FLUENCE_ROW, NODE_FLUENCE] = delta_v / goal.fluence
-        if goal.free_time:
-            rows.values[EPHEMERIS_ROW] = delta_v * (node[LOG_DURATION] - np.log(self.last_time))
-            rows.gradients[EPHEMERIS_ROW, LOG_DURATION] = delta_v
-        return rows, phases
+        y = jnp.stack(state_at(node, jnp.zeros(5), 1.0, np.ones(2), np.zeros(2)))
+        final = widened(y).at[DRIFTS].set(node[TURNS])
+        elements = element_residuals(final, goal._replace(apse=apse, node=plane), rounded_e)
+        elements += (self.arcs * phases) @ np.eye(5)[ANGLE_ROWS]
+        fluence = (node[NODE_FLUENCE] - goal.fluence) / jnp.where(
+            goal.fluence > 0, goal.fluence, np.inf
+        )
+        overrun = goal.free_time * (node[LOG_DURATION] - jnp.log(self.last_time))
+        return jnp.hstack([self.weights * elements, delta_v * fluence, delta_v * overrun])
 
     def on_a_path(self, path: MeshPath) -> tuple[Rows, np.ndarray]:
-        delta_v = path.stage.delta_v
-        return self.rows(path.nodes[-1], path.phases, delta_v, ROUNDED_E * delta_v)
+        """The constraints at its last node, and the residuals of the two angles."""
+        rows = _arrival_rows(self, path.nodes[-1], path.phases, path.stage.delta_v)
+        per_radian = self.weights[ANGLE_ROWS] * self.arcs
+        return rows, rows.values[ANGLE_ROWS] / np.where(per_radian, per_radian, np.inf)
 
     def penalty(self, rows: Rows, stage: Stage) -> Penalty:
         inverse_penalty = stage.inverse_penalty * stage.delta_v / ARRIVAL_STIFFENING
         return penalty(rows, stage.arrival_multipliers, inverse_penalty, self.is_equality)
+
+
+@partial(Kernel, returns=Rows)
+def _arrival_rows(arrival: Arrival, node: Array, phases: Array, delta_v: Array) -> Rows:
+    values, gradients, hessians = to_second_order(
+        lambda node: arrival.residuals(node, phases, delta_v, ROUNDED_E * delta_v), node
+    )
+    return Rows(
+        values, gradients, jnp.pad(hessians, ((0, 0), (0, 0), (0, 1)))
+    )  # linear in the fluence
 
 
 def altitude_rows(intervals: IntervalCosts, goal: Goal) -> Rows:

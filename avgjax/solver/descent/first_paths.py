@@ -14,6 +14,7 @@ from avgjax.solver.conditions.scales import usable_thrust
 from avgjax.solver.descent import descending, mesh
 from avgjax.solver.descent.constraints import ARRIVAL_ROWS, Arrival
 from avgjax.solver.descent.mesh import APSE, BATCH, NODE, ORBIT, SPEED, TURNS, MeshPath, Stage
+from avgjax.values import stack
 
 _TAUS = np.linspace(0, 1, BATCH + 1)
 _NO_LENGTH = 1e-4  # a pair so short has no direction of its own
@@ -85,7 +86,7 @@ def _path_through(
     )
     nodes = mesh.with_turns(taus, nodes, model)
     path = MeshPath(name, taus, nodes, stage.proximal_centres, np.zeros(2), stage)
-    return path._replace(phases=Arrival(problem, 1.0).on_a_path(path)[1])
+    return path._replace(phases=Arrival.of(problem, 1.0).on_a_path(path)[1])
 
 
 def _angle_residuals(path: MeshPath, problem: Problem) -> np.ndarray:
@@ -125,7 +126,7 @@ def _against_the_drift(turned: MeshPath, problem: Problem) -> Iterator[MeshPath]
 
 def _turned_by_j2(straight: MeshPath, problem: Problem) -> Iterator[MeshPath]:
     """Paths on which the drift turns the angles: this time round, or a turn sooner or later."""
-    is_fixed, choices = Arrival(problem, 1.0).arcs > 0, []
+    is_fixed, choices = Arrival.of(problem, 1.0).arcs > 0, []
     for fixed, turn, phase in zip(
         is_fixed, straight.nodes[-1, TURNS], straight.phases, strict=True
     ):
@@ -155,7 +156,7 @@ def _by_a_drift_orbit(path: MeshPath, problem: Problem) -> MeshPath | None:
         is_high = nodes[1:-1, SPEED].max() < model.floor**-0.5
         if found.duration < duration < model.covered[1] and is_high and abs(share - 1) < 1e-2:
             found = found._replace(nodes=mesh.with_turns(_TAUS, nodes, model))
-            phases = Arrival(problem, 1.0).on_a_path(found._replace(phases=np.zeros(2)))[1]
+            phases = Arrival.of(problem, 1.0).on_a_path(found._replace(phases=np.zeros(2)))[1]
             return found._replace(phases=phases).with_stage(
                 inverse_penalty=_DRIFTING_INVERSE_PENALTY
             )
@@ -178,7 +179,7 @@ def _to_the_angles(straight: MeshPath, problem: Problem) -> list[MeshPath]:
     by_j2 = list(_turned_by_j2(straight, problem))
     if problem.goal.free_time:
         by_thrust = [aimed for path in by_thrust for aimed in _against_the_drift(path, problem)]
-        if Arrival(problem, 1.0).arcs[1]:
+        if Arrival.of(problem, 1.0).arcs[1]:
             by_j2 += filter(None, (_by_a_drift_orbit(path, problem) for path in by_j2[:]))
     return [*by_thrust, *by_j2]
 
@@ -188,9 +189,9 @@ def along_a_flight(name: str, states: np.ndarray, problem: Problem) -> MeshPath:
     x, taus = state_of(states), np.linspace(0, 1, len(states))
     duration = float(x.t[-1] - x.t[0])
     nodes = np.zeros((len(states), mesh.NODE_SIZE))
-    nodes[:, ORBIT] = mesh.orbits_of(x, nodes[:, TURNS])
+    nodes[:, ORBIT] = stack(mesh.orbit_of(x, nodes[:, TURNS]))
     nodes[:, mesh.LOG_DURATION] = np.log(duration)
-    orbits = mesh.orbits_of(x, mesh.with_turns(taus, nodes, problem.model)[:, TURNS])
+    orbits = stack(mesh.orbit_of(x, mesh.with_turns(taus, nodes, problem.model)[:, TURNS]))
     orbits += np.outer(1 - taus, _ends(problem)[0] - orbits[0])
     path = _path_through(name, orbits, problem, duration)
     return path.with_stage(

@@ -44,11 +44,9 @@ class Merit:
     """The augmented Lagrangian of one problem's paths. `first` sets the constraints' scales."""
 
     def __init__(self, problem: Problem, first: MeshPath) -> None:
-        self.problem, self.model = (
-            problem,
-            mesh.smoothed_in_time(problem.model, first.duration / (2 * BATCH)),
-        )
-        self.arrival = constraints.Arrival(problem, first.nodes[-1, SPEED])
+        averaged = mesh.averaged_over(problem.model, first.duration / (2 * BATCH))
+        self.problem, self.model = problem, problem.model.replace(**averaged)
+        self.arrival = constraints.Arrival.of(problem, first.nodes[-1, SPEED])
         self.unit, self.duration_weight = kg_per_delta_v(problem), duration_weight(problem)
 
     def _intervals(self, path: MeshPath) -> IntervalCosts:

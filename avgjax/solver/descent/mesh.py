@@ -10,6 +10,7 @@ from avgjax.constants import WEATHER_ROWS_A_SEGMENT
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.perturbations import j2_turning
 from avgjax.dynamics.trig import turned
+from avgjax.values import array_module, value_of
 
 # A node is the orbit, the two turns, the logarithm of the duration, and the fluence so far.
 # The orbit is a^(-1/2), which thrust changes about linearly, and the pairs (f, g) and (h, k). Each
@@ -20,6 +21,8 @@ TURNS, LOG_DURATION, NODE_FLUENCE, NODE_SIZE = slice(5, 7), 7, 8, 9
 SUMS = [5, 6, NODE_FLUENCE]  # these are no unknowns, but sums along the path
 BATCH = 16  # intervals in one call of a kernel
 
+_COARSE_TURN = 0.8  # radians by which the geometry may change within an interval of the first mesh
+_MOST_COARSE_INTERVALS = 128
 _TIME_SHARE = 0.5  # of the nodes that are even in time; the rest go where the orbit changes
 _SUN_RAD_S = 2e-7
 _LARGEST_E = 0.985
@@ -65,16 +68,15 @@ def squares(pairs: np.ndarray) -> np.ndarray:
     return pairs[..., 0] ** 2 + pairs[..., 1] ** 2
 
 
-def is_closed(nodes: np.ndarray) -> bool:
+def is_closed(nodes: Any) -> Any:
     """Whether every node is an ellipse that a spacecraft could be on."""
-    return bool(nodes[:, SPEED].min() > _SLOWEST and squares(nodes[:, APSE]).max() < _LARGEST_E**2)
+    return (nodes[:, SPEED].min() > _SLOWEST) & (squares(nodes[:, APSE]).max() < _LARGEST_E**2)
 
 
-def orbits_of(x: State, turns: np.ndarray) -> np.ndarray:
-    """The orbit part of the nodes at these states, whose frames have turned by these angles."""
-    speed = np.sqrt((1 - x.f**2 - x.g**2) / x.p)
-    apse, node = turned((x.f, x.g), -turns[:, 0]), turned((x.h, x.k), -turns[:, 1])
-    return np.column_stack([speed, *apse, *node])
+def orbit_of(x: State, turns: Any) -> tuple:
+    """The five numbers of a node's orbit, at a state whose frames have turned by these angles."""
+    apse, node = turned((x.f, x.g), -turns[..., 0]), turned((x.h, x.k), -turns[..., 1])
+    return ((1 - x.f**2 - x.g**2) / x.p) ** 0.5, *apse, *node
 
 
 def in_batches(kernel: Callable, intervals: tuple, *shared: Any) -> Any:
@@ -85,17 +87,17 @@ def in_batches(kernel: Callable, intervals: tuple, *shared: Any) -> Any:
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
 
 
-def thrust_metric(orbits: np.ndarray) -> np.ndarray:
+def thrust_metric(orbits: Any) -> Any:
     """About the mean square of each element's change for a unit of Δv."""
-    p = (1 - squares(orbits[:, APSE])) / orbits[:, SPEED] ** 2
-    plane = (1 + squares(orbits[:, NODE])) ** 2 / 8 / (p * orbits[:, SPEED] ** 4)
-    return np.column_stack([np.ones_like(p), 2.5 * p, 2.5 * p, plane, plane])
+    p = (1 - squares(orbits[..., APSE])) / orbits[..., SPEED] ** 2
+    plane = (1 + squares(orbits[..., NODE])) ** 2 / 8 / (p * orbits[..., SPEED] ** 4)
+    return array_module(p).stack([1 + 0 * p, 2.5 * p, 2.5 * p, plane, plane], -1)
 
 
-def lengths(nodes: np.ndarray) -> np.ndarray:
+def lengths(nodes: Any) -> Any:
     """About the Δv of each interval's change."""
-    changes = np.diff(nodes[:, ORBIT], axis=0)
-    return np.sqrt(np.sum(changes**2 / thrust_metric(middles(nodes)), axis=1))
+    changes = nodes[1:, ORBIT] - nodes[:-1, ORBIT]
+    return (changes**2 / thrust_metric(middles(nodes))).sum(axis=1) ** 0.5
 
 
 def with_turns(taus: np.ndarray, nodes: np.ndarray, model: Model) -> np.ndarray:
@@ -115,16 +117,21 @@ def longitudes(path: MeshPath) -> np.ndarray:
     return np.cumsum(np.append(0.0, angles))
 
 
-def smoothed_in_time(model: Model, span: float) -> Model:
-    """A mesh samples a few times, so the weather and the windows are averaged over this span."""
+def averaged_over(model: Model, span: float) -> dict[str, Any]:
+    """A mesh samples a few times, so it takes the weather and the windows as means over a span."""
+    fields = {}
     if model.no_burn is not None:
-        model = model.replace(no_burn_edge=max(2 * span, model.no_burn_edge))
-    if model.weather is None or not model.weather.any():
-        return model
-    from scipy.ndimage import gaussian_filter1d
+        fields["no_burn_edge"] = array_module(model.no_burn_edge).maximum(
+            2 * span, model.no_burn_edge
+        )
+    if model.weather is not None:
+        fields["weather"] = model.weather
+    if isinstance(model.weather, np.ndarray) and model.weather.any():
+        from scipy.ndimage import gaussian_filter1d
 
-    rows = span / model.table_step * WEATHER_ROWS_A_SEGMENT
-    return model.replace(weather=gaussian_filter1d(model.weather, max(rows, 0.1), axis=0))
+        rows = span / (value_of(model.table_step) or np.inf) * WEATHER_ROWS_A_SEGMENT
+        fields["weather"] = gaussian_filter1d(model.weather, max(rows, 0.1), axis=0)
+    return fields
 
 
 def turning(path: MeshPath, model: Model) -> np.ndarray:
@@ -138,6 +145,16 @@ def turning(path: MeshPath, model: Model) -> np.ndarray:
         against_the_sun = np.maximum(abs(node - sun) * inclined, abs(apse - sun) * eccentric)
         angle = np.maximum(angle, against_the_sun + 2 * abs(sun))
     return angle
+
+
+def coarse_count(path: MeshPath, model: Model) -> int:
+    """How many intervals the first mesh needs, to follow the turning of the orbit."""
+    count = max(turning(path, model).sum() / _COARSE_TURN, 2 * BATCH * (model.no_burn is not None))
+    return BATCH * int(np.ceil(np.clip(count, 1, _MOST_COARSE_INTERVALS) / BATCH))
+
+
+def fine_count(path: MeshPath, model: Model) -> int:
+    return 2 * coarse_count(path, model)
 
 
 def interpolated(at: np.ndarray, taus: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -1,121 +1,137 @@
 """What a schedule's nodes must meet: arrival, and the limits, between the nodes as well."""
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
+from avgjax.compile.kernel import Kernel
 from avgjax.solver.conditions.limits import ALTITUDE_LIMITS, Limit, altitude_constraint
-from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.conditions.scales import kg_per_delta_v
 from avgjax.solver.descent import mesh
-from avgjax.solver.descent.constraints import ARRIVAL_ROWS, Arrival
-from avgjax.solver.descent.mesh import APSE, LOG_DURATION, SPEED
-from avgjax.solver.schedule.intervals import (
-    NODE_LONGITUDE,
-    NODE_MASS,
-    NODE_WIDTH,
-    Flights,
-    Schedule,
-)
+from avgjax.solver.descent.constraints import Arrival
+from avgjax.solver.descent.mesh import APSE, LOG_DURATION, NODE, NODE_FLUENCE, ORBIT, SPEED, TURNS
+from avgjax.solver.methods.riccati import Linear
+from avgjax.solver.schedule.intervals import NODE_LONGITUDE, NODE_MASS, NODE_WIDTH, Schedule
 
 # These two are shares of the Δv.
 _ROUNDED_E = 1e-3  # an apsis has a corner at e = 0, which is rounded off to the safe side
-_NEAR_A_LIMIT = 0.02  # a node that is further inside is left out of a step
-LEAST_MARGIN = 1e-7
+_NEAR_A_LIMIT = 0.02  # a flight that is further inside needs no margin
 _BULGE_ALLOWANCE = 1.3  # a flight between two nodes is not quite a parabola
-_COMPLEX_STEP = 1e-30
 
 
 class Phase(NamedTuple):
     """An aim for the longitude at arrival, less `spin` times the duration."""
 
-    angle: float
-    spin: float
+    angle: Any = 0.0
+    spin: Any = 0.0
+    is_fixed: Any = 1.0
 
 
-class Constraints(NamedTuple):
-    """A row for each, in Δv. An inequality is met under zero."""
-
-    nodes: np.ndarray  # the one that it is on
-    values: np.ndarray
-    gradients: np.ndarray
-    is_equality: np.ndarray
-
-    def violations(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.is_equality, abs(values), np.maximum(values, 0))
+NO_PHASE = Phase(is_fixed=0.0)
 
 
-def _at_nodes(limit: Limit, problem: Problem, nodes: np.ndarray, rounded_e: float) -> np.ndarray:
+class Aims(NamedTuple):
+    """All that the constraints and the cost are measured by. None of it is a force."""
+
+    arrival: Arrival
+    phase: Phase
+    bounds: Any  # the floor and the ceiling
+    delta_v: Any  # about the transfer's
+    kg_per_delta_v: Any
+    duration_weight: Any
+
+
+class Errors(NamedTuple):
+    """How far a schedule is from a flight that arrives."""
+
+    error: Any  # as a share of the Δv; infinite if an interval cannot be flown
+    defects: Any
+    margins: Any
+    altitudes: Linear  # at the end of each interval
+    arrival: Linear
+
+
+def _past(nodes: Array, limit: Limit, bound: Array, rounded_e: Any = 0.0) -> Array:
     """The floor's or the ceiling's constraint at each node."""
-    e = np.sqrt(mesh.squares(nodes[..., APSE]) + rounded_e**2)
-    return altitude_constraint(limit, nodes[..., SPEED], e, limit.bound(problem))
+    e = jnp.sqrt(mesh.squares(nodes[..., APSE]) + rounded_e**2)
+    return altitude_constraint(limit, nodes[..., SPEED], e, bound)
 
 
-def widened_margins(
-    problem: Problem, schedule: Schedule, flights: Flights, delta_v: float
-) -> np.ndarray:
-    """The nodes' margins, wider where a flight bulges toward a limit between two of them."""
-    margins = schedule.margins.copy()
-    for n, limit in enumerate(ALTITUDE_LIMITS):
-        first, last = (
-            _at_nodes(limit, problem, at, 0.0) for at in (schedule.nodes[:-1], flights.ends)
-        )
-        peak = altitude_constraint(limit, flights.apsides[:, n] ** -0.5, 0.0, limit.bound(problem))
-        bulges = (peak > np.maximum(first, last) + 1e-10) & (peak > -_NEAR_A_LIMIT * delta_v)
-        if not bulges.any():
-            continue
-        # On a parabola, the square roots of the two ends' depths under its peak have a fixed sum.
-        roots = (np.sqrt(abs(peak - first)) + np.sqrt(abs(peak - last))) * bulges
-        depths = (roots / 2) ** 2
-        for end, fixed in ((0, first[0]), (-1, last[-1])):  # the flight's two ends cannot move
-            depths[end] = max(roots[end] - np.sqrt(max(-fixed, 0)), 0) ** 2
-        needed = _BULGE_ALLOWANCE * np.maximum(depths[:-1], depths[1:])
-        margins[1:-1, n] = np.maximum(margins[1:-1, n], needed)
-    return margins
+def _needed_margins(depths: tuple[Array, Array], ends: tuple[Array, Array]) -> Array:
+    """At the nodes after the first, for flights that peak these depths past their two nodes.
+
+    `ends` has the room at the flight's first and last nodes, which cannot move; NaN elsewhere.
+    """
+    # On a parabola, the square roots of the two ends' depths under its peak have a fixed sum.
+    roots = jnp.sqrt(depths[0]) + jnp.sqrt(depths[1])
+    room = jnp.fmin(*ends)
+    needed = jnp.where(jnp.isnan(room), roots / 2, jnp.maximum(roots - jnp.sqrt(room), 0)) ** 2
+    return _BULGE_ALLOWANCE * jnp.maximum(needed, jnp.append(needed[1:], 0.0))
 
 
-def _altitude_rows(problem: Problem, schedule: Schedule, delta_v: float) -> list[Constraints]:
-    """The floor and the ceiling, at the nodes that are near them."""
-    goal, nodes, rows = problem.goal, schedule.nodes, []
-    last = len(nodes) - int(goal.fix_size and goal.apse.fix_length)  # arrival may hold the last
-    for limit, margins in zip(ALTITUDE_LIMITS, schedule.margins.T, strict=True):
-        values = _at_nodes(limit, problem, nodes, _ROUNDED_E * delta_v) + margins
-        near = 1 + np.flatnonzero(values[1:last] > -_NEAR_A_LIMIT * delta_v)
-        stepped = nodes[near, None] + 1j * _COMPLEX_STEP * np.eye(NODE_WIDTH)
-        gradients = (
-            np.imag(_at_nodes(limit, problem, stepped, _ROUNDED_E * delta_v)) / _COMPLEX_STEP
-        )
-        rows.append(Constraints(near, values[near], gradients, np.zeros(len(near), bool)))
-    return rows
+def _altitude_rows(
+    aims: Aims, schedule: Schedule, ends: Array, apsides: Array, n: int
+) -> tuple[Array, Array, Array]:
+    """One limit's margins, values and gradients. A margin grows where a flight bulges past it."""
+    past = partial(_past, limit=ALTITUDE_LIMITS[n], bound=aims.bounds[n])
+    is_used, is_last = schedule.widths > 0, schedule.taus[1:] == 1
+    first, last = past(schedule.nodes[:-1]), past(ends)
+    peak = altitude_constraint(ALTITUDE_LIMITS[n], apsides[:, n] ** -0.5, 0.0, aims.bounds[n])
+    bulges = is_used & (peak > jnp.maximum(first, last) + 1e-10)
+    bulges &= peak > -_NEAR_A_LIMIT * aims.delta_v
+    depths = jnp.where(bulges, peak - first, 0.0), jnp.where(bulges, peak - last, 0.0)
+    at_the_ends = (
+        jnp.where(schedule.taus[:-1] == 0, jnp.maximum(-first, 0), np.nan),
+        jnp.where(is_last & is_used, jnp.maximum(-last, 0), np.nan),
+    )
+    needed = jnp.where(is_last, 0.0, _needed_margins(depths, at_the_ends))
+    margins = jnp.maximum(schedule.margins[:, n], needed)
+
+    rounded = partial(past, rounded_e=_ROUNDED_E * aims.delta_v)
+    values, gradients = jax.vmap(jax.value_and_grad(rounded))(schedule.nodes[1:])
+    goal = aims.arrival.goal
+    is_held = ~is_used | (is_last & (goal.fix_size * goal.apse.fix_length > 0))  # by the arrival
+    return margins, jnp.where(is_held, -1.0, values + margins), gradients
 
 
-def _arrival_rows(
-    problem: Problem, schedule: Schedule, delta_v: float, phase: Phase | None
-) -> Constraints:
+def _arrival_rows(aims: Aims, schedule: Schedule) -> Linear:
     """The target and the fluence; and the final mass and the phase, if those are fixed."""
-    node, along = schedule.nodes[-1], np.eye(NODE_WIDTH)
-    arrival = Arrival(problem, node[SPEED])
-    found = arrival.rows(node, np.zeros(2), delta_v, rounded_e=1e-9)[0]
-    gradients = np.pad(found.gradients, ((0, 0), (0, NODE_WIDTH - mesh.NODE_SIZE)))
-    rows = [(found.values[n], gradients[n], arrival.is_equality[n]) for n in range(ARRIVAL_ROWS)]
-    if problem.goal.final_mass:
-        weight = 1 / kg_per_delta_v(problem)
-        rows.append(
-            (weight * (node[NODE_MASS] - problem.goal.final_mass), weight * along[NODE_MASS], True)
-        )
-    if phase is not None:
-        weight = node[SPEED] / (node[NODE_LONGITUDE] - schedule.nodes[0, NODE_LONGITUDE])
-        spun = phase.spin * schedule.duration
-        gradient = along[NODE_LONGITUDE] - spun * along[LOG_DURATION]
-        rows.append((weight * (node[NODE_LONGITUDE] - spun - phase.angle), weight * gradient, True))
-    columns = zip(*(row for row in rows if row[1].any()), strict=True)
-    values, gradients, is_equality = map(np.array, columns)
-    return Constraints(np.full(len(values), len(schedule.costates)), values, gradients, is_equality)
+    arrival, phase, last = aims.arrival, aims.phase, schedule.nodes[-1]
+    has_mass = arrival.goal.final_mass > 0
+    per_radian = last[SPEED] / (last - schedule.nodes[0])[NODE_LONGITUDE]
+
+    def residuals(node: Array) -> Array:
+        mass = (node[NODE_MASS] - arrival.goal.final_mass) / aims.kg_per_delta_v
+        ahead = node[NODE_LONGITUDE] - phase.spin * jnp.exp(node[LOG_DURATION]) - phase.angle
+        elements = arrival.residuals(node, np.zeros(2), aims.delta_v, rounded_e=1e-9)
+        return jnp.hstack([elements, has_mass * mass, phase.is_fixed * per_radian * ahead])
+
+    is_equality = jnp.hstack([arrival.is_equality, has_mass, phase.is_fixed])
+    return Linear(residuals(last), jax.jacfwd(residuals)(last), is_equality)
 
 
-def constraints_on(
-    problem: Problem, schedule: Schedule, delta_v: float, phase: Phase | None
-) -> Constraints:
-    parts = [_arrival_rows(problem, schedule, delta_v, phase)]
-    parts += _altitude_rows(problem, schedule, delta_v)
-    return Constraints(*map(np.concatenate, zip(*parts, strict=True)))
+def _defect_weights(aims: Aims, nodes: Array) -> Array:
+    """About the Δv that a unit of each defect is worth."""
+    orbit = (mesh.thrust_metric(nodes[0]) / 2 + mesh.thrust_metric(nodes[-1]) / 2) ** -0.5
+    turns = [jnp.max(abs(nodes[:, pair])) * orbit[pair.start] for pair in (APSE, NODE)]
+    fluence = jnp.where(nodes[-1, NODE_FLUENCE] > 0, aims.delta_v / nodes[-1, NODE_FLUENCE], 0.0)
+    weights = jnp.zeros(NODE_WIDTH).at[ORBIT].set(orbit).at[TURNS].set(jnp.stack(turns))
+    return weights.at[NODE_FLUENCE].set(fluence).at[NODE_MASS].set(1 / aims.kg_per_delta_v)
+
+
+@partial(Kernel, returns=Errors)
+def errors_of(aims: Aims, schedule: Schedule, ends: Array, apsides: Array) -> Errors:
+    """From the ends and the extreme apsides of the intervals' flights."""
+    defects = jnp.where(schedule.widths[:, None] > 0, ends - schedule.nodes[1:], 0.0)
+    limits = (_altitude_rows(aims, schedule, ends, apsides, n) for n in range(len(aims.bounds)))
+    margins, values, gradients = (jnp.stack(part, 1) for part in zip(*limits, strict=True))
+    arrival = _arrival_rows(aims, schedule)
+    missed = jnp.where(arrival.is_equality > 0, abs(arrival.values), arrival.values)
+    weights = _defect_weights(aims, schedule.nodes)
+    error = jnp.sum(jax.lax.map(lambda defect: jnp.linalg.norm(defect * weights), defects))
+    error = (error + jnp.maximum(jnp.max(missed), jnp.max(values)).clip(0)) / aims.delta_v
+    error = jnp.where(mesh.is_closed(schedule.nodes) & jnp.isfinite(error), error, np.inf)
+    return Errors(error, defects, margins, Linear(values, gradients, 0 * margins), arrival)

@@ -1,7 +1,9 @@
 """A first schedule, from a descent's path or from a flight; and a coast to follow a flight."""
 
+import jax.numpy as jnp
 import numpy as np
 
+from avgjax.constants import MOST_INTERVALS
 from avgjax.dynamics.model import DURATION, LONGITUDE, MASS
 from avgjax.dynamics.perturbations import j2_turning
 from avgjax.dynamics.schedule import Row, primer_peak, speed_costates
@@ -10,67 +12,96 @@ from avgjax.flight.integrate import state_of
 from avgjax.problem.settings import padded_schedule, used_rows
 from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.conditions.scales import kg_per_delta_v
-from avgjax.solver.conditions.shooting import sampled
+from avgjax.solver.conditions.shooting import EVEN_TAUS, sampled
 from avgjax.solver.conditions.trajectory import Trajectory, rescaled
 from avgjax.solver.descent import mesh
 from avgjax.solver.descent.descending import Descended
-from avgjax.solver.descent.mesh import TURNS
-from avgjax.solver.schedule.constraints import LEAST_MARGIN
-from avgjax.solver.schedule.intervals import Schedule, nodes_of
+from avgjax.solver.descent.first_paths import along_a_flight
+from avgjax.solver.descent.mesh import LOG_DURATION, ORBIT, TURNS
+from avgjax.solver.schedule.intervals import (
+    NODE_LONGITUDE,
+    NODE_MASS,
+    NODE_WIDTH,
+    Schedule,
+    node_of,
+)
 
 # The descent's throttle has long tails. On a narrower ramp, too many of its intervals would coast.
 FIRST_SMOOTHING = 0.06
-_INTERVALS_OF_AN_EXTREMAL = 64
+_LEAST_MARGIN = 1e-7
 _NEVER_RESTS = 1e7
 _COASTING_THRESHOLD = 3  # times the primer's peak
 
 
-def _margins(taus: np.ndarray) -> np.ndarray:
-    return np.full((len(taus), 2), LEAST_MARGIN)
+def _filled_up(problem: Problem, taus: np.ndarray, *rows: np.ndarray) -> Schedule:
+    """From the nodes, and the intervals' costates, thresholds and fluence costates in kg."""
+    spare, unit = MOST_INTERVALS + 1 - len(taus), kg_per_delta_v(problem)
+    taus, nodes, costates, thresholds, fluence_costates = (
+        np.concatenate([part, np.repeat(part[-1:], spare, axis=0)]) for part in (taus, *rows)
+    )
+    smoothing = 0.0 if problem.model.always_on else max(problem.model.smoothing, FIRST_SMOOTHING)
+    in_delta_v = costates / unit, thresholds / problem.start[MASS], fluence_costates / unit
+    taus[-1 - spare :] = 1.0
+    return Schedule(
+        taus, nodes, *in_delta_v, smoothing, np.full((MOST_INTERVALS, 2), _LEAST_MARGIN)
+    )
 
 
 def from_a_descent(found: Descended, problem: Problem) -> Schedule:
     """The descent's nodes and costates, on a wide throttle ramp."""
-    path, stage = found.path, found.path.stage
-    masses = np.cumsum(
-        np.append(problem.start[MASS], found.at.intervals.mass_fluence_changes[:, 0])
-    )
-    longitudes = problem.start[LONGITUDE] + mesh.longitudes(path)
+    path, stage, burns = found.path, found.path.stage, found.at.intervals.mass_fluence_changes[:, 0]
+    masses = np.cumsum(np.append(problem.start[MASS], burns))
+    nodes = np.column_stack([path.nodes, masses, problem.start[LONGITUDE] + mesh.longitudes(path)])
     mass_costates, fluence_costates = stage.mass_fluence_costates.T
-    return Schedule(
-        taus=path.taus,
-        nodes=np.column_stack([path.nodes, masses, longitudes]),
-        costates=path.costates,
-        thresholds=stage.mass_fluence[:, 0] * (problem.model.fuel_weight - mass_costates),
-        fluence_costates=fluence_costates,
-        smoothing=0.0 if problem.model.always_on else FIRST_SMOOTHING,
-        margins=_margins(path.taus),
-    )
+    thresholds = stage.mass_fluence[:, 0] * (problem.model.fuel_weight - mass_costates)
+    costates = kg_per_delta_v(problem) * path.costates
+    return _filled_up(problem, path.taus, nodes, costates, thresholds, fluence_costates)
 
 
-def from_a_flight(flight: Trajectory, duration: float) -> Schedule:
-    """Stretched to this duration, unless that is 0. It keeps the intervals that the flight has."""
-    problem, model = flight.problem, flight.problem.model
-    times = used_rows(model.schedule)[:, 0] if flight.is_scheduled else np.zeros(0)
+def _mesh_of(flight: Trajectory) -> np.ndarray:
+    """A schedule keeps its rows. The part of a flight that is an extremal gets a descent's mesh."""
+    problem = flight.problem
+    times = used_rows(problem.model.schedule)[:, 0] if flight.is_scheduled else np.zeros(0)
     edges = np.append(times / flight.duration, 1.0)
-    before = np.linspace(0, edges[0], _INTERVALS_OF_AN_EXTREMAL * bool(edges[0]), endpoint=False)
-    taus = np.append(before, edges)
-    states, middles = (
-        sampled(problem, flight.unknowns, at, 1e-11) for at in (taus, mesh.middles(taus))
+    if not edges[0]:
+        return edges
+    path = along_a_flight(
+        "", sampled(problem, flight.unknowns, edges[0] * EVEN_TAUS, 1e-8), problem
     )
-    unturned = nodes_of(states, np.zeros((len(taus), 2)), flight.duration)
+    count = max(mesh.fine_count(path, problem.model), 4 * mesh.BATCH)
+    return np.append(edges[0] * mesh.remeshed(path, problem.model, count).taus[:-1], edges)
+
+
+def from_a_flight(flight: Trajectory) -> Schedule:
+    """Its states and costates, on a wide throttle ramp."""
+    problem, model, taus = flight.problem, flight.problem.model, _mesh_of(flight)
+    both = sampled(problem, flight.unknowns, np.union1d(taus, mesh.middles(taus)), 1e-11)
+    states, x, log_duration = both[::2], state_of(both[1::2]), np.log(flight.duration)
+    unturned = node_of(states, np.zeros((len(taus), 2)), log_duration)
     turns = mesh.with_turns(taus, unturned, model)[:, TURNS]
-    x, (apse_turn, node_turn) = state_of(middles), mesh.middles(turns).T
-    lam_speed, *apse = speed_costates(x)
+    (apse_turn, node_turn), (lam_speed, *apse) = mesh.middles(turns).T, speed_costates(x)
     costates = [lam_speed, *turned(apse, -apse_turn), *turned((x.lam_h, x.lam_k), -node_turn)]
-    return Schedule(
-        taus=taus,
-        nodes=nodes_of(states, turns, duration or flight.duration),
-        costates=np.column_stack(costates) / kg_per_delta_v(problem),
-        thresholds=x.m * (model.fuel_weight - x.lam_m),
-        fluence_costates=x.lam_fluence + 0 * x.m,
-        smoothing=0.0 if model.always_on else max(model.smoothing, FIRST_SMOOTHING),
-        margins=_margins(taus),
+    rows = np.column_stack(costates), x.m * (model.fuel_weight - x.lam_m), x.lam_fluence + 0 * x.m
+    return _filled_up(problem, taus, node_of(states, turns, log_duration), *rows)
+
+
+def mean_span(schedule: Schedule) -> float:
+    """The time of an interval."""
+    return np.exp(schedule.nodes[0, LOG_DURATION]) / np.count_nonzero(schedule.widths)
+
+
+def moved_to(problem: Problem, schedule: Schedule) -> Schedule:
+    """A neighbour's schedule, made to begin where this problem does and to last as long."""
+    goal, nodes = problem.goal, schedule.nodes
+    stretch = jnp.where(goal.free_time > 0, 1.0, goal.duration / schedule.duration)
+    first = node_of(problem.start, jnp.zeros(2), jnp.log(stretch * schedule.duration))
+    scale = jnp.zeros(NODE_WIDTH).at[TURNS].set(stretch).at[NODE_LONGITUDE].set(stretch)
+    scale = scale.at[ORBIT].set(1.0).at[mesh.NODE_FLUENCE].set(1.0)
+    scale = scale.at[NODE_MASS].set(first[NODE_MASS] / nodes[0, NODE_MASS])
+    # The orbit's own shift fades, since the target is most likely the same.
+    fading = jnp.pad((nodes[0] - first)[ORBIT], (0, NODE_WIDTH - ORBIT.stop))
+    return schedule._replace(
+        nodes=first + (nodes - nodes[0]) * scale + jnp.outer(schedule.taus, fading)
     )
 
 

@@ -16,7 +16,7 @@ _SAMPLES = 4096
 _SMOOTHING = {"smoothing": 3e-3, "shadow_smoothing": 3e-3}
 
 
-@partial(Kernel, returns=lambda *results: results)
+@partial(Kernel, returns=tuple)
 def _around(states: Array, model: Model) -> tuple[Array, Array]:
     return jax.lax.map(lambda y: (hamiltonian(y, model), rates(y, model)), states)
 

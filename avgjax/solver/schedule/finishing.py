@@ -1,0 +1,154 @@
+"""From a first schedule to one unbroken flight that passes the acceptance check."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from avgjax.compile.kernel import Kernel
+from avgjax.constants import PROFILE_KNOTS
+from avgjax.dynamics.model import DURATION
+from avgjax.dynamics.schedule import Row, steered
+from avgjax.flight.integrate import Path, fly, state_of
+from avgjax.flight.stepping import Control
+from avgjax.solver.conditions import acceptance
+from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.conditions.scales import duration_weight, kg_per_delta_v
+from avgjax.solver.conditions.shooting import GAUSS_TAUS
+from avgjax.solver.conditions.trajectory import ACCEPTANCE_TOL, Trajectory
+from avgjax.solver.descent import mesh
+from avgjax.solver.descent.constraints import Arrival
+from avgjax.solver.schedule import correction, starts
+from avgjax.solver.schedule.constraints import NO_PHASE, Aims, Phase
+from avgjax.solver.schedule.correction import ROUGH, Iterate, Task, corrected
+from avgjax.solver.schedule.intervals import NODE_MASS, Schedule, scheduled
+
+_EXACT = 3e-8  # in Δv itself, as the acceptance check's tolerances are absolute
+_TIGHTER, _MOST_TRIES = 1 / 30, 3
+_FIRST_ERROR = 0.1
+
+
+class Settings(NamedTuple):
+    """The fields of the model that a schedule sets."""
+
+    schedule: Any
+    smoothing: Any
+    floor_price: Any
+    floor_profile: Any
+    ceiling_price: Any
+    ceiling_profile: Any
+    profile_times: Any
+    fluence_price: Any
+
+
+class Finished(NamedTuple):
+    is_accepted: Any
+    settings: Settings
+    departure: Any
+    path: Path  # sampled at `GAUSS_TAUS`
+    flights: Any
+    schedule: Schedule
+
+    def problem(self, posed: Problem) -> Problem:
+        return posed.with_model(**self.settings._asdict())
+
+    def trajectory(self, posed: Problem) -> Trajectory | None:
+        flight = Trajectory(self.problem(posed), self.departure[posed.places], self.path)
+        return flight if self.is_accepted else None
+
+
+@partial(Kernel, returns=tuple)
+def _profiles(schedule: Schedule, at_nodes: Array) -> tuple[Array, Array]:
+    """The floor's and the ceiling's multipliers, each spread about its node, as splines in time."""
+    cells, first = PROFILE_KNOTS - 3, mesh.middles(schedule.taus)
+    edges = np.clip((np.arange(cells + 2) - 0.5) / cells, 0, 1)
+    widths = jnp.append(first[1:], 1.0) - first + 1e-300
+    totals = lax.map(lambda edge: jnp.clip((edge - first) / widths, 0, 1) @ at_nodes, edges)
+    rates = (totals[1:] - totals[:-1]) / (np.diff(edges)[:, None] * schedule.duration)
+    floor, ceiling = jnp.vstack([rates[0], rates, rates[-1]]).T
+    return floor, ceiling
+
+
+def _settings(task: Task, at: Iterate) -> Settings:
+    """The multipliers are those of a step downhill, in the Hamiltonian's units.
+
+    They do not move a scheduled flight. Its derivatives and the unaveraged solve need them.
+    """
+    problem, aims, share = task.problem, task.aims, correction.FIRST_DOWNHILL
+    step, unit = at.step(task, correction.DOWNHILL_DAMPING, share), aims.kg_per_delta_v / share
+    # The constraints are on r^(-1/2), and the Hamiltonian's are on r.
+    floor, ceiling = _profiles(at.schedule, unit * step.altitude_multipliers / aims.bounds**1.5 / 2)
+    return Settings(
+        scheduled(problem, at.schedule).model.schedule,
+        at.schedule.smoothing,
+        *(1.0 * (jnp.max(floor) > 0), floor, 1.0 * (jnp.max(ceiling) > 0), ceiling),
+        jnp.stack([0.0, at.schedule.duration]),
+        unit * step.fluence_multiplier * aims.delta_v / (problem.goal.fluence + 1e-300),
+    )
+
+
+def _unbroken(task: Task, at: Iterate, asked: acceptance.Request) -> Finished:
+    """The whole flight, with no restart at the nodes."""
+    settings = _settings(task, at)
+    model = task.problem.model.replace(**settings._asdict())
+    start = state_of(task.problem.start.at[DURATION].set(at.schedule.duration))
+    departure = jnp.stack(steered(start, Row(*settings.schedule[0]), model)[: model.size])
+    path = fly(departure, model, Control(ACCEPTANCE_TOL), GAUSS_TAUS)
+    return Finished(
+        acceptance.passes(asked, path), settings, departure, path, at.flights + 1, at.schedule
+    )
+
+
+def _unflown(task: Task, at: Iterate, asked: acceptance.Request) -> Finished:
+    nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(unbroken, task, at, asked))
+    return nothing._replace(flights=at.flights, schedule=at.schedule)
+
+
+unbroken = Kernel(_unbroken, returns=Finished)
+
+
+@partial(Kernel, returns=Finished)
+def _exact(task: Task, start: Iterate, asked: acceptance.Request) -> Finished:
+    """Correct it until the defects are so small that the unbroken flight is accepted."""
+
+    def tighten(state: tuple) -> tuple:
+        now, _, accuracy, tries = state
+        now = corrected(task, now, accuracy, correction.MOST_CORRECTIONS)
+        tries = jnp.where(now.error > accuracy, _MOST_TRIES, tries + 1)
+        return now, unbroken(task, now, asked), _TIGHTER * now.error, tries
+
+    def going(state: tuple) -> Array:
+        return (state[1].is_accepted == 0) & (state[3] < _MOST_TRIES) & (start.error <= ROUGH)
+
+    first = start, _unflown(task, start, asked), _EXACT / task.aims.delta_v, 0
+    return lax.while_loop(going, tighten, first)[1]
+
+
+def task_of(problem: Problem, averaged: dict, first: Schedule, phase: Phase = NO_PHASE) -> Task:
+    """The first schedule sets the scales."""
+    unit, nodes = kg_per_delta_v(problem), first.nodes
+    burnt = (nodes[0, NODE_MASS] - nodes[-1, NODE_MASS]) / unit
+    delta_v = jnp.maximum(jnp.maximum(burnt, mesh.lengths(nodes).sum()), 1e-6)
+    arrival = Arrival.of(problem, nodes[-1, mesh.SPEED])
+    bounds = jnp.stack([problem.model.floor, problem.model.ceiling])
+    return Task(
+        problem, averaged, Aims(arrival, phase, bounds, delta_v, unit, duration_weight(problem))
+    )
+
+
+@partial(Kernel, returns=Finished)
+def finished(
+    problem: Problem, averaged: dict, first: Schedule, asked: acceptance.Request, phase: Phase
+) -> Finished:
+    """The first schedule may be a neighbour's. `averaged` is from `mesh.averaged_over`."""
+    first = starts.moved_to(problem, first)
+    task = task_of(problem, averaged, first, phase)
+    start = correction.evaluated(task, first, _FIRST_ERROR, 0.0)
+    arriving = corrected(task, start, ROUGH, correction.MOST_CORRECTIONS)
+    best = _exact(task, correction.improved(task, arriving), asked)
+    # A narrow ramp is harder to correct, so the first answer is the last resort.
+    again = lambda: _exact(task, arriving._replace(flights=best.flights), asked)  # noqa: E731
+    return lax.cond(best.is_accepted > 0, lambda: best, again)
