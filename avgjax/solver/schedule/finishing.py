@@ -28,7 +28,6 @@ from avgjax.solver.schedule.intervals import NODE_MASS, Schedule, scheduled
 
 _EXACT = 3e-8  # in Δv itself, as the acceptance check's tolerances are absolute
 _TIGHTER, _MOST_TRIES = 1 / 30, 3
-_FIRST_ERROR = 0.1
 
 
 class Settings(NamedTuple):
@@ -50,7 +49,7 @@ class Finished(NamedTuple):
     departure: Any
     path: Path  # sampled at `GAUSS_TAUS`
     flights: Any
-    schedule: Schedule
+    schedule: Schedule  # on a wider ramp, from which a neighbour can start
 
     def problem(self, posed: Problem) -> Problem:
         return posed.with_model(**self.settings._asdict())
@@ -146,9 +145,13 @@ def finished(
     """The first schedule may be a neighbour's. `averaged` is from `mesh.averaged_over`."""
     first = starts.moved_to(problem, first)
     task = task_of(problem, averaged, first, phase)
-    start = correction.evaluated(task, first, _FIRST_ERROR, 0.0)
+    start = correction.evaluated(task, first)
     arriving = corrected(task, start, ROUGH, correction.MOST_CORRECTIONS)
-    best = _exact(task, correction.improved(task, arriving), asked)
-    # A narrow ramp is harder to correct, so the first answer is the last resort.
-    again = lambda: _exact(task, arriving._replace(flights=best.flights), asked)  # noqa: E731
-    return lax.cond(best.is_accepted > 0, lambda: best, again)
+    found = correction.improved(task, arriving)
+    best = _exact(task, found.best, asked)
+    # A narrow ramp is harder to correct, so the earlier iterates are kept in reserve.
+    for steps_back, earlier in enumerate((found.before, arriving), start=1):
+        again = partial(_exact, task, earlier._replace(flights=best.flights), asked)
+        is_needed = (best.is_accepted == 0) & (found.taken >= steps_back)
+        best = lax.cond(is_needed, again, lambda best=best: best)
+    return best._replace(schedule=found.first)

@@ -56,19 +56,19 @@ class Schedule(NamedTuple):
         return self.taus[1:] - self.taus[:-1]
 
 
-class Flown(NamedTuple):
-    """An interval's flight, and how its end moves."""
+class Jacobians(NamedTuple):
+    """How the end of each interval moves."""
 
-    end: Any  # as a node; NaN if the flight stopped
-    apsides: Any  # the lowest perigee and the highest apogee
-    transition: Any  # the end's Jacobian by the node and the costates
+    transition: Any  # by the node and the costates
     by_smoothing: Any
     costate_hessian: Any  # H_λλ Δt
 
 
 def each_interval(function: Callable, schedule: Schedule, *rows: Any) -> Any:
     """The function of each interval's rows; zeros for the intervals that only fill up."""
-    shapes = jax.eval_shape(function := jax.jit(function), *jax.tree.map(lambda part: part[0], rows))
+    shapes = jax.eval_shape(
+        function := jax.jit(function), *jax.tree.map(lambda part: part[0], rows)
+    )
     zeros = jax.tree.map(jnp.zeros_like, shapes)
     return lax.map(
         lambda row: lax.cond(row[0] > 0, function, lambda *_: zeros, *row[1:]),
@@ -139,6 +139,13 @@ def _end(node: Array, tau: Array, width: Array, model: Model, tol: Array) -> tup
     return jnp.where(path.status == status.OK, end, jnp.nan), apsides
 
 
+@partial(Kernel, returns=tuple)
+def flown(problem: Problem, schedule: Schedule, tol: Array) -> tuple[Array, Array]:
+    """Each interval's end, or NaN if it stops; and its lowest perigee and highest apogee."""
+    end = partial(_end, model=scheduled(problem, schedule).model, tol=tol)
+    return each_interval(end, schedule, schedule.nodes[:-1], schedule.taus[:-1], schedule.widths)
+
+
 def _rates(
     inputs: Array, middle: Array, tau: Array, threshold: Array, model: Model, unit: Array
 ) -> Array:
@@ -159,35 +166,30 @@ def _rates(
     return rates * jnp.exp(node[LOG_DURATION])
 
 
-@partial(Kernel, lean=lean)
-def _rate_jacobian(at: Array, tau: Array, threshold: Array, model: Model, unit: Array) -> Array:
-    rates = partial(_rates, middle=at, tau=tau, threshold=threshold, model=model, unit=unit)
-    along = jax.vmap(lambda direction: jax.jvp(rates, (at,), (direction,))[1])
-    return lax.map(along, np.eye(len(at)).reshape(2, LANES, -1)).reshape(len(at), NODE_WIDTH).T
-
-
-@partial(Kernel, returns=tuple)
-def _through_the_interval(by_inputs: Array) -> tuple[Array, Array, Array]:
-    """The end's Jacobians, from that of the rates times the width, which is taken as steady."""
+@partial(Kernel, returns=Jacobians)
+def _through_the_interval(by_inputs: Array) -> Jacobians:
+    """From the Jacobian of the rates times the width, which is taken as steady."""
     is_smoothing = np.arange(by_inputs.shape[1]) == _BY_SMOOTHING
     by_node, carried = (by_inputs * ~is_smoothing)[:, :NODE_WIDTH], by_inputs
     for order in (4, 3, 2):  # the series of (exp(A) − 1) / A
         carried = by_inputs + by_node @ carried / order
     transition = np.eye(*carried.shape) + carried * ~is_smoothing
-    return transition, carried[:, _BY_SMOOTHING], by_inputs[ORBIT, BY_COSTATES]
+    return Jacobians(transition, carried[:, _BY_SMOOTHING], by_inputs[ORBIT, BY_COSTATES])
 
 
-def flown(problem: Problem, smooth: Model, schedule: Schedule, tol: Array) -> Flown:
-    """A row for each interval. The Jacobians need not be exact, and are in the `smooth` model."""
-    model, unit = scheduled(problem, schedule).model, kg_per_delta_v(problem)
+@partial(Kernel, returns=Jacobians, lean=lean)
+def jacobians(schedule: Schedule, model: Model, mass: Array) -> Jacobians:
+    """From the rates' Jacobian at each interval's middle. The flights alone need be exact."""
 
     def one(
-        node: Array, middle: Array, tau: Array, width: Array, costates: Array, threshold: Array
-    ) -> Flown:
+        middle: Array, tau: Array, width: Array, costates: Array, threshold: Array
+    ) -> Jacobians:
         at = jnp.hstack([middle.at[_BY_SMOOTHING].set(schedule.smoothing), costates])
-        jacobian = _rate_jacobian(at, tau + width / 2, threshold, smooth, unit)
-        return Flown(*_end(node, tau, width, model, tol), *_through_the_interval(jacobian * width))
+        held = {"middle": at, "tau": tau, "threshold": mass * threshold, "model": model}
+        rates = partial(_rates, **held, unit=mass / model.exhaust_speed)
+        along = jax.vmap(lambda direction: jax.jvp(rates, (at,), (direction,))[1])
+        columns = lax.map(along, np.eye(len(at)).reshape(2, LANES, -1))
+        return _through_the_interval(width * columns.reshape(len(at), NODE_WIDTH).T)
 
-    nodes, thresholds = schedule.nodes, problem.start[MASS] * schedule.thresholds
-    places = nodes[:-1], mesh.middles(nodes), schedule.taus[:-1], schedule.widths
-    return each_interval(one, schedule, *places, schedule.costates, thresholds)
+    places = mesh.middles(schedule.nodes), mesh.middles(schedule.taus), schedule.widths
+    return each_interval(one, schedule, *places, schedule.costates, schedule.thresholds)

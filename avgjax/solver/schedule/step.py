@@ -12,24 +12,25 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from avgjax.compile.kernel import Kernel
 from avgjax.solver.descent import mesh
 from avgjax.solver.descent.constraints import FLUENCE_ROW
-from avgjax.solver.descent.mesh import LOG_DURATION
+from avgjax.solver.descent.mesh import LOG_DURATION, ORBIT
 from avgjax.solver.methods.riccati import Stages, least_cost
 from avgjax.solver.schedule.constraints import Aims, Errors
 from avgjax.solver.schedule.intervals import (
     BY_COSTATES,
     NODE_MASS,
     NODE_WIDTH,
-    Flown,
+    Jacobians,
     Schedule,
     each_interval,
 )
 
 _PENALTY_WEIGHT = 1e9  # over the Δv: far stiffer than the cost, and far from its rounding
+_LEAST_SECANT = 1e-3  # of the mean square step; a much shorter one tells nothing of its interval
 _ALONG = np.eye(NODE_WIDTH)
 
 
@@ -40,11 +41,11 @@ class Step(NamedTuple):
     fluence_multiplier: Any
 
 
-def _keeping_the_flow(schedule: Schedule, flown: Flown, narrowing: Array) -> Array:
+def _keeping_the_flow(schedule: Schedule, jacobians: Jacobians, narrowing: Array) -> Array:
     """By what share each interval's costates must grow, to burn as much at a new smoothing."""
-    by_scale = jnp.sum(flown.transition[:, NODE_MASS, BY_COSTATES] * schedule.costates, axis=1)
+    by_scale = jnp.sum(jacobians.transition[:, NODE_MASS, BY_COSTATES] * schedule.costates, axis=1)
     least = 1e-12 * jnp.max(by_scale**2) + 1e-300
-    ratio = flown.by_smoothing[:, NODE_MASS] * by_scale / (by_scale**2 + least)
+    ratio = jacobians.by_smoothing[:, NODE_MASS] * by_scale / (by_scale**2 + least)
     return -narrowing * jnp.clip(ratio, -2, 2)
 
 
@@ -52,7 +53,7 @@ def _keeping_the_flow(schedule: Schedule, flown: Flown, narrowing: Array) -> Arr
 def step(
     aims: Aims,
     schedule: Schedule,
-    flown: Flown,
+    jacobians: Jacobians,
     errors: Errors,
     damping: Array,
     downhill: Array,
@@ -64,7 +65,7 @@ def step(
     """
 
     def stage(
-        width: Array, middle: Array, costates: Array, kept: Array, defect: Array, own: Flown
+        width: Array, middle: Array, costates: Array, kept: Array, defect: Array, own: Jacobians
     ) -> Stages:
         virtual = damping * aims.delta_v * width * mesh.thrust_metric(middle)
         offset = defect + narrowing * own.by_smoothing + own.transition[:, BY_COSTATES] @ kept
@@ -75,9 +76,9 @@ def step(
             width, own.transition - pushed, offset, hessian, downhill * virtual * costates
         )
 
-    kept = _keeping_the_flow(schedule, flown, narrowing)[:, None] * schedule.costates
+    kept = _keeping_the_flow(schedule, jacobians, narrowing)[:, None] * schedule.costates
     rows = schedule.widths, mesh.middles(schedule.nodes), schedule.costates, kept, errors.defects
-    stages = each_interval(stage, schedule, *rows, flown)
+    stages = each_interval(stage, schedule, *rows, jacobians)
     free_time, weight = aims.arrival.goal.free_time, _PENALTY_WEIGHT / aims.delta_v
     by_duration = aims.duration_weight * schedule.duration * _ALONG[LOG_DURATION]
     cost_gradient = jnp.where(free_time > 0, by_duration, -_ALONG[NODE_MASS] / aims.kg_per_delta_v)
@@ -89,3 +90,33 @@ def step(
         weight * jnp.maximum(x, 0) for x in (found.values, found.last_values[FLUENCE_ROW])
     )
     return Step(found.states, kept + found.controls, *multipliers)
+
+
+@partial(Kernel, returns=Jacobians)
+def secant_update(schedule: Schedule, jacobians: Jacobians, taken: Step, moved: Array) -> Jacobians:
+    """Broyden's update of each interval's Jacobian, after a step has moved its end so far."""
+    metric = mesh.thrust_metric(mesh.middles(schedule.nodes))
+    squares = jnp.sum(metric * taken.costates**2, axis=1)
+    least = _LEAST_SECANT * (schedule.widths @ squares) + 1e-300
+
+    def updated(transition: Array, inputs: Array, end: Array, direction: Array) -> Array:
+        return transition + jnp.outer(
+            end - transition @ inputs, jnp.pad(direction, (NODE_WIDTH, 0))
+        )
+
+    inputs = jnp.hstack([taken.nodes[:-1], taken.costates])
+    rows = jacobians.transition, inputs, moved, metric * taken.costates / (squares + least)[:, None]
+    return jacobians._replace(transition=each_interval(updated, schedule, *rows))
+
+
+@Kernel
+def magnification(schedule: Schedule, jacobians: Jacobians) -> Array:
+    """By what the whole flight multiplies an error in its orbit, at most."""
+
+    def onward(gramian: Array, transition: Array) -> tuple[Array, None]:
+        return transition @ gramian @ transition.T + np.eye(ORBIT.stop), None
+
+    is_used = schedule.widths[:, None, None] > 0
+    transitions = jnp.where(is_used, jacobians.transition[:, ORBIT, ORBIT], np.eye(ORBIT.stop))
+    gramian = lax.scan(onward, jnp.zeros(transitions.shape[1:]), transitions)[0]
+    return jnp.sqrt(jnp.max(gramian) / len(transitions))
