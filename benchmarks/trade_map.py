@@ -1,80 +1,109 @@
-"""Maps of paper-48: their convergence, their quality and how they scale. It runs on any device."""
+"""Five maps of 1,000 members, against a sample of their own solves. It runs on any device."""
 
 import argparse
-import resource
-import time
+import warnings
 from collections import Counter
-from collections.abc import Callable
+from functools import partial
 from unittest.mock import patch
 
 import jax
 import numpy as np
-from timing import PAPER, publish
+from timing import PAPER, ROOT, in_turns, publish, seconds
 
 import avgjax as aj
-from avgjax.studies import members
+from avgjax.problem.parameters import vary
+from avgjax.studies import chunk
 from avgjax.studies.batches import default_size
 
+FAULTS = ROOT / "tests" / "data" / "faults"
+_NEAR = 2e-3  # of a member's cost, against that of its own solve
+_COLUMNS = [
+    "map", "solved", "infeasible", "whole solves", "within 0.2% of their own", "worst",
+    "a member", "of its own solve", "of paper-48's",
+]  # fmt: skip
 
-def axes_of(side: int) -> dict[str, np.ndarray]:
-    hours = np.linspace(0, 31 * 274, side).astype(int)
-    return {"days": np.linspace(18, 60, side), "epoch": np.datetime64("2008-04-01", "h") + hours}
+
+def _dates(first: str, days: int, count: int) -> np.ndarray:
+    return np.datetime64(first, "h") + np.linspace(0, 24 * days, count).astype(int)
 
 
-AXES = axes_of(32)
+def maps() -> dict[str, tuple[aj.Transfer, dict]]:
+    paper, dates = aj.load(PAPER), _dates("2008-04-01", 354, 25)
+    table = aj.load(ROOT / "examples" / "all-electric.toml")
+    return {
+        "paper-48": (paper, {"days": np.linspace(18, 60, 40), "epoch": dates}),
+        "low orbit": (
+            aj.load(FAULTS / "map-in-low-orbit.toml"),
+            {"thrust_n": np.linspace(0.045, 0.09, 40), "isp_s": np.linspace(1200, 2000, 25)},
+        ),
+        "a plane by waiting, in air": (
+            aj.load(FAULTS / "plane-with-drag.toml"),
+            {"days": np.linspace(100, 160, 40), "epoch": _dates("2019-11-17", 6, 25)},
+        ),
+        "a throttle table under a ceiling": (
+            table.replace(max_apogee_alt_km=38_000),
+            {"days": np.linspace(165, 220, 40), "mass_kg": np.linspace(1200, 1500, 25)},
+        ),
+        "a fifth infeasible": (
+            paper,
+            {"days": np.linspace(12, 36, 40), "thrust_n": np.linspace(0.16, 0.24, 25)},
+        ),
+    }
 
 
-def _clocked(function: Callable, name: str, spent: Counter) -> Callable:
-    """By the thread's own processor time, which leaves out its waiting for compiled code."""
+def _own_solves(transfer: aj.Transfer, table: object, count: int) -> tuple[np.ndarray, float]:
+    """By what share each of a sample costs more than its own solve, and that solve's time."""
+    excess, times, status = [], [], table["status"]
+    for member in np.random.default_rng(0).choice(status.size, count, replace=False):
+        at = table.isel(dict(zip(status.dims, np.unravel_index(member, status.shape), strict=True)))
+        names = ["epoch_et" if name == "epoch" else name for name in status.dims]
+        own, found = vary(transfer, {name: at[name].item() for name in names}), []
+        times.append(seconds(lambda: found.append(aj.solve(own, throw=False))))  # noqa: B023
+        if found[0].converged:
+            excess.append(
+                np.nan_to_num(at["propellant_kg"].item() / found[0].propellant_kg - 1, nan=np.inf)
+            )
+    return np.array(excess), float(np.mean(times))
 
-    def clocked(*args: object, **named: object) -> object:
-        start = time.thread_time()
-        result = function(*args, **named)
-        spent.update({name: time.thread_time() - start, f"{name} calls": 1})
-        return result
 
-    return clocked
+def _row(name: str, transfer: aj.Transfer, axes: dict, args: argparse.Namespace) -> list:
+    sweep, tables = partial(aj.sweep, transfer, batch_size=args.batch_size), []
+    sweep(**{key: values[::3] for key, values in axes.items()})  # which compiles
+    with patch.object(chunk, "verdict_on", wraps=chunk.verdict_on) as whole_solve:
+        elapsed = seconds(lambda: tables.append(sweep(**axes)))
+    counts, size = Counter(tables[0]["status"].values.flat), tables[0]["status"].size
+    excess, own = _own_solves(transfer, tables[0], args.sample)
+    member, paper = elapsed / size, in_turns(9, partial(aj.solve, aj.load(PAPER)))[0]
+    return [
+        name, counts["converged"], counts["infeasible"], whole_solve.call_count,
+        f"{np.sum(excess < _NEAR)} of {len(excess)}", f"{excess.max():+.2%}",
+        f"{1e3 * member:.1f} ms", f"{member / own:.2f}", f"{member / paper:.2f}",
+    ]  # fmt: skip
+
+
+def refined_share() -> float:
+    """Of the low-orbit map, by `vmap(refine)` from the one solution at its middle."""
+    transfer, axes = maps()["low orbit"]
+    middle = aj.solve(vary(transfer, {name: values.mean() for name, values in axes.items()}))
+
+    def converges(values: dict) -> jax.Array:
+        return aj.refine(middle, vary(transfer, values)).converged
+
+    grid = dict(zip(axes, map(np.ravel, np.meshgrid(*axes.values())), strict=True))
+    return float(np.mean(jax.jit(jax.vmap(converges))(grid)))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sides", type=int, nargs="+", default=[32])
     parser.add_argument("--batch-size", type=int)
-    args, paper, rows = parser.parse_args(), aj.load(PAPER), []
+    parser.add_argument("--sample", type=int, default=100, help="members that are solved alone")
+    args = parser.parse_args()
+    warnings.simplefilter("ignore")
     print(f"on {jax.devices()}, in batches of {args.batch_size or default_size()}")
-    aj.sweep(paper, **axes_of(6), batch_size=args.batch_size)
-    for side in args.sides:
-        spent, start, outer = Counter(), time.perf_counter(), time.thread_time()
-        with (
-            patch.object(members, "solve_chunk", _clocked(members.solve_chunk, "chunks", spent)),
-            patch.object(
-                members.Chunk, "_search", _clocked(members.Chunk._search, "searches", spent)
-            ),
-        ):
-            table = aj.sweep(paper, **axes_of(side), batch_size=args.batch_size)
-        elapsed, count = time.perf_counter() - start, side * side
-        host = time.thread_time() - outer + spent["chunks"] - spent["searches"]
-        excess = []
-        for member in np.random.default_rng(0).choice(count, 30, replace=False):
-            at = table.isel(days=member // side, epoch=member % side)
-            alone = aj.solve(paper.replace(days=at["days"].item(), epoch_et=at["epoch_et"].item()))
-            excess.append(at["propellant_kg"].item() / alone.propellant_kg - 1)
-        rows.append([
-            count, int(table["converged"].sum()), spent["searches calls"],
-            f"{1e3 * elapsed / count:.1f} ms", f"{1e3 * host / count:.2f} ms",
-            f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB",
-            f"{max(excess):.0e}",
-        ])  # fmt: skip
-    header = [
-        "members",
-        "converged",
-        "full searches",
-        "a member",
-        "of it on the host",
-        "peak memory",
-        "worst excess",
-    ]
-    publish("map", header, rows)
+    publish("map", _COLUMNS, [_row(name, *each, args) for name, each in maps().items()])
+    publish(
+        "refine", ["`vmap(refine)` on the low-orbit map"], [[f"{refined_share():.1%} converge"]]
+    )
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ from avgjax.dynamics.primer import scaled_primer
 # The drag is smooth around the orbit, so a few nodes serve, if they crowd toward perigee.
 _ANGLES = np.arange(16) * trig.TWO_PI / 16
 _MOST_CROWDING, _CROWDING_E = 0.62, 0.12
-_EXPONENTS = np.transpose(AIR_POWERS)
+_PICKED_POWERS = np.eye(5)[np.transpose(AIR_POWERS)]  # of each variable, for each term
 
 
 def _activity(since: Array, steady: Array, model: Model) -> Array:
@@ -48,7 +48,7 @@ def _activity(since: Array, steady: Array, model: Model) -> Array:
 def _terms_in_time(since: Array, steady: Array, model: Model) -> Array:
     """The products of the weather's powers: a row for all the year, and one for each season."""
     powers = jnp.stack([_activity(since, steady, model) ** n for n in range(5)])
-    flux, swing, storm = (powers[exponents, n] for n, exponents in enumerate(_EXPONENTS))
+    flux, swing, storm = (picked @ powers[:, n] for n, picked in enumerate(_PICKED_POWERS))
     sun = turn_over(body_position(model.sun, since + model.table_start, model), model)
     longitude = jnp.stack([sun[0], sun[1] / COS_OBLIQUITY])
     cos, sin = longitude / jnp.sqrt(longitude @ longitude)

@@ -59,4 +59,4 @@ def retargeted(
         if found.flight:
             return found
     free = problem.with_model(schedule=None)
-    return as_a_schedule(free, starts.from_a_flight(flight), asked, budget, phase)
+    return as_a_schedule(free, starts.widened(starts.from_a_flight(flight)), asked, budget, phase)

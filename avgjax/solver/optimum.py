@@ -26,6 +26,7 @@ from avgjax.solver.methods.budget import Budget
 from avgjax.solver.methods.newton import EXACT
 from avgjax.solver.schedule import finishing, starts
 from avgjax.solver.schedule.constraints import NO_PHASE, Phase
+from avgjax.solver.schedule.correction import Effort
 from avgjax.solver.schedule.intervals import Schedule
 
 log = logging.getLogger("avgjax")
@@ -98,11 +99,18 @@ def by_one_shot(problem: Problem, guess: np.ndarray, asked: Request, budget: Bud
 
 
 def as_a_schedule(
-    problem: Problem, first: Schedule, asked: Request, budget: Budget, phase: Phase = NO_PHASE
+    problem: Problem,
+    first: Schedule,
+    asked: Request,
+    budget: Budget,
+    phase: Phase = NO_PHASE,
+    effort: Effort = finishing.OF_A_SOLVE,
 ) -> Optimum:
     """The flight of this schedule, once it is corrected and improved."""
     averaged = mesh.averaged_over(problem.model, starts.mean_span(first))
-    found = finishing.finished(problem, averaged, first, asked._replace(dry_mass_kg=0.0), phase)
+    found = finishing.finished(
+        problem, averaged, first, asked._replace(dry_mass_kg=0.0), phase, effort
+    )
     log.debug("the schedule takes %d flights; accepted: %d", found.flights, found.is_accepted)
     budget.flights += found.flights
     return Optimum(found.trajectory(problem))

@@ -14,14 +14,10 @@ from avgjax.flight.integrate import LANES, UNUSED_SAMPLES, Path, fly, widened
 from avgjax.solver.conditions import acceptance, scales
 from avgjax.solver.conditions.goal import residual
 from avgjax.solver.conditions.problem import PRIMER, TIMING, Problem
-from avgjax.solver.conditions.shooting import shoot, trial_control
+from avgjax.solver.conditions.shooting import GAUSS_TAUS, GAUSS_WEIGHTS, shoot, trial_control
 from avgjax.solver.methods import on_device
 
 STATUSES = ("converged", "not_converged", "rejected")
-# The last flight is sampled at Gauss nodes, which serve for integrals along it.
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
-SAMPLE_TAUS, SAMPLE_WEIGHTS = (1 + _NODES) / 2, _WEIGHTS / 2
-_TAUS = np.concatenate([SAMPLE_TAUS, UNUSED_SAMPLES[len(_NODES) :]])
 _MOST_STEPS = 6000
 
 
@@ -53,9 +49,9 @@ def refined(
         control = trial_control(
             jnp.maximum(tol * problem.transfer_scale, 1e-14), 1.0, most_steps(last)
         )
-        at = shoot(problem, guess + scale * point, control, taus=_TAUS)
+        at = shoot(problem, guess + scale * point, control, taus=GAUSS_TAUS)
         return weights * at.residual, at.detail._replace(
-            samples=at.detail.samples[: len(_NODES), 0]
+            samples=at.detail.samples[: len(GAUSS_WEIGHTS), 0]
         )
 
     def differentiate(point: Array, last: Path) -> Array:

@@ -1,8 +1,9 @@
-"""Many members' problems as arrays, refined in fixed-size batches on every device."""
+"""Many members' problems as arrays, solved from their neighbours in batches on every device."""
 
 from collections.abc import Callable
 from functools import cache, partial
 from itertools import cycle
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -13,35 +14,70 @@ from avgjax.compile.kernel import Kernel
 from avgjax.solver import refinement, report
 from avgjax.solver.conditions.acceptance import Request
 from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.conditions.shooting import GAUSS_WEIGHTS
 from avgjax.solver.derivatives.envelope import result_gradient
+from avgjax.solver.schedule.constraints import NO_PHASE
+from avgjax.solver.schedule.finishing import OF_A_NEIGHBOUR, finished
+from avgjax.solver.schedule.intervals import Schedule
 
 ACCURACY = 1e-7
 
 
-class Member(NamedTuple):
-    code: Array
-    departure: Array
-    final: Array  # with the flight's sums
-    samples: Array
-    jacobian: Array
-    gradient: Array
-    flights: Array
+class Shared(NamedTuple):
+    """What is known of every member before it is solved."""
+
+    problem: Problem
+    asked: Request
+    averaged: dict  # as a schedule's correction takes it
 
 
-@partial(Kernel, returns=Member)
-def refine_member(problem: Problem, asked: Request, guess: Array, jacobian: Array) -> Member:
-    found = refinement.refined(problem, asked, guess, jacobian, ACCURACY)
+class Answer(NamedTuple):
+    is_accepted: Any
+    departure: Any
+    final: Any  # with the flight's sums
+    samples: Any
+    gradient: Any
+
+
+class Shot(NamedTuple):
+    answer: Answer
+    jacobian: Any
+
+
+class Corrected(NamedTuple):
+    answer: Answer
+    schedule: Schedule
+
+
+def _answer(problem: Problem, asked: Request, is_accepted: Array, *flight: Array) -> Answer:
+    """From the flight's first and last states, and its samples."""
+    departure, final, samples = flight
     gradient = jax.lax.cond(
-        found.code == 0,
-        lambda: result_gradient(
-            problem, asked, found.departure, found.final, found.samples, refinement.SAMPLE_WEIGHTS
-        ),
+        is_accepted,
+        lambda: result_gradient(problem, asked, *flight, GAUSS_WEIGHTS),
         lambda: np.full(sum(part.size for part in problem.numbers()), np.nan),
     )
-    departure = report.normalised(problem, found.departure, found.final)[0]
-    return Member(
-        found.code, departure, found.final, found.samples, found.jacobian, gradient, found.flights
-    )
+    departure = report.normalised(problem, departure, final)[0]
+    return Answer(is_accepted, departure, final, samples, gradient)
+
+
+@partial(Kernel, returns=Shot)
+def shot_member(shared: Shared, guess: Array, jacobian: Array) -> Shot:
+    """The extremal near the guess."""
+    problem, asked, _ = shared
+    found = refinement.refined(problem, asked, guess, jacobian, ACCURACY)
+    flight = found.departure, found.final, found.samples
+    return Shot(_answer(problem, asked, found.code == 0, *flight), found.jacobian)
+
+
+@partial(Kernel, returns=Corrected)
+def scheduled_member(shared: Shared, neighbour: Schedule) -> Corrected:
+    """The neighbour's schedule, corrected and improved."""
+    problem, asked, averaged = shared
+    found = finished(problem, averaged, neighbour, asked, NO_PHASE, OF_A_NEIGHBOUR)
+    flight = found.departure, found.path.final, found.path.samples[: len(GAUSS_WEIGHTS), 0]
+    problem = found.problem(problem).with_model(schedule=None)
+    return Corrected(_answer(problem, asked, found.is_accepted > 0, *flight), found.schedule)
 
 
 def default_size() -> int:
@@ -49,14 +85,13 @@ def default_size() -> int:
 
 
 @cache
-def batch_program(structure: Any, varying: tuple[bool, ...]) -> Callable:
-    """Of a problem's and a request's leaves, the guesses and the Jacobians."""
-    axes = [*(0 if varies else None for varies in varying), 0, 0]
+def batch_program(member: Kernel, structure: Any, varying: tuple[bool, ...]) -> Callable:
+    """Of the leaves of what the members share, and of a tuple of their own starts."""
 
-    def member(*leaves: Array) -> Member:
-        return refine_member(*structure.unflatten(leaves[:-2]), *leaves[-2:])
+    def one(leaves: list, start: tuple) -> Any:
+        return member(structure.unflatten(leaves), *start)
 
-    return jax.jit(jax.vmap(member, axes))
+    return jax.jit(jax.vmap(one, ([0 if varies else None for varies in varying], 0)))
 
 
 class Stacked:
@@ -82,22 +117,25 @@ class Batches:
 
     def __init__(self, stacked: Stacked, size: int | None) -> None:
         self.size, self.varying = size or default_size(), stacked.varying
-        self.program = batch_program(stacked.structure, stacked.varying)
+        self.structure = stacked.structure
         # What the members share goes to each device once, and places its batches there.
         pairs = list(zip(stacked.leaves, self.varying, strict=True))
         self.placed = cycle(
             [[x if v else jax.device_put(x, on) for x, v in pairs] for on in jax.local_devices()]
         )
 
-    def refine(self, members: np.ndarray, guesses: np.ndarray, jacobian: np.ndarray) -> Member:
-        # A spare place has a guess of NaN, which ends at once.
-        spare = -len(members) % self.size
-        rows, jacobian = np.pad(members, (0, spare)), np.pad(jacobian, ((0, spare), (0, 0), (0, 0)))
-        guesses, batches = np.pad(guesses, ((0, spare), (0, 0)), constant_values=np.nan), []
+    def solved(self, member: Kernel, rows: np.ndarray, *start: Any) -> Any:
+        """The results of these rows' members. The arrays of `start` have a row for each."""
+        program, count = batch_program(member, self.structure, self.varying), len(rows)
+        spare, batches = -count % self.size, []
+
+        def filled_up(x: np.ndarray) -> np.ndarray:
+            """A spare place starts from NaN, which ends at once."""
+            return np.concatenate([x, np.full((spare, *x.shape[1:]), np.nan)])
+
+        rows, start = np.pad(rows, (0, spare)), jax.tree.map(filled_up, start)
         for at in np.arange(len(rows)).reshape(-1, self.size):
-            leaves = (
-                x[rows[at]] if v else x
-                for x, v in zip(next(self.placed), self.varying, strict=True)
-            )
-            batches.append(self.program(*leaves, guesses[at], jacobian[at]))
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(members)], *batches)
+            pairs = zip(next(self.placed), self.varying, strict=True)
+            leaves = [x[rows[at]] if varies else x for x, varies in pairs]
+            batches.append(program(leaves, jax.tree.map(itemgetter(at), start)))
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)

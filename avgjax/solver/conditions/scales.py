@@ -1,5 +1,7 @@
 """Rough figures of a problem, good to a factor of about two. They set scales, never results."""
 
+from typing import Any
+
 import numpy as np
 
 from avgjax.constants import Number
@@ -10,8 +12,8 @@ from avgjax.problem import canonical
 from avgjax.problem.moving_target import aim_at
 from avgjax.problem.target import Aim
 from avgjax.problem.transfer import Transfer
-from avgjax.solver.conditions.problem import Problem, goal_of
-from avgjax.values import array_module
+from avgjax.solver.conditions.problem import MASS_COSTATE, TIMING, Problem, goal_of
+from avgjax.values import array_module, stack
 
 _LONGEST_SEARCH_DAYS = 4000
 
@@ -47,6 +49,36 @@ def usable_thrust(model: Model) -> Number:
 def kg_per_delta_v(problem: Problem) -> Number:
     """The descent's costs are in Δv, so that the primer is about 1 where the engine switches."""
     return problem.start[..., MASS] / problem.model.exhaust_speed
+
+
+def in_delta_v(problem: Problem, unknowns: Any) -> Any:
+    """The unknowns in a form that hardly changes with the mass or the exhaust speed.
+
+    For fuel, the costates count against the primer's size at which the engine starts, and λm is
+    about the share of the mass that is burnt. In minimum time their scale is free.
+    """
+    xp, speed = array_module(unknowns, problem.start), problem.model.exhaust_speed
+    weight, mass_costate = problem.model.fuel_weight, unknowns[..., MASS_COSTATE]
+    left = 1 - weight * mass_costate.clip(max=1 - 1e-9)
+    size = xp.where(weight, kg_per_delta_v(problem) * left, problem.start[..., MASS])
+    burn = xp.where(weight, -speed * xp.log(left), mass_costate)
+    return _with_costates(unknowns, 1 / size, burn)
+
+
+def from_delta_v(problem: Problem, unknowns: Any) -> Any:
+    """The inverse of `in_delta_v`."""
+    xp = array_module(unknowns, problem.start, problem.model.exhaust_speed)
+    weight, burn = problem.model.fuel_weight, unknowns[..., MASS_COSTATE]
+    left = xp.exp(-weight * burn / problem.model.exhaust_speed)
+    size = xp.where(weight, kg_per_delta_v(problem) * left, problem.start[..., MASS])
+    return _with_costates(unknowns, size, xp.where(weight, 1 - left, burn))
+
+
+def _with_costates(unknowns: Any, factor: Any, mass_costate: Any) -> Any:
+    """With that λm, and the other costates times the factor."""
+    scaled = [factor * unknowns[..., n] for n in range(unknowns.shape[-1])]
+    scaled[MASS_COSTATE], scaled[TIMING] = mass_costate, unknowns[..., TIMING]
+    return stack(scaled)
 
 
 def duration_weight(problem: Problem) -> Number:

@@ -96,7 +96,7 @@ def shoot(
             first.residual + 0 * rest.residual, jacobian, first.detail._replace(tangents=tangents)
         )
     # Where the model stays as it is, a smaller and quicker program serves.
-    moves_the_model = is_traced(changes.model) or changes.model.any()
+    moves_the_model = is_traced(changes.model) or np.any(changes.model)
     directions = xp.hstack([changes.start, changes.model]) if moves_the_model else changes.start
     path = fly_tangents(y0, problem.model, control, NO_SAMPLES, directions)
     return residual_of(problem, y0, path, changes)

@@ -82,4 +82,5 @@ def gradient_along(flight: Trajectory, asked: Request) -> np.ndarray:
     spare = (0, _SAMPLES + 1 - len(edges))
     samples = sampled(problem, flight.unknowns, (edges[1:] + edges[:-1]) / 2, 1e-9)
     samples, weights = np.pad(samples, (spare, (0, 0)), "edge"), np.pad(np.diff(edges), spare)
+    problem = problem.with_model(schedule=None)  # the samples have its costates
     return np.asarray(result_gradient(problem, asked, *ends, samples, weights))

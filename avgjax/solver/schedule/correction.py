@@ -1,4 +1,4 @@
-"""Correct a schedule until its flight arrives, then lower its cost, then make it exact.
+"""Correct a schedule until its flight arrives and keeps its limits.
 
 These are pure functions of fixed shapes. One solve calls them, and so does a batch on any device.
 """
@@ -14,26 +14,24 @@ from jax import Array, lax
 from avgjax.compile.kernel import Kernel
 from avgjax.dynamics.model import MASS
 from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.descent.mesh import LOG_DURATION
 from avgjax.solver.schedule import intervals
 from avgjax.solver.schedule.constraints import Aims, Errors, errors_of
-from avgjax.solver.schedule.intervals import NODE_MASS, Jacobians, Schedule
-from avgjax.solver.schedule.step import Step, magnification, secant_update, step
+from avgjax.solver.schedule.intervals import Jacobians, Schedule
+from avgjax.solver.schedule.step import Step, secant_update, step
 
 ROUGH = 3e-3  # an error at which the cost can be foretold to about its square
-_FIRST_ERROR, _LEAST_TOL = 0.1, 1e-12
+_FIRST_ERROR = 0.1
 _TOL_BY_ERROR = 1e-4  # a flight's step tolerance, against the error that is expected of it
-_LEAST_DAMPING, _MOST_DAMPING, DOWNHILL_DAMPING = 1e-4, 3.0, 0.02
+_LEAST_DAMPING, _MOST_DAMPING = 1e-4, 3.0
 _STALLED_STEPS = 12  # it gives up when so many flights have not removed a tenth of the error
 _BACK_OFF, _SHORTEST_SHARE = 0.33, 0.2  # of a step
-MOST_CORRECTIONS, _MOST_IN_AN_IMPROVEMENT = 60, 4
-# Most schedules take just the first few, which keeps the cost a smooth function of the request.
-_IMPROVEMENTS, _MOST_IMPROVEMENTS, _MOST_REJECTIONS = 3, 7, 2
-_WORTH_ANOTHER = 3e-4  # a gain, as a share of the cost
-FIRST_DOWNHILL = 0.5  # the share of the step that lowers the cost
-# Each improvement narrows the throttle's ramp. The first one's still suits a neighbouring problem.
-_FIRST_IMPROVED_SMOOTHING, _NARROWING = 0.024, 0.4
-_MOST_MAGNIFICATION = 1e3
+MOST_CORRECTIONS = 60
+
+
+class Effort(NamedTuple):
+    least_improvements: Any
+    accuracy: Any  # in Δv itself, as the acceptance check's tolerances are absolute
+    tol: Any  # of the last flights' steps
 
 
 class Task(NamedTuple):
@@ -42,6 +40,7 @@ class Task(NamedTuple):
     problem: Problem
     averaged: dict  # the model's weather and days off, as means over an interval
     aims: Aims
+    effort: Effort
 
 
 class Iterate(NamedTuple):
@@ -70,7 +69,7 @@ def either(test: Array, first: Any, second: Any) -> Any:
 
 def _flown(task: Task, schedule: Schedule, expected_error: Any) -> tuple[Schedule, Errors]:
     """As accurately as an error of about that size needs."""
-    tol = jnp.clip(_TOL_BY_ERROR * expected_error * task.aims.delta_v, _LEAST_TOL, 1e-7)
+    tol = jnp.clip(_TOL_BY_ERROR * expected_error * task.aims.delta_v, task.effort.tol, 1e-7)
     errors = errors_of(task.aims, schedule, *intervals.flown(task.problem, schedule, tol))
     return schedule._replace(margins=errors.margins), errors
 
@@ -87,7 +86,7 @@ def evaluated(task: Task, schedule: Schedule) -> Iterate:
 
 
 @partial(Kernel, returns=Iterate)
-def _moved(
+def moved(
     task: Task, start: Iterate, step: Step, narrowing: Array, error_to_beat: Array
 ) -> Iterate:
     """After a step. Its Jacobians are found anew only if it is to be kept, and they are needed."""
@@ -98,12 +97,12 @@ def _moved(
     new = new._replace(costates=new.costates * (before / after)[:, None])
     new, errors = _flown(task, new, start.error)
 
-    moved = errors.defects - start.errors.defects + step.nodes[1:]
+    ends = errors.defects - start.errors.defects + step.nodes[1:]
     is_linear = (start.error < ROUGH) & (errors.error < start.error / 2) & (narrowing == 0)
     jacobians = lax.cond(
         (errors.error < error_to_beat) & ~is_linear,
         lambda: _jacobians(task, new),
-        lambda: secant_update(new, start.jacobians, step, moved),
+        lambda: secant_update(new, start.jacobians, step, ends),
     )
     return Iterate(new, jacobians, errors, start.flights + 1)
 
@@ -130,7 +129,7 @@ def corrected(task: Task, start: Iterate, accuracy: Array, most_flights: Array) 
         step = jax.tree.map(lambda part: share * part, now.correction(task, boost))
         # The shortest step is taken even if it gains nothing: it may wake a coasting interval.
         enough = jnp.where(share < _SHORTEST_SHARE, np.inf, now.error)
-        tried = _moved(task, now, step, 0.0, enough)
+        tried = moved(task, now, step, 0.0, enough)
         is_taken = tried.error < enough
         now = either(is_taken, tried, now._replace(flights=tried.flights))
         boost = jnp.where(
@@ -143,62 +142,3 @@ def corrected(task: Task, start: Iterate, accuracy: Array, most_flights: Array) 
         return _Search(now, jnp.where(is_taken, 1.0, _BACK_OFF * share), boost, *progress)
 
     return lax.while_loop(going, advance, _Search(start, 1.0, 1.0, 0.9 * start.error, 0)).now
-
-
-def _cost(task: Task, at: Iterate) -> Array:
-    """What it should cost once it is corrected; infinite if it is too far off to tell."""
-    first, last = (at.schedule.nodes + at.correction(task).nodes)[np.array([0, -1])]
-    is_timed = task.problem.goal.free_time > 0
-    cost = jnp.where(is_timed, jnp.exp(last[LOG_DURATION]), first[NODE_MASS] - last[NODE_MASS])
-    return jnp.where(at.error <= ROUGH, cost, np.inf)
-
-
-class Improved(NamedTuple):
-    best: Iterate
-    before: Iterate  # the last step
-    first: Schedule  # after the first step
-    cost: Any
-    gain: Any  # of the last step
-    taken: Any
-    rejected: Any
-    share: Any  # of the step downhill, in the next try
-    narrowing: Any  # and the factor on the smoothing
-
-
-@partial(Kernel, returns=Improved)
-def improved(task: Task, start: Iterate) -> Improved:
-    """Steps downhill, each on a narrower throttle ramp. One that fails is tried shorter.
-
-    On a narrow ramp a small eccentricity may shift the burns so as to feed itself. No flight could
-    repeat such a schedule, so the ramp then stays as it was.
-    """
-    most_magnification = jnp.maximum(_MOST_MAGNIFICATION, 10 * magnification(*start[:2]))
-
-    def going(now: Improved) -> Array:
-        is_wanted = (now.taken < _IMPROVEMENTS) | (now.gain >= _WORTH_ANOTHER)
-        is_allowed = (now.taken < _MOST_IMPROVEMENTS) & (now.rejected < _MOST_REJECTIONS)
-        return is_wanted & is_allowed & (now.cost < np.inf)
-
-    def advance(now: Improved) -> Improved:
-        best, smoothing = now.best, now.best.schedule.smoothing
-        least = jnp.minimum(smoothing, _FIRST_IMPROVED_SMOOTHING) * (now.taken == 0)
-        change = jnp.maximum(now.narrowing * smoothing, least) - smoothing
-        tried = _moved(
-            task, best, best.step(task, DOWNHILL_DAMPING, now.share, change), change, np.inf
-        )
-        tried = corrected(task, tried, ROUGH, _MOST_IN_AN_IMPROVEMENT)
-        cost, first = _cost(task, tried), either(now.taken == 0, tried.schedule, now.first)
-        is_stable = magnification(*tried[:2]) < most_magnification
-        moved = Improved(tried, best, first, cost, 1 - cost / now.cost, now.taken + 1, *now[-3:])
-        stayed = now._replace(
-            best=best._replace(flights=tried.flights),
-            rejected=now.rejected + 1,
-            share=jnp.where(cost < now.cost, now.share, now.share / 4),
-            narrowing=jnp.where(cost < now.cost, 1.0, now.narrowing**0.5),
-        )
-        return either((cost < now.cost) & is_stable, moved, stayed)
-
-    first = Improved(
-        start, start, start.schedule, _cost(task, start), 1.0, 0, 0, FIRST_DOWNHILL, _NARROWING
-    )
-    return lax.while_loop(going, advance, first)

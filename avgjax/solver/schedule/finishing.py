@@ -21,12 +21,15 @@ from avgjax.solver.conditions.shooting import GAUSS_TAUS
 from avgjax.solver.conditions.trajectory import ACCEPTANCE_TOL, Trajectory
 from avgjax.solver.descent import mesh
 from avgjax.solver.descent.constraints import Arrival
-from avgjax.solver.schedule import correction, starts
-from avgjax.solver.schedule.constraints import NO_PHASE, Aims, Phase
-from avgjax.solver.schedule.correction import ROUGH, Iterate, Task, corrected
+from avgjax.solver.schedule import correction, improvement, starts
+from avgjax.solver.schedule.constraints import Aims, Phase
+from avgjax.solver.schedule.correction import ROUGH, Effort, Iterate, Task, corrected
 from avgjax.solver.schedule.intervals import NODE_MASS, Schedule, scheduled
 
-_EXACT = 3e-8  # in Δv itself, as the acceptance check's tolerances are absolute
+# A solve always takes a few steps downhill, which keeps its cost a smooth function of the request.
+OF_A_SOLVE = Effort(least_improvements=3, accuracy=3e-8, tol=ACCEPTANCE_TOL)
+# A neighbour's schedule has had those. The accuracy is that of `refine` from costates.
+OF_A_NEIGHBOUR = Effort(least_improvements=0, accuracy=4e-7, tol=2e-10)
 _TIGHTER, _MOST_TRIES = 1 / 30, 3
 
 
@@ -49,7 +52,7 @@ class Finished(NamedTuple):
     departure: Any
     path: Path  # sampled at `GAUSS_TAUS`
     flights: Any
-    schedule: Schedule  # on a wider ramp, from which a neighbour can start
+    schedule: Schedule
 
     def problem(self, posed: Problem) -> Problem:
         return posed.with_model(**self.settings._asdict())
@@ -76,8 +79,8 @@ def _settings(task: Task, at: Iterate) -> Settings:
 
     They do not move a scheduled flight. Its derivatives and the unaveraged solve need them.
     """
-    problem, aims, share = task.problem, task.aims, correction.FIRST_DOWNHILL
-    step, unit = at.step(task, correction.DOWNHILL_DAMPING, share), aims.kg_per_delta_v / share
+    problem, aims, share = task.problem, task.aims, improvement.DOWNHILL_SHARE
+    step, unit = at.step(task, improvement.DOWNHILL_DAMPING, share), aims.kg_per_delta_v / share
     # The constraints are on r^(-1/2), and the Hamiltonian's are on r.
     floor, ceiling = _profiles(at.schedule, unit * step.altitude_multipliers / aims.bounds**1.5 / 2)
     return Settings(
@@ -95,7 +98,7 @@ def _unbroken(task: Task, at: Iterate, asked: acceptance.Request) -> Finished:
     model = task.problem.model.replace(**settings._asdict())
     start = state_of(task.problem.start.at[DURATION].set(at.schedule.duration))
     departure = jnp.stack(steered(start, Row(*settings.schedule[0]), model)[: model.size])
-    path = fly(departure, model, Control(ACCEPTANCE_TOL), GAUSS_TAUS)
+    path = fly(departure, model, Control(task.effort.tol), GAUSS_TAUS)
     return Finished(
         acceptance.passes(asked, path), settings, departure, path, at.flights + 1, at.schedule
     )
@@ -122,36 +125,42 @@ def _exact(task: Task, start: Iterate, asked: acceptance.Request) -> Finished:
     def going(state: tuple) -> Array:
         return (state[1].is_accepted == 0) & (state[3] < _MOST_TRIES) & (start.error <= ROUGH)
 
-    first = start, _unflown(task, start, asked), _EXACT / task.aims.delta_v, 0
+    first = start, _unflown(task, start, asked), task.effort.accuracy / task.aims.delta_v, 0
     return lax.while_loop(going, tighten, first)[1]
 
 
-def task_of(problem: Problem, averaged: dict, first: Schedule, phase: Phase = NO_PHASE) -> Task:
+def task_of(
+    problem: Problem, averaged: dict, first: Schedule, phase: Phase, effort: Effort
+) -> Task:
     """The first schedule sets the scales."""
     unit, nodes = kg_per_delta_v(problem), first.nodes
     burnt = (nodes[0, NODE_MASS] - nodes[-1, NODE_MASS]) / unit
     delta_v = jnp.maximum(jnp.maximum(burnt, mesh.lengths(nodes).sum()), 1e-6)
     arrival = Arrival.of(problem, nodes[-1, mesh.SPEED])
     bounds = jnp.stack([problem.model.floor, problem.model.ceiling])
-    return Task(
-        problem, averaged, Aims(arrival, phase, bounds, delta_v, unit, duration_weight(problem))
-    )
+    aims = Aims(arrival, phase, bounds, delta_v, unit, duration_weight(problem))
+    return Task(problem, averaged, aims, effort)
 
 
 @partial(Kernel, returns=Finished)
 def finished(
-    problem: Problem, averaged: dict, first: Schedule, asked: acceptance.Request, phase: Phase
+    problem: Problem,
+    averaged: dict,
+    first: Schedule,
+    asked: acceptance.Request,
+    phase: Phase,
+    effort: Effort,
 ) -> Finished:
     """The first schedule may be a neighbour's. `averaged` is from `mesh.averaged_over`."""
-    first = starts.moved_to(problem, first)
-    task = task_of(problem, averaged, first, phase)
+    first = starts.moved_to(problem.start, problem.goal, problem.model.exhaust_speed, first)
+    task = task_of(problem, averaged, first, phase, effort)
     start = correction.evaluated(task, first)
     arriving = corrected(task, start, ROUGH, correction.MOST_CORRECTIONS)
-    found = correction.improved(task, arriving)
+    found = improvement.improved(task, arriving)
     best = _exact(task, found.best, asked)
     # A narrow ramp is harder to correct, so the earlier iterates are kept in reserve.
     for steps_back, earlier in enumerate((found.before, arriving), start=1):
         again = partial(_exact, task, earlier._replace(flights=best.flights), asked)
         is_needed = (best.is_accepted == 0) & (found.taken >= steps_back)
         best = lax.cond(is_needed, again, lambda best=best: best)
-    return best._replace(schedule=found.first)
+    return best

@@ -45,7 +45,8 @@ class Schedule(NamedTuple):
     thresholds: Any  # a `Row`'s, over the mass at departure
     fluence_costates: Any
     smoothing: Any
-    margins: Any  # by which each node keeps inside the floor and the ceiling
+    margins: Any  # by which each interval's end keeps inside the floor and the ceiling
+    exhaust_speed: Any  # with which the nodes' masses were found
 
     @property
     def duration(self) -> Array:

@@ -1,8 +1,12 @@
 """A first schedule, from a descent's path or from a flight; and a coast to follow a flight."""
 
+from functools import partial
+
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
+from avgjax.compile.kernel import Kernel
 from avgjax.constants import MOST_INTERVALS
 from avgjax.dynamics.model import DURATION, LONGITUDE, MASS
 from avgjax.dynamics.perturbations import j2_turning
@@ -10,6 +14,7 @@ from avgjax.dynamics.schedule import Row, primer_peak, speed_costates
 from avgjax.dynamics.trig import turned
 from avgjax.flight.integrate import state_of
 from avgjax.problem.settings import padded_schedule, used_rows
+from avgjax.solver.conditions.goal import Goal
 from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.conditions.scales import kg_per_delta_v
 from avgjax.solver.conditions.shooting import EVEN_TAUS, sampled
@@ -39,12 +44,11 @@ def _filled_up(problem: Problem, taus: np.ndarray, *rows: np.ndarray) -> Schedul
     taus, nodes, costates, thresholds, fluence_costates = (
         np.concatenate([part, np.repeat(part[-1:], spare, axis=0)]) for part in (taus, *rows)
     )
-    smoothing = 0.0 if problem.model.always_on else max(problem.model.smoothing, FIRST_SMOOTHING)
+    smoothing = 0.0 if problem.model.always_on else problem.model.smoothing or FIRST_SMOOTHING
     in_delta_v = costates / unit, thresholds / problem.start[MASS], fluence_costates / unit
+    margins = np.full((MOST_INTERVALS, 2), _LEAST_MARGIN)
     taus[-1 - spare :] = 1.0
-    return Schedule(
-        taus, nodes, *in_delta_v, smoothing, np.full((MOST_INTERVALS, 2), _LEAST_MARGIN)
-    )
+    return Schedule(taus, nodes, *in_delta_v, smoothing, margins, problem.model.exhaust_speed)
 
 
 def from_a_descent(found: Descended, problem: Problem) -> Schedule:
@@ -73,7 +77,7 @@ def _mesh_of(flight: Trajectory) -> np.ndarray:
 
 
 def from_a_flight(flight: Trajectory) -> Schedule:
-    """Its states and costates, on a wide throttle ramp."""
+    """Its states and costates. A flight that is bang-bang gets a wide throttle ramp."""
     problem, model, taus = flight.problem, flight.problem.model, _mesh_of(flight)
     both = sampled(problem, flight.unknowns, np.union1d(taus, mesh.middles(taus)), 1e-11)
     states, x, log_duration = both[::2], state_of(both[1::2]), np.log(flight.duration)
@@ -85,23 +89,37 @@ def from_a_flight(flight: Trajectory) -> Schedule:
     return _filled_up(problem, taus, node_of(states, turns, log_duration), *rows)
 
 
+def widened(schedule: Schedule) -> Schedule:
+    """On a ramp that is wide enough for a large correction."""
+    return schedule._replace(
+        smoothing=np.maximum(schedule.smoothing, FIRST_SMOOTHING) * (schedule.smoothing > 0)
+    )
+
+
 def mean_span(schedule: Schedule) -> float:
     """The time of an interval."""
     return np.exp(schedule.nodes[0, LOG_DURATION]) / np.count_nonzero(schedule.widths)
 
 
-def moved_to(problem: Problem, schedule: Schedule) -> Schedule:
-    """A neighbour's schedule, made to begin where this problem does and to last as long."""
-    goal, nodes = problem.goal, schedule.nodes
+@partial(Kernel, returns=Schedule)
+def moved_to(start: Array, goal: Goal, exhaust_speed: Array, schedule: Schedule) -> Schedule:
+    """A neighbour's schedule, made to begin at this state, last as long, and have this engine."""
+    nodes = schedule.nodes
     stretch = jnp.where(goal.free_time > 0, 1.0, goal.duration / schedule.duration)
-    first = node_of(problem.start, jnp.zeros(2), jnp.log(stretch * schedule.duration))
-    scale = jnp.zeros(NODE_WIDTH).at[TURNS].set(stretch).at[NODE_LONGITUDE].set(stretch)
-    scale = scale.at[ORBIT].set(1.0).at[mesh.NODE_FLUENCE].set(1.0)
-    scale = scale.at[NODE_MASS].set(first[NODE_MASS] / nodes[0, NODE_MASS])
-    # The orbit's own shift fades, since the target is most likely the same.
+    first = node_of(start, jnp.zeros(2), jnp.log(stretch * schedule.duration))
+    scale = jnp.ones(NODE_WIDTH).at[TURNS].set(stretch).at[NODE_LONGITUDE].set(stretch)
+    # The shift of the orbit fades, since the target is most likely the same.
     fading = jnp.pad((nodes[0] - first)[ORBIT], (0, NODE_WIDTH - ORBIT.stop))
+    moved = first + (nodes - nodes[0]) * scale + jnp.outer(schedule.taus, fading)
+    shares = nodes[:, NODE_MASS] / nodes[0, NODE_MASS]
+    new_shares = shares ** (schedule.exhaust_speed / exhaust_speed)
+    # A unit of Δv costs propellant in proportion to the final mass.
+    worth = new_shares[-1] / shares[-1]
     return schedule._replace(
-        nodes=first + (nodes - nodes[0]) * scale + jnp.outer(schedule.taus, fading)
+        nodes=moved.at[:, NODE_MASS].set(start[MASS] * new_shares),
+        costates=worth * schedule.costates,
+        thresholds=worth * schedule.thresholds,
+        exhaust_speed=exhaust_speed,
     )
 
 

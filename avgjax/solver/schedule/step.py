@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from avgjax.compile.kernel import Kernel
 from avgjax.solver.descent import mesh
 from avgjax.solver.descent.constraints import FLUENCE_ROW
-from avgjax.solver.descent.mesh import LOG_DURATION, ORBIT
+from avgjax.solver.descent.mesh import LOG_DURATION
 from avgjax.solver.methods.riccati import Stages, least_cost
 from avgjax.solver.schedule.constraints import Aims, Errors
 from avgjax.solver.schedule.intervals import (
@@ -107,16 +107,3 @@ def secant_update(schedule: Schedule, jacobians: Jacobians, taken: Step, moved: 
     inputs = jnp.hstack([taken.nodes[:-1], taken.costates])
     rows = jacobians.transition, inputs, moved, metric * taken.costates / (squares + least)[:, None]
     return jacobians._replace(transition=each_interval(updated, schedule, *rows))
-
-
-@Kernel
-def magnification(schedule: Schedule, jacobians: Jacobians) -> Array:
-    """By what the whole flight multiplies an error in its orbit, at most."""
-
-    def onward(gramian: Array, transition: Array) -> tuple[Array, None]:
-        return transition @ gramian @ transition.T + np.eye(ORBIT.stop), None
-
-    is_used = schedule.widths[:, None, None] > 0
-    transitions = jnp.where(is_used, jacobians.transition[:, ORBIT, ORBIT], np.eye(ORBIT.stop))
-    gramian = lax.scan(onward, jnp.zeros(transitions.shape[1:]), transitions)[0]
-    return jnp.sqrt(jnp.max(gramian) / len(transitions))
