@@ -1,5 +1,6 @@
 """The manual's examples, and the example scripts, run as they are written."""
 
+import pkgutil
 import re
 import runpy
 import shlex
@@ -45,3 +46,12 @@ def test_descending_through_solve_finds_the_best_isp():
     script = runpy.run_path(str(EXAMPLES / "choose_isp.py"))
     best, cost = script["log_isp"], script["propellant_kg"]
     assert cost(best) < min(cost(best - 0.03), cost(best + 0.03))
+
+
+def test_the_api_page_lists_just_the_public_names():
+    listed = re.findall(r"^::: (avgjax\.\S+)", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M)
+    objects = {name.rpartition(".")[2]: pkgutil.resolve_name(name) for name in listed}
+    assert objects.keys() - {"Budget", "Coast", "plots"} == set(aj.__all__)
+    assert all(getattr(aj, name) is objects[name] for name in aj.__all__)
+    results = ("Solution", "Refinement", "Flown", "Plan", "Budget", "Coast", "Flight")
+    assert all(hasattr(objects[name], "ok") for name in results)

@@ -1,7 +1,6 @@
 """`coast`: the mean orbit with the engine off."""
 
 import os
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from avgjax.astro.dates import to_utc
 from avgjax.constants import DAY_S, Number
 from avgjax.dynamics.model import TIME
-from avgjax.errors import AveragingWarning, InputError
+from avgjax.errors import InputError
 from avgjax.flight import status
 from avgjax.io import tables
 from avgjax.lifetime.coasting import Leg, coasted, states_along
@@ -18,9 +17,10 @@ from avgjax.lifetime.spread import drawn_case
 from avgjax.problem import canonical
 from avgjax.problem.coast_case import LONGEST_COAST_DAYS, CoastCase
 from avgjax.problem.doubts import model_doubts
-from avgjax.problem.idle_keys import idle_keys
+from avgjax.problem.idle_keys import idle_keys, warn_of
 from avgjax.problem.parameters import values_of
 from avgjax.problem.transfer import Transfer
+from avgjax.progress import progress_bar
 from avgjax.values import is_tracer, number, require, value_of, whole
 
 if TYPE_CHECKING:
@@ -40,6 +40,11 @@ class Coast:
         """`"ok"` after all of the days, or `"re_entered"`; `"traced"` under `jit` or `vmap`."""
         code = value_of(self._legs[-1].code)
         return "traced" if code is None else "re_entered" if code == status.IMPACT else "ok"
+
+    @property
+    def ok(self) -> bool:
+        """Always true, since a re-entry is an answer too. A coast that cannot go on raises."""
+        return True
 
     @property
     def days(self) -> Number:
@@ -91,20 +96,19 @@ class Coast:
     def spread(self, runs: int, seed: int = 1, progress: bool | None = None) -> "pandas.DataFrame":
         """The same coast, with future solar cycles and a drag coefficient drawn for each run."""
         import pandas
-        from tqdm import tqdm
 
         if not self.case.drag:
             raise InputError("runs spreads the drag, and there is none: set drag = true")
         runs, seed, rows = whole("runs", runs, 1, 100_000), whole("seed", seed, 0, 2**63 - 1), []
-        hidden = None if progress is None else not progress
-        for run in tqdm(range(runs), disable=hidden, leave=False, unit="run"):
+        for run in progress_bar(progress, range(runs), leave=False, unit="run"):
             case = drawn_case(self.case, seed, run)
             flown = Coast(
                 case, coasted(case, LONGEST_COAST_DAYS if case.days is None else case.days)
             )
-            figures = {name: flown.summary()[name] for name in ("status", "days", "re_entry")}
+            summary = flown.summary()
+            figures = {name: summary[name] for name in ("status", "days", "re_entry")}
             drawn = {"run": run, "drag_coefficient": case.spacecraft.drag_coefficient}
-            rows.append(drawn | figures | flown.summary()["final_orbit"])
+            rows.append(drawn | figures | summary["final_orbit"])
         return pandas.DataFrame(rows)
 
     def save_report(self, path: str | os.PathLike) -> None:
@@ -135,6 +139,5 @@ def coast(case: Transfer, days: Number = None) -> Coast:
         doubts += model_doubts(case, found.days, found._altitude_range()[1])
         if case.drag and case.atmosphere == "exponential" and case.body.is_earth:
             doubts.append('one layer of air is a poor guide to a decay: use atmosphere = "nrlmsis"')
-    for doubt in doubts:
-        warnings.warn(doubt, AveragingWarning, stacklevel=2)
+    warn_of(doubts)
     return Coast(case, found._legs, tuple(doubts))

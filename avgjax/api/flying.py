@@ -2,19 +2,22 @@
 
 import logging
 import os
-import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from avgjax.api.flown import Flown
 from avgjax.api.solution import Solution
 from avgjax.api.solving import solve
 from avgjax.cartesian.replay import replayed, require_flight
-from avgjax.errors import AveragingWarning, InputError
+from avgjax.errors import InputError
 from avgjax.guidance.loop import Faults, guided
+from avgjax.problem.idle_keys import warn_of
 from avgjax.studies import dispersions
 from avgjax.studies.gathering import gather
 from avgjax.values import number, require, whole
+
+if TYPE_CHECKING:
+    import xarray
 
 log = logging.getLogger("avgjax")
 
@@ -62,33 +65,16 @@ def _flown(solution: Solution, faults: Faults) -> Flown:
     return Flown(solution, status, path, replans, unlimited)
 
 
-def fly(
+def _faults(
     solution: Solution,
-    *,
-    thrust_scale: float = 1.0,
-    outages: Iterable[tuple[float, float]] = (),
-    density_scale: float = 1.0,
-    position_sigma_km: float = 0.0,
-    velocity_sigma_m_s: float = 0.0,
-    runs: int | None = None,
-    seed: int = 1,
-    thrust_sigma: float = 0.02,
-    pointing_sigma_deg: float = 0.5,
-    outages_per_year: float = 6.0,
-    density_sigma: float = 0.0,
-    out: str | os.PathLike | None = None,
-    scheduler: str | None = None,
-    client: Any = None,
-    progress: bool | None = None,
-) -> Any:
-    """Fly in closed loop to the target, and to its slot. Returns a `Flown`.
-
-    The engine gives `thrust_scale` times its thrust, and none in each outage: a first day and a
-    number of days. The air is `density_scale` times the model's, and each state that the guidance
-    gets is off by the two sigmas along each axis. With `runs`, it returns an xarray Dataset of that
-    many flights, each with its thrust, pointing, outages and air drawn from `seed`; the last four
-    arguments are as for `sweep`.
-    """
+    thrust_scale: float,
+    outages: Iterable[tuple[float, float]],
+    density_scale: float,
+    position_sigma_km: float,
+    velocity_sigma_m_s: float,
+    seed: int,
+    density_sigma: float,
+) -> Faults:
     faults = Faults(
         thrust_scale=_within("thrust_scale", thrust_scale, 0.1, 10),
         outages=_outages(outages),
@@ -98,12 +84,81 @@ def fly(
         velocity_sigma_m_s=_within("velocity_sigma_m_s", velocity_sigma_m_s, 0, 10),
         seed=(whole("seed", seed, 0, 2**63 - 1),),
     )
-    averaged = solve(solution.transfer) if _checked(solution).unaveraged else solution
-    if not averaged.transfer.drag and (faults.density_scale, faults.density_sigma) != (1, 0):
-        idle = "density_scale and density_sigma have no effect without drag = true"
-        warnings.warn(idle, AveragingWarning, stacklevel=2)
-    if runs is None:
-        return _flown(averaged, faults)
+    if not _checked(solution).transfer.drag and (faults.density_scale, faults.density_sigma) != (
+        1,
+        0,
+    ):
+        warn_of(["density_scale and density_sigma have no effect without drag = true"], 3)
+    return faults
+
+
+def _averaged(solution: Solution) -> Solution:
+    """The guidance plans in the averaged model."""
+    return solve(solution.transfer) if solution.unaveraged else solution
+
+
+def fly(
+    solution: Solution,
+    *,
+    thrust_scale: float = 1.0,
+    outages: Iterable[tuple[float, float]] = (),
+    density_scale: float = 1.0,
+    position_sigma_km: float = 0.0,
+    velocity_sigma_m_s: float = 0.0,
+    seed: int = 1,
+    density_sigma: float = 0.0,
+    **dispersed: Any,
+) -> Flown:
+    """Fly in closed loop to the target, and to its slot.
+
+    The engine gives `thrust_scale` times its thrust, and none in each outage: a first day and a
+    number of days. The air is `density_scale` times the model's, and its logarithm swings by
+    `density_sigma`. Each state that the guidance gets is off by the two other sigmas along each
+    axis. `seed` draws those errors. With `runs`, the call goes on to `disperse`.
+    """
+    known = {
+        "thrust_scale": thrust_scale, "outages": outages, "density_scale": density_scale,
+        "position_sigma_km": position_sigma_km, "velocity_sigma_m_s": velocity_sigma_m_s,
+        "seed": seed, "density_sigma": density_sigma,
+    }  # fmt: skip
+    if (runs := dispersed.pop("runs", None)) is not None:
+        return disperse(solution, runs, **known, **dispersed)  # pyright: ignore[reportReturnType]
+    usual = disperse.__kwdefaults__ or {}
+    for name in dispersed.keys() - usual.keys():
+        raise TypeError(f"fly() got an unexpected keyword argument {name!r}")
+    idle = [name for name, value in dispersed.items() if value != usual[name]]
+    warn_of(f"{name} has no effect on one flight: use disperse" for name in idle)
+    faults = _faults(solution, **known)
+    return _flown(_averaged(solution), faults)
+
+
+def disperse(
+    solution: Solution,
+    runs: int,
+    *,
+    seed: int = 1,
+    thrust_sigma: float = 0.02,
+    pointing_sigma_deg: float = 0.5,
+    outages_per_year: float = 6.0,
+    density_sigma: float = 0.0,
+    thrust_scale: float = 1.0,
+    outages: Iterable[tuple[float, float]] = (),
+    density_scale: float = 1.0,
+    position_sigma_km: float = 0.0,
+    velocity_sigma_m_s: float = 0.0,
+    out: str | os.PathLike | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> "xarray.Dataset":
+    """So many closed-loop flights, each with its thrust, pointing, outages and air from `seed`.
+
+    Every run also has the faults that `fly` takes. The last four arguments are as for `sweep`.
+    """
+    navigation = position_sigma_km, velocity_sigma_m_s
+    faults = _faults(
+        solution, thrust_scale, outages, density_scale, *navigation, seed, density_sigma
+    )
     scatter = dispersions.Scatter(
         faults.seed[0],
         _within("thrust_sigma", thrust_sigma, 0, 0.3),
@@ -111,5 +166,5 @@ def fly(
         _within("outages_per_year", outages_per_year, 0, 200),
         faults,
     )
-    study = dispersions.study_of(averaged, scatter, whole("runs", runs, 1, 100_000))
+    study = dispersions.study_of(_averaged(solution), scatter, whole("runs", runs, 1, 100_000))
     return gather(study, out, scheduler, client, progress)

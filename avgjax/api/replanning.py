@@ -1,7 +1,6 @@
 """`replan`: from the last plan and a new orbit determination, the commands to upload next."""
 
 import logging
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -13,13 +12,14 @@ from avgjax.api.solving import solve
 from avgjax.astro import frames
 from avgjax.cartesian.replay import cartesian_state, require_flight
 from avgjax.constants import DAY_S
-from avgjax.errors import AveragingWarning, InputError
+from avgjax.errors import InputError
 from avgjax.guidance import saving
 from avgjax.guidance.cycle import Cycle, Surprise
 from avgjax.guidance.prediction import is_bound
 from avgjax.io.flown_burns import read_burnt
 from avgjax.io.oem import plain_text
 from avgjax.problem.doubts import model_doubts
+from avgjax.problem.idle_keys import warn_of
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.transfer import Transfer
 from avgjax.values import number, require
@@ -228,8 +228,7 @@ def replan(
         cycle = cycle.asked_for(_changed(cycle, case, no_burn))
     notes += _notes(surprise, mass_kg)
     notes += model_doubts(cycle.transfer, cycle.orders.end / DAY_S, 0.0)
-    for note in notes:
-        warnings.warn(note, AveragingWarning, stacklevel=2)
+    warn_of(notes)
     if cycle.arrival(cycle.now).is_on_station:
         cycle = replace(cycle, status="arrived")
     elif reason := _implausible(cycle):

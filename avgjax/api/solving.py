@@ -1,7 +1,6 @@
 """`solve`: from the user's transfer to a Solution."""
 
 import logging
-import warnings
 from functools import partial
 from typing import Any, Literal
 
@@ -9,12 +8,12 @@ import numpy as np
 
 from avgjax.api.solution import Solution
 from avgjax.api.traced import solve_traced, traced_names
-from avgjax.errors import AveragingWarning, InputError
+from avgjax.errors import InputError
 from avgjax.guidance.slots import drift_cost
 from avgjax.lifetime.disposal import disposal
 from avgjax.problem import canonical
 from avgjax.problem.case_fields import named_costates
-from avgjax.problem.idle_keys import idle_keys
+from avgjax.problem.idle_keys import idle_keys, warn_of
 from avgjax.problem.outcome import named_costates_of
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import report
@@ -97,8 +96,7 @@ def solve(
     slot = [] if traced_names(transfer) else drift_cost(solution)
     doubts = dict.fromkeys((*idle_keys(transfer), *solution.warnings, *slot))
     solution = Solution._of(solution, warnings=tuple(doubts))
-    for doubt in doubts:
-        warnings.warn(doubt, AveragingWarning, stacklevel=2)
+    warn_of(doubts)
     if throw:
         solution.require()
     return solution

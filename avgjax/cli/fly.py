@@ -69,7 +69,7 @@ def _dispersions(args: argparse.Namespace, solution: object, faults: dict) -> in
     from avgjax.studies import dispersions, results
 
     given = {name: value for name in _SCATTER if (value := getattr(args, name)) is not None}
-    table = avgjax.fly(solution, runs=args.runs, **faults, **given)  # pyright: ignore[reportArgumentType]
+    table = avgjax.disperse(solution, args.runs, **faults, **given)  # pyright: ignore[reportArgumentType]
     if args.csv:
         results.save_csv(table, Path(args.csv))
     if args.plot:

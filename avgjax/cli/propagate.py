@@ -6,7 +6,7 @@ from typing import Any
 from avgjax.cli import cases
 from avgjax.cli.console import DONE, NO_SOLUTION, show
 from avgjax.errors import InputError
-from avgjax.problem.idle_keys import warn_of_idle_keys
+from avgjax.problem.idle_keys import idle_keys, warn_of
 
 _ADVICE = {
     "out_of_mass": "the propellant ran out",
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     from avgjax.flight.survey import BATCH, count_arcs, survey
     from avgjax.problem import canonical, outcome
 
-    warn_of_idle_keys(transfer)
+    warn_of(idle_keys(transfer))
     unaveraged = args.unaveraged or (stored is not None and stored.unaveraged)
     if stored is None:
         if unaveraged:

@@ -24,9 +24,7 @@ def run(args: argparse.Namespace) -> int:
     elif isinstance(subject, avgjax.Mission):
         subject = avgjax.solve_mission(subject, throw=False)
 
-    from avgjax.report import save_report
-
-    save_report(subject, args.out)
+    avgjax.save_report(subject, args.out)
     if not hasattr(subject, "data_vars") and not getattr(subject, "converged", True):
         show(subject.summary() | {"page": args.out}, args.json)
         return NO_SOLUTION

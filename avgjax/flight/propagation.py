@@ -16,7 +16,7 @@ from avgjax.cores import on_cores
 from avgjax.dynamics.model import LAMBDA_ALPHA, LONGITUDE, Model
 from avgjax.errors import InputError
 from avgjax.flight.integrate import LANES, NO_SAMPLES, UNUSED_SAMPLES, Path, fly, fly_tangents
-from avgjax.flight.status import INVALID, STATUSES
+from avgjax.flight.status import INVALID, STATUSES, named_status
 from avgjax.flight.stepping import Control
 
 # Each size is one compiled program. More samples take more flights, not more memory.
@@ -45,8 +45,7 @@ class Flight:
     @property
     def status(self) -> Any:
         """ "ok", or why the flight stopped; an array of those for a batch."""
-        names = np.array(STATUSES)[np.asarray(self.code)]
-        return names if np.ndim(names) else str(names)
+        return named_status(STATUSES, self.code)
 
 
 def _module(*trees: Any) -> Any:

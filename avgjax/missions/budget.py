@@ -105,6 +105,11 @@ class Budget:
         """Whether every leg was flown, within the mission's days and mass."""
         return self.status == "converged"
 
+    @property
+    def ok(self) -> bool:
+        """The same as `converged`."""
+        return self.converged
+
     def _total(self, name: str) -> float:
         return sum(getattr(row, name) for row in self.legs) if self.converged else np.nan
 

@@ -12,6 +12,8 @@ from avgjax.missions.legs import Leg, Tour
 from avgjax.missions.mission import Mission
 from avgjax.missions.tours import Order, orders_to_try
 from avgjax.missions.transfers import Solver
+from avgjax.problem.idle_keys import warn_of
+from avgjax.progress import progress_bar
 from avgjax.values import require
 
 _OPTIMISED_ORDERS = 2
@@ -86,18 +88,14 @@ def solve_mission(mission: Mission, *, throw: bool = True, progress: bool | None
     With no days for its transfers, it is for the fewest days. A leg that fails raises SolveError,
     or with `throw=False` gives a budget that has the legs before it.
     """
-    from tqdm import tqdm
-
     require(isinstance(mission, Mission), "mission", mission, "give an avgjax.Mission, with legs")
-    hidden = None if progress is None else not progress
     with (
-        tqdm(desc="legs flown", unit=" legs", leave=False, disable=hidden, delay=1) as bar,
+        progress_bar(progress, desc="legs flown", unit=" legs", leave=False, delay=1) as bar,
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore", AveragingWarning)  # a trial's are not the answer's
         budget = Budget.of(mission, _Orders(mission, bar.update).best())
-    for doubt in budget.warnings:
-        warnings.warn(doubt, AveragingWarning, stacklevel=2)
+    warn_of(budget.warnings)
     if throw and not budget.converged:
         raise SolveError(budget)
     return budget

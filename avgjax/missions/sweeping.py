@@ -2,20 +2,18 @@
 
 import os
 import tempfile
-from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from avgjax.astro.dates import seconds_or_date, to_datetime64
 from avgjax.errors import InputError
 from avgjax.io.sweep_store import write_store
 from avgjax.missions.mission import Mission
 from avgjax.missions.solving import solve_mission
-from avgjax.studies.design import check_size
-from avgjax.studies.results import unit_for
-from avgjax.values import number
+from avgjax.progress import progress_bar
+from avgjax.studies.design import Design, check_size, numbers_of
+from avgjax.studies.results import as_dataset
 
 if TYPE_CHECKING:
     import xarray
@@ -40,43 +38,25 @@ def _member(mission: Mission, values: dict[str, float]) -> dict[str, Any]:
 def sweep_mission(
     mission: Mission, cases: Any, out: Any, progress: bool | None, axes: dict[str, Any]
 ) -> "xarray.Dataset":
-    import xarray
-    from tqdm import tqdm
-
     if cases is not None or not axes:
         raise InputError("a mission is swept over a grid: give an axis such as days, and no cases")
     if out is not None and os.path.exists(out):
         raise InputError(f"{out} exists, and a mission's sweep does not resume: use another name")
     columns = {
-        name: [
-            seconds_or_date(x) if name == "epoch" else number(name, x)
-            for x in np.atleast_1d(np.array(values, object))
-        ]
-        for name, values in axes.items()
+        name: numbers_of(name, np.atleast_1d(np.array(x, object))) for name, x in axes.items()
     }
-    shape, names = tuple(map(len, columns.values())), [n + "_et" * (n == "epoch") for n in columns]
-    check_size(int(np.prod(shape)))
-    members = [dict(zip(names, values, strict=True)) for values in product(*columns.values())]
-    if not members:
+    design = Design(mission.start, columns, is_grid=True)
+    check_size(design.size)
+    if not design.size:
         raise InputError("an axis is empty: give at least one value")
+    rows = design.values(np.arange(design.size)).tolist()
+    members = [dict(zip(design.names, values, strict=True)) for values in rows]
     mission.varied(members[0])  # so that a wrong axis is an error, and no member's status
-    hidden = None if progress is None else not progress
-    rows = [_member(mission, values) for values in tqdm(members, disable=hidden, leave=False)]
-
-    def variable(name: str, **attributes: str) -> tuple:
-        return tuple(columns), np.reshape([row[name] for row in rows], shape), attributes
-
-    coordinates = {
-        name: (name, to_datetime64(values))
-        if name == "epoch"
-        else (name, values, {"units": unit_for(name)})
-        for name, values in columns.items()
-    }
-    figures = {name: variable(name, units=unit) for name, (_, unit) in _FIGURES.items()}
-    table = xarray.Dataset(
-        {"status": variable("status"), **figures}, coordinates, {"objective": "fuel"}
-    )
-    table["converged"] = table["status"] == "converged"
+    rows = [_member(mission, values) for values in progress_bar(progress, members, leave=False)]
+    found = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    units = {name: unit for name, (_, unit) in _FIGURES.items()}
+    table = as_dataset(design, found | {"converged": found["status"] == "converged"}, units)
+    table.attrs = {"objective": "fuel"}  # the start alone is no case of it
     if out is not None:
         with tempfile.TemporaryDirectory(dir=Path(out).parent) as scratch:
             write_store(table, Path(out), Path(scratch))

@@ -1,12 +1,12 @@
 """Keys that were given and that nothing reads, each with what would give it an effect."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from avgjax.errors import AveragingWarning
+from avgjax.errors import AveragingWarning, NoEffectWarning
 from avgjax.problem.transfer import Transfer
 from avgjax.values import is_tracer
 
@@ -96,6 +96,8 @@ def idle_keys(transfer: Transfer) -> list[str]:
     return found
 
 
-def warn_of_idle_keys(transfer: Transfer) -> None:
-    for sentence in idle_keys(transfer):
-        warnings.warn(sentence, AveragingWarning, stacklevel=3)
+def warn_of(doubts: Iterable[str], stacklevel: int = 2) -> None:
+    """Each in its category. `stacklevel` counts from the caller."""
+    for doubt in doubts:
+        category = NoEffectWarning if " no effect " in doubt else AveragingWarning
+        warnings.warn(doubt, category, stacklevel=stacklevel + 1)

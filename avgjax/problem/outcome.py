@@ -108,6 +108,11 @@ class Outcome:
         return self.miss == self.miss if is_tracer(self.miss) else self.status == "converged"
 
     @property
+    def ok(self) -> Any:
+        """The same as `converged`."""
+        return self.converged
+
+    @property
     def control(self) -> str | None:
         """`"extremal"` if the costates obey their own equations, or else `"scheduled"`."""
         if self.status != "converged":

@@ -16,6 +16,6 @@ def save_report(subject: Any, path: str | os.PathLike) -> None:
         of_a_study = studies.of_dispersions if "arrived" in subject else studies.of_sweep
         of_a_study(subject).save(path)
     else:
-        remedy = "give what solve, replan, sweep or fly's runs return"
+        remedy = "give what solve, replan, sweep or disperse return"
         require(hasattr(subject, "save_report"), "subject", subject, remedy)
         subject.save_report(path)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from avgjax.dynamics.model import DELTA_V, ELEMENT_COSTATES
+from avgjax.flight.integrate import Path
 from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome
 from avgjax.problem.settings import plain_settings
@@ -15,7 +16,7 @@ from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.limits import LIMITS
 from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.conditions.shooting import residual_of
-from avgjax.solver.conditions.trajectory import Trajectory, rescaled
+from avgjax.solver.conditions.trajectory import rescaled
 from avgjax.solver.verdict import Verdict
 
 _INFEASIBLE = {
@@ -82,11 +83,10 @@ def _failure(transfer: Transfer, verdict: Verdict) -> Outcome:
     )
 
 
-def _miss(flight: Trajectory) -> float:
+def miss_of(problem: Problem, departure: Any, path: Path, is_scheduled: bool) -> Any:
     """The largest residual at arrival. A schedule has no conditions on its costates."""
-    residual = residual_of(flight.problem, flight.departure, flight.path).residual[PRIMER]
-    counts = flight.problem.goal.fixed_rows() | (not flight.is_scheduled)
-    return float(np.max(abs(residual * counts)))
+    residual = residual_of(problem, departure, path).residual[PRIMER]
+    return abs(residual * (problem.goal.fixed_rows() | (not is_scheduled))).max()
 
 
 def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
@@ -105,7 +105,7 @@ def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
         departure,
         final,
         plain_settings(settings),
-        miss=_miss(flight),
+        miss=float(miss_of(problem, y0, path, flight.is_scheduled)),
         other_optima=tuple(float(unit * cost) for cost in other_costs),
         warnings=tuple(caveats.warnings_on(transfer, flight, departure, verdict.optimum.excess)),
         strategy=verdict.optimum.first_path,

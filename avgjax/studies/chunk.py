@@ -87,7 +87,7 @@ class Chunk:
 
     @property
     def _can_carry(self) -> bool:
-        """Whether a member is a small change of its neighbour, in a problem that a batch can pose."""
+        """Whether a member is a small change of its neighbour, in a form that a batch can pose."""
         transfer = self.transfer
         # A state's mean elements depend on the body, and are computed for one body at a time.
         by_body = transfer.initial.osculating and any(x.startswith("body_") for x in self.names)

@@ -115,7 +115,7 @@ def _listed(name: str, values: Any) -> Any:
     return [values] if single else values
 
 
-def _numbers(name: str, values: Any) -> np.ndarray:
+def numbers_of(name: str, values: Any) -> np.ndarray:
     return np.array([seconds_or_date(v) if name == "epoch" else number(name, v) for v in values])
 
 
@@ -131,7 +131,7 @@ def _columns(given: Mapping[str, Any], is_grid: bool) -> dict[str, np.ndarray]:
     if not is_grid and len(set(lengths)) > 1:
         raise InputError("cases has columns of different lengths: give each case every value")
     check_size(math.prod(lengths) if is_grid else lengths[0])
-    return {name: _numbers(name, values) for name, values in lists.items()}
+    return {name: numbers_of(name, values) for name, values in lists.items()}
 
 
 def grid(transfer: Transfer, axes: Mapping[str, Any]) -> Design:

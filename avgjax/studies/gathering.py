@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from avgjax.progress import progress_bar
 from avgjax.studies import engines
 from avgjax.studies.design import Design
 from avgjax.studies.store import Store
@@ -36,8 +37,6 @@ def gather(
     client: Any,
     progress: bool | None,
 ) -> "xarray.Dataset":
-    from tqdm import tqdm
-
     rows, store = study.rows, None if out is None else Store(Path(out), study.design)
 
     def keep(members: Any, found: Any) -> None:
@@ -61,10 +60,10 @@ def gather(
             if local
             else engines.on_cluster(study.work, jobs, scheduler, client)
         )
-        size, hidden = study.design.size, None if progress is None else not progress
+        size = study.design.size
         done = size - sum(map(len, waiting))
         with (
-            tqdm(total=size, initial=done, unit="", disable=hidden, smoothing=0) as bar,
+            progress_bar(progress, total=size, initial=done, unit="", smoothing=0) as bar,
             closing(engine),
         ):
             for members, found in engine:

@@ -78,6 +78,7 @@ def as_dataset(
     import xarray
 
     dims = tuple(design.columns) if design.is_grid else (design.row_name,)
+    columns = columns | {"ok": np.isin(columns["status"], ("converged", "arrived"))}
     variables = {
         name: (dims, column.reshape(design.shape), {"units": units[name]} if name in units else {})
         for name, column in columns.items()
@@ -118,5 +119,5 @@ def _rows(table: "xarray.Dataset", names: list[str]) -> Iterator[dict[str, Any]]
 
 
 def save_csv(table: "xarray.Dataset", path: Path) -> None:
-    names = [str(name) for name in (*table.coords, *table.data_vars)]
+    names = [str(name) for name in (*table.coords, *table.data_vars) if name != "ok"]
     write_csv(path, names, _rows(table, names))

@@ -9,7 +9,7 @@ import numpy as np
 
 from avgjax.errors import InputError
 from avgjax.io.case_table import read_cases
-from avgjax.problem.idle_keys import warn_of_idle_keys
+from avgjax.problem.idle_keys import idle_keys, warn_of
 from avgjax.problem.transfer import Transfer
 from avgjax.studies import design as designs
 from avgjax.studies import results
@@ -29,7 +29,7 @@ def _design(transfer: Transfer, cases: Any, axes: dict[str, Any]) -> designs.Des
         raise InputError(f"cases and {next(iter(axes))} are both given: use a table or axes")
     cases = read_cases(Path(cases)) if isinstance(cases, str | os.PathLike) else cases
     return designs.table(
-        transfer, cases, {"status", "converged", "case", *results.FIGURES, *results.FLUENCES}
+        transfer, cases, {"status", "ok", "converged", "case", *results.FIGURES, *results.FLUENCES}
     )
 
 
@@ -60,7 +60,7 @@ def sweep_transfer(
     require(sized, "batch_size", batch_size, "give a whole number from 1 to 4096")
     some = np.linspace(0, design.size - 1, min(design.size, 64)).astype(int)
     with np.errstate(all="ignore"):
-        warn_of_idle_keys(designs.as_columns(transfer, design.names, design.values(some)))
+        warn_of(idle_keys(designs.as_columns(transfer, design.names, design.values(some))), 3)
     study = Study(
         design,
         results.empty(design.size, transfer, design.names),

@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 import pytest
-from conftest import case, solved, with_craft
+from conftest import FAULTS, case, solved, with_craft
 
 import avgjax as aj
 
@@ -66,3 +66,35 @@ def test_strict_rank_promotion():
         )
         assert np.isfinite(jax.grad(lambda y: aj.propagate(y, paper.model()).final[8])(y0)).all()
         assert np.isfinite(jax.grad(aj.hamiltonian)(y0, paper.model())).all()
+
+
+def test_from_a_solution_a_limit_is_kept_by_a_schedule():
+    def under(ceiling, days):
+        transfer = case("paper-48").replace(max_apogee_alt_km=ceiling, days=days)
+        return aj.refine(solved("paper-48"), transfer)
+
+    ceilings, days = np.array([36_500.0, 60_000.0, 36_500.0]), np.array([30.0, 30.0, 5.0])
+    batch = jax.jit(jax.vmap(under))(ceilings, days)
+    assert batch.ok.tolist() == [True, True, False]
+    assert batch.is_scheduled.tolist() == [True, False, False]
+    own = aj.solve(case("paper-48").replace(max_apogee_alt_km=36_500))
+    assert batch.propellant_kg[0] == pytest.approx(own.propellant_kg, rel=1e-3)
+    assert batch.final_mass_kg[1] == pytest.approx(93.645218) and np.isnan(batch.days[2])
+
+    by_days = jax.grad(lambda days: under(36_500.0, days).propellant_kg)(30.0)
+    assert by_days == pytest.approx(own.sensitivities()["propellant_kg"]["days"], rel=0.02)
+    assert np.isnan(jax.grad(lambda days: under(36_500.0, days).revolutions)(30.0))
+
+
+def test_from_the_middle_of_a_low_orbits_map_it_reaches_the_corners():
+    transfer = aj.load(FAULTS / "map-in-low-orbit.toml")
+    middle = aj.solve(with_craft(transfer, isp_s=1600, thrust_n=0.0675))
+    for isp_s, thrust_n in ((1200, 0.045), (2000, 0.045), (1200, 0.09), (2000, 0.09)):
+        corner = with_craft(transfer, isp_s=isp_s, thrust_n=thrust_n)
+        own = aj.solve(corner).propellant_kg
+        assert aj.refine(middle, corner).propellant_kg == pytest.approx(own, rel=2e-3)
+
+
+def test_a_traced_status_says_what_to_use():
+    with pytest.raises(aj.InputError, match="use ok, or code"):
+        jax.make_jaxpr(lambda days: near(days).status == "converged")(30.0)

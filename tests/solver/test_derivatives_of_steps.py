@@ -12,8 +12,8 @@ from avgjax.solver.descent.first_paths import first_paths
 from avgjax.solver.descent.merit import Merit
 from avgjax.solver.descent.newton_step import Quadratic
 from avgjax.solver.methods.budget import Budget
+from avgjax.solver.optimum import as_a_schedule
 from avgjax.solver.schedule import intervals, starts
-from avgjax.solver.schedule.correction import Corrector
 
 PAPER = case("paper-48")
 
@@ -61,19 +61,19 @@ def test_an_intervals_jacobians_match_differences_of_its_flight():
     merit, end = descended(PAPER, 64)
     problem, rng = merit.problem, np.random.default_rng(0)
     schedule = starts.from_a_descent(end, problem)
-    jacobians = intervals.jacobians(problem, schedule)
+    jacobians = intervals.jacobians(schedule, problem.model, PAPER.spacecraft.mass_kg)
     change = 1e-5 * rng.normal(size=schedule.costates.shape)
     more, less = (
-        intervals.fly_intervals(problem, schedule._replace(costates=moved), 1e-13).ends
+        intervals.flown(problem, schedule._replace(costates=moved), 1e-13)[0]
         for moved in (schedule.costates + change, schedule.costates - change)
     )
     flown = (more - less)[:, mesh.ORBIT] / 2
-    predicted = (jacobians.by_costates @ change[..., None])[:, mesh.ORBIT, 0]
-    assert np.linalg.norm(predicted - flown) < 0.03 * np.linalg.norm(flown)
+    predicted = jacobians.transition[:, mesh.ORBIT, intervals.BY_COSTATES] @ change[..., None]
+    assert np.linalg.norm(predicted[..., 0] - flown) < 0.03 * np.linalg.norm(flown)
 
 
 def test_a_schedule_of_the_papers_transfer_costs_what_its_extremal_does():
     merit, end = descended(PAPER, 32)
     first = starts.from_a_descent(end, merit.problem)
-    flight = Corrector(merit.problem, first, Budget()).optimised(first, request_of(PAPER))
-    assert 1 < flight.propellant / (100 - 93.645218) < 1.002
+    found = as_a_schedule(merit.problem, first, request_of(PAPER), Budget())
+    assert 1 < found.cost / (100 - 93.645218) < 1.002

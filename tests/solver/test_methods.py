@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from avgjax.compile.kernel import Kernel
 from avgjax.solver.methods import on_device
 from avgjax.solver.methods.budget import Budget, Exhausted
 from avgjax.solver.methods.continuation import follow
 from avgjax.solver.methods.lbfgs import minimise_residual
 from avgjax.solver.methods.newton import Evaluation, newton
-from avgjax.solver.methods.quadratic import dual_multipliers
+from avgjax.solver.methods.riccati import Linear, Solved, Stages, least_cost
 
 
 @dataclass
@@ -57,21 +58,45 @@ def test_continuation_goes_around_two_folds():
     assert follow(cubic, np.array([-2.0]), accuracy=1e-9).point == pytest.approx([2, 1], abs=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_the_dual_gives_the_least_change_that_a_library_finds(seed):
-    rng = np.random.default_rng(seed)
-    gradients, values, is_equality = (
-        rng.normal(size=(6, 9)),
-        rng.normal(size=6),
-        rng.random(6) < 0.4,
+RICCATI = Kernel(least_cost, returns=Solved)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_riccatis_recursion_finds_the_controls_that_a_library_does(seed):
+    draw, used, rows = np.random.default_rng(seed).normal, 5, 7
+    roots, last_gradient = draw(size=(rows, 2, 2)), draw(size=3)
+    stages = Stages(
+        is_used=np.arange(rows) < used,
+        transition=np.eye(3, 5) + 0.4 * draw(size=(rows, 3, 5)),
+        offset=draw(size=(rows, 3)),
+        hessian=roots @ roots.swapaxes(1, 2) + 0.3 * np.eye(2),
+        gradient=draw(size=(rows, 2)),
     )
-    change = -gradients.T @ dual_multipliers(gradients @ gradients.T, values, is_equality)
-    constraints = [
-        {"type": "eq" if equal else "ineq", "fun": lambda x, g=g, v=v: -(v + g @ x)}
-        for g, v, equal in zip(gradients, values, is_equality, strict=True)
-    ]
-    best = minimize(lambda x: x @ x, np.zeros(9), constraints=constraints, tol=1e-13)
-    assert change == pytest.approx(best.x, abs=1e-5)
+    each = Linear(draw(size=(rows, 1)), draw(size=(rows, 1, 3)), np.zeros((rows, 1)))
+    last = Linear(draw(size=2), draw(size=(2, 3)), np.array([1, 0]))
+
+    def states(unknowns):
+        found = [unknowns[-1] * np.eye(3)[1]]
+        for n, control in enumerate(unknowns[:-1].reshape(used, 2)):
+            found.append(stages.transition[n] @ np.append(found[-1], control) + stages.offset[n])
+        return np.array(found)
+
+    def cost(unknowns):
+        controls = unknowns[:-1].reshape(used, 2)
+        total = np.einsum("ni,nij,nj", controls, stages.hessian[:used], controls) / 2
+        total += np.sum(controls * stages.gradient[:used]) + unknowns[-1] ** 2 / (2 * 0.7)
+        return total + last_gradient @ states(unknowns)[-1]
+
+    def room(unknowns):
+        along = each.values[:used, 0] + np.sum(each.gradients[:used, 0] * states(unknowns)[1:], 1)
+        return -np.append(along, last.at(states(unknowns)[-1])[1])
+
+    arrives = {"type": "eq", "fun": lambda unknowns: last.at(states(unknowns)[-1])[0]}
+    constraints = [arrives, {"type": "ineq", "fun": room}]
+    best = minimize(cost, np.zeros(2 * used + 1), constraints=constraints, tol=1e-12)
+    found = RICCATI(stages, each, last, last_gradient, 0.7 * np.eye(3)[1], 1e9)
+    assert found.controls[:used].ravel() == pytest.approx(best.x[:-1], abs=1e-4)
+    assert found.states[-1] == pytest.approx(states(best.x)[-1], abs=1e-4)
 
 
 def test_least_squares_on_the_device_matches_lapack():

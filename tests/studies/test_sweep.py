@@ -9,11 +9,13 @@ import time
 import numpy as np
 import pytest
 import xarray
-from conftest import EXAMPLES, case, posix, python, solved
+from conftest import EXAMPLES, FAULTS, case, posix, python, solved, with_craft
 from distributed import Client, LocalCluster
 
 import avgjax as aj
 from avgjax.io.case_table import read_cases
+from avgjax.studies import chunk
+from avgjax.studies.design import Design
 from avgjax.studies.engines import on_cluster
 from avgjax.studies.store import Store
 
@@ -241,3 +243,44 @@ def test_a_label_stays_text(tmp_path, command):
     )
     assert (tmp_path / "out.csv").read_text().splitlines()[1].startswith("'=1+1,30.0,True")
     assert command("plot", tmp_path / "s.nc", "--out", tmp_path)[0] == 0
+
+
+def counted_sweep(monkeypatch, transfer, **axes):
+    """The table of one chunk, and the objectives of its whole solves."""
+    solves, whole = [], chunk.verdict_on
+    monkeypatch.setattr(chunk, "verdict_on", lambda one: solves.append(one.objective) or whole(one))
+    monkeypatch.setattr(Design, "chunks", lambda design, _: [np.arange(design.size)])
+    return aj.sweep(transfer, **axes), solves
+
+
+def test_members_on_a_limit_come_from_their_neighbours(monkeypatch):
+    axes = {"days": [29, 30, 31, 32], "max_apogee_alt_km": [36_300, 36_500, 36_700]}
+    table, solves = counted_sweep(monkeypatch, case("paper-48"), **axes)
+    assert table["ok"].all() and len(solves) == 1
+    for days, ceiling in ((29, 36_300), (32, 36_700)):
+        member = table.sel(days=days, max_apogee_alt_km=ceiling)
+        own = aj.solve(case("paper-48").replace(days=days, max_apogee_alt_km=ceiling))
+        assert member["propellant_kg"] == pytest.approx(own.propellant_kg, rel=2e-3)
+    by_days = table["final_mass_kg"].differentiate("days")[1:-1]
+    assert table["d_final_mass_kg_d_days"][1:-1].values == pytest.approx(by_days.values, rel=0.05)
+
+
+def test_a_low_orbits_members_come_from_their_neighbours(monkeypatch):
+    transfer = aj.load(FAULTS / "map-in-low-orbit.toml")
+    axes = {"isp_s": np.linspace(1200, 2000, 5), "thrust_n": np.linspace(0.045, 0.09, 8)}
+    table, solves = counted_sweep(monkeypatch, transfer, **axes)
+    assert table["ok"].all() and len(solves) == 2  # the second looks for a rival minimum
+    own = aj.solve(with_craft(transfer, isp_s=2000, thrust_n=0.09))
+    assert table["propellant_kg"][-1, -1] == pytest.approx(own.propellant_kg, rel=2e-3)
+
+
+def test_too_few_days_come_from_one_map_and_a_small_tank_needs_no_search(monkeypatch):
+    transfer = with_craft(case("paper-48"), dry_mass_kg=92.7)
+    axes = {"days": [8, 10, 12, 14, 18, 22, 26, 30], "thrust_n": [0.19, 0.2, 0.21]}
+    table, solves = counted_sweep(monkeypatch, with_craft(transfer, dry_mass_kg=0), **axes)
+    assert (table["status"][:4] == "infeasible").all() and table["ok"][4:].all()
+    assert table["min_days"][:4, 1].values == pytest.approx(16.017996) and len(solves) <= 3
+    tight, solves = counted_sweep(monkeypatch, transfer, **axes | {"days": axes["days"][4:]})
+    fits = table["final_mass_kg"][4:] > 92.7
+    assert 0 < fits.sum() < fits.size and len(solves) == 1
+    assert (tight["ok"] == fits).all() and (tight["final_mass_kg"].notnull() == fits).all()

@@ -57,7 +57,7 @@ def in_delta_v(problem: Problem, unknowns: Any) -> Any:
     For fuel, the costates count against the primer's size at which the engine starts, and λm is
     about the share of the mass that is burnt. In minimum time their scale is free.
     """
-    xp, speed = array_module(unknowns, problem.start), problem.model.exhaust_speed
+    xp, speed = array_module(unknowns), problem.model.exhaust_speed
     weight, mass_costate = problem.model.fuel_weight, unknowns[..., MASS_COSTATE]
     left = 1 - weight * mass_costate.clip(max=1 - 1e-9)
     size = xp.where(weight, kg_per_delta_v(problem) * left, problem.start[..., MASS])

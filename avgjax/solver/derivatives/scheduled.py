@@ -5,17 +5,20 @@ theorem. All else is approximate: it comes from differences between descents fro
 """
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from avgjax.dynamics.model import ALL_COSTATES, DURATION, LONGITUDE, MASS, TIME
+from avgjax.compile.kernel import is_traced
+from avgjax.dynamics.model import ALL_COSTATES, DELTA_V, DURATION, LONGITUDE, MASS, TIME
 from avgjax.flight.integrate import state_of
 from avgjax.problem.transfer import Transfer
-from avgjax.solver.conditions.acceptance import request_of
+from avgjax.solver.conditions.acceptance import Request, request_of
 from avgjax.solver.conditions.problem import Numbers, Problem
-from avgjax.solver.conditions.shooting import EVEN_TAUS, sampled
+from avgjax.solver.conditions.shooting import EVEN_TAUS, GAUSS_WEIGHTS, sampled
 from avgjax.solver.conditions.trajectory import Trajectory
-from avgjax.solver.derivatives.envelope import gradient_along
+from avgjax.solver.derivatives.envelope import gradient_along, result_gradient
 from avgjax.solver.derivatives.implicit import Ends, relative_sizes
 from avgjax.solver.descent import hand_over, mesh
 from avgjax.solver.descent.descending import descend
@@ -23,6 +26,7 @@ from avgjax.solver.descent.first_paths import along_a_flight
 from avgjax.solver.descent.merit import Merit
 from avgjax.solver.descent.mesh import LOG_DURATION, ORBIT, MeshPath
 from avgjax.solver.report import normalised
+from avgjax.solver.schedule.finishing import Finished
 
 _STEP, _ACCURACY = 2e-3, 1e-5  # shares of the transfer's size
 
@@ -72,3 +76,45 @@ def scheduled_derivatives(
     burnt = departure[MASS] / ends.departure[MASS] - final[MASS] / ends.final[MASS]
     delta_v = ends.delta_v * burnt / np.log(ends.departure[MASS] / ends.final[MASS])
     return Ends(departure, final, delta_v, 0 * steps)
+
+
+@jax.custom_jvp
+def without_derivative(value: Array, is_unknown: Array) -> Array:
+    """The value, whose derivative is NaN where it is not known."""
+    return value
+
+
+without_derivative.defjvps(lambda change, _, __, flag: change * jnp.where(flag, np.nan, 1.0), None)
+
+
+@jax.custom_jvp
+def _to_first_order(gradient: Array, numbers: Array) -> Array:
+    """Zero, with this gradient by the numbers and no known Hessian."""
+    return jnp.zeros(())
+
+
+@_to_first_order.defjvp
+def _(primals: tuple, changes: tuple) -> tuple[Array, Array]:
+    gradient, numbers = primals
+    return _to_first_order(*primals), (gradient + 0 * without_derivative(numbers, True)) @ changes[
+        1
+    ]
+
+
+def scheduled_ends(problem: Problem, numbers: Numbers, asked: Request, found: Finished) -> Ends:
+    """As a pure function. Its mass and its time move with the problem's `numbers`."""
+    solved, path = found.problem(problem).with_model(schedule=None), found.path
+    departure, final, _ = normalised(solved, found.departure, path.final)
+    if not is_traced(numbers):
+        return Ends(departure, final, path.final[DELTA_V], found.settings.fluence_price)
+    flight = found.departure, path.final, path.samples[: len(GAUSS_WEIGHTS), 0]
+    gradient = result_gradient(solved, asked, *flight, GAUSS_WEIGHTS)
+    result = _to_first_order(gradient, jnp.hstack(numbers))
+    change = jax.tree.map(lambda part: part - jax.lax.stop_gradient(part), numbers)
+    is_timed, goal = problem.goal.free_time > 0, ravel_pytree(problem.goal)[1](change.goal)
+    departure = departure + change.start
+    final = jnp.asarray(final).at[TIME].add(jnp.where(is_timed, result, goal.duration))
+    final = final.at[MASS].add(jnp.where(is_timed, 0.0, result))
+    burnt = jnp.log(departure[MASS] / final[MASS])
+    delta_v = path.final[DELTA_V] * burnt / jax.lax.stop_gradient(burnt)
+    return Ends(departure, final, delta_v, found.settings.fluence_price)

@@ -15,6 +15,7 @@ from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome, named_costates_of
 from avgjax.problem.settings import plain_settings, settings_of
 from avgjax.problem.transfer import Transfer
+from avgjax.progress import progress_bar
 from avgjax.solver import caveats
 from avgjax.solver.conditions import acceptance
 from avgjax.solver.conditions.problem import PRIMER
@@ -149,8 +150,6 @@ def solve_unaveraged(averaged: Outcome, progress: bool | None) -> Outcome:
     """Go on from an averaged answer to the smoothed unaveraged extremal."""
     if not averaged.converged:
         return averaged
-    from tqdm import tqdm
-
     log.info("solving the unaveraged model")
     transfer = averaged.transfer.replace(initial=averaged.transfer.initial.as_osculating())
     turns, stage = max(averaged.revolutions, 20), 0
@@ -162,11 +161,11 @@ def solve_unaveraged(averaged: Outcome, progress: bool | None) -> Outcome:
         tightest_jacobian=1e-6,
         adapts=False,
     )
-    bar = tqdm(
+    bar = progress_bar(
+        progress,
         total=len(_STAGES),
         bar_format="{l_bar}{bar}| {elapsed}",
         leave=False,
-        disable=None if progress is None else not progress,
     )
     with bar, suppress(Exhausted):
         for step in _stages(averaged, transfer, budget) if averaged.propellant_kg else ():

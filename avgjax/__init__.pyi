@@ -1,0 +1,36 @@
+from . import plots as plots
+from . import report as report
+from .api.coasting import coast as coast
+from .api.flown import Flown as Flown
+from .api.flying import disperse as disperse
+from .api.flying import fly as fly
+from .api.flying import replay as replay
+from .api.plan import Plan as Plan
+from .api.refining import Refinement as Refinement
+from .api.refining import refine as refine
+from .api.replanning import replan as replan
+from .api.residual import residual as residual
+from .api.solution import Solution as Solution
+from .api.solving import solve as solve
+from .astro.body import Body as Body
+from .checks.verification import verify as verify
+from .dynamics.hamiltonian import hamiltonian as hamiltonian
+from .dynamics.hamiltonian import jacobian as jacobian
+from .dynamics.hamiltonian import rates as rates
+from .errors import AveragingWarning as AveragingWarning
+from .errors import InputError as InputError
+from .errors import NoEffectWarning as NoEffectWarning
+from .errors import SolveError as SolveError
+from .flight.propagation import Flight as Flight
+from .flight.propagation import propagate as propagate
+from .loading import load as load
+from .missions.mission import Mission as Mission
+from .missions.solving import solve_mission as solve_mission
+from .problem.orbit import Orbit as Orbit
+from .problem.spacecraft import Spacecraft as Spacecraft
+from .problem.target import Target as Target
+from .problem.transfer import Transfer as Transfer
+from .report import save_report as save_report
+from .sweeping import sweep as sweep
+
+__version__: str
