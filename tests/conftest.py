@@ -12,6 +12,7 @@ import pytest
 
 import avgjax as aj
 from avgjax.cli.main import main
+from avgjax.compile import helper
 
 # The workers inherit it. Each has a core of its own, and BLAS's idle threads would spin on it.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -37,6 +38,8 @@ def private_cache(tmp_path_factory):
     os.environ.setdefault("AVGJAX_CACHE_DIR", str(run / "programs"))
     xla = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(run / "xla"))
     jax.config.update("jax_compilation_cache_dir", xla)
+    if "PYTEST_XDIST_WORKER" in os.environ:  # no core is idle, so a helper only adds its start-up
+        helper.compile_elsewhere = lambda *_: None
 
 
 @cache

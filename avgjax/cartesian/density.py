@@ -4,7 +4,6 @@ from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
-from scipy.special import gegenbauer
 
 from avgjax.cartesian.tracks import Sky
 from avgjax.constants import (
@@ -32,6 +31,8 @@ def _powers(x: Any, count: int) -> Array:
 
 
 def _wave(n: int, m: int, sine: Array, angle: Array) -> Any:
+    from scipy.special import gegenbauer  # slow to import
+
     in_latitude = gegenbauer(n, abs(m) + 0.5).coeffs[::-1] @ _powers(sine, n + 1)
     in_latitude *= jnp.sqrt(jnp.maximum(1 - sine**2, 0)) ** abs(m)
     return in_latitude * (jnp.sin(-m * angle) if m < 0 else jnp.cos(m * angle))

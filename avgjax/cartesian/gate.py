@@ -6,7 +6,6 @@ have the throttle's mean and first harmonics, which are what change the orbit's 
 """
 
 import numpy as np
-from scipy.special import expit
 
 from avgjax.cartesian.steering import GATE_GAIN
 
@@ -30,7 +29,7 @@ def gate_series(throttles: np.ndarray, weights: np.ndarray, duty_cycle: float) -
     fixed, usable = GATE_GAIN * throttles + second @ _SECOND.T, weights * (throttles > 0)
     first = usual = np.tile([-GATE_GAIN / 2, 0.0, 0.0], (len(throttles), 1))
     for softness in _SOFTNESS:
-        is_open = expit((fixed + first @ _FIRST.T) / softness)
+        is_open = (1 + np.tanh((fixed + first @ _FIRST.T) / (2 * softness))) / 2
         residual = (usable * is_open) @ _FIRST - wanted + _PULL * (first - usual)
         jacobian = _FIRST.T * (usable * is_open * (1 - is_open) / softness)[:, None] @ _FIRST
         step = np.linalg.solve(jacobian + 10 * _PULL * np.eye(3), residual[..., None])[..., 0]

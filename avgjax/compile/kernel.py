@@ -99,10 +99,11 @@ class Kernel:
     def __call__(self, *args: Any) -> Any:
         require_x64()
         leaves, structure = jax.tree.flatten(args)
-        traced = any(isinstance(leaf, Tracer) for leaf in leaves)
-        leaves = [(jnp if traced else np).asarray(leaf, float) for leaf in leaves]
+        traced = any(issubclass(kind, Tracer) for kind in set(map(type, leaves)))
+        as_array = (jnp if traced else np).asarray
+        leaves = [as_array(leaf, float) for leaf in leaves]
         tuned = is_tuned() and not (traced and any(map(_needs_xla, leaves)))
-        program, plain = self.compiled((structure, tuple(x.shape for x in leaves), tuned))
+        program, plain = self.compiled((structure, tuple([x.shape for x in leaves]), tuned))
         if program is None:
             with jax.disable_jit(False):
                 results = plain(*leaves)

@@ -45,7 +45,7 @@ def altitude_costs(x: State, model: Model) -> tuple[Array, Array]:
 
 def running_cost(x: State, surcharge: Array, model: Model) -> Array:
     """Each limit's constraint, times its multiplier."""
-    cost = jnp.add(*altitude_costs(x, model))
+    cost = jnp.zeros(()) if model.floor_profile is None else jnp.add(*altitude_costs(x, model))
     if model.wall is not None:
         height, stiffness = model.wall
         cost += stiffness * jnp.maximum(model.floor + height - perigee(x), 0) ** 3

@@ -30,7 +30,8 @@ class Evaluated(NamedTuple):
 def _smoothed(model: Model, smoothing: float, shadow_smoothing: float) -> Model:
     """The model with smooth switches, on even nodes, which the descent works in."""
     widths = {"smoothing": smoothing, "shadow_smoothing": shadow_smoothing}
-    return model.replace(averaging="blurred", nodes=_QUADRATURE_NODES, **widths)
+    # The floor and the ceiling are constraints on the nodes here, and no terms of the Hamiltonian.
+    return model.replace(averaging="blurred", nodes=_QUADRATURE_NODES, floor_profile=None, **widths)
 
 
 def prepare(problem: Problem) -> None:

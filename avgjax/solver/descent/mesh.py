@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
-import jax
 import numpy as np
 
 from avgjax.constants import WEATHER_ROWS_A_SEGMENT
+from avgjax.cores import on_cores
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.perturbations import j2_turning
 from avgjax.dynamics.trig import turned
@@ -19,7 +19,7 @@ from avgjax.values import array_module, value_of
 SPEED, APSE, NODE, ORBIT = 0, slice(1, 3), slice(3, 5), slice(0, 5)
 TURNS, LOG_DURATION, NODE_FLUENCE, NODE_SIZE = slice(5, 7), 7, 8, 9
 SUMS = [5, 6, NODE_FLUENCE]  # these are no unknowns, but sums along the path
-BATCH = 16  # intervals in one call of a kernel
+BATCH = 16  # intervals in one call of a kernel; every mesh has a multiple
 
 _COARSE_TURN = 0.8  # radians by which the geometry may change within an interval of the first mesh
 _MOST_COARSE_INTERVALS = 128
@@ -81,10 +81,13 @@ def orbit_of(x: State, turns: Any) -> tuple:
 
 def in_batches(kernel: Callable, intervals: tuple, *shared: Any) -> Any:
     """Call a kernel on `BATCH` intervals at a time, so that one program serves every mesh."""
-    count = len(intervals[0])
-    batches = np.minimum(np.arange(count + -count % BATCH), count - 1).reshape(-1, BATCH)
-    results = [kernel(*(part[batch] for part in intervals), *shared) for batch in batches]
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
+
+    def batch(first: int) -> Any:
+        return kernel(*(part[first : first + BATCH] for part in intervals), *shared)
+
+    firsts = range(0, len(intervals[0]), BATCH)
+    first, *others = on_cores(batch, firsts) if len(firsts) > 2 else map(batch, firsts)
+    return type(first)(*map(np.concatenate, zip(first, *others, strict=True))) if others else first
 
 
 def thrust_metric(orbits: Any) -> Any:
