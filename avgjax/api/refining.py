@@ -27,7 +27,7 @@ from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.scales import from_delta_v, in_delta_v
 from avgjax.solver.conditions.trajectory import Trajectory
 from avgjax.solver.derivatives.implicit import Ends, Inputs
-from avgjax.solver.derivatives.scheduled import scheduled_ends, without_derivative
+from avgjax.solver.derivatives.scheduled import scheduled_ends, zero_with
 from avgjax.solver.derivatives.solved import with_settings
 from avgjax.solver.descent import mesh
 from avgjax.solver.refinement import Refined
@@ -179,14 +179,11 @@ def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement
     ends = ends if scheduled is None else _either(is_scheduled, scheduled, ends)
     figures = outcome.figures(transfer, ends.departure, ends.final, ends.delta_v)
     figures["costates"] = ends.departure[np.array(COSTATES)]
-    known = (
-        ("days",)
-        if transfer.days is None
-        else ("days", "final_mass_kg", "propellant_kg", "delta_v_km_s")
-    )
-    figures |= {
-        name: without_derivative(figures[name], is_scheduled) for name in figures.keys() - known
-    }
+    if scheduled is not None and is_traced(posed):
+        numbers = jnp.hstack(posed.numbers())
+        unknown = zero_with(jnp.where(is_scheduled, np.nan, 0 * _held(numbers)), numbers)
+        costs = () if transfer.days is None else ("final_mass_kg", "propellant_kg", "delta_v_km_s")
+        figures |= {name: figures[name] + unknown for name in figures.keys() - {"days", *costs}}
     result = Refinement(
         converged=code == 0,
         **figures,

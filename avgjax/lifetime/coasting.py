@@ -25,6 +25,7 @@ RE_ENTRY_KM = 120.0  # of the mean perigee
 # A long coast is flown in legs, each of which fits the tables that a solve's program takes.
 _LEG_DAYS = 4000
 _TOL = 1e-9
+_BEFORE_THE_PLUNGE = 0.99995  # of the time to re-entry
 
 
 class Leg(NamedTuple):
@@ -43,16 +44,20 @@ def _with_duration(y: Any, duration: Number) -> Any:
     return y + (duration - y[DURATION]) * (np.arange(len(y)) == DURATION)
 
 
-def _differentiable(leg: Leg, duration: Number, lowest: Number) -> Any:
-    """The leg's last state, with derivatives. A re-entry moves in time, to stay at its height."""
+def _differentiable(leg: Leg, duration: Number) -> Any:
+    """The leg's last state, with derivatives. A re-entry moves in time, to stay at its height.
+
+    The last plunge magnifies every error, so the derivatives are taken a little before it.
+    """
     has_stopped = leg.code != status.OK
-    flown = jax.lax.stop_gradient(leg.final[TIME] - leg.start[TIME])
+    flown = jax.lax.stop_gradient(_BEFORE_THE_PLUNGE * (leg.final[TIME] - leg.start[TIME]))
     y0 = _with_duration(leg.start, jnp.where(has_stopped, flown, duration))
-    final = propagate(y0, leg.model, tol=_TOL).final
+    final = propagate(y0, leg.model, tol=_TOL / 100, stm_tol=_TOL).final
     rate = jax.lax.stop_gradient(rates(_with_duration(final, 1.0), leg.model))
-    height, sinking = jax.jvp(lambda y: perigee(state_of(y)) - lowest, (final,), (rate,))
+    height, sinking = jax.jvp(lambda y: perigee(state_of(y)), (final,), (rate,))
     sinking = jax.lax.stop_gradient(jnp.where(has_stopped, sinking, np.inf))
-    return final - rate * (height - jax.lax.stop_gradient(height)) / sinking
+    moved = final - rate * (height - jax.lax.stop_gradient(height)) / sinking
+    return leg.final + moved - jax.lax.stop_gradient(moved)
 
 
 @promoting
@@ -68,7 +73,7 @@ def _leg(case: CoastCase, y: Any, first_day: float, days: Number) -> Leg:
         y, model, path.final[: len(y)], path.status, (path.lowest_perigee, path.highest_apogee)
     )
     if is_traced(flight):
-        leg = leg._replace(final=_differentiable(leg, duration, _lowest(case)))
+        leg = leg._replace(final=_differentiable(leg, duration))
     return leg
 
 

@@ -108,5 +108,5 @@ def in_the_way(problem: Problem, nearest: Descended | None) -> tuple[str, float 
         return "outside_ephemeris", None
     if not nearest.is_converged:
         return "out_of_reach", None
-    active = hand_over.limit_multipliers(nearest)
+    active = hand_over.limit_multipliers(nearest).sum(axis=0)
     return LIMITS[np.argmax(active)].key if active.any() else "not_converged", None

@@ -4,8 +4,8 @@ Each whole solve is carried outward for as far as it is the cheapest answer know
 where that converges, and otherwise as a schedule.
 """
 
-import logging
 import threading
+from collections.abc import Callable
 from functools import cached_property
 
 import jax
@@ -32,9 +32,8 @@ from avgjax.studies.batches import Answer, Batches, Shared, Stacked, scheduled_m
 from avgjax.studies.design import as_columns
 from avgjax.studies.neighbours import Front, Neighbours
 
-log = logging.getLogger("avgjax")
-
 _SAME_COST = 1e-3  # an answer that gains less than this share is at the same minimum
+_FEW_SEARCHES = 4
 _MEMBERS_A_CHECK = 40  # where minima compete, one member in so many is also solved from nothing
 _SURELY_TOO_FEW = 0.995  # of the least days, as a map gives them
 _MEAN_INTERVALS = 64
@@ -62,6 +61,7 @@ class Chunk:
         self.status, self.min_days = np.full(count, "", "U24"), np.full(count, np.nan)
         self.jacobians = np.full((count, *[len(self.one.places)] * 2), np.nan)
         self.schedules: dict[int, Schedule] = {}
+        self.gaps = Front(self.near)  # from all that was carried, to the members that it left
         self.searched: list[int] = []  # the members that were solved from nothing
         self.has_rivals = self.has_least_days = False
         self.batch_size: int | None = None
@@ -107,8 +107,6 @@ class Chunk:
         for column, new in zip(self.answers, found, strict=True):
             column[members[is_cheaper]] = new[is_cheaper]
         self.status[members[is_cheaper]] = "converged"
-        for index in members[is_cheaper]:
-            self.schedules.pop(index, None)
         return costs < known * (1 - _SAME_COST)
 
     def _search(self, index: int) -> None:
@@ -132,7 +130,15 @@ class Chunk:
         is_new = self._keep(np.array([index]), Answer(*(np.array([x]) for x in answer)))[0]
         is_usual = flight.problem.model.fuel_weight == self.one.model.fuel_weight
         if is_new and is_usual and flight.propellant and self._can_carry:
-            self._carry(index, flight)
+            self.schedules.pop(index, None)
+            if flight.is_scheduled:
+                self.schedules[index] = starts.from_a_flight(flight)
+            front = Front(self.near)
+            front.is_source[index] = True
+            self._spread(
+                front, self._correct if flight.is_scheduled else self._shoot, ("", "converged")
+            )
+            self.gaps.is_source |= front.is_source
 
     def _schedule(self, index: int) -> Schedule:
         """Of a solved member. An extremal's is made when it is first wanted."""
@@ -151,37 +157,31 @@ class Chunk:
             guesses[:, TIMING] = self.problem.goal.duration
         found = self._batches.solved(shot_member, wave, guesses[wave], self.jacobians[nearest])
         self.jacobians[wave] = found.jacobian
+        for index in wave[self._costs(found.answer) < self._costs(self.answers)[wave]]:
+            self.schedules.pop(index, None)
         return found.answer
 
-    def _carry(self, seed: int, flight: Trajectory) -> None:
-        """Outward from a whole solve, for as far as that gives new or cheaper answers."""
-        shots, corrections = Front(self.near), Front(self.near)
-        shots.is_source[seed], corrections.is_source[seed] = not flight.is_scheduled, True
-        if flight.is_scheduled:
-            self.schedules[seed] = starts.from_a_flight(flight)
-        is_open = np.isin(self.status, ("", "converged"))
-        is_open[self.searched] = False
-        while not self.stop.is_set():
-            if len(wave := shots.wave(is_open)):
-                is_new = self._keep(wave, answers := self._shoot(shots, wave))
-                shots.is_source[wave[is_new]] = True
-            elif len(wave := corrections.wave(is_open)):
-                neighbours = map(self._schedule, corrections.nearest(wave))
-                tries = zip(neighbours, corrections.tries[wave], strict=True)
-                each = (starts.widened(first) if n > 1 else first for first, n in tries)
-                first = jax.tree.map(lambda *parts: np.stack(parts), *each)
-                answers, schedules = self._batches.solved(scheduled_member, wave, first)
-                is_new = self._keep(wave, answers)
-                for n in np.flatnonzero(is_new):
-                    self.schedules[wave[n]] = Schedule(*(part[n] for part in schedules))
-            else:
-                return
-            log.debug("a wave of %d members gives %d new answers", len(wave), is_new.sum())
-            corrections.is_source[wave[is_new]] = True
+    def _correct(self, front: Front, wave: np.ndarray) -> Answer:
+        """A second try starts on a wider throttle ramp."""
+        tries = zip(map(self._schedule, front.nearest(wave)), front.tries[wave], strict=True)
+        firsts = (starts.widened(first) if count > 1 else first for first, count in tries)
+        first = jax.tree.map(lambda *parts: np.stack(parts), *firsts)
+        answers, schedules = self._batches.solved(scheduled_member, wave, first)
+        for n in np.flatnonzero(self._costs(answers) < self._costs(self.answers)[wave]):
+            self.schedules[wave[n]] = Schedule(*(part[n] for part in schedules))
+        return answers
+
+    def _spread(self, front: Front, solve: Callable, statuses: tuple[str, ...]) -> None:
+        """Outward over the members of these statuses, for as far as it finds new minima."""
+        is_open = ~front.is_source & ~np.isin(np.arange(len(self.status)), self.searched)
+        while len(wave := front.wave(is_open & np.isin(self.status, statuses))):
+            if self.stop.is_set():
+                raise InterruptedError
+            answers = solve(front, wave)
+            front.is_source[wave[self._keep(wave, answers)]] = True
+            is_open[wave[answers.is_accepted > 0]] = False
             if not all(self.status[wave]):
                 self._mark_too_few_days()
-            is_open[wave[answers.is_accepted > 0]] = False
-            is_open &= self.status != "infeasible"
 
     def _mark_too_few_days(self) -> None:
         """From one map of the least days, for the members that are still unsolved."""
@@ -206,6 +206,8 @@ class Chunk:
 
     def _next_to_search(self) -> int | None:
         """An unsolved member; or else, where minima compete, one that is far from the searches."""
+        if len(self.searched) >= _FEW_SEARCHES:  # until then, exact extremals are worth a search
+            self._spread(self.gaps, self._correct, ("",))
         if len(unsolved := np.flatnonzero(self.status == "")):
             return self.near.most_central(unsolved)
         carried = np.setdiff1d(np.flatnonzero(self.status == "converged"), self.searched)

@@ -171,9 +171,9 @@ def test_uneven_batches_on_three_devices():
     script = f"""
 import numpy as np, avgjax as aj
 import jax
-from avgjax.studies import members
-fresh, verdict_on = [], members.verdict_on
-members.verdict_on = lambda *args: fresh.append(1) or verdict_on(*args)
+from avgjax.studies import chunk, members
+fresh, verdict_on = [], chunk.verdict_on
+chunk.verdict_on = lambda *args: fresh.append(1) or verdict_on(*args)
 days = np.array([[5, 26, 27, 28, 29, 30, 31, 32.0]]).T
 rows = members.solve_chunk(aj.load({str(PAPER)!r}), ["days"], days, np.arange(8)[:, None], 2)
 assert rows["status"].tolist() == ["infeasible"] + ["converged"] * 7

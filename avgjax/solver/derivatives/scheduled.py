@@ -79,26 +79,16 @@ def scheduled_derivatives(
 
 
 @jax.custom_jvp
-def without_derivative(value: Array, is_unknown: Array) -> Array:
-    """The value, whose derivative is NaN where it is not known."""
-    return value
-
-
-without_derivative.defjvps(lambda change, _, __, flag: change * jnp.where(flag, np.nan, 1.0), None)
-
-
-@jax.custom_jvp
-def _to_first_order(gradient: Array, numbers: Array) -> Array:
-    """Zero, with this gradient by the numbers and no known Hessian."""
+def zero_with(gradient: Array, numbers: Array) -> Array:
+    """Zero, with this gradient by the numbers. Unless that is zero too, its Hessian is NaN."""
     return jnp.zeros(())
 
 
-@_to_first_order.defjvp
+@zero_with.defjvp
 def _(primals: tuple, changes: tuple) -> tuple[Array, Array]:
     gradient, numbers = primals
-    return _to_first_order(*primals), (gradient + 0 * without_derivative(numbers, True)) @ changes[
-        1
-    ]
+    unknown = zero_with(jnp.where(gradient == 0, 0.0, np.nan), numbers)
+    return zero_with(*primals), (gradient + unknown) @ changes[1]
 
 
 def scheduled_ends(problem: Problem, numbers: Numbers, asked: Request, found: Finished) -> Ends:
@@ -109,7 +99,7 @@ def scheduled_ends(problem: Problem, numbers: Numbers, asked: Request, found: Fi
         return Ends(departure, final, path.final[DELTA_V], found.settings.fluence_price)
     flight = found.departure, path.final, path.samples[: len(GAUSS_WEIGHTS), 0]
     gradient = result_gradient(solved, asked, *flight, GAUSS_WEIGHTS)
-    result = _to_first_order(gradient, jnp.hstack(numbers))
+    result = zero_with(gradient, jnp.hstack(numbers))
     change = jax.tree.map(lambda part: part - jax.lax.stop_gradient(part), numbers)
     is_timed, goal = problem.goal.free_time > 0, ravel_pytree(problem.goal)[1](change.goal)
     departure = departure + change.start

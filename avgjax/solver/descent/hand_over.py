@@ -34,6 +34,8 @@ def unknowns_of(path: MeshPath, problem: Problem) -> np.ndarray:
 
 
 def limit_multipliers(found: Descended) -> np.ndarray:
-    """A sum for each of `LIMITS`, which is 0 unless that limit is active."""
-    altitudes = found.at.altitudes.multipliers.sum(axis=0)
-    return np.append(altitudes, found.at.arrival.multipliers[FLUENCE_ROW])
+    """A row for each interval's end, and a column for each of `LIMITS`; 0 where it is inactive."""
+    fluence = found.at.arrival.multipliers[FLUENCE_ROW] * (
+        found.path.taus[1:] == found.path.taus[-1]
+    )
+    return np.column_stack([found.at.altitudes.multipliers, fluence])

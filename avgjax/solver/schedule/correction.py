@@ -30,6 +30,7 @@ MOST_CORRECTIONS = 60
 
 class Effort(NamedTuple):
     least_improvements: Any
+    least_gain: Any  # for which it takes another, as a share of the cost
     accuracy: Any  # in Δv itself, as the acceptance check's tolerances are absolute
     tol: Any  # of the last flights' steps
 

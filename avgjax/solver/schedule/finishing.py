@@ -27,9 +27,9 @@ from avgjax.solver.schedule.correction import ROUGH, Effort, Iterate, Task, corr
 from avgjax.solver.schedule.intervals import NODE_MASS, Schedule, scheduled
 
 # A solve always takes a few steps downhill, which keeps its cost a smooth function of the request.
-OF_A_SOLVE = Effort(least_improvements=3, accuracy=3e-8, tol=ACCEPTANCE_TOL)
+OF_A_SOLVE = Effort(least_improvements=3, least_gain=1e-4, accuracy=3e-8, tol=ACCEPTANCE_TOL)
 # A neighbour's schedule has had those. The accuracy is that of `refine` from costates.
-OF_A_NEIGHBOUR = Effort(least_improvements=0, accuracy=4e-7, tol=2e-10)
+OF_A_NEIGHBOUR = Effort(least_improvements=0, least_gain=4e-4, accuracy=4e-7, tol=2e-10)
 _TIGHTER, _MOST_TRIES = 1 / 30, 3
 
 
@@ -75,20 +75,22 @@ def _profiles(schedule: Schedule, at_nodes: Array) -> tuple[Array, Array]:
 
 
 def _settings(task: Task, at: Iterate) -> Settings:
-    """The multipliers are those of a step downhill, in the Hamiltonian's units.
+    """With the limits' multipliers in the Hamiltonian's units: a descent's, or a downhill step's.
 
     They do not move a scheduled flight. Its derivatives and the unaveraged solve need them.
     """
-    problem, aims, share = task.problem, task.aims, improvement.DOWNHILL_SHARE
-    step, unit = at.step(task, improvement.DOWNHILL_DAMPING, share), aims.kg_per_delta_v / share
+    problem, aims, known = task.problem, task.aims, at.schedule.multipliers
+    share = improvement.DOWNHILL_SHARE
+    estimated = at.step(task, improvement.DOWNHILL_DAMPING, share).multipliers / share
+    multipliers = aims.kg_per_delta_v * jnp.where(jnp.isnan(known), estimated, known)
     # The constraints are on r^(-1/2), and the Hamiltonian's are on r.
-    floor, ceiling = _profiles(at.schedule, unit * step.altitude_multipliers / aims.bounds**1.5 / 2)
+    floor, ceiling = _profiles(at.schedule, multipliers[:, :2] / aims.bounds**1.5 / 2)
     return Settings(
         scheduled(problem, at.schedule).model.schedule,
         at.schedule.smoothing,
         *(1.0 * (jnp.max(floor) > 0), floor, 1.0 * (jnp.max(ceiling) > 0), ceiling),
         jnp.stack([0.0, at.schedule.duration]),
-        unit * step.fluence_multiplier * aims.delta_v / (problem.goal.fluence + 1e-300),
+        jnp.sum(multipliers[:, 2]) * aims.delta_v / (problem.goal.fluence + 1e-300),
     )
 
 
@@ -120,7 +122,9 @@ def _exact(task: Task, start: Iterate, asked: acceptance.Request) -> Finished:
         now, _, accuracy, tries = state
         now = corrected(task, now, accuracy, correction.MOST_CORRECTIONS)
         tries = jnp.where(now.error > accuracy, _MOST_TRIES, tries + 1)
-        return now, unbroken(task, now, asked), _TIGHTER * now.error, tries
+        # Secant updates suit only their own steps, and would spoil the multipliers.
+        flight = unbroken(task, now._replace(jacobians=start.jacobians), asked)
+        return now, flight, _TIGHTER * now.error, tries
 
     def going(state: tuple) -> Array:
         return (state[1].is_accepted == 0) & (state[3] < _MOST_TRIES) & (start.error <= ROUGH)

@@ -16,7 +16,6 @@ from avgjax.solver.schedule.step import Step
 DOWNHILL_DAMPING, DOWNHILL_SHARE = 0.02, 0.5
 _NARROWING = 0.4  # the factor on the smoothing, at each step
 _MOST_STEPS, _MOST_REJECTIONS, _MOST_CORRECTIONS = 7, 2, 4
-_WORTH_A_STEP = 4e-4  # a predicted gain, as a share of the cost
 _MOST_MAGNIFICATION = 1e3
 
 
@@ -87,7 +86,7 @@ def improved(task: Task, start: Iterate) -> Improved:
         best, is_due, enough = (
             now.best,
             now.taken < task.effort.least_improvements,
-            _WORTH_A_STEP * now.cost,
+            task.effort.least_gain * now.cost,
         )
         change = (now.narrowing - 1) * best.schedule.smoothing
         steps = [best.step(task, DOWNHILL_DAMPING, now.share, each) for each in (change, 0.0)]

@@ -46,6 +46,7 @@ class Schedule(NamedTuple):
     fluence_costates: Any
     smoothing: Any
     margins: Any  # by which each interval's end keeps inside the floor and the ceiling
+    multipliers: Any  # the floor's, the ceiling's and the fluence's at each end; NaN if unknown
     exhaust_speed: Any  # with which the nodes' masses were found
 
     @property

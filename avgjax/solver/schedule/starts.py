@@ -19,7 +19,7 @@ from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.conditions.scales import kg_per_delta_v
 from avgjax.solver.conditions.shooting import EVEN_TAUS, sampled
 from avgjax.solver.conditions.trajectory import Trajectory, rescaled
-from avgjax.solver.descent import mesh
+from avgjax.solver.descent import hand_over, mesh
 from avgjax.solver.descent.descending import Descended
 from avgjax.solver.descent.first_paths import along_a_flight
 from avgjax.solver.descent.mesh import LOG_DURATION, ORBIT, TURNS
@@ -46,9 +46,9 @@ def _filled_up(problem: Problem, taus: np.ndarray, *rows: np.ndarray) -> Schedul
     )
     smoothing = 0.0 if problem.model.always_on else problem.model.smoothing or FIRST_SMOOTHING
     in_delta_v = costates / unit, thresholds / problem.start[MASS], fluence_costates / unit
-    margins = np.full((MOST_INTERVALS, 2), _LEAST_MARGIN)
+    limits = np.full((MOST_INTERVALS, 2), _LEAST_MARGIN), np.full((MOST_INTERVALS, 3), np.nan)
     taus[-1 - spare :] = 1.0
-    return Schedule(taus, nodes, *in_delta_v, smoothing, margins, problem.model.exhaust_speed)
+    return Schedule(taus, nodes, *in_delta_v, smoothing, *limits, problem.model.exhaust_speed)
 
 
 def from_a_descent(found: Descended, problem: Problem) -> Schedule:
@@ -59,7 +59,11 @@ def from_a_descent(found: Descended, problem: Problem) -> Schedule:
     mass_costates, fluence_costates = stage.mass_fluence_costates.T
     thresholds = stage.mass_fluence[:, 0] * (problem.model.fuel_weight - mass_costates)
     costates = kg_per_delta_v(problem) * path.costates
-    return _filled_up(problem, path.taus, nodes, costates, thresholds, fluence_costates)
+    schedule = _filled_up(problem, path.taus, nodes, costates, thresholds, fluence_costates)
+    multipliers = hand_over.limit_multipliers(found)
+    return schedule._replace(
+        multipliers=np.pad(multipliers, ((0, MOST_INTERVALS - len(burns)), (0, 0)))
+    )
 
 
 def _mesh_of(flight: Trajectory) -> np.ndarray:

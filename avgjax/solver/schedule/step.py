@@ -37,8 +37,7 @@ _ALONG = np.eye(NODE_WIDTH)
 class Step(NamedTuple):
     nodes: Any  # these two are changes
     costates: Any
-    altitude_multipliers: Any
-    fluence_multiplier: Any
+    multipliers: Any  # as a schedule has them
 
 
 def _keeping_the_flow(schedule: Schedule, jacobians: Jacobians, narrowing: Array) -> Array:
@@ -86,10 +85,9 @@ def step(
     found = least_cost(
         stages, errors.altitudes, errors.arrival, downhill * cost_gradient, freedom, weight
     )
-    multipliers = (
-        weight * jnp.maximum(x, 0) for x in (found.values, found.last_values[FLUENCE_ROW])
-    )
-    return Step(found.states, kept + found.controls, *multipliers)
+    fluences = found.last_values[FLUENCE_ROW] * (np.arange(len(kept)) == 0)  # only their sum counts
+    multipliers = weight * jnp.maximum(jnp.column_stack([found.values, fluences]), 0)
+    return Step(found.states, kept + found.controls, multipliers)
 
 
 @partial(Kernel, returns=Jacobians)
