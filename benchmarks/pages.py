@@ -7,7 +7,7 @@ from pathlib import Path
 
 from playwright.sync_api import Browser, sync_playwright
 from timing import PAPER, in_turns, publish
-from trade_map import axes_of
+from trade_map import paper_axes
 
 import avgjax as aj
 
@@ -23,10 +23,10 @@ def _open(browser: Browser, path: Path) -> None:
 def main() -> None:
     paper = aj.load(PAPER)
     long = aj.solve(paper.replace(spacecraft=paper.spacecraft.replace(thrust_n=0.0017), days=3650))
-    table = aj.sweep(paper, **axes_of(100))
+    table = aj.sweep(paper, **paper_axes(100, 100))
     writers = {
         f"a transfer of {long.revolutions:,.0f} revolutions": long.save_report,
-        f"a map of {table['converged'].size:,} members": partial(aj.report.save_report, table),
+        f"a map of {table['converged'].size:,} members": partial(aj.save_report, table),
     }
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         path, rows = Path(folder) / "page.html", []

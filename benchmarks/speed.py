@@ -13,8 +13,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import peers
-from timing import PAPER, ROOT, in_turns, publish, seconds
-from trade_map import AXES
+from timing import PAPER, ROOT, in_turns, publish
 
 import avgjax as aj
 from avgjax.compile.kernel import Kernel
@@ -112,9 +111,6 @@ def speed() -> None:
     with_gradient, alone = in_turns(15, gradient, solve)
     weak = paper.replace(spacecraft=paper.spacecraft.replace(thrust_n=0.02), days=300)
     ten_times, once = in_turns(5, partial(aj.solve, weak), solve)
-    aj.sweep(paper, days=[30, 31, 32], epoch=AXES["epoch"][:3])
-    member = seconds(partial(aj.sweep, paper, **AXES)) / 1024
-    flown_after, solved_after = in_turns(9, qlaw, solve)
 
     real = aj.load(ROOT / "examples" / "all-electric.toml")
     ideal = real.replace(spacecraft=aj.Spacecraft(mass_kg=1500, thrust_n=0.263, isp_s=1832))
@@ -127,8 +123,6 @@ def speed() -> None:
         row("flight with the STM", "flight alone", with_stm, plain),
         *transformed(),
         row("one evaluation of the rates", "the same in C", in_jax, in_c),
-        row("member of the 32 × 32 map", "one pyqlaw flight", member, flown_after),
-        row("member of the 32 × 32 map", "one warm solve", member, solved_after),
         row("solve with its gradient", "solve alone", with_gradient, alone),
         row("solve of 10× the revolutions", "paper-48 solve", ten_times, once),
         row("solve with a five-row table and ageing", "the same with one row", with_table, one_row),

@@ -27,11 +27,15 @@ def _dates(first: str, days: int, count: int) -> np.ndarray:
     return np.datetime64(first, "h") + np.linspace(0, 24 * days, count).astype(int)
 
 
+def paper_axes(lengths: int, dates: int) -> dict[str, np.ndarray]:
+    return {"days": np.linspace(18, 60, lengths), "epoch": _dates("2008-04-01", 354, dates)}
+
+
 def maps() -> dict[str, tuple[aj.Transfer, dict]]:
-    paper, dates = aj.load(PAPER), _dates("2008-04-01", 354, 25)
+    paper = aj.load(PAPER)
     table = aj.load(ROOT / "examples" / "all-electric.toml")
     return {
-        "paper-48": (paper, {"days": np.linspace(18, 60, 40), "epoch": dates}),
+        "paper-48": (paper, paper_axes(40, 25)),
         "low orbit": (
             aj.load(FAULTS / "map-in-low-orbit.toml"),
             {"thrust_n": np.linspace(0.045, 0.09, 40), "isp_s": np.linspace(1200, 2000, 25)},

@@ -127,9 +127,11 @@ class Outcome:
     @property
     def days(self) -> Number:
         """The flight time."""
-        asked = self.transfer.days
-        if asked is None or self.transfer.arrive == "by":
-            return self._figures["days"]
+        asked, flown = self.transfer.days, self._figures["days"]
+        if asked is None:
+            return flown
+        if self.transfer.arrive == "by":  # rounding must not put it after the deadline
+            return flown if is_tracer(flown) else np.minimum(flown, asked)
         return asked + 0 * self.final_mass_kg
 
     @property

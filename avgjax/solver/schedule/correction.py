@@ -20,6 +20,7 @@ from avgjax.solver.schedule.intervals import Jacobians, Schedule
 from avgjax.solver.schedule.step import Step, secant_update, step
 
 ROUGH = 3e-3  # an error at which the cost can be foretold to about its square
+COMPARABLE = ROUGH / 8  # and one at which that is less than a step downhill gains
 _FIRST_ERROR = 0.1
 _TOL_BY_ERROR = 1e-4  # a flight's step tolerance, against the error that is expected of it
 _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 3.0

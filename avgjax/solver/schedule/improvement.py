@@ -9,13 +9,21 @@ from jax import Array, lax
 
 from avgjax.compile.kernel import Kernel
 from avgjax.solver.descent.mesh import LOG_DURATION, ORBIT
-from avgjax.solver.schedule.correction import ROUGH, Iterate, Task, corrected, either, moved
+from avgjax.solver.schedule.correction import (
+    COMPARABLE,
+    ROUGH,
+    Iterate,
+    Task,
+    corrected,
+    either,
+    moved,
+)
 from avgjax.solver.schedule.intervals import NODE_MASS
 from avgjax.solver.schedule.step import Step
 
 DOWNHILL_DAMPING, DOWNHILL_SHARE = 0.02, 0.5
 _NARROWING = 0.4  # the factor on the smoothing, at each step
-_MOST_STEPS, _MOST_REJECTIONS, _MOST_CORRECTIONS = 7, 2, 4
+_MOST_STEPS, _MOST_REJECTIONS, _MOST_CORRECTIONS = 7, 3, 5
 _MOST_MAGNIFICATION = 1e3
 
 
@@ -57,16 +65,20 @@ def _tried(
     On a narrow ramp a small eccentricity may shift the burns so as to feed itself. No flight could
     repeat such a schedule, so the ramp then stays as it was.
     """
-    tried = corrected(task, moved(task, now.best, step, change, np.inf), ROUGH, _MOST_CORRECTIONS)
+    stepped = moved(task, now.best, step, change, np.inf)
+    tried = corrected(task, stepped, COMPARABLE, _MOST_CORRECTIONS)
     cost = _cost_after(task, tried, tried.correction(task))
     is_stable = (
         _magnification(tried.schedule.widths, tried.jacobians.transition) < most_magnification
     )
+    # The least of a parabola through the gains that were promised and made.
+    made = (now.cost - cost) / jnp.maximum(now.cost - _cost_after(task, now.best, step), 1e-300)
+    factor = jnp.where(cost < np.inf, jnp.clip(0.5 / jnp.maximum(1 - made, 0.25), 0.1), 0.25)
+    now = now._replace(share=jnp.minimum(factor * now.share, DOWNHILL_SHARE))
     taken = now._replace(best=tried, before=now.best, cost=cost, taken=now.taken + 1)
     rejected = now._replace(
         best=now.best._replace(flights=tried.flights),
         rejected=now.rejected + 1,
-        share=jnp.where(cost < now.cost, now.share, now.share / 4),
         narrowing=jnp.where(cost < now.cost, 1.0, now.narrowing**0.5),
     )
     return either((cost < now.cost) & is_stable, taken, rejected)
