@@ -8,16 +8,18 @@ from functools import partial
 
 import numpy as np
 import trials
-from missions import mission, rounded
+from missions import fleet_mission, mission, rounded
 from timing import PAPER, in_turns, publish, seconds
 
 import avgjax as aj
 from avgjax.compile import cache
 
+_PLAIN, _FLEETS = 48, 16  # the missions of each kind
+
 
 def _attempt(key: trials.Key) -> dict:
     warnings.simplefilter("ignore")
-    family, transfer, factor = mission(*key)
+    family, transfer, factor = (fleet_mission if key[1] >= _PLAIN else mission)(*key)
     solution = aj.solve(transfer, throw=False)
     if solution.converged and transfer.objective == "time" and key[1] % 2 == key[0] % 2:
         days = min(rounded(min(factor, 3) * solution.days, 4), 3650)
@@ -40,7 +42,7 @@ def _attempt(key: trials.Key) -> dict:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    trials.add_options(parser, seeds=[202], count=48)
+    trials.add_options(parser, seeds=[302], count=_PLAIN + _FLEETS)
     results = trials.run(_attempt, parser.parse_args())
     flown = [result for result in results if "seconds" in result]
     times = np.array([r["seconds"] for r in flown]) / np.median([r["paper"] for r in flown])

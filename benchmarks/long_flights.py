@@ -3,7 +3,7 @@
 import sys
 import warnings
 
-from timing import ROOT, markdown
+from timing import ROOT, publish
 
 import avgjax as aj
 
@@ -24,7 +24,7 @@ def main() -> int:
         extra = flown.propellant_kg / solution.propellant_kg - 1
         rows.append([name, flown.status, f"{flown.days_late:.2f}", f"{extra:+.1%}"])
         are_good = are_good and flown.days_late == 0 and abs(extra) < 0.03
-    print(markdown(["flight", "status", "days late", "propellant, over the solve's"], rows))
+    publish("long-flights", ["flight", "status", "days late", "propellant, over the solve's"], rows)
     return 0 if are_good else 1
 
 

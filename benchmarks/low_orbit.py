@@ -7,7 +7,7 @@ from functools import partial
 import heyoka as hy
 import numpy as np
 import pymsis
-from timing import ROOT, in_turns, markdown
+from timing import ROOT, in_turns, publish
 
 import avgjax as aj
 from avgjax.astro import space_weather
@@ -148,8 +148,8 @@ def main() -> None:
         [f"{low} to {high}", len(some), *(f"{x:.1%}" for x in np.percentile(some, (50, 95, 100)))]
         for (low, high), some in zip(_BANDS, errors, strict=True)
     ]
-    print(markdown(["altitude, km", "orbits", "median error", "95%", "worst"], rows), end="\n\n")
-    print(markdown(["flight", "avgjax", "heyoka", "difference"], judged()), end="\n\n")
+    publish("decay", ["altitude, km", "orbits", "median error", "95%", "worst"], rows)
+    publish("judged", ["flight", "avgjax", "heyoka", "difference"], judged())
     rows = []
     for name in ("plane-with-drag", "gto-with-drag", "no-answer-thick-air"):
         transfer = aj.load(ROOT / "tests" / "data" / "faults" / f"{name}.toml").replace(**AIR)
@@ -158,8 +158,16 @@ def main() -> None:
             for air in ("nrlmsis", "nrlmsis-mean")
         )
         local, mean = in_turns(2, *solves)
-        rows.append([f"`{name}.toml`", f"{local / mean:.2f}"])
-    print(markdown(["case", "times as long"], rows), end="\n\n")
+        rows.append([f"a solve of `{name}.toml`", f"{local:.2f} s", f"{local / mean:.2f}"])
+    high = aj.Orbit(a_km=RADIUS + 700, e=0, i_deg=98)
+    long_lived = _transfer(high, 1, epoch="2027-01-01", space_weather=space_weather.BUILT_IN)
+    coasts = (
+        partial(aj.coast, long_lived.replace(atmosphere=air), 25 * 365.25)
+        for air in ("nrlmsis", "nrlmsis-mean")
+    )
+    local, mean = in_turns(2, *coasts)
+    rows.append(["a coast of 25 years from 700 km", f"{local:.2f} s", f"{local / mean:.2f}"])
+    publish("air-time", ["work", "time", "over that in the mean air"], rows)
 
 
 if __name__ == "__main__":

@@ -47,11 +47,12 @@ def test_first_and_second_derivatives():
     assert hessian[0, 1] == pytest.approx(float(hessian[1, 0]), rel=2e-3)
 
 
-def test_it_lowers_for_cuda_with_no_callback():
-    solved("paper-48")
-    exported = jax.export.export(
-        jax.jit(jax.vmap(lambda days: near(days).final_mass_kg)), platforms=["cuda"]
-    )
+def test_the_shot_and_the_schedule_lower_for_cuda_with_no_callback():
+    def mass(days):
+        return aj.refine(start, case("paper-48").replace(days=days)).final_mass_kg
+
+    start = solved("paper-48")
+    exported = jax.export.export(jax.jit(jax.vmap(mass)), platforms=["cuda"])
     assert "custom_call" not in exported(np.ones(4)).mlir_module()
 
 

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from conftest import DATA, EXAMPLES, case, python, solved
+from conftest import DATA, EXAMPLES, assert_arrives, case, python, solved
 
 import avgjax as aj
 
@@ -86,13 +86,21 @@ def test_a_stored_solution_is_whole_and_is_not_solved_again(tmp_path, command, c
     np.testing.assert_array_equal(stored.costates, solved("paper-48").costates)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_every_format_opens(version):
     solution = aj.load(DATA / f"solution-v{version}.json")
     assert solution.transfer == case("paper-48")
     assert solution.summary()["final_mass_kg"] == pytest.approx(93.645218, abs=1e-6)
     swept = aj.load(DATA / f"sweep-v{version}.nc")
     assert swept["final_mass_kg"].sel(days=26) == pytest.approx(93.439842)
+
+
+def test_a_stored_schedule_plan_and_mission_open():
+    scheduled = aj.load(DATA / "scheduled-v4.json")
+    assert scheduled.control == "scheduled"
+    assert_arrives(scheduled)
+    assert aj.load(DATA / "plan-v2.json").until.startswith("2008-04-07")
+    assert aj.load(DATA / "mission-v1.json").propellant_kg == pytest.approx(1.1 * 6.354782)
 
 
 @pytest.mark.parametrize(

@@ -165,6 +165,50 @@ def test_a_plans_burns_fit_a_phone_and_all_print(browser, command, tmp_path):
         page.emulate_media(media="screen")
 
 
+def test_a_swipe_over_a_plot_scrolls_the_page(browser, tmp_path):
+    solved("paper-48").save_report(tmp_path / "a.html")
+    with opened(browser, tmp_path / "a.html", width=390, has_touch=True) as page:
+        touch = page.context.new_cdp_session(page)
+        for figure in ("#spiral", "#history"):
+            page.locator(figure).evaluate("figure => figure.scrollIntoView()")
+            top = page.evaluate("scrollY")
+            points = [("touchStart", 250), *(("touchMove", y) for y in range(230, 100, -20))]
+            for kind, y in points:
+                finger = [{"x": 200, "y": y}]
+                touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": finger})
+            touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+            page.wait_for_function(f"scrollY > {top + 50}")
+
+
+def test_a_plan_in_a_later_week_shows_that_weeks_burns(browser, tmp_path):
+    transfer = case("paper-48")
+    first = aj.replan(transfer, transfer.initial.replace(epoch_et=transfer.epoch_et))
+    oem = tmp_path / "week.oem"
+    first.save_oem(oem)
+    second = aj.replan(first, aj.Orbit.from_file(oem))
+    second.save_report(tmp_path / "p.html")
+    with opened(browser, tmp_path / "p.html") as page:
+        start = page.locator(".figures dd").first.inner_text()
+        assert start == first.until[:16].replace("T", " ")
+        burn = page.locator(".scrolls td").first.inner_text()
+        assert first.until[:10] <= burn[:10] <= second.until[:10]
+
+
+def test_a_missions_page_has_its_budget_and_a_case_that_runs(browser, tmp_path):
+    paper = case("paper-48")
+    start = {name: getattr(paper, name) for name in ("initial", "spacecraft", "body", "epoch_et")}
+    legs = [{"kind": "transfer", "name": MARKUP, "target": paper.target, "days": 30}]
+    legs += [{"kind": "stay", "name": "=wait", "days": 2}]
+    aj.solve_mission(aj.Mission(**start, legs=legs, margin=0.1)).save_report(tmp_path / "m.html")
+    with opened(browser, tmp_path / "m.html", width=390) as page:
+        assert MARKUP in page.inner_text("main") and not page.locator("img, b").count()
+        _, raised, waited = saved_rows(page, "legs")
+        assert float(raised[1]) == pytest.approx(6.354782) and waited == ["'=wait", "0"]
+        (tmp_path / "case.toml").write_text(page.inner_text("#case"))
+    budget = aj.solve_mission(aj.load(tmp_path / "case.toml"))
+    assert budget.propellant_kg == pytest.approx(1.1 * 6.354782)
+
+
 def test_a_few_runs_with_failures_are_shown_as_such(browser, tmp_path):
     import xarray
 

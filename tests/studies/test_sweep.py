@@ -179,6 +179,10 @@ rows = members.solve_chunk(aj.load({str(PAPER)!r}), ["days"], days, np.arange(8)
 assert rows["status"].tolist() == ["infeasible"] + ["converged"] * 7
 assert np.allclose(rows["final_mass_kg"][[1, 5]], [93.439842, 93.645218], 0, 2e-6)
 assert len(fresh) == 2 and jax.local_device_count() == 3
+under = aj.load({str(PAPER)!r}).replace(max_apogee_alt_km=36_500)
+rows = members.solve_chunk(under, ["days"], days[1:], np.arange(7)[:, None], 2)
+assert rows["status"].tolist() == ["converged"] * 7 and len(fresh) == 3
+assert np.all(np.diff(rows["final_mass_kg"]) > 0)
 """
     solved("paper-48")
     run = python("-c", script, env={**os.environ, "JAX_NUM_CPU_DEVICES": "3"})
@@ -263,6 +267,14 @@ def test_members_on_a_limit_come_from_their_neighbours(monkeypatch):
         assert member["propellant_kg"] == pytest.approx(own.propellant_kg, rel=2e-3)
     by_days = table["final_mass_kg"].differentiate("days")[1:-1]
     assert table["d_final_mass_kg_d_days"][1:-1].values == pytest.approx(by_days.values, rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_scheduled_members_are_the_same_on_a_cluster():
+    transfer, days = case("paper-48").replace(max_apogee_alt_km=36_500), [29, 30, 31]
+    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        remote = aj.sweep(transfer, days=days, client=client)["final_mass_kg"]
+    assert remote.values == pytest.approx(aj.sweep(transfer, days=days)["final_mass_kg"].values)
 
 
 def test_a_low_orbits_members_come_from_their_neighbours(monkeypatch):
