@@ -20,7 +20,7 @@ from avgjax.solver.schedule.intervals import Jacobians, Schedule
 from avgjax.solver.schedule.step import Step, secant_update, step
 
 ROUGH = 3e-3  # an error at which the cost can be foretold to about its square
-COMPARABLE = ROUGH / 8  # and one at which that is less than a step downhill gains
+_COMPARABLE = ROUGH / 8  # and one at which that is less than a step downhill gains
 _FIRST_ERROR = 0.1
 _TOL_BY_ERROR = 1e-4  # a flight's step tolerance, against the error that is expected of it
 _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 3.0
@@ -100,7 +100,7 @@ def moved(
     new, errors = _flown(task, new, start.error)
 
     ends = errors.defects - start.errors.defects + step.nodes[1:]
-    is_linear = (start.error < ROUGH) & (errors.error < start.error / 2) & (narrowing == 0)
+    is_linear = (error_to_beat < ROUGH) & (errors.error < start.error / 2)
     jacobians = lax.cond(
         (errors.error < error_to_beat) & ~is_linear,
         lambda: _jacobians(task, new),
@@ -144,3 +144,14 @@ def corrected(task: Task, start: Iterate, accuracy: Array, most_flights: Array) 
         return _Search(now, jnp.where(is_taken, 1.0, _BACK_OFF * share), boost, *progress)
 
     return lax.while_loop(going, advance, _Search(start, 1.0, 1.0, 0.9 * start.error, 0)).now
+
+
+def comparable(task: Task, start: Iterate, most_flights: int) -> Iterate:
+    """Corrected until its cost can be compared with another's.
+
+    It keeps the last exact Jacobians. Secant updates suit only the steps that made them, and would
+    send a step downhill far astray.
+    """
+    rough = corrected(task, start, ROUGH, most_flights)
+    finer = corrected(task, rough, _COMPARABLE, jnp.where(rough.error <= ROUGH, 2, 0))
+    return finer._replace(jacobians=rough.jacobians)

@@ -159,7 +159,7 @@ def finished(
     first = starts.moved_to(problem.start, problem.goal, problem.model.exhaust_speed, first)
     task = task_of(problem, averaged, first, phase, effort)
     start = correction.evaluated(task, first)
-    arriving = corrected(task, start, correction.COMPARABLE, correction.MOST_CORRECTIONS)
+    arriving = correction.comparable(task, start, correction.MOST_CORRECTIONS)
     found = improvement.improved(task, arriving)
     best = _exact(task, found.best, asked)
     # A narrow ramp is harder to correct, so the earlier iterates are kept in reserve.

@@ -9,15 +9,7 @@ from jax import Array, lax
 
 from avgjax.compile.kernel import Kernel
 from avgjax.solver.descent.mesh import LOG_DURATION, ORBIT
-from avgjax.solver.schedule.correction import (
-    COMPARABLE,
-    ROUGH,
-    Iterate,
-    Task,
-    corrected,
-    either,
-    moved,
-)
+from avgjax.solver.schedule.correction import ROUGH, Iterate, Task, comparable, either, moved
 from avgjax.solver.schedule.intervals import NODE_MASS
 from avgjax.solver.schedule.step import Step
 
@@ -66,7 +58,7 @@ def _tried(
     repeat such a schedule, so the ramp then stays as it was.
     """
     stepped = moved(task, now.best, step, change, np.inf)
-    tried = corrected(task, stepped, COMPARABLE, _MOST_CORRECTIONS)
+    tried = comparable(task, stepped, _MOST_CORRECTIONS)
     cost = _cost_after(task, tried, tried.correction(task))
     is_stable = (
         _magnification(tried.schedule.widths, tried.jacobians.transition) < most_magnification
