@@ -92,8 +92,7 @@ def _as_arrived(found: Descended, problem: Problem) -> Problem:
 
 def by_one_shot(problem: Problem, guess: np.ndarray, asked: Request, budget: Budget) -> Optimum:
     """The exact extremal near these costates, if a few Newton steps reach it."""
-    options = {"accuracy": EXACT, "most_jacobians": 8, "shortest": 0.1}
-    extremal = budget.within(_SHOOTING_STEPS, by_newton, problem, guess, budget, **options)
+    extremal = budget.within(_SHOOTING_STEPS, by_newton, problem, guess, budget, accuracy=EXACT)
     flight = extremal and extremal.confirmed()
     return Optimum(flight if flight and flight.is_accepted(asked) else None)
 
