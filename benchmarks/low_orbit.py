@@ -109,7 +109,8 @@ class Judge:
 
 def judged() -> list[list]:
     judge, rows, observed = Judge(), [], {"space_weather": space_weather.BUILT_IN}
-    for date, height, i_deg in (("2003-10-15", 450, 97.3), ("2009-02-01", 380, 28.5)):
+    coasts = ("2003-10-15", 450, 97.3), ("2014-02-01", 450, 97.3), ("2009-02-01", 380, 28.5)
+    for date, height, i_deg in coasts:
         transfer = _transfer(
             aj.Orbit(a_km=RADIUS + height, e=0, i_deg=i_deg), 1, epoch=date, **observed
         )

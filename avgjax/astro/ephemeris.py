@@ -78,6 +78,12 @@ class Ephemeris:
         indices = range(int(first // SEGMENT_S), int(last // SEGMENT_S) + 1)
         return np.array([_segment(self, body, index, self.coverage(first)) for index in indices])
 
+    def interpolated(self, body: str, et: np.ndarray) -> np.ndarray:
+        """As `positions`, at rising times. It is far quicker for a span that was asked before."""
+        segments, shares = np.divmod(et / SEGMENT_S, 1)
+        polynomials = self.table(body, et[0], et[-1])[(segments - segments[0]).astype(int)]
+        return np.einsum("tp,tpa->ta", np.vander(2 * shares - 1, TERMS, True), polynomials)
+
 
 @lru_cache(maxsize=16)
 def _spans(ephemeris: Ephemeris) -> list[tuple[float, float]]:

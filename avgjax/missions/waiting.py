@@ -98,7 +98,7 @@ def _plane_drift(case: Transfer, days: float, within_deg: float) -> np.ndarray:
     times = np.clip(times, *ephemeris.coverage(case.epoch_et))
     axes, rates = frames.equator_axes("Earth", "of-date", case.epoch_et), np.zeros((2, len(times)))
     for body, mu in (("sun", SUN_MU_KM3_S2), ("moon", MOON_MU_KM3_S2)):
-        r = axes @ ephemeris.positions(body, times).T
+        r = axes @ ephemeris.interpolated(body, times).T
         rates += 1.5 * mu * r[2] * r[:2] / np.linalg.norm(r, axis=0) ** 5 / case.body.spin_rad_s
     for swing_deg, period_days in _SWINGS:
         rates = uniform_filter1d(rates, round(period_days)) if within_deg > swing_deg else rates
