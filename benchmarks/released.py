@@ -1,7 +1,8 @@
 """This tree beside release 0.3.0, which it takes from git: what users wait for, and costs.
 
 With `--missions LOG`, the release solves the cases of that log of `convergence.py`, and its costs
-go to `--out` for that command's `--rivals`.
+go to `--out` for that command's `--rivals`. Cases whose air, gravity or target it models in another
+way are left out.
 """
 
 import argparse
@@ -17,6 +18,9 @@ from functools import partial
 from pathlib import Path
 
 from timing import ROOT, markdown, publish, seconds
+
+from avgjax.io.case import from_tables
+from avgjax.problem.moving_target import wanders
 
 RELEASE = "8a52704"
 _WARM = """
@@ -38,12 +42,13 @@ def give_up(*_):
 signal.signal(signal.SIGALRM, give_up)
 for text in sys.stdin:
     case, cost, programs = json.loads(text), None, len(cache.loaded)
+    del case["model"]["j2_squared"], case["target"]["frozen"], case["target"]["motion"]
     start = time.perf_counter()
     signal.alarm(15)
     try:
         found = aj.solve(from_tables(case, pathlib.Path()))
         cost = float(found.days if case["objective"] == "time" else found.propellant_kg)
-    except Exception:
+    except (aj.SolveError, TimeoutError):
         pass
     signal.alarm(0)
     took = time.perf_counter() - start
@@ -65,9 +70,16 @@ def _waits(tree: str) -> list[float]:
         return [*waits, float(_python(tree, programs, "-c", _WARM, "examples/paper-48.toml"))]
 
 
+def _is_modelled_alike(case: dict) -> bool:
+    model = case["model"]
+    has_new_air = model["drag"] and model["atmosphere"] == "nrlmsis"
+    return not (has_new_air or model["j2_squared"] or wanders(from_tables(case, ROOT)))
+
+
 def _costs(tree: str, log: Path) -> str:
     missions = map(json.loads, log.read_text().splitlines())
-    cases = [json.dumps(solve["case"]) for mission in missions for solve in mission["solves"]]
+    every = [solve["case"] for mission in missions for solve in mission["solves"]]
+    cases = [json.dumps(case) for case in every if _is_modelled_alike(case)]
 
     def half(first: int) -> str:
         return _python(tree, f"{tree}/programs", "-c", _MISSIONS, text="\n".join(cases[first::2]))
