@@ -30,6 +30,16 @@ def test_missions_with_no_exact_extremal_are_solved(name, propellant_kg):
     assert_arrives(answer(name))
 
 
+@pytest.mark.parametrize(
+    ("name", "propellant_kg"),
+    [("low-throttle-burns-too-much", 3.85), ("low-throttle-coasts", 2.015)],
+)
+def test_a_descent_that_thrusts_only_in_its_throttles_tail_is_flown(name, propellant_kg):
+    solution = aj.solve(aj.load(FAULTS / f"{name}.toml"))
+    assert solution.propellant_kg == pytest.approx(propellant_kg, rel=5e-3)
+    assert_arrives(solution)
+
+
 def test_control_names_the_kind_of_answer():
     assert solved("paper-48").control == solved("paper-48").summary()["control"] == "extremal"
     assert under_a_ceiling().control == "scheduled"

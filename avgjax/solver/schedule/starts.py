@@ -29,10 +29,12 @@ from avgjax.solver.schedule.intervals import (
     NODE_WIDTH,
     Schedule,
     node_of,
+    peaks,
 )
 
 # The descent's throttle has long tails. On a narrower ramp, too many of its intervals would coast.
 FIRST_SMOOTHING = 0.06
+_NEXT_TO_NOTHING = 0.2  # of the mean flow
 _LEAST_MARGIN = 1e-7
 _NEVER_RESTS = 1e7
 _COASTING_THRESHOLD = 3  # times the primer's peak
@@ -51,6 +53,21 @@ def _filled_up(problem: Problem, taus: np.ndarray, *rows: np.ndarray) -> Schedul
     return Schedule(taus, nodes, *in_delta_v, smoothing, *limits, problem.model.exhaust_speed)
 
 
+def _keeping_low_throttles(schedule: Schedule, problem: Problem, smoothing: float) -> Schedule:
+    """With costates at which the ramp's peak throttle is what a descent of this smoothing had.
+
+    A long wait may thrust only in the tail of the descent's throttle, and the ramp has no tail. An
+    interval that burns next to nothing is left to coast.
+    """
+    model, masses = problem.model, schedule.nodes[:, NODE_MASS]
+    primers = model.exhaust_speed * kg_per_delta_v(problem) * peaks(schedule, model.engine) + 1e-300
+    switching = (masses[0] * schedule.thresholds - primers) / mesh.middles(masses)
+    on_the_ramp = schedule.smoothing * switching / np.hypot(switching, smoothing)
+    burns = -np.diff(masses) > _NEXT_TO_NOTHING * (masses[0] - masses[-1]) * schedule.widths
+    gains = mesh.middles(masses) * (switching - on_the_ramp) * (burns & (switching > 0))
+    return schedule._replace(costates=schedule.costates * (1 + gains / primers)[:, None])
+
+
 def from_a_descent(found: Descended, problem: Problem) -> Schedule:
     """The descent's nodes and costates, on a wide throttle ramp."""
     path, stage, burns = found.path, found.path.stage, found.at.intervals.mass_fluence_changes[:, 0]
@@ -60,6 +77,8 @@ def from_a_descent(found: Descended, problem: Problem) -> Schedule:
     thresholds = stage.mass_fluence[:, 0] * (problem.model.fuel_weight - mass_costates)
     costates = kg_per_delta_v(problem) * path.costates
     schedule = _filled_up(problem, path.taus, nodes, costates, thresholds, fluence_costates)
+    if schedule.smoothing:
+        schedule = _keeping_low_throttles(schedule, problem, stage.smoothing)
     multipliers = hand_over.limit_multipliers(found)
     return schedule._replace(
         multipliers=np.pad(multipliers, ((0, MOST_INTERVALS - len(burns)), (0, 0)))
