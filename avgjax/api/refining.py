@@ -190,6 +190,6 @@ def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement
         miss=jnp.where(code == 0, miss, np.nan),
         flights=flights.astype(int),
         code=code.astype(int),
-        is_scheduled=is_scheduled,
+        is_scheduled=jnp.asarray(is_scheduled),
     )
     return jax.tree.map(jnp.asarray, result)

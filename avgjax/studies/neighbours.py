@@ -20,7 +20,7 @@ class Neighbours:
         return int(members[np.argmin(self.from_the_middle[members])])
 
     def farthest(self, members: np.ndarray, others: list[int]) -> int:
-        return int(members[np.argmax(self.distances[np.ix_(members, others)].min(axis=1))])
+        return int(members[np.argmax(self.distances[members][:, others].min(axis=1))])
 
 
 class Front:

@@ -64,7 +64,7 @@ def middles(values: np.ndarray) -> np.ndarray:
     return (values[1:] + values[:-1]) / 2
 
 
-def squares(pairs: np.ndarray) -> np.ndarray:
+def squares(pairs: Any) -> Any:
     return pairs[..., 0] ** 2 + pairs[..., 1] ** 2
 
 

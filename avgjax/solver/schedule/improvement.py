@@ -46,7 +46,7 @@ def _magnification(widths: Array, transitions: Array) -> Array:
         return transition @ covariance @ transition.T + same, None
 
     orbits = jnp.where(widths[:, None, None] > 0, transitions[:, ORBIT, ORBIT], same)
-    return jnp.sqrt(jnp.max(lax.scan(onward, 0 * same, orbits)[0]) / len(orbits))
+    return jnp.sqrt(jnp.max(lax.scan(onward, jnp.zeros_like(same), orbits)[0]) / len(orbits))
 
 
 def _tried(

@@ -107,7 +107,8 @@ def _table(schedule: Schedule, primer_peaks: Array, mass: Array, unit: Array) ->
         (apse_turn, node_turn), duration = first[TURNS], schedule.duration
         apse, node = turned(costates[APSE], apse_turn), turned(costates[NODE], node_turn)
         rates = (last - first)[TURNS] / (width * duration)
-        return jnp.stack(Row(tau * duration, *rates, costates[SPEED], *apse, *node, *own))
+        fields = [tau * duration, *rates, costates[SPEED], *apse, *node, *own]
+        return jnp.stack(Row(*fields))
 
     nodes = schedule.nodes
     sizes = unit * primer_peaks, mass * schedule.thresholds, unit * schedule.fluence_costates
