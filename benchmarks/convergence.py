@@ -177,7 +177,7 @@ def _add_rivals(results: list[dict], path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    trials.add_options(parser, seeds=[301], count=672)
+    trials.add_options(parser, seeds=[303], count=672)
     parser.add_argument("--rivals", type=Path, help="an earlier release's costs for these missions")
     parser.add_argument("--no-search", action="store_true", help="look for no rival paths")
     args = parser.parse_args()
