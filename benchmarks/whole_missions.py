@@ -1,12 +1,13 @@
-"""The example missions' warm times, and a tour's chosen order against every order."""
+"""The example missions' warm times; or with `--orders`, a tour's choice against every order."""
 
+import argparse
 import tomllib
 import warnings
 from functools import partial
 from itertools import permutations
 
 import numpy as np
-from timing import ROOT, in_turns, publish, seconds
+from timing import ROOT, in_turns, publish
 
 import avgjax as aj
 
@@ -18,7 +19,7 @@ def _example(name: str) -> list:
     return [f"`{name}.toml`", f"{budgets[0].propellant_kg:.2f} kg", f"{elapsed:.1f} s"]
 
 
-def _tour_of_four() -> list:
+def _tour_of_four() -> str:
     tables = tomllib.loads((ROOT / "examples" / "debris-tour.toml").read_text("utf-8"))
     tour = tables["leg"][0]
 
@@ -27,17 +28,20 @@ def _tour_of_four() -> list:
         mission = aj.Mission.from_tables(tables | {"days": 400, "leg": [leg]}, ROOT)
         return aj.solve_mission(mission, throw=False).propellant_kg
 
-    four, chosen = tour["targets"][:4], []
-    elapsed = seconds(lambda: chosen.append(propellant_kg(four, "best")))
+    four = tour["targets"][:4]
     least = np.nanmin([propellant_kg(order, "given") for order in permutations(four)])
-    found = f"{chosen[0]:.2f} kg; the best of all orders, {least:.2f} kg"
-    return ["the tour's first four, in 400 days", found, f"{elapsed:.1f} s"]
+    return f"the chosen order: {propellant_kg(four, 'best'):.2f} kg; the best: {least:.2f} kg"
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--orders", action="store_true", help="it takes several minutes")
     warnings.simplefilter("ignore")
-    rows = [_example(name) for name in ("comsat", "rideshare", "debris-tour")]
-    publish("missions", ["mission", "propellant", "time"], [*rows, _tour_of_four()])
+    if parser.parse_args().orders:
+        print(_tour_of_four())
+    else:
+        rows = [_example(name) for name in ("comsat", "rideshare", "debris-tour")]
+        publish("missions", ["mission", "propellant", "time"], rows)
 
 
 if __name__ == "__main__":
