@@ -30,29 +30,53 @@ def _powers(x: Any, count: int) -> Array:
     return jnp.stack([x**n for n in range(count)])
 
 
-def _wave(n: int, m: int, sine: Array, angle: Array) -> Any:
+def _powers_of_a_turn(cos: Array, sin: Array, count: int) -> list[tuple[Any, Any]]:
+    """The real and imaginary parts of (cos + i sin) to each power from 0."""
+    powers: list[tuple[Any, Any]] = [(1.0, 0.0)]
+    for _ in range(count - 1):
+        real, imaginary = powers[-1]
+        powers.append((real * cos - imaginary * sin, real * sin + imaginary * cos))
+    return powers
+
+
+def _waves(r: Array, sun: Array) -> list[Array]:
+    """Of each part of the series."""
     from scipy.special import gegenbauer  # slow to import
 
-    in_latitude = gegenbauer(n, abs(m) + 0.5).coeffs[::-1] @ _powers(sine, n + 1)
-    in_latitude *= jnp.sqrt(jnp.maximum(1 - sine**2, 0)) ** abs(m)
-    return in_latitude * (jnp.sin(-m * angle) if m < 0 else jnp.cos(m * angle))
+    x, y, sine = r / jnp.sqrt(jnp.sum(r * r))
+    sun_x, sun_y = sun[:2] / jnp.sqrt(sun[0] ** 2 + sun[1] ** 2)
+    # Each is the latitude's cosine to the m, times cos mθ and sin mθ.
+    around = _powers_of_a_turn(x * sun_x + y * sun_y, y * sun_x - x * sun_y, 4)
+
+    def wave(n: int, m: int) -> Array:
+        in_latitude = gegenbauer(n, abs(m) + 0.5).coeffs[::-1] @ _powers(sine, n + 1)
+        return in_latitude * around[abs(m)][m < 0]
+
+    return [jnp.stack([wave(n, m) for n, m in waves]) for waves in AIR_WAVES]
 
 
-def thermosphere_series(parts: tuple, r: Array, sky: Sky) -> Array:
-    """What is added to the logarithm of the density, at `r` in the Earth's radii."""
-    height, sine = jnp.maximum(geodetic_height(r), LOWEST_AIR), r[2] / jnp.sqrt(jnp.sum(r * r))
-    from_the_sun = jnp.arctan2(r[1], r[0]) - jnp.arctan2(sky.sun[1], sky.sun[0])
-    longitude = jnp.arctan2(sky.sun[1] / COS_OBLIQUITY, sky.sun[0])
-    seasons = [wave(n * longitude) for n in (1, 2) for wave in (jnp.cos, jnp.sin)]
+def thermosphere_then(parts: tuple, sky: Sky) -> tuple:
+    """Each part's coefficients by the wave and the height, in that season and weather."""
+    x, y = sky.sun[0], sky.sun[1] / COS_OBLIQUITY
+    length = jnp.sqrt(x**2 + y**2)
+    _, yearly, half_yearly = _powers_of_a_turn(x / length, y / length, 3)
     flux, swing, storm = sky.activity
     products = jnp.stack([flux**a * swing**b * storm**c for a, b, c in AIR_POWERS])
-    total = jnp.zeros(())
-    for part, waves, (steady, seasonal) in zip(parts, AIR_WAVES, AIR_TERMS, strict=True):
-        in_time = jnp.hstack([products[:steady], *(s * products[:seasonal] for s in seasons)])
-        in_height = _powers((wave_place if len(waves) > 1 else air_place)(height), part.shape[2])
-        total += (
-            jnp.stack([_wave(n, m, sine, from_the_sun) for n, m in waves])
-            @ jnp.tensordot(in_time, part, 1)
-            @ in_height
-        )
+
+    def in_time(steady: int, seasonal: int) -> Array:
+        seasons = [season * products[:seasonal] for season in (*yearly, *half_yearly)]
+        return jnp.hstack([products[:steady], *seasons])
+
+    return tuple(
+        jnp.tensordot(in_time(*terms), part, 1)
+        for part, terms in zip(parts, AIR_TERMS, strict=True)
+    )
+
+
+def thermosphere_series(then: tuple, r: Array, sun: Array) -> Array:
+    """What is added to the logarithm of the density, at `r` in the Earth's radii."""
+    height, total = jnp.maximum(geodetic_height(r), LOWEST_AIR), jnp.zeros(())
+    for part, waves in zip(then, _waves(r, sun), strict=True):
+        place = (wave_place if len(waves) > 1 else air_place)(height)
+        total += waves @ part @ _powers(place, part.shape[1])
     return total

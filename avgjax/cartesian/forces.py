@@ -11,7 +11,7 @@ from jax import Array
 
 from avgjax.astro import air, frames, geopotential
 from avgjax.astro import body as constants
-from avgjax.cartesian.density import geodetic_height, thermosphere_series
+from avgjax.cartesian.density import geodetic_height, thermosphere_series, thermosphere_then
 from avgjax.cartesian.tracks import Sky
 from avgjax.constants import AU_KM, LOWEST_AIR, SUN_RADIUS_KM, Number, air_place
 from avgjax.problem.transfer import Transfer
@@ -150,18 +150,25 @@ def _gravity(world: World, t: Array, r: Array, pole: Array) -> Array:
     return jax.grad(_bulges)(axes @ r, world) @ axes - world.mu * _pull(r)
 
 
-def _density(world: World, r: Array, sky: Sky) -> Array:
+def air_then(world: World, sky: Sky) -> tuple | None:
+    """The thermosphere at one time. It is dear to sum and slow to change, so a step holds it."""
+    return None if world.thermosphere is None else thermosphere_then(world.thermosphere, sky)
+
+
+def _density(world: World, r: Array, sky: Sky, held_air: tuple | None) -> Array:
     altitude, (density, base, scale_height) = norm(r) - world.radius, world.layer
-    if world.thermosphere is None:
+    if held_air is None:
         place = air_place(jnp.maximum(altitude / world.radius, LOWEST_AIR))
         series = sum(c * place**n for n, c in enumerate(world.air))
     else:
         altitude = world.radius * geodetic_height(r / world.radius)
-        series = thermosphere_series(world.thermosphere, r / world.radius, sky)
+        series = thermosphere_series(held_air, r / world.radius, sky.sun)
     return density * jnp.exp(jnp.minimum((base - altitude) / scale_height + series, 100))
 
 
-def acceleration(world: World, t: Array, state: Array, sunlit: Array, sky: Sky) -> Array:
+def acceleration(
+    world: World, t: Array, state: Array, sunlit: Array, sky: Sky, held_air: tuple | None
+) -> Array:
     """Everything but thrust, on a state of position, velocity and mass."""
     r, v, mass = state[:3], state[3:6], state[6]
     total = _gravity(world, t, r, sky.pole)
@@ -169,7 +176,7 @@ def acceleration(world: World, t: Array, state: Array, sunlit: Array, sky: Sky) 
         total += mu * (_pull(there - r) - _pull(there))
     total += sunlit * world.solar_force / mass * _pull(r - sky.sun)
     airspeed = v - world.spin * jnp.array([-r[1], r[0], 0])
-    total -= world.drag_area * _density(world, r, sky) / mass * norm(airspeed) * airspeed
+    total -= world.drag_area * _density(world, r, sky, held_air) / mass * norm(airspeed) * airspeed
     if world.acceleration is not None:
         total += world.axes @ jnp.asarray(
             world.acceleration(r @ world.axes, v @ world.axes, t, mass)

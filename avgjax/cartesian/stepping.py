@@ -15,10 +15,10 @@ from avgjax.cartesian.steering import Command, Law, command, throttles
 from avgjax.compile.kernel import Kernel
 
 POINTS = 8  # recorded in each step, and searched for a switch
+PLACES = np.arange(1, POINTS + 1) / POINTS
 _ATTEMPTS = 96
 _TOLERANCE = 1e-11
 _PAST_A_SWITCH_S = 2e-6
-_PLACES = np.arange(1, POINTS + 1) / POINTS
 _ATTITUDE_LAG = 0.1  # in radians of a circular orbit at that height
 _ATTITUDE_SIZE = 1e4  # against which its errors count: it needs no more than a microradian
 
@@ -80,8 +80,8 @@ def _wanted(law: Law, t: Array, state: Array) -> Array:
     return command(law, t, state[:3]).direction @ orbit_axes(state)
 
 
-def _field(t: Any, state: Array, args: tuple[World, Law, Engine, Mode]) -> Array:
-    world, law, engine, mode = args
+def _field(t: Any, state: Array, args: tuple[World, Law, Engine, Mode, Any]) -> Array:
+    world, law, engine, mode, air = args
     order = _order(law, engine, t, state)
     points = spacecraft.settings(engine, state, order.sky.sun)
     S = spacecraft.thresholds(points, order.level, order.surcharge) - order.worth
@@ -91,7 +91,7 @@ def _field(t: Any, state: Array, args: tuple[World, Law, Engine, Mode]) -> Array
         engine.min_thrust + used @ jnp.diff(shares, prepend=0.0)
         for shares in (points.thrusts, points.flows)
     )
-    total = forces.acceleration(world, t, state, mode.is_sunlit * 1.0, order.sky)
+    total = forces.acceleration(world, t, state, mode.is_sunlit * 1.0, order.sky, air)
     total += thrust / state[CRAFT_MASS] * order.direction @ orbit_axes(state)
     motion = jnp.hstack([state[3:6], total])
     flux = 0.0 if engine.belt is None else spacecraft.proton_flux(engine, state[:3] / world.radius)
@@ -123,7 +123,9 @@ def advance(
     def attempt(t: Array, state: Array, step: Array) -> Steps:
         mode, first_direction = look(t, state)
         state = jnp.where(mode.is_sunlit & (np.arange(STATE_SIZE) == SECONDS_IN_SHADOW), 0.0, state)
-        later, args = jnp.minimum(t + step, end), (world, law, engine, mode)
+        later = jnp.minimum(t + step, end)
+        air = forces.air_then(world, command(law, (t + later) / 2, state[:3]).sky)
+        args = world, law, engine, mode, air
         new, error, dense, _, _ = solver.step(
             term, t, later, state, args, (jnp.array(True), jnp.zeros(STATE_SIZE)), False
         )
@@ -139,7 +141,7 @@ def advance(
                 now, direction = look(time, there)
                 return there, _differs(now, mode), direction
 
-            return lax.map(point, jnp.where(_PLACES == 1, until, t + (until - t) * _PLACES))
+            return lax.map(point, jnp.where(PLACES == 1, until, t + (until - t) * PLACES))
 
         def to_the_switch() -> tuple[Array, tuple]:
             def halve(ends: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -147,7 +149,7 @@ def advance(
                 past = _differs(look(middle, curve.evaluate(middle))[0], mode)
                 return jnp.where(past, ends[0], middle), jnp.where(past, middle, ends[1])
 
-            high = t + (later - t) * jnp.min(jnp.where(found[1], _PLACES, 1.0))
+            high = t + (later - t) * jnp.min(jnp.where(found[1], PLACES, 1.0))
             ends = (high - (later - t) / POINTS, high)
             high = lax.while_loop(lambda ends: ends[1] - ends[0] > _PAST_A_SWITCH_S, halve, ends)[1]
             high = jnp.minimum(high + _PAST_A_SWITCH_S, later)

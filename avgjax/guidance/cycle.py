@@ -53,6 +53,7 @@ class Cycle:
     replans: int = 0
     is_behind: bool = False  # whether the orders' course no longer serves
     margins: tuple[float, float] = (0.0, 0.0)  # inside the floor and the ceiling, in body radii
+    due: float = 0.0  # the time up to which the orders may stand
 
     @classmethod
     def first(cls, solution: Outcome) -> Self:
@@ -152,11 +153,12 @@ class Cycle:
         pilot = Pilot(self.predictor, self.now, self.orders, revolutions, self.margins)
         if (decision := pilot.decide(self.date, self.is_behind)) is None:
             return replace(self, status=pilot.obstacle)
-        orders, until = decision
+        orders, due = decision
         return replace(
             self,
             orders=orders,
-            until=min(until, self.now.seconds + longest_s),
+            due=due,
+            until=min(due, self.now.seconds + longest_s),
             date=orders.end if orders.course.model.fuel_weight else None,
             status="under_way",
             is_behind=False,
@@ -180,6 +182,14 @@ class Cycle:
                 break
             best = tighter
         return best
+
+    def renewed(self, longest_s: float) -> Self:
+        """With new commands from the same orders if those still serve, since planning is dear."""
+        if not self.is_behind and self.now.seconds < self.due - _MOMENT_S:
+            kept = replace(self, until=min(self.due, self.now.seconds + longest_s))
+            if not kept._passed().any():
+                return kept
+        return self.planned(longest_s)
 
     def _passed(self) -> np.ndarray:
         """By what the commands' path passes the floor and the ceiling, in body radii."""

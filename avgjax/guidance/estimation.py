@@ -61,15 +61,26 @@ class Errors:
         p, f, g, h, k, L = elements_of(state, self.predictor.transfer)
         return np.array([p / (1 - f * f - g * g), f, g, h, k, elements.mean_longitude(f, g, L)])
 
-    def __call__(self, state: np.ndarray) -> np.ndarray:
-        world = self.predictor.world
-        if not is_bound(state, world.mu) or not np.linalg.norm(state[:3]) > world.radius:
-            return np.full(7, np.inf)
+    def _differences(self, state: np.ndarray) -> np.ndarray:
         errors = self._mean(state) - self.orbit
         errors[0] /= self.orbit[0]
         # The size's error says how many whole turns the phase's has.
         expected = -0.75 * self.angle * errors[0]
         errors[5] = expected + elements.nearest(errors[5] - expected, 2 * np.pi)
+        return errors
+
+    def _is_in_orbit(self, state: np.ndarray) -> bool:
+        world = self.predictor.world
+        return is_bound(state, world.mu) and bool(np.linalg.norm(state[:3]) > world.radius)
+
+    def slip_rad(self, state: np.ndarray) -> float:
+        """By what its mean longitude is ahead."""
+        return float(self._differences(state)[5]) if self._is_in_orbit(state) else np.inf
+
+    def __call__(self, state: np.ndarray) -> np.ndarray:
+        if not self._is_in_orbit(state):
+            return np.full(7, np.inf)
+        errors = self._differences(state)
         tilt = 2 / (1 + self.orbit[3] ** 2 + self.orbit[4] ** 2)
         errors *= self.speed * np.array([0.5, 0.65, 0.65, tilt, tilt, 1 / (3 + 1.5 * self.angle)])
         spent = self.predictor.engine.exhaust_speed * np.log(
@@ -78,7 +89,9 @@ class Errors:
         return np.append(errors, self.has_mass * _MASS_WEIGHT * spent)
 
 
-def _fit(errors: Callable, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _fit(
+    errors: Callable, prior: np.ndarray, is_felt: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The likeliest change, its covariance, and the errors that are left. They are in sigmas."""
     change, information, covariance = np.zeros(len(prior)), np.linalg.inv(prior), prior
     now = errors(change)
@@ -87,7 +100,9 @@ def _fit(errors: Callable, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
         return float(errors @ errors + change @ information @ change)
 
     for _ in range(_MOST_JACOBIANS if _AS_PREDICTED < np.linalg.norm(now) < np.inf else 0):
-        jacobian = np.array([errors(change + _NUDGE * unit) - now for unit in np.eye(5)]).T / _NUDGE
+        jacobian = np.zeros((len(now), len(prior)))
+        for n in np.flatnonzero(is_felt):
+            jacobian[:, n] = (errors(change + _NUDGE * np.eye(len(prior))[n]) - now) / _NUDGE
         if not np.isfinite(jacobian).all():
             break
         covariance = np.linalg.inv(jacobian.T @ jacobian + information)
@@ -128,7 +143,8 @@ def updated(
     prior = estimate.covariance + np.diag(_SIGMAS_IN_A_DAY**2 * seconds / DAY_S)
     if estimate.is_in_doubt:
         prior = np.diag(_UNLIKELY**2)
-    change, covariance, left = _fit(in_sigmas, prior)
+    is_felt = np.array([*[delta_v > 0] * 4, predictor.transfer.drag])
+    change, covariance, left = _fit(in_sigmas, prior, is_felt)
     is_explained = sigma * np.linalg.norm(left) < _FAR_SHARE * delta_v + FAR_KM_S
     is_far = not is_explained or bool(np.any(abs(change) > _UNLIKELY))
     distance = sigma * float(np.linalg.norm(in_sigmas(0 * change)[:6])) if is_far else 0.0

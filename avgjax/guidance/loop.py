@@ -14,6 +14,7 @@ from avgjax.cartesian.replay import require_flight
 from avgjax.cartesian.spacecraft import CRAFT_MASS, engine_of
 from avgjax.constants import DAY_S
 from avgjax.guidance.cycle import Cycle
+from avgjax.guidance.estimation import Errors
 from avgjax.problem.days_off import joined
 from avgjax.problem.outcome import Outcome
 
@@ -21,6 +22,8 @@ log = logging.getLogger("avgjax")
 
 _MOST_REPLANS = 200
 _LEARNING_TURNS = 2  # the first commands are short, to learn the engine
+_MOST_SLIP_RAD = 0.05  # it wastes about 0.1% of a plane change
+_MOST_GROWTH, _FEWEST_TURNS = 8, 12  # of the commands' span
 # The air's density swings with these periods: a day, storms, and the Sun's turning.
 _WEATHER_DAYS = np.array([1.3, 3.7, 9.0, 27.0])
 _STEADY_AIR_S = 0.25 * DAY_S
@@ -90,12 +93,23 @@ class _Spacecraft:
         )
 
 
-def _longest_s(cycle: Cycle) -> float:
-    """Each cycle flies half of what is left, since an error matters more toward the end."""
+def _review_s(cycle: Cycle) -> float:
+    """A course stands for half of what is left, since an error matters more toward the end."""
+    now, period = cycle.now.seconds, cycle.predictor.period(cycle.now)
     if cycle.replans == 0 or cycle.estimate.is_in_doubt:
-        return _LEARNING_TURNS * cycle.predictor.period(cycle.now)
-    left = cycle.orders.end - cycle.now.seconds
-    return np.inf if cycle.orders.is_final else max(left / 2, 3 * cycle.predictor.period(cycle.now))
+        return now + _LEARNING_TURNS * period
+    return np.inf if cycle.orders.is_final else now + max((cycle.orders.end - now) / 2, 3 * period)
+
+
+def _next_span_s(flown: Cycle, seen: Point) -> float:
+    """For how long commands that are tagged by time will stay in step with the spacecraft.
+
+    An error in the thrust or the drag makes the phase slip with the square of the time.
+    """
+    span, period = seen.seconds - flown.now.seconds, flown.predictor.period(seen)
+    slip = abs(Errors(flown.predictor, seen, span, False).slip_rad(flown.predicted.last.state))
+    growth = min(np.sqrt(_MOST_SLIP_RAD / (slip + 1e-30)), _MOST_GROWTH)
+    return max(growth * span, _FEWEST_TURNS * period)
 
 
 def guided(solution: Outcome, faults: Faults, is_alone: bool = False) -> Guided:
@@ -103,7 +117,7 @@ def guided(solution: Outcome, faults: Faults, is_alone: bool = False) -> Guided:
     require_flight(solution)
     cycle, outages = Cycle.first(solution), faults.spans()
     craft = _Spacecraft(cycle, faults)
-    path = craft.path
+    path, span = craft.path, np.inf
     while cycle.replans < _MOST_REPLANS and not path.stopped:
         now = path.last.seconds
         log.log(logging.INFO if is_alone else logging.DEBUG, "flying, on day %.4g", now / DAY_S)
@@ -112,7 +126,9 @@ def guided(solution: Outcome, faults: Faults, is_alone: bool = False) -> Guided:
             craft.drift(cycle, outages.pop(0)[1])
             cycle = replace(cycle, now=craft.determined(), is_behind=True)
             continue
-        cycle = cycle.planned(min(_longest_s(cycle), outages[0][0] - now if outages else np.inf))
+        review = _review_s(cycle)
+        longest = min(span, review - now, outages[0][0] - now if outages else np.inf)
+        cycle = cycle.renewed(longest)
         if cycle.status != "under_way":
             return Guided(path, cycle.status, cycle.replans)
         craft.obey(cycle)
@@ -120,6 +136,9 @@ def guided(solution: Outcome, faults: Faults, is_alone: bool = False) -> Guided:
             break
         if cycle.until >= cycle.orders.end and cycle.arrival(path.last).is_on_station:
             return Guided(path, "arrived", cycle.replans)
-        seconds, state = craft.determined()
-        cycle, _ = cycle.observed(seconds, state[:CRAFT_MASS], state[CRAFT_MASS])
+        seen = craft.determined()
+        span = _next_span_s(cycle, seen)
+        log.debug("span %.3g d", span / DAY_S)
+        cycle, _ = cycle.observed(seen.seconds, seen.state[:CRAFT_MASS], seen.state[CRAFT_MASS])
+        cycle = replace(cycle, due=min(cycle.due, review))
     return Guided(path, craft.fate if path.stopped else "guidance_failed", cycle.replans)

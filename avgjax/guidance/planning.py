@@ -63,6 +63,7 @@ class Planner:
         transfer = predictor.transfer
         self.predictor, self.now, self.last, self.unit = predictor, now, last, last.unit
         self.cause = ""  # the solver's, when it last found nothing
+        self._optima: dict[float | None, Trajectory | None] = {}  # by their ends
         meeting_days = max(date or last.end, now.seconds) / DAY_S
         self.asked = request_of(transfer, meeting_days)
         problem = scales.posed(transfer, 2 * max(last.end, now.seconds) / DAY_S + 60, meeting_days)
@@ -193,7 +194,9 @@ class Planner:
 
     def orders(self, end: float | None, is_biased: bool = True) -> Orders | None:
         """For the least fuel by that time, or with None for the least time."""
-        solved = self._solved(end)
+        if end not in self._optima:
+            self._optima[end] = self._solved(end)
+        solved = self._optima[end]
         if solved is not None and is_biased:
             solved = self._biased(solved)
         if solved is None:
