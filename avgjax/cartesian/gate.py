@@ -12,7 +12,9 @@ from avgjax.cartesian.steering import GATE_GAIN
 ANGLES = (np.arange(360) + 0.5) * np.pi / 180
 _FIRST = np.column_stack([np.ones(len(ANGLES)), np.cos(ANGLES), np.sin(ANGLES)])
 _SECOND = np.column_stack([np.cos(2 * ANGLES), np.sin(2 * ANGLES)])
-_SOFTNESS = (1.0, 0.5, 0.25, 0.12, 0.12, 0.06, 0.06, 0.03, 0.03, 0.03)  # at each of Newton's steps
+# The gate's edges start soft, and sharpen each time that Newton's method is near its answer.
+_SOFTEST, _SHARPEST, _MOST_STEPS = 1.0, 1e-3, 60
+_NEAR_SHARE, _NEAR = 5e-3, 1e-4  # of the mean throttle, and of the full one
 _PULL = 1e-5  # toward no series, for an engine that is all on or all off
 
 
@@ -28,10 +30,20 @@ def gate_series(throttles: np.ndarray, weights: np.ndarray, duty_cycle: float) -
     second = leaning / np.linalg.norm(leaning, axis=1, keepdims=True)
     fixed, usable = GATE_GAIN * throttles + second @ _SECOND.T, weights * (throttles > 0)
     first = usual = np.tile([-GATE_GAIN / 2, 0.0, 0.0], (len(throttles), 1))
-    for softness in _SOFTNESS:
-        is_open = (1 + np.tanh((fixed + first @ _FIRST.T) / (2 * softness))) / 2
+    softness = np.full((len(throttles), 1), _SOFTEST)
+    for _ in range(_MOST_STEPS):
+        gate = fixed + first @ _FIRST.T
+        # No edge is sharper than the angles are apart.
+        widths = np.hypot(softness, (np.roll(gate, 1, axis=1) - np.roll(gate, -1, axis=1)) / 5)
+        is_open = (1 + np.tanh(gate / (2 * widths))) / 2
         residual = (usable * is_open) @ _FIRST - wanted + _PULL * (first - usual)
-        jacobian = _FIRST.T * (usable * is_open * (1 - is_open) / softness)[:, None] @ _FIRST
-        step = np.linalg.solve(jacobian + 10 * _PULL * np.eye(3), residual[..., None])[..., 0]
-        first = first - step / np.maximum(np.linalg.norm(step, axis=1, keepdims=True) / 2, 1)
+        is_near = abs(residual).max(axis=1, keepdims=True) < _NEAR_SHARE * wanted[:, :1] + _NEAR
+        if np.all(is_near & (softness == _SHARPEST)):
+            break
+        jacobian = _FIRST.T * (usable * is_open * (1 - is_open) / widths)[:, None] @ _FIRST
+        step = np.linalg.solve(jacobian + _PULL * np.eye(3), residual[..., None])[..., 0]
+        # A whole step can slam the gate shut, so it is damped as in Bach (2010).
+        reach = np.max(abs(step @ _FIRST.T) / widths, axis=1, keepdims=True) + 1e-12
+        first = first - step * np.log1p(reach) / reach
+        softness = np.where(is_near, np.maximum(softness / 3, _SHARPEST), softness)
     return np.hstack([first, second])

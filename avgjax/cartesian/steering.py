@@ -151,6 +151,7 @@ def throttles(law: Law, S: Array, gate: Array) -> tuple[Array, Array]:
         (1 - S / jnp.sqrt(S**2 + width**2)) / 2,
         jnp.clip(0.5 - S / (2 * width), 0, 1),
     )
+    ramp = jnp.where(jnp.isinf(law.width), 1.0, ramp)
     is_part = (law.width > 0) & jnp.isfinite(law.width)
     is_on = (is_part & (law.unaveraged > 0)) | (law.width > S)
     is_open = (GATE_GAIN * ramp[0] + gate > 0) & ((np.arange(len(S)) == 0) | (ramp >= 0.5))

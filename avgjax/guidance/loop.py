@@ -138,7 +138,6 @@ def guided(solution: Outcome, faults: Faults, is_alone: bool = False) -> Guided:
             return Guided(path, "arrived", cycle.replans)
         seen = craft.determined()
         span = _next_span_s(cycle, seen)
-        log.debug("span %.3g d", span / DAY_S)
         cycle, _ = cycle.observed(seen.seconds, seen.state[:CRAFT_MASS], seen.state[CRAFT_MASS])
         cycle = replace(cycle, due=min(cycle.due, review))
     return Guided(path, craft.fate if path.stopped else "guidance_failed", cycle.replans)
