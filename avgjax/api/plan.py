@@ -114,7 +114,7 @@ class Plan(Exports):
         masses = cycle.orders.course.state_at([cycle.now.seconds, cycle.until])[:, model.MASS]
         # Trimmed commands have been flown to the target, which shows their progress.
         expected = 0.0 if cycle.orders.is_final else float(np.nan_to_num(masses[0] - masses[1]))
-        upload = Upload(self._burn_rows(), self._columns(None), expected)
+        upload = Upload(self._burn_rows(), self._columns(None), expected, cycle.recent_burns)
         if not (faults := faults_of(upload, self._transfer)):
             return self
         status = "out_of_propellant" if "dry_mass_kg" in faults[0] else "refused"

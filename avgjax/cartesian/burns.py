@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from avgjax.astro.dates import to_utc
-from avgjax.cartesian.path import Path, period_s
+from avgjax.cartesian.path import Path
 from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_FLUENCE, CRAFT_MASS, engine_of, power_w
 from avgjax.cartesian.stepping import POINTS
 from avgjax.cartesian.tracks import Sky, Tracks
@@ -103,24 +103,6 @@ def burn_rows(path: Path, transfer: Transfer, thrust_scale: float = 1.0) -> list
             columns += _thrust_columns(path, transfer, start, end, thrust_scale)
         rows += [dict(zip(names, row, strict=False)) for row in zip(*columns, strict=True)]
     return sorted(rows, key=lambda row: row["start_utc"])
-
-
-def burn_fractions(path: Path, mu: float, ends: np.ndarray) -> np.ndarray:
-    """The share, of the revolution that ends at each time, for which the engine is on."""
-    steps = path.steps
-    times = np.append(steps.start[0], steps.end)
-    burnt = np.append(0, np.cumsum(np.minimum(steps.share, 1) * np.diff(times)))
-    # A revolution's own length, which changes with the orbit.
-    periods = period_s(path.states(times), mu)
-    turns = np.append(0, np.cumsum(2 * np.diff(times) / (periods[1:] + periods[:-1])))
-    before = np.append(-1, turns), np.append(times[0] - periods[0], times)
-    starts = np.interp(np.interp(ends, times, turns) - 1, *before)
-    return (np.interp(ends, times, burnt) - np.interp(starts, times, burnt)) / (ends - starts)
-
-
-def most_burn_fraction(path: Path, mu: float) -> float:
-    """Over any one revolution, counted from anywhere."""
-    return float(np.max(burn_fractions(path, mu, path.steps.end)))
 
 
 def against_the_stars(states: np.ndarray, directions: np.ndarray) -> np.ndarray:

@@ -22,6 +22,7 @@ class Upload(NamedTuple):
     burns: list[dict[str, Any]]  # as `--burns` writes them
     states: dict[str, Any]  # the columns of the predicted ephemeris and the steering
     expected_kg: float  # what the averaged plan burns in that time
+    earlier: Any = ()  # the last burns before them: each one's start, end and share of the thrust
 
 
 def _spans(upload: Upload, kind: str, transfer: Transfer) -> np.ndarray:
@@ -57,7 +58,10 @@ class _Check:
         # A burn that the shadow derates counts in proportion.
         shares = np.array([row["mean_thrust_n"] for row in self.rows]) / self.craft.full_thrust_n
         shares = np.minimum(shares, 1) if self.craft.shadow_thrust_fraction else 1 + 0 * shares
-        if (most := np.max(_overlaps(self.burns, windows) @ shares / periods)) > cap + CAP_MARGIN:
+        earlier = np.reshape(self.upload.earlier, (-1, 3))
+        burnt = _overlaps(self.burns, windows) @ shares
+        burnt += _overlaps(earlier[:, :2], windows) @ earlier[:, 2]
+        if (most := np.max(burnt / periods)) > cap + CAP_MARGIN:
             yield f"they burn for {most:.3f} of a revolution, over max_burn_fraction"
 
     def shortest_burn(self) -> Iterator[str]:

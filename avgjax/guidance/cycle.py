@@ -1,11 +1,12 @@
 """One cycle of the guidance: take in a state, learn from it, and plan the next commands."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from avgjax.cartesian.burn_time import NO_BURNS, burns_of
 from avgjax.cartesian.course import Course
 from avgjax.cartesian.extremes import altitudes_passed_km
 from avgjax.cartesian.obeying import Commands, Departures
@@ -54,6 +55,7 @@ class Cycle:
     is_behind: bool = False  # whether the orders' course no longer serves
     margins: tuple[float, float] = (0.0, 0.0)  # inside the floor and the ceiling, in body radii
     due: float = 0.0  # the time up to which the orders may stand
+    recent_burns: np.ndarray = field(default_factory=NO_BURNS.copy)  # which a burn cap still counts
 
     @classmethod
     def first(cls, solution: Outcome) -> Self:
@@ -79,7 +81,7 @@ class Cycle:
     @cached_property
     def predictor(self) -> Predictor:
         scales = self.estimate.thrust_scale, self.estimate.density_scale
-        return Predictor(self.tracks, self.slot, *scales)
+        return Predictor(self.tracks, self.slot, *scales, self.recent_burns)
 
     @cached_property
     def predicted(self) -> Path:
@@ -106,6 +108,13 @@ class Cycle:
         allowed = _BURNT_SHARE * (self.now.state[CRAFT_MASS] - account) + _MASS_SHARE * account
         return 0.0 if mass is None or abs(mass - account) < allowed else mass - account
 
+    def _burns_before(self, seen: Point, path: Path, burnt: np.ndarray | None) -> np.ndarray:
+        """Those of the last two revolutions."""
+        new = burns_of(path) if burnt is None else np.column_stack([burnt, np.ones(len(burnt))])
+        new[:, :2] = np.clip(new[:, :2], self.now.seconds, seen.seconds)
+        burns = np.vstack([self.recent_burns, new[new[:, 1] > new[:, 0]]])
+        return burns[burns[:, 1] > seen.seconds - 2 * self.predictor.period(seen)]
+
     def observed(
         self,
         seconds: float,
@@ -124,11 +133,12 @@ class Cycle:
             expected[: len(end)] = end
         seen = Point(seconds, np.append(motion, expected[CRAFT_MASS:]))
         seen.state[CRAFT_MASS] = mass or expected[CRAFT_MASS]
+        recent_burns = self._burns_before(seen, path, burnt)
+        moved = replace(self, now=seen, until=seconds, recent_burns=recent_burns, is_behind=True)
         if commands is None or path.stopped:
             errors = estimation.Errors(self.predictor, seen, 0.0, False)(expected)
             distance = float(np.linalg.norm(errors[:5]))
             far = distance * (distance > estimation.FAR_KM_S)
-            moved = replace(self, now=seen, until=seconds, is_behind=True)
             return moved, Surprise(far, self._mass_surprise(mass, expected[CRAFT_MASS]))
         # A mass that is far from the account teaches nothing of the engine.
         is_weighed = mass is not None and not self._mass_surprise(mass, expected[CRAFT_MASS])
@@ -144,9 +154,7 @@ class Cycle:
         surprise = Surprise(distance, self._mass_surprise(mass, expected[CRAFT_MASS]))
         is_behind = self.is_behind or any(surprise) or burnt is not None
         is_behind = is_behind or abs(stronger - 1) > _NEW_THRUST
-        return replace(
-            self, now=seen, until=seconds, estimate=estimate, is_behind=is_behind
-        ), surprise
+        return replace(moved, estimate=estimate, is_behind=is_behind), surprise
 
     def _decided(self, longest_s: float) -> Self:
         revolutions = self.solution.revolutions

@@ -25,13 +25,14 @@ from avgjax.solver.conditions.problem import TIMING, Problem
 from avgjax.solver.conditions.trajectory import Trajectory
 from avgjax.solver.methods.budget import Budget, Exhausted
 from avgjax.solver.neighbours import Guess, retargeted
-from avgjax.solver.verdict import decide, for_fuel, for_time
+from avgjax.solver.verdict import Verdict, decide, for_fuel, for_time
 
 log = logging.getLogger("avgjax")
 
 _SEARCH_STEPS = 3e5
 _FEW_RESTS = 4
-_OVER_THE_LEAST = 1.02  # a fluence limit that can no longer be kept gives way to this
+_FLUENCE_STEPS = (0.005, 0.025, 0.1, np.inf)  # of its limit
+_OVER_THE_LEAST = 1.02  # the least fluence itself takes a very long flight
 
 
 def from_then_on(model: Model, seconds: float) -> Model:
@@ -139,16 +140,26 @@ class Planner:
             unknowns=unknowns, smoothing=last.model.smoothing, phase_multiplier=y[LAMBDA_L]
         )
 
-    def _solved(self, end: float | None) -> Trajectory | None:
+    def _verdict(self, end: float | None) -> Verdict:
         if end is None:
             problem = for_time(self.problem)
         else:
             problem = for_fuel(self.problem, (end - self.now.seconds) / self.unit)
-        guess = self._guess(problem)
-        verdict = decide(problem, self._asked(problem), guess, Budget(_SEARCH_STEPS))
-        if verdict.least_fluence is not None:
-            problem = problem.with_goal(fluence=_OVER_THE_LEAST * verdict.least_fluence)
-            verdict = decide(problem, self._asked(problem), guess, Budget(_SEARCH_STEPS))
+        return decide(problem, self._asked(problem), self._guess(problem), Budget(_SEARCH_STEPS))
+
+    def _solved(self, end: float | None) -> Trajectory | None:
+        """A fluence limit that can no longer be kept gives way, in steps, and at last wholly."""
+        whole = (self.predictor.transfer.max_proton_fluence_cm2 or 0) / canonical.FLUENCE_UNIT_CM2
+        verdict, strict = self._verdict(end), self.problem
+        for share in _FLUENCE_STEPS if strict.goal.fluence else ():
+            if verdict.cause in ("converged", "too_short", "drag_wins"):
+                break
+            least = _OVER_THE_LEAST * (verdict.least_fluence or 0)
+            allowed = max(self.problem.goal.fluence + share * whole, least)
+            self.problem = strict.with_goal(fluence=allowed if share < np.inf else 0.0)
+            verdict = self._verdict(end)
+        if verdict.cause not in ("converged", "too_short"):
+            self.problem = strict
         self.cause = verdict.cause
         return verdict.optimum.flight if verdict.cause == "converged" else None
 

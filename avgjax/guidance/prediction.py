@@ -29,8 +29,14 @@ class Orders(NamedTuple):
 
 class Predictor:
     def __init__(
-        self, tracks: Tracks, slot: Slot | None, thrust_scale: float, density_scale: float
+        self,
+        tracks: Tracks,
+        slot: Slot | None,
+        thrust_scale: float,
+        density_scale: float,
+        recent_burns: np.ndarray,
     ) -> None:
+        self.recent_burns = recent_burns
         self.transfer, self.tracks, self.slot = tracks.transfer, tracks, slot
         transfer = tracks.transfer
         self.thrust_scale, self.density_scale = thrust_scale, density_scale
@@ -47,8 +53,8 @@ class Predictor:
         craft = self.transfer.spacecraft
         flying = self.world, orders.law_at, self.engine.scaled(1 / orders.course.duty_cycle), until
         rules = [resting.no_burn_under(craft.min_burn_s, until)] if craft.min_burn_s else []
-        if craft.max_burn_fraction is not None and craft.max_burn_fraction < 1:
-            rules.append(resting.within_the_cap(craft.max_burn_fraction, self.world.mu))
+        if (cap := craft.max_burn_fraction) is not None and cap < 1:
+            rules.append(resting.within_the_cap(cap, self.world.mu, self.recent_burns))
         if not rules:
             return Path(now).fly(*flying)
         rule = resting.first_of(*rules)

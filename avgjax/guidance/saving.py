@@ -32,6 +32,7 @@ def content_of(cycle: Cycle) -> dict[str, Any]:
     return {
         "case": to_tables(course.tracks.transfer) if is_changed else None,
         "margins": list(map(float, cycle.margins)),
+        "recent_burns": cycle.recent_burns.tolist(),
         "status": cycle.status,
         "replans": cycle.replans,
         "seconds": cycle.now.seconds,
@@ -56,7 +57,10 @@ def _arrays(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def cycle_of(content: dict[str, Any], solution: Outcome) -> Cycle:
-    """Format 1 has no schedule, case or margins, and flies a part throttle as it is."""
+    """Formats 1 and 2 have no recent burns.
+
+    Format 1 has no schedule, case or margins either, and flies a part throttle as it is.
+    """
     transfer = from_stored(content["case"], Path()) if content.get("case") else solution.transfer
     tracks, saved, orders = Tracks(transfer), content["course"], content["orders"]
     model = canonical.model(transfer, span_days=2 * orders["end"] / DAY_S + 60)
@@ -71,6 +75,7 @@ def cycle_of(content: dict[str, Any], solution: Outcome) -> Cycle:
         solution=solution,
         tracks=tracks,
         margins=tuple(content.get("margins", (0.0, 0.0))),
+        recent_burns=np.reshape(content.get("recent_burns", []), (-1, 3)),
         slot=slot_of(transfer),
         now=Point(content["seconds"], np.array(content["state"], float)),
         orders=Orders(

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from avgjax.problem.outcome import Outcome
 
 FORMAT, VERSION = "avgjax-solution", 4
-PLAN_FORMAT, PLAN_VERSION = "avgjax-plan", 2
+PLAN_FORMAT, PLAN_VERSION = "avgjax-plan", 3
 MISSION_FORMAT, MISSION_VERSION = "avgjax-mission", 1
 _REMEDIES = {
     MISSION_FORMAT: "restore it, or solve the mission again",
