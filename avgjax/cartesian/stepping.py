@@ -16,7 +16,7 @@ from avgjax.compile.kernel import Kernel
 
 POINTS = 8  # recorded in each step, and searched for a switch
 PLACES = np.arange(1, POINTS + 1) / POINTS
-_ATTEMPTS = 96
+_ATTEMPTS = 192
 _TOLERANCE = 1e-11
 _PAST_A_SWITCH_S = 2e-6
 _ATTITUDE_LAG = 0.1  # in radians of a circular orbit at that height

@@ -23,12 +23,9 @@ _SCALES = np.where(np.isin(range(len(Trim._fields)), _TURNS), 0.4, 1.0)
 
 
 def _free_trims(course: Course) -> list[int]:
-    """An engine that is always on has no switches to move; one at its cap may burn no longer."""
-    if np.isinf(course.width) and course.duty_cycle == 1:
-        return _TURNS
-    return list(
-        range(len(Trim._fields) if course.model.burn_cap is None else Trim._fields.index("switch"))
-    )
+    """An engine that is always on has no switches to move."""
+    is_always_on = np.isinf(course.width) and course.duty_cycle == 1
+    return _TURNS if is_always_on else list(range(len(Trim._fields)))
 
 
 def _size(errors: np.ndarray) -> float:
