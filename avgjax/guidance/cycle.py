@@ -25,6 +25,7 @@ from avgjax.problem.outcome import Outcome
 from avgjax.problem.transfer import Transfer
 
 _NEW_THRUST = 2e-3  # a change of the estimate by this share calls for a new course
+_MOST_LAG = 2e-3  # behind its course, as a share of the time that is left
 _MOMENT_S = 1e-3
 _MOST_TIGHTENINGS = 2
 # A mass is held against the account within this share of what was burnt, and this of itself.
@@ -52,7 +53,7 @@ class Cycle:
     estimate: Estimate = Estimate()
     status: str = "under_way"
     replans: int = 0
-    is_behind: bool = False  # whether the orders' course no longer serves
+    is_behind: bool = False  # whether the next decision needs a new course
     margins: tuple[float, float] = (0.0, 0.0)  # inside the floor and the ceiling, in body radii
     due: float = 0.0  # the time up to which the orders may stand
     recent_burns: np.ndarray = field(default_factory=NO_BURNS.copy)  # which a burn cap still counts
@@ -76,7 +77,7 @@ class Cycle:
         """With another request, which has the same departure. What was learned stays."""
         date = None if transfer.days is None else transfer.days * DAY_S
         changes = {"tracks": Tracks(transfer), "slot": slot_of(transfer), "date": date}
-        return replace(self, **changes, is_behind=True, margins=(0.0, 0.0))
+        return replace(self, **changes, is_behind=True, due=0.0, margins=(0.0, 0.0))
 
     @cached_property
     def predictor(self) -> Predictor:
@@ -133,8 +134,8 @@ class Cycle:
             expected[: len(end)] = end
         seen = Point(seconds, np.append(motion, expected[CRAFT_MASS:]))
         seen.state[CRAFT_MASS] = mass or expected[CRAFT_MASS]
-        recent_burns = self._burns_before(seen, path, burnt)
-        moved = replace(self, now=seen, until=seconds, recent_burns=recent_burns, is_behind=True)
+        burns = self._burns_before(seen, path, burnt)
+        moved = replace(self, now=seen, until=seconds, recent_burns=burns, is_behind=True, due=0.0)
         if commands is None or path.stopped:
             errors = estimation.Errors(self.predictor, seen, 0.0, False)(expected)
             distance = float(np.linalg.norm(errors[:5]))
@@ -152,9 +153,13 @@ class Cycle:
         expected[spent] += (stronger - 1) * (expected - self.now.state)[spent]
         seen.state[spent] = mass or expected[CRAFT_MASS], expected[CRAFT_DELTA_V]
         surprise = Surprise(distance, self._mass_surprise(mass, expected[CRAFT_MASS]))
-        is_behind = self.is_behind or any(surprise) or burnt is not None
-        is_behind = is_behind or abs(stronger - 1) > _NEW_THRUST
-        return replace(moved, estimate=estimate, is_behind=is_behind), surprise
+        if any(surprise) or burnt is not None:
+            return replace(moved, estimate=estimate), surprise
+        # A course that was made for another thrust serves until the spacecraft lags it.
+        change = abs(stronger - 1)
+        due = min(self.due, seconds + _MOST_LAG * (self.orders.end - seconds) / (change + 1e-30))
+        is_behind = self.is_behind or change > _NEW_THRUST
+        return replace(moved, estimate=estimate, is_behind=is_behind, due=due), surprise
 
     def _decided(self, longest_s: float) -> Self:
         revolutions = self.solution.revolutions
@@ -193,7 +198,7 @@ class Cycle:
 
     def renewed(self, longest_s: float) -> Self:
         """With new commands from the same orders if those still serve, since planning is dear."""
-        if not self.is_behind and self.now.seconds < self.due - _MOMENT_S:
+        if self.due > self.now.seconds + self.predictor.period(self.now):
             kept = replace(self, until=min(self.due, self.now.seconds + longest_s))
             if not kept._passed().any():
                 return kept

@@ -22,6 +22,7 @@ log = logging.getLogger("avgjax")
 
 _MOST_REPLANS = 200
 _LEARNING_TURNS = 2  # the first commands are short, to learn the engine
+_FIRST_SHARE = 0.01  # of the flight, for which the solution's own course serves meanwhile
 _MOST_SLIP_RAD = 0.05  # it wastes about 0.1% of a plane change
 _MOST_GROWTH, _FEWEST_TURNS = 8, 12  # of the commands' span
 # The air's density swings with these periods: a day, storms, and the Sun's turning.
@@ -96,8 +97,6 @@ class _Spacecraft:
 def _review_s(cycle: Cycle) -> float:
     """A course stands for half of what is left, since an error matters more toward the end."""
     now, period = cycle.now.seconds, cycle.predictor.period(cycle.now)
-    if cycle.replans == 0 or cycle.estimate.is_in_doubt:
-        return now + _LEARNING_TURNS * period
     return np.inf if cycle.orders.is_final else now + max((cycle.orders.end - now) / 2, 3 * period)
 
 
@@ -117,14 +116,15 @@ def guided(solution: Outcome, faults: Faults, is_alone: bool = False) -> Guided:
     require_flight(solution)
     cycle, outages = Cycle.first(solution), faults.spans()
     craft = _Spacecraft(cycle, faults)
-    path, span = craft.path, np.inf
+    cycle = replace(cycle, due=_FIRST_SHARE * cycle.orders.end)
+    path, span = craft.path, _LEARNING_TURNS * cycle.predictor.period(cycle.now)
     while cycle.replans < _MOST_REPLANS and not path.stopped:
         now = path.last.seconds
         log.log(logging.INFO if is_alone else logging.DEBUG, "flying, on day %.4g", now / DAY_S)
         if outages and outages[0][0] <= now + 1e-3:
             # The guidance hears of an outage only as it happens, and plans again once it is over.
             craft.drift(cycle, outages.pop(0)[1])
-            cycle = replace(cycle, now=craft.determined(), is_behind=True)
+            cycle = replace(cycle, now=craft.determined(), is_behind=True, due=0.0)
             continue
         review = _review_s(cycle)
         longest = min(span, review - now, outages[0][0] - now if outages else np.inf)
@@ -140,4 +140,6 @@ def guided(solution: Outcome, faults: Faults, is_alone: bool = False) -> Guided:
         span = _next_span_s(cycle, seen)
         cycle, _ = cycle.observed(seen.seconds, seen.state[:CRAFT_MASS], seen.state[CRAFT_MASS])
         cycle = replace(cycle, due=min(cycle.due, review))
+        if cycle.estimate.is_in_doubt:
+            span = _LEARNING_TURNS * cycle.predictor.period(seen)
     return Guided(path, craft.fate if path.stopped else "guidance_failed", cycle.replans)
