@@ -342,3 +342,24 @@ KINDS = {
     "engines": mission_with_table,
     "fleets": fleet_mission,
 }
+
+
+def mission_with_rules(seed: int, index: int) -> Mission:
+    """Two or three of an operator's rules at once, and a slot for most that go to GEO."""
+    rng = np.random.default_rng([seed, index, 4])
+    draw = rng.uniform
+    family = ("gto-geo", "leo-raise", "leo-geo", "meo", "leo-lower", "nearby-plane")[index % 6]
+    transfer = _transfer(family, rng, 150, 600).replace(j2_squared=True)
+    if family == "nearby-plane":
+        transfer = _nearby_plane(transfer, rng)
+    if "geo" in family and rng.random() < 0.7:
+        transfer = transfer.replace(target=transfer.target.replace(longitude_deg=draw(-180, 180)))
+    rules = {
+        "duty_cycle": draw(0.5, 0.98), "max_burn_fraction": draw(0.3, 0.9),
+        "min_burn_s": draw(60, 600), "max_turn_rate_deg_s": draw(0.1, 0.5),
+        "shadow_thrust_fraction": draw(0.2, 1), "rest_days": draw(0.3, 1),
+    }  # fmt: skip
+    chosen = {str(key): rules[key] for key in rng.permutation(list(rules))[: rng.integers(2, 4)]}
+    if rest_days := chosen.pop("rest_days", None):
+        transfer = transfer.replace(rest_every_days=7, rest_days=rest_days)
+    return Mission(family, with_craft(transfer, **chosen), draw(1.15, 2))
