@@ -72,7 +72,8 @@ class Course:
         some = knots[:: 8 if model.schedule is None else 85].tolist()
         some = [*some[:-1], knots[-1]]
         x, angles = Row(*(np.asarray(part)[some, None] for part in rows)), gate.ANGLES
-        S = self._switching(x, angles) + survey.survey(states[some], model).offsets[:, :1]
+        worths = x.level - self._switching(x, angles)
+        S = x.level - worths + survey.survey(states[some], model).offsets[:, :1]
         throttles = np.clip(0.5 - S / (2 * self.width + 1e-150), 0, 1)
         throttles = np.ones(S.shape) if np.isinf(self.width) else throttles
         position = elements.to_cartesian(
@@ -82,7 +83,7 @@ class Course:
         along, squares = np.einsum("akn,ka->kn", position, to_sun), np.sum(position**2, axis=0)
         is_dark = (along < 0) & (squares - along**2 < 1)
         weights = squares * np.where(is_dark, model.shadow_thrust, 1.0)
-        series = gate.gate_series(throttles, weights, self.duty_cycle)
+        series = gate.gate_series(throttles, weights, worths, self.duty_cycle)
         return np.array([np.interp(knots, some, column) for column in series.T])
 
     def _knots(self) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from avgjax.cartesian import burns
-from avgjax.cartesian.burn_time import BurnTime
+from avgjax.cartesian.burn_time import burn_fractions
 from avgjax.cartesian.path import Path
 from avgjax.cartesian.spacecraft import CRAFT_FLUENCE, engine_of, power_w
 from avgjax.cartesian.tracks import Sky, Tracks
@@ -22,7 +22,7 @@ def reached(path: Path, transfer: Transfer) -> dict[str, float]:
     found = {
         "min_perigee_alt_km": altitudes.min(),
         "max_apogee_alt_km": altitudes.max(),
-        "max_burn_fraction": BurnTime(path, body.mu_km3_s2).fractions(path.steps.end).max(),
+        "max_burn_fraction": burn_fractions(path, body.mu_km3_s2).max(),
         "max_turn_rate_deg_s": burns.fastest_turn_deg_s(path),
     }
     if transfer.spacecraft.min_burn_s is not None and is_on.any():

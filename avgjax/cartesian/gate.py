@@ -18,15 +18,19 @@ _NEAR_SHARE, _NEAR = 5e-3, 1e-4  # of the mean throttle, and of the full one
 _PULL = 1e-5  # toward no series, for an engine that is all on or all off
 
 
-def gate_series(throttles: np.ndarray, weights: np.ndarray, duty_cycle: float) -> np.ndarray:
+def gate_series(
+    throttles: np.ndarray, weights: np.ndarray, worths: np.ndarray, duty_cycle: float
+) -> np.ndarray:
     """The five coefficients for each row of throttles at `ANGLES`.
 
     `weights` are the time at each angle, times the share of the thrust that is left there.
+    `worths` are in proportion to what thrust gains there.
     """
     weights = weights / (weights.sum(axis=1, keepdims=True) + 1e-300)
     wanted = (duty_cycle * throttles * weights) @ _FIRST
-    # The two arcs lie where the throttle, or else the sunlight, already leans.
-    leaning = ((throttles + 0.1) * weights) @ _SECOND + [1e-3, 0]
+    # The two arcs lie where thrust gains most, or else where the throttle or the sunlight leans.
+    gains = (worths / (worths.max(axis=1, keepdims=True) + 1e-300)) ** 8
+    leaning = ((throttles + 0.1) * weights * gains) @ _SECOND + [1e-3, 0]
     second = leaning / np.linalg.norm(leaning, axis=1, keepdims=True)
     fixed, usable = GATE_GAIN * throttles + second @ _SECOND.T, weights * (throttles > 0)
     first = usual = np.tile([-GATE_GAIN / 2, 0.0, 0.0], (len(throttles), 1))

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from avgjax.cartesian.burn_time import NO_BURNS, BurnTime
+from avgjax.cartesian.burn_time import NO_BURNS, burn_fractions
 from avgjax.cartesian.burns import runs
 from avgjax.cartesian.forces import World
 from avgjax.cartesian.path import Laws, Path, period_s
@@ -18,27 +18,30 @@ from avgjax.cartesian.stepping import Steps
 # rest of no length at the time up to which it is sure to need none.
 Rule = Callable[[Path, float], tuple[float, float]]
 
-_OVER_THE_CAP, _EXTRA_REST = 0.005, 0.002  # of a revolution
+_OVER_THE_CAP, _ROUNDING = 0.005, 1e-6  # of a revolution
+_AMPLE = 1.1  # a rest moves the later burns a little, and one rest should be enough
 _MARGIN_S = 0.01
 _FURTHEST_LOOK = 32  # revolutions
 
 
 def within_the_cap(cap: float, mu: float, earlier: np.ndarray = NO_BURNS) -> Rule:
-    """Arcs that move from one revolution to the next can crowd into one."""
+    """Arcs that move from one revolution to the next can crowd into one.
+
+    The burn that would pass the cap starts later by its excess. So no burn is split, and the flight
+    changes smoothly with its steering, as targeting needs.
+    """
 
     def rest(ahead: Path, now: float) -> tuple[float, float]:
-        burn_time, ends, most = BurnTime(ahead, mu, earlier), ahead.steps.end, cap + _OVER_THE_CAP
-        is_over = (ends > now) & (ahead.steps.share > 0) & (burn_time.fractions(ends) > most)
-        if not is_over.any():
-            return ends[-1], ends[-1]
-        step = np.argmax(is_over)
-        times = np.linspace(max(ahead.steps.start[step], now), ends[step], 32)
-        start = float(np.interp(most, np.maximum.accumulate(burn_time.fractions(times)), times))
-        # The engine may run again once the burns of a revolution ago begin to drop out.
-        turn_ago = burn_time.a_turn_before(start)
-        return start, start + burn_time.next_on(turn_ago) - turn_ago + _EXTRA_REST * (
-            start - turn_ago
-        )
+        ends, period = ahead.steps.end, period_s(ahead.last.state, mu)
+        excess = burn_fractions(ahead, mu, earlier) - cap - _OVER_THE_CAP
+        starts, stops, is_on = runs(ahead, ahead.steps.share > 0)
+        for start, stop in np.column_stack([np.maximum(starts, now), stops])[is_on & (stops > now)]:
+            if stop == ends[-1] and start > now:  # the burn goes on past this look
+                return start, start
+            is_in_it = (ends > start) & (ends <= min(stop, start + period))
+            if (most := np.max(excess[is_in_it], initial=0)) > _ROUNDING:
+                return start, start + _AMPLE * most * period
+        return ends[-1], ends[-1]
 
     return rest
 
