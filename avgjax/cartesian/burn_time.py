@@ -26,5 +26,7 @@ def burn_fractions(path: Path, mu: float, earlier: np.ndarray = NO_BURNS) -> np.
     # A revolution's own length, which changes with the orbit.
     periods = period_s(np.vstack([path.first.state, steps.states[:, -1]]), mu)
     turns = np.cumsum(2 * np.diff(times) / (periods[1:] + periods[:-1]))
-    starts = np.interp(turns - 1, np.append([-1, 0], turns), np.append(times[0] - periods[0], times))
+    starts = np.interp(
+        turns - 1, np.append([-1, 0], turns), np.append(times[0] - periods[0], times)
+    )
     return (burnt[-len(starts) :] - np.interp(starts, edges, burnt)) / (steps.end - starts)
