@@ -16,6 +16,18 @@ _SECOND = np.column_stack([np.cos(2 * ANGLES), np.sin(2 * ANGLES)])
 _SOFTEST, _SHARPEST, _MOST_STEPS = 1.0, 1e-3, 60
 _NEAR_SHARE, _NEAR = 5e-3, 1e-4  # of the mean throttle, and of the full one
 _PULL = 1e-5  # toward no series, for an engine that is all on or all off
+# First harmonics of 4 would cancel the second's curvature, and leave the gate flat through a lone
+# arc, with no clear edges. So past this size they give way, and only the mean is kept.
+_LARGEST_HARMONIC, _WALL = 2.2, 0.02
+
+
+def _wall(first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The gradient and the Hessian of a penalty on the first harmonics' eighth power."""
+    harmonics = first * [0, 1, 1] / _LARGEST_HARMONIC
+    squared = np.sum(harmonics**2, axis=1)[:, None, None]
+    outer = harmonics[:, :, None] * harmonics[:, None]
+    hessian = squared**3 * np.diag([0, 1, 1]) + 6 * squared**2 * outer
+    return _WALL * squared[:, 0] ** 3 * harmonics, _WALL * hessian / _LARGEST_HARMONIC
 
 
 def gate_series(
@@ -40,12 +52,15 @@ def gate_series(
         # No edge is sharper than the angles are apart.
         widths = np.hypot(softness, (np.roll(gate, 1, axis=1) - np.roll(gate, -1, axis=1)) / 5)
         is_open = (1 + np.tanh(gate / (2 * widths))) / 2
+        resistance, stiffness = _wall(first)
         residual = (usable * is_open) @ _FIRST - wanted + _PULL * (first - usual)
+        residual += wanted[:, :1] * resistance
         is_near = abs(residual).max(axis=1, keepdims=True) < _NEAR_SHARE * wanted[:, :1] + _NEAR
         if np.all(is_near & (softness == _SHARPEST)):
             break
         jacobian = _FIRST.T * (usable * is_open * (1 - is_open) / widths)[:, None] @ _FIRST
-        step = np.linalg.solve(jacobian + _PULL * np.eye(3), residual[..., None])[..., 0]
+        jacobian += wanted[:, :1, None] * stiffness + _PULL * np.eye(3)
+        step = np.linalg.solve(jacobian, residual[..., None])[..., 0]
         # A whole step can slam the gate shut, so it is damped as in Bach (2010).
         reach = np.max(abs(step @ _FIRST.T) / widths, axis=1, keepdims=True) + 1e-12
         first = first - step * np.log1p(reach) / reach

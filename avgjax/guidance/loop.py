@@ -24,7 +24,7 @@ _MOST_REPLANS = 200
 _LEARNING_TURNS = 2  # the first commands are short, to learn the engine
 _FIRST_SHARE = 0.01  # of the flight, for which the solution's own course serves meanwhile
 _MOST_SLIP_RAD = 0.05  # it wastes about 0.1% of a plane change
-_MOST_GROWTH, _FEWEST_TURNS = 8, 12  # of the commands' span
+_MOST_GROWTH, _MOST_E_FOLDINGS, _FEWEST_TURNS = 8, 12, 12  # of the commands' span
 # The air's density swings with these periods: a day, storms, and the Sun's turning.
 _WEATHER_DAYS = np.array([1.3, 3.7, 9.0, 27.0])
 _STEADY_AIR_S = 0.25 * DAY_S
@@ -103,12 +103,17 @@ def _review_s(cycle: Cycle) -> float:
 def _next_span_s(flown: Cycle, seen: Point) -> float:
     """For how long commands that are tagged by time will stay in step with the spacecraft.
 
-    An error in the thrust or the drag makes the phase slip with the square of the time.
+    An error in the thrust or the drag makes the phase slip with the square of the time. A slip also
+    feeds itself, since it puts the burns in the wrong places.
     """
-    span, period = seen.seconds - flown.now.seconds, flown.predictor.period(seen)
-    slip = abs(Errors(flown.predictor, seen, span, False).slip_rad(flown.predicted.last.state))
+    predictor, span = flown.predictor, seen.seconds - flown.now.seconds
+    errors, period = Errors(predictor, seen, span, False), predictor.period(seen)
+    slip = abs(errors.slip_rad(flown.predicted.last.state))
     growth = min(np.sqrt(_MOST_SLIP_RAD / (slip + 1e-30)), _MOST_GROWTH)
-    return max(growth * span, _FEWEST_TURNS * period)
+    # The phase's acceleration under the whole thrust, which bounds how fast a slip can grow.
+    push = predictor.engine.thrust / seen.state[CRAFT_MASS]
+    fastest_rate = np.sqrt(3 * (2 * np.pi / period) * push / errors.speed)
+    return max(min(growth * span, _MOST_E_FOLDINGS / fastest_rate), _FEWEST_TURNS * period)
 
 
 def guided(solution: Outcome, faults: Faults, is_alone: bool = False) -> Guided:
