@@ -104,7 +104,9 @@ class Path:
         """A row for each time, by Hermite's cubic between the recorded points."""
         (times, states), seconds = self.points, np.asarray(seconds, float)
         before = np.clip(np.searchsorted(times, seconds, "right") - 1, 0, len(times) - 2)
-        length, a, b = np.diff(times)[before, None], states[before], states[before + 1]
+        # A step may be so short that rounding makes its points one.
+        length = np.maximum(np.diff(times)[before, None], 1e-9)
+        a, b = states[before], states[before + 1]
         u = (seconds - times[before])[:, None] / length
         chord = (b[:, :3] - a[:, :3]) / length
         early, late = a[:, 3:6] - chord, b[:, 3:6] - chord

@@ -89,11 +89,12 @@ class _Search:
         return None, radius
 
 
-def least_change(errors: Errors, count: int, mild: list[int]) -> Trial | None:
-    """The nearest that it comes. The controls at `mild` act almost linearly, and set the scale."""
-    if (first := errors(np.zeros(count))) is None:
-        return None
-    best = at = Trial(np.zeros(count), first)
+def least_change(errors: Errors, start: Trial, mild: list[int]) -> Trial:
+    """The nearest that it comes, from no change.
+
+    The controls at `mild` act almost linearly, and set the scale for the others.
+    """
+    best = at = start
     if best.miss < AIMED_ERROR:
         return best
     jacobian = _jacobian(errors, at)

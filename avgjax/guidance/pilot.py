@@ -58,7 +58,7 @@ class Pilot:
         if fastest is None and planner.cause == "drag_wins":
             self.obstacle = planner.cause
             return
-        soonest = max(now if fastest is None else fastest.end, date or 0)
+        soonest = max(now, (last if fastest is None else fastest).end, date or 0)
         if fastest is not None and fastest.end == soonest:
             yield planner.orders(None), True
         for turns in _EXTRA_TURNS:

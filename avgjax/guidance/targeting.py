@@ -4,41 +4,63 @@ Averaging fails there, and a shooting on the unaveraged costates needs several r
 no burn cap. The least trims that arrive cost only to second order, as the law is already optimal.
 """
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 
 from avgjax.cartesian.course import Course
 from avgjax.cartesian.path import Point
+from avgjax.cartesian.spacecraft import CRAFT_DELTA_V
 from avgjax.cartesian.steering import Trim
-from avgjax.guidance.least_change import least_change
+from avgjax.guidance.least_change import Trial, least_change
 from avgjax.guidance.prediction import Orders, Predictor
 
 _NEAR_ENOUGH = 0.6  # of the tolerances
+_LARGEST_CHANGE = 2.5
 _TURNS = [n for n, name in enumerate(Trim._fields) if name.startswith("turn")]
 # Turning the thrust wastes some of it, while moving a switch wastes next to none.
 _SCALES = np.where(np.isin(range(len(Trim._fields)), _TURNS), 0.4, 1.0)
 
 
-def _free_trims(course: Course) -> list[int]:
-    """An engine that is always on has no switches to move."""
-    is_always_on = np.isinf(course.width) and course.duty_cycle == 1
-    return _TURNS if is_always_on else list(range(len(Trim._fields)))
+def _choices(course: Course, errors: int) -> Iterator[list[int]]:
+    """Of the trims to change. Each one costs a flight, which after a long coast is dear."""
+    if np.isinf(course.width) and course.duty_cycle == 1:  # always on, so with no switches to move
+        yield _TURNS
+        return
+    if errors == 1:
+        yield [Trim._fields.index("switch")]
+    yield list(range(len(Trim._fields)))
 
 
 def trimmed(
     predictor: Predictor, orders: Orders, now: Point, may_move_the_date: bool
 ) -> Orders | None:
-    free, length = _free_trims(orders.course), orders.end - now.seconds
+    length = orders.end - now.seconds
     span = orders.trim_span if orders.is_final else (now.seconds, orders.end)
+    orders = orders._replace(trim_span=span, is_final=True)
+    if (as_they_are := predictor.arrival(orders, now)) is None:
+        return None
+    first = as_they_are.errors()
+    # With no burn left, no small trim does anything.
+    if as_they_are.point.state[CRAFT_DELTA_V] == now.state[CRAFT_DELTA_V] and not may_move_the_date:
+        return orders if np.linalg.norm(first) < _NEAR_ENOUGH else None
 
-    def changed(change: np.ndarray) -> Orders:
+    def changed(free: list[int], change: np.ndarray) -> Orders:
         trim = np.array(orders.trim)
         trim[free] += change[: len(free)] * _SCALES[free] / _SCALES[free].max()
         end = orders.end + length * 0.3 * change[-1] * may_move_the_date
-        return Orders(orders.course, end, Trim(*trim), span, True)
+        return orders._replace(end=end, trim=Trim(*trim))
 
-    def errors(change: np.ndarray) -> np.ndarray | None:
-        arrival = predictor.arrival(changed(change), now) if np.max(abs(change)) < 2.5 else None
+    def errors(free: list[int], change: np.ndarray) -> np.ndarray | None:
+        if np.max(abs(change)) > _LARGEST_CHANGE:
+            return None
+        arrival = predictor.arrival(changed(free, change), now)
         return None if arrival is None else arrival.errors()
 
-    found = least_change(errors, len(free) + may_move_the_date, _TURNS)
-    return changed(found.change) if found is not None and found.miss < _NEAR_ENOUGH else None
+    for free in _choices(orders.course, len(first)):
+        start = Trial(np.zeros(len(free) + may_move_the_date), first)
+        mild = [n for n, trim in enumerate(free) if trim in _TURNS] or [0]
+        if (found := least_change(partial(errors, free), start, mild)).miss < _NEAR_ENOUGH:
+            return changed(free, found.change)
+    return None

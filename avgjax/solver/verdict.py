@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from avgjax.dynamics.model import MASS
-from avgjax.solver import coasting, durations, obstacles
+from avgjax.solver import coasting, durations, obstacles, windows
 from avgjax.solver.conditions import shooting
 from avgjax.solver.conditions.acceptance import TOLERANCE, Request
 from avgjax.solver.conditions.problem import Problem
@@ -79,7 +79,7 @@ class _Search:
 
     def least_time(self) -> Verdict:
         """The shortest flight that the tank allows."""
-        fastest = optimum(for_time(self.problem), self.any_days, self.budget)
+        fastest = windows.fastest(for_time(self.problem), self.any_days, self.budget)
         if fastest.flight is None or self.fits_the_tank(fastest.flight):
             return self.verdict_on(fastest)
         # The shortest transfer on this tank is a fuel optimum that spends it all.

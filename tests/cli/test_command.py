@@ -99,7 +99,8 @@ def test_a_stored_schedule_plan_and_mission_open():
     scheduled = aj.load(DATA / "scheduled-v4.json")
     assert scheduled.control == "scheduled"
     assert_arrives(scheduled)
-    assert aj.load(DATA / "plan-v2.json").until.startswith("2008-04-07")
+    for version in (2, 3):
+        assert aj.load(DATA / f"plan-v{version}.json").until.startswith("2008-04-07")
     assert aj.load(DATA / "mission-v1.json").propellant_kg == pytest.approx(1.1 * 6.354782)
 
 

@@ -203,3 +203,28 @@ def test_a_limit_that_the_flight_passes_is_named():
     assert not aj.fly(held).summary()["warnings"]
     found = {"min_perigee_alt_km": 350, "max_apogee_alt_km": highest + 5200}
     assert "max_apogee_alt_km by 200 km" in limits_passed(found, held.transfer)[0]
+
+
+def test_commands_stay_in_step_through_two_thousand_revolutions():
+    start = aj.Orbit(a_km=7271.4, e=0, i_deg=49.53, raan_deg=48.97)
+    craft = aj.Spacecraft(
+        mass_kg=1591, thrust_n=0.333, isp_s=1900, duty_cycle=0.868, shadow_thrust_fraction=0.36
+    )
+    geo = case("paper-48").target
+    solution = aj.solve(
+        aj.Transfer(initial=start, target=geo, spacecraft=craft, epoch="2036-09-29", days=487)
+    )
+    flown = aj.fly(solution)
+    assert_on_station(flown)
+    assert flown.days_late == 0 and flown.propellant_kg < 1.01 * solution.propellant_kg
+
+
+def test_a_flight_that_is_late_for_want_of_j2_squared_says_so():
+    start = aj.Orbit(a_km=6751, e=0, i_deg=33.6, raan_deg=10, equator="J2000")
+    target = aj.Target(a_km=6954, e=0, i_deg=33.6, raan_deg=8.7, epoch="2037-08-01")
+    craft = aj.Spacecraft(mass_kg=138, thrust_n=0.025, isp_s=3860)
+    transfer = aj.Transfer(
+        initial=start, target=target, spacecraft=craft, epoch="2037-08-01", objective="time"
+    )
+    assert "j2_squared = true" in aj.fly(aj.solve(transfer)).summary()["warnings"][-1]
+    assert not aj.fly(aj.solve(transfer.replace(j2_squared=True))).summary()["warnings"]

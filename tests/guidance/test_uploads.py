@@ -48,6 +48,27 @@ def test_a_cap_is_flown_as_whole_burns():
     assert flown.propellant_kg == pytest.approx(solution.propellant_kg, rel=0.03)
 
 
+def test_a_cap_holds_from_one_upload_into_the_next(tmp_path):
+    plan = begun(with_craft(CAPPED, min_burn_s=None), for_days=0.3)
+    spans = [burn_spans(plan)]
+    # A lower target with a new tilt moves the burns to other places in the revolution.
+    for i_deg in (53.4, 52.7):
+        moved = plan.solution.transfer.replace(target=CAPPED.target.replace(i_deg=i_deg), days=20)
+        aj.replan(plan, state(plan, tmp_path), for_days=0.3, case=moved).save(tmp_path / "p.json")
+        plan = aj.load(tmp_path / "p.json")
+        spans.append(burn_spans(plan))
+    starts, ends = np.vstack(spans).T
+    burnt = np.minimum(ends, ends[:, None]) - np.maximum(starts, ends[:, None] - 5700)
+    assert np.maximum(burnt, 0).sum(axis=1).max() / 5700 < 0.31
+
+
+def test_the_check_counts_the_last_uploads_burns():
+    upload = Upload(first()._burn_rows(), first()._columns(None), 1.5)
+    capped = with_craft(PAPER, max_burn_fraction=0.7)
+    assert not faults_of(upload, capped)
+    assert "max_burn_fraction" in faults_of(upload._replace(earlier=[[-2e4, 0, 1]]), capped)[0]
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_any_mix_of_limits_is_kept(seed):
     draw = np.random.default_rng(seed).uniform

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from astropy.coordinates import EarthLocation
 from astropy.time import Time
-from conftest import PLAIN, case, solved, with_craft
+from conftest import PLAIN, assert_arrives, case, solved, with_craft
 from scipy.integrate import trapezoid
 
 import avgjax as aj
@@ -249,3 +249,22 @@ def test_local_time_and_sun_synchronous():
 def test_contradictions(make, words):
     with pytest.raises(aj.InputError, match=words):
         make()
+
+
+@pytest.mark.parametrize(("start", "end"), [(-3, -2), (-0.3, 0.1), (-0.01, 2), (0.1, 1)])
+def test_a_window_near_the_soonest_arrival_is_waited_out_or_beaten(start, end):
+    fastest = case("paper-48").replace(objective="time", days=None)
+    days = aj.solve(fastest).days
+    window = [fastest.epoch_et + 86400 * (days + offset) for offset in (start, end)]
+    solution = aj.solve(fastest.replace(no_burn=[window]))
+    assert solution.days == pytest.approx(days + (end - start) * (start < 0), abs=0.02)
+    assert_arrives(solution)
+
+
+def test_a_fluence_limit_that_an_outage_has_cost_gives_way_and_is_named():
+    fastest = case("paper-48").replace(objective="time", days=None, radiation=True)
+    limit = 0.97 * aj.solve(fastest).summary()["proton_fluence_cm2"]
+    solution = aj.solve(fastest.replace(max_proton_fluence_cm2=limit))
+    assert not aj.fly(solution).summary()["warnings"]
+    summary = aj.fly(solution, outages=[(3, 4)]).summary()
+    assert summary["status"] == "arrived" and "max_proton_fluence_cm2" in summary["warnings"][0]

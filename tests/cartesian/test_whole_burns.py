@@ -1,0 +1,52 @@
+"""A part throttle or a duty cycle becomes burns at full thrust that do the same to the orbit."""
+
+import numpy as np
+import pytest
+from conftest import case, with_craft
+
+import avgjax as aj
+from avgjax.cartesian.gate import ANGLES, gate_series
+from avgjax.cartesian.steering import GATE_GAIN
+
+HARMONICS = np.array([ANGLES**0, *(f(n * ANGLES) for n in (1, 2) for f in (np.cos, np.sin))])
+
+
+def throttles_of(kind, draw):
+    if kind == "full":
+        return np.ones((20, len(ANGLES)))
+    lean = np.cos(ANGLES - draw(0, 7))
+    if kind == "low":
+        return draw(0.02, 0.1) * (1 + draw(0, 1) * lean)
+    if kind == "one arc":
+        return 1.0 * (lean > draw(0, 0.9))
+    return np.clip(draw(0, 1) + draw(0, 3) * lean + draw(0, 1) * np.cos(2 * ANGLES), 0, 1)
+
+
+@pytest.mark.parametrize("duty_cycle", [0.4, 0.9])
+@pytest.mark.parametrize("kind", ["full", "low", "one arc", "ramp"])
+def test_the_burns_have_the_throttles_mean_and_first_harmonics(kind, duty_cycle):
+    rng = np.random.default_rng(1)
+
+    def draw(low, high):
+        return rng.uniform(low, high, (20, 1))
+
+    throttles = throttles_of(kind, draw)
+    times = (1 + draw(0, 0.5) * np.cos(ANGLES - draw(0, 7))) ** -2
+    times *= np.where(np.cos(ANGLES - draw(0, 7)) > draw(0.4, 1.4), 0.25, 1)
+    times /= times.sum(axis=1, keepdims=True)
+    series = gate_series(throttles, times, np.ones(times.shape), duty_cycle)
+    gate = GATE_GAIN * throttles + series @ HARMONICS
+    errors = (((gate > 0) & (throttles > 0)) - duty_cycle * throttles) * times @ HARMONICS[:3].T
+    assert abs(errors[:, 0]).max() < 0.015 and abs(errors).max() < 0.05
+    assert np.hypot(series[:, 1], series[:, 2]).max() < 3.5  # at 4 a lone arc has no edges
+
+
+@pytest.mark.parametrize("duty_cycle", [0.55, 0.88])
+def test_a_fastest_transfer_flies_its_duty_cycle(duty_cycle):
+    paper = with_craft(case("paper-48"), duty_cycle=duty_cycle)
+    solution = aj.solve(paper.replace(objective="time", days=None, eclipse=False))
+    flown = aj.fly(solution)
+    assert flown.status == "arrived" and flown.days < 1.03 * solution.days
+    burns = flown.burns().query("kind == 'thrust'")
+    first_ten_days = burns[burns["start_utc"] < "2008-04-11"]
+    assert first_ten_days["duration_s"].sum() / 864_000 == pytest.approx(duty_cycle, abs=0.03)
