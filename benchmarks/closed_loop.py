@@ -1,4 +1,4 @@
-"""Every family of the random missions, flown in closed loop with a weak engine and an outage."""
+"""Random missions of every kind in closed loop, with no fault and with two."""
 
 import argparse
 import time
@@ -8,52 +8,84 @@ from functools import partial
 
 import numpy as np
 import trials
-from missions import fleet_mission, mission, rounded
+from missions import fleet_mission, mission, mission_with_limits, mission_with_rules, rounded
 from timing import PAPER, in_turns, publish, seconds
 
 import avgjax as aj
 from avgjax.compile import cache
 
-_PLAIN, _FLEETS = 48, 16  # the missions of each kind
+_KINDS = {
+    "the families and the fleets": [mission] * 48 + [fleet_mission] * 16,
+    "mixed limits and rules": [mission_with_limits] * 16 + [mission_with_rules] * 24,
+}
+_DRAWS = [(kind, draw) for kind, draws in _KINDS.items() for draw in draws]
+_NOTABLY_MORE = 0.03
+_MINUTES = 0.01  # in days
+
+
+def _solved(key: trials.Key) -> aj.Solution:
+    _, transfer, factor = _DRAWS[key[1]][1](*key)
+    solution = aj.solve(transfer, throw=False)
+    is_for_fuel = factor and np.random.default_rng(key).random() < 0.5
+    if solution.converged and transfer.objective == "time" and is_for_fuel:
+        days = min(rounded(min(factor, 3) * solution.days, 4), 3650)
+        return aj.solve(transfer.replace(objective="fuel", days=days), throw=False)
+    return solution
+
+
+def _flight(solution: aj.Solution, **faults: object) -> dict:
+    fly = partial(aj.fly, solution, **faults)
+    programs, start = len(cache.loaded), time.perf_counter()
+    flown, elapsed = fly(), time.perf_counter() - start
+    has_a_date = solution.transfer.objective == "fuel"
+    return {
+        "status": flown.status,
+        "seconds": seconds(fly) if len(cache.loaded) > programs else elapsed,
+        "is_late": flown.days_late > (_MINUTES if has_a_date else _NOTABLY_MORE * solution.days),
+        "extra": flown.propellant_kg / solution.propellant_kg - 1,
+    }
 
 
 def _attempt(key: trials.Key) -> dict:
     warnings.simplefilter("ignore")
-    family, transfer, factor = (fleet_mission if key[1] >= _PLAIN else mission)(*key)
-    solution = aj.solve(transfer, throw=False)
-    if solution.converged and transfer.objective == "time" and key[1] % 2 == key[0] % 2:
-        days = min(rounded(min(factor, 3) * solution.days, 4), 3650)
-        solution = aj.solve(transfer.replace(objective="fuel", days=days), throw=False)
-    if not solution.converged:
-        return {"key": key, "family": family, "status": "not solved"}
+    if not (solution := _solved(key)).converged:
+        return {"key": key}
     outage = (0.4 * solution.days, min(2, 0.1 * solution.days))
-    fly = partial(aj.fly, solution, thrust_scale=0.95, outages=[outage])
-    programs, start = len(cache.loaded), time.perf_counter()
-    flown, elapsed = fly(), time.perf_counter() - start
     return {
         "key": key,
-        "family": family,
-        "status": flown.status,
-        "seconds": seconds(fly) if len(cache.loaded) > programs else elapsed,
-        "extra": flown.propellant_kg / solution.propellant_kg - 1 if flown.ok else None,
-        "paper": in_turns(1, partial(aj.solve, aj.load(PAPER)))[0],
+        "none": _flight(solution),
+        "both": _flight(solution, thrust_scale=0.95, outages=[outage]),
+        "paper": in_turns(3, partial(aj.solve, aj.load(PAPER)))[0],
     }
+
+
+def _cells(results: list[dict], faults: str, paper_s: float) -> list[object]:
+    flights = [result[faults] for result in results if faults in result]
+    counts = Counter(result.get(faults, {"status": "not solved"})["status"] for result in results)
+    extras = np.array([flight["extra"] for flight in flights])
+    times = np.array([flight["seconds"] for flight in flights]) / paper_s
+    return [
+        ", ".join(f"{count} {status}" for status, count in counts.most_common()),
+        sum(flight["is_late"] for flight in flights),
+        f"{np.nanmedian(extras):+.1%}, {np.nanmax(extras):+.1%}",
+        int(np.sum(extras > _NOTABLY_MORE)),
+        ", ".join(f"{time:.0f}" for time in np.percentile(times, (50, 90, 99))),
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    trials.add_options(parser, seeds=[302], count=_PLAIN + _FLEETS)
+    trials.add_options(parser, seeds=[306], count=len(_DRAWS))
     results = trials.run(_attempt, parser.parse_args())
-    flown = [result for result in results if "seconds" in result]
-    times = np.array([r["seconds"] for r in flown]) / np.median([r["paper"] for r in flown])
-    counts = Counter(result["status"] for result in results)
-    extra = np.median([result["extra"] for result in flown if result["extra"] is not None])
-    row = [
-        ", ".join(f"{count} {status}" for status, count in counts.most_common()),
-        f"{extra:+.1%}",
-        *(f"{np.percentile(times, share):.0f}" for share in (50, 90, 99)),
+    paper_s = float(np.median([result["paper"] for result in results if "paper" in result]))
+    rows = [
+        [kind, faults, *_cells(some, faults, paper_s)]
+        for kind in _KINDS
+        if (some := [result for result in results if _DRAWS[result["key"][1]][0] == kind])
+        for faults in ("none", "both")
     ]
-    publish("closed-loop", ["flights", "median propellant", "median time", "90%", "99%"], [row])
+    header = ["missions", "faults", "flights", "late", "propellant: median, most", "over 3%"]
+    publish("closed-loop", [*header, "time: median, 90%, 99%"], rows)
 
 
 if __name__ == "__main__":

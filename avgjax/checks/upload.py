@@ -44,25 +44,35 @@ class _Check:
         self.upload, self.transfer, self.craft = upload, transfer, transfer.spacecraft
         self.burns, states = _spans(upload, "thrust", transfer), upload.states
         self.rows = [row for row in upload.burns if row["kind"] == "thrust"]
+        thrusts = np.array([row["mean_thrust_n"] for row in self.rows])
+        self.shares = np.minimum(thrusts / self.craft.full_thrust_n, 1)
         self.times = np.asarray(states["days"]) * DAY_S
         self.r = np.column_stack([states[f"{axis}_km"] for axis in "xyz"])
         self.v = np.column_stack([states[f"v{axis}_km_s"] for axis in "xyz"])
         self.radii, mu = np.linalg.norm(self.r, axis=1), transfer.body.mu_km3_s2
         self.periods = 2 * np.pi * mu / (2 * mu / self.radii - np.sum(self.v**2, axis=1)) ** 1.5
 
+    def _most_burnt(self, shares: np.ndarray) -> float:
+        """Of any one revolution, with each burn counted by its share."""
+        periods = np.interp(self.burns[:, 1], self.times, self.periods)
+        windows = np.column_stack([self.burns[:, 1] - periods, self.burns[:, 1]])
+        earlier = np.reshape(self.upload.earlier, (-1, 3))
+        burnt = _overlaps(self.burns, windows) @ shares
+        return np.max((burnt + _overlaps(earlier[:, :2], windows) @ earlier[:, 2]) / periods)
+
     def cap(self) -> Iterator[str]:
         if (cap := self.craft.max_burn_fraction) is None or not self.rows:
             return
-        periods = np.interp(self.burns[:, 1], self.times, self.periods)
-        windows = np.column_stack([self.burns[:, 1] - periods, self.burns[:, 1]])
         # A burn that the shadow derates counts in proportion.
-        shares = np.array([row["mean_thrust_n"] for row in self.rows]) / self.craft.full_thrust_n
-        shares = np.minimum(shares, 1) if self.craft.shadow_thrust_fraction else 1 + 0 * shares
-        earlier = np.reshape(self.upload.earlier, (-1, 3))
-        burnt = _overlaps(self.burns, windows) @ shares
-        burnt += _overlaps(earlier[:, :2], windows) @ earlier[:, 2]
-        if (most := np.max(burnt / periods)) > cap + CAP_MARGIN:
+        shares = self.shares if self.craft.shadow_thrust_fraction else np.ones(len(self.rows))
+        if (most := self._most_burnt(shares)) > cap + CAP_MARGIN:
             yield f"they burn for {most:.3f} of a revolution, over max_burn_fraction"
+
+    def duty_cycle(self) -> Iterator[str]:
+        if self.craft.duty_cycle == 1 or not self.rows:
+            return
+        if (most := self._most_burnt(self.shares)) > self.craft.duty_cycle + CAP_MARGIN:
+            yield f"they burn for {most:.3f} of a revolution, over duty_cycle"
 
     def shortest_burn(self) -> Iterator[str]:
         if not (self.craft.min_burn_s and self.rows):
@@ -137,5 +147,6 @@ class _Check:
 def faults_of(upload: Upload, transfer: Transfer) -> list[str]:
     """A clause for each limit that the commands break."""
     check = _Check(upload, transfer)
-    parts = (check.propellant, check.cap, check.shortest_burn, check.battery, check.turn_rate)
-    return [fault for part in (*parts, check.days_off, check.altitudes) for fault in part()]
+    of_burns = check.propellant, check.cap, check.duty_cycle, check.shortest_burn, check.battery
+    others = check.turn_rate, check.days_off, check.altitudes
+    return [fault for part in (*of_burns, *others) for fault in part()]

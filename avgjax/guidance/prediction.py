@@ -53,7 +53,7 @@ class Predictor:
         craft = self.transfer.spacecraft
         flying = self.world, orders.law_at, self.engine.scaled(1 / orders.course.duty_cycle), until
         rules = [resting.no_burn_under(craft.min_burn_s, until)] if craft.min_burn_s else []
-        if (cap := craft.max_burn_fraction) is not None and cap < 1:
+        if (cap := min(craft.max_burn_fraction or 1, orders.course.duty_cycle)) < 1:
             rules.append(resting.within_the_cap(cap, self.world.mu, self.recent_burns))
         if not rules:
             return Path(now).fly(*flying)

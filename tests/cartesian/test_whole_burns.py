@@ -47,6 +47,4 @@ def test_a_fastest_transfer_flies_its_duty_cycle(duty_cycle):
     solution = aj.solve(paper.replace(objective="time", days=None, eclipse=False))
     flown = aj.fly(solution)
     assert flown.status == "arrived" and flown.days < 1.03 * solution.days
-    burns = flown.burns().query("kind == 'thrust'")
-    first_ten_days = burns[burns["start_utc"] < "2008-04-11"]
-    assert first_ten_days["duration_s"].sum() / 864_000 == pytest.approx(duty_cycle, abs=0.03)
+    assert flown.summary()["max_burn_fraction"] == pytest.approx(duty_cycle, abs=0.01)

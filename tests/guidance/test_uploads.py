@@ -51,10 +51,10 @@ def test_a_cap_is_flown_as_whole_burns():
 def test_a_cap_holds_from_one_upload_into_the_next(tmp_path):
     plan = begun(with_craft(CAPPED, min_burn_s=None), for_days=0.3)
     spans = [burn_spans(plan)]
-    # A lower target with a new tilt moves the burns to other places in the revolution.
-    for i_deg in (53.4, 52.7):
-        moved = plan.solution.transfer.replace(target=CAPPED.target.replace(i_deg=i_deg), days=20)
-        aj.replan(plan, state(plan, tmp_path), for_days=0.3, case=moved).save(tmp_path / "p.json")
+    # A tilt is turned at the nodes, so each change of the target moves the burns.
+    for i_deg in (54, 53, 54, 53):
+        moved = plan.solution.transfer.replace(target=CAPPED.target.replace(i_deg=i_deg), days=15)
+        aj.replan(plan, state(plan, tmp_path), for_days=0.21, case=moved).save(tmp_path / "p.json")
         plan = aj.load(tmp_path / "p.json")
         spans.append(burn_spans(plan))
     starts, ends = np.vstack(spans).T
@@ -93,6 +93,7 @@ def test_any_mix_of_limits_is_kept(seed):
     ("changes", "words"),
     [
         ({"max_burn_fraction": 0.2}, "max_burn_fraction"),
+        ({"duty_cycle": 0.2}, "duty_cycle"),
         ({"min_burn_s": 1e5}, "min_burn_s"),
         ({"max_turn_rate_deg_s": 1e-3}, "max_turn_rate_deg_s"),
         ({"dry_mass_kg": 99}, "dry_mass_kg"),
