@@ -3,7 +3,8 @@
 Each is kept by flying ahead, and resting the engine where the rule would be broken.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,8 +21,16 @@ Rule = Callable[[Path, float], tuple[float, float]]
 
 _OVER_THE_CAP, _ROUNDING = 0.005, 1e-6  # of a revolution
 _AMPLE = 1.1  # a rest moves the later burns a little, and one rest should be enough
+_LONGEST_BURN = 0.9  # of a revolution: a rest helps only the revolutions that hold it
 _MARGIN_S = 0.01
 _FURTHEST_LOOK = 32  # revolutions
+
+
+def _burns_from(path: Path, now: float, longest_s: float) -> Iterator[tuple[float, float]]:
+    """Their starts and stops. One that is too long counts as several."""
+    starts, stops, is_on = runs(path, path.steps.share > 0)
+    for start, stop in zip(starts[is_on], stops[is_on], strict=True):
+        yield from pairwise([*np.arange(max(start, now), stop, longest_s), stop])
 
 
 def within_the_cap(cap: float, mu: float, earlier: np.ndarray = NO_BURNS) -> Rule:
@@ -34,12 +43,10 @@ def within_the_cap(cap: float, mu: float, earlier: np.ndarray = NO_BURNS) -> Rul
     def rest(ahead: Path, now: float) -> tuple[float, float]:
         ends, period = ahead.steps.end, period_s(ahead.last.state, mu)
         excess = burn_fractions(ahead, mu, earlier) - cap - _OVER_THE_CAP
-        starts, stops, is_on = runs(ahead, ahead.steps.share > 0)
-        for start, stop in np.column_stack([np.maximum(starts, now), stops])[is_on & (stops > now)]:
+        for start, stop in _burns_from(ahead, now, _LONGEST_BURN * period):
             if stop == ends[-1] and start > now:  # the burn goes on past this look
                 return start, start
-            is_in_it = (ends > start) & (ends <= min(stop, start + period))
-            if (most := np.max(excess[is_in_it], initial=0)) > _ROUNDING:
+            if (most := np.max(excess[(ends > start) & (ends <= stop)], initial=0)) > _ROUNDING:
                 return start, start + _AMPLE * most * period
         return ends[-1], ends[-1]
 

@@ -18,7 +18,8 @@ log = logging.getLogger("avgjax")
 
 # The last part of the flight, which is trimmed and not planned: a share of its revolutions.
 _FINAL_SHARE, _FINAL_TURNS = 0.04, (10, 80)
-_EXTRA_TURNS = (1, 2, 4, 8, 16, 32, 64)
+# The last two wait for a node that has been missed to come round again.
+_EXTRA_TURNS = (1, 2, 4, 8, 16, 32, 64, 256, 1024)
 
 
 class Pilot:

@@ -5,8 +5,12 @@ import pytest
 from conftest import case, with_craft
 
 import avgjax as aj
+from avgjax.cartesian import resting
+from avgjax.cartesian.burn_time import burn_fractions, burns_of
 from avgjax.cartesian.gate import ANGLES, gate_series
+from avgjax.cartesian.path import Path
 from avgjax.cartesian.steering import GATE_GAIN
+from avgjax.guidance.cycle import Cycle
 
 HARMONICS = np.array([ANGLES**0, *(f(n * ANGLES) for n in (1, 2) for f in (np.cos, np.sin))])
 
@@ -48,3 +52,13 @@ def test_a_fastest_transfer_flies_its_duty_cycle(duty_cycle):
     flown = aj.fly(solution)
     assert flown.status == "arrived" and flown.days < 1.03 * solution.days
     assert flown.summary()["max_burn_fraction"] == pytest.approx(duty_cycle, abs=0.01)
+
+
+def test_an_engine_that_never_stops_rests_about_once_a_revolution_under_a_cap():
+    fastest = case("paper-48").replace(objective="time", days=None, eclipse=False)
+    cycle = Cycle.first(aj.solve(fastest))
+    world, engine = cycle.predictor.world, cycle.predictor.engine
+    rule = resting.within_the_cap(0.98, world.mu)
+    path = resting.flown_by(rule, Path(cycle.now), world, cycle.orders.law_at, engine, 4e5)
+    assert burn_fractions(path, world.mu).max() == pytest.approx(0.985, abs=1e-3)
+    assert len(burns_of(path)) < 15 and np.diff(burns_of(path)[:, :2]).sum() > 0.96 * 4e5
