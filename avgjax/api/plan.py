@@ -12,8 +12,9 @@ from avgjax.api.exports import Exports
 from avgjax.api.flown import STOPS
 from avgjax.api.solution import Solution
 from avgjax.cartesian import burns, path
+from avgjax.cartesian.extremes import fluence_passed
 from avgjax.cartesian.obeying import turned
-from avgjax.cartesian.spacecraft import CRAFT_MASS
+from avgjax.cartesian.spacecraft import CRAFT_FLUENCE, CRAFT_MASS
 from avgjax.checks.upload import Upload, faults_of
 from avgjax.constants import DAY_S
 from avgjax.dynamics import model
@@ -137,6 +138,8 @@ class Plan(Exports):
         left = cycle.now.state[CRAFT_MASS] - self._transfer.spacecraft.dry_mass_kg
         if self.propellant_to_go_kg > left:
             notes.append(f"the rest of the transfer needs more than the {left:.6g} kg that is left")
+        if over := fluence_passed(self._at_arrival.state[CRAFT_FLUENCE], self._transfer):
+            notes.append(f"by the arrival the flight passes max_proton_fluence_cm2 by {over:.1%}")
         is_whole = self.ok and is_bound(self._at_arrival.state, self._transfer.body.mu_km3_s2)
         return {
             "status": self.status,

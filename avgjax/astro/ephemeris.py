@@ -80,9 +80,10 @@ class Ephemeris:
 
     def interpolated(self, body: str, et: np.ndarray) -> np.ndarray:
         """As `positions`, at rising times. It is far quicker for a span that was asked before."""
-        segments, shares = np.divmod(et / SEGMENT_S, 1)
+        segments, seconds = np.divmod(et, SEGMENT_S)
         polynomials = self.table(body, et[0], et[-1])[(segments - segments[0]).astype(int)]
-        return np.einsum("tp,tpa->ta", np.vander(2 * shares - 1, TERMS, True), polynomials)
+        powers = np.vander(2 * seconds / SEGMENT_S - 1, TERMS, True)
+        return np.einsum("tp,tpa->ta", powers, polynomials)
 
 
 @lru_cache(maxsize=16)

@@ -43,6 +43,12 @@ def altitudes_passed_km(path: Path, transfer: Transfer) -> np.ndarray:
     return over * (over > np.array(list(_MARGINS.values())) * limits / 2)
 
 
+def fluence_passed(fluence_cm2: float, transfer: Transfer) -> float:
+    """By what share that passes its limit, if that is over the margin."""
+    over = fluence_cm2 / (transfer.max_proton_fluence_cm2 or np.inf) - 1
+    return over if over > _FLUENCE_MARGIN else 0.0
+
+
 def limits_passed(found: dict[str, float], transfer: Transfer) -> list[str]:
     """A sentence for each that is passed by more than its margin."""
     passed = {}
@@ -51,9 +57,8 @@ def limits_passed(found: dict[str, float], transfer: Transfer) -> list[str]:
             over = side * (found[key] - limit)
             if over > margin * (transfer.body.radius_km + limit):
                 passed[key] = f"{over:.4g} km"
-    if (limit := transfer.max_proton_fluence_cm2) is not None:
-        over = found["proton_fluence_cm2"] / limit - 1
-        passed |= {"max_proton_fluence_cm2": f"{over:.1%}"} if over > _FLUENCE_MARGIN else {}
+    if over := fluence_passed(found.get("proton_fluence_cm2", 0.0), transfer):
+        passed["max_proton_fluence_cm2"] = f"{over:.1%}"
     if (limit := transfer.spacecraft.max_burn_fraction) is not None:
         over = found["max_burn_fraction"] - limit
         passed |= {"max_burn_fraction": f"{over:.3f} of a revolution"} if over > _CAP_MARGIN else {}

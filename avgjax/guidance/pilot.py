@@ -52,7 +52,12 @@ class Pilot:
         if is_late_on and last.end > now + 1 and not is_behind:
             yield last, date is None
         planner = Planner(self.predictor, self.now, last.course, date, self.margins)
-        if date is not None and date > now + self.period / 2:
+        coming_date = date if date is not None and date > now + self.period / 2 else None
+        if planner.is_stopped_by_fluence(coming_date):
+            if not is_late_on and not is_behind:
+                yield last, False  # it keeps the limit, and may still serve
+            planner.give_way(coming_date)
+        if coming_date is not None:
             yield (on_time := planner.orders(date)), False
             yield on_time, True
         fastest = planner.orders(None, is_biased=False)

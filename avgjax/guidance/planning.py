@@ -64,7 +64,7 @@ class Planner:
         transfer = predictor.transfer
         self.predictor, self.now, self.last, self.unit = predictor, now, last, last.unit
         self.cause = ""  # the solver's, when it last found nothing
-        self._optima: dict[float | None, Trajectory | None] = {}  # by their ends
+        self._verdicts: dict[float | None, Verdict] = {}  # by their ends
         meeting_days = max(date or last.end, now.seconds) / DAY_S
         self.asked = request_of(transfer, meeting_days)
         problem = scales.posed(transfer, 2 * max(last.end, now.seconds) / DAY_S + 60, meeting_days)
@@ -148,20 +148,29 @@ class Planner:
         return decide(problem, self._asked(problem), self._guess(problem), Budget(_SEARCH_STEPS))
 
     def _solved(self, end: float | None) -> Trajectory | None:
-        """A fluence limit that can no longer be kept gives way, in steps, and at last wholly."""
-        whole = (self.predictor.transfer.max_proton_fluence_cm2 or 0) / canonical.FLUENCE_UNIT_CM2
-        verdict, strict = self._verdict(end), self.problem
-        for share in _FLUENCE_STEPS if strict.goal.fluence else ():
-            if verdict.cause in ("converged", "too_short", "drag_wins"):
-                break
-            least = _OVER_THE_LEAST * (verdict.least_fluence or 0)
-            allowed = max(self.problem.goal.fluence + share * whole, least)
-            self.problem = strict.with_goal(fluence=allowed if share < np.inf else 0.0)
-            verdict = self._verdict(end)
-        if verdict.cause not in ("converged", "too_short"):
-            self.problem = strict
+        if end not in self._verdicts:
+            self._verdicts[end] = self._verdict(end)
+        verdict = self._verdicts[end]
         self.cause = verdict.cause
         return verdict.optimum.flight if verdict.cause == "converged" else None
+
+    def is_stopped_by_fluence(self, end: float | None) -> bool:
+        """Whether that limit may be why there is no course, on that date or a later one."""
+        has_none = bool(self.problem.goal.fluence) and self._solved(end) is None
+        return has_none and self.cause not in ("too_short", "drag_wins")
+
+    def give_way(self, end: float | None) -> None:
+        """Loosen the fluence limit in steps, and at last wholly, until there is a course."""
+        whole = (self.predictor.transfer.max_proton_fluence_cm2 or 0) / canonical.FLUENCE_UNIT_CM2
+        strict, verdicts = self.problem, self._verdicts
+        for share in _FLUENCE_STEPS:
+            least = _OVER_THE_LEAST * (self._verdicts[end].least_fluence or 0)
+            allowed = max(self.problem.goal.fluence + share * whole, least)
+            self.problem = strict.with_goal(fluence=allowed if share < np.inf else 0.0)
+            self._verdicts = {}
+            if self._solved(end) is not None or self.cause == "too_short":
+                return
+        self.problem, self._verdicts = strict, verdicts  # the limit was not the cause
 
     def _orders(self, solved: Trajectory) -> Orders:
         problem, tracks = solved.problem, self.predictor.tracks
@@ -205,9 +214,7 @@ class Planner:
 
     def orders(self, end: float | None, is_biased: bool = True) -> Orders | None:
         """For the least fuel by that time, or with None for the least time."""
-        if end not in self._optima:
-            self._optima[end] = self._solved(end)
-        solved = self._optima[end]
+        solved = self._solved(end)
         if solved is not None and is_biased:
             solved = self._biased(solved)
         if solved is None:

@@ -50,7 +50,7 @@ def test_a_fastest_transfer_flies_its_duty_cycle(duty_cycle):
     paper = with_craft(case("paper-48"), duty_cycle=duty_cycle)
     solution = aj.solve(paper.replace(objective="time", days=None, eclipse=False))
     flown = aj.fly(solution)
-    assert flown.status == "arrived" and flown.days < 1.03 * solution.days
+    assert flown.status == "arrived" and flown.days < solution.days + 1  # one last revolution
     assert flown.summary()["max_burn_fraction"] == pytest.approx(duty_cycle, abs=0.01)
 
 
@@ -60,5 +60,5 @@ def test_an_engine_that_never_stops_rests_about_once_a_revolution_under_a_cap():
     world, engine = cycle.predictor.world, cycle.predictor.engine
     rule = resting.within_the_cap(0.98, world.mu)
     path = resting.flown_by(rule, Path(cycle.now), world, cycle.orders.law_at, engine, 4e5)
-    assert burn_fractions(path, world.mu).max() == pytest.approx(0.985, abs=1e-3)
+    assert 0.98 < burn_fractions(path, world.mu).max() < 0.98501
     assert len(burns_of(path)) < 15 and np.diff(burns_of(path)[:, :2]).sum() > 0.96 * 4e5

@@ -268,3 +268,6 @@ def test_a_fluence_limit_that_an_outage_has_cost_gives_way_and_is_named():
     assert not aj.fly(solution).summary()["warnings"]
     summary = aj.fly(solution, outages=[(3, 4)]).summary()
     assert summary["status"] == "arrived" and "max_proton_fluence_cm2" in summary["warnings"][0]
+    late = fastest.initial.replace(epoch_et=fastest.epoch_et + 40 * 86400)
+    plan = aj.replan(solution, late, mass_kg=100, for_days=1)
+    assert plan.status == "under_way" and "fluence_cm2 by" in plan.summary()["warnings"][-1]
