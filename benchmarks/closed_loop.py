@@ -37,11 +37,13 @@ def _flight(solution: aj.Solution, **faults: object) -> dict:
     fly = partial(aj.fly, solution, **faults)
     programs, start = len(cache.loaded), time.perf_counter()
     flown, elapsed = fly(), time.perf_counter() - start
-    has_a_date = solution.transfer.objective == "fuel"
+    allowed_days = (
+        _MINUTES if solution.transfer.objective == "fuel" else _NOTABLY_MORE * solution.days
+    )
     return {
         "status": flown.status,
         "seconds": seconds(fly) if len(cache.loaded) > programs else elapsed,
-        "is_late": flown.days_late > (_MINUTES if has_a_date else _NOTABLY_MORE * solution.days),
+        "is_late": bool(flown.days_late > allowed_days),
         "extra": flown.propellant_kg / solution.propellant_kg - 1,
     }
 
