@@ -51,7 +51,7 @@ def _flight(solution: aj.Solution, **faults: object) -> dict:
 def _attempt(key: trials.Key) -> dict:
     warnings.simplefilter("ignore")
     if not (solution := _solved(key)).converged:
-        return {"key": key}
+        return {"key": key, "status": solution.status}
     outage = (0.4 * solution.days, min(2, 0.1 * solution.days))
     return {
         "key": key,
@@ -63,7 +63,7 @@ def _attempt(key: trials.Key) -> dict:
 
 def _cells(results: list[dict], faults: str, paper_s: float) -> list[object]:
     flights = [result[faults] for result in results if faults in result]
-    counts = Counter(result.get(faults, {"status": "not solved"})["status"] for result in results)
+    counts = Counter(result.get(faults, result)["status"] for result in results)
     extras = np.array([flight["extra"] for flight in flights])
     times = np.array([flight["seconds"] for flight in flights]) / paper_s
     return [

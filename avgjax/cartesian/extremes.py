@@ -36,9 +36,13 @@ def reached(path: Path, transfer: Transfer) -> dict[str, float]:
 
 
 def altitudes_passed_km(path: Path, transfer: Transfer) -> np.ndarray:
-    """By what the path passes the floor and the ceiling, if that is over half of their margins."""
+    """By what the path passes the floor and the ceiling, if that is over half of their margins.
+
+    The ground allows no margin, so a floor counts as at least its margin above that.
+    """
     radii, radius = np.linalg.norm(path.points[1][:, :3], axis=1), transfer.body.radius_km
-    limits = radius + np.array([transfer.min_perigee_alt_km, transfer.max_apogee_alt_km or 1e12])
+    floor = max(transfer.min_perigee_alt_km, _MARGINS["min_perigee_alt_km"] * radius)
+    limits = radius + np.array([floor, transfer.max_apogee_alt_km or 1e12])
     over = np.array([limits[0] - radii.min(), radii.max() - limits[1]])
     return over * (over > np.array(list(_MARGINS.values())) * limits / 2)
 

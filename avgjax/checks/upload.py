@@ -13,7 +13,7 @@ from avgjax.constants import DAY_S
 from avgjax.problem.transfer import Transfer
 
 CAP_MARGIN, ALTITUDE_MARGIN = 0.01, 0.002  # of a revolution; of the radius
-_ROUNDING_S, _ROUNDING = 0.01, 1.01
+_ROUNDING_S, _ROUNDING_KM, _ROUNDING = 0.01, 0.01, 1.01
 _LEAST_PROGRESS = 0.6  # of the propellant that the plan expects
 _SHORT_BURNS = 2  # an expectation of no more than so many revolutions' burns may be rounded away
 
@@ -126,7 +126,9 @@ class _Check:
         radius = transfer.body.radius_km
         floor = min(radius + transfer.min_perigee_alt_km, first.min())
         ceiling = max(radius + (transfer.max_apogee_alt_km or np.inf), first.max())
-        if self.radii.min() < floor * (1 - ALTITUDE_MARGIN):
+        if self.radii.min() < radius + _ROUNDING_KM:
+            yield "the path hits the body: raise min_perigee_alt_km"
+        elif self.radii.min() < floor * (1 - ALTITUDE_MARGIN):
             yield f"the path sinks to {self.radii.min() - radius:.0f} km, under min_perigee_alt_km"
         if self.radii.max() > ceiling * (1 + ALTITUDE_MARGIN):
             yield f"the path rises to {self.radii.max() - radius:.0f} km, over max_apogee_alt_km"

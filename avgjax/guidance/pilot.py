@@ -53,9 +53,9 @@ class Pilot:
             yield last, date is None
         planner = Planner(self.predictor, self.now, last.course, date, self.margins)
         coming_date = date if date is not None and date > now + self.period / 2 else None
-        if planner.is_stopped_by_fluence(coming_date):
+        if planner.is_stuck(coming_date):
             if not is_late_on and not is_behind:
-                yield last, False  # it keeps the limit, and may still serve
+                yield last, False  # the spacecraft is still on it
             planner.give_way(coming_date)
         if coming_date is not None:
             yield (on_time := planner.orders(date)), False

@@ -154,16 +154,15 @@ class Planner:
         self.cause = verdict.cause
         return verdict.optimum.flight if verdict.cause == "converged" else None
 
-    def is_stopped_by_fluence(self, end: float | None) -> bool:
-        """Whether that limit may be why there is no course, on that date or a later one."""
-        has_none = bool(self.problem.goal.fluence) and self._solved(end) is None
-        return has_none and self.cause not in ("too_short", "drag_wins")
+    def is_stuck(self, end: float | None) -> bool:
+        """Whether there is no course, and neither the date nor the air is why."""
+        return self._solved(end) is None and self.cause not in ("too_short", "drag_wins")
 
     def give_way(self, end: float | None) -> None:
-        """Loosen the fluence limit in steps, and at last wholly, until there is a course."""
+        """Loosen any fluence limit in steps, and at last wholly, until there is a course."""
         whole = (self.predictor.transfer.max_proton_fluence_cm2 or 0) / canonical.FLUENCE_UNIT_CM2
         strict, verdicts = self.problem, self._verdicts
-        for share in _FLUENCE_STEPS:
+        for share in _FLUENCE_STEPS if strict.goal.fluence else ():
             least = _OVER_THE_LEAST * (self._verdicts[end].least_fluence or 0)
             allowed = max(self.problem.goal.fluence + share * whole, least)
             self.problem = strict.with_goal(fluence=allowed if share < np.inf else 0.0)

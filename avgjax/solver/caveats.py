@@ -15,6 +15,7 @@ from avgjax.solver.conditions.shooting import EVEN_TAUS, sampled
 from avgjax.solver.conditions.trajectory import Trajectory
 from avgjax.solver.optimum import Optimum
 
+_GRAZING = 1.001  # body radii
 _WASTED_TIME = 1e-3  # the share of the cost that the days add, over which a note says so
 _FEWEST_REVOLUTIONS = 10
 _STRONGEST_THRUST = 0.02  # against gravity at apogee
@@ -74,6 +75,14 @@ def _air_doubts(transfer: Transfer, lowest_perigee: float, final: np.ndarray) ->
     ]
 
 
+def _grazing(flight: Trajectory) -> list[str]:
+    """A warning if nothing but the ground holds the perigee up on the way."""
+    lowest_end = min(float(perigee(state_of(y))) for y in (flight.departure, flight.final))
+    if not flight.path.lowest_perigee < _GRAZING < lowest_end:
+        return []
+    return ["the perigee sinks to the surface on the way: set min_perigee_alt_km"]
+
+
 def _fast_turns(transfer: Transfer, flight: Trajectory) -> list[str]:
     """A warning if the steering turns faster than the spacecraft can."""
     if (limit := transfer.spacecraft.max_turn_rate_deg_s) is None or not flight.propellant:
@@ -121,6 +130,7 @@ def warnings_on(
     final = flight.final[: len(departure)]
     warnings = _doubts(transfer, flight.problem, departure, final)
     warnings += meaningless_angles(transfer, final) + _fast_turns(transfer, flight)
+    warnings += _grazing(flight)
     highest_km = transfer.body.radius_km * (flight.path.highest_apogee - 1)
     warnings += model_doubts(transfer, canonical.days(transfer, flight.duration), highest_km)
     if excess:

@@ -11,6 +11,8 @@ import avgjax as aj
 from avgjax.astro.dates import to_et
 from avgjax.astro.frames import east_longitude_deg
 from avgjax.cartesian.extremes import limits_passed
+from avgjax.guidance import planning
+from avgjax.solver.verdict import Verdict
 
 LIMITS = {"a_km": 3, "e": 2e-4, "i_deg": 0.01, "raan_deg": 0.01, "longitude_deg": 0.05}
 
@@ -228,3 +230,10 @@ def test_a_flight_that_is_late_for_want_of_j2_squared_says_so():
     )
     assert "j2_squared = true" in aj.fly(aj.solve(transfer)).summary()["warnings"][-1]
     assert not aj.fly(aj.solve(transfer.replace(j2_squared=True))).summary()["warnings"]
+
+
+def test_the_last_course_serves_when_no_new_one_is_found(monkeypatch):
+    monkeypatch.setattr(planning, "decide", lambda *_: Verdict("not_converged"))
+    flown = aj.fly(solved("paper-48"))
+    assert_on_station(flown)
+    assert flown.days_late == 0

@@ -112,6 +112,14 @@ def test_the_check_finds_each_broken_limit(changes, words):
     assert "plan needs" in faults_of(upload._replace(expected_kg=5.0), PAPER)[0]
 
 
+def test_the_check_allows_the_ground_no_margin():
+    states = first()._columns(None)
+    lowest_km = np.linalg.norm([states[f"{axis}_km"] for axis in "xyz"], axis=0).min()
+    shrunk = {f"{a}_km": states[f"{a}_km"] * PAPER.body.radius_km / lowest_km for a in "xyz"}
+    (fault,) = faults_of(Upload(first()._burn_rows(), states | shrunk, 1.5), PAPER)
+    assert "hits the body" in fault
+
+
 def test_propellant_that_is_not_aboard_is_not_commanded(tmp_path):
     plan = begun(with_craft(PAPER, dry_mass_kg=90))
     refused = aj.replan(plan, state(plan, tmp_path), mass_kg=90.2)

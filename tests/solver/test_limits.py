@@ -271,3 +271,19 @@ def test_a_fluence_limit_that_an_outage_has_cost_gives_way_and_is_named():
     late = fastest.initial.replace(epoch_et=fastest.epoch_et + 40 * 86400)
     plan = aj.replan(solution, late, mass_kg=100, for_days=1)
     assert plan.status == "under_way" and "fluence_cm2 by" in plan.summary()["warnings"][-1]
+
+
+def test_a_perigee_that_rides_the_surface_is_named_and_flown_clear_of_it():
+    transfer = PAPER.replace(
+        initial=aj.Orbit(a_km=24_592, e=0.7145, i_deg=24.58, raan_deg=140.5, argp_deg=246.7),
+        target=aj.Target(a_km=42_164, e=0, i_deg=0),
+        spacecraft=aj.Spacecraft(mass_kg=709, thrust_n=0.183, isp_s=2118),
+        epoch_et=853_349_329,
+        days=226,
+        max_apogee_alt_km=39_100,
+        max_proton_fluence_cm2=1.38e11,
+    )
+    solution = aj.solve(transfer)
+    assert "sinks to the surface" in solution.summary()["warnings"][0]
+    summary = aj.fly(solution).summary()
+    assert summary["status"] == "arrived" and 5 < summary["min_perigee_alt_km"] < 30
