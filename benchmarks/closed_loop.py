@@ -77,7 +77,7 @@ def _cells(results: list[dict], faults: str, paper_s: float) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    trials.add_options(parser, seeds=[306], count=len(_DRAWS))
+    trials.add_options(parser, seeds=[307], count=len(_DRAWS))
     results = trials.run(_attempt, parser.parse_args())
     paper_s = float(np.median([result["paper"] for result in results if "paper" in result]))
     rows = [
