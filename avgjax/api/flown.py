@@ -118,8 +118,7 @@ class Flown(Exports):
             more = self.propellant_kg - solution.propellant_kg
             found.append(f"the flight spends {more:.3g} kg more than its solution")
         transfer = solution.transfer
-        has_node = transfer.zonal_degree and "raan_deg" in self.miss
-        if found and has_node and not transfer.j2_squared:
+        if found and transfer.zonal_degree and not transfer.j2_squared and "raan_deg" in self.miss:
             found.append(
                 "the flown node turns with J2's second order, and the solution's and the target's "
                 "do not: set j2_squared = true"

@@ -39,6 +39,12 @@ def runs(path: Path, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nda
     )
 
 
+def burn_spans(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """When the engine starts and when it stops. A change of its thrust does not end a burn."""
+    starts, ends, is_on = runs(path, path.steps.share > 0)
+    return starts[is_on], ends[is_on]
+
+
 def utc(transfer: Transfer, seconds: np.ndarray) -> list[str]:
     return [text + "Z" for text in to_utc(transfer.epoch_et + seconds)] if len(seconds) else []
 

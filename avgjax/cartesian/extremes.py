@@ -18,15 +18,15 @@ def reached(path: Path, transfer: Transfer) -> dict[str, float]:
     """By the keys of the limits. The altitudes are the lowest and highest that were flown."""
     body, engine, (seconds, last) = transfer.body, engine_of(transfer), path.last
     altitudes = np.linalg.norm(path.points[1][:, :3], axis=1) - body.radius_km
-    starts, ends, is_on = burns.runs(path, path.steps.share > 0)
+    starts, ends = burns.burn_spans(path)
     found = {
         "min_perigee_alt_km": altitudes.min(),
         "max_apogee_alt_km": altitudes.max(),
         "max_burn_fraction": burn_fractions(path, body.mu_km3_s2).max(),
         "max_turn_rate_deg_s": burns.fastest_turn_deg_s(path),
     }
-    if transfer.spacecraft.min_burn_s is not None and is_on.any():
-        found["min_burn_s"] = (ends - starts)[is_on].min()
+    if transfer.spacecraft.min_burn_s is not None and len(starts):
+        found["min_burn_s"] = (ends - starts).min()
     if engine.belt is not None:
         found[transfer.summed_fluence_key] = last[CRAFT_FLUENCE]
     if engine.power is not None:

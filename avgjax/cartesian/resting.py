@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from avgjax.cartesian.burn_time import NO_BURNS, burn_fractions
-from avgjax.cartesian.burns import runs
+from avgjax.cartesian.burns import burn_spans
 from avgjax.cartesian.forces import World
 from avgjax.cartesian.path import Laws, Path, period_s
 from avgjax.cartesian.spacecraft import Engine
@@ -28,8 +28,7 @@ _FURTHEST_LOOK = 32  # revolutions
 
 def _burns_from(path: Path, now: float, longest_s: float) -> Iterator[tuple[float, float]]:
     """Their starts and stops. One that is too long counts as several."""
-    starts, stops, is_on = runs(path, path.steps.share > 0)
-    for start, stop in zip(starts[is_on], stops[is_on], strict=True):
+    for start, stop in zip(*burn_spans(path), strict=True):
         yield from pairwise([*np.arange(max(start, now), stop, longest_s), stop])
 
 
@@ -57,9 +56,9 @@ def no_burn_under(shortest_s: float, end: float) -> Rule:
     """A burn that the end of the commands would cut short counts as short too."""
 
     def rest(ahead: Path, now: float) -> tuple[float, float]:
-        starts, ends, is_on = runs(ahead, ahead.steps.share > 0)
+        starts, ends = burn_spans(ahead)
         last = ahead.last.seconds
-        is_short = is_on & (ends - starts < shortest_s) & (ends > now + _MARGIN_S)
+        is_short = (ends - starts < shortest_s) & (ends > now + _MARGIN_S)
         if not is_short.any():
             return last, last
         start, stop = max(starts[is_short][0] - _MARGIN_S, now), ends[is_short][0]

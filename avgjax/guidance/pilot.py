@@ -60,10 +60,10 @@ class Pilot:
         if coming_date is not None:
             yield (on_time := planner.orders(date)), False
             yield on_time, True
-        fastest = planner.orders(None, is_biased=False)
-        if fastest is None and planner.cause == "drag_wins":
-            self.obstacle = planner.cause
+        if planner.cause(None) == "drag_wins":
+            self.obstacle = "drag_wins"
             return
+        fastest = planner.orders(None, is_biased=False)
         soonest = max(now, (last if fastest is None else fastest).end, date or 0)
         if fastest is not None and fastest.end == soonest:
             yield planner.orders(None), True

@@ -63,7 +63,6 @@ class Planner:
         """
         transfer = predictor.transfer
         self.predictor, self.now, self.last, self.unit = predictor, now, last, last.unit
-        self.cause = ""  # the solver's, when it last found nothing
         self._verdicts: dict[float | None, Verdict] = {}  # by their ends
         meeting_days = max(date or last.end, now.seconds) / DAY_S
         self.asked = request_of(transfer, meeting_days)
@@ -141,33 +140,34 @@ class Planner:
         )
 
     def _verdict(self, end: float | None) -> Verdict:
+        if end in self._verdicts:
+            return self._verdicts[end]
         if end is None:
             problem = for_time(self.problem)
         else:
             problem = for_fuel(self.problem, (end - self.now.seconds) / self.unit)
-        return decide(problem, self._asked(problem), self._guess(problem), Budget(_SEARCH_STEPS))
+        verdict = decide(problem, self._asked(problem), self._guess(problem), Budget(_SEARCH_STEPS))
+        self._verdicts[end] = verdict
+        return verdict
 
-    def _solved(self, end: float | None) -> Trajectory | None:
-        if end not in self._verdicts:
-            self._verdicts[end] = self._verdict(end)
-        verdict = self._verdicts[end]
-        self.cause = verdict.cause
-        return verdict.optimum.flight if verdict.cause == "converged" else None
+    def cause(self, end: float | None) -> str:
+        """The solver's: "converged", or why there is no course."""
+        return self._verdict(end).cause
 
     def is_stuck(self, end: float | None) -> bool:
         """Whether there is no course, and neither the date nor the air is why."""
-        return self._solved(end) is None and self.cause not in ("too_short", "drag_wins")
+        return self.cause(end) not in ("converged", "too_short", "drag_wins")
 
     def give_way(self, end: float | None) -> None:
         """Loosen any fluence limit in steps, and at last wholly, until there is a course."""
         whole = (self.predictor.transfer.max_proton_fluence_cm2 or 0) / canonical.FLUENCE_UNIT_CM2
         strict, verdicts = self.problem, self._verdicts
         for share in _FLUENCE_STEPS if strict.goal.fluence else ():
-            least = _OVER_THE_LEAST * (self._verdicts[end].least_fluence or 0)
+            least = _OVER_THE_LEAST * (self._verdict(end).least_fluence or 0)
             allowed = max(self.problem.goal.fluence + share * whole, least)
             self.problem = strict.with_goal(fluence=allowed if share < np.inf else 0.0)
             self._verdicts = {}
-            if self._solved(end) is not None or self.cause == "too_short":
+            if self.cause(end) in ("converged", "too_short"):
                 return
         self.problem, self._verdicts = strict, verdicts  # the limit was not the cause
 
@@ -213,7 +213,7 @@ class Planner:
 
     def orders(self, end: float | None, is_biased: bool = True) -> Orders | None:
         """For the least fuel by that time, or with None for the least time."""
-        solved = self._solved(end)
+        solved = self._verdict(end).optimum.flight if self.cause(end) == "converged" else None
         if solved is not None and is_biased:
             solved = self._biased(solved)
         if solved is None:
