@@ -78,7 +78,11 @@ def test_a_bad_mix_is_marked_and_a_bad_axis_is_refused():
 def test_a_stopped_run_resumes_to_the_same_result(stop, code, local, tmp_path, command):
     store = tmp_path / "map.nc"
     args = [sys.executable, "-m", "avgjax", "sweep", PAPER, *FLAGS, "--out", store]
-    with subprocess.Popen(args, stdout=subprocess.DEVNULL) as run:
+    # A child inherits a signal that its shell ignores, but not a handler.
+    shells = signal.signal(signal.SIGINT, signal.default_int_handler)
+    run = subprocess.Popen(args, stdout=subprocess.DEVNULL)
+    signal.signal(signal.SIGINT, shells)
+    with run:
         while run.poll() is None and len(chunks := list(tmp_path.glob("*/chunk-*"))) < 2:
             time.sleep(0.02)
         run.send_signal(getattr(signal, stop))

@@ -12,6 +12,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 _MOST_JACOBIANS, _MOST_EVALUATIONS = 6, 26
+# A flight's error is mostly under the first of these times its tolerance. Now and then the step
+# control overlooks the birth of an arc, and the error is up to the second.
+_USUAL_NOISE, _RARE_NOISE = 30, 1e4
+_TIGHTEST = 1e-13
 
 
 def least_squares(matrix: Array, right: Array) -> Array:
@@ -39,6 +43,7 @@ class Iterate(NamedTuple):
     jacobian: Array  # NaN when it must be computed afresh
     fresh: Array
     damping: Array
+    is_doubted: Array  # a step from it failed, and that evaluation's error may be why
     jacobians: Array
     evaluations: Array
 
@@ -63,7 +68,7 @@ def newton(
     def improve(now: Iterate) -> Iterate:
         size = jnp.linalg.norm(now.residual)
         # Within the evaluation's own error, only a tighter one tells anything.
-        is_noise = (size < 30 * now.tol) & (now.tol > 1e-2 * accuracy)
+        is_noise = now.is_doubted | (size < _USUAL_NOISE * now.tol) & (now.tol > 1e-2 * accuracy)
         stale = jnp.isnan(now.jacobian[0, 0]) & ~is_noise
         jacobian = lax.cond(
             stale, lambda: differentiate(now.point, now.detail), lambda: now.jacobian
@@ -73,6 +78,7 @@ def newton(
         damping = now.damping / jnp.maximum(length, 1)
         expected = jnp.where(is_noise, 0.0, size * jnp.where(damping == 1, 0.03, 1.0))
         tol = jnp.minimum(jnp.maximum(2e-4 * expected, 4e-3 * accuracy), now.tol)
+        tol = jnp.where(now.is_doubted, now.tol / _USUAL_NOISE, tol)
         step = damping * full
         residual, detail = evaluate(now.point + step, tol, now.detail)
 
@@ -92,12 +98,15 @@ def newton(
             trusted,
             fresh & is_noise,
             1.0 + 0 * tol,
+            jnp.array(False),
             *counts,
         )
+        is_doubted = (size < _RARE_NOISE * now.tol) & (now.tol > _TIGHTEST)
         stayed = now._replace(
-            jacobian=jnp.where(fresh, jacobian, jnp.nan),
+            jacobian=jnp.where(fresh | is_doubted, jacobian, jnp.nan),
             fresh=fresh,
-            damping=now.damping * jnp.where(fresh, 0.35, 1.0),
+            damping=now.damping * jnp.where(fresh & ~is_doubted, 0.35, 1.0),
+            is_doubted=is_doubted,
             jacobians=counts[0],
             evaluations=counts[1],
         )
@@ -105,5 +114,6 @@ def newton(
 
     origin, tol, one = jnp.zeros(len(jacobian)), jnp.maximum(1e-6, 4e-3 * accuracy), jnp.ones(())
     residual, detail = evaluate(origin, tol, detail)
-    first = Iterate(origin, residual, detail, tol, jacobian, jnp.array(False), one, 0 * one, one)
+    no = jnp.array(False)
+    first = Iterate(origin, residual, detail, tol, jacobian, no, one, no, 0 * one, one)
     return lax.while_loop(going, improve, first)
