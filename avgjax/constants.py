@@ -7,7 +7,7 @@ import numpy as np
 # A float, or a JAX tracer under a transformation. A record checks its fields of this type.
 Number: TypeAlias = Annotated[Any, "number"]
 
-VERSION = "0.4.0"
+VERSION = "0.5.0.dev0"
 DAY_S = 86_400.0
 AU_KM = 149_597_870.7
 SUN_RADIUS_KM = 696_000.0
@@ -37,8 +37,7 @@ SETTINGS: dict[str, Number] = {
     "ceiling_profile": np.zeros(PROFILE_KNOTS),
     "profile_times": np.array([0.0, 1.0]),
     "fluence_price": 0.0,
-    "cutoff": NEVER,
-    "wall": None,
+    "former_term": None,
     "schedule": None,
 }
 
@@ -49,6 +48,10 @@ COVERGLASS_UM = np.array([50, 75, 110, 160, 230, 330, 500, 750])  # that have a 
 
 WEATHER_ROWS_A_SEGMENT = 16  # the days in a segment of the Sun's table
 LOWEST_AIR = 0.0125  # in Earth radii; under it, the fitted density stops growing
+# Between these heights the air fades out. Its drag there is about a millimetre a second each year.
+AIR_FADES_KM, AIR_ENDS_KM = 2000.0, 2500.0
+# The Earth's Love number, as satellites feel it: the solid tide's 0.30, less the oceans' part.
+TIDE_K2 = 0.26
 
 
 def air_place(altitude: Number) -> Number:

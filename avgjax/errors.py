@@ -7,6 +7,10 @@ class InputError(ValueError):
     """Bad input. The message names the field and the remedy."""
 
 
+class MissingInput(InputError):
+    """The work needs something that only the user can supply, such as an area or an extra."""
+
+
 class SolveError(RuntimeError):
     """No transfer was found. `solution` carries the status, and `min_days` if it is known."""
 

@@ -8,6 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 
+def cache_folder() -> Path:
+    """Raises RuntimeError where there is no home."""
+    if given := os.environ.get("AVGJAX_CACHE_DIR"):
+        return Path(given)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "avgjax"
+
+
 def is_sweep_store(path: Path) -> bool:
     """By its first bytes, netCDF 4; or a Zarr folder."""
     try:

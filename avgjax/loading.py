@@ -9,7 +9,7 @@ from typing import Any
 from avgjax.constants import DAY_S
 from avgjax.errors import AveragingWarning, InputError
 from avgjax.files import is_sweep_store
-from avgjax.io import stored
+from avgjax.io import migrations, stored
 from avgjax.io.case import from_tables, parse_toml
 from avgjax.io.sweep_store import open_store
 from avgjax.missions.mission import Mission
@@ -42,10 +42,8 @@ def _budget(text: str, folder: Path) -> Any:
 
     content, _ = stored.read_document(text, stored.MISSION_FORMAT, stored.MISSION_VERSION)
     with stored.undamaged(stored.MISSION_FORMAT):
-        version = content["solution_version"]
-        solutions = [
-            x and _solution(stored.fields_of(x, version, folder)) for x in content["solutions"]
-        ]
+        content = migrations.mission(content)
+        solutions = [x and _solution(stored.fields_of(x, folder)) for x in content["solutions"]]
         return Budget._from_content(content, solutions)
 
 
@@ -57,11 +55,12 @@ def _stored(text: str, folder: Path) -> Any:
 
         content, _ = stored.read_document(text, stored.PLAN_FORMAT, stored.PLAN_VERSION)
         with stored.undamaged(stored.PLAN_FORMAT):
-            fields = stored.fields_of(content["solution"], content["solution_version"], folder)
+            content = migrations.plan(content)
+            fields = stored.fields_of(content["solution"], folder)
             return Plan._from_content(content, _solution(fields))
-    return _solution(
-        stored.fields_of(*stored.read_document(text, stored.FORMAT, stored.VERSION), folder)
-    )
+    with stored.undamaged(stored.FORMAT):
+        content = migrations.solution(*stored.read_document(text, stored.FORMAT, stored.VERSION))
+    return _solution(stored.fields_of(content, folder))
 
 
 def load(path: str | os.PathLike) -> Any:

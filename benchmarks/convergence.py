@@ -124,12 +124,12 @@ def _judged(transfer: aj.Transfer, key: trials.Key, searches: bool) -> tuple[aj.
     return solution, result
 
 
-def _attempt(key: trials.Key, searches: bool) -> dict:
+def _attempt(key: trials.Key, searches: bool, preset: str) -> dict:
     warnings.simplefilter("ignore")
     (seed, number), turn = key, len(_KINDS_IN_TURN)
     kind = _KINDS_IN_TURN[number % turn]
     index = sum(_KINDS_IN_TURN[earlier % turn] == kind for earlier in range(number))
-    family, transfer, factor = KINDS[kind](seed, index)
+    family, transfer, factor = KINDS[kind](seed, index, preset)
     solution, first = _judged(transfer, key, searches)
     solves = [first]
     if least := solution.min_proton_fluence_cm2:
@@ -180,13 +180,18 @@ def main() -> None:
     trials.add_options(parser, seeds=[303], count=672)
     parser.add_argument("--rivals", type=Path, help="an earlier release's costs for these missions")
     parser.add_argument("--no-search", action="store_true", help="look for no rival paths")
+    parser.add_argument("--preset", default="real", help='"paper" only prints its table')
     args = parser.parse_args()
-    results = trials.run(partial(_attempt, searches=not args.no_search), args)
+    results = trials.run(partial(_attempt, searches=not args.no_search, preset=args.preset), args)
     if args.rivals:
         _add_rivals(results, args.rivals)
     paper_s = float(np.median([result["paper"] for result in results if result["paper"]]))
     print(markdown(_COLUMNS, _rows(results, "family", paper_s)), end="\n\n")
-    publish("convergence", _COLUMNS, _rows(results, "kind", paper_s))
+    rows = _rows(results, "kind", paper_s)
+    if args.preset == "real":
+        publish("convergence", _COLUMNS, rows)
+    else:
+        print(markdown(_COLUMNS, rows))
 
 
 if __name__ == "__main__":

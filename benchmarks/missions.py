@@ -1,4 +1,4 @@
-"""Seeded random missions, by family."""
+"""Seeded random missions, by family, in the default model or in the paper's."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,8 @@ FAMILIES = (
 )  # fmt: skip
 FLEETS = ("thick-air", "thick-air-floor", "debris-hop", "near-geo")
 ELEMENTS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg")
-AIR = {"drag": True, "atmosphere": "nrlmsis"}
+# These are the default model's, and put a mission of the paper's preset in the air.
+AIR = {"drag": True, "atmosphere": "nrlmsise-00"}
 
 
 class Mission(NamedTuple):
@@ -119,7 +120,14 @@ def _thrust_for(revolutions: float, start: aj.Orbit, target: aj.Target, mass_kg:
     return float(1e3 * mass_kg * delta_v / (revolutions * period))
 
 
-def _transfer(family: str, rng: np.random.Generator, fewest: float, most: float) -> aj.Transfer:
+def _area_m2(mass_kg: float, rng: np.random.Generator, preset: str) -> float | None:
+    """From a stream of its own, so that both presets get the same orbits."""
+    return None if preset == "paper" else rng.spawn(1)[0].uniform(0.004, 0.015) * mass_kg
+
+
+def _transfer(
+    family: str, rng: np.random.Generator, preset: str, fewest: float, most: float
+) -> aj.Transfer:
     start, target = _orbits(family, rng)
     mass_kg = float(np.exp(rng.uniform(np.log(50), np.log(4000))))
     # Flights are kept to a few years, which limits the revolutions of the high orbits.
@@ -128,10 +136,9 @@ def _transfer(family: str, rng: np.random.Generator, fewest: float, most: float)
     revolutions = np.exp(rng.uniform(np.log(fewest), np.log(max(most, fewest))))
     thrust_n = _thrust_for(revolutions, start, target, mass_kg)
     craft = aj.Spacecraft(mass_kg=mass_kg, thrust_n=thrust_n, isp_s=rng.uniform(1200, 4000))
-    epoch_et = rng.uniform(7.5e8, 1.2e9)
-    return aj.Transfer(
-        initial=start, target=target, spacecraft=craft, epoch_et=epoch_et, objective="time"
-    )
+    craft = craft.replace(area_m2=_area_m2(mass_kg, rng, preset))
+    when = {"epoch_et": rng.uniform(7.5e8, 1.2e9), "objective": "time"}
+    return aj.Transfer(initial=start, target=target, spacecraft=craft, preset=preset, **when)
 
 
 def with_craft(transfer: aj.Transfer, **changes: object) -> aj.Transfer:
@@ -163,7 +170,7 @@ def _plane_by_waiting(transfer: aj.Transfer, rng: np.random.Generator) -> aj.Tra
     return transfer.replace(objective="fuel", days=1.7 * burn_days + spare_days, target=target)
 
 
-def mission(seed: int, index: int) -> Mission:
+def mission(seed: int, index: int, preset: str = "real") -> Mission:
     rng = np.random.default_rng([seed, index])
     family, factor, draw = FAMILIES[index % len(FAMILIES)], rng.uniform(1.05, 3), rng.uniform
     kinds = {"all-forces": ("gto-geo", "leo-raise", "meo"), "spare-time": ORDINARY}
@@ -175,7 +182,7 @@ def mission(seed: int, index: int) -> Mission:
     }  # fmt: skip
     # Eclipses and plane changes add up to 70% to the revolutions of the rough Δv.
     fewest, most = turns.get(family, (20, 5000 / factor / 1.7))
-    transfer = _transfer(str(rng.choice(kinds.get(family, [family]))), rng, fewest, most)
+    transfer = _transfer(str(rng.choice(kinds.get(family, [family]))), rng, preset, fewest, most)
     area = {"area_m2": draw(0.004, 0.015) * transfer.spacecraft.mass_kg}
     match family:
         case "plane-by-date":
@@ -195,7 +202,7 @@ def mission(seed: int, index: int) -> Mission:
             transfer = _nearby_plane(transfer, rng)
         case "drag" | "gto-with-drag" | "re-entry" | "deadline":
             transfer = with_craft(transfer, **area).replace(**AIR, f107=draw(70, 150))
-        case "all-forces":
+        case "all-forces" if preset == "paper":
             forces = dict.fromkeys(("sun_gravity", "moon_gravity", "solar_pressure", "drag"), True)
             transfer = with_craft(transfer, **area).replace(
                 **forces, zonal_degree=4, equator="of-date"
@@ -215,12 +222,12 @@ def mission(seed: int, index: int) -> Mission:
     return Mission(family, transfer, factor)
 
 
-def mission_with_limits(seed: int, index: int) -> Mission:
+def mission_with_limits(seed: int, index: int, preset: str = "real") -> Mission:
     """Two or three limits at once. A ceiling or a fluence is set under the free optimum's."""
     rng = np.random.default_rng([seed, index, 1])
     draw = rng.uniform
     family = ("gto-geo", "meo", "nearby-plane", "gto-geo", "leo-raise")[index % 5]
-    transfer = _transfer(family, rng, *((200, 600) if family == "nearby-plane" else (30, 600)))
+    transfer = _transfer(family, rng, preset, *((200, 600) if family == "nearby-plane" else (30, 600)))
     low = family in ("nearby-plane", "leo-raise")
     chosen = rng.permutation(["cap", "horizontal", *(["plane"] if low else ["ceiling", "fluence"])])
     chosen = list(chosen[: rng.integers(2, 4)])
@@ -252,11 +259,11 @@ def mission_with_limits(seed: int, index: int) -> Mission:
     return Mission(family, transfer, 0.0)
 
 
-def mission_with_table(seed: int, index: int) -> Mission:
+def mission_with_table(seed: int, index: int, preset: str = "real") -> Mission:
     """An ordinary mission with a five-row throttle table, and by turns ageing and a battery."""
     rng = np.random.default_rng([seed, index, 2])
     draw, family = rng.uniform, ORDINARY[index % len(ORDINARY)]
-    transfer = _transfer(family, rng, 20, 1000)
+    transfer = _transfer(family, rng, preset, 20, 1000)
     thrust, isp = transfer.spacecraft.thrust_n, transfer.spacecraft.isp_s
     watts = thrust * isp * 9.80665 / (2 * 0.55)  # at a Hall thruster's efficiency
     shares = [(1, 1), (1, draw(1.1, 1.5)), (0.7, draw(0.9, 1)), (0.7, 1.15), (0.4, draw(0.8, 1))]
@@ -311,7 +318,7 @@ def _to_a_drifting_plane(family: str, rng: np.random.Generator) -> dict:
     }  # fmt: skip
 
 
-def _near_geo(rng: np.random.Generator) -> dict:
+def _near_geo(rng: np.random.Generator, preset: str) -> dict:
     """A tug moves by a few hundred km, and a tenth of a degree."""
     draw, mass_kg = rng.uniform, rng.uniform(1000, 4000)
     sizes = rng.permutation([GEO_KM + draw(0, 3), GEO_KM + draw(100, 400)])
@@ -320,7 +327,10 @@ def _near_geo(rng: np.random.Generator) -> dict:
         "initial": aj.Orbit(a_km=sizes[0], e=0, i_deg=0),
         "target": aj.Target(a_km=sizes[1], e=0, **plane),
         "spacecraft": aj.Spacecraft(
-            mass_kg=mass_kg, thrust_n=draw(1e-4, 2e-4) * mass_kg, isp_s=draw(1500, 3000)
+            mass_kg=mass_kg,
+            thrust_n=draw(1e-4, 2e-4) * mass_kg,
+            isp_s=draw(1500, 3000),
+            area_m2=_area_m2(mass_kg, rng, preset),
         ),
         "epoch_et": draw(8.5e8, 1e9),
         "days": draw(15, 100),
@@ -329,11 +339,11 @@ def _near_geo(rng: np.random.Generator) -> dict:
     }
 
 
-def fleet_mission(seed: int, index: int) -> Mission:
+def fleet_mission(seed: int, index: int, preset: str = "real") -> Mission:
     """What fleets fly, for fuel: long waits in air, hops between debris, small moves near GEO."""
     rng, family = np.random.default_rng([seed, index, 3]), FLEETS[index % len(FLEETS)]
-    case = _near_geo(rng) if family == "near-geo" else _to_a_drifting_plane(family, rng)
-    return Mission(family, aj.Transfer(**case, equator="of-date"), 0.0)
+    case = _near_geo(rng, preset) if family == "near-geo" else _to_a_drifting_plane(family, rng)
+    return Mission(family, aj.Transfer(**case, equator="of-date", preset=preset), 0.0)
 
 
 KINDS = {
@@ -344,12 +354,12 @@ KINDS = {
 }
 
 
-def mission_with_rules(seed: int, index: int) -> Mission:
+def mission_with_rules(seed: int, index: int, preset: str = "real") -> Mission:
     """Two or three of an operator's rules at once, and a slot for most that go to GEO."""
     rng = np.random.default_rng([seed, index, 4])
     draw = rng.uniform
     family = ("gto-geo", "leo-raise", "leo-geo", "meo", "leo-lower", "nearby-plane")[index % 6]
-    transfer = _transfer(family, rng, 150, 600).replace(j2_squared=True)
+    transfer = _transfer(family, rng, preset, 150, 600).replace(j2_squared=True)
     if family == "nearby-plane":
         transfer = _nearby_plane(transfer, rng)
     if "geo" in family and rng.random() < 0.7:

@@ -16,9 +16,10 @@ from avgjax.lifetime.coasting import Leg, coasted, states_along
 from avgjax.lifetime.spread import drawn_case
 from avgjax.problem import canonical
 from avgjax.problem.coast_case import LONGEST_COAST_DAYS, CoastCase
-from avgjax.problem.doubts import model_doubts
+from avgjax.problem.doubts import model_doubts, require_a_fair_coast, require_a_smooth_field
 from avgjax.problem.idle_keys import idle_keys, warn_of
 from avgjax.problem.parameters import values_of
+from avgjax.problem.safe_limits import apsides_km
 from avgjax.problem.transfer import Transfer
 from avgjax.progress import progress_bar
 from avgjax.values import is_tracer, number, require, value_of, whole
@@ -78,6 +79,7 @@ class Coast:
             "re_entry": self.re_entry,
             "min_perigee_alt_km": lowest,
             "max_apogee_alt_km": highest,
+            "model": self.case.model_keys | {"eclipse": None},
             "warnings": list(self.warnings),
         }
 
@@ -97,8 +99,8 @@ class Coast:
         """The same coast, with future solar cycles and a drag coefficient drawn for each run."""
         import pandas
 
-        if not self.case.drag:
-            raise InputError("runs spreads the drag, and there is none: set drag = true")
+        if not self.case.has_drag:
+            raise InputError("runs spreads the drag, and there is none: give drag an area_m2")
         runs, seed, rows = whole("runs", runs, 1, 100_000), whole("seed", seed, 0, 2**63 - 1), []
         for run in progress_bar(progress, range(runs), leave=False, unit="run"):
             case = drawn_case(self.case, seed, run)
@@ -134,10 +136,13 @@ def coast(case: Transfer, days: Number = None) -> Coast:
     doubts, case = idle_keys(case), CoastCase.of(case)
     if days is not None:
         case = case.replace(days=number("days", days))
+    lowest, highest = apsides_km(case.initial, case.body.radius_km) or (None, None)
+    require_a_smooth_field(case, lowest)
+    require_a_fair_coast(case, lowest, highest)
     found = Coast(case, coasted(case, LONGEST_COAST_DAYS if case.days is None else case.days))
     if not any(map(is_tracer, values_of(case).values())):
-        doubts += model_doubts(case, found.days, found._altitude_range()[1])
-        if case.drag and case.atmosphere == "exponential" and case.body.is_earth:
-            doubts.append('one layer of air is a poor guide to a decay: use atmosphere = "nrlmsis"')
+        lowest, highest = found._altitude_range()
+        require_a_fair_coast(case, lowest, highest)
+        doubts += model_doubts(case, found.days, lowest)
     warn_of(doubts)
     return Coast(case, found._legs, tuple(doubts))

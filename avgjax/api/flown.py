@@ -129,10 +129,11 @@ class Flown(Exports):
         """Plain values, as the command prints them with `--json`."""
         names = ("days", "propellant_kg", "final_mass_kg", "final_orbit", "longitude_deg", "miss")
         loop: dict[str, Any] = {} if self.replans is None else {"replans": self.replans}
+        model = {"model": self._transfer.model_keys}
         if not self.ok:
             day = self._path.last.seconds / DAY_S
             stop = {"message": STOPS[self.status].format(day), "stopped_after_days": day}
-            return {"status": self.status, **dict.fromkeys(names), **loop, **stop}
+            return {"status": self.status, **dict.fromkeys(names), **model, **loop, **stop}
         result = {
             name: value if (value := getattr(self, name)) == value else None for name in names
         }
@@ -149,7 +150,7 @@ class Flown(Exports):
         if self._unlimited is not None and self._unlimited.ok:
             loop["limits_cost_kg"] = self.propellant_kg - self._unlimited.propellant_kg
             loop["limits_cost_days"] = round(self.days - self._unlimited.days, 9)
-        return {"status": self.status, **result, **reached, **loop}
+        return {"status": self.status, **result, **reached, **model, **loop}
 
     def __repr__(self) -> str:
         return f"Flown({self.status}, days={self.days:.8g}, propellant_kg={self.propellant_kg:.8g})"

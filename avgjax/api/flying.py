@@ -84,11 +84,9 @@ def _faults(
         velocity_sigma_m_s=_within("velocity_sigma_m_s", velocity_sigma_m_s, 0, 10),
         seed=(whole("seed", seed, 0, 2**63 - 1),),
     )
-    if not _checked(solution).transfer.drag and (faults.density_scale, faults.density_sigma) != (
-        1,
-        0,
-    ):
-        warn_of(["density_scale and density_sigma have no effect without drag = true"], 3)
+    is_scaled = (faults.density_scale, faults.density_sigma) != (1, 0)
+    if not _checked(solution).transfer.has_drag and is_scaled:
+        warn_of(["density_scale and density_sigma have no effect without drag and an area_m2"], 3)
     return faults
 
 

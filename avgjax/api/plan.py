@@ -152,9 +152,10 @@ class Plan(Exports):
             "propellant_to_go_kg": self.propellant_to_go_kg if self.ok else None,
             "thrust_scale": self.thrust_scale,
             "pointing_deg": np.degrees(cycle.estimate.pointing).tolist(),
-            "density_scale": cycle.estimate.density_scale if self._transfer.drag else None,
+            "density_scale": cycle.estimate.density_scale if self._transfer.has_drag else None,
             "miss": cycle.arrival(cycle.now).miss(),
             "predicted_miss": cycle.arrival(self._at_arrival).miss() if is_whole else None,
+            "model": self._transfer.model_keys,
             "warnings": notes,
         }
 
@@ -183,7 +184,7 @@ class Plan(Exports):
     def _from_content(content: dict[str, Any], solution: Solution) -> "Plan":
         name, designator = content["object"]
         cycle = saving.cycle_of(content, solution)
-        later = tuple(content.get("earlier", ())), content.get("refusal", "")
+        later = tuple(content["earlier"]), content["refusal"]
         return Plan(solution, cycle, (name, designator), tuple(content["warnings"]), *later)
 
     def __repr__(self) -> str:

@@ -143,7 +143,7 @@ def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement
         start.require()
         days = start.days if days is None else days
         if start.settings["fuel_weight"] == settings["fuel_weight"] and not start.unaveraged:
-            settings = start.settings | {"schedule": None}
+            settings = start.settings | {"schedule": None, "former_term": None}
             if not is_traced(start.departure) and start.propellant_kg:
                 neighbour = with_settings(start.transfer, start.settings, float(start.days))
     span_days = value_of(transfer.days) or np.inf

@@ -18,7 +18,7 @@ from avgjax.guidance.cycle import Cycle, Surprise
 from avgjax.guidance.prediction import is_bound
 from avgjax.io.flown_burns import read_burnt
 from avgjax.io.oem import plain_text
-from avgjax.problem.doubts import model_doubts
+from avgjax.problem.doubts import weather_doubts
 from avgjax.problem.idle_keys import warn_of
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.transfer import Transfer
@@ -148,7 +148,7 @@ def _changed(cycle: Cycle, case: Any, no_burn: Any) -> Transfer:
 
 def _within_the_limits(orbit: Orbit, case: Transfer) -> Orbit:
     low, high = (orbit.a_km * (1 + side * orbit.e) - case.body.radius_km for side in (-1, 1))
-    low, high = np.clip([low, high], case.min_perigee_alt_km, case.max_apogee_alt_km)
+    low, high = np.clip([low, high], case.min_perigee_alt_km or 0.0, case.max_apogee_alt_km)
     return orbit.replace(perigee_alt_km=low, apogee_alt_km=high, epoch_et=None)
 
 
@@ -227,7 +227,8 @@ def replan(
     if case is not None or no_burn:
         cycle = cycle.asked_for(_changed(cycle, case, no_burn))
     notes += _notes(surprise, mass_kg)
-    notes += model_doubts(cycle.transfer, cycle.orders.end / DAY_S, 0.0)
+    height = float(np.linalg.norm(motion[:3])) - transfer.body.radius_km
+    notes += weather_doubts(cycle.transfer, cycle.orders.end / DAY_S, height)
     warn_of(notes)
     if cycle.arrival(cycle.now).is_on_station:
         cycle = replace(cycle, status="arrived")

@@ -1,6 +1,7 @@
 """The result of a solve."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from avgjax.constants import DAY_S
 from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.model import COSTATES, DURATION, FLUENCE, MASS
-from avgjax.errors import InputError
+from avgjax.errors import InputError, MissingInput
 from avgjax.flight import survey
 from avgjax.flight.integrate import fly, state_of
 from avgjax.flight.stepping import Control
@@ -88,10 +89,11 @@ class Solution(outcome.Outcome):
         result = outcome.report(
             self.transfer, self.departure, final, self._summed_delta_v, self.unaveraged
         )
-        result["equator"] = self.transfer.equator
+        result |= {"equator": self.transfer.equator, "model": self.transfer.model_keys}
         if self.converged:
             result |= {"miss": float(self.miss), "smoothing": float(self.settings["smoothing"])}
-            result |= self._as_flown()
+            with suppress(MissingInput):  # what was stored needs no flight
+                result |= self._as_flown()
         for name in ("rms_difference", "min_proton_fluence_cm2"):
             result |= {} if (value := getattr(self, name)) is None else {name: value}
         search = {"strategy": self.strategy or None, "flights": self.flights or None}
@@ -124,8 +126,10 @@ class Solution(outcome.Outcome):
         answer's are approximate.
         """
         names = [name for name in _REPORTED if name in values_of(self.transfer)]
-        has_floor = bool(self.settings["floor_price"]) or self.settings["wall"] is not None
-        names += ["min_perigee_alt_km"] * has_floor
+        binds = self.settings["floor_price"] or self.settings["former_term"] is not None
+        names += ["min_perigee_alt_km"] * bool(
+            binds and self.transfer.min_perigee_alt_km is not None
+        )
         per = np.where(np.equal(names, "epoch_et"), DAY_S, 1.0)
         departure, final, *_ = (np.asarray(part) * per for part in self._derivatives(names))
         results = {

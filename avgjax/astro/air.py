@@ -1,14 +1,23 @@
-"""NRLMSIS's density as smooth series: at a place and a time, or as the mean over the globe."""
+"""NRLMSIS's density as a smooth series in the place, the season and the space weather."""
 
+import logging
+from contextlib import suppress
 from functools import cache
+from importlib.metadata import version
 from importlib.resources import files
-from typing import Any
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+from zipfile import BadZipFile
 
 import numpy as np
 
 from avgjax.astro.body import EARTH
-from avgjax.constants import LOWEST_AIR, Number, air_place
+from avgjax.constants import AIR_POWERS, AIR_TERMS, VERSION, Number, air_place
+from avgjax.errors import MissingInput
+from avgjax.files import atomic_write, cache_folder
 from avgjax.values import array_module, stack
+
+log = logging.getLogger("avgjax")
 
 F107_RANGE, AP_RANGE = (60.0, 300.0), (0.0, 300.0)
 # The series multiplies a layer of 1 kg/m³ at the surface with this scale height, which is what
@@ -16,24 +25,27 @@ F107_RANGE, AP_RANGE = (60.0, 300.0), (0.0, 300.0)
 SCALE_HEIGHT_KM = 2500.0
 # The day's flux is counted from its mean, in this share of the mean's excess over a quiet Sun's.
 FLUX_SWING, QUIET_F107 = 0.4, 55.0
-TERMS, _FLUX_TERMS, _AP_TERMS = 16, 5, 5
-_HIGHEST_KM = 6000.0
+PARTS = ("mean", "main", "fine")
+_NRL_TERMS = (
+    "the US Naval Research Laboratory licenses NRLMSIS 2.1 for academic, non-commercial use only "
+    "(MSIS2_LICENSE, in pymsis's repository)"
+)
 
 
-def _nodes(count: int) -> np.ndarray:
-    return np.cos(np.pi * (np.arange(count) + 0.5) / count)
+class Msis(NamedTuple):
+    """A version of NRLMSIS, and the swings of the day's flux for which its series is made."""
+
+    version: float
+    swings: tuple[float, ...]  # that are sampled
+    largest_swing: float
 
 
-def mean_density(altitude_km: np.ndarray, f107: float, ap: float) -> np.ndarray:
-    """In kg/m³, over the globe and the year."""
-    import pymsis
-
-    sines, weights = np.polynomial.legendre.leggauss(4)
-    dates = np.datetime64("2021-01-20") + np.timedelta64(1753, "h") * np.arange(5)
-    indices = [[f107] * 5, [f107] * 5, [[ap] * 7] * 5]
-    grid = (dates, np.arange(0, 360, 90), np.degrees(np.arcsin(sines)), altitude_km)
-    density = pymsis.calculate(*grid, *indices)[..., 0].astype(float)
-    return weights @ density.mean(axis=(0, 1)) / 2
+SHIPPED = "nrlmsise-00"
+MSIS = {
+    SHIPPED: Msis(0, (-1.4, -0.7, -0.3, 0.0, 0.3, 0.7, 1.5, 2.4, 3.4, 4.5), 4.6),
+    # Stored solutions fly in this very series, so its narrow range must stay.
+    "nrlmsis": Msis(2.1, (0.75**0.5, 0.0, -(0.75**0.5)), 1.5),
+}
 
 
 def _scaled(value: Number, ends: tuple[float, float], offset: float) -> Number:
@@ -47,29 +59,8 @@ def _unscaled(place: np.ndarray, ends: tuple[float, float], offset: float) -> np
     return np.exp(low + (place + 1) / 2 * (high - low)) - offset
 
 
-@cache
-def _coefficients() -> np.ndarray:
-    """By the powers of the altitude's place, of F10.7's and of ap's."""
-    km = EARTH.radius_km
-    top = air_place(_HIGHEST_KM / km)
-    altitudes = np.geomspace(LOWEST_AIR * km, _HIGHEST_KM, 2000)
-    altitudes = np.interp(
-        -1 + (_nodes(30) + 1) / 2 * (top + 1), air_place(altitudes / km), altitudes
-    )
-    places = (air_place(altitudes / km), _nodes(_FLUX_TERMS), _nodes(_AP_TERMS))
-    fluxes, aps = _unscaled(places[1], F107_RANGE, 0), _unscaled(places[2], AP_RANGE, 20)
-    logs = np.log([[mean_density(altitudes, f107, ap) for ap in aps] for f107 in fluxes])
-    # The fit is closest where spacecraft fly.
-    weights = np.where((altitudes > 130) & (altitudes < 1300), 1.0, 0.2)
-    fits = [
-        np.linalg.pinv(weights[:, None] * np.vander(places[0], TERMS, True)) * weights,
-        *(np.linalg.inv(np.vander(at, increasing=True)) for at in places[1:]),
-    ]
-    return np.einsum("ah,bf,cp,fph->abc", *fits, logs + altitudes / SCALE_HEIGHT_KM, optimize=True)
-
-
 def activity(f107: Any, mean_f107: Any, ap: Any) -> Any:
-    """The series' three variables, each from about −1 to 1.
+    """The series' three variables, each from about −1 to 1 but in great storms.
 
     They stand for the flux's mean of 81 days, the day's flux against that mean, and ap.
     """
@@ -77,21 +68,51 @@ def activity(f107: Any, mean_f107: Any, ap: Any) -> Any:
     return stack([_scaled(mean_f107, F107_RANGE, 0), swing, _scaled(ap, AP_RANGE, 20)])
 
 
-def indices_of(variables: np.ndarray) -> tuple[Any, Any, Any]:
+def indices_of(variables: Any) -> tuple[Any, Any, Any]:
     """The inverse of `activity`."""
     mean_f107, ap = _unscaled(variables[0], F107_RANGE, 0), _unscaled(variables[2], AP_RANGE, 20)
     return mean_f107 + variables[1] * FLUX_SWING * (mean_f107 - QUIET_F107), mean_f107, ap
 
 
+def _read(path: Any) -> tuple[np.ndarray, ...]:
+    with path.open("rb") as file, np.load(file) as parts:
+        return tuple(parts[name] for name in PARTS)
+
+
+def _fitted_here(name: str) -> tuple[np.ndarray, ...]:
+    """A series that may not be shipped. It is fitted once on each machine."""
+    if not find_spec("pymsis"):
+        raise MissingInput(
+            f'atmosphere is "{name}", which needs avgjax\'s extra `nrlmsis`: run '
+            f'pip install "avgjax[nrlmsis]", or use "{SHIPPED}"; {_NRL_TERMS}'
+        )
+    log.warning(_NRL_TERMS)
+    file_name = f"{name}-{VERSION}-pymsis-{version('pymsis')}.npz"
+    with suppress(OSError, RuntimeError, ValueError, KeyError, EOFError, BadZipFile):
+        return _read(cache_folder() / file_name)
+    from avgjax.astro.air_fit import fitted
+
+    log.info("fitting NRLMSIS 2.1; later runs reuse it", extra={"notice": True})
+    parts = fitted(MSIS[name])
+    with suppress(OSError, RuntimeError):
+        cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        with atomic_write(cache_folder() / file_name) as temporary, temporary.open("wb") as file:
+            np.savez(file, allow_pickle=False, **parts)
+    return tuple(parts.values())
+
+
 @cache
-def thermosphere() -> tuple[np.ndarray, ...]:
-    """The three parts of the series that `constants` lays out, from `benchmarks/fit_air.py`."""
-    with (files("avgjax.astro") / "thermosphere.npz").open("rb") as file, np.load(file) as parts:
-        return tuple(parts[name].astype(float) for name in ("mean", "main", "fine"))
+def thermosphere(name: str) -> tuple[np.ndarray, ...]:
+    """The three parts of the series that `constants` lays out. `air_fit` makes them."""
+    if name == SHIPPED:
+        return _read(files("avgjax.astro") / "thermosphere.npz")
+    return _fitted_here(name)
 
 
-def series(f107: Number, ap: Number) -> Any:
-    """Of the global mean: the coefficients of the powers of `air_place`."""
-    flux, storm = _scaled(f107, F107_RANGE, 0), _scaled(ap, AP_RANGE, 20)
-    powers = stack(flux**b * storm**c for b in range(_FLUX_TERMS) for c in range(_AP_TERMS))
-    return powers @ _coefficients().reshape(TERMS, -1).T
+def mean_log_density(heights_km: np.ndarray, variables: Any) -> Any:
+    """Of NRLMSISE-00 in kg/m³, over the globe and the year. The heights are the last axis."""
+    all_year = thermosphere(SHIPPED)[0][: AIR_TERMS[0][0], 0]
+    places = np.vander(air_place(heights_km / EARTH.radius_km), all_year.shape[1], True)
+    flux, _, storm = (variables[..., n] for n in range(3))
+    terms = stack(flux**a * storm**c * (b == 0) for a, b, c in AIR_POWERS)
+    return terms @ (all_year @ places.T) - heights_km / SCALE_HEIGHT_KM

@@ -106,4 +106,5 @@ KEYS = tuple(item.name for item in fields(Body) if item.init)
 EARTH = Body()
 SUN_MU_KM3_S2 = 1.32712440041e11
 MOON_MU_KM3_S2 = _PUBLISHED["Moon"]["mu_km3_s2"]
+COMPANION_MU_KM3_S2 = {"moon": MOON_MU_KM3_S2, "earth": EARTH.mu_km3_s2}
 SOLAR_PRESSURE_N_M2 = 1361 / 299_792_458  # at 1 au

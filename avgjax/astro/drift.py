@@ -5,6 +5,7 @@ from math import comb
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial
 
+from avgjax.astro import geopotential
 from avgjax.astro.body import YEAR_DAYS, Body
 from avgjax.constants import DAY_S, Number, third_order_node_rate
 from avgjax.values import array_module, require
@@ -49,14 +50,16 @@ def rates_deg_day(
     return node + 3 / 8 * size * cos_i * of_node, perigee + 3 / 32 * size * of_perigee
 
 
-def frozen_e_sin(a_km: Number, cos_i: Number, body: Body, degree: int, j2_squared: bool) -> Number:
+def frozen_e_sin(
+    a_km: Number, cos_i: Number, body: Body, degree: int, j2_squared: bool, odd_zonals: bool
+) -> Number:
     """e sin ω of the nearly circular orbit whose perigee the odd zonals hold still."""
     motion = (body.mu_km3_s2 / a_km**3) ** 0.5 * DAY_S * 180 / np.pi
+    zonals = {n: body.zonals(n)[-1] for n in range(3, degree + 1, 2)}
     push = 0.0
-    for n in range(3, degree + 1, 2):
-        derivative = Legendre.basis(n).deriv().convert(kind=Polynomial).coef
-        size = body.zonals(n)[-1] * (body.radius_km / a_km) ** n * (n - 1) / (n * (n + 1))
-        push = push + size * derivative[0] * _with_slope(derivative, cos_i)[0]
+    for n, zonal in (zonals | (geopotential.odd_zonals() if odd_zonals else {})).items():
+        by_tilt = _with_slope(geopotential.push_of_a_zonal(n), 2 * cos_i**2 - 1)[0]
+        push = push + zonal * (body.radius_km / a_km) ** n * by_tilt
     turning = rates_deg_day(a_km, 0.0, cos_i, body, degree, j2_squared)[1]
     return motion * push * (1 - cos_i**2) ** 0.5 / turning
 

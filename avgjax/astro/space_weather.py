@@ -19,7 +19,7 @@ _MINIMA = YEAR_DAYS * (np.array([1964.8, 1976.2, 1986.7, 1996.6, 2008.95, 2019.9
 LAST_MINIMUM, CYCLE_DAYS = _MINIMA[-1], 11 * YEAR_DAYS
 _PHASES = (np.arange(44) + 0.5) / 44
 _FADE_DAYS = 81  # over which a record's last values give way to the mean cycle
-_LARGEST_SWING = 1.5  # of the series' variable for the day's flux
+_LOWEST_SWING = -1.5  # of the series' variable for the day's flux
 _FIRST_DAY = np.datetime64("2000-01-01")
 
 
@@ -51,11 +51,17 @@ class SpaceWeather:
             return rows
         return rows + share[:, None] * (mean_cycle(days) - rows)
 
-    def activity_on(self, days: np.ndarray) -> np.ndarray:
+    def activity_on(self, days: np.ndarray, atmosphere: str) -> np.ndarray:
         """The air's three variables on each day. NRLMSIS takes the flux of the day before."""
         f107, (_, mean_f107, ap) = self.indices_on(days - 1)[:, 0], self.indices_on(days).T
         found = air.activity(f107, np.clip(mean_f107, *air.F107_RANGE), np.clip(ap, *air.AP_RANGE))
-        return np.clip(found, -_LARGEST_SWING, _LARGEST_SWING)
+        return np.clip(found, _LOWEST_SWING, air.MSIS[atmosphere].largest_swing)
+
+    @cached_property
+    def monthly_flux(self) -> tuple[np.ndarray, np.ndarray]:
+        """Days a month apart, into the next century, and the flux's mean of 81 days on each."""
+        days = np.arange(self.first_day, day_of("2101-01-01"), 30)
+        return days, np.clip(self.indices_on(days)[:, 1], *air.F107_RANGE)
 
     def warnings(self, last_et: float) -> list[str]:
         if last_et / DAY_S <= self.last_day + 1:

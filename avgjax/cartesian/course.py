@@ -58,9 +58,8 @@ class Course:
 
     def _rows(self, states: np.ndarray) -> Row:
         model, x = self.model, state_of(states)
-        has_surcharge = model.burn_cap is not None or np.max(x.t) > model.cutoff
         level = model.fuel_weight - x.lam_m
-        surcharge = survey.survey(states, model).surcharge if has_surcharge else 0 * level
+        surcharge = 0 * level if model.burn_cap is None else survey.survey(states, model).surcharge
         rows = Row(*x[:6], *x[9:15], level, surcharge, model.exhaust_speed / x.m, *[0 * level] * 6)
         return rows._replace(
             spread=np.ptp(self._switching(rows, _AROUND), axis=0) / 2 + model.smoothing

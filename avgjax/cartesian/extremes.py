@@ -41,7 +41,7 @@ def altitudes_passed_km(path: Path, transfer: Transfer) -> np.ndarray:
     The ground allows no margin, so a floor counts as at least its margin above that.
     """
     radii, radius = np.linalg.norm(path.points[1][:, :3], axis=1), transfer.body.radius_km
-    floor = max(transfer.min_perigee_alt_km, _MARGINS["min_perigee_alt_km"] * radius)
+    floor = max(transfer.floor_alt_km, _MARGINS["min_perigee_alt_km"] * radius)
     limits = radius + np.array([floor, transfer.max_apogee_alt_km or 1e12])
     over = np.array([limits[0] - radii.min(), radii.max() - limits[1]])
     return over * (over > np.array(list(_MARGINS.values())) * limits / 2)
@@ -56,8 +56,9 @@ def fluence_passed(fluence_cm2: float, transfer: Transfer) -> float:
 def limits_passed(found: dict[str, float], transfer: Transfer) -> list[str]:
     """A sentence for each that is passed by more than its margin."""
     passed = {}
-    for (key, margin), side in zip(_MARGINS.items(), (-1, 1), strict=True):
-        if (limit := getattr(transfer, key)) is not None:
+    limits = transfer.floor_alt_km, transfer.max_apogee_alt_km
+    for (key, margin), side, limit in zip(_MARGINS.items(), (-1, 1), limits, strict=True):
+        if limit is not None:
             over = side * (found[key] - limit)
             if over > margin * (transfer.body.radius_km + limit):
                 passed[key] = f"{over:.4g} km"

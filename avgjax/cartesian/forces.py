@@ -13,7 +13,7 @@ from avgjax.astro import air, frames, geopotential
 from avgjax.astro import body as constants
 from avgjax.cartesian.density import geodetic_height, thermosphere_series, thermosphere_then
 from avgjax.cartesian.tracks import Sky
-from avgjax.constants import AU_KM, LOWEST_AIR, SUN_RADIUS_KM, Number, air_place
+from avgjax.constants import AIR_ENDS_KM, AU_KM, SUN_RADIUS_KM, TIDE_K2, Number
 from avgjax.problem.transfer import Transfer
 from avgjax.problem.users_force import checked_acceleration
 
@@ -31,12 +31,13 @@ class World:
     axes: Any  # of the equator, in J2000
     sun_mu: Number = 0.0
     moon_mu: Number = 0.0
+    love_number: Number = 0.0
+    odd_zonals: Any = None  # J2 and up, with zeros for those that the fields here hold
     solar_force: Number = 0.0  # in kN, times the squared distance to the Sun
     drag_area: Number = 0.0  # ½ Cd A in m², times the metres in a km
     spin: Number = 0.0
     layer: Any = (0.0, 0.0, 1.0)  # its density, altitude and scale height
-    air: Any = field(default_factory=lambda: np.zeros(air.TERMS))
-    thermosphere: Any = None  # in place of that series, one by the place and the time
+    thermosphere: Any = None  # a series that is added to the logarithm of that density
     # The whole field, in place of the zonals, and the prime meridian's direction at departure.
     harmonics: Any = None
     meridian: Any = None
@@ -51,30 +52,35 @@ def gravity_of(transfer: Transfer) -> World:
     )
 
 
-def third_bodies_of(transfer: Transfer) -> dict[str, Any]:
+def _odd_zonals_over(degree: int) -> np.ndarray:
+    zonals = geopotential.odd_zonals()
+    return np.array([zonals.get(n, 0.0) * (n > degree) for n in range(2, max(zonals) + 1)])
+
+
+def slow_gravity_of(transfer: Transfer) -> dict[str, Any]:
+    """What moves the mean elements, and adds next to nothing within a revolution."""
     return {
         "sun_mu": constants.SUN_MU_KM3_S2 * transfer.sun_gravity,
-        "moon_mu": constants.MOON_MU_KM3_S2 * transfer.moon_gravity,
+        "moon_mu": constants.COMPANION_MU_KM3_S2.get(transfer.companion or "", 0.0),
+        "love_number": TIDE_K2 * transfer.tides,
+        "odd_zonals": _odd_zonals_over(0) if transfer.odd_zonals else None,
     }
 
 
 def world_of(transfer: Transfer) -> World:
     body, craft, forces = transfer.body, transfer.spacecraft, {}
     if transfer.solar_pressure:
-        newtons = constants.SOLAR_PRESSURE_N_M2 * craft.reflectivity * craft.area_m2
+        newtons = constants.SOLAR_PRESSURE_N_M2 * craft.reflectivity * (craft.area_m2 or 0.0)
         forces["solar_force"] = 1e-3 * newtons * AU_KM**2
     if transfer.drag:
-        forces |= {
-            "drag_area": 500 * craft.drag_coefficient * craft.area_m2,
-            "spin": body.spin_rad_s,
-        }
+        forces["drag_area"] = 500 * craft.drag_coefficient * (craft.area_m2 or 0.0)
+        forces["spin"] = body.spin_rad_s
         forces["layer"] = (body.density_kg_m3, body.density_alt_km, body.scale_height_km)
-        if transfer.atmosphere != "exponential":
-            forces["layer"] = (1.0, 0.0, air.SCALE_HEIGHT_KM)
-        if transfer.atmosphere == "nrlmsis-mean":
-            forces["air"] = air.series(transfer.f107, transfer.ap)
-        if transfer.in_thermosphere:
-            forces["thermosphere"] = air.thermosphere()
+    if transfer.in_thermosphere:
+        forces["layer"] = (1.0, 0.0, air.SCALE_HEIGHT_KM)
+        forces["thermosphere"] = air.thermosphere(transfer.atmosphere)
+    if transfer.odd_zonals:
+        forces["odd_zonals"] = _odd_zonals_over(transfer.gravity_order)
     if transfer.gravity_order:
         axes = gravity_of(transfer).axes
         forces["meridian"] = axes @ frames.fixed_axes("Earth", transfer.epoch_et)[0]
@@ -82,7 +88,7 @@ def world_of(transfer: Transfer) -> World:
             body, transfer.zonal_degree, transfer.gravity_order
         )
     forces["acceleration"] = checked_acceleration(transfer)
-    return World(**vars(gravity_of(transfer)) | third_bodies_of(transfer) | forces)
+    return World(**vars(gravity_of(transfer)) | slow_gravity_of(transfer) | forces)
 
 
 def norm(vector: Array) -> Array:
@@ -107,13 +113,25 @@ def shadow(world: World, r: Array, sun: Array) -> Array:
     return apart - (jnp.sqrt((1 - body**2) * (1 - disc**2)) - body * disc)
 
 
-def _potential(r: Array, world: World) -> Array:
-    sine, ratio = r[2] / norm(r), world.radius / norm(r)
-    legendre = [1.0, sine]
-    for n in range(2, 7):
-        legendre.append(((2 * n - 1) * sine * legendre[-1] - (n - 1) * legendre[-2]) / n)
-    bulges = sum(world.zonals[n - 2] * ratio**n * legendre[n] for n in range(2, 7))
-    return world.mu / norm(r) * (1 - bulges)
+def _zonal_pull(r: Array, zonals: Array, world: World) -> Array:
+    """Of J2 and up, by the recursions of Legendre's polynomials and of their slopes."""
+    up, ratio = r / norm(r), world.radius / norm(r)
+    previous, legendre, slope, power = 1.0, up[2], 1.0, ratio
+    outward = northward = 0.0
+    for n, zonal in enumerate(zonals, start=2):
+        slope, power = n * legendre + up[2] * slope, power * ratio
+        previous, legendre = legendre, (2 - 1 / n) * up[2] * legendre - (1 - 1 / n) * previous
+        outward += zonal * power * ((n + 1) * legendre + up[2] * slope)
+        northward -= zonal * power * slope
+    return world.mu / jnp.sum(r * r) * (outward * up + northward * np.eye(3)[2])
+
+
+def _tide(r: Array, there: Array, world: World) -> Array:
+    """The pull of the bulge that a body raises, over that body's μ."""
+    up, toward = r / norm(r), there / norm(there)
+    cos = jnp.sum(up * toward)
+    size = 1.5 * world.love_number * world.radius**5 / (norm(there) ** 3 * norm(r) ** 4)
+    return size * ((1 - 5 * cos**2) * up + 2 * cos * toward)
 
 
 def _bulges(r: Array, world: World) -> Array:
@@ -141,7 +159,7 @@ def _bulges(r: Array, world: World) -> Array:
 
 def _gravity(world: World, t: Array, r: Array, pole: Array) -> Array:
     if world.harmonics is None:
-        return jax.grad(_potential)(r, world)
+        return _zonal_pull(r, world.zonals, world) - world.mu * _pull(r)
     east = jnp.cross(pole, world.meridian)
     first = jnp.cross(east, pole)
     cos, sin = jnp.cos(_EARTH_TURN_RAD_S * t), jnp.sin(_EARTH_TURN_RAD_S * t)
@@ -156,14 +174,20 @@ def air_then(world: World, sky: Sky) -> tuple | None:
 
 
 def _density(world: World, r: Array, sky: Sky, held_air: tuple | None) -> Array:
-    altitude, (density, base, scale_height) = norm(r) - world.radius, world.layer
-    if held_air is None:
-        place = air_place(jnp.maximum(altitude / world.radius, LOWEST_AIR))
-        series = sum(c * place**n for n, c in enumerate(world.air))
-    else:
+    density, base, scale_height = world.layer
+
+    def at(altitude: Array, series: Any) -> Array:
+        return density * jnp.exp(jnp.minimum((base - altitude) / scale_height + series, 100))
+
+    def in_the_thermosphere() -> Array:
+        assert held_air is not None
         altitude = world.radius * geodetic_height(r / world.radius)
-        series = thermosphere_series(held_air, r / world.radius, sky.sun)
-    return density * jnp.exp(jnp.minimum((base - altitude) / scale_height + series, 100))
+        return at(altitude, thermosphere_series(held_air, r / world.radius, sky.sun))
+
+    if held_air is None:
+        return at(norm(r) - world.radius, 0.0)
+    is_felt = (norm(r) < world.radius + AIR_ENDS_KM) & (world.drag_area > 0)
+    return jax.lax.cond(is_felt, in_the_thermosphere, lambda: jnp.zeros(()))
 
 
 def acceleration(
@@ -173,7 +197,9 @@ def acceleration(
     r, v, mass = state[:3], state[3:6], state[6]
     total = _gravity(world, t, r, sky.pole)
     for there, mu in ((sky.sun, world.sun_mu), (sky.moon, world.moon_mu)):
-        total += mu * (_pull(there - r) - _pull(there))
+        total += mu * (_pull(there - r) - _pull(there) + _tide(r, there, world))
+    if world.odd_zonals is not None:
+        total += _zonal_pull(r, world.odd_zonals, world)
     total += sunlit * world.solar_force / mass * _pull(r - sky.sun)
     airspeed = v - world.spin * jnp.array([-r[1], r[0], 0])
     total -= world.drag_area * _density(world, r, sky, held_air) / mass * norm(airspeed) * airspeed

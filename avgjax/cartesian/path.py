@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from avgjax.astro import mean_elements
-from avgjax.cartesian.forces import World, gravity_of, third_bodies_of
+from avgjax.cartesian.forces import World, gravity_of, slow_gravity_of
 from avgjax.cartesian.spacecraft import STATE_SIZE, Engine
 from avgjax.cartesian.steering import KNOTS, Law, Row
 from avgjax.cartesian.stepping import POINTS, Steps, advance
@@ -149,7 +149,7 @@ def coasted(
         table = np.hstack([_IDLE.table[:, :-SKY_SIZE], sky[0](sky[1] + way[-1] * knots)])
         return _IDLE._replace(knots=knots, table=table), knots[-1]
 
-    world = world if sky is None else World(**vars(world) | third_bodies_of(transfer))
+    world = world if sky is None else World(**vars(world) | slow_gravity_of(transfer))
     path = Path(Point.of(0.0, way * motion, 1.0)).fly(world, law_at, idle, abs(seconds))
     ends = way[-1] * np.append(0, path.steps.end)
     return ends, lambda times: (way * path.states(abs(times))[:, :6]).T

@@ -33,10 +33,10 @@ class Tracks:
 
     def _activity(self, days: np.ndarray) -> np.ndarray:
         transfer = self.transfer
-        if (weather := transfer.space_weather) is None:
+        if (weather := transfer.space_weather) is None or not transfer.in_thermosphere:
             return np.tile(air.activity(transfer.f107, transfer.f107, transfer.ap), (len(days), 1))
         noons = np.floor(days).astype(int)
-        before, after = weather.activity_on(noons), weather.activity_on(noons + 1)
+        before, after = (weather.activity_on(noons + n, transfer.atmosphere) for n in (0, 1))
         return before + (days - noons)[:, None] * (after - before)
 
     def _block(self, number: int) -> np.ndarray:
@@ -45,7 +45,7 @@ class Tracks:
             ephemeris, et = transfer.ephemeris, transfer.epoch_et
             times = np.clip(et + (len(_DAYS) * number + _DAYS) * DAY_S, *ephemeris.coverage(et))
             sun = ephemeris.positions("sun", times)
-            moon = ephemeris.positions("moon", times) if transfer.moon_gravity else sun
+            moon = ephemeris.positions(transfer.companion, times) if transfer.companion else sun
             pole = np.tile(self.axes[2], (len(times), 1))
             if transfer.gravity_order:
                 pole = frames.equator_axes("Earth", "of-date", times)[:, 2]

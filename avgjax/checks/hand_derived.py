@@ -15,7 +15,6 @@ from numpy.polynomial import Polynomial
 
 from avgjax.checks.cuts import Cuts, find_cuts, points
 from avgjax.checks.integrand import ANGLE, INTEGRAND, K_E, ROOT_FUNCTION
-from avgjax.constants import NEVER
 from avgjax.dynamics.model import Model
 from avgjax.errors import InputError
 
@@ -114,8 +113,9 @@ def _canonical(derivative: np.ndarray) -> np.ndarray:
 
 def check_model(model: Model) -> None:
     extra = (model.sun_mu, model.moon_mu, model.solar_force, model.drag, model.acceleration)
+    extra += (model.odd_zonals,)
     multipliers = (model.floor_price, model.ceiling_price, model.fluence_price)
-    limited = any(multipliers) or model.wall is not None or model.cutoff < NEVER
+    limited = any(multipliers) or model.former_term is not None
     limited = limited or model.no_burn is not None
     limited = limited or model.burn_cap is not None or model.horizontal or model.points is not None
     if (
@@ -126,7 +126,7 @@ def check_model(model: Model) -> None:
     ):
         raise InputError(
             "model has more than the paper's J2 and eclipses, which is all that the hand-derived "
-            "equations cover: turn off the other forces, j2_squared and the limits"
+            'equations cover: set preset = "paper", with no other forces and no limits'
         )
     if model.averaging != "multi-arc":
         raise InputError('averaging must be "multi-arc" for the hand-derived equations')

@@ -124,7 +124,7 @@ class _Check:
         """An orbit that is already past a limit may stay as far past it."""
         transfer, first = self.transfer, self.radii[self.times < self.times[0] + self.periods[0]]
         radius = transfer.body.radius_km
-        floor = min(radius + transfer.min_perigee_alt_km, first.min())
+        floor = min(radius + transfer.floor_alt_km, first.min())
         ceiling = max(radius + (transfer.max_apogee_alt_km or np.inf), first.max())
         if self.radii.min() < radius + _ROUNDING_KM:
             yield "the path hits the body: raise min_perigee_alt_km"

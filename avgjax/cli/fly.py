@@ -9,6 +9,7 @@ from avgjax.cli import cases, outputs
 from avgjax.cli.console import DONE, NO_SOLUTION, show
 from avgjax.errors import InputError
 from avgjax.files import atomic_write
+from avgjax.io.sweep_store import model_keys_of
 from avgjax.text import to_number
 
 _SCATTER = (
@@ -76,6 +77,7 @@ def _dispersions(args: argparse.Namespace, solution: object, faults: dict) -> in
         with atomic_write(Path(args.plot)) as temporary:
             avgjax.plots.dispersions(table).savefig(temporary, dpi=150)
     counts, result = Counter(map(str, table["status"].values)), dispersions.summary(table)
+    result["model"] = model_keys_of(table)
     show({"status": "ok" if result["arrived"] else "no_arrival", **result, **counts}, args.json)
     return DONE if result["arrived"] else NO_SOLUTION
 

@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     if transfer.spacecraft.throttle_table is not None:
         summed = fly(y0, model, Control(args.tol), UNUSED_SAMPLES).final[DELTA_V]
     result |= outcome.report(transfer, y0, final if flight.ok else None, summed, unaveraged)
-    result["steps"] = int(flight.steps)
+    result |= {"steps": int(flight.steps), "model": transfer.model_keys}
     if not flight.ok:
         result["stopped_after_days"] = day = float(canonical.days(transfer, final[TIME]))
         advice = "check the costates, or give fewer days"

@@ -10,6 +10,7 @@ import avgjax
 from avgjax.cli import cases
 from avgjax.cli.console import DONE, NO_SOLUTION, show
 from avgjax.errors import InputError
+from avgjax.io.sweep_store import model_keys_of
 from avgjax.problem.parameters import PLACES
 
 _AXES = ("epoch", *PLACES)
@@ -92,5 +93,6 @@ def run(args: argparse.Namespace) -> int:
         save_csv(table, Path(args.csv))
     counts = Counter(map(str, table["status"].values.ravel()))
     status = "ok" if counts["converged"] else "no_solution"
-    show({"status": status, "members": counts.total(), "converged": 0, **counts}, args.json)
+    result = {"status": status, "members": counts.total(), "converged": 0, **counts}
+    show(result | {"model": model_keys_of(table)}, args.json)
     return DONE if counts["converged"] else NO_SOLUTION

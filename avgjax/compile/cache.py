@@ -20,7 +20,7 @@ import jax
 
 from avgjax.compile.machine import processor
 from avgjax.compile.program import Program
-from avgjax.files import atomic_write
+from avgjax.files import atomic_write, cache_folder
 
 _MOST_KEPT = 512
 _PACKAGE = Path(__file__).parent.parent
@@ -29,13 +29,6 @@ _IMPORT = re.compile(r"^\s*from avgjax([\w.]*) import (\([^)]*\)|.*)", re.MULTIL
 _SETTINGS = ("jax_enable_x64", "jax_default_matmul_precision", "jax_numpy_dtype_promotion")
 loaded: dict[str, Program] = {}
 _loading = threading.RLock()  # a second copy would free code that callers are linked to
-
-
-def folder() -> Path:
-    """Raises RuntimeError where there is no home."""
-    if given := os.environ.get("AVGJAX_CACHE_DIR"):
-        return Path(given)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "avgjax"
 
 
 @cache
@@ -67,22 +60,22 @@ def name_of(source: Path, signature: str) -> str:
 def _is_private(status: os.stat_result) -> bool:
     if not hasattr(os, "getuid"):
         # Windows has no owner or mode to read here, but it keeps others out of a user's profile.
-        return folder().resolve().is_relative_to(Path.home().resolve())
+        return cache_folder().resolve().is_relative_to(Path.home().resolve())
     return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
 def is_usable() -> bool:
     """Whether a program that is saved now can be loaded again."""
     with suppress(OSError, RuntimeError):
-        folder().mkdir(mode=0o700, parents=True, exist_ok=True)
-        return _is_private(folder().stat()) and os.access(folder(), os.W_OK)
+        cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        return _is_private(cache_folder().stat()) and os.access(cache_folder(), os.W_OK)
     return False
 
 
 def load(name: str) -> Program | None:
     with _loading, suppress(OSError, RuntimeError):
-        if name not in loaded and _is_private(folder().stat()):
-            with (folder() / f"{name}.program").open("rb") as file:
+        if name not in loaded and _is_private(cache_folder().stat()):
+            with (cache_folder() / f"{name}.program").open("rb") as file:
                 private, digest = _is_private(os.fstat(file.fileno())), file.read(32)
                 content = file.read()
             if private and hashlib.sha256(name.encode() + content).digest() == digest:
@@ -99,12 +92,12 @@ def save(program: Program) -> None:
     head = [program.shapes, program.workspace, [callee.name for callee in program.callees]]
     content = json.dumps(head).encode() + b"\n" + program.code
     with suppress(OSError, RuntimeError):
-        folder().mkdir(mode=0o700, parents=True, exist_ok=True)
-        with atomic_write(folder() / f"{program.name}.program") as temporary:
+        cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        with atomic_write(cache_folder() / f"{program.name}.program") as temporary:
             temporary.touch(0o600)
             temporary.write_bytes(
                 hashlib.sha256(program.name.encode() + content).digest() + content
             )
-        entries = sorted(folder().glob("*.program"), key=lambda path: path.stat().st_mtime)
+        entries = sorted(cache_folder().glob("*.program"), key=lambda path: path.stat().st_mtime)
         for path in entries[:-_MOST_KEPT]:
             path.unlink()

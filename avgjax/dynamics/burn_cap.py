@@ -32,11 +32,11 @@ class _Search(NamedTuple):
     tries: Array | int
 
 
-def _estimate(x: State, sun: Array, late: Array, model: Model) -> tuple[Array, Array, Array]:
+def _estimate(x: State, sun: Array, model: Model) -> tuple[Array, Array, Array]:
     """ν from even samples of S; a ν that ends every burn; and whether the cap can bind at all."""
     inverse_w, primer = 1 / radius_ratio(x, _COS, _SIN), primer_polynomial(x, model)
     S = switching(x, trig.evaluate(primer, _COS, _SIN), inverse_w, model)
-    S += engine_at(x, sun, late, model).offsets[0]
+    S += engine_at(x, sun, jnp.zeros(()), model).offsets[0]
     cone, step = shadow_cone(x, sun, model), trig.TWO_PI / len(_ANGLES)
     depth, slope = (trig.evaluate(cone.polynomial, _COS, _SIN, order) for order in (0, 1))
     behind = cone.night[0] + cone.night[1] * _COS + cone.night[2] * _SIN > 0
@@ -61,11 +61,11 @@ def _estimate(x: State, sun: Array, late: Array, model: Model) -> tuple[Array, A
     return guess, high, burning(jnp.zeros(())) > 0.7 * model.burn_cap - 0.03
 
 
-def multiplier(x: State, sun: Array, late: Array, model: Model) -> Array:
-    guess, high, may_bind = lax.stop_gradient(_estimate(x, sun, late, model))
+def multiplier(x: State, sun: Array, model: Model) -> Array:
+    guess, high, may_bind = lax.stop_gradient(_estimate(x, sun, model))
 
     def excess(nu: Array) -> Array:
-        return burn_fraction(nodes_of(x, sun, late + nu, model), x, model) - model.burn_cap
+        return burn_fraction(nodes_of(x, sun, nu, model), x, model) - model.burn_cap
 
     def halley(excess: Callable, guess: Array) -> Array:
         def improve(now: _Search) -> _Search:

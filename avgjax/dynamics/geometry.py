@@ -6,7 +6,7 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from avgjax.dynamics.model import Model, State, Wave
-from avgjax.dynamics.trig import cos_sin
+from avgjax.dynamics.trig import cos_sin, horner
 
 
 def radius_ratio(x: State, cos: Wave, sin: Wave) -> Array:
@@ -112,8 +112,5 @@ def body_position(table: Array, t: Array, model: Model) -> Float[Array, " 3"]:
     place = (t - model.table_start) / model.table_step
     segment = jnp.clip(jnp.floor(place), 0, len(table) - 1)
     coefficients = jnp.asarray(table)[segment.astype(int)]
-    u = 2 * (place - segment) - 1
-    position = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        position = position * u + coefficient
+    position = horner(coefficients, 2 * (place - segment) - 1)
     return turn_over(jnp.sum(model.axes * position, axis=1), model)

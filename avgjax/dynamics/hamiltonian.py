@@ -16,7 +16,7 @@ from jax import Array
 from jaxtyping import ArrayLike, Float
 
 from avgjax.compile.kernel import jit
-from avgjax.dynamics import days_off, geometry, limits, perturbations, thermosphere
+from avgjax.dynamics import days_off, geometry, limits, perturbations, potentials, thermosphere
 from avgjax.dynamics.averaging import Nodes, average, nodes_of
 from avgjax.dynamics.model import ALL_COSTATES, ALL_STATES, SIZE, Model, State
 
@@ -35,15 +35,18 @@ def hamiltonian(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, ""]:
     always = model.min_thrust * mean(lambda at: at.whole * at.S)
     throttled = (model.thrust - model.min_thrust) * mean(lambda at: at.k_e * at.sigma_S)
     throttled *= days_off.availability(x.t, model)
-    forces = mean(lambda at: perturbations.primer_dot_others(x, at, sun, model))
-    if model.thermosphere is not None:
-        forces += thermosphere.primer_dot_drag(x, sun, model)
-    control = (always + throttled) / model.exhaust_speed + forces
+    control = (always + throttled) / model.exhaust_speed
     drift = x.lam_t + x.lam_L * geometry.longitude_rate(x, model)
-    zonals = perturbations.primer_dot_zonal(x, model)
-    if model.j2_squared is not None and model.averaging != "none":
-        zonals += perturbations.primer_dot_j2_squared(x, model)
-    return x.alpha * (drift + zonals + control + limits.running_cost(x, surcharge, model))
+    forces = (
+        perturbations.primer_dot_zonal(x, model)
+        + potentials.primer_dot_potentials(x, sun, model)
+        + thermosphere.primer_dot_drag(x, sun, model)
+        + mean(lambda at: perturbations.primer_dot_others(x, at, sun, model))
+    )
+    total = drift + forces + control + limits.running_cost(x, surcharge, model)
+    if model.former_term is not None:
+        total += model.former_term(x, sun, mean, model)
+    return x.alpha * total
 
 
 @jit

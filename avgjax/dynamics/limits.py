@@ -8,20 +8,14 @@ from jax import Array, lax
 
 from avgjax.dynamics import burn_cap, trig
 from avgjax.dynamics.belts import mean_flux
-from avgjax.dynamics.geometry import perigee
 from avgjax.dynamics.model import Model, State
 
 _ROUNDED_E = 1e-3  # the perigee and the apogee have a corner at e = 0, which is rounded off
 
 
-def _late(x: State, model: Model) -> Array:
-    return jnp.clip(100 * (x.t / model.cutoff - 1), 0, 10) ** 2
-
-
 def surcharge(x: State, sun: Array, model: Model) -> Array:
-    """A cost on the engine's time: the burn cap's multiplier. Formats 1 to 3 end burns by it."""
-    late = _late(x, model)
-    return late if model.burn_cap is None else late + burn_cap.multiplier(x, sun, late, model)
+    """A cost on the engine's time: the burn cap's multiplier."""
+    return jnp.zeros(()) if model.burn_cap is None else burn_cap.multiplier(x, sun, model)
 
 
 def _spline(coefficients: Any, t: Array, times: Any) -> Array:
@@ -46,11 +40,8 @@ def altitude_costs(x: State, model: Model) -> tuple[Array, Array]:
 def running_cost(x: State, surcharge: Array, model: Model) -> Array:
     """Each limit's constraint, times its multiplier."""
     cost = jnp.zeros(()) if model.floor_profile is None else jnp.add(*altitude_costs(x, model))
-    if model.wall is not None:
-        height, stiffness = model.wall
-        cost += stiffness * jnp.maximum(model.floor + height - perigee(x), 0) ** 3
     if model.belt is not None:
         cost += (model.fluence_price + x.lam_fluence) * mean_flux(x, model)
     if model.burn_cap is not None:
-        cost -= (surcharge - _late(x, model)) * model.burn_cap * model.thrust / model.exhaust_speed
+        cost -= surcharge * model.burn_cap * model.thrust / model.exhaust_speed
     return cost

@@ -93,14 +93,16 @@ class Forces:
 
     zonals: Number  # J2, J3, ...
     j2_squared: Number = _constant(default=None)  # 1 adds the average's second order in J2
+    odd_zonals: Number = _constant(default=None)  # those past J6: `geopotential.odd_zonal_push`
     sun_mu: Number = None
-    moon_mu: Number = None
+    moon_mu: Number = None  # at the Moon, this and `Sky.moon` are the Earth's
+    love_number: Number = _constant(default=None)  # k2, of the tides that those two raise
     solar_force: Number = None  # force times squared distance to the Sun
     drag: Number = None  # ½ Cd A ρ0, the radius of ρ0, the scale height, the body's spin
-    air: Number = None  # a series that is added to the logarithm of that density
-    # In its place, a series by the place and the time; and the space weather's steady part.
+    # A series that is added to the logarithm of that density; and the space weather's steady part.
     thermosphere: Any = _constant(default=None)
     activity: Number = None
+    air_top: Number = _constant(default=None)  # the radius at which that air ends
     acceleration: Callable[..., Array] | None = _static(None)
 
 
@@ -134,10 +136,8 @@ class Limits:
     floor_profile: Number = _constant(default_factory=SETTINGS["floor_profile"].copy)
     ceiling_profile: Number = _constant(default_factory=SETTINGS["ceiling_profile"].copy)
     profile_times: Number = _constant(default_factory=SETTINGS["profile_times"].copy)
-    # Solutions of formats 1 and 2 keep off the floor by a cubic wall: its height and stiffness.
-    wall: Number = None
     fluence_price: Number = SETTINGS["fluence_price"]
-    cutoff: Number = SETTINGS["cutoff"]  # the time after which the spacecraft only waits
+    former_term: Any = _constant(default=None)  # one more term of H, which a stored file may bring
     schedule: Number = _constant(default=None)  # rows of costates, as `dynamics.schedule` has them
 
 

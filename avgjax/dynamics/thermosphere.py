@@ -10,6 +10,8 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from avgjax.constants import (
+    AIR_ENDS_KM,
+    AIR_FADES_KM,
     AIR_POWERS,
     AIR_TERMS,
     AIR_WAVES,
@@ -23,6 +25,7 @@ from avgjax.constants import (
 from avgjax.dynamics import trig
 from avgjax.dynamics.geometry import (
     body_position,
+    perigee,
     position_and_velocity,
     radius_ratio,
     time_weight,
@@ -30,6 +33,7 @@ from avgjax.dynamics.geometry import (
 )
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.primer import scaled_primer
+from avgjax.dynamics.skipping import zero_unless
 
 # The drag is smooth around the orbit, so a few nodes serve, if they crowd toward perigee.
 _ANGLES = np.arange(16) * trig.TWO_PI / 16
@@ -115,11 +119,7 @@ def _log_density(radius: Array, up: Array, t: Array, sun: Array, model: Model) -
     total = -height / scale_height
     parts = _coefficients(_terms_in_time, t - model.table_start, model.activity, model)
     for part, names, place in zip(parts, AIR_WAVES, places, strict=True):
-        by_power = part.T @ jnp.stack([waves[name] for name in names])
-        series = 0.0
-        for coefficient in by_power[::-1]:
-            series = series * place + coefficient
-        total += series
+        total += trig.horner(part.T @ jnp.stack([waves[name] for name in names]), place)
     return total
 
 
@@ -141,8 +141,7 @@ def _nodes(x: State) -> tuple[Array, Array, Array]:
     return stretch * cos + shift * f, stretch * sin + shift * g, stretch / len(_ANGLES)
 
 
-def primer_dot_drag(x: State, sun: Array, model: Model) -> Array:
-    """The drag's term in the Hamiltonian, (Bᵀλ)·γ: its average, if the model is averaged."""
+def _primer_dot_drag(x: State, sun: Array, model: Model) -> Array:
     is_averaged = model.averaging != "none"
     cos, sin, weight = _nodes(x) if is_averaged else (*trig.cos_sin(x.L[None]), 1.0)
     w, position = radius_ratio(x, cos, sin), position_and_velocity(x, cos, sin)[0]
@@ -150,6 +149,8 @@ def primer_dot_drag(x: State, sun: Array, model: Model) -> Array:
     up = turn_over(position / radius, model)
     flown = radius + _short_period_radius(x, cos, sin, up, model) if is_averaged else radius
     density = jnp.exp(_log_density(flown, up, x.t, turn_over(sun, model), model))
+    depth = jnp.clip((model.air_top - radius) * model.units[0] / (AIR_ENDS_KM - AIR_FADES_KM), 0, 1)
+    density *= depth**2 * (3 - 2 * depth)
 
     # The air turns with the Earth. The airspeed's parts are radial, transverse and normal.
     strength, _, _, spin = model.drag
@@ -163,3 +164,10 @@ def primer_dot_drag(x: State, sun: Array, model: Model) -> Array:
     along = sum(a * b for a, b in zip(scaled_primer(x, cos, sin), airspeed, strict=True)) / w
     weight = weight * time_weight(x, 1 / w) if is_averaged else weight
     return -strength / x.m * jnp.sum(weight * density * speed * along)
+
+
+def primer_dot_drag(x: State, sun: Array, model: Model) -> Array | float:
+    """The drag's term in the Hamiltonian, (Bᵀλ)·γ: its average, if the model is averaged."""
+    if model.thermosphere is None:
+        return 0.0
+    return zero_unless(perigee(x) < model.air_top, _primer_dot_drag, x, sun, model)

@@ -95,6 +95,14 @@ def evaluate(coefficients: Array, cos: Any, sin: Any, derivative: int = 0) -> Ar
     return total
 
 
+def horner(coefficients: Any, x: Any) -> Array:
+    """A plain polynomial, whose coefficients rise in power along the first axis."""
+    *lower, total = jnp.unstack(jnp.asarray(coefficients))
+    for coefficient in reversed(lower):
+        total = total * x + coefficient
+    return total
+
+
 def cubic_b_spline(distance: Array) -> Array:
     """The weight of a coefficient that lies so many knots away."""
     near, far = (jnp.maximum(end - abs(distance), 0) for end in (1, 2))

@@ -69,7 +69,7 @@ def _power(states: Array, model: Model) -> Array:
 def _in_batches(kernel: Kernel, states: np.ndarray, model: Model) -> object:
     """With the forces left out, one program serves every model."""
     model = model.replace(forces=Forces(zonals=np.zeros(1)), moon=None, weather=None)
-    model = model.replace(no_burn=None, no_burn_edge=None)
+    model = model.replace(no_burn=None, no_burn_edge=None, former_term=None)
     rows = np.resize(np.arange(len(states)), (-(-len(states) // BATCH), BATCH))
     parts = [kernel(states[some], model) for some in rows]
     return jax.tree.map(lambda *each: np.concatenate(each)[: len(states)], *parts)

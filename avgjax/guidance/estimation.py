@@ -143,7 +143,7 @@ def updated(
     prior = estimate.covariance + np.diag(_SIGMAS_IN_A_DAY**2 * seconds / DAY_S)
     if estimate.is_in_doubt:
         prior = np.diag(_UNLIKELY**2)
-    is_felt = np.array([*[delta_v > 0] * 4, predictor.transfer.drag])
+    is_felt = np.array([*[delta_v > 0] * 4, predictor.transfer.has_drag])
     change, covariance, left = _fit(in_sigmas, prior, is_felt)
     is_explained = sigma * np.linalg.norm(left) < _FAR_SHARE * delta_v + FAR_KM_S
     is_far = not is_explained or bool(np.any(abs(change) > _UNLIKELY))

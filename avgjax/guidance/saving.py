@@ -1,7 +1,8 @@
 """A guidance cycle as plain values, for a plan file, and back."""
 
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,10 +17,9 @@ from avgjax.guidance.planning import from_then_on
 from avgjax.guidance.prediction import Orders
 from avgjax.guidance.slots import slot_of
 from avgjax.io.case import from_stored, to_tables
-from avgjax.io.stored import plain_values
+from avgjax.io.stored import plain_values, settings_from
 from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome
-from avgjax.problem.settings import plain_settings
 
 # What the guidance sets in its course's model.
 _SET = (*SETTINGS, "thrust", "min_thrust", "drag", "floor", "ceiling", "no_burn", "no_burn_edge")
@@ -56,26 +56,38 @@ def _arrays(values: dict[str, Any]) -> dict[str, Any]:
     return {name: np.array(x, float) if isinstance(x, list) else x for name, x in values.items()}
 
 
-def cycle_of(content: dict[str, Any], solution: Outcome) -> Cycle:
-    """Formats 1 and 2 have no recent burns.
+class _StoredCourse:
+    """A course that is made when it is first flown, so that a plan opens without its model."""
 
-    Format 1 has no schedule, case or margins either, and flies a part throttle as it is.
-    """
-    transfer = from_stored(content["case"], Path()) if content.get("case") else solution.transfer
-    tracks, saved, orders = Tracks(transfer), content["course"], content["orders"]
-    model = canonical.model(transfer, span_days=2 * orders["end"] / DAY_S + 60)
-    settings = _arrays(saved["model"])
-    settings |= plain_settings(SETTINGS | settings)
-    model = from_then_on(model, saved["start"]).replace(**settings, dry_mass=0.0)
-    departure = np.array(saved["departure"], float).reshape(model.size)
-    course = Course(
-        departure, model, tracks, saved["start"], saved["tol"], saved.get("whole_burns", False)
-    )
+    def __init__(self, saved: dict[str, Any], tracks: Tracks, end: float) -> None:
+        self._saved, self.tracks, self._end = saved, tracks, end
+
+    @cached_property
+    def _course(self) -> Course:
+        saved = self._saved
+        model = canonical.model(self.tracks.transfer, span_days=2 * self._end / DAY_S + 60)
+        settings = _arrays(saved["model"]) | settings_from(saved["model"])
+        model = from_then_on(model, saved["start"]).replace(**settings, dry_mass=0.0)
+        departure = np.array(saved["departure"], float).reshape(model.size)
+        return Course(
+            departure, model, self.tracks, saved["start"], saved["tol"], saved["whole_burns"]
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._course, name)
+
+
+def cycle_of(content: dict[str, Any], solution: Outcome) -> Cycle:
+    transfer = from_stored(content["case"], Path()) if content["case"] else solution.transfer
+    tracks, orders = Tracks(transfer), content["orders"]
+    course = cast(Course, _StoredCourse(content["course"], tracks, orders["end"]))
     return Cycle(
         solution=solution,
         tracks=tracks,
-        margins=tuple(content.get("margins", (0.0, 0.0))),
-        recent_burns=np.reshape(content.get("recent_burns", []), (-1, 3)),
+        margins=tuple(content["margins"]),
+        recent_burns=np.reshape(content["recent_burns"], (-1, 3)),
         slot=slot_of(transfer),
         now=Point(content["seconds"], np.array(content["state"], float)),
         orders=Orders(

@@ -10,10 +10,11 @@ from typing import Any
 
 from avgjax.astro import body
 from avgjax.astro.dates import to_et
-from avgjax.astro.space_weather import BUILT_IN, SpaceWeather
+from avgjax.astro.space_weather import BUILT_IN, SpaceWeather, built_in
 from avgjax.constants import AGEING_KEY, COSTATE_KEYS
 from avgjax.errors import InputError
-from avgjax.problem.case_fields import CHOICES, SWITCHES
+from avgjax.problem import presets
+from avgjax.problem.case_fields import CHOICES, MODEL_KEYS, NEED_AN_AREA, SWITCHES
 from avgjax.problem.coast_case import CoastCase
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import ALTITUDES, KEPLERIAN
@@ -37,19 +38,6 @@ TOP = (
     "rest_every_days",
     "rest_days",
 )
-_MODEL = (
-    *SWITCHES,
-    "zonal_degree",
-    "j2_squared",
-    "gravity_order",
-    "equator",
-    "atmosphere",
-    "f107",
-    "ap",
-    "space_weather",
-    "averaging",
-    "nodes",
-)
 _CARTESIAN, _MESSAGES = ("position_km", "velocity_km_s", "frame"), ("tle", "file", "satellite")
 TABLES = {
     "spacecraft": tuple(item.name for item in fields(Spacecraft)),
@@ -68,7 +56,7 @@ TABLES = {
         *_MESSAGES,
     ),
     "body": body.KEYS,
-    "model": _MODEL,
+    "model": MODEL_KEYS,
     "ephemeris": ("kernels",),
     "costates": (*COSTATE_KEYS, AGEING_KEY),
 }
@@ -241,6 +229,26 @@ def from_tables(case: Any, folder: Path) -> Transfer:
     )
 
 
+def _tell_by_being_given(preset: str, centre: body.Body) -> tuple[str, ...]:
+    """The keys that say something even at their default values, and are written only if given."""
+    if preset == "paper":
+        return ()
+    return ("f107", "ap") if centre.is_earth else ("zonal_degree", "drag")
+
+
+def _model_table(transfer: Transfer) -> dict[str, Any]:
+    model = {key: getattr(transfer, key) for key in MODEL_KEYS}
+    unsaid = [*_tell_by_being_given(transfer.preset, transfer.body)]
+    if transfer.lacks_an_area:  # given, they would ask for one
+        unsaid += NEED_AN_AREA
+    if not (transfer.has_drag and transfer.in_thermosphere):
+        unsaid += ["space_weather"]
+    if transfer.space_weather is not None:
+        model["space_weather"] = transfer.space_weather.packed
+    model |= dict.fromkeys(set(unsaid) - transfer.named_keys)
+    return {key: value for key, value in model.items() if value is not None}
+
+
 def without_defaults(case: dict[str, Any]) -> dict[str, Any]:
     """Of tables that `to_tables` wrote: the same case, with only the keys that it needs."""
 
@@ -250,13 +258,20 @@ def without_defaults(case: dict[str, Any]) -> dict[str, Any]:
     def pruned(table: dict[str, Any], usual: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in table.items() if value != usual.get(key, MISSING)}
 
-    usual = {"model": defaults(Transfer), "spacecraft": defaults(Spacecraft)}
-    usual["model"]["j2_squared"] = case["model"].get("equator") == "of-date"
+    model, name = dict(case["model"]), case["body"].get("name")
+    if model.get("space_weather") == built_in().packed:
+        model["space_weather"] = BUILT_IN
+    known = body.Body(name=name) if name else body.Body(mu_km3_s2=1, radius_km=1)
+    by_preset = defaults(Transfer) | presets.defaults(model["preset"], known, model)
+    if by_preset["j2_squared"] is None:
+        by_preset["j2_squared"] = model["equator"] == "of-date"
+    by_preset |= dict.fromkeys(_tell_by_being_given(model["preset"], known), MISSING)
+    usual = {"model": by_preset, "spacecraft": defaults(Spacecraft)}
     usual |= {"target": defaults(Target), "ephemeris": {"kernels": []}}
-    if name := case["body"].get("name"):
-        usual["body"] = vars(body.Body(name=name)) | {"name": "Earth"}
-    tables = {name: pruned(case[name], usual[name]) for name in usual}
-    return pruned(pruned(case | tables, defaults(Transfer)), dict.fromkeys(usual, {}))
+    if name:
+        usual["body"] = vars(known) | {"name": "Earth"}
+    tables = {name: pruned((case | {"model": model})[name], usual[name]) for name in usual}
+    return pruned(pruned(case | tables, by_preset), dict.fromkeys(usual, {}))
 
 
 def from_stored(case: dict[str, Any], folder: Path) -> Transfer:
@@ -284,8 +299,6 @@ def to_tables(transfer: Transfer) -> dict[str, Any]:
         case["spacecraft"]["throttle_table"] = [list(row) for row in table]
     if lines := getattr(transfer.target, "element_set", None):
         case["target"] = {"tle": list(lines), **given(transfer.target, ("phase_deg", "motion"))}
-    case["model"] = given(transfer, _MODEL)
-    if transfer.space_weather is not None:
-        case["model"]["space_weather"] = transfer.space_weather.packed
+    case["model"] = _model_table(transfer)
     case["ephemeris"] = {"kernels": list(transfer.kernels)}
     return case if transfer.costates is None else {**case, "costates": dict(transfer.costates)}

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from avgjax import constants
-from avgjax.constants import SETTINGS
 from avgjax.errors import InputError
 from avgjax.files import atomic_write
 from avgjax.io.case import from_stored, to_tables
@@ -21,9 +20,9 @@ from avgjax.values import Record
 if TYPE_CHECKING:
     from avgjax.problem.outcome import Outcome
 
-FORMAT, VERSION = "avgjax-solution", 4
-PLAN_FORMAT, PLAN_VERSION = "avgjax-plan", 3
-MISSION_FORMAT, MISSION_VERSION = "avgjax-mission", 1
+FORMAT, VERSION = "avgjax-solution", 5
+PLAN_FORMAT, PLAN_VERSION = "avgjax-plan", 4
+MISSION_FORMAT, MISSION_VERSION = "avgjax-mission", 2
 _REMEDIES = {
     MISSION_FORMAT: "restore it, or solve the mission again",
     FORMAT: "restore it, or solve the case again",
@@ -84,7 +83,19 @@ def read_document(text: str, kind: str, newest: int) -> tuple[dict[str, Any], in
 def plain_values(settings: dict[str, Any]) -> dict[str, Any]:
     if settings.get("schedule") is not None:
         settings = settings | {"schedule": used_rows(settings["schedule"])}
-    return {name: np.array(value).tolist() for name, value in settings.items()}
+    plain = {name: np.array(value).tolist() for name, value in settings.items()}
+    if (term := settings.get("former_term")) is not None:
+        plain["former_term"] = plain_values(vars(term))
+    return plain
+
+
+def settings_from(plain: dict[str, Any]) -> dict[str, Any]:
+    """The solver's settings, from what `plain_values` made of them."""
+    if plain["former_term"] is not None:
+        from avgjax.io.former_term import FormerTerm  # it needs JAX
+
+        plain = plain | {"former_term": FormerTerm(**plain["former_term"])}
+    return plain_settings(plain)
 
 
 def content_of(solution: "Outcome") -> dict[str, Any]:
@@ -111,57 +122,16 @@ def save(solution: "Outcome", path: str | os.PathLike) -> None:
     write_document(Path(path), FORMAT, VERSION, content_of(solution))
 
 
-def case_from_format_1(case: dict[str, Any]) -> dict[str, Any]:
-    """Its elements are about J2000's equator, and a body that is not the Earth has no name."""
-    return {**case, "model": {**case["model"], "equator": "J2000"}}
-
-
-def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
-    case = case_from_format_1(content["case"])
-    return {**content, "case": case, "names": ["", ""], "strategy": "", "flights": 0}
-
-
-def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
-    """Its floor is a wall, and its ceiling's multiplier is a profile alone, with fewer knots."""
-    old, case = content["settings"], content["case"]
-    settings = SETTINGS | {name: old[name] for name in SETTINGS if name in old}
-    if old.get("wall_stiffness"):
-        floor = 1 + case["min_perigee_alt_km"] / case["body"]["radius_km"]
-        settings["wall"] = [old["perigee_wall"] - floor, old["wall_stiffness"]]
-    if old.get("ceiling_prices") is not None:
-        profile = {"ceiling_profile": old["ceiling_prices"], "profile_times": old["ceiling_times"]}
-        settings |= profile | {"ceiling_price": 1.0}
-    return {**content, "settings": settings, "summed_delta_v": 0.0}
-
-
-def case_from_format_3(case: dict[str, Any]) -> dict[str, Any]:
-    """Its air is the global mean, it is of first order in J2, and its target turns steadily."""
-    model, target = case["model"] | {"j2_squared": False}, case["target"]
-    if model.get("atmosphere") == "nrlmsis":
-        model["atmosphere"] = "nrlmsis-mean"
-    if {"epoch_et", "tle"} & target.keys():
-        target = target | {"motion": "steady"}
-    return {**case, "model": model, "target": target}
-
-
-def _from_format_3(content: dict[str, Any]) -> dict[str, Any]:
-    """It is an extremal."""
-    settings = content["settings"] | {"schedule": None}
-    return {**content, "case": case_from_format_3(content["case"]), "settings": settings}
-
-
-def fields_of(content: dict[str, Any], version: int, folder: Path) -> dict[str, Any]:
+def fields_of(content: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Of the Solution."""
     with undamaged(FORMAT):
-        for migrate in (_from_format_1, _from_format_2, _from_format_3)[version - 1 :]:
-            content = migrate(content)
         transfer, osculating = from_stored(content["case"], folder), content["osculating"]
         size = 20 if transfer.spacecraft.ages else 18
         extras = {"osculating": tuple(osculating or ()) or None, "names": tuple(content["names"])}
         return {
             "transfer": transfer.replace(initial=Record.replace(transfer.initial, **extras)),
             "status": "converged",
-            "settings": plain_settings(content["settings"]),
+            "settings": settings_from(content["settings"]),
             "miss": float(content["miss"]),
             "_summed_delta_v": float(content["summed_delta_v"]),
             **{end: np.array(content[end], float).reshape(size) for end in ("departure", "final")},

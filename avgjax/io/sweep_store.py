@@ -11,12 +11,14 @@ import numpy as np
 from avgjax.astro.dates import to_datetime64
 from avgjax.errors import InputError
 from avgjax.files import atomic_write, move
+from avgjax.io import migrations
+from avgjax.io.case import from_stored
 from avgjax.io.stored import check_version
 
 if TYPE_CHECKING:
     import xarray
 
-FORMAT, VERSION = "avgjax-sweep", 4
+FORMAT, VERSION = "avgjax-sweep", 5
 _FIGURES = ("final_mass_kg", "propellant_kg", "delta_v_km_s", "revolutions", "flight_days")
 
 
@@ -63,6 +65,22 @@ def _damage_in_format_1(table: "xarray.Dataset") -> list[str]:
             abs(9.80665e-3 * isp * np.log(mass / final) - table["delta_v_km_s"]) > 1e-8
         )
     return [str(name) for name, where in wrong.items() if where.any()]
+
+
+def case_of(table: "xarray.Dataset") -> dict[str, Any] | None:
+    """A study's case in today's tables, if it has one."""
+    if "case" not in table.attrs:
+        return None
+    version = int(table.attrs.get("format_version", VERSION))
+    return migrations.case(json.loads(table.attrs["case"]), version)
+
+
+def model_keys_of(table: "xarray.Dataset") -> dict[str, Any] | None:
+    """Formats 1 to 4 have them only in the case, which a mission's sweep lacks."""
+    if "model" in table.attrs:
+        return json.loads(table.attrs["model"])
+    case = case_of(table)
+    return case and from_stored(case | {"ephemeris": {}}, Path()).model_keys
 
 
 def open_store(path: Path) -> "xarray.Dataset":

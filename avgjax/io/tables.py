@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
+from avgjax.io.model_line import model_line
 from avgjax.values import unit_of
 
 # These go to standard error as sentences.
@@ -37,6 +38,8 @@ def _rows(result: dict[str, Any]) -> list[tuple[str, str]]:
     for key, value in result.items():
         if key == "sensitivities":
             rows += _sensitivity_rows(value)
+        elif key == "model" and value:
+            rows.append((key, model_line(value)))
         elif key not in _SAID and value not in (None, []) and (key, value) != ("smoothing", 0):
             rows.append((key, _cell(value)))
     return rows

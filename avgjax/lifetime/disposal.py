@@ -107,7 +107,7 @@ class _Search:
         for _ in range(_MOST_SOLVES):
             perigee = self.perigee_for(arrival, spread)
             log.info("trying a perigee at %.1f km", perigee)
-            if perigee < self.transfer.min_perigee_alt_km:
+            if perigee < (self.transfer.min_perigee_alt_km or 0.0):
                 message = (
                     f"that lifetime needs a perigee at {perigee:.0f} km: lower min_perigee_alt_km"
                 )
@@ -166,7 +166,7 @@ def disposal(transfer: Transfer) -> Outcome:
     if not best.converged:
         return replace(best, transfer=transfer)
     note = f"it re-enters {lifetime / YEAR_DAYS:.3g} years after arrival"
-    doubts = model_doubts(transfer, best.days + lifetime, 0.0)
+    doubts = model_doubts(transfer, best.days + lifetime, RE_ENTRY_KM)
     return replace(
         best,
         message="; ".join(filter(None, (note, best.message))),

@@ -11,6 +11,7 @@ from avgjax.api.solution import Solution
 from avgjax.astro.dates import to_utc
 from avgjax.constants import DAY_S
 from avgjax.io import stored, tables
+from avgjax.io.model_line import model_line
 from avgjax.missions.choosing import Flown
 from avgjax.missions.legs import title
 from avgjax.missions.mission import Mission
@@ -146,6 +147,7 @@ class Budget:
             "message": self.message,
             **{name: getattr(self, name) if self.converged else None for name in names},
             "launch": self.launch,
+            "model": self.mission.start.model_keys,
             "legs": [row.summary() for row in self.legs],
             "warnings": list(self.warnings),
         }
@@ -197,7 +199,8 @@ class Budget:
         budgets.of_a_budget(self.summary(), self.table(), *self.mission.to_tables()).save(path)
 
     def __str__(self) -> str:
-        return tables.as_columns(COLUMNS, self.table())
+        model = model_line(self.mission.start.model_keys)
+        return f"{tables.as_columns(COLUMNS, self.table())}\nmodel  {model}"
 
     def __repr__(self) -> str:
         return (

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from avgjax.constants import DAY_S
-from avgjax.errors import InputError
+from avgjax.errors import InputError, MissingInput
 from avgjax.missions import burns, waiting
 from avgjax.missions.burns import Impulse
-from avgjax.missions.legs import Burn, Hold, Leg, Stay, TransferLeg
+from avgjax.missions.legs import Burn, Hold, Leg, Stay, TransferLeg, title
 from avgjax.missions.mission import Mission
 from avgjax.missions.state import LegFailed, State, Step
 from avgjax.missions.transfers import Solver
@@ -100,6 +100,9 @@ class Chooser:
                 steps.append(step := self._step(n, state, days.get(n), slacks.get(n)))
             except LegFailed as failure:
                 return Flown(start, self.legs, steps, failure)
+            except MissingInput as error:
+                leg = self.legs[n]
+                raise MissingInput(f"{title(n + 1, leg.name or leg.kind)}: {error}") from None
             except InputError as error:  # of an orbit or a mass that the earlier legs have left
                 return Flown(start, self.legs, steps, LegFailed("infeasible", str(error)))
             if (state := step.end).mass_kg < state.dry_mass_kg * (1 - 1e-7):

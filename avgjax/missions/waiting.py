@@ -182,9 +182,9 @@ def _against_drag(mission: Mission, start: State, leg: Hold) -> Step:
     end = start.after(days, fluence_cm2=start.fluence_cm2 + _fluence(case, days))
     if case.initial.e > _ROUND_E:
         raise InputError(f"within_km is for an e under {_ROUND_E}, and it is {case.initial.e:.3g}")
-    if not case.drag:
+    if not case.has_drag:
         end = end.after(0.0, _coasted(case, days).final_orbit)
-        return _step(start, end, warnings=("a hold within_km costs nothing without drag = true",))
+        return _step(start, end, warnings=("with no drag, a hold within_km costs nothing",))
     size, share = case.initial.a_km, 1e-6
     flown = _coasted(start._replace(area_m2=share * case.spacecraft.area_m2).case(mission), days)
     share = min(share * _SLIGHT_FALL_KM / max(size - flown.final_orbit["a_km"], 1e-9), 1.0)

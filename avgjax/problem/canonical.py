@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from avgjax.astro import air, elements, frames
+from avgjax.astro import air, elements, frames, geopotential
 from avgjax.astro import body as constants
 from avgjax.astro.ephemeris import SEGMENT_S
 from avgjax.compile.kernel import require_x64
 from avgjax.constants import (
     AGEING_KEY,
+    AIR_ENDS_KM,
     AU_KM,
     COSTATE_KEYS,
     COVERGLASS_UM,
@@ -22,6 +23,7 @@ from avgjax.constants import (
     FARTHEST_APOGEE,
     NEVER,
     SUN_RADIUS_KM,
+    TIDE_K2,
     Number,
 )
 from avgjax.dynamics.model import Forces, Limits, Model, Propulsion, Quadrature, Sky
@@ -132,10 +134,10 @@ def model(
         raise InputError(
             "rest_days is spread evenly, which needs the average: list no_burn windows"
         )
-    km, ceiling = transfer.body.radius_km, transfer.max_apogee_alt_km
+    km, ceiling = transfer.body.radius_km, transfer.ceiling_alt_km
     limits = Limits(
         fuel_weight=float(transfer.objective == "fuel"),
-        floor=1 + transfer.min_perigee_alt_km / km,
+        floor=1 + transfer.floor_alt_km / km,
         ceiling=2 * FARTHEST_APOGEE if ceiling is None else 1 + ceiling / km,
     )
     if unaveraged:
@@ -201,7 +203,7 @@ def _sky(transfer: CaseFields, span_days: float, from_day: float) -> Sky:
         units=stack([km, seconds]),
         axes=sky.axes,
         sun=sky.tables[0] / _each(km, 3),
-        moon=sky.tables[1] / _each(km, 3) if transfer.moon_gravity else None,
+        moon=sky.tables[1] / _each(km, 3) if transfer.companion else None,
         weather=sky.weather if transfer.in_thermosphere else None,
         belt=summed_belt(transfer) if sums_fluence else None,
     )
@@ -213,33 +215,39 @@ def steady_activity(transfer: CaseFields) -> Any:
     return steady * (transfer.space_weather is None)
 
 
-def _forces(transfer: CaseFields) -> Forces:
+def area_forces(transfer: CaseFields, area_m2: Number) -> dict[str, Any]:
+    """The numbers of solar pressure and drag. With no area they are zero, so one program serves."""
     body, craft, km = transfer.body, transfer.spacecraft, transfer.body.radius_km
-    forces = {}
-    if transfer.sun_gravity:
-        forces["sun_mu"] = constants.SUN_MU_KM3_S2 / body.mu_km3_s2
-    if transfer.moon_gravity:
-        forces["moon_mu"] = constants.MOON_MU_KM3_S2 / body.mu_km3_s2
+    forces, area = {}, 0.0 if area_m2 is None else area_m2
     if transfer.solar_pressure:
-        at_1_au = constants.SOLAR_PRESSURE_N_M2 * craft.reflectivity * craft.area_m2
+        at_1_au = constants.SOLAR_PRESSURE_N_M2 * craft.reflectivity * area
         forces["solar_force"] = at_1_au * newton(transfer) * (AU_KM / km) ** 2
     if transfer.drag:
         density, altitude, height = body.density_kg_m3, body.density_alt_km, body.scale_height_km
-        if transfer.atmosphere != "exponential":
-            density, altitude, height = 1.0, 0.0, air.SCALE_HEIGHT_KM
         if transfer.in_thermosphere:
-            forces |= {"thermosphere": air.thermosphere(), "activity": steady_activity(transfer)}
-        elif transfer.atmosphere == "nrlmsis-mean":
-            forces["air"] = air.series(transfer.f107, transfer.ap)
-        else:
-            forces["air"] = np.zeros(air.TERMS)  # so that these two share one program
-        strength = 0.5 * craft.drag_coefficient * craft.area_m2 * density * 1e3 * km
+            density, altitude, height = 1.0, 0.0, air.SCALE_HEIGHT_KM
+            top = 1 + AIR_ENDS_KM / constants.EARTH.radius_km
+            forces["thermosphere"] = air.thermosphere(transfer.atmosphere)
+            forces["activity"] = steady_activity(transfer)
+            forces["air_top"] = 0.0 if area_m2 is None else top
+        strength = 0.5 * craft.drag_coefficient * area * density * 1e3 * km
         spin = body.spin_rad_s * body.time_unit_s
         forces["drag"] = stack([strength, 1 + altitude / km, height / km, spin])
+    return forces
+
+
+def _forces(transfer: CaseFields) -> Forces:
+    body, forces = transfer.body, area_forces(transfer, transfer.spacecraft.area_m2)
+    if transfer.sun_gravity:
+        forces["sun_mu"] = constants.SUN_MU_KM3_S2 / body.mu_km3_s2
+    if transfer.companion:
+        forces["moon_mu"] = constants.COMPANION_MU_KM3_S2[transfer.companion] / body.mu_km3_s2
     zonals = stack(body.zonals(transfer.zonal_degree) or [0.0])
     return Forces(
         zonals=zonals,
         j2_squared=1.0 if transfer.j2_squared else None,
+        odd_zonals=geopotential.odd_zonal_push() if transfer.odd_zonals else None,
+        love_number=TIDE_K2 if transfer.tides else None,
         acceleration=checked_acceleration(transfer),
         **forces,
     )

@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
-from avgjax.astro.air import AP_RANGE, F107_RANGE
+from avgjax.astro.air import AP_RANGE, F107_RANGE, MSIS
 from avgjax.astro.body import AIR, EARTH, Body
 from avgjax.astro.dates import either_epoch, to_utc
 from avgjax.astro.ephemeris import Ephemeris
@@ -17,19 +17,39 @@ from avgjax.astro.space_weather import BUILT_IN, SpaceWeather, built_in
 from avgjax.constants import AGEING_KEY, COSTATE_KEYS, DAY_S, FARTHEST_APOGEE, Number
 from avgjax.errors import InputError
 from avgjax.messages.celestrak import read_space_weather
+from avgjax.problem import presets, safe_limits
 from avgjax.problem.days_off import read_windows
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import Setting
 from avgjax.problem.spacecraft import Spacecraft
 from avgjax.problem.target import Aim, Target
-from avgjax.values import Record, choice, is_tracer, known, number, require, suggestion, switch
+from avgjax.values import (
+    Record,
+    array_module,
+    choice,
+    is_tracer,
+    known,
+    number,
+    require,
+    suggestion,
+    switch,
+)
 
-SWITCHES = ("eclipse", "sun_gravity", "moon_gravity", "solar_pressure", "drag", "radiation")
+SWITCHES = (
+    "eclipse", "odd_zonals", "sun_gravity", "moon_gravity", "earth_gravity", "tides",
+    "solar_pressure", "drag", "radiation",
+)  # fmt: skip
+MODEL_KEYS = (
+    "preset", "equator", "zonal_degree", "j2_squared", "gravity_order", *SWITCHES, "atmosphere",
+    "f107", "ap", "space_weather", "averaging", "nodes",
+)  # fmt: skip
+NEED_AN_AREA = ("drag", "solar_pressure")
 CHOICES = {
     "objective": ("fuel", "time"),
     "arrive": ("at", "by"),
     "averaging": ("multi-arc", "single-arc"),
-    "atmosphere": ("exponential", "nrlmsis", "nrlmsis-mean"),
+    "atmosphere": (*MSIS, "exponential"),
+    "preset": presets.PRESETS,
 }
 _ROUNDING_KM = 1e-6
 
@@ -46,25 +66,30 @@ class CaseFields(Record):
     days: Number = None
     objective: Literal["fuel", "time"] = "fuel"
     arrive: Literal["at", "by"] = "at"
-    min_perigee_alt_km: Number = 0.0
+    min_perigee_alt_km: Number = None
     max_apogee_alt_km: Number = None
     max_proton_fluence_cm2: Number = None
     no_burn: Any = ()
     rest_every_days: Number = None
     rest_days: Number = None
     body: Body = EARTH
+    preset: Literal["real", "paper"] = "real"
+    # Of these, one that is left out has the preset's value.
     equator: Any = None
-    eclipse: bool = True
-    zonal_degree: int = 2
+    eclipse: Any = None
+    zonal_degree: Any = None
     j2_squared: Any = None
-    gravity_order: int = 0
-    sun_gravity: bool = False
-    moon_gravity: bool = False
-    solar_pressure: bool = False
-    drag: bool = False
-    atmosphere: Literal["exponential", "nrlmsis", "nrlmsis-mean"] = "exponential"
-    f107: Number = 150.0
-    ap: Number = 15.0
+    odd_zonals: Any = None
+    gravity_order: Any = None
+    sun_gravity: Any = None
+    moon_gravity: Any = None
+    earth_gravity: Any = None
+    tides: Any = None
+    solar_pressure: Any = None
+    drag: Any = None
+    atmosphere: Any = None
+    f107: Number = None
+    ap: Number = None
     space_weather: Any = None
     radiation: bool = False
     acceleration: Callable[..., Any] | None = None
@@ -72,7 +97,6 @@ class CaseFields(Record):
     nodes: int | None = None
     kernels: Sequence[str | os.PathLike] = ()
     costates: Mapping[str, float] | None = None
-    _equator_given: bool = field(default=False, init=False, repr=False, compare=False)
 
     _longest_days: ClassVar[int] = 36_525
 
@@ -83,6 +107,7 @@ class CaseFields(Record):
             wanted = getattr(kind, "__name__", "Target")
             require(isinstance(value, kind), name, value, f"give an avgjax.{wanted}")
         self._read_numbers()
+        self._read_preset()
         self._read_options()
         self._read_days_off()
         self._read_equator()
@@ -95,6 +120,14 @@ class CaseFields(Record):
             self._check_limits(name, orbit)
         if self.costates is not None:
             self._set(costates=named_costates(self.costates))
+
+    def _read_preset(self) -> None:
+        preset = choice("preset", self.preset, presets.PRESETS)
+        given = {key: value for key in presets.KEYS if (value := getattr(self, key)) is not None}
+        self._set(**presets.defaults(preset, self.body, given) | given)
+        for name in (name for name in NEED_AN_AREA if name in given):
+            if switch(name, given[name]) and self.spacecraft.area_m2 is None:
+                raise InputError(f"spacecraft.area_m2 is missing: {name} needs it")
 
     def _read_options(self) -> None:
         self._set(**{name: choice(name, getattr(self, name), CHOICES[name]) for name in CHOICES})
@@ -110,8 +143,8 @@ class CaseFields(Record):
             if (value := getattr(self, name)) is not None:
                 inside = (value >= low) & (value <= high)
                 require(inside, name, value, f"give a value from {low:g} to {high:g}")
-        floor = self.min_perigee_alt_km
-        require(floor >= 0, "min_perigee_alt_km", floor, "give an altitude of 0 or more")
+        if (floor := self.min_perigee_alt_km) is not None:
+            require(floor >= 0, "min_perigee_alt_km", floor, "give an altitude of 0 or more")
         self._require_positive("max_apogee_alt_km", "max_proton_fluence_cm2")
         degree = number("zonal_degree", self.zonal_degree)
         require(degree in (0, 2, 3, 4, 5, 6), "zonal_degree", degree, "use 0 for none, or 2 to 6")
@@ -153,9 +186,7 @@ class CaseFields(Record):
         remedy = f"{name or 'a body with no name'} has only one equator here; leave it out"
         require(only in (None, equator), "equator", equator, remedy)
         is_squared = equator == "of-date" if self.j2_squared is None else self.j2_squared
-        self._set(
-            equator=equator, _equator_given=given, j2_squared=switch("j2_squared", is_squared)
-        )
+        self._set(equator=equator, j2_squared=switch("j2_squared", is_squared))
 
     def _read_space_weather(self) -> None:
         if (weather := self.space_weather) is None:
@@ -166,10 +197,10 @@ class CaseFields(Record):
             weather = read_space_weather(Path(weather).expanduser())
         remedy = f'give "{BUILT_IN}", or the name of CelesTrak\'s file'
         require(isinstance(weather, SpaceWeather), "space_weather", weather, remedy)
-        remedy = (
-            f"the space weather starts on {weather.date(weather.first_day)}; give an older file"
-        )
-        require(self.epoch_et >= (weather.first_day - 1) * DAY_S, "epoch", self.epoch, remedy)
+        if self.has_drag and self.in_thermosphere:
+            first = weather.date(weather.first_day)
+            remedy = f"the space weather starts on {first}; give an older file, or f107 and ap"
+            require(self.epoch_et >= (weather.first_day - 1) * DAY_S, "epoch", self.epoch, remedy)
         self._set(space_weather=weather)
 
     def _read_epoch(self) -> None:
@@ -188,35 +219,35 @@ class CaseFields(Record):
         self._set(epoch_et=et, epoch=to_utc(et)[0] + "Z" if known(et) else None)
 
     def _check_limits(self, name: str, orbit: Orbit | Aim) -> None:
-        radius = self.body.radius_km
-        floor = self.min_perigee_alt_km
-        ceiling = self.max_apogee_alt_km
-        # With an element free, these are the highest perigee and the lowest apogee that it allows.
-        lone = (getattr(orbit, key, None) for key in ("perigee_alt_km", "apogee_alt_km"))
-        low = high = next((altitude for altitude in lone if altitude is not None), None)
+        radius, floor, ceiling = (
+            self.body.radius_km,
+            self.min_perigee_alt_km,
+            self.max_apogee_alt_km,
+        )
+        if (apsides := safe_limits.apsides_km(orbit, radius)) is None:
+            return
+        low, high = apsides
         if orbit.a_km is not None:
-            e = 0.0 if orbit.e is None else orbit.e
-            low, high = (orbit.a_km * (1 + side * e) - radius for side in (-1, 1))
             bound = high + radius < FARTHEST_APOGEE * radius
             require(bound, f"{name}.a_km", orbit.a_km, "that orbit escapes; give it in km")
-        if low is None or high is None:
-            return
         if known(low) and low < 0:
             raise InputError(
                 f"{name}.a_km and e put the perigee underground, at an altitude of "
                 f"{low:.1f} km: raise a_km, which is measured from the centre, or lower e"
             )
         remedy = f"lower it to the {name} orbit's perigee altitude{_in_km(low)}"
-        require(low >= floor - _ROUNDING_KM, "min_perigee_alt_km", floor, remedy)
+        require(
+            low >= (0.0 if floor is None else floor) - _ROUNDING_KM,
+            "min_perigee_alt_km",
+            floor,
+            remedy,
+        )
         if ceiling is not None:
             remedy = f"raise it to the {name} orbit's apogee altitude{_in_km(high)}"
             require(high <= ceiling + _ROUNDING_KM, "max_apogee_alt_km", ceiling, remedy)
 
     def _check_forces(self) -> None:
         body = self.body
-        for name in ("drag", "solar_pressure"):
-            if getattr(self, name) and self.spacecraft.area_m2 is None:
-                raise InputError(f"spacecraft.area_m2 is missing: {name} needs it")
         if self.acceleration is not None:
             remedy = "give a function of (r_km, v_km_s, seconds, mass_kg)"
             require(callable(self.acceleration), "acceleration", self.acceleration, remedy)
@@ -233,7 +264,7 @@ class CaseFields(Record):
                 "one fluence: leave one out"
             )
         earths = {
-            "moon_gravity": self.moon_gravity,
+            **{name: getattr(self, name) for name in ("moon_gravity", "odd_zonals", "tides")},
             "atmosphere": self.atmosphere != "exponential",
             "radiation": self.radiation,
             "max_proton_fluence_cm2": self.max_proton_fluence_cm2 is not None,
@@ -242,22 +273,38 @@ class CaseFields(Record):
         }
         for name in (name for name, used in earths.items() if used and not body.is_earth):
             raise InputError(f"{name} is for the Earth alone: leave it out for another body")
+        if self.earth_gravity and body.name != "Moon":
+            raise InputError("earth_gravity is for the Moon alone: leave it out for another body")
         needs = {f"j{n}": "lower zonal_degree" for n in range(2, self.zonal_degree + 1)}
         for name, remedy in (needs | dict.fromkeys(AIR * self.drag, "turn off drag")).items():
             if getattr(body, name) is None:
                 raise InputError(f"body.{name} is missing: give it, or {remedy}")
         if self.lifetime_years is not None and not self.drag:
             raise InputError("target.lifetime_years needs air: set drag = true under [model]")
+        if self.lifetime_years is not None and not self.has_drag:
+            raise InputError("spacecraft.area_m2 is missing: target.lifetime_years needs it")
         if body.name is None and getattr(self.target, "longitude_deg", None) is not None:
             raise InputError("target.longitude_deg needs a prime meridian: give the body's name")
 
     def require_solvable(self) -> None:
         remedy = 'that average has no Leibniz terms for Newton to use; solve with "multi-arc"'
         require(self.averaging == "multi-arc", "averaging", self.averaging, remedy)
+        for name, orbit in (("initial", self.initial), ("target", self.aim)):
+            if apsides := safe_limits.apsides_km(orbit, self.body.radius_km):
+                self.require_averageable(f"the {name} orbit's apogee_alt_km", apsides[1])
+
+    def require_averageable(self, name: str, apogee_alt_km: Number) -> None:
+        if (ceiling := safe_limits.ceiling_alt_km(self)) is not None:
+            remedy = (
+                f"the {str(self.companion).title()}'s pull cannot be averaged that far out; stay "
+                f"under its limit{_in_km(ceiling)}, or use a tool that flies each revolution"
+            )
+            require(apogee_alt_km <= ceiling + _ROUNDING_KM, name, apogee_alt_km, remedy)
 
     @property
     def _setting(self) -> Setting:
-        return Setting(self.body, self.zonal_degree, self.equator, self.epoch_et, self.j2_squared)
+        orders = self.j2_squared, self.odd_zonals
+        return Setting(self.body, self.zonal_degree, self.equator, self.epoch_et, *orders)
 
     @cached_property
     def aim(self) -> Aim:
@@ -280,10 +327,52 @@ class CaseFields(Record):
         """The target's, or None."""
         return getattr(self.target, "lifetime_years", None)
 
+    @cached_property
+    def floor_alt_km(self) -> Number:
+        """`min_perigee_alt_km`, or else the floor that holds without it."""
+        given = self.min_perigee_alt_km
+        return safe_limits.floor_alt_km(self) if given is None else given
+
+    @property
+    def ceiling_alt_km(self) -> Number:
+        """The lower of `max_apogee_alt_km` and of where the average fails; or None."""
+        given, safe = self.max_apogee_alt_km, safe_limits.ceiling_alt_km(self)
+        if given is None or safe is None:
+            return safe if given is None else given
+        return array_module(given, safe).minimum(given, safe)
+
+    @property
+    def lacks_an_area(self) -> bool:
+        """Whether drag or solar pressure would act, if the spacecraft had an `area_m2`."""
+        return self.spacecraft.area_m2 is None and (self.drag or self.solar_pressure)
+
+    @property
+    def has_drag(self) -> bool:
+        return self.drag and not self.lacks_an_area
+
     @property
     def in_thermosphere(self) -> bool:
         """Whether the air depends on the place and the time."""
-        return self.drag and self.atmosphere == "nrlmsis"
+        return self.drag and self.atmosphere != "exponential"
+
+    @property
+    def companion(self) -> str | None:
+        """The body that pulls beside the Sun."""
+        return "moon" if self.moon_gravity else "earth" if self.earth_gravity else None
+
+    @property
+    def model_keys(self) -> dict[str, Any]:
+        """The keys of `[model]` as they are used. One that nothing reads is None."""
+        keys = {key: getattr(self, key) for key in MODEL_KEYS}
+        keys |= dict.fromkeys(NEED_AN_AREA * self.lacks_an_area, False)
+        has_weather, by_day = self.has_drag and self.in_thermosphere, self.space_weather
+        keys["space_weather"] = by_day.name if has_weather and by_day else None
+        return keys | dict.fromkeys(() if has_weather and not by_day else ("f107", "ap"))
+
+    @property
+    def preset_keys(self) -> list[str]:
+        """The keys that were left out, and so have the preset's values."""
+        return [key for key in presets.KEYS if key not in self.named_keys]
 
     @property
     def summed_fluence_key(self) -> str:
@@ -304,10 +393,7 @@ class CaseFields(Record):
         if changes.get("objective") == "time":
             changes.setdefault("days", None)
             changes.setdefault("arrive", "at")
-        if not self._equator_given:
-            changes.setdefault("equator", None)
-        if "j2_squared" not in self.named_keys:
-            changes.setdefault("j2_squared", None)
+        changes = dict.fromkeys(self.preset_keys) | changes
         if "epoch" in changes or "epoch_et" in changes:
             changes.setdefault("initial", self.initial.replace(epoch_et=None))
         elif getattr(changes.get("initial"), "epoch_et", None) is None:

@@ -45,6 +45,7 @@ class CoastCase(Transfer):
         given = {item.name: getattr(transfer, item.name) for item in fields(transfer) if item.init}
         given |= {"spacecraft": Spacecraft(**craft, **_ANY_ENGINE), "target": Target(**_ANY_TARGET)}
         given |= dict.fromkeys(("epoch", "max_apogee_alt_km", "max_proton_fluence_cm2", "costates"))
+        given |= dict.fromkeys(transfer.preset_keys)
         given |= {"no_burn": (), "rest_every_days": None, "rest_days": None}
         return cls(**given | {"min_perigee_alt_km": 0.0, "radiation": False, "eclipse": False})
 

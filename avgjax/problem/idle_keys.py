@@ -34,14 +34,15 @@ def _zonal(degree: int) -> Need:
 
 
 _DRAG = Need("drag = true", lambda t: t.drag)
-_NRLMSIS = Need('atmosphere = "nrlmsis"', lambda t: t.atmosphere != "exponential")
+_AREA = Need("an area_m2", lambda t: not t.lacks_an_area)
+_NRLMSIS = Need('atmosphere = "nrlmsise-00"', lambda t: t.atmosphere != "exponential")
 _STEADY = Need("leaving out space_weather", lambda t: t.space_weather is None)
 _LAYER = Need('atmosphere = "exponential"', lambda t: t.atmosphere == "exponential")
 _ECLIPSE = Need("eclipse = true", lambda t: t.eclipse)
 _SUN = Need(
     "eclipse, sun_gravity, moon_gravity, solar_pressure or power_w",
     lambda t: (
-        any((t.eclipse, t.sun_gravity, t.moon_gravity, t.solar_pressure))
+        any((t.eclipse, t.sun_gravity, t.companion, t.solar_pressure))
         or t.spacecraft.power_w is not None
     ),
 )
@@ -52,14 +53,19 @@ _NODE = Need(
 
 # Each key, by the argument of Transfer that holds it, with all that it needs.
 NEEDS: dict[str, tuple[Need, ...]] = {
-    "atmosphere": (_DRAG,),
-    "f107": (_DRAG, _NRLMSIS, _STEADY),
-    "ap": (_DRAG, _NRLMSIS, _STEADY),
-    "space_weather": (_DRAG, _NRLMSIS._replace(is_met=lambda t: t.atmosphere == "nrlmsis")),
+    "atmosphere": (_DRAG, _AREA),
+    "f107": (_DRAG, _AREA, _NRLMSIS, _STEADY),
+    "ap": (_DRAG, _AREA, _NRLMSIS, _STEADY),
+    "space_weather": (_DRAG, _AREA, _NRLMSIS),
+    "tides": (
+        Need(
+            "sun_gravity or moon_gravity", lambda t: not t.tides or t.sun_gravity or t.moon_gravity
+        ),
+    ),
     "kernels": (_SUN,),
     "spacecraft.area_m2": (Need("drag or solar_pressure", lambda t: t.drag or t.solar_pressure),),
-    "spacecraft.drag_coefficient": (_DRAG,),
-    "spacecraft.reflectivity": (Need("solar_pressure = true", lambda t: t.solar_pressure),),
+    "spacecraft.drag_coefficient": (_DRAG, _AREA),
+    "spacecraft.reflectivity": (Need("solar_pressure = true", lambda t: t.solar_pressure), _AREA),
     "spacecraft.shadow_thrust_fraction": (_ECLIPSE,),
     "spacecraft.battery_wh": (_ECLIPSE,),
     **{f"body.j{degree}": (_zonal(degree),) for degree in range(2, 7)},

@@ -28,7 +28,7 @@ def wanders(transfer: CaseFields) -> bool:
     if target.epoch_et is None or target.motion == "steady" or target.longitude_deg is not None:
         return False
     has_perigee = target.argp_deg is not None and transfer.aim.e is not None
-    if transfer.sun_gravity or transfer.moon_gravity:
+    if transfer.sun_gravity or transfer.companion:
         return target.raan_deg is not None
     degree = transfer.zonal_degree
     return has_perigee and (degree > 2 or (degree == 2 and transfer.j2_squared))
@@ -52,6 +52,8 @@ def _coasted(transfer: CaseFields, days: Number) -> dict[str, Number]:
     model = model.replace(fuel_weight=1.0, min_thrust=0.0, dry_mass=0.0, acceleration=None)
     if model.drag is not None:
         model = model.replace(drag=model.drag * np.array([0, 1, 1, 1]))
+    if model.air_top is not None:
+        model = model.replace(air_top=0.0)
     if model.solar_force is not None:
         model = model.replace(solar_force=0.0)
     flight = propagate(stack([*y, *[0.0] * (model.size - len(y))]), model, tol=_TOL)

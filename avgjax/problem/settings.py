@@ -24,12 +24,13 @@ def used_rows(schedule: np.ndarray) -> np.ndarray:
 
 
 def plain_settings(given: dict[str, Any]) -> dict[str, Any]:
-    """Each of `SETTINGS` as a float, an array or None."""
+    """Each of the numbers of `SETTINGS` as a float, an array or None."""
 
     def plain(value: Any) -> Any:
         return np.array(value, float) if np.ndim(value) else None if value is None else float(value)
 
-    settings = {name: plain(given[name]) for name in SETTINGS}
+    settings = {name: plain(given[name]) for name in SETTINGS if name != "former_term"}
+    settings["former_term"] = given["former_term"]
     if settings["schedule"] is not None:
         settings["schedule"] = padded_schedule(settings["schedule"])
     return settings

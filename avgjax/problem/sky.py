@@ -18,17 +18,17 @@ _SEGMENTS = 256
 
 class Sky(NamedTuple):
     times: Any  # in ET: where the tables start, and the first and last times for which they hold
-    tables: Any  # the Sun's and the Moon's polynomials, in km
+    tables: Any  # the Sun's and the companion's polynomials, in km
     axes: Any  # the equator at departure
     weather: Any  # the coefficients of a cubic B-spline through each day's activity
 
 
 @lru_cache(maxsize=32)
 def _tables(
-    ephemeris: Ephemeris, moon: bool, first: float, last: float, segments: int
+    ephemeris: Ephemeris, companion: str | None, first: float, last: float, segments: int
 ) -> np.ndarray:
     tables = np.zeros((2, segments, TERMS, 3))
-    for table, body in zip(tables, ("sun", "moon")[: 1 + moon], strict=False):
+    for table, body in zip(tables, filter(None, ("sun", companion)), strict=False):
         filled = ephemeris.table(body, first, last)
         table[: len(filled)] = filled
         table[len(filled) :, 0] = filled[-1].sum(axis=0)  # a stage may look past the end
@@ -36,13 +36,15 @@ def _tables(
 
 
 @lru_cache(maxsize=32)
-def _weather(weather: SpaceWeather | None, origin: float, segments: int) -> np.ndarray:
+def _weather(
+    weather: SpaceWeather | None, atmosphere: str, origin: float, segments: int
+) -> np.ndarray:
     days = round(origin / DAY_S) + np.arange(segments * WEATHER_ROWS_A_SEGMENT)
     if weather is None:
         return np.zeros((len(days), 3))
     from scipy.ndimage import spline_filter1d
 
-    return spline_filter1d(weather.activity_on(days), axis=0)
+    return spline_filter1d(weather.activity_on(days, atmosphere), axis=0)
 
 
 def _sky(transfer: Any, epochs: Any, segments: int, from_day: float, span_days: float) -> Sky:
@@ -53,11 +55,12 @@ def _sky(transfer: Any, epochs: Any, segments: int, from_day: float, span_days: 
     origin = first // SEGMENT_S * SEGMENT_S
     needed = min(float(np.max(epochs)) + (from_day + span_days) * DAY_S, end) // SEGMENT_S + 2
     last = max(first, min(end, needed * SEGMENT_S - 1, origin + segments * SEGMENT_S - 1))
+    weather = transfer.space_weather if transfer.in_thermosphere else None
     return Sky(
         np.array([origin, first, last]),
-        _tables(ephemeris, transfer.moon_gravity, first, last, segments),
+        _tables(ephemeris, transfer.companion, first, last, segments),
         equator_axes(transfer.body.name, transfer.equator, epochs),
-        _weather(transfer.space_weather, origin, segments),
+        _weather(weather, transfer.atmosphere, origin, segments),
     )
 
 

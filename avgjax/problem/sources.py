@@ -25,6 +25,7 @@ class Setting(NamedTuple):
     equator: str
     et: Number  # for a state with no date of its own
     j2_squared: bool = False
+    odd_zonals: bool = False
 
 
 def check_elements(orbit: Any) -> None:

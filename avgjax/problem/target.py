@@ -181,7 +181,7 @@ class Target(Record):
                 "target.frozen needs a_km, i_deg and J3: give them, and a zonal_degree of 3 or more"
             )
         cos_i = array_module(aim.i_deg).cos(aim.i_deg * np.pi / 180)
-        gravity = setting.body, setting.zonal_degree, setting.j2_squared
+        gravity = setting.body, setting.zonal_degree, setting.j2_squared, setting.odd_zonals
         e_sin = drift.frozen_e_sin(aim.a_km, cos_i, *gravity)
         remedy = "so near the critical inclination no orbit is both frozen and round; give e"
         require(abs(e_sin) < _MOST_FROZEN_E, "target.frozen", True, remedy)

@@ -22,6 +22,7 @@ def of_a_budget(summary: dict[str, Any], rows: list[dict], start: dict, own: dic
     legs, status = summary["legs"], summary["status"].replace("_", " ")
     verdict = ": ".join(filter(None, (status, summary["message"])))
     page = Page("Mission budget", verdict, summary["status"] == "converged")
+    page.model(summary["model"])
     page.warnings(summary["warnings"])
     launch = {"mass at launch (kg)": "mass_kg", "apogee at launch (km)": "apogee_alt_km"}
     totals = ("days", "propellant_kg", "final_mass_kg", "delta_v_km_s")

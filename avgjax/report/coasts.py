@@ -21,6 +21,7 @@ def of_a_coast(case: CoastCase, summary: dict[str, Any], history: "pandas.DataFr
         for orbit in (vars(case.initial), summary["final_orbit"])
     )
     page.paragraph(f"From {start} to {end}, with the engine off.")
+    page.model(summary["model"])
     page.warnings(summary["warnings"])
     page.key_figures({
         "time coasted (days)": summary["days"],

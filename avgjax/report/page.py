@@ -16,6 +16,7 @@ from plotly.offline import get_plotlyjs
 from avgjax.astro.dates import to_utc
 from avgjax.constants import VERSION
 from avgjax.files import atomic_write
+from avgjax.io.model_line import model_line
 
 # Nothing can be fetched, whatever the page holds. Plotly's 3-D scenes need eval.
 _POLICY = (
@@ -61,6 +62,10 @@ class Page:
 
     def paragraph(self, text: str) -> None:
         self.parts.append(f"<p>{escape(text)}</p>")
+
+    def model(self, keys: dict[str, Any] | None) -> None:
+        if keys:
+            self.parts.append(f'<p class="caption">The model is {escape(model_line(keys))}.</p>')
 
     def heading(self, text: str, caption: str = "") -> None:
         self.parts.append(f'<h2>{escape(text)}</h2><p class="caption">{escape(caption)}</p>')

@@ -9,7 +9,7 @@ import numpy as np
 import xarray
 
 from avgjax.io.case import TABLES, without_defaults
-from avgjax.io.stored import case_from_format_1, case_from_format_3
+from avgjax.io.sweep_store import case_of, model_keys_of
 from avgjax.problem.parameters import PLACES
 from avgjax.problem.sources import ALTITUDES
 from avgjax.report.page import Page, case_file, plain
@@ -23,15 +23,6 @@ _CAUSES = {
 }
 _RUNS_FOR_A_PERCENTILE = 300  # which puts three beyond each
 _PERCENTILES = {"least": 0, "1%": 1, "10%": 10, "median": 50, "90%": 90, "99%": 99, "most": 100}
-
-
-def _case_of(table: xarray.Dataset) -> dict[str, Any] | None:
-    if "case" not in table.attrs:
-        return None
-    case = json.loads(table.attrs["case"])
-    version = table.attrs.get("format_version", np.inf)
-    case = case_from_format_1(case) if version == 1 else case
-    return case_from_format_3(case) if version <= 3 else case
 
 
 def _template(case: dict[str, Any], names: list[str]) -> str:
@@ -85,6 +76,7 @@ def of_sweep(table: xarray.Dataset) -> Page:
     )
     count, others = _counts(table, "converged")
     page = Page("Trade study", f"{count:,} of {table['status'].size:,} solved{others}", count > 0)
+    page.model(model_keys_of(table))
     inputs = [str(name) for name in table.coords if name in PLACES]
     given = [
         str(name) for name in table.coords if name != "epoch_et" or "epoch" not in table.coords
@@ -124,7 +116,7 @@ def of_sweep(table: xarray.Dataset) -> Page:
     page.figure("map", [], {}, "min(32rem, 110vw)", {})
     page.heading("One member", "Click a member in the plot, or choose it in the table of values.")
     page.parts.append('<dl id="member" class="figures"></dl>')
-    case = _case_of(table)
+    case = case_of(table)
     page.data["sweep"] = {
         "columns": columns,
         "labels": labels,
@@ -176,6 +168,7 @@ def of_dispersions(table: xarray.Dataset) -> Page:
     count, others = _counts(table, "arrived")
     size = table["status"].size
     page = Page("Dispersions", f"{count:,} of {size:,} runs arrive{others}", count == size)
+    page.model(model_keys_of(table))
     if drawn := _drawn(table):
         page.key_figures(drawn)
     if count:
@@ -192,7 +185,7 @@ def of_dispersions(table: xarray.Dataset) -> Page:
         page.table(["", *_PERCENTILES], rows)
         for name in names[:2]:
             _spread(page, name, spreads[name])
-    if case := _case_of(table):
+    if case := case_of(table):
         page.heading("The inputs", "Save this as case.toml, and run: avgjax fly case.toml --runs N")
         page.case(case_file(without_defaults(case)))
     return page

@@ -167,6 +167,7 @@ def of_a_plan(
     verdict = ": ".join(filter(None, (status.replace("_", " "), summary["message"])))
     page = Page(f"Plan for {name or 'a transfer'}", verdict, status in ("under_way", "arrived"))
     page.paragraph(_from_and_to(solution))
+    page.model(summary["model"])
     page.warnings(summary["warnings"])
     keys = {"commands from": "from", "until": "until", "arrival": "arrival"}
     dates = {text: summary[key] for text, key in keys.items()}
@@ -194,6 +195,7 @@ def of_a_solution(solution: Outcome, summary: dict[str, Any]) -> Page:
     status = solution.status.replace("_", " ")
     page = Page(title, ": ".join(filter(None, (status, solution.message))), solution.converged)
     page.paragraph(_from_and_to(solution))
+    page.model(summary["model"])
     page.warnings(solution.warnings)
     _transfer(page, solution, summary)
     return page

@@ -53,28 +53,6 @@ def _doubts(
     return [f"averaging is doubtful: {reason}; check it with replay" for reason in reasons]
 
 
-def _air_doubts(transfer: Transfer, lowest_perigee: float, final: np.ndarray) -> list[str]:
-    """A warning if the perigee leaves the layer that an exponential atmosphere fits."""
-    body = transfer.body
-    if not transfer.drag or transfer.atmosphere != "exponential":
-        return []
-    ends = (
-        lowest_perigee,
-        transfer.initial.a_km * (1 - transfer.initial.e) / body.radius_km,
-        perigee(state_of(final)),
-    )
-    low, high = (body.radius_km * (pick(map(float, ends)) - 1) for pick in (min, max))
-    # Far above the layer matters only if the flight never comes down to it.
-    is_in_the_layer = abs(low - body.density_alt_km) < 1.7 * body.scale_height_km
-    if is_in_the_layer or low > 20 * body.density_alt_km:
-        return []
-    remedy = 'use atmosphere = "nrlmsis", or ' * body.is_earth + "give the layer that fits"
-    return [
-        f"the exponential atmosphere is for {body.density_alt_km:g} km, "
-        f"and the perigee is at {low:.0f} to {high:.0f} km: {remedy}"
-    ]
-
-
 def _grazing(flight: Trajectory) -> list[str]:
     """A warning if nothing but the ground holds the perigee up on the way."""
     lowest_end = min(float(perigee(state_of(y))) for y in (flight.departure, flight.final))
@@ -103,6 +81,21 @@ def _fast_turns(transfer: Transfer, flight: Trajectory) -> list[str]:
     ]
 
 
+def _limits_of_our_own(transfer: Transfer, flight: Trajectory) -> list[str]:
+    """A note for a floor or a ceiling that binds, and that the user did not give."""
+    model, notes = flight.problem.model, []
+    if model.floor_price and transfer.min_perigee_alt_km is None:
+        notes.append(
+            f"the perigee is kept over {transfer.floor_alt_km:.0f} km, from where the engine can "
+            "climb out: min_perigee_alt_km gives another floor"
+        )
+    if model.ceiling_price and transfer.ceiling_alt_km != transfer.max_apogee_alt_km:
+        notes.append(
+            f"the apogee is kept under {transfer.ceiling_alt_km:.0f} km, where the average holds"
+        )
+    return notes
+
+
 def notes_on(transfer: Transfer, flight: Trajectory, optimum: Optimum) -> str:
     """The message of a converged answer."""
     notes = []
@@ -114,6 +107,7 @@ def notes_on(transfer: Transfer, flight: Trajectory, optimum: Optimum) -> str:
     if optimum.coasts_from is not None:
         day = canonical.days(transfer, optimum.coasts_from)
         notes.append(f"there is time to spare, so the engine is off from day {day:.4g}")
+    notes += _limits_of_our_own(transfer, flight)
     if transfer.longitude_deg is not None:
         notes.append(
             "an averaged solve has no phase: longitude_deg binds only an unaveraged one, and fly"
@@ -131,8 +125,8 @@ def warnings_on(
     warnings = _doubts(transfer, flight.problem, departure, final)
     warnings += meaningless_angles(transfer, final) + _fast_turns(transfer, flight)
     warnings += _grazing(flight)
-    highest_km = transfer.body.radius_km * (flight.path.highest_apogee - 1)
-    warnings += model_doubts(transfer, canonical.days(transfer, flight.duration), highest_km)
+    lowest_km = transfer.body.radius_km * (flight.path.lowest_perigee - 1)
+    warnings += model_doubts(transfer, canonical.days(transfer, flight.duration), lowest_km)
     if excess:
         warnings.append(f"this costs {excess:.1%} more than a path that no flight followed")
-    return warnings + _air_doubts(transfer, float(flight.path.lowest_perigee), final)
+    return warnings

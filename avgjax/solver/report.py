@@ -11,7 +11,7 @@ from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome
 from avgjax.problem.settings import plain_settings
 from avgjax.problem.transfer import Transfer
-from avgjax.solver import caveats, obstacles
+from avgjax.solver import area, caveats, obstacles
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.limits import LIMITS
 from avgjax.solver.conditions.problem import PRIMER, Problem
@@ -94,6 +94,7 @@ def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
     flight, other_costs = verdict.optimum.flight, verdict.optimum.other_costs
     if verdict.cause != "converged" or flight is None:
         return _failure(transfer, verdict)
+    area.check_flight(transfer, flight)
     problem, path = flight.problem, flight.path
     y0 = flight.departure
     departure, final, settings = normalised(problem, y0, path.final)

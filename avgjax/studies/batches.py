@@ -104,6 +104,10 @@ class Stacked:
         pairs = zip(self.leaves, jax.tree.leaves(one), strict=True)
         self.varying = tuple(leaf.ndim > np.ndim(single) for leaf, single in pairs)
 
+    def member(self, index: int) -> Any:
+        pairs = zip(self.leaves, self.varying, strict=True)
+        return self.structure.unflatten([x[index] if varies else x for x, varies in pairs])
+
     def as_rows(self, count: int) -> np.ndarray:
         """All of each member's numbers in a row."""
         pairs = zip(self.leaves, self.varying, strict=True)

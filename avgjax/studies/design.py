@@ -49,6 +49,14 @@ class Design:
     def names(self) -> list[str]:
         return ["epoch_et" if name == "epoch" else name for name in self.columns]
 
+    @property
+    def model_keys(self) -> dict[str, Any]:
+        """As the members use them. An axis may give an area, or steady weather."""
+        transfer, first = self.transfer, self.values(np.zeros(1, int))[0]
+        given = dict(zip(self.names, first.tolist(), strict=True))
+        given = {name: given[name] for name in ("area_m2", "f107", "ap") if name in given}
+        return vary(transfer, given).model_keys | dict.fromkeys(given.keys() - {"area_m2"}, "swept")
+
     def _pick(self, columns: list[np.ndarray], members: np.ndarray) -> np.ndarray:
         places = np.unravel_index(members, self.shape) if self.is_grid else [members] * len(columns)
         return np.column_stack([column[at] for column, at in zip(columns, places, strict=True)])
@@ -89,7 +97,7 @@ def as_columns(transfer: Transfer, names: list[str], values: np.ndarray) -> Tran
 def is_valid(transfer: Transfer, names: list[str], values: np.ndarray) -> np.ndarray:
     with deferred_checks() as conditions, np.errstate(all="ignore"):
         if len(values):
-            as_columns(transfer, names, values)
+            as_columns(transfer, names, values).require_solvable()
     return np.all([np.ones(len(values), bool), *conditions], axis=0)
 
 

@@ -14,6 +14,7 @@ from avgjax.lifetime.disposal import disposal
 from avgjax.problem import canonical, outcome
 from avgjax.problem.parameters import values_of, vary
 from avgjax.problem.transfer import Transfer
+from avgjax.solver import area
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.scales import posed
 from avgjax.solver.conditions.shooting import GAUSS_WEIGHTS
@@ -58,6 +59,15 @@ def _final_power(chunk: Chunk) -> np.ndarray:
     ageing = None if model.ageing is None else np.transpose(model.ageing)
     model = model.replace(ageing=ageing, sun_radius=SUN_RADIUS_KM)
     return np.asarray(engine.power(x, sun.T, model)) + 0 * final[:, 0]
+
+
+def _require_no_area_needed(chunk: Chunk) -> None:
+    many = chunk.problem, area.usual_area(chunk.many)
+    stacked = Stacked(many, (chunk.one, area.usual_area(chunk.first)))
+    for n in np.flatnonzero(chunk.status == "converged"):
+        area.require_no_area_needed(
+            *stacked.member(n), chunk.answers.samples[n], chunk.answers.final[n]
+        )
 
 
 def _rows_of(chunk: Chunk) -> dict[str, Any]:
@@ -107,6 +117,8 @@ def solve_chunk(
     elif valid.any():
         chunk = Chunk(transfer, names, values[valid], places[valid])
         chunk.solve(batch_size, stop)
+        if chunk.first.lacks_an_area:
+            _require_no_area_needed(chunk)
         for name, column in _rows_of(chunk).items():
             rows[name][valid] = column
     return rows

@@ -90,7 +90,7 @@ def as_dataset(
             coordinates[name] = (dim, to_datetime64(values))
         name = "epoch_et" if name == "epoch" else name
         coordinates[name] = (dim, values, {"units": unit_for(name)})
-    attributes = {"objective": design.transfer.objective}
+    attributes = {"objective": design.transfer.objective, "model": json.dumps(design.model_keys)}
     if design.transfer.acceleration is None:
         attributes["case"] = json.dumps(to_tables(design.transfer))
     return xarray.Dataset(variables, coordinates, attributes)

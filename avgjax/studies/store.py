@@ -14,8 +14,9 @@ import numpy as np
 
 from avgjax.errors import InputError
 from avgjax.files import atomic_write
-from avgjax.io.case import from_tables, to_tables
-from avgjax.io.stored import case_from_format_1, case_from_format_3, check_version, checksum
+from avgjax.io import migrations
+from avgjax.io.case import from_stored, to_tables
+from avgjax.io.stored import check_version, checksum
 from avgjax.io.sweep_store import FORMAT, VERSION, open_store, write_store
 from avgjax.studies.design import Design
 
@@ -47,11 +48,14 @@ def _agree(theirs: Any, ours: Any, key: str = "") -> bool:
     return np.allclose(theirs, ours, 1e-9, margin.get(key, 0))
 
 
-def _with_todays_keys(case: dict[str, Any]) -> dict[str, Any]:
+def _with_todays_keys(case: dict[str, Any], version: int) -> dict[str, Any] | None:
     """An older format's case lacks the defaults of later keys. Its kernels need not be here."""
-    return to_tables(from_tables(case_from_format_3(case) | {"ephemeris": {}}, Path())) | {
-        "ephemeris": case["ephemeris"]
-    }
+    if version == VERSION:
+        return case
+    if migrations.had_mean_air(case, version):  # no case of today is the same
+        return None
+    tables = to_tables(from_stored(migrations.case(case, version) | {"ephemeris": {}}, Path()))
+    return tables | {"ephemeris": case["ephemeris"]}
 
 
 class Store:
@@ -97,10 +101,10 @@ class Store:
             same = head["identity"] == checksum([case, *layout]) and design.texts.keys() <= {
                 "label"
             }
-            case = _with_todays_keys(case_from_format_1(case))
+            case = _with_todays_keys(case, 1)
             return same and not design.study and _agree(case, self.case)
         theirs = [
-            _with_todays_keys(case) if head["format_version"] < VERSION else case,
+            _with_todays_keys(case, int(head["format_version"])),
             head["columns"],
             list(head["columns"]),
             head["texts"],

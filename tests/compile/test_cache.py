@@ -42,7 +42,7 @@ def compiles(tmp_path, monkeypatch, caplog):
 )
 def test_an_entry_that_cannot_be_trusted_only_costs_a_compile(spoil, compiles):
     assert compiles() and not compiles()
-    (entry,) = cache.folder().iterdir()
+    (entry,) = cache.cache_folder().iterdir()
     assert entry.stat().st_mode & 0o077 == 0
     spoil(entry)
     assert compiles() and not compiles()
@@ -51,9 +51,9 @@ def test_an_entry_that_cannot_be_trusted_only_costs_a_compile(spoil, compiles):
 @posix
 def test_another_users_entry_or_an_open_folder_is_not_used(compiles, monkeypatch):
     assert compiles()
-    cache.folder().chmod(0o777)
+    cache.cache_folder().chmod(0o777)
     assert compiles()
-    cache.folder().chmod(0o700)
+    cache.cache_folder().chmod(0o700)
     assert not compiles()
     monkeypatch.setattr(os, "getuid", lambda uid=os.getuid(): uid + 1)  # noqa: B008
     assert compiles()
@@ -82,7 +82,7 @@ def test_with_no_home_or_no_room(compiles, monkeypatch, tmp_path):
 
 def test_a_run_without_jit_stores_the_same_program(compiles):
     assert compiles()
-    (entry,) = cache.folder().iterdir()
+    (entry,) = cache.cache_folder().iterdir()
     content = entry.read_bytes()
     entry.unlink()
     with jax.disable_jit():

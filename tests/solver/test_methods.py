@@ -120,11 +120,9 @@ def test_a_part_of_the_budget_runs_out_without_ending_the_whole():
 
 def test_newton_on_a_device_is_not_stopped_by_an_evaluation_that_erred_far_past_its_tolerance():
     def evaluate(point, tol, detail):
-        """Near the root the first loose evaluation errs toward it, by 900 times its tolerance."""
-        errs = (detail == 1) * 900 * tol * np.array([1.0, 0.0])
-        return point - root + errs, detail + 1
+        """Only the first errs, and it makes the root seem ten times as near as it is."""
+        return point - root + (detail == 0) * 900 * tol, detail + 1
 
-    root = np.array([1e-2, 0.0])
-    too_steep = np.diag([1 / (1 - 900 * 6e-8 / 1e-2 * 1.001), 1.0])
-    last = on_device.newton(evaluate, lambda *_: too_steep, np.full((2, 2), np.nan), 1e-8, 0)
+    root = np.array([1e-3])
+    last = on_device.newton(evaluate, lambda *_: np.eye(1), np.full((1, 1), np.nan), 1e-8, 0)
     assert last.is_root(1e-8) and np.allclose(last.point, root, atol=1e-8)

@@ -56,7 +56,7 @@ def request_of(transfer: Transfer, meeting_days: Number = None) -> Request:
     flow = flow * craft.duty_cycle * DAY_S
     values = (
         *aim_at(transfer, meeting_days), transfer.days, float(transfer.arrive == "by"),
-        transfer.min_perigee_alt_km, transfer.max_apogee_alt_km, transfer.max_proton_fluence_cm2,
+        transfer.floor_alt_km, transfer.ceiling_alt_km, transfer.max_proton_fluence_cm2,
         craft.dry_mass_kg, craft.mass_kg,
         None if craft.max_burn_fraction is None else flow * craft.max_burn_fraction,
         body.radius_km, body.time_unit_s, canonical.pole(transfer),

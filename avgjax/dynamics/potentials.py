@@ -1,0 +1,146 @@
+"""Gravity that is best averaged as a potential: the Sun, the Moon, their tides, and J2 squared.
+
+Lagrange's equations turn the mean potential R into mean rates, which do not depend on the costates.
+They leave a as it is. Its slopes by f, g, h and k come from autodiff.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from avgjax.constants import third_order_node_rate
+from avgjax.dynamics import trig
+from avgjax.dynamics.geometry import (
+    body_position,
+    equinoctial_axes,
+    local_axes,
+    mean_motion,
+    radius_ratio,
+)
+from avgjax.dynamics.model import Model, State
+from avgjax.dynamics.primer import scaled_primer
+
+# A third body's term of degree n in r/d is a polynomial of degree n + 1 in the eccentric longitude.
+# So these even nodes are exact up to degree 6.
+_COS, _SIN = np.cos(trig.samples(3)), np.sin(trig.samples(3))
+
+
+def _third_body(along: Array, r_square: Array, d_square: Array) -> Array:
+    """The potential over the body's μ, less its pull on the centre. `along` is r·d."""
+    return jax.lax.rsqrt(d_square - 2 * along + r_square) - along / (d_square * jnp.sqrt(d_square))
+
+
+def _tide(mean_cos_square: Array, r_cubed: Array, d_square: Array, model: Model) -> Array:
+    """The potential of the bulge that a body raises, over that body's μ."""
+    return (
+        model.love_number
+        * (1.5 * mean_cos_square - 0.5)
+        / (r_cubed * d_square * jnp.sqrt(d_square))
+    )
+
+
+def _mean_of_a_body(x: State, a: Array, body: Array, model: Model) -> Array:
+    first, second, normal = jnp.sum(equinoctial_axes(x) * body, axis=1)
+    eta_square, d_square = 1 - x.f**2 - x.g**2, jnp.sum(body**2)
+    eta = jnp.sqrt(eta_square)
+    across = (first * x.g - second * x.f) / (1 + eta)
+    along = (first - x.g * across) * _COS + (second + x.f * across) * _SIN
+    along -= first * x.f + second * x.g
+    radius = 1 - x.f * _COS - x.g * _SIN  # over a; it is also the weight of an average over time
+    mean = jnp.mean(radius * _third_body(a * along, (a * radius) ** 2, d_square))
+    if model.love_number is None:
+        return mean
+    return mean + _tide((1 - normal**2 / d_square) / 2, a**3 * eta_square * eta, d_square, model)
+
+
+def _j2_squared(x: State, a: Array, model: Model) -> Array:
+    """Brouwer's second-order terms, for mean elements that are averages over time."""
+    f, g, h, k = x.f, x.g, x.h, x.k
+    eta_square, tilt = 1 - f**2 - g**2, 1 + h**2 + k**2
+    eta, s2 = jnp.sqrt(eta_square), 4 * (h**2 + k**2) / tilt**2  # √(1 − e²) and sin² i
+    secular = 5 * (7 * s2**2 - 16 * s2 + 8) + eta * (6 * s2 - 4) ** 2
+    secular += eta_square * (5 * s2**2 + 8 * s2 - 8)
+    wave = 4 * ((f * h + g * k) ** 2 - (g * h - f * k) ** 2) / tilt**2  # e² sin² i cos 2ω
+    long_period = 15 * s2 - 14 + 4 * (5 * s2 - 4) * (1 + 2 * eta) / (1 + eta) ** 2
+    size = 3 / 128 * model.j2_squared * model.zonals[0] ** 2 / (a**5 * eta_square**3 * eta)
+    return size * (secular + 2 * long_period * wave)
+
+
+def _third_order_turning(x: State, model: Model) -> Array:
+    """The node's rate of third order, which in low orbit is 0.1° a year."""
+    j2, j4 = model.zonals[0], model.zonals[2] if len(model.zonals) > 2 else 0.0
+    rate = third_order_node_rate(2 / (1 + x.h**2 + x.k**2) - 1, j2, j4)
+    return model.j2_squared * rate * mean_motion(x) / x.p**6
+
+
+def _odd_zonals_push(x: State, model: Model) -> Array:
+    """The odd zonals past J6 push (f, g) toward the node, at this rate times (h, k).
+
+    That is all that they do to a round orbit, where it sets the frozen eccentricity.
+    """
+    inverse_tilt, inverse_p = 1 / (1 + x.h**2 + x.k**2), 1 / jnp.maximum(x.p, 1.0)
+    by_tilt = trig.horner(model.odd_zonals, inverse_p**2)
+    series = trig.horner(by_tilt, 2 * (2 * inverse_tilt - 1) ** 2 - 1)
+    return 2 * model.pole * inverse_tilt * mean_motion(x) * inverse_p**7 * series
+
+
+def _averaged(x: State, bodies: list[tuple[Array, Array]], model: Model) -> Array:
+    eta_square, tilt = 1 - x.f**2 - x.g**2, 1 + x.h**2 + x.k**2
+    a, root_p = x.p / eta_square, jnp.sqrt(x.p)
+
+    def potential(f: Array, g: Array, h: Array, k: Array) -> Array:
+        at = x._replace(f=f, g=g, h=h, k=k)
+        terms = [mu * _mean_of_a_body(at, a, body, model) for mu, body in bodies]
+        terms += [] if model.j2_squared is None else [_j2_squared(at, a, model)]
+        return jnp.asarray(sum(terms), float)
+
+    by_f, by_g, by_h, by_k = jax.grad(potential, range(4))(x.f, x.g, x.h, x.k)
+    scale = tilt / (2 * root_p)
+    by_tilt, by_apse = scale * (x.h * by_h + x.k * by_k), scale * (x.f * by_g - x.g * by_f)
+    turning = 0.0 if model.j2_squared is None else _third_order_turning(x, model)
+    push = 0.0 if model.odd_zonals is None else _odd_zonals_push(x, model)
+    f_rate = -eta_square / root_p * by_g - x.g * (by_tilt + turning) + push * x.h
+    g_rate = eta_square / root_p * by_f + x.f * (by_tilt + turning) + push * x.k
+    h_rate = -x.h * by_apse - scale * tilt / 2 * by_k - x.k * turning
+    k_rate = -x.k * by_apse + scale * tilt / 2 * by_h + x.h * turning
+    p_rate = -2 * a * (x.f * f_rate + x.g * g_rate)
+    total = x.lam_p * p_rate + x.lam_f * f_rate + x.lam_g * g_rate
+    return total + x.lam_h * h_rate + x.lam_k * k_rate + x.lam_L * by_tilt
+
+
+def _at_the_spacecraft(x: State, bodies: list[tuple[Array, Array]], model: Model) -> Array:
+    """The same potentials' slope at one place. J2's second order is then in the flight itself."""
+    cos, sin = trig.cos_sin(x.L)
+    axes, w = local_axes(x, cos[None], sin[None])[..., 0], radius_ratio(x, cos, sin)
+
+    def potential(r: Array) -> Array:
+        total, r_square = jnp.zeros(()), r @ r
+        for mu, body in bodies:
+            along, d_square = r @ body, body @ body
+            total += mu * _third_body(along, r_square, d_square)
+            if model.love_number is not None:
+                cos_square = along**2 / (r_square * d_square)
+                total += mu * _tide(cos_square, r_square * jnp.sqrt(r_square), d_square, model)
+        return total
+
+    gamma = axes @ jax.grad(potential)(axes[0] * x.p / w)
+    total = jnp.stack(scaled_primer(x, cos, sin)) @ gamma / w
+    if model.odd_zonals is None:
+        return total
+    return total + _odd_zonals_push(x, model) * (x.lam_f * x.h + x.lam_g * x.k)
+
+
+def primer_dot_potentials(x: State, sun: Array, model: Model) -> Array | float:
+    """Their term in the Hamiltonian, (Bᵀλ)·γ: its average, if the model is averaged."""
+    bodies = [] if model.sun_mu is None else [(model.sun_mu, sun)]
+    if model.moon_mu is not None:
+        bodies.append((model.moon_mu, body_position(model.moon, x.t, model)))
+    is_averaged = model.averaging != "none"
+    if (
+        not bodies
+        and model.odd_zonals is None
+        and not (is_averaged and model.j2_squared is not None)
+    ):
+        return 0.0
+    return (_averaged if is_averaged else _at_the_spacecraft)(x, bodies, model)

@@ -1,0 +1,127 @@
+"""The plain values of each earlier format, as today's. No code above this knows of the others.
+
+A sweep's case has the format of the solutions of the same number.
+"""
+
+from typing import Any
+
+from avgjax.constants import NEVER, SETTINGS
+
+Plain = dict[str, Any]
+_MEAN_AIR = "nrlmsis-mean"
+
+
+def _case_from_1(case: Plain) -> Plain:
+    """Its elements are about J2000's equator, and a body that is not the Earth has no name."""
+    return {**case, "model": {**case["model"], "equator": "J2000"}}
+
+
+def _case_from_3(case: Plain) -> Plain:
+    """Its air is the global mean, it is of first order in J2, and its target turns steadily."""
+    model, target = case["model"] | {"j2_squared": False}, case["target"]
+    if model.get("atmosphere") == "nrlmsis":
+        model["atmosphere"] = _MEAN_AIR
+    if {"epoch_et", "tle"} & target.keys():
+        target = target | {"motion": "steady"}
+    return {**case, "model": model, "target": target}
+
+
+def _case_from_4(case: Plain) -> Plain:
+    """It has the paper's preset. The nearest to its mean air is NRLMSIS in the same weather."""
+    model = case["model"] | {"preset": "paper"}
+    if model.get("atmosphere") == _MEAN_AIR:
+        model["atmosphere"] = "nrlmsis"
+        model.pop("space_weather", None)
+    return {**case, "model": model}
+
+
+def case(stored: Plain, version: int) -> Plain:
+    for migrate in (_case_from_1, dict, _case_from_3, _case_from_4)[version - 1 :]:
+        stored = migrate(stored)
+    return stored
+
+
+def had_mean_air(stored: Plain, version: int) -> bool:
+    """Whether a case was solved in air that no key gives today."""
+    model = stored["model"]
+    return bool(model["drag"]) and model.get("atmosphere") == (
+        "nrlmsis" if version < 4 else _MEAN_AIR
+    )
+
+
+def _settings_from_2(old: Plain, stored_case: Plain) -> Plain:
+    """Its floor is a wall, and its ceiling's multiplier is a profile alone, with fewer knots."""
+    settings = {name: old[name] for name in (*SETTINGS, "cutoff") if name in old}
+    if old.get("wall_stiffness"):
+        floor = 1 + stored_case["min_perigee_alt_km"] / stored_case["body"]["radius_km"]
+        settings["wall"] = [old["perigee_wall"] - floor, old["wall_stiffness"]]
+    if old.get("ceiling_prices") is not None:
+        profile = {"ceiling_profile": old["ceiling_prices"], "profile_times": old["ceiling_times"]}
+        settings |= profile | {"ceiling_price": 1.0}
+    return settings
+
+
+def _cutoff_weight(craft: Plain) -> float:
+    """The cost was on the engine's time, and is now on its flow: that of the last row to go off."""
+    if not (rows := craft.get("throttle_table")):
+        return 1.0
+    _, thrust, isp = max(rows, key=lambda row: row[1:])
+    _, frugal_thrust, frugal_isp = max(rows, key=lambda row: row[2])
+    return thrust / isp / (frugal_thrust / frugal_isp)
+
+
+def _settings_from_4(old: Plain, stored_case: Plain, version: int) -> Plain:
+    """The wall, the cutoff and the mean air become the `FormerTerm`."""
+    settings = SETTINGS | old
+    wall, cutoff = settings.pop("wall", None), settings.pop("cutoff", NEVER)
+    term = {
+        "wall": wall,
+        "cutoff": [cutoff, _cutoff_weight(stored_case["spacecraft"])] if cutoff < NEVER else None,
+        "has_mean_air": had_mean_air(stored_case, version),
+    }
+    return settings | {"former_term": term if any(term.values()) else None}
+
+
+def solution(stored: Plain, version: int) -> Plain:
+    if version >= 5:
+        return stored
+    settings = stored["settings"]
+    if version <= 1:
+        stored = {**stored, "names": ["", ""], "strategy": "", "flights": 0}
+    if version <= 2:
+        stored, settings = (
+            {**stored, "summed_delta_v": 0.0},
+            _settings_from_2(settings, stored["case"]),
+        )
+    settings = _settings_from_4(settings, stored["case"], version)
+    if had_mean_air(stored["case"], version):
+        note = "it was solved in the mean of its air over the globe and the year"
+        stored = {**stored, "message": "; ".join(filter(None, (stored["message"], note)))}
+    return {**stored, "case": case(stored["case"], version), "settings": settings}
+
+
+def _cycle(stored: Plain, first_case: Plain, version: int) -> Plain:
+    """Plans of format 1 have no case or margins, and fly a part throttle as it is.
+
+    Those of formats 1 and 2 have no recent burns.
+    """
+    cycle = {"case": None, "margins": [0.0, 0.0], "recent_burns": []} | stored
+    course, changed = {"whole_burns": False} | stored["course"], cycle["case"]
+    course["model"] = _settings_from_4(course["model"], changed or first_case, version)
+    return cycle | {"course": course, "case": changed and case(changed, version)}
+
+
+def plan(stored: Plain) -> Plain:
+    if (version := stored["solution_version"]) >= 5:
+        return stored
+    first_case, stored = stored["solution"]["case"], {"earlier": [], "refusal": ""} | stored
+    return _cycle(stored, first_case, version) | {
+        "earlier": [_cycle(cycle, first_case, version) for cycle in stored["earlier"]],
+        "solution": solution(stored["solution"], version),
+    }
+
+
+def mission(stored: Plain) -> Plain:
+    version, (start, own) = stored["solution_version"], stored["mission"]
+    solutions = [each and solution(each, version) for each in stored["solutions"]]
+    return stored | {"mission": (case(start, version), own), "solutions": solutions}
