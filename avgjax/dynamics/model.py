@@ -103,6 +103,8 @@ class Forces:
     thermosphere: Any = _constant(default=None)
     activity: Number = None
     air_top: Number = _constant(default=None)  # the radius at which that air ends
+    local_air: Any = _constant(default=None)  # see `thermosphere.with_local_air`
+    has_rough_air: bool = _static(False)  # whether a flight's tangents use that
     acceleration: Callable[..., Array] | None = _static(None)
 
 

@@ -4,6 +4,8 @@ Lagrange's equations turn the mean potential R into mean rates, which do not dep
 They leave a as it is. Its slopes by f, g, h and k come from autodiff.
 """
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -26,32 +28,49 @@ from avgjax.dynamics.primer import scaled_primer
 _COS, _SIN = np.cos(trig.samples(3)), np.sin(trig.samples(3))
 
 
-def _third_body(along: Array, r_square: Array, d_square: Array) -> Array:
-    """The potential over the body's μ, less its pull on the centre. `along` is r·d."""
+class Body(NamedTuple):
+    mu: Array
+    position: Array
+    # Then only the term of second degree counts. The whole pull would also be lost in rounding.
+    is_far: bool
+
+
+def _whole_pull(along: Array, r_square: Array, d_square: Array) -> Array:
+    """A body's potential over its μ, less its pull on the centre. `along` is r·d."""
     return jax.lax.rsqrt(d_square - 2 * along + r_square) - along / (d_square * jnp.sqrt(d_square))
 
 
-def _tide(mean_cos_square: Array, r_cubed: Array, d_square: Array, model: Model) -> Array:
-    """The potential of the bulge that a body raises, over that body's μ."""
-    return (
-        model.love_number
-        * (1.5 * mean_cos_square - 0.5)
-        / (r_cubed * d_square * jnp.sqrt(d_square))
-    )
-
-
-def _mean_of_a_body(x: State, a: Array, body: Array, model: Model) -> Array:
-    first, second, normal = jnp.sum(equinoctial_axes(x) * body, axis=1)
-    eta_square, d_square = 1 - x.f**2 - x.g**2, jnp.sum(body**2)
-    eta = jnp.sqrt(eta_square)
-    across = (first * x.g - second * x.f) / (1 + eta)
+def _mean_whole_pull(x: State, a: Array, first: Array, second: Array, d_square: Array) -> Array:
+    """`first` and `second` are the body's place along the directions of L = 0 and L = 90°."""
+    across = (first * x.g - second * x.f) / (1 + jnp.sqrt(1 - x.f**2 - x.g**2))
     along = (first - x.g * across) * _COS + (second + x.f * across) * _SIN
     along -= first * x.f + second * x.g
     radius = 1 - x.f * _COS - x.g * _SIN  # over a; it is also the weight of an average over time
-    mean = jnp.mean(radius * _third_body(a * along, (a * radius) ** 2, d_square))
+    return jnp.mean(radius * _whole_pull(a * along, (a * radius) ** 2, d_square))
+
+
+def _mean_of_a_body(x: State, a: Array, body: Body, model: Model) -> Array:
+    first, second, normal = jnp.sum(equinoctial_axes(x) * body.position, axis=1)
+    eta_square, d_square = 1 - x.f**2 - x.g**2, body.position @ body.position
+    strength, off_plane = body.mu / (4 * d_square * jnp.sqrt(d_square)), 3 * normal**2 / d_square
+    if body.is_far:
+        along_the_apse = (first * x.f + second * x.g) ** 2 / d_square
+        mean = strength * a**2 * (eta_square * (6 - off_plane) - 5 + 15 * along_the_apse)
+    else:
+        mean = body.mu * _mean_whole_pull(x, a, first, second, d_square)
     if model.love_number is None:
         return mean
-    return mean + _tide((1 - normal**2 / d_square) / 2, a**3 * eta_square * eta, d_square, model)
+    inverse_r_cubed = 1 / (a**3 * eta_square * jnp.sqrt(eta_square))
+    return mean + model.love_number * strength * (1 - off_plane) * inverse_r_cubed
+
+
+def _of_a_body(r: Array, body: Body, model: Model) -> Array:
+    """The same potentials, at one place."""
+    along, r_square, d_square = r @ body.position, r @ r, body.position @ body.position
+    second_degree = (1.5 * along**2 / d_square - r_square / 2) / d_square**1.5
+    pull = second_degree if body.is_far else _whole_pull(along, r_square, d_square)
+    tide = 0.0 if model.love_number is None else model.love_number * second_degree / r_square**2.5
+    return body.mu * (pull + tide)
 
 
 def _j2_squared(x: State, a: Array, model: Model) -> Array:
@@ -85,13 +104,13 @@ def _odd_zonals_push(x: State, model: Model) -> Array:
     return 2 * model.pole * inverse_tilt * mean_motion(x) * inverse_p**7 * series
 
 
-def _averaged(x: State, bodies: list[tuple[Array, Array]], model: Model) -> Array:
+def _averaged(x: State, bodies: list[Body], model: Model) -> Array:
     eta_square, tilt = 1 - x.f**2 - x.g**2, 1 + x.h**2 + x.k**2
     a, root_p = x.p / eta_square, jnp.sqrt(x.p)
 
     def potential(f: Array, g: Array, h: Array, k: Array) -> Array:
         at = x._replace(f=f, g=g, h=h, k=k)
-        terms = [mu * _mean_of_a_body(at, a, body, model) for mu, body in bodies]
+        terms = [_mean_of_a_body(at, a, body, model) for body in bodies]
         terms += [] if model.j2_squared is None else [_j2_squared(at, a, model)]
         return jnp.asarray(sum(terms), float)
 
@@ -109,20 +128,13 @@ def _averaged(x: State, bodies: list[tuple[Array, Array]], model: Model) -> Arra
     return total + x.lam_h * h_rate + x.lam_k * k_rate + x.lam_L * by_tilt
 
 
-def _at_the_spacecraft(x: State, bodies: list[tuple[Array, Array]], model: Model) -> Array:
+def _at_the_spacecraft(x: State, bodies: list[Body], model: Model) -> Array:
     """The same potentials' slope at one place. J2's second order is then in the flight itself."""
     cos, sin = trig.cos_sin(x.L)
     axes, w = local_axes(x, cos[None], sin[None])[..., 0], radius_ratio(x, cos, sin)
 
     def potential(r: Array) -> Array:
-        total, r_square = jnp.zeros(()), r @ r
-        for mu, body in bodies:
-            along, d_square = r @ body, body @ body
-            total += mu * _third_body(along, r_square, d_square)
-            if model.love_number is not None:
-                cos_square = along**2 / (r_square * d_square)
-                total += mu * _tide(cos_square, r_square * jnp.sqrt(r_square), d_square, model)
-        return total
+        return jnp.asarray(sum(_of_a_body(r, body, model) for body in bodies), float)
 
     gamma = axes @ jax.grad(potential)(axes[0] * x.p / w)
     total = jnp.stack(scaled_primer(x, cos, sin)) @ gamma / w
@@ -133,9 +145,9 @@ def _at_the_spacecraft(x: State, bodies: list[tuple[Array, Array]], model: Model
 
 def primer_dot_potentials(x: State, sun: Array, model: Model) -> Array | float:
     """Their term in the Hamiltonian, (Bᵀλ)·γ: its average, if the model is averaged."""
-    bodies = [] if model.sun_mu is None else [(model.sun_mu, sun)]
+    bodies = [] if model.sun_mu is None else [Body(model.sun_mu, sun, is_far=True)]
     if model.moon_mu is not None:
-        bodies.append((model.moon_mu, body_position(model.moon, x.t, model)))
+        bodies.append(Body(model.moon_mu, body_position(model.moon, x.t, model), is_far=False))
     is_averaged = model.averaging != "none"
     if (
         not bodies

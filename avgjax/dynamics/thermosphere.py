@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,8 +26,8 @@ from avgjax.constants import (
 from avgjax.dynamics import trig
 from avgjax.dynamics.geometry import (
     body_position,
+    local_axes,
     perigee,
-    position_and_velocity,
     radius_ratio,
     time_weight,
     turn_over,
@@ -93,34 +94,83 @@ def _coefficients_jvp(terms: Callable, primals: tuple, tangents: tuple) -> tuple
     return values, changes
 
 
-def _waves(up: Array, sun: Array) -> dict[tuple[int, int], Array]:
-    """The spherical harmonics, by the recursions in the angle from the Sun and in the latitude."""
-    to_sun = sun[:2] / jnp.sqrt(sun[:2] @ sun[:2])
-    noon, dusk = to_sun[0] * up[0] + to_sun[1] * up[1], to_sun[0] * up[1] - to_sun[1] * up[0]
-    waves, cos, sin = {}, jnp.ones_like(noon), jnp.zeros_like(noon)
+def _waves(up: Array) -> list[Array]:
+    """Each part's spherical harmonics, by recursions in the angle from the Sun and the latitude."""
+    (noon, dusk, north), waves = up, {}
+    cos, sin = jnp.ones_like(noon), jnp.zeros_like(noon)
     for m in range(4):
         previous, polynomial = 0.0, 1.0
         for n in range(5 - m):
             waves[n, -m], waves[n, m] = polynomial * sin, polynomial * cos
-            following = ((2 * n + 2 * m + 1) * up[2] * polynomial - (n + 2 * m) * previous) / (
+            following = ((2 * n + 2 * m + 1) * north * polynomial - (n + 2 * m) * previous) / (
                 n + 1
             )
             previous, polynomial = polynomial, following
         cos, sin = cos * noon - sin * dusk, sin * noon + cos * dusk
-    return waves
+    return [jnp.stack([waves[name] for name in names]) for names in AIR_WAVES]
 
 
-def _log_density(radius: Array, up: Array, t: Array, sun: Array, model: Model) -> Array:
-    """At each node. `up` and `sun` are in the equator's frame."""
-    height = radius - 1 + FLATTENING * up[2] ** 2
-    held, waves = jnp.maximum(height, LOWEST_AIR), _waves(up, sun)
+def _amplitudes(parts: list[Array], height: Array) -> list[Array]:
+    """Of each part's waves, at each node."""
+    held = jnp.maximum(height, LOWEST_AIR)
     places = air_place(held), *[wave_place(held)] * 2
-    _, _, scale_height, _ = model.drag
-    total = -height / scale_height
-    parts = _coefficients(_terms_in_time, t - model.table_start, model.activity, model)
-    for part, names, place in zip(parts, AIR_WAVES, places, strict=True):
-        total += trig.horner(part.T @ jnp.stack([waves[name] for name in names]), place)
-    return total
+    return [
+        trig.horner(part.T[..., None], place) for part, place in zip(parts, places, strict=True)
+    ]
+
+
+def _summed(amplitudes: list[Array], waves: list[Array]) -> Array:
+    pairs = zip(amplitudes, waves, strict=True)
+    return jnp.asarray(sum(a * b for part in pairs for a, b in zip(*part, strict=True)))
+
+
+class LocalAir(NamedTuple):
+    """The series at each node of one orbit, and its slopes there."""
+
+    value: Array
+    by_height: Array
+    by_up: Array
+    by_time: Array
+
+
+def _series(height: Array, up: Array, t: Array, model: Model) -> Array:
+    """What is added to the logarithm of the density."""
+    if (local := model.local_air) is None:
+        parts = _coefficients(_terms_in_time, t - model.table_start, model.activity, model)
+        return _summed(_amplitudes(parts, height), _waves(up))
+    height, up, t = (value - lax.stop_gradient(value) for value in (height, up, t))
+    return local.value + local.by_height * height + sum(local.by_up * up) + local.by_time * t
+
+
+def _local_air(x: State, model: Model) -> LocalAir:
+    _, _, _, height, up = _places(x, body_position(model.sun, x.t, model), model)
+    parts, rates = (
+        _coefficients(terms, x.t - model.table_start, model.activity, model)
+        for terms in (_terms_in_time, _by_time(_terms_in_time))
+    )
+    amplitudes, slopes = jax.jvp(partial(_amplitudes, parts), (height,), (jnp.ones_like(height),))
+    waves, pull_back = jax.vjp(_waves, up)
+    return LocalAir(
+        _summed(amplitudes, waves),
+        _summed(slopes, waves),
+        pull_back(amplitudes)[0],
+        _summed(_amplitudes(rates, height), waves),
+    )
+
+
+def with_local_air(x: State, model: Model) -> Model:
+    """The model for this one state, with the series as a plane through each node.
+
+    H̃ and the rates stay exact. Their derivatives lack the series' own curvature, which is small
+    beside the exponential's, and take a quarter of the time.
+    """
+    if model.thermosphere is None:
+        return model
+    nodes = np.zeros(1 if model.averaging == "none" else len(_ANGLES))
+    no_air = LocalAir(nodes, nodes, np.stack([nodes] * 3), nodes)
+    x, held = lax.stop_gradient((x, model))
+    local = lax.cond(perigee(x) < held.air_top, lambda: _local_air(x, held), lambda: no_air)
+    return model.replace(local_air=local)
 
 
 def _short_period_radius(x: State, cos: Array, sin: Array, up: Array, model: Model) -> Array:
@@ -141,19 +191,26 @@ def _nodes(x: State) -> tuple[Array, Array, Array]:
     return stretch * cos + shift * f, stretch * sin + shift * g, stretch / len(_ANGLES)
 
 
-def _primer_dot_drag(x: State, sun: Array, model: Model) -> Array:
+def _places(x: State, sun: Array, model: Model) -> tuple[Array, Array, Array | float, Array, Array]:
+    """The nodes, with their geodetic heights, and their directions toward noon, dusk and north."""
     is_averaged = model.averaging != "none"
     cos, sin, weight = _nodes(x) if is_averaged else (*trig.cos_sin(x.L[None]), 1.0)
-    w, position = radius_ratio(x, cos, sin), position_and_velocity(x, cos, sin)[0]
-    radius = x.p / w
-    up = turn_over(position / radius, model)
-    flown = radius + _short_period_radius(x, cos, sin, up, model) if is_averaged else radius
-    density = jnp.exp(_log_density(flown, up, x.t, turn_over(sun, model), model))
+    up, sun = turn_over(local_axes(x, cos, sin)[0], model), turn_over(sun, model)
+    height = x.p / radius_ratio(x, cos, sin) - 1 + FLATTENING * up[2] ** 2
+    height += _short_period_radius(x, cos, sin, up, model) if is_averaged else 0.0
+    to_sun = sun[:2] / jnp.sqrt(sun[:2] @ sun[:2])
+    noon, dusk = to_sun[0] * up[0] + to_sun[1] * up[1], to_sun[0] * up[1] - to_sun[1] * up[0]
+    return cos, sin, weight, height, jnp.stack([noon, dusk, up[2]])
+
+
+def _primer_dot_drag(x: State, sun: Array, model: Model) -> Array:
+    cos, sin, weight, height, up = _places(x, sun, model)
+    (strength, _, scale_height, spin), w = model.drag, radius_ratio(x, cos, sin)
+    density, radius = jnp.exp(_series(height, up, x.t, model) - height / scale_height), x.p / w
     depth = jnp.clip((model.air_top - radius) * model.units[0] / (AIR_ENDS_KM - AIR_FADES_KM), 0, 1)
     density *= depth**2 * (3 - 2 * depth)
 
     # The air turns with the Earth. The airspeed's parts are radial, transverse and normal.
-    strength, _, _, spin = model.drag
     wind = model.pole * spin * radius / (1 + x.h**2 + x.k**2)
     airspeed = (
         (x.f * sin - x.g * cos) / jnp.sqrt(x.p),
@@ -162,7 +219,7 @@ def _primer_dot_drag(x: State, sun: Array, model: Model) -> Array:
     )
     speed = jnp.sqrt(sum(part**2 for part in airspeed))
     along = sum(a * b for a, b in zip(scaled_primer(x, cos, sin), airspeed, strict=True)) / w
-    weight = weight * time_weight(x, 1 / w) if is_averaged else weight
+    weight = weight * time_weight(x, 1 / w) if model.averaging != "none" else weight
     return -strength / x.m * jnp.sum(weight * density * speed * along)
 
 

@@ -14,7 +14,13 @@ from avgjax.flight.integrate import LANES, UNUSED_SAMPLES, Path, fly, widened
 from avgjax.solver.conditions import acceptance, scales
 from avgjax.solver.conditions.goal import residual
 from avgjax.solver.conditions.problem import PRIMER, TIMING, Problem
-from avgjax.solver.conditions.shooting import GAUSS_TAUS, GAUSS_WEIGHTS, shoot, trial_control
+from avgjax.solver.conditions.shooting import (
+    GAUSS_TAUS,
+    GAUSS_WEIGHTS,
+    shoot,
+    shoot_roughly,
+    trial_control,
+)
 from avgjax.solver.methods import on_device
 
 STATUSES = ("converged", "not_converged", "rejected")
@@ -59,7 +65,9 @@ def refined(
         control = trial_control(
             3e-4 * jacobian_tol * problem.transfer_scale, jacobian_tol, most_steps(last)
         )
-        at = shoot(problem, guess + scale * point, control, problem.directions(scale, LANES))
+        at = shoot_roughly(
+            problem, guess + scale * point, control, problem.directions(scale, LANES)
+        )
         assert at.jacobian is not None
         return weights[:, None] * at.jacobian[:, : len(guess)]
 

@@ -18,6 +18,7 @@ from avgjax.flight.integrate import (
     Path,
     fly,
     fly_tangents,
+    roughened,
 )
 from avgjax.flight.stepping import Control
 from avgjax.solver.conditions.goal import residual_and_jacobian
@@ -102,10 +103,15 @@ def shoot(
     return residual_of(problem, y0, path, changes)
 
 
+def shoot_roughly(problem: Problem, *args: Any) -> Evaluation:
+    """As `shoot`, with a Jacobian that only serves Newton's method."""
+    return shoot(problem._replace(model=roughened(problem.model)), *args)
+
+
 def prepare(problem: Problem) -> None:
     """The flight with tangents is the slowest to compile, so it starts while the plain one does."""
     directions = problem.directions(1.0, LANES).start
-    fly_tangents.prepare(problem.start, problem.model, Control(), NO_SAMPLES, directions)
+    fly_tangents.prepare(problem.start, roughened(problem.model), Control(), NO_SAMPLES, directions)
 
 
 @dataclass
@@ -147,7 +153,8 @@ class Shooting:
         problem, budget = self.problem(point), self.budget
         changes = None if jacobian_tol is None else self._changes(point)
         control = budgeted_control(problem, budget, tol, jacobian_tol or 1)
-        residual, jacobian, path = shoot(problem, point[:-1], control, changes)
+        shot = shoot if changes is None else shoot_roughly
+        residual, jacobian, path = shot(problem, point[:-1], control, changes)
         budget.spend(float(path.attempts), jacobian is not None)
         if jacobian is None:
             return Evaluation(residual, None, path)

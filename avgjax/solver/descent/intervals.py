@@ -18,9 +18,10 @@ from jax import Array, lax
 from avgjax.compile.kernel import Kernel
 from avgjax.dynamics.belts import mean_flux
 from avgjax.dynamics.hamiltonian import hamiltonian
-from avgjax.dynamics.model import Model, State
+from avgjax.dynamics.model import Forces, Model, State
 from avgjax.dynamics.perturbations import j2_drift
 from avgjax.dynamics.schedule import equinoctial_costates
+from avgjax.dynamics.thermosphere import with_local_air
 from avgjax.dynamics.trig import turned
 from avgjax.flight.integrate import LANES, state_of
 from avgjax.solver.conditions.limits import ALTITUDE_LIMITS, altitude_constraint
@@ -130,6 +131,18 @@ def _maximise(function: Callable, guess: Array, tolerance: Array) -> tuple[Array
     return lax.while_loop(going, climb, first)[:3]
 
 
+def _with_forces_found_once(function: Callable, model: Model) -> Callable[[Array], Array]:
+    """The same function of the costates. The forces' part is linear, so it leaves the search."""
+    j2_alone = Forces(zonals=model.zonals[:1])
+    if all(value is None or value is False for value in vars(model.forces).values() if value is not model.zonals):
+        return partial(function, model=model)
+    unpowered = model.replace(thrust=0.0, min_thrust=0.0, burn_cap=None)
+    slope = jax.grad(
+        lambda costates: function(costates, unpowered) - function(costates, unpowered.replace(forces=j2_alone))
+    )(jnp.zeros(5))
+    return lambda costates: function(costates, model.replace(forces=j2_alone)) + slope @ costates
+
+
 def _past_the_limits(orbit: Array, model: Model, delta_v: Array) -> Array:
     """The floor's constraint and the ceiling's. The corner of e at a circle is rounded off."""
     square = orbit[APSE] @ orbit[APSE]
@@ -146,7 +159,7 @@ def _interval_cost(at: Interval, model: Model, unit: Array, delta_v: Array) -> I
     def state(middle: Array, costates: Array, held: Array) -> Array:
         return jnp.stack(state_at(middle, unit * costates, at.tau, *held)[: model.size])
 
-    def dual_function(middle: Array, costates: Array, held: Array) -> Array:
+    def dual_function(middle: Array, costates: Array, held: Array, model: Model) -> Array:
         span = at.width * jnp.exp(middle[LOG_DURATION])
         proximal = at.proximal_weight @ (costates - at.proximal_centre) ** 2 / 2
         spent = hamiltonian_in_turning_frames(state(middle, costates, held), model) * span / unit
@@ -158,12 +171,14 @@ def _interval_cost(at: Interval, model: Model, unit: Array, delta_v: Array) -> I
 
     def gradients_along(direction: Any) -> tuple:
         gradients = jax.grad(dual_function, (0, 1, 2))
-        return jax.jvp(lambda middle: gradients(middle, costates, held), (at.middle,), (direction,))
+        return jax.jvp(lambda at: gradients(at, costates, held, model), (at.middle,), (direction,))
 
     held = jnp.stack([at.mass_fluence, at.mass_fluence_costates])
-    cost, costates, costate_hessian = _maximise(
-        lambda costates: dual_function(at.middle, costates, held), at.costates, _TOLERANCE * delta_v
+    model = with_local_air(state_of(state(at.middle, at.costates, held)), model)
+    of_costates = _with_forces_found_once(
+        lambda costates, model: dual_function(at.middle, costates, held, model), model
     )
+    cost, costates, costate_hessian = _maximise(of_costates, at.costates, _TOLERANCE * delta_v)
     first, second = jax.vmap(gradients_along, out_axes=(None, 0))(np.eye(LANES))
     (gradient, _, by_held), (hessian, mixed_hessian, _) = first, second
     end = at.middle[: APSE.stop] + at.change[: APSE.stop] / 2

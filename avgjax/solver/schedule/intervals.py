@@ -14,6 +14,7 @@ from avgjax.constants import NEVER, SCHEDULE_SHAPE
 from avgjax.dynamics.geometry import longitude_rate
 from avgjax.dynamics.model import DURATION, FLUENCE, LONGITUDE, MASS, Model, State
 from avgjax.dynamics.schedule import Row, primer_peak
+from avgjax.dynamics.thermosphere import with_local_air
 from avgjax.dynamics.trig import turned
 from avgjax.flight import status
 from avgjax.flight.integrate import DRIFTS, LANES, UNUSED_SAMPLES, fly, lean, state_of
@@ -156,6 +157,7 @@ def _rates(
     node, costates = inputs[:NODE_WIDTH], unit * inputs[BY_COSTATES]
     model = model.replace(smoothing=inputs[_BY_SMOOTHING])
     x = State(*_state(node, costates, tau))
+    model = with_local_air(x, model)
     scale = primer_peak(State(*_state(middle, costates, tau)), model) / primer_peak(x, model)
 
     def hamiltonian(costates: Array, mass_costate: Array) -> Array:
