@@ -19,6 +19,17 @@ from avgjax.compile.kernel import jit
 from avgjax.dynamics import days_off, geometry, limits, perturbations, potentials, thermosphere
 from avgjax.dynamics.averaging import Nodes, average, nodes_of
 from avgjax.dynamics.model import ALL_COSTATES, ALL_STATES, SIZE, Model, State
+from avgjax.dynamics.skipping import to_first_order
+
+
+def _weak_forces(x: State, sun: Array, nodes: list[Nodes], model: Model) -> Array | float:
+    """The third bodies, the finer gravity and solar pressure. A rough model drops their curvature."""
+
+    def term(x: State, sun: Array, nodes: list[Nodes]) -> Array:
+        pressure = average(perturbations.primer_dot_sunlight(x, sun, model), nodes, x, model)
+        return potentials.primer_dot_potentials(x, sun, model) + pressure
+
+    return to_first_order(term, x, sun, nodes) if model.is_rough else term(x, sun, nodes)
 
 
 @jit
@@ -39,9 +50,9 @@ def hamiltonian(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, ""]:
     drift = x.lam_t + x.lam_L * geometry.longitude_rate(x, model)
     forces = (
         perturbations.primer_dot_zonal(x, model)
-        + potentials.primer_dot_potentials(x, sun, model)
         + thermosphere.primer_dot_drag(x, sun, model)
-        + mean(lambda at: perturbations.primer_dot_others(x, at, sun, model))
+        + mean(lambda at: perturbations.primer_dot_others(x, at, model))
+        + _weak_forces(x, sun, nodes, model)
     )
     total = drift + forces + control + limits.running_cost(x, surcharge, model)
     if model.former_term is not None:

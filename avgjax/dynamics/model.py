@@ -96,6 +96,9 @@ class Forces:
     odd_zonals: Number = _constant(default=None)  # those past J6: `geopotential.odd_zonal_push`
     sun_mu: Number = None
     moon_mu: Number = None  # at the Moon, this and `Sky.moon` are the Earth's
+    moon_spread: Number = _constant(
+        default=None
+    )  # its pull is the mean of this much before and after
     love_number: Number = _constant(default=None)  # k2, of the tides that those two raise
     solar_force: Number = None  # force times squared distance to the Sun
     drag: Number = None  # ½ Cd A ρ0, the radius of ρ0, the scale height, the body's spin
@@ -104,7 +107,8 @@ class Forces:
     activity: Number = None
     air_top: Number = _constant(default=None)  # the radius at which that air ends
     local_air: Any = _constant(default=None)  # see `thermosphere.with_local_air`
-    has_rough_air: bool = _static(False)  # whether a flight's tangents use that
+    # The rates are exact, and their derivatives are only good enough for Newton's method.
+    is_rough: bool = _static(False)
     acceleration: Callable[..., Array] | None = _static(None)
 
 
@@ -209,6 +213,16 @@ class Model(_PartsFields):
         """The fields that have derivatives: all the numbers but the tables and the frame."""
         values = {name: getattr(getattr(self, _PART_OF[name]), name) for name in _VARYING}
         return {name: value for name, value in values.items() if value is not None}
+
+    @property
+    def has_small_forces(self) -> bool:
+        """Whether anything but the zonals and the thrust acts."""
+        forces = self.j2_squared, self.odd_zonals, self.sun_mu, self.moon_mu, self.solar_force
+        return any(force is not None for force in (*forces, self.drag, self.acceleration))
+
+    def roughened(self) -> Self:
+        """With `is_rough`, unless that would change nothing but the compiled program."""
+        return self.replace(is_rough=self.has_small_forces)
 
     @property
     def size(self) -> int:

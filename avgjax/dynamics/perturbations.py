@@ -1,6 +1,6 @@
 """The zonal harmonics, and the forces that are summed on the thrust's own nodes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -84,29 +84,28 @@ def primer_dot_force(x: State, at: Nodes, force: Array) -> Array:
     return _primer_dot(x, at.cos, at.sin, gamma) * at.inverse_w
 
 
-def _sunlight_polynomial(x: State, sun: Array, model: Model) -> Array:
-    """w (Bᵀλ)·γ of solar pressure on a sphere. For a uniform force it is of degree two in L."""
+def primer_dot_sunlight(x: State, sun: Array, model: Model) -> Callable[[Nodes], Array | float]:
+    """Solar pressure on a sphere. It is uniform, so w (Bᵀλ)·γ is a polynomial of degree two in L."""
+    if model.solar_force is None:
+        return lambda _: 0.0
     square = jnp.sum(sun**2)
     size = model.solar_force / (x.m * square * jnp.sqrt(square))
     first, second, normal = -size * jnp.sum(equinoctial_axes(x) * sun, axis=1)
     cos, sin = np.cos(trig.samples(3)), np.sin(trig.samples(3))
     gamma = first * cos + second * sin, second * cos - first * sin, normal
-    return trig.fit(_primer_dot(x, cos, sin, gamma))[:5]
+    polynomial = trig.fit(_primer_dot(x, cos, sin, gamma))[:5]
+    return lambda at: at.light * at.inverse_w * trig.evaluate(polynomial, at.cos, at.sin)
 
 
-def primer_dot_others(x: State, at: Nodes, sun: Array, model: Model) -> Array | float:
-    """(Bᵀλ)·γ at each node, for the forces that have no average of their own."""
+def primer_dot_others(x: State, at: Nodes, model: Model) -> Array | float:
+    """(Bᵀλ)·γ at each node, for a layer of air and for the user's own force."""
     position, velocity = position_and_velocity(x, at.cos, at.sin)
     forces = []
     if at.whole and model.drag is not None and model.thermosphere is None:
         forces.append(layer_drag(position, velocity, x.m, model))
     if at.whole and model.acceleration is not None:
         forces.append(users_acceleration(position, velocity, x, model))
-    total = primer_dot_force(x, at, jnp.asarray(sum(forces))) if forces else 0.0
-    if model.solar_force is None:
-        return total
-    in_sunlight = trig.evaluate(_sunlight_polynomial(x, sun, model), at.cos, at.sin)
-    return total + at.light * at.inverse_w * in_sunlight
+    return primer_dot_force(x, at, jnp.asarray(sum(forces))) if forces else 0.0
 
 
 def j2_turning(motion: Any, p: Any, tilt_square: Any, model: Model) -> tuple[Any, Any]:

@@ -147,7 +147,13 @@ def primer_dot_potentials(x: State, sun: Array, model: Model) -> Array | float:
     """Their term in the Hamiltonian, (Bᵀλ)·γ: its average, if the model is averaged."""
     bodies = [] if model.sun_mu is None else [Body(model.sun_mu, sun, is_far=True)]
     if model.moon_mu is not None:
-        bodies.append(Body(model.moon_mu, body_position(model.moon, x.t, model), is_far=False))
+        times = (
+            [x.t]
+            if model.moon_spread is None
+            else [x.t - model.moon_spread, x.t + model.moon_spread]
+        )
+        places = (body_position(model.moon, t, model) for t in times)
+        bodies += [Body(model.moon_mu / len(times), place, is_far=False) for place in places]
     is_averaged = model.averaging != "none"
     if (
         not bodies

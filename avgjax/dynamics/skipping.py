@@ -1,4 +1,4 @@
-"""A term that costs nothing where it is zero, and whose derivatives cost nothing there either."""
+"""Two ways to spare the work of a term: where it is zero, and where its curvature is of no use."""
 
 from collections.abc import Callable
 from functools import partial
@@ -34,3 +34,11 @@ def zero_unless(is_needed: Array, term: Callable[..., Array], *args: Any) -> Arr
     """
     leaves, structure = jax.tree.flatten(args)
     return _guarded(lambda *leaves: term(*structure.unflatten(leaves)), is_needed, *leaves)
+
+
+def to_first_order(term: Callable[..., Any], *args: Any) -> Array:
+    """`term(*args)`, which is one number, with its exact gradient and no second derivatives."""
+    held = lax.stop_gradient(args)
+    value, slopes = jax.value_and_grad(lambda args: jnp.asarray(term(*args), float))(held)
+    leaves = zip(*map(jax.tree.leaves, (slopes, args, held)), strict=True)
+    return value + sum(jnp.sum(slope * (arg - at)) for slope, arg, at in leaves)

@@ -92,7 +92,7 @@ def _steered(y: Array, row: schedule.Row | None, model: Model) -> Array:
 def _field(y: Array, row: schedule.Row | None, model: Model) -> Array:
     y = _steered(y, row, model)
     x = state_of(y)
-    model = with_local_air(x, model) if model.has_rough_air else model
+    model = with_local_air(x, model) if model.is_rough else model
     sums = (*j2_drift(x, model), *altitude_costs(x, model))
     field = jnp.array([*rates(y[:LONGEST], model), *(x.alpha * rate for rate in sums)])
     if row is not None:
@@ -224,11 +224,6 @@ def _integrate(field: Callable, start: Array, taus: Array, model: Model, control
     return Path(final[0], final[1:], samples, *counts, now.extremes[0], -now.extremes[1])
 
 
-def roughened(model: Model) -> Model:
-    """With exact rates, and tangents that are good enough for Newton's method and far quicker."""
-    return model.replace(has_rough_air=model.thermosphere is not None)
-
-
 def lean(argument: Any) -> Any:
     """In a program that is only run, nothing takes a third derivative of H̃."""
     return argument.replace(sliver_nodes=1) if isinstance(argument, Model) else argument
@@ -237,7 +232,7 @@ def lean(argument: Any) -> Any:
 @partial(Kernel, returns=Path, lean=lean)
 def fly(y0: Float[Array, " size"], model: Model, control: Control, taus: Array) -> Path:
     """The state alone, sampled at the increasing `taus`."""
-    model = roughened(model)
+    model = model.roughened()
 
     def field(rows: Array, row: schedule.Row | None) -> Array:
         return _field(rows[0], row, model)[None]

@@ -18,7 +18,6 @@ from avgjax.flight.integrate import (
     Path,
     fly,
     fly_tangents,
-    roughened,
 )
 from avgjax.flight.stepping import Control
 from avgjax.solver.conditions.goal import residual_and_jacobian
@@ -105,13 +104,15 @@ def shoot(
 
 def shoot_roughly(problem: Problem, *args: Any) -> Evaluation:
     """As `shoot`, with a Jacobian that only serves Newton's method."""
-    return shoot(problem._replace(model=roughened(problem.model)), *args)
+    return shoot(problem._replace(model=problem.model.roughened()), *args)
 
 
 def prepare(problem: Problem) -> None:
     """The flight with tangents is the slowest to compile, so it starts while the plain one does."""
     directions = problem.directions(1.0, LANES).start
-    fly_tangents.prepare(problem.start, roughened(problem.model), Control(), NO_SAMPLES, directions)
+    fly_tangents.prepare(
+        problem.start, problem.model.roughened(), Control(), NO_SAMPLES, directions
+    )
 
 
 @dataclass

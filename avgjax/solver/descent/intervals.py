@@ -133,14 +133,18 @@ def _maximise(function: Callable, guess: Array, tolerance: Array) -> tuple[Array
 
 def _with_forces_found_once(function: Callable, model: Model) -> Callable[[Array], Array]:
     """The same function of the costates. The forces' part is linear, so it leaves the search."""
-    j2_alone = Forces(zonals=model.zonals[:1])
-    if all(value is None or value is False for value in vars(model.forces).values() if value is not model.zonals):
+    if not model.has_small_forces:
         return partial(function, model=model)
-    unpowered = model.replace(thrust=0.0, min_thrust=0.0, burn_cap=None)
-    slope = jax.grad(
-        lambda costates: function(costates, unpowered) - function(costates, unpowered.replace(forces=j2_alone))
-    )(jnp.zeros(5))
-    return lambda costates: function(costates, model.replace(forces=j2_alone)) + slope @ costates
+    bare, idle = (
+        model.replace(forces=Forces(zonals=model.zonals[:1])),
+        {"thrust": 0.0, "burn_cap": None},
+    )
+
+    def of_the_forces(costates: Array) -> Array:
+        return function(costates, model.replace(**idle)) - function(costates, bare.replace(**idle))
+
+    slope = jax.grad(of_the_forces)(jnp.zeros(5))
+    return lambda costates: function(costates, bare) + slope @ costates
 
 
 def _past_the_limits(orbit: Array, model: Model, delta_v: Array) -> Array:
@@ -174,7 +178,7 @@ def _interval_cost(at: Interval, model: Model, unit: Array, delta_v: Array) -> I
         return jax.jvp(lambda at: gradients(at, costates, held, model), (at.middle,), (direction,))
 
     held = jnp.stack([at.mass_fluence, at.mass_fluence_costates])
-    model = with_local_air(state_of(state(at.middle, at.costates, held)), model)
+    model = with_local_air(state_of(state(at.middle, at.costates, held)), model.roughened())
     of_costates = _with_forces_found_once(
         lambda costates, model: dual_function(at.middle, costates, held, model), model
     )

@@ -38,7 +38,8 @@ def prepare(problem: Problem) -> None:
     """The descent's kernel compiles in a helper, while the flights' do here."""
     one, pair, orbit = np.zeros(BATCH), np.zeros((BATCH, 2)), np.zeros((BATCH, 5))
     batch = Interval(np.zeros((BATCH, NODE_FLUENCE)), orbit, one, one, pair, pair, *[orbit] * 3)
-    interval_costs.prepare(*batch, _smoothed(problem.model, 0.0, 0.0), 0.0, 0.0, in_a_helper=True)
+    model = problem.model.replace(**mesh.averaged_over(problem.model, 0.0))
+    interval_costs.prepare(*batch, _smoothed(model, 0.0, 0.0), 0.0, 0.0, in_a_helper=True)
 
 
 class Merit:

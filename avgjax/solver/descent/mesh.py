@@ -5,7 +5,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from avgjax.constants import WEATHER_ROWS_A_SEGMENT
+from avgjax.astro.body import EARTH
+from avgjax.constants import DAY_S, WEATHER_ROWS_A_SEGMENT
 from avgjax.cores import on_cores
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.perturbations import j2_turning
@@ -25,6 +26,7 @@ _COARSE_TURN = 0.8  # radians by which the geometry may change within an interva
 _MOST_COARSE_INTERVALS = 128
 _TIME_SHARE = 0.5  # of the nodes that are even in time; the rest go where the orbit changes
 _SUN_RAD_S = 2e-7
+_QUARTER_OF_THE_MOONS_SWING_S = 13.66 * DAY_S / 4
 _LARGEST_E = 0.985
 _SLOWEST = 0.04  # a^(-1/2) of an orbit that reaches past where a flight counts as escaped
 
@@ -121,8 +123,13 @@ def longitudes(path: MeshPath) -> np.ndarray:
 
 
 def averaged_over(model: Model, span: float) -> dict[str, Any]:
-    """A mesh samples a few times, so it takes the weather and the windows as means over a span."""
+    """A mesh samples a few times, so it takes the weather, the Moon and the windows as means."""
     fields = {}
+    if model.moon_mu is not None:  # by Gauss's rule of two points, until that cancels its swing
+        widest = _QUARTER_OF_THE_MOONS_SWING_S / (
+            value_of(model.units[..., 1]) or EARTH.time_unit_s
+        )
+        fields["moon_spread"] = array_module(span).minimum(span / np.sqrt(3), widest)
     if model.no_burn is not None:
         fields["no_burn_edge"] = array_module(model.no_burn_edge).maximum(
             2 * span, model.no_burn_edge

@@ -157,7 +157,7 @@ def _rates(
     node, costates = inputs[:NODE_WIDTH], unit * inputs[BY_COSTATES]
     model = model.replace(smoothing=inputs[_BY_SMOOTHING])
     x = State(*_state(node, costates, tau))
-    model = with_local_air(x, model)
+    model = with_local_air(x, model.roughened())
     scale = primer_peak(State(*_state(middle, costates, tau)), model) / primer_peak(x, model)
 
     def hamiltonian(costates: Array, mass_costate: Array) -> Array:
