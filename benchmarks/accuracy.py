@@ -91,6 +91,7 @@ def _against_sgp4(node: float, degree: int) -> list[float]:
     second = second[:68].replace("180.0000", f"{node:8.4f}")
     lines = first, second + str(sum(int(c) for c in second if c.isdigit()) % 10)
     coast = aj.Transfer(
+        preset="paper",
         initial=aj.Orbit.from_tle(lines),
         target=aj.Target(e=0),
         spacecraft=aj.load(PAPER).spacecraft,

@@ -227,7 +227,9 @@ def mission_with_limits(seed: int, index: int, preset: str = "real") -> Mission:
     rng = np.random.default_rng([seed, index, 1])
     draw = rng.uniform
     family = ("gto-geo", "meo", "nearby-plane", "gto-geo", "leo-raise")[index % 5]
-    transfer = _transfer(family, rng, preset, *((200, 600) if family == "nearby-plane" else (30, 600)))
+    transfer = _transfer(
+        family, rng, preset, *((200, 600) if family == "nearby-plane" else (30, 600))
+    )
     low = family in ("nearby-plane", "leo-raise")
     chosen = rng.permutation(["cap", "horizontal", *(["plane"] if low else ["ceiling", "fluence"])])
     chosen = list(chosen[: rng.integers(2, 4)])

@@ -56,13 +56,6 @@ def with_craft(transfer, **changes):
     return transfer.replace(spacecraft=transfer.spacecraft.replace(**changes))
 
 
-def in_mean_air(transfer):
-    """In the model that the outside trials of the solver had: one air all round, and J2 once."""
-    if transfer.atmosphere != "nrlmsis":
-        return transfer
-    return transfer.replace(atmosphere="nrlmsis-mean", j2_squared=False)
-
-
 def scaled_error(found, truth):
     return np.max(abs(np.asarray(found) - truth)) / np.max(np.abs(truth))
 

@@ -14,6 +14,14 @@ def pull(offset):
     return offset / float(offset @ offset) ** 1.5
 
 
+def tide(r, there, mu, radius):
+    """The slope of k2 μ R⁵ P2(cos ψ) / (d³ r³), with k2 = 0.26, by the complex step."""
+    places = r + 1e-20j * np.eye(3)
+    squares, d = np.sum(places**2, axis=1), np.linalg.norm(there)
+    legendre = 1.5 * (places @ there) ** 2 / (squares * d**2) - 0.5
+    return np.imag(0.26 * mu * radius**5 * legendre / (d**3 * squares**1.5)) / 1e-20
+
+
 class Forces:
     """In km and seconds, in J2000."""
 
@@ -27,8 +35,8 @@ class Forces:
 
         self.sun = track("sun")
         self.third_bodies = [(self.sun, constants.SUN_MU_KM3_S2)] * transfer.sun_gravity
-        if transfer.moon_gravity:
-            self.third_bodies.append((track("moon"), constants.MOON_MU_KM3_S2))
+        if name := transfer.companion:
+            self.third_bodies.append((track(name), constants.Body(name=name).mu_km3_s2))
 
     def layer(self, _, r):
         body = self.transfer.body
@@ -50,6 +58,8 @@ class Forces:
         total = gravity(self.axes @ r, body, transfer.zonal_degree) @ self.axes
         for track, mu in self.third_bodies:
             total += mu * (pull(track(t) - r) - pull(track(t)))
+            if transfer.tides:
+                total += tide(r, track(t), mu, body.radius_km)
         if transfer.solar_pressure and sunlit:
             newtons = constants.SOLAR_PRESSURE_N_M2 * craft.reflectivity * craft.area_m2
             total += 1e-3 * newtons / mass * AU_KM**2 * pull(r - self.sun(t))

@@ -23,7 +23,7 @@ from avgjax.dynamics.skipping import to_first_order
 
 
 def _weak_forces(x: State, sun: Array, nodes: list[Nodes], model: Model) -> Array | float:
-    """The third bodies, the finer gravity and solar pressure. A rough model drops their curvature."""
+    """Third bodies, the finer gravity and solar pressure. A rough model drops their curvature."""
 
     def term(x: State, sun: Array, nodes: list[Nodes]) -> Array:
         pressure = average(perturbations.primer_dot_sunlight(x, sun, model), nodes, x, model)

@@ -85,7 +85,7 @@ def primer_dot_force(x: State, at: Nodes, force: Array) -> Array:
 
 
 def primer_dot_sunlight(x: State, sun: Array, model: Model) -> Callable[[Nodes], Array | float]:
-    """Solar pressure on a sphere. It is uniform, so w (Bᵀλ)·γ is a polynomial of degree two in L."""
+    """Solar pressure on a sphere. It is uniform, so w (Bᵀλ)·γ is of degree two in L."""
     if model.solar_force is None:
         return lambda _: 0.0
     square = jnp.sum(sun**2)

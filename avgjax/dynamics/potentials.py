@@ -31,7 +31,7 @@ _COS, _SIN = np.cos(trig.samples(3)), np.sin(trig.samples(3))
 class Body(NamedTuple):
     mu: Array
     position: Array
-    # Then only the term of second degree counts. The whole pull would also be lost in rounding.
+    # Then the terms of second and third degree serve. Its whole pull would be lost in rounding.
     is_far: bool
 
 
@@ -54,8 +54,11 @@ def _mean_of_a_body(x: State, a: Array, body: Body, model: Model) -> Array:
     eta_square, d_square = 1 - x.f**2 - x.g**2, body.position @ body.position
     strength, off_plane = body.mu / (4 * d_square * jnp.sqrt(d_square)), 3 * normal**2 / d_square
     if body.is_far:
-        along_the_apse = (first * x.f + second * x.g) ** 2 / d_square
-        mean = strength * a**2 * (eta_square * (6 - off_plane) - 5 + 15 * along_the_apse)
+        apse = first * x.f + second * x.g
+        apse_square = apse**2 / d_square
+        of_degree_2 = eta_square * (6 - off_plane) - 5 + 15 * apse_square
+        of_degree_3 = 5 / 4 * apse * (21 - eta_square * (24 - 5 * off_plane) - 35 * apse_square)
+        mean = strength * a**2 * (of_degree_2 + a / d_square * of_degree_3)
     else:
         mean = body.mu * _mean_whole_pull(x, a, first, second, d_square)
     if model.love_number is None:
@@ -68,7 +71,8 @@ def _of_a_body(r: Array, body: Body, model: Model) -> Array:
     """The same potentials, at one place."""
     along, r_square, d_square = r @ body.position, r @ r, body.position @ body.position
     second_degree = (1.5 * along**2 / d_square - r_square / 2) / d_square**1.5
-    pull = second_degree if body.is_far else _whole_pull(along, r_square, d_square)
+    third_degree = along * (2.5 * along**2 / d_square - 1.5 * r_square) / d_square**2.5
+    pull = second_degree + third_degree if body.is_far else _whole_pull(along, r_square, d_square)
     tide = 0.0 if model.love_number is None else model.love_number * second_degree / r_square**2.5
     return body.mu * (pull + tide)
 

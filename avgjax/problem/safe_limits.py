@@ -21,7 +21,7 @@ _HEIGHTS_KM = np.arange(_LEAST_FLOOR_KM, 1001.0, 10.0)
 _APOGEE_SINKS_KM = 2000.0  # a dive may take the apogee this far under the lower end's
 _OPEN_ENDED_DAYS = 365.0  # the weather of a flight whose days are still unknown
 # Past these apogees the average of the other body's pull fails: `benchmarks/high_orbits.py`.
-FARTHEST_KM = {"moon": 180_000.0, "earth": 20_000.0}
+FARTHEST_KM = {"moon": 180_000.0, "earth": 15_000.0}
 
 
 def _each(value: Number) -> Any:

@@ -18,6 +18,7 @@ from avgjax.solver.optimum import COARSE_ACCURACY, minima
 
 _ALL_THE_MASS = 2 * np.log(1e3)  # even half of this Δv over the exhaust speed leaves a thousandth
 _FLUENCE_WEIGHTS = (0.3, 1, 3, 10)  # of the fluence's multiplier against the transfer's cost
+_NO_THRUST = 1e-6  # of the full one; an engine that does not run has another cause
 _MOMENT = 1e-3  # in TU
 
 
@@ -52,7 +53,7 @@ def _drag_wins(problem: Problem, on_a_circle: bool) -> bool:
     if goal.size < _size(problem.start):
         return False
     drag, thrust = drag_and_thrust(problem, on_a_circle)
-    return drag > thrust
+    return drag > thrust > _NO_THRUST * problem.model.thrust
 
 
 def _lacks_power(problem: Problem, nearest: Descended) -> bool:

@@ -36,7 +36,11 @@ def circle(altitude, **angles):
 def low(initial, target, **changes):
     craft = aj.Spacecraft(mass_kg=300, thrust_n=0.015, isp_s=1500)
     return aj.Transfer(
-        initial=initial, target=target, spacecraft=craft, **{"epoch": "2025-03-01", **changes}
+        preset="paper",
+        initial=initial,
+        target=target,
+        spacecraft=craft,
+        **{"epoch": "2025-03-01", **changes},
     )
 
 

@@ -21,7 +21,7 @@ CRAFT = aj.Spacecraft(mass_kg=100, thrust_n=0.02, isp_s=1500, area_m2=2)
 
 def coasted(orbit, days, **model):
     transfer = aj.Transfer(
-        initial=orbit, target=aj.Target(e=0), spacecraft=CRAFT, days=days, **model
+        preset="paper", initial=orbit, target=aj.Target(e=0), spacecraft=CRAFT, days=days, **model
     )
     return canonical.keplerian(
         transfer, np.asarray(aj.propagate(transfer.initial_state({}), transfer.model()).final)
@@ -48,6 +48,7 @@ def test_a_coast_follows_sgp4_whatever_the_node():
 def test_a_tle_keeps_its_inclination_and_j2000_gives_the_released_reading():
     orbit = aj.Orbit.from_file(FAULTS / "shell.tle")
     transfer = aj.Transfer(
+        preset="paper",
         initial=orbit,
         target=aj.Target(a_km=orbit.a_km + 50, i_deg=53),
         spacecraft=CRAFT,
@@ -106,7 +107,9 @@ def test_a_decay_in_the_mean_air_matches_a_flight_through_pymsis():
         "f107": 180,
         "zonal_degree": 0,
     }
-    transfer = aj.Transfer(initial=orbit, target=orbit, spacecraft=CRAFT, days=1, **model)
+    transfer = aj.Transfer(
+        preset="paper", initial=orbit, target=orbit, spacecraft=CRAFT, days=1, **model
+    )
 
     def there(t, r):
         x, y, z = frames.fixed_axes("Earth", transfer.epoch_et + t) @ r
@@ -132,6 +135,7 @@ def test_a_decay_in_the_mean_air_matches_a_flight_through_pymsis():
 def test_the_exponential_layer_warns_far_from_its_altitude():
     start = aj.Orbit.from_keplerian(perigee_alt_km=700, apogee_alt_km=700, i_deg=50)
     transfer = aj.Transfer(
+        preset="paper",
         initial=start,
         target=aj.Target(a_km=7100),
         spacecraft=CRAFT,
@@ -160,6 +164,7 @@ def test_the_sun_climbs_as_high_over_each_equator_as_it_should(name, obliquity):
 def test_a_mars_spirals_eclipses_and_oem_agree_with_spice(tmp_path):
     start = aj.Orbit.from_keplerian(perigee_alt_km=3000, apogee_alt_km=3000, i_deg=20)
     transfer = aj.Transfer(
+        preset="paper",
         initial=start,
         target=aj.Target(perigee_alt_km=2000, apogee_alt_km=2000),
         spacecraft=with_craft(case("paper-48"), thrust_n=0.05).spacecraft,

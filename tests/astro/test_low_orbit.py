@@ -19,7 +19,7 @@ CRAFT = aj.Spacecraft(mass_kg=2000, thrust_n=0.3, isp_s=1500, area_m2=1)
 
 
 def adrift(orbit, **options):
-    given = {"spacecraft": CRAFT, "target": aj.Target(e=0), "objective": "time"}
+    given = {"spacecraft": CRAFT, "target": aj.Target(e=0), "objective": "time", "preset": "paper"}
     return aj.Transfer(initial=orbit, **given | options)
 
 

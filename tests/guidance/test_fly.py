@@ -159,9 +159,9 @@ def test_a_place_ahead_of_another_satellite(tmp_path):
     start = leader.replace(a_km=leader.a_km - 40, raan_deg=leader.raan_deg + 0.8)
     craft = aj.Spacecraft(mass_kg=300, thrust_n=0.06, isp_s=1500)
     target = aj.Target(tle=lines, phase_deg=40)
-    aj.solve(aj.Transfer(initial=start, target=target, spacecraft=craft, days=16)).save(
-        tmp_path / "s"
-    )
+    aj.solve(
+        aj.Transfer(preset="paper", initial=start, target=target, spacecraft=craft, days=16)
+    ).save(tmp_path / "s")
     flown = aj.fly(aj.load(tmp_path / "s"))
     assert flown.status == "arrived"
     last = flown.to_dataframe(2).iloc[-1]
@@ -214,7 +214,14 @@ def test_commands_stay_in_step_through_two_thousand_revolutions():
     )
     geo = case("paper-48").target
     solution = aj.solve(
-        aj.Transfer(initial=start, target=geo, spacecraft=craft, epoch="2036-09-29", days=487)
+        aj.Transfer(
+            preset="paper",
+            initial=start,
+            target=geo,
+            spacecraft=craft,
+            epoch="2036-09-29",
+            days=487,
+        )
     )
     flown = aj.fly(solution)
     assert_on_station(flown)
@@ -226,7 +233,12 @@ def test_a_flight_that_is_late_for_want_of_j2_squared_says_so():
     target = aj.Target(a_km=6954, e=0, i_deg=33.6, raan_deg=8.7, epoch="2037-08-01")
     craft = aj.Spacecraft(mass_kg=138, thrust_n=0.025, isp_s=3860)
     transfer = aj.Transfer(
-        initial=start, target=target, spacecraft=craft, epoch="2037-08-01", objective="time"
+        preset="paper",
+        initial=start,
+        target=target,
+        spacecraft=craft,
+        epoch="2037-08-01",
+        objective="time",
     )
     assert "j2_squared = true" in aj.fly(aj.solve(transfer)).summary()["warnings"][-1]
     assert not aj.fly(aj.solve(transfer.replace(j2_squared=True))).summary()["warnings"]

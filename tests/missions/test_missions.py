@@ -17,7 +17,7 @@ COMSAT = aj.Spacecraft(mass_kg=5500, thrust_n=0.54, isp_s=1800, chemical_isp_s=3
 def from_gto(days, **burn):
     legs = [{"kind": "burn", **burn}, {"kind": "transfer", "target": GEO}]
     start = {"initial": GTO, "spacecraft": COMSAT, "epoch": "2027-03-01"}
-    return aj.solve_mission(aj.Mission(**start, legs=legs, days=days))
+    return aj.solve_mission(aj.Mission(preset="paper", **start, legs=legs, days=days))
 
 
 def on_station(epoch, longitude_deg=-75, craft=COMSAT, **hold):
@@ -30,12 +30,14 @@ def on_station(epoch, longitude_deg=-75, craft=COMSAT, **hold):
         {"kind": "hold", "years": 1, "within_deg": 0.05} | hold,
     ]
     start = {"initial": aj.Orbit(**GEO), "spacecraft": craft, "epoch": epoch}
-    return aj.solve_mission(aj.Mission(**start, legs=legs), throw=False)
+    return aj.solve_mission(aj.Mission(preset="paper", **start, legs=legs), throw=False)
 
 
 def test_a_mission_of_one_transfer_is_that_solve():
     start = {name: getattr(PAPER, name) for name in ("initial", "spacecraft", "body", "epoch_et")}
-    mission = aj.Mission(**start, legs=[{"kind": "transfer", "target": PAPER.target}], days=30)
+    mission = aj.Mission(
+        preset="paper", **start, legs=[{"kind": "transfer", "target": PAPER.target}], days=30
+    )
     assert aj.solve_mission(mission).final_mass_kg == pytest.approx(
         solved("paper-48").final_mass_kg, abs=1e-9
     )
@@ -79,7 +81,10 @@ def test_a_hold_in_low_orbit_costs_its_drag():
     craft = aj.Spacecraft(mass_kg=100, thrust_n=0.01, isp_s=1500, area_m2=2)
     start = {"initial": aj.Orbit(a_km=6778.137, e=0, i_deg=90), "epoch": "2027-01-01", "drag": True}
     mission = aj.Mission(
-        **start, spacecraft=craft, legs=[{"kind": "hold", "years": 2, "within_km": 5}]
+        preset="paper",
+        **start,
+        spacecraft=craft,
+        legs=[{"kind": "hold", "years": 2, "within_km": 5}],
     )
     drag = 0.5 * 3.725e-12 * 2.2 * 2 * 398600.4418e9 / 6778137
     burnt = drag * 2 * 365.25 * 86400 / (1500 * 9.80665)
@@ -94,7 +99,9 @@ def test_the_days_that_are_chosen_beat_a_grid_of_splits():
     def final_mass(first=None):
         legs = [{"kind": "transfer", "target": between, "days": first}, {"kind": "stay", "days": 2}]
         legs += [{"kind": "transfer", "target": PAPER.target}]
-        return aj.solve_mission(aj.Mission(**start, legs=legs, days=32), throw=False).final_mass_kg
+        return aj.solve_mission(
+            aj.Mission(preset="paper", **start, legs=legs, days=32), throw=False
+        ).final_mass_kg
 
     assert final_mass() > np.nanmax([final_mass(days) for days in range(12, 23, 2)]) - 1e-3
 
@@ -108,7 +115,9 @@ def test_the_order_that_is_chosen_is_the_best():
 
     def budget(targets, order):
         tour = {"kind": "tour", "targets": targets, "order": order}
-        return aj.solve_mission(aj.Mission(**start, spacecraft=PAPER.spacecraft, legs=[tour]))
+        return aj.solve_mission(
+            aj.Mission(preset="paper", **start, spacecraft=PAPER.spacecraft, legs=[tour])
+        )
 
     best = budget(targets, "best")
     assert [leg.name for leg in best.legs] == ["0.2°", "1.6°", "3°"]
@@ -126,7 +135,7 @@ def test_arrays_age_from_leg_to_leg():
     craft = with_craft(PAPER, **table, **ageing).spacecraft
     legs = [{"kind": "transfer", "target": {"a_km": a}} for a in (28_000, 32_000)]
     mission = aj.Mission(
-        initial=PAPER.initial, spacecraft=craft, epoch_et=PAPER.epoch_et, legs=legs
+        preset="paper", initial=PAPER.initial, spacecraft=craft, epoch_et=PAPER.epoch_et, legs=legs
     )
     first, second = (leg.solution for leg in aj.solve_mission(mission).legs)
     assert second.to_dataframe()["power_w"][0] == pytest.approx(first.summary()["final_power_w"])

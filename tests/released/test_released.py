@@ -1,4 +1,4 @@
-"""A program written against each release, and the files that it stored. None is ever edited."""
+"""The files that each release stored, and a program written from the last release's manual."""
 
 from pathlib import Path
 
@@ -6,8 +6,8 @@ import pytest
 from conftest import python, solved
 
 
-@pytest.mark.parametrize("folder", [".", "0.2.0", "0.3.0"])
-def test_the_released_program_passes(folder):
+@pytest.mark.parametrize("script", ["stored.py", "program.py"])
+def test_what_was_released_still_works(script):
     solved("paper-48").summary()
-    run = python(Path(__file__).parent / folder / "program.py")
+    run = python(Path(__file__).parent / script)
     assert run.returncode == 0, run.stderr

@@ -199,7 +199,9 @@ def test_a_missions_page_has_its_budget_and_a_case_that_runs(browser, tmp_path):
     start = {name: getattr(paper, name) for name in ("initial", "spacecraft", "body", "epoch_et")}
     legs = [{"kind": "transfer", "name": MARKUP, "target": paper.target, "days": 30}]
     legs += [{"kind": "stay", "name": "=wait", "days": 2}]
-    aj.solve_mission(aj.Mission(**start, legs=legs, margin=0.1)).save_report(tmp_path / "m.html")
+    aj.solve_mission(aj.Mission(preset="paper", **start, legs=legs, margin=0.1)).save_report(
+        tmp_path / "m.html"
+    )
     with opened(browser, tmp_path / "m.html", width=390) as page:
         assert MARKUP in page.inner_text("main") and not page.locator("img, b").count()
         _, raised, waited = saved_rows(page, "legs")

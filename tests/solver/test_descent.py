@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from conftest import FAULTS, PLAIN, assert_arrives, case, in_mean_air, solved, with_craft
+from conftest import FAULTS, PLAIN, assert_arrives, case, solved, with_craft
 
 import avgjax as aj
 from avgjax.solver import optimum
@@ -35,7 +35,7 @@ def test_a_solution_names_its_first_path():
     ],
 )
 def test_hard_missions_reach_the_best_known_cost(name, most_kg):
-    solution = aj.solve(in_mean_air(aj.load(FAULTS / f"{name}.toml")))
+    solution = aj.solve(aj.load(FAULTS / f"{name}.toml"))
     assert 0.9 * most_kg < solution.propellant_kg <= most_kg
     assert_arrives(solution)
 
@@ -92,7 +92,7 @@ def test_drag_that_beats_the_thrust_is_named_with_both_figures():
 
 
 def test_a_deadline_takes_the_soonest_of_the_cheapest():
-    transfer = in_mean_air(aj.load(FAULTS / "deadline.toml"))
+    transfer = aj.load(FAULTS / "deadline.toml")
     assert 'arrive = "by"' in aj.solve(transfer).message
     decayed = aj.solve(transfer.replace(arrive="by"))
     assert decayed.propellant_kg == 0 and decayed.days == pytest.approx(180, rel=0.03)

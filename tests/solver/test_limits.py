@@ -18,6 +18,7 @@ from avgjax.solver.verdict import decide
 
 PAPER = case("paper-48").replace(costates=None)
 LOW = aj.Transfer(
+    preset="paper",
     initial=aj.Orbit.from_keplerian(perigee_alt_km=400, apogee_alt_km=400, i_deg=53, raan_deg=40),
     target=aj.Target(a_km=6978, e=0, i_deg=53, raan_deg=36, epoch="2027-03-01"),
     spacecraft=aj.Spacecraft(mass_kg=100, thrust_n=0.02, isp_s=1500),

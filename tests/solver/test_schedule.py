@@ -5,7 +5,7 @@ from functools import cache
 import jax
 import numpy as np
 import pytest
-from conftest import FAULTS, assert_arrives, case, in_mean_air, solved, with_craft
+from conftest import FAULTS, assert_arrives, case, solved, with_craft
 
 import avgjax as aj
 from avgjax.problem.parameters import values_of, vary
@@ -13,7 +13,7 @@ from avgjax.problem.parameters import values_of, vary
 
 @cache
 def answer(name):
-    return aj.solve(in_mean_air(aj.load(FAULTS / f"{name}.toml")))
+    return aj.solve(aj.load(FAULTS / f"{name}.toml"))
 
 
 @cache
