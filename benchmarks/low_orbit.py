@@ -2,12 +2,11 @@
 
 import warnings
 from datetime import datetime
-from functools import partial
 
 import heyoka as hy
 import numpy as np
 import pymsis
-from timing import ROOT, in_turns, publish
+from timing import publish
 
 import avgjax as aj
 from avgjax.astro import space_weather
@@ -16,8 +15,10 @@ from avgjax.cartesian.replay import cartesian_state, elements_of
 from avgjax.problem import canonical
 
 MU, RADIUS, SPIN = 398600.4418, 6378.137, 7.292115e-5
-AIR = {"drag": True, "atmosphere": "nrlmsis", "equator": "of-date"}
+# The judges have only J2 and the air.
+AIR = {"preset": "paper", "drag": True, "atmosphere": "nrlmsise-00", "equator": "of-date"}
 _BANDS = ((150, 300), (300, 500), (500, 700), (700, 1000))
+_STORMS = ("1989-03-12", "2000-07-14", "2003-10-28", "2003-11-19", "2024-05-10")
 _DRAWS = 60
 
 
@@ -31,9 +32,7 @@ def _sidereal(days: object) -> object:
     return 4.894961 + 6.300388099 * days  # from J2000's noon
 
 
-def _pymsis(
-    transfer: aj.Transfer, seconds: np.ndarray, r: np.ndarray, version: float
-) -> np.ndarray:
+def _pymsis(transfer: aj.Transfer, seconds: np.ndarray, r: np.ndarray) -> np.ndarray:
     days, radius = (transfer.epoch_et - 69 + seconds) / 86400, np.linalg.norm(r, axis=0)
     indices = np.tile([transfer.f107, transfer.f107, transfer.ap], (len(days), 1))
     if transfer.space_weather:
@@ -42,20 +41,38 @@ def _pymsis(
     east, sine = np.degrees(np.arctan2(r[1], r[0]) - _sidereal(days)) % 360, r[2] / radius
     place = east, np.degrees(np.arcsin(sine)), radius - RADIUS * (1 - sine**2 / 298.257)
     aps = np.repeat(indices[:, 2:], 7, axis=1)
-    return pymsis.calculate(dates, *place, *indices.T[:2], aps, version=version)[:, 0]
+    return pymsis.calculate(dates, *place, *indices.T[:2], aps, version=0)[:, 0]
 
 
-def decay_error(heights: tuple[float, float], seed: int) -> float:
-    draw = np.random.default_rng([seed, heights[0]]).uniform
-    orbit = aj.Orbit(a_km=RADIUS + draw(*heights), e=0, i_deg=draw(0, 140), raan_deg=draw(0, 360))
-    weather = {"epoch_et": draw(8.5e8, 8.82e8), "f107": draw(70, 250), "ap": draw(0, 50)}
-    transfer, seconds = _transfer(orbit, 1e-4, **weather), np.linspace(0, 2 * 86400, 2000)
+def decay_error(transfer: aj.Transfer, days: float) -> float:
+    """Of the mean size's fall, against the work that pymsis's air does along a Cartesian flight."""
+    orbit = transfer.initial
+    period = 2 * np.pi * (orbit.a_km**3 / MU) ** 0.5
+    seconds = np.arange(0, period * round(days * 86400 / period), 40.0)
     r, v = np.split(coasted(transfer, cartesian_state(orbit, transfer), seconds[-1])[1](seconds), 2)
     airspeed = v - SPIN * np.array([-r[1], r[0], 0 * r[2]])
-    work = _pymsis(transfer, seconds, r, 2.1) * np.linalg.norm(airspeed, axis=0)
+    work = _pymsis(transfer, seconds, r) * np.linalg.norm(airspeed, axis=0)
     work = 1100 * 1e-4 / 100 * np.trapezoid(work * np.sum(airspeed * v, axis=0), seconds)
-    fall = orbit.a_km - aj.coast(transfer, 2).final_orbit["a_km"]
-    return fall / (2 * orbit.a_km**2 / MU * work) - 1
+    with_drag, without = (
+        aj.coast(case, seconds[-1] / 86400).final_orbit["a_km"]
+        for case in (transfer, transfer.replace(spacecraft=transfer.spacecraft.replace(area_m2=0)))
+    )
+    return (without - with_drag) / (2 * orbit.a_km**2 / MU * work) - 1
+
+
+def random_decay(
+    perigees: tuple[float, float], seed: int, apogee: float | None = None, storm: bool = False
+) -> float:
+    draw = np.random.default_rng([seed, perigees[0]]).uniform
+    perigee = draw(*perigees)
+    angles = {"i_deg": draw(0, 140), "raan_deg": draw(0, 360), "argp_deg": draw(0, 360)}
+    orbit = aj.Orbit.from_keplerian(
+        perigee_alt_km=perigee, apogee_alt_km=apogee or perigee, true_anomaly_deg=180, **angles
+    )
+    weather = {"epoch_et": draw(8.5e8, 8.82e8), "f107": draw(70, 250), "ap": draw(0, 50)}
+    if storm:
+        weather = {"epoch": _STORMS[seed % len(_STORMS)], "space_weather": space_weather.BUILT_IN}
+    return decay_error(_transfer(orbit, 1e-4, **weather), 10 if apogee else 4 if storm else 2)
 
 
 class Judge:
@@ -99,10 +116,7 @@ class Judge:
         while (
             flight.time < start + days * 86400 and np.linalg.norm(flight.state[:3]) > RADIUS + 150
         ):
-            times = np.linspace(flight.time, min(flight.time + 3 * 5600, start + days * 86400), 60)
-            r = flight.propagate_grid(times)[-1][:, :3].T
-            new, old = (_pymsis(transfer, times - start, r, version).mean() for version in (2.1, 0))
-            flight.pars[0] = drag * new / old
+            flight.propagate_until(min(flight.time + 3 * 5600, start + days * 86400))
         orbit = canonical.keplerian(transfer, elements_of(flight.state, transfer))
         return (flight.time - start) / 86400, orbit
 
@@ -144,31 +158,15 @@ def judged() -> list[list]:
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    errors = [np.abs([decay_error(band, seed) for seed in range(_DRAWS)]) for band in _BANDS]
-    rows = [
-        [f"{low} to {high}", len(some), *(f"{x:.1%}" for x in np.percentile(some, (50, 95, 100)))]
-        for (low, high), some in zip(_BANDS, errors, strict=True)
-    ]
-    publish("decay", ["altitude, km", "orbits", "median error", "95%", "worst"], rows)
-    publish("judged", ["flight", "avgjax", "heyoka", "difference"], judged())
+    kinds = {f"round, {low} to {high} km": {"perigees": (low, high)} for low, high in _BANDS}
+    kinds["GTO, with its perigee at 180 to 400 km"] = {"perigees": (180, 400), "apogee": 35786}
+    kinds["round, 250 to 700 km, in a great storm"] = {"perigees": (250, 700), "storm": True}
     rows = []
-    for name in ("plane-with-drag", "gto-with-drag", "no-answer-thick-air"):
-        transfer = aj.load(ROOT / "tests" / "data" / "faults" / f"{name}.toml").replace(**AIR)
-        solves = (
-            partial(aj.solve, transfer.replace(atmosphere=air))
-            for air in ("nrlmsis", "nrlmsis-mean")
-        )
-        local, mean = in_turns(2, *solves)
-        rows.append([f"a solve of `{name}.toml`", f"{local:.2f} s", f"{local / mean:.2f}"])
-    high = aj.Orbit(a_km=RADIUS + 700, e=0, i_deg=98)
-    long_lived = _transfer(high, 1, epoch="2027-01-01", space_weather=space_weather.BUILT_IN)
-    coasts = (
-        partial(aj.coast, long_lived.replace(atmosphere=air), 25 * 365.25)
-        for air in ("nrlmsis", "nrlmsis-mean")
-    )
-    local, mean = in_turns(2, *coasts)
-    rows.append(["a coast of 25 years from 700 km", f"{local:.2f} s", f"{local / mean:.2f}"])
-    publish("air-time", ["work", "time", "over that in the mean air"], rows)
+    for name, kind in kinds.items():
+        errors = np.abs([random_decay(seed=seed, **kind) for seed in range(_DRAWS)])
+        rows.append([name, _DRAWS, *(f"{x:.1%}" for x in np.percentile(errors, (50, 95, 100)))])
+    publish("decay", ["orbits", "number", "median error", "95%", "worst"], rows)
+    publish("judged", ["flight", "avgjax", "heyoka", "difference"], judged())
 
 
 if __name__ == "__main__":

@@ -14,7 +14,8 @@ import avgjax as aj
 EPOCH = "2024-05-01T00:00:00"
 GTO = [6628.0, 0.0, 0.0, 0.0, 10.139, 1.066]
 LOW = [6731.0, 0.0, 0.0, 0.0, 4.631, 6.146]
-_FIELD = {"equator": "of-date", "zonal_degree": 4, "gravity_order": 8}
+# The judge has no Sun and no Moon.
+_FIELD = {"preset": "paper", "equator": "of-date", "zonal_degree": 4, "gravity_order": 8}
 
 
 def _orbit(state: list) -> aj.Orbit:
@@ -30,7 +31,7 @@ def to_a_slot(days: float = 150, thrust_n: float = 0.5) -> aj.Transfer:
 def through_a_storm() -> aj.Transfer:
     craft = aj.Spacecraft(mass_kg=300, thrust_n=0.04, isp_s=1500, area_m2=4)
     target = aj.Target(perigee_alt_km=550, apogee_alt_km=550)
-    air = {"drag": True, "atmosphere": "nrlmsis"}
+    air = {"drag": True, "atmosphere": "nrlmsise-00"}
     return aj.Transfer(
         initial=_orbit(LOW), target=target, spacecraft=craft, days=30, **air, **_FIELD
     )

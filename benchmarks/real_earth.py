@@ -1,6 +1,6 @@
 """What every force costs: warm solves of random missions, in the default model and in the paper's.
 
-Each mission is solved for minimum time and then for fuel, on one core, with the two models in turns.
+Each mission is solved for minimum time and then for fuel, on one core, in the two models by turns.
 """
 
 import argparse

@@ -1,8 +1,8 @@
-"""This tree beside release 0.3.0, which it takes from git: what users wait for, and costs.
+"""This tree beside release 0.4.0, which it takes from git: what users wait for, and costs.
 
 With `--missions LOG`, the release solves the cases of that log of `convergence.py`, and its costs
-go to `--out` for that command's `--rivals`. Cases whose air, gravity or target it models in another
-way are left out.
+go to `--out` for that command's `--rivals`. The log must be of `--preset paper`, whose model the
+release has too; cases in NRLMSISE-00's air are left out.
 """
 
 import argparse
@@ -19,10 +19,7 @@ from pathlib import Path
 
 from timing import ROOT, markdown, publish, seconds
 
-from avgjax.io.case import from_tables
-from avgjax.problem.moving_target import wanders
-
-RELEASE = "8a52704"
+RELEASE = "ce31ea6"
 _WARM = """
 import sys, timeit
 import avgjax as aj
@@ -42,7 +39,8 @@ def give_up(*_):
 signal.signal(signal.SIGALRM, give_up)
 for text in sys.stdin:
     case, cost, programs = json.loads(text), None, len(cache.loaded)
-    del case["model"]["j2_squared"], case["target"]["frozen"], case["target"]["motion"]
+    for new in ("preset", "tides", "odd_zonals", "earth_gravity"):
+        case["model"].pop(new, None)
     start = time.perf_counter()
     signal.alarm(15)
     try:
@@ -72,8 +70,7 @@ def _waits(tree: str) -> list[float]:
 
 def _is_modelled_alike(case: dict) -> bool:
     model = case["model"]
-    has_new_air = model["drag"] and model["atmosphere"] == "nrlmsis"
-    return not (has_new_air or model["j2_squared"] or wanders(from_tables(case, ROOT)))
+    return not (model["drag"] and model["atmosphere"] == "nrlmsise-00")
 
 
 def _costs(tree: str, log: Path) -> str:

@@ -13,6 +13,7 @@ import pytest
 import avgjax as aj
 from avgjax.cli.main import main
 from avgjax.compile import helper
+from avgjax.problem.moving_target import aim_at
 
 # The workers inherit it. Each has a core of its own, and BLAS's idle threads would spin on it.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -66,7 +67,7 @@ def assert_arrives(solution, miss=2e-6):
     assert flight.status == "ok"
     p, f, g, h, k = np.asarray(flight.final[:5])
     transfer, e = solution.transfer, np.hypot(f, g)
-    aim, a_km = transfer.aim, p / (1 - e * e) * transfer.body.radius_km
+    aim, a_km = aim_at(transfer, solution.days), p / (1 - e * e) * transfer.body.radius_km
     tilt = 2 * np.arctan(np.hypot(h, k))
     if aim.a_km is not None:
         assert a_km == pytest.approx(aim.a_km, rel=miss)

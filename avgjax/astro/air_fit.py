@@ -7,6 +7,7 @@ within a day. This needs pymsis, so it is imported only for a fit.
 import erfa
 import numpy as np
 import pymsis
+from pymsis.msis import create_options
 from scipy.special import eval_gegenbauer
 
 from avgjax.astro import air
@@ -15,9 +16,7 @@ from avgjax.constants import AIR_POWERS, AIR_TERMS, AIR_WAVES, COS_OBLIQUITY, ai
 
 _HEIGHT_POWERS, _HIGHEST_KM = (16, 8, 6), 6000
 _NOON_JD, _NOON = 2459216.0, np.datetime64("2021-01-01T12:00")
-_OPTIONS = pymsis.msis.create_options(
-    all_ut_effects=0, longitudinal=0, mixed_ut_long=0, mixed_ap_ut_long=0
-)
+_OPTIONS = create_options(all_ut_effects=0, longitudinal=0, mixed_ut_long=0, mixed_ap_ut_long=0)
 _LARGEST_EXCESS = 165  # of a day's flux over its mean, as in October 2003
 
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from avgjax.astro import air, frames, geopotential
+from avgjax.astro import air, air_series, frames, geopotential
 from avgjax.astro import body as constants
 from avgjax.cartesian.density import geodetic_height, thermosphere_series, thermosphere_then
 from avgjax.cartesian.tracks import Sky
@@ -78,7 +78,7 @@ def world_of(transfer: Transfer) -> World:
         forces["layer"] = (body.density_kg_m3, body.density_alt_km, body.scale_height_km)
     if transfer.in_thermosphere:
         forces["layer"] = (1.0, 0.0, air.SCALE_HEIGHT_KM)
-        forces["thermosphere"] = air.thermosphere(transfer.atmosphere)
+        forces["thermosphere"] = air_series.thermosphere(transfer.atmosphere)
     if transfer.odd_zonals:
         forces["odd_zonals"] = _odd_zonals_over(transfer.gravity_order)
     if transfer.gravity_order:

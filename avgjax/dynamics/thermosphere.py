@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -127,10 +127,10 @@ def _summed(amplitudes: list[Array], waves: list[Array]) -> Array:
 class LocalAir(NamedTuple):
     """The series at each node of one orbit, and its slopes there."""
 
-    value: Array
-    by_height: Array
-    by_up: Array
-    by_time: Array
+    value: Any
+    by_height: Any
+    by_up: Any
+    by_time: Any
 
 
 def _series(height: Array, up: Array, t: Array, model: Model) -> Array:

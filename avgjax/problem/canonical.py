@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from avgjax.astro import air, elements, frames, geopotential
+from avgjax.astro import air, air_series, elements, frames, geopotential
 from avgjax.astro import body as constants
 from avgjax.astro.ephemeris import SEGMENT_S
 from avgjax.compile.kernel import require_x64
@@ -227,7 +227,7 @@ def area_forces(transfer: CaseFields, area_m2: Number) -> dict[str, Any]:
         if transfer.in_thermosphere:
             density, altitude, height = 1.0, 0.0, air.SCALE_HEIGHT_KM
             top = 1 + AIR_ENDS_KM / constants.EARTH.radius_km
-            forces["thermosphere"] = air.thermosphere(transfer.atmosphere)
+            forces["thermosphere"] = air_series.thermosphere(transfer.atmosphere)
             forces["activity"] = steady_activity(transfer)
             forces["air_top"] = 0.0 if area_m2 is None else top
         strength = 0.5 * craft.drag_coefficient * area * density * 1e3 * km

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from avgjax.astro import air
+from avgjax.astro import air, air_series
 from avgjax.constants import DAY_S, Number
 from avgjax.problem.days_off import working_share
 from avgjax.values import Column, array_module, is_tracer, value_of
@@ -52,7 +52,7 @@ def _expected_activity(case: Any) -> Any:
 def _log_density(case: Any) -> Any:
     body = case.body
     if case.atmosphere != "exponential":
-        return air.mean_log_density(_HEIGHTS_KM, _expected_activity(case))
+        return air_series.mean_log_density(_HEIGHTS_KM, _expected_activity(case))
     base = array_module(body.density_kg_m3).log(_each(body.density_kg_m3))
     return base + (_each(body.density_alt_km) - _HEIGHTS_KM) / _each(body.scale_height_km)
 
@@ -105,11 +105,8 @@ def floor_alt_km(case: Any) -> Number:
     xp = array_module(*start, *end)
     lowest_perigee, lowest_apogee = (xp.minimum(*pair) for pair in zip(start, end, strict=True))
     under_the_ends = xp.maximum(lowest_perigee - _UNDER_AN_END_KM, 0.0)
-    floor = xp.where(lowest_perigee > _LEAST_FLOOR_KM - 1e-6, _LEAST_FLOOR_KM, under_the_ends)
-    if case.drag:
-        in_air = _where_the_engine_wins_km(case, lowest_apogee)
-        xp = array_module(floor, in_air)
-        floor = xp.maximum(floor, xp.minimum(in_air, under_the_ends))
+    safe = _where_the_engine_wins_km(case, lowest_apogee) if case.drag else _LEAST_FLOOR_KM
+    floor = array_module(safe, under_the_ends).minimum(safe, under_the_ends)
     if is_tracer(floor):
         return floor
     return np.asarray(floor).view(Column) if np.ndim(floor) else float(floor)

@@ -64,9 +64,10 @@ def _final_power(chunk: Chunk) -> np.ndarray:
 def _require_no_area_needed(chunk: Chunk) -> None:
     many = chunk.problem, area.usual_area(chunk.many)
     stacked = Stacked(many, (chunk.one, area.usual_area(chunk.first)))
-    for n in np.flatnonzero(chunk.status == "converged"):
+    for n in np.flatnonzero(chunk.status == "converged").tolist():
+        problem, usual = stacked.member(n)
         area.require_no_area_needed(
-            *stacked.member(n), chunk.answers.samples[n], chunk.answers.final[n]
+            problem, usual, chunk.answers.samples[n], chunk.answers.final[n]
         )
 
 

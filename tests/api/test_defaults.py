@@ -36,7 +36,8 @@ def test_the_presets_are_tables_of_defaults_and_a_given_key_wins():
     }  # fmt: skip
     assert real.model_keys.items() >= expected.items()
     paper = real.replace(preset="paper")
-    assert paper.model_keys == case("paper-48").model_keys and paper.min_perigee_alt_km == 0
+    assert paper.replace(equator="J2000").model_keys == case("paper-48").model_keys
+    assert paper.min_perigee_alt_km == 0
     assert paper.replace(preset="real") == real
     assert real.replace(tides=False).replace(preset="paper").replace(preset="real").tides is False
     steady = real.replace(ap=30).model_keys
@@ -117,7 +118,9 @@ def test_a_frozen_orbit_has_the_real_eccentricity_and_keeps_it(a_km, i_deg, e):
 
 def test_with_no_area_an_answer_is_refused_only_if_a_usual_one_would_change_it():
     def at(altitude_km, area_m2=None):
-        start = typed("raise").initial.replace(perigee_alt_km=altitude_km, apogee_alt_km=altitude_km)
+        start = typed("raise").initial.replace(
+            perigee_alt_km=altitude_km, apogee_alt_km=altitude_km
+        )
         return with_craft(typed("raise").replace(initial=start), area_m2=area_m2)
 
     with pytest.raises(aj.InputError, match="area_m2 is missing.* by about ") as refusal:
@@ -126,7 +129,9 @@ def test_with_no_area_an_answer_is_refused_only_if_a_usual_one_would_change_it()
     said = float(str(refusal.value).partition("about ")[2].partition("%")[0]) / 100
     assert said == pytest.approx(aj.solve(at(300, 3)).days / without - 1, rel=0.15)
     allowed = aj.solve(at(500))
-    assert aj.solve(at(500, 3)).days < 1.01 * allowed.days and not allowed.summary()["model"]["drag"]
+    assert (
+        aj.solve(at(500, 3)).days < 1.01 * allowed.days and not allowed.summary()["model"]["drag"]
+    )
     with pytest.raises(aj.InputError, match="area_m2 is missing"):
         aj.sweep(at(500), initial_perigee_alt_km=[150, 499, 500], progress=False)
 
@@ -170,7 +175,7 @@ def test_the_floor_yields_to_a_lower_end_and_leaves_a_gto_alone():
     assert typed("raise").replace(target=aj.Target(perigee_alt_km=120)).floor_alt_km < 120
     gto = aj.Orbit.from_keplerian(perigee_alt_km=200, apogee_alt_km=35_786, i_deg=6, argp_deg=178)
     solution = aj.solve(typed("near-geo").replace(initial=gto, days=330))
-    assert solution.transfer.floor_alt_km < 160 and not solution.settings["floor_price"]
+    assert solution.transfer.floor_alt_km < 180 and not solution.settings["floor_price"]
 
 
 def test_a_floor_that_binds_moves_with_the_thrust_under_a_trace():

@@ -10,9 +10,8 @@ from sgp4.api import Satrec
 from truth import Forces
 
 import avgjax as aj
-from avgjax.astro import air, drift, frames
+from avgjax.astro import air, air_series, drift, frames
 from avgjax.astro.body import EARTH
-from avgjax.constants import air_place
 from avgjax.errors import AveragingWarning
 from avgjax.problem import canonical
 
@@ -80,30 +79,28 @@ def test_a_drifting_target_drifts_as_the_model_does():
     )
 
 
-def density(altitude, f107, ap):
-    exponent = np.polyval(air.series(f107, ap)[::-1], air_place(altitude / EARTH.radius_km))
-    return np.exp(exponent - altitude / air.SCALE_HEIGHT_KM)
-
-
-def test_the_air_is_nrlmsis_mean():
-    measured = [2.57e-10, 7.01e-11, 2.39e-11, 3.91e-12, 3.92e-13, 5.47e-14, 7.91e-15]
-    np.testing.assert_allclose(
-        density(np.array([200, 250, 300, 400, 550, 700, 900.0]), 150.0, 15.0), measured, rtol=0.05
+@pytest.mark.parametrize(("f107", "ap"), [(75, 4), (150, 15), (240, 80)])
+def test_the_floors_mean_air_is_the_mean_of_pymsis(f107, ap):
+    draw, count = np.random.default_rng(0).uniform, 3000
+    dates = np.datetime64("2027-01-01") + draw(0, 365 * 86400, count).astype("m8[s]")
+    place = dates, draw(0, 360, count), np.degrees(np.arcsin(draw(-1, 1, count)))
+    weather = np.full(count, f107), np.full(count, f107), np.full((count, 7), ap)
+    heights = np.array([160.0, 250, 400])
+    logs = [
+        np.log(pymsis.calculate(*place, np.full(count, km), *weather, version=0)[:, 0]).mean()
+        for km in heights
+    ]
+    assert air_series.mean_log_density(heights, air.activity(f107, f107, ap)) == pytest.approx(
+        logs, abs=0.1
     )
-    altitudes, rng = np.linspace(150, 1000, 35), np.random.default_rng(0)
-    for f107, ap in zip(rng.uniform(65, 280, 6), rng.uniform(0, 150, 6), strict=True):
-        np.testing.assert_allclose(
-            density(altitudes, f107, ap), air.mean_density(altitudes, f107, ap), rtol=0.04
-        )
-    assert np.all(np.diff(density(np.geomspace(90, 1e6, 300), 150.0, 15.0)) < 0)
 
 
-def test_a_decay_in_the_mean_air_matches_a_flight_through_pymsis():
+def test_a_decay_matches_a_flight_through_pymsis():
     orbit, date = aj.Orbit(a_km=6728, e=0, i_deg=10), np.datetime64("2027-05-20")
     model = {
         "epoch": date,
         "drag": True,
-        "atmosphere": "nrlmsis-mean",
+        "atmosphere": "nrlmsise-00",
         "f107": 180,
         "zonal_degree": 0,
     }
@@ -122,6 +119,7 @@ def test_a_decay_in_the_mean_air_matches_a_flight_through_pymsis():
                 180,
                 180,
                 [[15] * 7],
+                version=0,
             )[0, 0]
         )
 
@@ -129,7 +127,7 @@ def test_a_decay_in_the_mean_air_matches_a_flight_through_pymsis():
     start = [6728, 0, 0, 0, speed * np.cos(np.radians(10)), speed * np.sin(np.radians(10)), 100]
     end = Forces(transfer, seconds, there).fly(start, (0, seconds), tol=1e-9)
     fall = 6728 - 1 / (2 / np.linalg.norm(end[:3]) - end[3:6] @ end[3:6] / EARTH.mu_km3_s2)
-    assert 6728 - coasted(orbit, seconds / 86400, **model)["a_km"] == pytest.approx(fall, rel=0.1)
+    assert 6728 - coasted(orbit, seconds / 86400, **model)["a_km"] == pytest.approx(fall, rel=0.05)
 
 
 def test_the_exponential_layer_warns_far_from_its_altitude():
@@ -143,7 +141,7 @@ def test_the_exponential_layer_warns_far_from_its_altitude():
         objective="time",
         drag=True,
     )
-    with pytest.warns(AveragingWarning, match='is for 400 km.*"nrlmsis"'):
+    with pytest.warns(AveragingWarning, match='is for 400 km.*"nrlmsise-00"'):
         aj.solve(transfer)
 
 

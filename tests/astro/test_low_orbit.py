@@ -14,7 +14,7 @@ from avgjax.errors import AveragingWarning
 from avgjax.messages.celestrak import read_space_weather
 from avgjax.problem import canonical
 
-AIR = {"drag": True, "atmosphere": "nrlmsis", "equator": "of-date"}
+AIR = {"drag": True, "atmosphere": "nrlmsise-00", "equator": "of-date"}
 CRAFT = aj.Spacecraft(mass_kg=2000, thrust_n=0.3, isp_s=1500, area_m2=1)
 
 
@@ -36,38 +36,66 @@ def adrift(orbit, **options):
          [-0.357331, -10.176557, -1.069599], 176.3),
     ],
 )  # fmt: skip
-def test_the_decay_is_nrlmsis(date, f107, position, velocity, metres_a_day):
+def test_the_decay_in_the_air_that_is_fitted_at_first_use_is_nrlmsis_2(
+    date, f107, position, velocity, metres_a_day
+):
     orbit = aj.Orbit.from_cartesian(position, velocity, epoch=date, frame="TOD")
-    transfer = adrift(orbit, **AIR, f107=f107, ap=12)
+    transfer = adrift(orbit, **AIR | {"atmosphere": "nrlmsis"}, f107=f107, ap=12)
     fall = transfer.initial.a_km - aj.coast(transfer, 2).final_orbit["a_km"]
     assert 500 * fall == pytest.approx(metres_a_day, rel=0.05)
 
 
 def decay_through_pymsis(transfer, date, days):
     """In km, from the work of the drag along a Cartesian coast under J2."""
-    seconds = np.linspace(0, days * 86400, 3000)
+    seconds = np.arange(0, days * 86400, 50.0)
     motion = coasted(transfer, cartesian_state(transfer.initial, transfer), seconds[-1])[1]
     r, v = np.split(motion(seconds), 2)
     turned = frames.east_longitude_deg("Earth", transfer.epoch_et, np.array([1.0, 0, 0]))
     east = np.degrees(np.arctan2(r[1], r[0]) - 7.292115e-5 * seconds) + turned
     sine = r[2] / np.linalg.norm(r, axis=0)
     height = np.linalg.norm(r, axis=0) - 6378.137 * (1 - sine**2 / 298.257)
-    flux, ap = np.full(len(seconds), transfer.f107), np.full((len(seconds), 7), transfer.ap)
     place = date + seconds.astype("m8[s]"), east % 360, np.degrees(np.arcsin(sine)), height
-    density = pymsis.calculate(*place, flux, flux, ap)[:, 0]
+    indices = np.tile([transfer.f107, transfer.f107, transfer.ap], (len(seconds), 1))
+    if transfer.space_weather:
+        indices = transfer.space_weather.indices_on(space_weather.day_of(place[0].astype("M8[D]")))
+    ap = np.repeat(indices[:, 2:], 7, axis=1)
+    density = pymsis.calculate(*place, *indices.T[:2], ap, version=0)[:, 0]
     airspeed = v - 7.292115e-5 * np.array([-r[1], r[0], 0 * r[2]])
     power = 1100 / 2000 * density * np.linalg.norm(airspeed, axis=0) * np.sum(airspeed * v, axis=0)
     return 2 * transfer.initial.a_km**2 / 398600.4418 * np.trapezoid(power, seconds)
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_decay_is_nrlmsis_at_any_height_plane_and_season(seed):
+def test_the_decay_is_nrlmsise_00_at_any_height_plane_and_season(seed):
     draw = np.random.default_rng(seed).uniform
     date = np.datetime64("2027-01-01") + int(draw(0, 365))
     orbit = aj.Orbit(a_km=6378 + draw(220, 1000), e=0, i_deg=draw(0, 170), raan_deg=draw(0, 360))
     transfer = adrift(orbit, epoch=date, **AIR, f107=draw(70, 220), ap=draw(3, 30))
     fall = orbit.a_km - aj.coast(transfer, 2).final_orbit["a_km"]
     assert fall == pytest.approx(decay_through_pymsis(transfer, date, 2), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("date", "km", "i_deg"), [("2003-10-28", 450, 97), ("2024-05-10", 330, 53)]
+)
+def test_the_decay_in_a_great_storm(date, km, i_deg):
+    orbit = aj.Orbit(a_km=6378 + km, e=0, i_deg=i_deg)
+    transfer = adrift(orbit, epoch=date, **AIR, space_weather="built-in")
+    fall = orbit.a_km - aj.coast(transfer, 4).final_orbit["a_km"]
+    assert fall == pytest.approx(decay_through_pymsis(transfer, np.datetime64(date), 4), rel=0.1)
+
+
+@pytest.mark.parametrize("argp_deg", [0, 100, 180])
+def test_the_decay_at_a_gtos_perigee(argp_deg):
+    angles = {"i_deg": 27, "argp_deg": argp_deg, "true_anomaly_deg": 180}
+    orbit = aj.Orbit.from_keplerian(perigee_alt_km=220, apogee_alt_km=35_786, **angles)
+    date, days = (
+        np.datetime64("2028-03-01"),
+        6 * 2 * np.pi * (orbit.a_km**3 / 398600) ** 0.5 / 86400,
+    )
+    transfer = adrift(orbit, epoch=date, **AIR, f107=150, ap=12)
+    fall = orbit.a_km - aj.coast(transfer, days).final_orbit["a_km"]
+    assert fall == pytest.approx(decay_through_pymsis(transfer, date, days), rel=0.05)
 
 
 @pytest.mark.parametrize(("i_deg", "most_deg"), [(5, 0.03), (28.5, 0.03), (97.3, 0.005)])
@@ -171,9 +199,3 @@ def test_past_the_files_end_it_says_so_and_before_its_start_it_refuses():
         aj.solve(raising(epoch="2006-03-01", space_weather=DATA / "space-weather.txt"))
     with pytest.raises(aj.InputError, match="starts on 2005-09-01"):
         raising(epoch="2004-03-01", space_weather=DATA / "space-weather.txt")
-
-
-def test_a_high_orbit_of_the_moon_warns_of_the_earth():
-    orbit = aj.Orbit(a_km=5000, e=0, i_deg=60)
-    with pytest.warns(AveragingWarning, match="the Earth's pull"):
-        aj.coast(adrift(orbit, body=aj.Body(name="Moon"), epoch="2027-01-01"), 3)

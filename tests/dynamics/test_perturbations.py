@@ -74,6 +74,18 @@ def test_secular_rates_match_the_cartesian_force(force, i_deg):
     assert error < (2e-3 if force == "solar_pressure" else 1e-5)  # the scan blurs the shadow's edge
 
 
+def test_the_tides_secular_rates_match_their_cartesian_force():
+    orbit = aj.Orbit.from_keplerian(
+        perigee_alt_km=300, apogee_alt_km=3000, i_deg=70, raan_deg=20, argp_deg=50
+    )
+    rigid = EVERYTHING.replace(initial=orbit, target=orbit, solar_pressure=False, drag=False)
+    rigid = rigid.replace(zonal_degree=0)
+    both = rigid.replace(tides=True), rigid
+    found = np.subtract(*(aj.rates(x.initial_state({}), x.model())[1:5] / 86400 for x in both))
+    truth = np.subtract(*map(cartesian_average, both))[1:]
+    assert found == pytest.approx(truth, abs=1e-3 * abs(truth).max())
+
+
 def test_j2_turns_the_node_and_the_perigee_at_the_textbook_rates():
     transfer = case("paper-48").replace(days=1)
     _, _, g, _, k = secular(transfer, "zonals")

@@ -194,7 +194,8 @@ def test_thick_air_and_poor_navigation_are_flown_through():
 def test_drag_that_outgrows_the_thrust_in_an_outage_is_named():
     solution = aj.solve(aj.load(FAULTS / "outage-in-a-storm.toml"))
     assert aj.fly(solution, outages=[(0, 2)]).status == "arrived"
-    lost = aj.fly(solution, outages=[(0, 6)])
+    assert aj.fly(solution, outages=[(0, 6)]).status == "impact"
+    lost = aj.fly(solution, outages=[(0, 4.5)])
     assert lost.status == "drag_wins" and "drag" in lost.summary()["message"]
 
 

@@ -13,8 +13,14 @@ PAPER = case("paper-48")
 @pytest.mark.parametrize(
     ("transfer", "sentence"),
     [
-        (aj.load(FAULTS / "idle-key.toml"), 'f107 has no effect without atmosphere = "nrlmsis"'),
-        (PAPER.replace(ap=15), 'ap has no effect without drag = true and atmosphere = "nrlmsis"'),
+        (
+            aj.load(FAULTS / "idle-key.toml"),
+            'f107 has no effect without atmosphere = "nrlmsise-00"',
+        ),
+        (
+            PAPER.replace(ap=15),
+            'ap has no effect without drag = true and atmosphere = "nrlmsise-00"',
+        ),
         (with_craft(PAPER, reflectivity=1), "reflectivity has no effect without solar_pressure"),
         (PAPER.replace(zonal_degree=0), "body.j2 has no effect without zonal_degree = 2"),
         (PAPER.replace(target=PAPER.target.replace(argp_deg=3)), "without an e above 0"),

@@ -225,11 +225,14 @@ def test_a_few_runs_with_failures_are_shown_as_such(browser, tmp_path):
 
 
 def test_a_coasts_page_has_its_warning_and_a_case_that_runs(browser, tmp_path):
-    transfer = with_craft(case("paper-48"), area_m2=1).replace(drag=True, atmosphere="exponential")
+    high = aj.Orbit.from_keplerian(perigee_alt_km=700, apogee_alt_km=35_786)
+    transfer = with_craft(case("paper-48"), area_m2=1).replace(drag=True, initial=high)
     flown = aj.coast(transfer, 20)
     flown.save_report(tmp_path / "c.html")
     with opened(browser, tmp_path / "c.html", width=390) as page:
-        assert "one layer of air" in " ".join(page.locator(".warning").all_inner_texts())
+        assert "exponential atmosphere is for 400 km" in " ".join(
+            page.locator(".warning").all_inner_texts()
+        )
         (tmp_path / "case.toml").write_text(page.inner_text("#case"))
     assert aj.coast(aj.load(tmp_path / "case.toml")).final_orbit == pytest.approx(flown.final_orbit)
 

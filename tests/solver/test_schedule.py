@@ -21,9 +21,9 @@ def under_a_ceiling():
     return aj.solve(case("paper-48").replace(max_apogee_alt_km=36_500))
 
 
-# What a separate trial of the method found, with fixed RK4 steps.
+# The first is what a separate trial of the method found; the second, the best that is known.
 @pytest.mark.parametrize(
-    ("name", "propellant_kg"), [("no-answer-near-geo", 1.244), ("no-answer-thick-air", 5.53)]
+    ("name", "propellant_kg"), [("no-answer-near-geo", 1.244), ("no-answer-thick-air", 5.472)]
 )
 def test_missions_with_no_exact_extremal_are_solved(name, propellant_kg):
     assert answer(name).propellant_kg == pytest.approx(propellant_kg, rel=5e-3)

@@ -34,6 +34,9 @@ from avgjax.solver.schedule.intervals import (
 
 # The descent's throttle has long tails. On a narrower ramp, too many of its intervals would coast.
 FIRST_SMOOTHING = 0.06
+# A low throttle uses only the ramp's foot, which must be wider than the swing that the weak forces
+# give the primer around a round orbit.
+_RAMPS_FOOT, _WIDEST_SMOOTHING = 0.02, 0.2
 _NEXT_TO_NOTHING = 0.2  # of the mean flow
 _LEAST_MARGIN = 1e-7
 _NEVER_RESTS = 1e7
@@ -54,7 +57,7 @@ def _filled_up(problem: Problem, taus: np.ndarray, *rows: np.ndarray) -> Schedul
 
 
 def _keeping_low_throttles(schedule: Schedule, problem: Problem, smoothing: float) -> Schedule:
-    """With costates at which the ramp's peak throttle is what a descent of this smoothing had.
+    """On a ramp, and with costates, at which its peak throttle is that of a descent this smooth.
 
     A long wait may thrust only in the tail of the descent's throttle, and the ramp has no tail. An
     interval that burns next to nothing is left to coast.
@@ -62,10 +65,15 @@ def _keeping_low_throttles(schedule: Schedule, problem: Problem, smoothing: floa
     model, masses = problem.model, schedule.nodes[:, NODE_MASS]
     primers = model.exhaust_speed * kg_per_delta_v(problem) * peaks(schedule, model.engine) + 1e-300
     switching = (masses[0] * schedule.thresholds - primers) / mesh.middles(masses)
-    on_the_ramp = schedule.smoothing * switching / np.hypot(switching, smoothing)
-    burns = -np.diff(masses) > _NEXT_TO_NOTHING * (masses[0] - masses[-1]) * schedule.widths
-    gains = mesh.middles(masses) * (switching - on_the_ramp) * (burns & (switching > 0))
-    return schedule._replace(costates=schedule.costates * (1 + gains / primers)[:, None])
+    past_the_middle, burnt = switching / np.hypot(switching, smoothing), -np.diff(masses)
+    ramp = schedule.smoothing
+    if not model.smoothing:
+        throttle = np.average((1 - past_the_middle) / 2, weights=burnt + 1e-300)
+        ramp = np.clip(_RAMPS_FOOT / (throttle + 1e-300), ramp, _WIDEST_SMOOTHING)
+    burns = burnt > _NEXT_TO_NOTHING * burnt.sum() * schedule.widths
+    gains = mesh.middles(masses) * (switching - ramp * past_the_middle) * (burns & (switching > 0))
+    costates = schedule.costates * (1 + gains / primers)[:, None]
+    return schedule._replace(costates=costates, smoothing=float(ramp))
 
 
 def from_a_descent(found: Descended, problem: Problem) -> Schedule:
