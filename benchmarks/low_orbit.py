@@ -53,11 +53,8 @@ def decay_error(transfer: aj.Transfer, days: float) -> float:
     airspeed = v - SPIN * np.array([-r[1], r[0], 0 * r[2]])
     work = _pymsis(transfer, seconds, r) * np.linalg.norm(airspeed, axis=0)
     work = 1100 * 1e-4 / 100 * np.trapezoid(work * np.sum(airspeed * v, axis=0), seconds)
-    with_drag, without = (
-        aj.coast(case, seconds[-1] / 86400).final_orbit["a_km"]
-        for case in (transfer, transfer.replace(spacecraft=transfer.spacecraft.replace(area_m2=0)))
-    )
-    return (without - with_drag) / (2 * orbit.a_km**2 / MU * work) - 1
+    fall = orbit.a_km - aj.coast(transfer, seconds[-1] / 86400).final_orbit["a_km"]
+    return fall / (2 * orbit.a_km**2 / MU * work) - 1
 
 
 def random_decay(

@@ -115,7 +115,8 @@ class Chooser:
         self.tick()
         match leg := self.legs[n]:
             case TransferLeg() if slack is not None:
-                return self.solver.with_slack(leg, state, slack)
+                most = max((pool.days for pool in self.pools if n in pool.open), default=np.inf)
+                return self.solver.with_slack(leg, state, slack, most)
             case TransferLeg():
                 if (days := leg.days if days is None else days) is not None and days <= 0:
                     raise LegFailed("infeasible", "the other legs leave it no days: give more")

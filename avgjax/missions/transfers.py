@@ -13,12 +13,15 @@ from avgjax.missions.legs import TransferLeg
 from avgjax.missions.mission import Mission
 from avgjax.missions.state import LegFailed, State, Step
 from avgjax.problem import canonical
+from avgjax.problem.moving_target import wandering_rates
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import ELEMENTS
 from avgjax.solver.conditions.scales import posed
 from avgjax.solver.conditions.trajectory import cost_rates
 
 _LEAST_DAYS = 0.01
+_MOMENT_DAYS = 1e-3
+_WILD_TRIAL = 2  # times its days; so long a leg is slow to solve, and of no use
 
 
 class Linear:
@@ -31,6 +34,22 @@ class Linear:
             cost_rates(solution.final, posed(self.transfer).goal)
         )
         self.by_date = by_motion - self.per_day * solution.final[LAMBDA_T]
+        self.wandering = wandering_rates(self.transfer, float(solution.days))
+        if self.wandering:
+            now, later = (
+                self._elements(Orbit(**self._final_orbit(0.0, day))) for day in (0, _MOMENT_DAYS)
+            )
+            by_wandering = solution.final[ELEMENT_COSTATES] @ (later - now) / _MOMENT_DAYS
+            self.by_days, self.by_date = self.by_days - by_wandering, self.by_date - by_wandering
+
+    def _final_orbit(self, turning_days: float, wandering_days: float) -> dict[str, float]:
+        """Moved on with the target."""
+        orbit, aim = {name: self.solution.final_orbit[name] for name in ELEMENTS}, self.transfer.aim
+        orbit["raan_deg"] += aim.raan_deg_day * turning_days
+        orbit["argp_deg"] += aim.argp_deg_day * turning_days
+        for name, rate in self.wandering.items():
+            orbit[name] += rate * wandering_days
+        return orbit | {name: abs(orbit[name]) for name in ("e", "i_deg")}
 
     def _elements(self, orbit: Orbit) -> np.ndarray:
         i, raan, argp = canonical.oriented(
@@ -55,7 +74,7 @@ class Linear:
 
     def end(self, start: State, days: float | None) -> State:
         """With None for the days, it is as fast as it can be."""
-        found, aim = self.solution, self.transfer.aim
+        found = self.solution
         if days is None:
             days = self.least_days(start)
             propellant = found.propellant_kg * days / (found.days or 1.0)
@@ -64,9 +83,6 @@ class Linear:
                 found.propellant_kg + self.change(start) + self.by_days * (days - found.days)
             )
         later = (start.et - self.start.et) / DAY_S + days - found.days
-        orbit = {name: found.final_orbit[name] for name in ELEMENTS}
-        orbit["raan_deg"] += aim.raan_deg_day * later
-        orbit["argp_deg"] += aim.argp_deg_day * later
         fluence = (
             found.final[FLUENCE] * canonical.FLUENCE_UNIT_CM2
             if self.transfer.spacecraft.ages
@@ -74,7 +90,7 @@ class Linear:
         )
         return start.after(
             days,
-            orbit,
+            self._final_orbit(later, later),
             mass_kg=float(start.mass_kg - propellant),
             fluence_cm2=start.fluence_cm2 + fluence,
             longitude_deg=self.transfer.longitude_deg,
@@ -110,10 +126,12 @@ class Solver:
         flown = None if days is None else float(found.days)
         return _step(linear, linear.end(start, flown), lambda state, _: linear.end(state, flown))
 
-    def with_slack(self, leg: TransferLeg, start: State, slack: float) -> Step:
+    def with_slack(self, leg: TransferLeg, start: State, slack: float, pool_days: float) -> Step:
         """In the least days times 1 + slack², so that any choice of the slack can be flown."""
         fastest = self.solved(leg, start, None)
         days = float(max(fastest.solution.days, _LEAST_DAYS) * (1 + slack**2))
+        if days > _WILD_TRIAL * max(pool_days, fastest.solution.days):
+            raise LegFailed("infeasible", "it takes far more than the days that it shares")
         linear = self.solved(leg.replace(arrive="at"), start, days)
 
         def nearby(state: State, choices: np.ndarray) -> State:

@@ -19,6 +19,7 @@ from avgjax.problem.target import Aim, Target
 from avgjax.values import Column, Record, is_tracer, stack, value_of
 
 _TOL = 1e-11
+_MOMENT_DAYS = 0.02
 
 
 def wanders(transfer: CaseFields) -> bool:
@@ -95,6 +96,15 @@ def aim_at(transfer: CaseFields, days: Number = None) -> Aim:
     if target.argp_deg is not None and aim.e is not None:
         moved |= {"e": orbit["e"], "argp_deg": orbit["argp_deg"] - aim.argp_deg_day * days}
     return aim._replace(**moved)
+
+
+def wandering_rates(transfer: CaseFields, days: float) -> dict[str, float]:
+    """By how much each element of the target changes in a day then, past its steady turning."""
+    if not wanders(transfer):
+        return {}
+    before, after = (aim_at(transfer, days + step)._asdict() for step in (0.0, _MOMENT_DAYS))
+    names = [name for name in ("e", "i_deg", "raan_deg", "argp_deg") if before[name] is not None]
+    return {name: elements.nearest(after[name] - before[name]) / _MOMENT_DAYS for name in names}
 
 
 def _members(*values: Any) -> int:
