@@ -1,15 +1,22 @@
 """Optimal many-revolution low-thrust transfers, by averaged primer vector theory in JAX."""
 
+import os
+import sys
+
 import lazy_loader
 
-from avgjax._float64 import require_float64
 from avgjax.constants import VERSION
 
-require_float64()
+# `jax.grad(f)(30.0)` rounds its argument before any of our code runs, so float64 cannot wait for
+# the first call. JAX reads the variable as it is imported, which here would slow `--help`.
+if "jax" in sys.modules:
+    sys.modules["jax"].config.update("jax_enable_x64", True)
+else:
+    os.environ["JAX_ENABLE_X64"] = "1"
 
 __version__ = VERSION
 
 # `__init__.pyi` lists the public names. Each is imported when it is first used, so that checking a
 # case does not load JAX.
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
-__all__ = [name for name in _names if name not in ("plots", "report")]  # pyright: ignore
+__all__ = [name for name in _names if name != "plots"]  # pyright: ignore

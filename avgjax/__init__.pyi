@@ -1,5 +1,4 @@
 from . import plots as plots
-from . import report as report
 from .api.coasting import coast as coast
 from .api.flown import Flown as Flown
 from .api.flying import disperse as disperse

@@ -28,8 +28,5 @@ class AveragingWarning(UserWarning):
     """There is an answer, but the model may describe it poorly, or it is not what it seems."""
 
 
-class NoEffectWarning(AveragingWarning):
-    """A key or an argument was given that nothing reads.
-
-    It is no doubt of the average. It has that base so that a filter on `AveragingWarning` holds it.
-    """
+class NoEffectWarning(UserWarning):
+    """A key or an argument was given that nothing reads."""

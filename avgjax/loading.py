@@ -3,19 +3,18 @@
 import os
 import re
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from avgjax.constants import DAY_S
-from avgjax.errors import AveragingWarning, InputError
+from avgjax.errors import AveragingWarning, InputError, MissingInput
 from avgjax.files import is_sweep_store
 from avgjax.io import migrations, stored
 from avgjax.io.case import from_tables, parse_toml
 from avgjax.io.sweep_store import open_store
 from avgjax.missions.mission import Mission
 from avgjax.text import LARGEST_CASE, read_text
-
-_LARGEST_SOLUTION = 32 << 20
 
 
 def _solution(fields: dict[str, Any]) -> Any:
@@ -26,7 +25,9 @@ def _solution(fields: dict[str, Any]) -> Any:
 
     transfer, final = fields["transfer"], fields["final"]
     days = final[TIME] * transfer.body.time_unit_s / DAY_S
-    errors = acceptance.target_errors(acceptance.request_of(transfer, days), final)
+    errors = {}
+    with suppress(MissingInput):  # a target that wanders is flown, which may need a kernel
+        errors = acceptance.target_errors(acceptance.request_of(transfer, days), final)
     if missed := acceptance.failed_keys({name: error / 10 for name, error in errors.items()}):
         doubt = (
             f"the stored solution does not reach its target's {' and '.join(missed)}: "
@@ -44,7 +45,7 @@ def _budget(text: str, folder: Path) -> Any:
     with stored.undamaged(stored.MISSION_FORMAT):
         content = migrations.mission(content)
         solutions = [x and _solution(stored.fields_of(x, folder)) for x in content["solutions"]]
-        return Budget._from_content(content, solutions)
+        return Budget._from_content(content, solutions, folder)
 
 
 def _stored(text: str, folder: Path) -> Any:
@@ -57,7 +58,7 @@ def _stored(text: str, folder: Path) -> Any:
         with stored.undamaged(stored.PLAN_FORMAT):
             content = migrations.plan(content)
             fields = stored.fields_of(content["solution"], folder)
-            return Plan._from_content(content, _solution(fields))
+            return Plan._from_content(content, _solution(fields), folder)
     with stored.undamaged(stored.FORMAT):
         content = migrations.solution(*stored.read_document(text, stored.FORMAT, stored.VERSION))
     return _solution(stored.fields_of(content, folder))
@@ -68,7 +69,7 @@ def load(path: str | os.PathLike) -> Any:
     path = Path(path)
     if is_sweep_store(path):
         return open_store(path)
-    text = read_text(path, _LARGEST_SOLUTION)
+    text = read_text(path, stored.LARGEST)
     try:
         if text.lstrip().startswith("{"):
             return _stored(text, path.parent)

@@ -15,6 +15,11 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 Rows = list[tuple[int, list[str]]]  # each with the number of its line
 
 
+def plain_name(cell: str) -> str:
+    """A header as a key is spelt: `Start (UTC)` is `start_utc`."""
+    return re.sub(r"[\s._()-]+", "_", cell.lower()).strip("_")
+
+
 def split(text: str, is_known: Callable[[str], bool], examples: str) -> tuple[str, Rows]:
     """The delimiter that finds the most known names in a row, and the rows from that one on."""
     head = text.split("\n", _TITLE_ROWS)[:_TITLE_ROWS]

@@ -1,42 +1,37 @@
 """The one place where a user's file becomes text."""
 
-import codecs
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from avgjax.errors import InputError
 
 log = logging.getLogger("avgjax")
 
 LARGEST_CASE = 1 << 20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Keys and numbers are ASCII in every code page. In others than these, µ would be another letter.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_files_read: ContextVar[list[Path] | None] = ContextVar("files_read", default=None)
 
 
-def _decode(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding)
-    if content[:200].count(0) > len(content[:200]) // 4:
-        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le")
+@contextmanager
+def noting_files() -> Iterator[list[Path]]:
+    """Gathers the files that are read meanwhile."""
+    token = _files_read.set(paths := [])
     try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        lenient = content.decode("utf-8-sig", errors="replace")
-        if len(lenient.encode("ascii", "ignore")) + 2 * lenient.count("\ufffd") <= len(lenient):
-            return lenient  # UTF-8 with a stray byte
-        # Keys and numbers are ASCII in every code page; only comments, labels and paths differ.
-        if re.search(rb"^[^#\n]*[\x80-\xff]", content, re.MULTILINE):
-            log.warning("a file is not Unicode, and is read as Windows-1252: check its text")
-        return content.decode("cp1252", errors="replace")
+        yield paths
+    finally:
+        _files_read.reset(token)
 
 
 def _bytes(path: Path, most: int) -> bytes:
+    if (paths := _files_read.get()) is not None:
+        paths.append(path)
     try:
         with path.open("rb") as file:
             return file.read(most)
@@ -44,14 +39,15 @@ def _bytes(path: Path, most: int) -> bytes:
         raise InputError(f"{path} cannot be read ({error.strerror}): check the path") from None
 
 
-def _text(path: Path, content: bytes) -> str:
-    try:
-        text = _decode(content).rstrip("\x1a")
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise InputError(f"{path} is not text: save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
+def _text(path: Path, content: bytes) -> tuple[str, str]:
+    """Also its encoding. A table of numbers is no prose, so no reading is too messy to count."""
+    found = from_bytes(content, cp_isolation=_ENCODINGS, threshold=1e3, preemptive_behaviour=False)
+    # Left to its own ranking, it takes names in several scripts for Windows-1252.
+    for match in sorted(found, key=lambda match: "utf_8" not in match.could_be_from_charset):
+        if "\0" not in (text := str(match).removeprefix("\ufeff").rstrip("\x1a")):
+            lines = text.replace("\r\n", "\n").replace("\r", "\n")
+            return lines.replace("\u00a0", " "), match.encoding
+    raise InputError(f"{path} is not text: save it as UTF-8")
 
 
 def read_text(path: Path, largest: int = LARGEST_CASE) -> str:
@@ -59,13 +55,15 @@ def read_text(path: Path, largest: int = LARGEST_CASE) -> str:
     content = _bytes(path, largest + 1)
     if len(content) > largest:
         raise InputError(f"{path} is over the limit of {largest >> 20} MiB: is it the right file?")
-    return _text(path, content)
+    text, encoding = _text(path, content)
+    if not encoding.startswith("utf") and re.search(r"^[^#\n]*[^\0-\x7f]", text, re.MULTILINE):
+        log.warning("a file is not Unicode, and is read as Windows-1252: check its text")
+    return text
 
 
 def read_start(path: Path, size: int) -> str:
-    """The ASCII of the first bytes, which is enough to tell what kind of file it is."""
-    content = _bytes(path, size).replace(b"\xa0", b" ").replace(b"\r", b"\n")
-    return content.replace(b"\0", b"").decode("ascii", "ignore")
+    """The first bytes, which are enough to tell what kind of file it is."""
+    return _text(path, _bytes(path, size))[0]
 
 
 def to_number(name: str, text: str, decimal_comma: bool = False) -> float:

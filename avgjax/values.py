@@ -18,6 +18,7 @@ from avgjax.errors import InputError
 _UNITS = {
     "_deg_s": "deg/s", "_w": "W", "_wh": "W h",
     "_km3_s2": "km3/s2", "_kg_m3": "kg/m3", "_rad_s": "rad/s", "_km_s": "km/s", "_km": "km",
+    "_m_s": "m/s",
     "_deg": "deg", "_kg": "kg", "_m2": "m2", "_n": "N", "_s": "s", "_et": "s", "days": "d",
     "_cm2": "1/cm2", "_h": "h", "_um": "um", "years": "yr",
 }  # fmt: skip
@@ -29,7 +30,7 @@ class Column(np.ndarray):
 
 
 def unit_of(name: str) -> str:
-    return next((unit for ending, unit in _UNITS.items() if name.endswith(ending)), "")
+    return _UNITS.get(max(filter(name.endswith, _UNITS), key=len, default=""), "")
 
 
 def is_tracer(value: Any) -> bool:

@@ -11,7 +11,7 @@ from avgjax.api.solving import solve
 from avgjax.cartesian.replay import replayed, require_flight
 from avgjax.errors import InputError
 from avgjax.guidance.loop import Faults, guided
-from avgjax.problem.idle_keys import warn_of
+from avgjax.problem.idle_keys import NoEffect, warn_of
 from avgjax.studies import dispersions
 from avgjax.studies.gathering import gather
 from avgjax.values import number, require, whole
@@ -86,7 +86,8 @@ def _faults(
     )
     is_scaled = (faults.density_scale, faults.density_sigma) != (1, 0)
     if not _checked(solution).transfer.has_drag and is_scaled:
-        warn_of(["density_scale and density_sigma have no effect without drag and an area_m2"], 3)
+        idle = "density_scale and density_sigma have no effect without drag and an area_m2"
+        warn_of([NoEffect(idle)], 3)
     return faults
 
 
@@ -105,28 +106,18 @@ def fly(
     velocity_sigma_m_s: float = 0.0,
     seed: int = 1,
     density_sigma: float = 0.0,
-    **dispersed: Any,
 ) -> Flown:
     """Fly in closed loop to the target, and to its slot.
 
     The engine gives `thrust_scale` times its thrust, and none in each outage: a first day and a
     number of days. The air is `density_scale` times the model's, and its logarithm swings by
     `density_sigma`. Each state that the guidance gets is off by the two other sigmas along each
-    axis. `seed` draws those errors. With `runs`, the call goes on to `disperse`.
+    axis. `seed` draws those errors.
     """
-    known = {
-        "thrust_scale": thrust_scale, "outages": outages, "density_scale": density_scale,
-        "position_sigma_km": position_sigma_km, "velocity_sigma_m_s": velocity_sigma_m_s,
-        "seed": seed, "density_sigma": density_sigma,
-    }  # fmt: skip
-    if (runs := dispersed.pop("runs", None)) is not None:
-        return disperse(solution, runs, **known, **dispersed)  # pyright: ignore[reportReturnType]
-    usual = disperse.__kwdefaults__ or {}
-    for name in dispersed.keys() - usual.keys():
-        raise TypeError(f"fly() got an unexpected keyword argument {name!r}")
-    idle = [name for name, value in dispersed.items() if value != usual[name]]
-    warn_of(f"{name} has no effect on one flight: use disperse" for name in idle)
-    faults = _faults(solution, **known)
+    navigation = position_sigma_km, velocity_sigma_m_s
+    faults = _faults(
+        solution, thrust_scale, outages, density_scale, *navigation, seed, density_sigma
+    )
     return _flown(_averaged(solution), faults)
 
 

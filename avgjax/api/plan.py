@@ -1,6 +1,8 @@
 """A plan: the commands of one cycle, with all that the guidance knows."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,14 +17,19 @@ from avgjax.cartesian import burns, path
 from avgjax.cartesian.extremes import fluence_passed
 from avgjax.cartesian.obeying import turned
 from avgjax.cartesian.spacecraft import CRAFT_FLUENCE, CRAFT_MASS
-from avgjax.checks.upload import Upload, faults_of
+from avgjax.checks.upload import OverTheTank, Upload, faults_of
 from avgjax.constants import DAY_S
 from avgjax.dynamics import model
+from avgjax.files import locked, require_writable
 from avgjax.guidance import saving
 from avgjax.guidance.cycle import Cycle
 from avgjax.guidance.prediction import is_bound
+from avgjax.guidance.windows import Windows
 from avgjax.io import stored, tables
+from avgjax.problem.days_off import joined
 from avgjax.problem.transfer import Transfer
+
+_LONGEST_WRITE_S = 120.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,9 +39,11 @@ class Plan(Exports):
     solution: Solution
     _cycle: Cycle
     _object: tuple[str, str]  # its name and designator
+    _windows: Windows
     warnings: tuple[str, ...] = ()
     _earlier: tuple[dict[str, Any], ...] = ()  # the last few cycles, for a state that corrects one
     _refusal: str = ""  # why its commands are not to be flown
+    _lineage: tuple[str, ...] = ()  # a checksum of each plan that led to it, and then its own
 
     @property
     def status(self) -> str:
@@ -107,6 +116,18 @@ class Plan(Exports):
     def _utc(self, seconds: float) -> str:
         return burns.utc(self._transfer, np.array([seconds]))[0]
 
+    def _commanded(self, longest_s: float, doubt: str) -> "Plan":
+        """With new commands, unless it has arrived, or there is a doubt of its engine."""
+        if self._cycle.arrival(self._cycle.now).is_on_station:
+            return replace(self, _cycle=replace(self._cycle, status="arrived"))
+        if doubt:
+            return self._refused("implausible", doubt)
+        return replace(self, _cycle=self._cycle.planned(longest_s))._checked()
+
+    def _following(self, last: "Plan") -> "Plan":
+        own = stored.checksum([last._lineage[-1:], saving.content_of(self._cycle), self._windows])
+        return replace(self, _lineage=(*last._lineage, own[:16]))
+
     def _checked(self) -> "Plan":
         """The plan, or else a refusal of it if its commands break a limit."""
         cycle = self._cycle
@@ -118,7 +139,7 @@ class Plan(Exports):
         upload = Upload(self._burn_rows(), self._columns(None), expected, cycle.recent_burns)
         if not (faults := faults_of(upload, self._transfer)):
             return self
-        status = "out_of_propellant" if "dry_mass_kg" in faults[0] else "refused"
+        status = "out_of_propellant" if isinstance(faults[0], OverTheTank) else "refused"
         return self._refused(status, f"the commands are refused: {'; '.join(faults)}")
 
     def _refused(self, status: str, reason: str) -> "Plan":
@@ -145,7 +166,6 @@ class Plan(Exports):
             "status": self.status,
             "message": self._message(),
             "state_epoch": self._utc(cycle.now.seconds),
-            "from": self._utc(cycle.now.seconds),
             "until": self.until,
             "arrival": self.arrival,
             "mass_kg": float(cycle.now.state[CRAFT_MASS]),
@@ -159,18 +179,35 @@ class Plan(Exports):
             "warnings": notes,
         }
 
+    @contextmanager
+    def _replacing(self, path: Path) -> Iterator[None]:
+        """Meanwhile nothing else writes a plan there."""
+        require_writable("the plan's path", path)
+        with locked(path, "replan", _LONGEST_WRITE_S):
+            stored.require_no_other_plan(path, self._lineage)
+            yield
+
     def save(self, path: str | os.PathLike) -> None:
-        """Store the plan with its solution and all that it has learned, for `avgjax.load`."""
+        """Store the plan with its solution and all that it has learned, for `avgjax.load`.
+
+        Of stored plans, it replaces only one that it has come from.
+        """
+        with self._replacing(Path(path)):
+            self._write(Path(path))
+
+    def _write(self, path: Path) -> None:
         content = {
             **saving.content_of(self._cycle),
             "object": self._object,
             "warnings": self.warnings,
             "earlier": self._earlier,
             "refusal": self._refusal,
+            "windows": self._windows._asdict(),
+            "lineage": self._lineage,
             "solution_version": stored.VERSION,
             "solution": stored.content_of(self.solution),
         }
-        stored.write_document(Path(path), stored.PLAN_FORMAT, stored.PLAN_VERSION, content)
+        stored.write_document(path, stored.PLAN_FORMAT, stored.PLAN_VERSION, content)
 
     def save_report(self, path: str | os.PathLike) -> None:
         """One page that opens from disk in a browser, with no network."""
@@ -181,11 +218,18 @@ class Plan(Exports):
         transfers.of_a_plan(self._object[0], self.summary(), burns, *whole).save(path)
 
     @staticmethod
-    def _from_content(content: dict[str, Any], solution: Solution) -> "Plan":
+    def _from_content(content: dict[str, Any], solution: Solution, folder: Path) -> "Plan":
         name, designator = content["object"]
-        cycle = saving.cycle_of(content, solution)
-        later = tuple(content["earlier"]), content["refusal"]
-        return Plan(solution, cycle, (name, designator), tuple(content["warnings"]), *later)
+        return Plan(
+            solution,
+            saving.cycle_of(content, solution, folder),
+            (name, designator),
+            Windows(**{name: joined(spans) for name, spans in content["windows"].items()}),
+            tuple(content["warnings"]),
+            tuple(content["earlier"]),
+            content["refusal"],
+            tuple(content["lineage"]),
+        )
 
     def __repr__(self) -> str:
         return f"Plan({self.status}, until={self.until}, arrival={self.arrival})"

@@ -1,7 +1,7 @@
 """`replan`: from the last plan and a new orbit determination, the commands to upload next."""
 
 import logging
-from dataclasses import replace
+import os
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ from avgjax.api.plan import Plan
 from avgjax.api.solution import Solution
 from avgjax.api.solving import solve
 from avgjax.astro import frames
+from avgjax.cartesian.burn_time import burns_of
 from avgjax.cartesian.replay import cartesian_state, require_flight
 from avgjax.constants import DAY_S
 from avgjax.errors import InputError
 from avgjax.guidance import saving
 from avgjax.guidance.cycle import Cycle, Surprise
 from avgjax.guidance.prediction import is_bound
+from avgjax.guidance.windows import Windows
 from avgjax.io.flown_burns import read_burnt
 from avgjax.io.oem import plain_text
 from avgjax.problem.doubts import weather_doubts
@@ -40,7 +42,8 @@ def _first_plan(start: Any) -> Plan:
     if isinstance(start, Transfer) or start.unaveraged:
         start = solve(start if isinstance(start, Transfer) else start.transfer)
     require_flight(start)
-    return Plan(start, Cycle.first(start), start.transfer.initial.names)
+    transfer = start.transfer
+    return Plan(start, Cycle.first(start), transfer.initial.names, Windows([*transfer.no_burn], []))
 
 
 def _key(name: str) -> str:
@@ -107,10 +110,11 @@ def _on_the_clock(seconds: float, cycle: Cycle, plan: Plan) -> float:
     return next((time for time in times if abs(seconds - time) < _SAME_TIME_S), seconds)
 
 
-def _mass(orbit: Orbit, given: Any, is_needed: bool) -> float | None:
+def _mass(orbit: Orbit, given: Any, earlier: float | None, is_needed: bool) -> float | None:
+    """`earlier` came with a state of the same time, which this one corrects."""
     if given is None and orbit._state is not None:
         given = orbit._state.mass_kg
-    if given is None and is_needed:
+    if (given := earlier if given is None else given) is None and is_needed:
         raise InputError(
             "mass_kg is missing: the state is later than the case's epoch, so the launch mass may "
             "be wrong; give the present mass, or go on from the last plan"
@@ -120,12 +124,52 @@ def _mass(orbit: Orbit, given: Any, is_needed: bool) -> float | None:
     return given
 
 
-def _changed(cycle: Cycle, case: Any, no_burn: Any) -> Transfer:
+def _burnt(flown: Any, cycle: Cycle, seconds: float, plan: Plan) -> list | None:
+    """The spans of `flown` in seconds after departure, or None if all was flown as commanded."""
+    if flown is True:
+        return None
+    burnt = read_burnt(flown) - cycle.transfer.epoch_et
+    start = cycle.now.seconds + _SAME_TIME_S
+    inside = burnt[(burnt[:, 1] > start) & (burnt[:, 0] < seconds - _SAME_TIME_S)]
+    says_nothing_was = not len(burnt) and not isinstance(flown, str | os.PathLike)
+    if not (len(inside) or says_nothing_was) and np.any(burns_of(cycle.predicted)[:, 0] < seconds):
+        raise InputError(
+            f"flown has no burn from {plan._utc(cycle.now.seconds)} to {plan._utc(seconds)}: give "
+            "this cycle's, or say that nothing was burnt with --not-flown"
+        )
+    return inside.tolist()
+
+
+def _told_before(plan: Plan, kept: int, seconds: float, rewind: bool) -> dict[str, Any]:
+    """What came with the state that this one replaces, if the plan keeps so many earlier cycles."""
+    if not (replaced := plan._earlier[kept:]):
+        return {"burnt": None, "mass_kg": None}
+    if len(replaced) > 1 and not rewind:
+        raise InputError(
+            f"the state, of {plan._utc(seconds)}, would take the plan back by {len(replaced)} "
+            "cycles: give the newest orbit determination, or add --rewind if that is meant"
+        )
+    then = replaced[1]["seconds"] if len(replaced) > 1 else plan._cycle.now.seconds
+    told = replaced[0]["told"]
+    return told if abs(seconds - then) < _SAME_TIME_S else told | {"mass_kg": None}
+
+
+def _asked_for(cycle: Cycle, last: Transfer, case: Transfer | None, windows: Windows) -> Cycle:
+    """With the plan's latest request, which a correction keeps, and with what is new in it."""
+    if cycle.transfer != last:
+        cycle = cycle.asked_for(last)
+    now = last.epoch_et + cycle.now.seconds
+    in_force = windows.in_force(now)
+    if case is None and in_force == Windows([*last.no_burn], []).in_force(now):
+        return cycle
+    return cycle.asked_for(_changed(cycle, case, in_force))
+
+
+def _changed(cycle: Cycle, case: Transfer | None, windows: tuple) -> Transfer:
     """The case's request, from the plan's own departure and in its frame."""
     old = cycle.transfer
     if case is None:
-        return old.replace(no_burn=[*old.no_burn, *no_burn])
-    require(isinstance(case, Transfer), "case", case, "give an avgjax.Transfer")
+        return old.replace(no_burn=windows)
     case.require_solvable()
     for name in ("body", "equator"):
         same = getattr(case, name) == getattr(old, name)
@@ -142,7 +186,7 @@ def _changed(cycle: Cycle, case: Any, no_burn: Any) -> Transfer:
         initial=_within_the_limits(old.initial, case),
         epoch_et=old.epoch_et,
         days=days,
-        no_burn=[*case.no_burn, *no_burn],
+        no_burn=windows,
     )
 
 
@@ -190,19 +234,23 @@ def replan(
     case: Transfer | None = None,
     flown: Any = None,
     no_burn: Any = (),
+    may_burn: Any = (),
+    rewind: bool = False,
 ) -> Plan:
     """The next commands, from the state `orbit`, for at most `for_days`.
 
     `plan` is a Transfer or its Solution the first time, and then the last Plan. The mass is
     `mass_kg`, or else an OPM's own, or else the plan's account of it. `case` gives the plan a new
-    target, date, engine or limits, and `no_burn` adds windows. `flown` is what was really burnt:
-    the name of a CSV, or pairs of dates, or `[]` for nothing.
+    target, date, engine or limits, `no_burn` adds windows, and `may_burn` takes them back. `flown`
+    is what was really burnt: the name of a CSV, pairs of dates, `[]` for nothing, or True for all.
+    With `rewind`, the state may take the plan back by more than one cycle.
     """
     for_days = number("for_days", for_days)
     require(1e-3 <= for_days <= 3650, "for_days", for_days, "give 0.001 to 3650 days")
     require(isinstance(orbit, Orbit), "orbit", orbit, "give an avgjax.Orbit, such as from_file's")
     if orbit.epoch_et is None:
         raise InputError("the state has no epoch: give an orbit file, or an orbit with its date")
+    require(isinstance(case, Transfer | None), "case", case, "give an avgjax.Transfer")
     last = plan if isinstance(plan, Plan) else _first_plan(plan)
     transfer, notes = last._transfer, []
     cycle, earlier = _cycle_before(last, orbit.epoch_et - transfer.epoch_et)
@@ -214,28 +262,25 @@ def replan(
     is_aloft = np.linalg.norm(motion[:3]) > transfer.body.radius_km
     is_closed = is_aloft and is_bound(motion, transfer.body.mu_km3_s2)
     require(is_closed, "the state", motion.tolist(), "give a closed orbit, in km and km/s")
-    mass_kg = _mass(orbit, mass_kg, cycle.replans == 0 and seconds > _AT_LAUNCH_S)
-    burnt = None if flown is None else read_burnt(flown) - transfer.epoch_et
+    before = _told_before(last, len(earlier), seconds, rewind)
+    is_needed = cycle.replans == 0 and seconds > _AT_LAUNCH_S
+    is_given, mass_kg = mass_kg is not None, _mass(orbit, mass_kg, before["mass_kg"], is_needed)
+    burnt = before["burnt"] if flown is None else _burnt(flown, cycle, seconds, last)
+    told = {"burnt": burnt, "mass_kg": mass_kg if is_given or before["mass_kg"] else None}
+    windows = last._windows if case is None else last._windows.with_case(case.no_burn)
+    windows = windows.changed(no_burn, may_burn, orbit.epoch_et)
 
     log.info("planning from the new state")
-    earlier = (*earlier, saving.content_of(cycle))[-_KEPT_CYCLES:]
-    cycle, surprise = cycle.observed(seconds, motion, mass_kg, burnt)
+    earlier = (*earlier, saving.content_of(cycle) | {"told": told})[-_KEPT_CYCLES:]
+    spans = None if burnt is None else np.reshape(burnt, (-1, 2))
+    cycle, surprise = cycle.observed(seconds, motion, mass_kg, spans)
     if cycle.replans == 0:  # there is no account of the mass yet
         surprise = surprise._replace(mass_kg=0.0)
-    if cycle.transfer != transfer:  # a correction keeps the changes that came with the bad state
-        cycle = cycle.asked_for(transfer)
-    if case is not None or no_burn:
-        cycle = cycle.asked_for(_changed(cycle, case, no_burn))
+    cycle = _asked_for(cycle, transfer, case, windows)
     notes += _notes(surprise, mass_kg)
     height = float(np.linalg.norm(motion[:3])) - transfer.body.radius_km
     notes += weather_doubts(cycle.transfer, cycle.orders.end / DAY_S, height)
     warn_of(notes)
-    if cycle.arrival(cycle.now).is_on_station:
-        cycle = replace(cycle, status="arrived")
-    elif reason := _implausible(cycle):
-        return Plan(last.solution, cycle, names, tuple(notes), earlier)._refused(
-            "implausible", reason
-        )
-    else:
-        cycle = cycle.planned(for_days * DAY_S)
-    return Plan(last.solution, cycle, names, tuple(notes), earlier)._checked()
+    windows = windows.since(transfer.epoch_et + earlier[0]["seconds"])
+    new = Plan(last.solution, cycle, names, windows, tuple(notes), earlier)
+    return new._commanded(for_days * DAY_S, _implausible(cycle))._following(last)

@@ -102,8 +102,14 @@ def to_et(value: Any, name: str = "epoch", scale: str = "UTC") -> float:
         raise InputError(f"{name} is {text!r:.60}: {error}; {_REMEDY}") from None
 
 
+class Et(float):
+    """Seconds that are known to be ET, however near they are to J2000."""
+
+
 def seconds_or_date(epoch: Any, name: str = "epoch") -> Number:
     """A float is ET, unless it is as small as a year or a Julian date."""
+    if isinstance(epoch, Et):
+        return float(epoch)
     seconds = varies(epoch) or (isinstance(epoch, float) and abs(epoch) > 3e6)
     return number(f"{name}_et", epoch) if seconds else to_et(epoch, name)
 

@@ -9,6 +9,7 @@ import erfa
 import numpy as np
 
 from avgjax.astro.dates import J2000, to_utc
+from avgjax.astro.kernels import path_of
 from avgjax.constants import AU_KM, DAY_S, Number
 from avgjax.errors import InputError
 from avgjax.values import require, varies
@@ -38,12 +39,8 @@ class Ephemeris:
 
     @classmethod
     def of(cls, centre: str, kernels: tuple[str, ...]) -> "Ephemeris":
-        for path in kernels:
-            if not Path(path).is_file():
-                raise InputError(f"ephemeris.kernels has {path}, which is no file: fix the path")
-        return cls(
-            centre.lower(), kernels, tuple(Path(path).stat().st_mtime_ns for path in kernels)
-        )
+        paths = tuple(map(path_of, kernels))
+        return cls(centre.lower(), paths, tuple(Path(path).stat().st_mtime_ns for path in paths))
 
     def coverage(self, et: float) -> tuple[float, float]:
         """The unbroken span that holds this time, or else the nearest one."""

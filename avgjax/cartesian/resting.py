@@ -12,6 +12,7 @@ from avgjax.cartesian.burn_time import NO_BURNS, burn_fractions
 from avgjax.cartesian.burns import burn_spans
 from avgjax.cartesian.forces import World
 from avgjax.cartesian.path import Laws, Path, period_s
+from avgjax.cartesian.short_burns import ShortBurns
 from avgjax.cartesian.spacecraft import Engine
 from avgjax.cartesian.stepping import Steps
 
@@ -75,18 +76,27 @@ def first_of(*rules: Rule) -> Rule:
 
 
 def flown_by(
-    rule: Rule, path: Path, world: World, laws: Laws, engine: Engine, end: float, look_s: float = 0
+    rule: Rule,
+    path: Path,
+    world: World,
+    laws: Laws,
+    engine: Engine,
+    end: float,
+    shortest_s: float = 0.0,
 ) -> Path:
-    """It looks ahead by a revolution and `look_s` more, and further while no rest is needed."""
-    looks = 1
+    """It looks ahead by a revolution and the shortest burn, and further while no rest is needed."""
+    short_burns, looks = ShortBurns(laws, shortest_s, end), 1
+    laws = short_burns.law_at
     while (now := path.last.seconds) < end and not path.stopped:
-        reach = period_s(path.last.state, world.mu) + look_s
+        reach = period_s(path.last.state, world.mu) + shortest_s
         ahead = path.since(now - 2 * reach).fly(world, laws, engine, min(now + looks * reach, end))
         if ahead.stopped:
             return path.fly(world, laws, engine, end)
-        start, stop = rule(ahead, now)
+        start, stop = rest = rule(ahead, now)
+        if shortest_s:
+            start, stop = short_burns.in_place_of(rest, ahead, now)
         steps = ahead.steps
         path.add(Steps(*(part[(steps.end > now) & (steps.end <= start)] for part in steps)))
         path.fly(world, laws, engine, start).fly(world, laws, engine.scaled(0.0), min(stop, end))
-        looks = 1 if stop > start else min(2 * looks, _FURTHEST_LOOK)
+        looks = 1 if rest[1] > rest[0] else min(2 * looks, _FURTHEST_LOOK)
     return path

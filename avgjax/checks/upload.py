@@ -18,6 +18,10 @@ _LEAST_PROGRESS = 0.6  # of the propellant that the plan expects
 _SHORT_BURNS = 2  # an expectation of no more than so many revolutions' burns may be rounded away
 
 
+class OverTheTank(str):
+    """The fault of commands that burn more than is aboard."""
+
+
 class Upload(NamedTuple):
     burns: list[dict[str, Any]]  # as `--burns` writes them
     states: dict[str, Any]  # the columns of the predicted ephemeris and the steering
@@ -136,7 +140,9 @@ class _Check:
     def propellant(self) -> Iterator[str]:
         burnt, expected = sum(row["propellant_kg"] for row in self.rows), self.upload.expected_kg
         if burnt > (aboard := self.upload.states["mass_kg"][0] - self.craft.dry_mass_kg):
-            yield f"they burn {burnt:.4g} kg, and only {aboard:.4g} kg is left over dry_mass_kg"
+            yield OverTheTank(
+                f"they burn {burnt:.4g} kg, and only {aboard:.4g} kg is left over dry_mass_kg"
+            )
         flow = 1e-3 * self.craft.full_thrust_n / self.craft.exhaust_speed_km_s
         rounding = _SHORT_BURNS * self.periods[0] * flow * (self.craft.max_burn_fraction or 1)
         if burnt < _LEAST_PROGRESS * expected - rounding:

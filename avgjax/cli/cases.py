@@ -2,12 +2,13 @@
 
 import argparse
 import os
-import uuid
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import avgjax
 from avgjax.errors import InputError
+from avgjax.files import require_writable
+from avgjax.io.own_files import require_replaceable
 from avgjax.problem.coast_case import CoastCase
 
 if TYPE_CHECKING:
@@ -18,15 +19,35 @@ def add_unaveraged(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--unaveraged", action="store_true", help="use the unaveraged model")
 
 
+class Once(argparse.Action):
+    """For a flag of which a second would silently take the place of the first."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        if getattr(namespace, self.dest) is not None:
+            raise InputError(f"{option_string} is given twice: put all that it says in one")
+        setattr(namespace, self.dest, values)
+
+
+def loaded(args: argparse.Namespace) -> Any:
+    """What CASE holds. It is read once."""
+    if not hasattr(args, "loaded"):
+        args.loaded = avgjax.load(args.case)
+    return args.loaded
+
+
+def kind_of(subject: Any) -> str:
+    """Of what `avgjax.load` returns, without loading JAX."""
+    marks = {"data_vars": "sweep", "until": "plan", "legs": "mission", "sensitivities": "solution"}
+    return next((kind for mark, kind in marks.items() if hasattr(subject, mark)), "case")
+
+
 def read(args: argparse.Namespace, may_coast: bool = False) -> tuple["Transfer", "Solution | None"]:
-    loaded: Any = avgjax.load(args.case)
-    if not isinstance(loaded, avgjax.Transfer) and not hasattr(loaded, "sensitivities"):
-        kind = "a sweep" if hasattr(loaded, "data_vars") else "a plan"
-        kind = "a mission, for the command `mission`" if hasattr(loaded, "legs") else kind
-        raise InputError(f"{args.case} is {kind}: give a case file or a stored solution")
-    if isinstance(loaded, CoastCase) and not may_coast:
-        loaded.require_solvable()
-    return (loaded, None) if isinstance(loaded, avgjax.Transfer) else (loaded.transfer, loaded)
+    if (kind := kind_of(subject := loaded(args))) not in ("case", "solution"):
+        use = ", for the command `mission`" * (kind == "mission")
+        raise InputError(f"{args.case} is a {kind}{use}: give a case file or a stored solution")
+    if isinstance(subject, CoastCase) and not may_coast:
+        subject.require_solvable()
+    return (subject, None) if kind == "case" else (subject.transfer, subject)
 
 
 def solved(args: argparse.Namespace, **options: Any) -> "Solution":
@@ -49,36 +70,27 @@ def is_same_file(path: Path, other: Path) -> bool:
     return _identity(path) == _identity(other)
 
 
-def require_writable(flag: str, path: Path) -> None:
-    """By trying it: on Windows the permissions do not tell, and an open file cannot be replaced."""
-    try:
-        trial = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
-        trial.touch()
-        trial.unlink()
-        if path.is_dir():
-            raise IsADirectoryError
-        if os.name == "nt" and path.exists():
-            path.rename(path)
-    except (OSError, ValueError):
-        raise InputError(
-            f"{flag} is {path}: give a file's name in a folder that you can write, "
-            "and close the file if another program has it open"
-        ) from None
+def check_outputs(
+    args: argparse.Namespace, kinds: dict[str, str], also: tuple[str, ...] = ()
+) -> None:
+    """Before the work, so that none is lost. `kinds` has the kind of file that each flag writes.
 
-
-def check_outputs(args: argparse.Namespace, *flags: str, also: tuple[str, ...] = ()) -> None:
-    """Before the work, so that none is lost, and so that no output lands on an input."""
-    taken = {_identity(Path(args.case)): "the case"}
+    `also` has the flags of other files, which no output may replace.
+    """
+    loaded(args)
+    taken = {_identity(path): f"{path}, which the case reads" for path in args.files_read}
+    taken[_identity(Path(args.case))] = "the case"
     taken |= {
         _identity(Path(path)): f"--{name.removeprefix('new_')}"
         for name in also
         if (path := getattr(args, name))
     }
-    for name in flags:
+    for name, kind in kinds.items():
         if getattr(args, name) is None:
             continue
         flag, path = "--" + name.replace("_", "-"), Path(getattr(args, name))
         if _identity(path) in taken:
             raise InputError(f"{flag} would overwrite {taken[_identity(path)]}: use another name")
         require_writable(flag, path)
+        require_replaceable(flag, path, kind)
         taken[_identity(path)] = flag

@@ -9,7 +9,7 @@ import avgjax
 from avgjax.cli import cases
 from avgjax.cli.console import DONE, show
 from avgjax.errors import InputError
-from avgjax.files import atomic_write
+from avgjax.io.own_files import save_picture
 from avgjax.io.spreadsheet import write_csv
 from avgjax.values import whole
 
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    cases.check_outputs(args, "csv", "plot")
+    cases.check_outputs(args, {"csv": "table of a coast", "plot": "picture"})
     if args.plot and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot is {args.plot}: end it in .png, .svg or .pdf")
     if args.runs is not None:
@@ -43,7 +43,6 @@ def run(args: argparse.Namespace) -> int:
         table = flown.to_dataframe() if runs is None else runs
         write_csv(Path(args.csv), list(table.columns), table.to_dict("records"))
     if args.plot:
-        with atomic_write(Path(args.plot)) as temporary:
-            avgjax.plots.coast(flown).savefig(temporary, dpi=150)
+        save_picture(avgjax.plots.coast(flown), Path(args.plot))
     show(result, args.json)
     return DONE

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
-from avgjax.errors import AveragingWarning
+from avgjax.errors import AveragingWarning, NoEffectWarning
 from avgjax.io.tables import as_text
 
 DONE, NO_SOLUTION, BAD_INPUT = 0, 1, 2
@@ -75,7 +75,8 @@ def progress(verbose: bool) -> Iterator[None]:
     _said.clear()
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("always", AveragingWarning)
+            for category in (AveragingWarning, NoEffectWarning):
+                warnings.simplefilter("always", category)
             warnings.showwarning = lambda message, *_, **__: _say_once(f"warning: {message}")
             yield
     finally:

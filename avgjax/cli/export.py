@@ -17,8 +17,8 @@ def run(args: argparse.Namespace) -> int:
     if not any(getattr(args, flag) for flag in outputs.FLAGS):
         raise InputError("there is nothing to write: give --oem, --aem, --burns or --steering")
     outputs.check(args)
-    cases.check_outputs(args, *outputs.FLAGS)
+    cases.check_outputs(args, outputs.FLAGS)
     solution = cases.solved(args)
     flown = avgjax.replay(solution)
-    show(outputs.write(args, flown, flown.ok), args.json)
+    show(outputs.write(args, flown), args.json)
     return DONE if flown.ok else NO_SOLUTION

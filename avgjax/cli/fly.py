@@ -8,7 +8,8 @@ import avgjax
 from avgjax.cli import cases, outputs
 from avgjax.cli.console import DONE, NO_SOLUTION, show
 from avgjax.errors import InputError
-from avgjax.files import atomic_write
+from avgjax.files import require_writable
+from avgjax.io.own_files import save_picture
 from avgjax.io.sweep_store import model_keys_of
 from avgjax.text import to_number
 
@@ -22,7 +23,7 @@ _SCATTER = (
     "scheduler",
 )
 _FAULTS = ("thrust_scale", "density_scale", "position_sigma_km", "velocity_sigma_m_s")
-_TABLES = ("csv", "plot")
+_TABLES = {"csv": "table of a study", "plot": "picture"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -74,8 +75,7 @@ def _dispersions(args: argparse.Namespace, solution: object, faults: dict) -> in
     if args.csv:
         results.save_csv(table, Path(args.csv))
     if args.plot:
-        with atomic_write(Path(args.plot)) as temporary:
-            avgjax.plots.dispersions(table).savefig(temporary, dpi=150)
+        save_picture(avgjax.plots.dispersions(table), Path(args.plot))
     counts, result = Counter(map(str, table["status"].values)), dispersions.summary(table)
     result["model"] = model_keys_of(table)
     show({"status": "ok" if result["arrived"] else "no_arrival", **result, **counts}, args.json)
@@ -90,12 +90,14 @@ def run(args: argparse.Namespace) -> int:
     if args.plot and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot is {args.plot}: give a name that ends in .png, .svg or .pdf")
     outputs.check(args)
-    cases.check_outputs(args, *outputs.FLAGS, *_TABLES, also=("out",))
+    cases.check_outputs(args, outputs.FLAGS | _TABLES, also=("out",))
+    if args.out:
+        require_writable("--out", Path(args.out), may_be_folder=True)
     faults = {name: getattr(args, name) for name in _FAULTS}
     faults["outages"] = list(map(_outage, args.outage))
     solution = cases.solved(args)
     if args.runs is not None:
         return _dispersions(args, solution, faults)
     flown = avgjax.fly(solution, **faults)
-    show(outputs.write(args, flown, flown.ok), args.json)
+    show(outputs.write(args, flown), args.json)
     return DONE if flown.ok else NO_SOLUTION

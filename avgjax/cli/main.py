@@ -21,6 +21,7 @@ from avgjax.cli import (
 from avgjax.cli.console import BAD_INPUT, NO_SOLUTION, progress, say, show
 from avgjax.constants import VERSION
 from avgjax.errors import InputError, SolveError
+from avgjax.text import noting_files
 
 _VERBS = (
     solve,
@@ -61,7 +62,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _run(args: argparse.Namespace) -> int:
     try:
-        with progress(args.verbose):
+        with progress(args.verbose), noting_files() as args.files_read:
             return args.run(args)
     except InputError as error:
         say(f"error: {error}")
@@ -78,7 +79,11 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(argv)
+    try:
+        args = _parser().parse_args(argv)
+    except InputError as error:
+        say(f"error: {error}")
+        return BAD_INPUT
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")  # a Windows code page has no λ
     return _run(args)

@@ -18,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    cases.check_outputs(args, "csv", "out")
-    budget = avgjax.load(args.case)
+    cases.check_outputs(args, {"csv": "table of a budget", "out": "budget"})
+    budget = cases.loaded(args)
     if isinstance(budget, avgjax.Mission):
         budget = avgjax.solve_mission(budget, throw=False)
     elif not hasattr(budget, "legs"):

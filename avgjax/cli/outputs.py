@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from avgjax.errors import InputError
+from avgjax.files import written_together
 
 if TYPE_CHECKING:
     from avgjax.api.flown import Flown
     from avgjax.api.plan import Plan
 
-FLAGS = ("oem", "aem", "burns", "steering")
+FLAGS = {"oem": "OEM", "aem": "AEM", "burns": "list of burns", "steering": "steering table"}
 _MOST_SAMPLES = 5_000_000
 
 
@@ -31,16 +32,29 @@ def check(args: argparse.Namespace) -> None:
         raise InputError(f"--aem is {args.aem}, but it is written as KVN: end it in .aem")
 
 
-def write(args: argparse.Namespace, flown: "Flown | Plan", has_files: bool) -> dict[str, Any]:
-    """Returns the flight's summary, with any warnings about the files."""
+def paths(args: argparse.Namespace) -> dict[str, Path]:
+    return {flag: Path(name) for flag in FLAGS if (name := getattr(args, flag))}
+
+
+def write_to(args: argparse.Namespace, flown: "Flown | Plan", new: dict[Path, Path]) -> list[str]:
+    """`new` has a temporary path for each file. Returns any warnings about the files."""
+    to, warnings = {flag: new[path] for flag, path in paths(args).items()}, []
+    if args.oem:
+        warnings += flown._write_oem(to["oem"], args.oem_version, args.samples)
+    if args.aem:
+        flown.save_aem(to["aem"], samples=args.samples)
+    if args.burns:
+        flown._write_burns(to["burns"])
+    if args.steering:
+        flown._write_steering(to["steering"], args.samples)
+    return warnings
+
+
+def write(args: argparse.Namespace, flown: "Flown") -> dict[str, Any]:
+    """The files, if the flight is whole. Returns its summary, with any warnings about them."""
     summary = flown.summary()
     warnings = list(summary.get("warnings", ()))
-    if has_files and args.oem:
-        warnings += flown._write_oem(Path(args.oem), args.oem_version, args.samples)
-    if has_files and args.aem:
-        flown.save_aem(args.aem, samples=args.samples)
-    if has_files and args.burns:
-        flown._write_burns(Path(args.burns))
-    if has_files and args.steering:
-        flown._write_steering(Path(args.steering), args.samples)
+    if flown.ok:
+        with written_together(list(paths(args).values())) as new:
+            warnings += write_to(args, flown, new)
     return summary | {"warnings": warnings}

@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    cases.check_outputs(args, "out")
-    subject = avgjax.load(args.case)
+    cases.check_outputs(args, {"out": "page"})
+    subject = cases.loaded(args)
     if isinstance(subject, CoastCase):
         subject = avgjax.coast(subject)
     elif isinstance(subject, avgjax.Transfer):

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    cases.check_outputs(args, "out")
+    cases.check_outputs(args, {"out": "solution"})
     if args.sensitivities and args.unaveraged:
         raise InputError("--sensitivities is for the averaged model: leave out --unaveraged")
     options = {"method": args.method}

@@ -14,6 +14,7 @@ from avgjax.io.sweep_store import model_keys_of
 from avgjax.problem.parameters import PLACES
 
 _AXES = ("epoch", *PLACES)
+_OPTIONS = ("cases", "out", "scheduler", "batch_size")
 _LISTED = ("days", "epoch", "thrust_n", "isp_s", "mass_kg", "initial_a_km", "target_i_deg")
 
 
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", metavar="STORE", help="netCDF, or Zarr if it ends in .zarr; a rerun resumes it")
     add("--csv", metavar="FILE", help="a row for each member")
-    add("--cases", metavar="FILE", help="a CSV table of cases, in place of axes")
+    add("--cases", action=cases.Once, metavar="FILE", help="a CSV table of cases, in place of axes")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler")
     add("--batch-size", type=int, metavar="N", help="members refined at once")
     axes = parser.add_argument_group(
@@ -42,7 +43,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for name in _AXES:
         axes.add_argument(
-            _flag(name), metavar="AXIS", help=None if name in _LISTED else argparse.SUPPRESS
+            _flag(name),
+            action=cases.Once,
+            metavar="AXIS",
+            help=None if name in _LISTED else argparse.SUPPRESS,
         )
 
 
@@ -74,20 +78,31 @@ def _axis(name: str, text: str) -> Any:
     return np.linspace(ends[0], ends[1], int(parts[2]))
 
 
+def _axes(args: argparse.Namespace) -> dict[str, Any]:
+    given = [(name, text) for name in _AXES if (text := getattr(args, name)) is not None]
+    given += [each.partition("=")[::2] for each in args.axis]
+    axes = {}
+    for name, text in given:
+        if name in axes:
+            raise InputError(f"the axis {name} is given twice: list all of its values in one")
+        if name in (*_OPTIONS, "transfer", "client", "progress"):
+            raise InputError(f"--axis names {name}, which is no number of a case: give one that is")
+        axes[name] = _axis(name, text)
+    return axes
+
+
 def run(args: argparse.Namespace) -> int:
     if not (args.out or args.csv):
         raise InputError("there is nowhere to put the results: give --out or --csv")
-    cases.check_outputs(args, "csv", also=("out", "cases"))
-    loaded = avgjax.load(args.case)
+    cases.check_outputs(args, {"csv": "table of a study"}, also=("out", "cases"))
+    loaded = cases.loaded(args)
     transfer = loaded if isinstance(loaded, avgjax.Mission) else cases.read(args)[0]
-    axes = {name: _axis(name, text) for name in _AXES if (text := getattr(args, name)) is not None}
-    for name, _, text in (each.partition("=") for each in args.axis):
-        axes[name] = _axis(name, text)
+    axes = _axes(args)
 
     from avgjax.studies.results import save_csv
     from avgjax.sweeping import sweep
 
-    options = {name: getattr(args, name) for name in ("cases", "out", "scheduler", "batch_size")}
+    options = {name: getattr(args, name) for name in _OPTIONS}
     table = sweep(transfer, **options, **axes)
     if args.csv:
         save_csv(table, Path(args.csv))

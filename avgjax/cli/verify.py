@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--steps is {args.steps}: give 1 or more")
     if args.write_states and args.against:
         raise InputError("--write-states and --against are both given: run your code between them")
-    cases.check_outputs(args, "write_states")
+    cases.check_outputs(args, {"write_states": "list of states"}, also=("against",))
     transfer, stored = cases.read(args)
 
     from avgjax.checks import crosscheck, exchange, hand_derived

@@ -58,7 +58,7 @@ class Predictor:
         if not rules:
             return Path(now).fly(*flying)
         rule = resting.first_of(*rules)
-        return resting.flown_by(rule, Path(now), *flying, look_s=craft.min_burn_s or 0.0)
+        return resting.flown_by(rule, Path(now), *flying, shortest_s=craft.min_burn_s or 0.0)
 
     def coast(self, orders: Orders, path: Path, until: float) -> Path:
         return path.fly(self.world, orders.law_at, self.engine.scaled(0.0), until)

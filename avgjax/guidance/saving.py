@@ -79,8 +79,8 @@ class _StoredCourse:
         return getattr(self._course, name)
 
 
-def cycle_of(content: dict[str, Any], solution: Outcome) -> Cycle:
-    transfer = from_stored(content["case"], Path()) if content["case"] else solution.transfer
+def cycle_of(content: dict[str, Any], solution: Outcome, folder: Path = Path()) -> Cycle:
+    transfer = from_stored(content["case"], folder) if content["case"] else solution.transfer
     tracks, orders = Tracks(transfer), content["orders"]
     course = cast(Course, _StoredCourse(content["course"], tracks, orders["end"]))
     return Cycle(

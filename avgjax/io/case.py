@@ -1,5 +1,6 @@
 """Case files: TOML to a Transfer, and a Transfer back to the same tables."""
 
+import os
 import re
 import tomllib
 import zlib
@@ -8,7 +9,7 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
-from avgjax.astro import body
+from avgjax.astro import body, kernels
 from avgjax.astro.dates import to_et
 from avgjax.astro.space_weather import BUILT_IN, SpaceWeather, built_in
 from avgjax.constants import AGEING_KEY, COSTATE_KEYS
@@ -16,6 +17,7 @@ from avgjax.errors import InputError
 from avgjax.problem import presets
 from avgjax.problem.case_fields import CHOICES, MODEL_KEYS, NEED_AN_AREA, SWITCHES
 from avgjax.problem.coast_case import CoastCase
+from avgjax.problem.days_off import as_windows
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import ALTITUDES, KEPLERIAN
 from avgjax.problem.spacecraft import Spacecraft
@@ -193,6 +195,12 @@ def _space_weather(given: Any, folder: Path) -> Any:
         raise InputError(f'space_weather is damaged: give "{BUILT_IN}" or a file\'s name') from None
 
 
+def _kernel(given: Any, folder: Path) -> Any:
+    if isinstance(given, dict):
+        return kernels.from_stored(given, folder)
+    return folder / Path(given).expanduser() if isinstance(given, str) else given
+
+
 def from_tables(case: Any, folder: Path) -> Transfer:
     """`folder` is where the case's relative paths start. With no target, it is a `CoastCase`."""
     top = read_table(case, (*TOP, *TABLES))
@@ -213,8 +221,7 @@ def from_tables(case: Any, folder: Path) -> Transfer:
     if (weather := tables["model"].get("space_weather")) is not None:
         tables["model"]["space_weather"] = _space_weather(weather, folder)
     target = read_target(tables["target"], folder)
-    kernels = tables["ephemeris"].get("kernels", [])
-    kernels = kernels if isinstance(kernels, list) else [kernels]
+    listed = tables["ephemeris"].get("kernels", [])
     return kind(
         **top,
         **tables["model"],
@@ -223,7 +230,7 @@ def from_tables(case: Any, folder: Path) -> Transfer:
         initial=_initial(tables["initial"], top),
         target=target,
         kernels=[
-            folder / Path(path).expanduser() if isinstance(path, str) else path for path in kernels
+            _kernel(each, folder) for each in (listed if isinstance(listed, list) else [listed])
         ],
         costates=tables["costates"] if has_costates else None,
     )
@@ -279,7 +286,7 @@ def from_stored(case: dict[str, Any], folder: Path) -> Transfer:
     case = without_defaults(case)
     if rows := case["spacecraft"].get("throttle_table"):  # a later release checks more
         case["spacecraft"]["throttle_table"] = [Point(*map(float, row)) for row in rows]
-    return from_tables(case, folder)
+    return from_tables(case | {"no_burn": as_windows(case.get("no_burn", ()))}, folder)
 
 
 def to_tables(transfer: Transfer) -> dict[str, Any]:
@@ -300,5 +307,7 @@ def to_tables(transfer: Transfer) -> dict[str, Any]:
     if lines := getattr(transfer.target, "element_set", None):
         case["target"] = {"tle": list(lines), **given(transfer.target, ("phase_deg", "motion"))}
     case["model"] = _model_table(transfer)
-    case["ephemeris"] = {"kernels": list(transfer.kernels)}
+    case["ephemeris"] = {
+        "kernels": [kernels.as_stored(os.fspath(each)) for each in transfer.kernels]
+    }
     return case if transfer.costates is None else {**case, "costates": dict(transfer.costates)}

@@ -3,9 +3,12 @@
 A sweep's case has the format of the solutions of the same number.
 """
 
+import json
+from pathlib import PureWindowsPath
 from typing import Any
 
 from avgjax.constants import NEVER, SETTINGS
+from avgjax.io.checksums import checksum
 
 Plain = dict[str, Any]
 _MEAN_AIR = "nrlmsis-mean"
@@ -27,12 +30,19 @@ def _case_from_3(case: Plain) -> Plain:
 
 
 def _case_from_4(case: Plain) -> Plain:
-    """It has the paper's preset. The nearest to its mean air is NRLMSIS in the same weather."""
+    """It has the paper's preset, and its kernels' paths with no checksums.
+
+    The nearest to its mean air is NRLMSIS in the same weather.
+    """
     model = case["model"] | {"preset": "paper"}
     if model.get("atmosphere") == _MEAN_AIR:
         model["atmosphere"] = "nrlmsis"
         model.pop("space_weather", None)
-    return {**case, "model": model}
+    kernels = [
+        {"name": PureWindowsPath(path).name, "sha256": None, "path": path}
+        for path in case["ephemeris"]["kernels"]
+    ]
+    return {**case, "model": model, "ephemeris": {"kernels": kernels}}
 
 
 def case(stored: Plain, version: int) -> Plain:
@@ -115,9 +125,20 @@ def plan(stored: Plain) -> Plain:
     if (version := stored["solution_version"]) >= 5:
         return stored
     first_case, stored = stored["solution"]["case"], {"earlier": [], "refusal": ""} | stored
+    earlier = [_cycle(cycle, first_case, version) for cycle in stored["earlier"]]
+    # Which windows came by `--no-burn` was not kept, so all but the first case's are taken to.
+    windows, first = (
+        (stored.get("case") or first_case).get("no_burn", []),
+        first_case.get("no_burn", []),
+    )
     return _cycle(stored, first_case, version) | {
-        "earlier": [_cycle(cycle, first_case, version) for cycle in stored["earlier"]],
+        "earlier": [cycle | {"told": {"burnt": None, "mass_kg": None}} for cycle in earlier],
         "solution": solution(stored["solution"], version),
+        "windows": {
+            "of_the_case": [window for window in windows if window in first],
+            "added": [window for window in windows if window not in first],
+        },
+        "lineage": [checksum(stored)[:16]],
     }
 
 
@@ -125,3 +146,14 @@ def mission(stored: Plain) -> Plain:
     version, (start, own) = stored["solution_version"], stored["mission"]
     solutions = [each and solution(each, version) for each in stored["solutions"]]
     return stored | {"mission": (case(start, version), own), "solutions": solutions}
+
+
+def study(name: str, version: int) -> str:
+    """Dispersions in the model's air and with exact states left those faults out of their name."""
+    if version >= 5 or not name:
+        return name
+    kind, numbers = name.split(" ", 1)
+    *drawn, known = json.loads(numbers)
+    if len(known) == 3:
+        known += [1.0, 0.0, 0.0, 0.0, drawn[:1]]
+    return f"{kind} {json.dumps([*drawn, known])}"

@@ -1,6 +1,5 @@
 """Stored solutions, plans and missions: JSON with a format version, the case and a checksum."""
 
-import hashlib
 import json
 import os
 from collections.abc import Iterator
@@ -13,8 +12,12 @@ import numpy as np
 from avgjax import constants
 from avgjax.errors import InputError
 from avgjax.files import atomic_write
+from avgjax.io import migrations
 from avgjax.io.case import from_stored, to_tables
+from avgjax.io.checksums import checksum
+from avgjax.io.own_files import kind_of
 from avgjax.problem.settings import plain_settings, used_rows
+from avgjax.text import read_text
 from avgjax.values import Record
 
 if TYPE_CHECKING:
@@ -23,17 +26,12 @@ if TYPE_CHECKING:
 FORMAT, VERSION = "avgjax-solution", 5
 PLAN_FORMAT, PLAN_VERSION = "avgjax-plan", 4
 MISSION_FORMAT, MISSION_VERSION = "avgjax-mission", 2
+LARGEST = 32 << 20
 _REMEDIES = {
     MISSION_FORMAT: "restore it, or solve the mission again",
     FORMAT: "restore it, or solve the case again",
     PLAN_FORMAT: "restore it, or replan from the case",
 }
-
-
-def checksum(content: Any) -> str:
-    """Of the values, so that reformatting a file does not damage it."""
-    plain = json.loads(json.dumps(content), parse_int=float)
-    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
 
 
 def check_version(document: Any, kind: str, newest: int) -> None:
@@ -52,6 +50,8 @@ def check_version(document: Any, kind: str, newest: int) -> None:
 def write_document(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:
     head = {"format": kind, "format_version": version, "written_by": f"avgjax {constants.VERSION}"}
     document = {**head, "sha256": checksum(content), _part(kind): content}
+    if kind != PLAN_FORMAT:
+        require_no_other_plan(path, ())
     with atomic_write(path) as temporary:
         temporary.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
 
@@ -78,6 +78,20 @@ def read_document(text: str, kind: str, newest: int) -> tuple[dict[str, Any], in
         if document["sha256"] != checksum(content := document[_part(kind)]):
             raise ValueError
         return content, document["format_version"]
+
+
+def require_no_other_plan(path: Path, lineage: tuple[str, ...]) -> None:
+    """A stored plan is replaced only by one that has it in its lineage."""
+    if not path.is_file() or kind_of(path) != "plan":
+        return
+    content, _ = read_document(read_text(path, LARGEST), PLAN_FORMAT, PLAN_VERSION)
+    with undamaged(PLAN_FORMAT):
+        if migrations.plan(content)["lineage"][-1] in lineage:
+            return
+    raise InputError(
+        f"{path} holds another plan, or has changed since it was read: go on from that plan, "
+        "or use another name"
+    )
 
 
 def plain_values(settings: dict[str, Any]) -> dict[str, Any]:

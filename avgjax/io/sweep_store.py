@@ -1,6 +1,7 @@
 """A finished study on disk, as netCDF or Zarr, with a checksum of each variable."""
 
 import hashlib
+import io
 import json
 import shutil
 from pathlib import Path
@@ -12,7 +13,8 @@ from avgjax.astro.dates import to_datetime64
 from avgjax.errors import InputError
 from avgjax.files import atomic_write, move
 from avgjax.io import migrations
-from avgjax.io.case import from_stored
+from avgjax.io.case import from_stored, to_tables
+from avgjax.io.checksums import checksum
 from avgjax.io.stored import check_version
 
 if TYPE_CHECKING:
@@ -83,6 +85,25 @@ def model_keys_of(table: "xarray.Dataset") -> dict[str, Any] | None:
     return case and from_stored(case | {"ephemeris": {}}, Path()).model_keys
 
 
+def todays_head(head: dict[str, Any], layout: dict[str, Any]) -> dict[str, Any]:
+    """What a store was made for: its case, its study, and its columns, texts and kind of grid.
+
+    Format 1 has only a checksum of the last three, so they are `layout`'s if that fits it.
+    """
+    version, case = int(head["format_version"]), json.loads(head["case"])
+    if version == 1:
+        columns, texts = list(map(list, layout["columns"].items())), layout["texts"]
+        identity = checksum([case, columns, layout["is_grid"], texts.get("label")])
+        fits = head["identity"] == identity and texts.keys() <= {"label"}
+        head = head | layout | {"study": ""} | ({} if fits else {"columns": {}})
+    if version < VERSION:
+        # Its case lacks the defaults of later keys, and no case of today is in the mean air.
+        has_mean_air, case = migrations.had_mean_air(case, version), migrations.case(case, version)
+        tables = to_tables(from_stored(case | {"ephemeris": {}}, Path()))
+        case = None if has_mean_air else tables | {"ephemeris": case["ephemeris"]}
+    return head | {"case": case, "study": migrations.study(head["study"], version)}
+
+
 def open_store(path: Path) -> "xarray.Dataset":
     import xarray
 
@@ -118,8 +139,10 @@ def write_store(table: "xarray.Dataset", path: Path, scratch: Path) -> None:
     table.attrs.update(format=FORMAT, format_version=VERSION)
     table.attrs["checksums"] = json.dumps(_checksums(table))
     if path.suffix != ".zarr":
+        # HDF5 crashes the process when its own write to a disk fails.
+        table.to_netcdf(content := io.BytesIO(), engine="h5netcdf")  # pyright: ignore
         with atomic_write(path) as temporary:
-            table.to_netcdf(temporary, engine="h5netcdf")
+            temporary.write_bytes(content.getvalue())
         return
     texts = {
         name: table[name].astype(object)

@@ -19,24 +19,42 @@ _START = 1 << 20
 _HEADER = 1 << 12
 _LISTED = 20
 _KVN_HEADER = re.compile(r"^[ \t]*CCSDS_\w{1,9}_VERS[ \t]*=", re.MULTILINE | re.IGNORECASE)
+_NEXT_MESSAGE = re.compile(r"\n(?=[ \t]*CCSDS_\w{1,9}_VERS[ \t]*=)", re.IGNORECASE)
+_OCM_HEADER = re.compile(r"[ \t]*CCSDS_OCM_VERS", re.IGNORECASE)
+
+
+def _from_xml(text: str) -> list[Entry]:
+    root = notations.parsed_xml(text)
+    messages = (each for each in (root, *root) if notations.tag_of(each) == "OCM")
+    return [*ccsds.entries(notations.from_xml(root)), *map(ocm.xml_entry, messages)]
+
+
+def _from_kvn(text: str) -> list[Entry]:
+    ocms, segments = [], []
+    for message in _NEXT_MESSAGE.split(text):
+        if _OCM_HEADER.match(message):
+            ocms.append(ocm.kvn_entry(message))
+        else:
+            segments += notations.from_kvn(message)
+    return [*ccsds.entries(segments), *ocms]
 
 
 def _reader(start: str) -> Callable[[str], list[Entry]]:
     """By the start of the file alone, so that a long wrong one is not read to its end."""
     first = start.lstrip()[:1]
-    has_omm = "MEAN_MOTION" in start.upper()
-    if ocm.OCM_HEADER.search(start[:_HEADER]):
-        return ocm.ocm_entries
+    has_omm, is_long = "MEAN_MOTION" in start.upper(), len(start) > _START // 8
     if ocm.ITC_HEADER.search(start[:_HEADER]):
         return ocm.itc_entries
     if first == "<":
-        return lambda text: ccsds.entries(notations.from_xml(text))
+        if is_long and "EPOCH" not in start.upper():
+            raise InputError("the XML has no EPOCH in its first MiB: is it a CCSDS message?")
+        return _from_xml
     if first in ("[", "{"):
-        if not has_omm and len(start) > _START // 8:
+        if is_long and not has_omm:
             raise InputError("the JSON has no MEAN_MOTION: give OMMs, or another kind of file")
         return lambda text: ccsds.entries(notations.from_json(text))
     if _KVN_HEADER.search(start):
-        return lambda text: ccsds.entries(notations.from_kvn(text))
+        return _from_kvn
     if has_omm:
         return lambda text: ccsds.entries(notations.from_csv(text))
     if not tle.FIRST_LINE.search(start):

@@ -12,6 +12,7 @@ from avgjax.errors import InputError
 from avgjax.messages import oem
 from avgjax.messages.notations import AXES, Segment
 from avgjax.messages.records import Entry, Fields, State, require_sgp4, sgp4_state
+from avgjax.values import require
 
 _SGP4_ORIGIN = 2433281.5
 _THEORIES = ("SGP4", "SGP/SGP4", "SDP4", "SGP4/SDP4", "TLE")
@@ -30,7 +31,8 @@ def _from_omm(fields: Fields, _: float | None) -> State:
     require_sgp4(fields.word("EPHEMERIS_TYPE", "0"))
     et = fields.time(fields.text("EPOCH"))
     keys = ("ARG_OF_PERICENTER", "INCLINATION", "MEAN_ANOMALY", "RA_OF_ASC_NODE")
-    *angles, node = (math.radians(fields.number(key, "deg")) for key in keys)
+    *angles, node = (math.radians(fields.number(key, "deg") % 360) for key in keys)
+    require(angles[1] <= math.pi, "INCLINATION", fields["INCLINATION"], "give 0 to 180")
     motion = fields.number("MEAN_MOTION", "rev/day") * 2 * math.pi / 1440
     (day, fraction), satellite = julian_utc(et), Satrec()
     days, e = np.asarray(day - _SGP4_ORIGIN + fraction).item(), fields.number("ECCENTRICITY")

@@ -1,14 +1,16 @@
 """CelesTrak's space weather file, in its text form or as CSV."""
 
-import csv
+import datetime as dt
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from avgjax.astro.space_weather import SpaceWeather, day_of, mean_cycle
 from avgjax.errors import InputError
+from avgjax.sheets import split
 from avgjax.text import read_text
 
 _LARGEST_FILE = 16 << 20
@@ -16,30 +18,91 @@ _COLUMNS = ("DATE", "F10.7_OBS", "F10.7_OBS_CENTER81", "AP_AVG")
 _FLARE = 1.25  # a flux of this times the week's median was measured during a flare
 _LONGEST_GAP_DAYS = 93
 _REMEDY = "give CelesTrak's file as it is, such as SW-All.txt or SW-All.csv"
-
-# The date, the observed flux, its centred mean, ap, and whether the row is a forecast.
-Row = tuple[str, str, str, str, bool]
+_RANGES = {"the flux": (30, 3000), "the mean flux": (50, 400), "ap": (0, 400)}
 
 
-def _text_rows(lines: list[str]) -> Iterator[Row]:
-    section = ""
-    for words in map(str.split, lines):
+class Row(NamedTuple):
+    line: int
+    date: str
+    indices: list[str]  # the observed flux, its centred mean, and ap
+    is_forecast: bool
+
+
+def _cut(line: int) -> InputError:
+    return InputError(f"line {line} is cut short")
+
+
+def _text_rows(text: str) -> Iterator[Row]:
+    section, width = "", 0
+    for line, words in enumerate(map(str.split, text.split("\n")), start=1):
         if words[:1] in (["BEGIN"], ["END"]):
-            section = words[1] if words[0] == "BEGIN" else ""
+            section, width = "".join(words[1:2]) if words[0] == "BEGIN" else "", 0
         elif section and words and not words[0].startswith("#"):
-            ap = "" if section == "MONTHLY_PREDICTED" else words[22]
-            yield "-".join(words[:3]), words[-3], words[-2], ap, section != "OBSERVED"
+            is_monthly = section == "MONTHLY_PREDICTED"
+            if len(words) < (width := width or max(len(words), 11 if is_monthly else 32)):
+                raise _cut(line)
+            indices = [*words[-3:-1], "" if is_monthly else words[22]]
+            yield Row(line, "-".join(words[:3]), indices, section != "OBSERVED")
 
 
-def _csv_rows(lines: list[str]) -> Iterator[Row]:
-    delimiter = max(",;\t", key=lines[0].count)
-    reader = csv.DictReader([lines[0].upper().replace(" ", ""), *lines[1:]], delimiter=delimiter)
-    for name in (name for name in _COLUMNS if name not in (reader.fieldnames or ())):
-        raise InputError(f"space_weather has no column {name}: {_REMEDY}")
-    for row in reader:
-        date, f107, mean_f107, ap = (row[name].strip().replace(",", ".") for name in _COLUMNS)
+def _name(cell: str) -> str:
+    return cell.upper().replace(" ", "")
+
+
+def _csv_rows(text: str) -> Iterator[Row]:
+    _, ((_, header), *rows) = split(text, lambda cell: _name(cell) in _COLUMNS, "F10.7_OBS")
+    header = list(map(_name, header))
+    for name in (name for name in _COLUMNS if name not in header):
+        raise InputError(f"it has no column {name}")
+    names = set(filter(None, header))
+    for line, row in rows:
+        cells = dict(zip(header, row, strict=False))
+        if not names <= cells.keys():
+            raise _cut(line)
+        date, *indices = (cells[name].replace(",", ".") for name in _COLUMNS)
         if date:
-            yield date, f107, mean_f107, ap, row.get("F10.7_DATA_TYPE", "").strip().startswith("PR")
+            yield Row(line, date, indices, cells.get("F10.7_DATA_TYPE", "").startswith("PR"))
+
+
+def _day(row: Row, order: tuple[int, int, int]) -> dt.date:
+    """`order` has the places of the year, the month and the day."""
+    try:
+        numbers = re.findall(r"\d+", row.date)
+        year, month, day = (int(numbers[n]) for n in order)
+        return dt.date(year + 100 * (19 + (year < 57)) * (year < 100), month, day)
+    except (ValueError, IndexError, OverflowError):
+        raise InputError(f"line {row.line} has the date {row.date!r:.30}") from None
+
+
+def _days(rows: list[Row]) -> np.ndarray:
+    """A spreadsheet may put the month or the day first. The right reading has the shortest gaps."""
+    readings, errors = [], []
+    for order in [(0, 1, 2)] if rows[0].date[:4].isdigit() else [(2, 0, 1), (2, 1, 0)]:
+        try:
+            readings.append(day_of([_day(row, order) for row in rows]))
+        except InputError as error:
+            errors.append(error)
+    if not readings:
+        raise errors[0]
+    return min(readings, key=lambda days: abs(np.diff(days)).max(initial=0))
+
+
+def _indices(row: Row) -> list[float]:
+    """NaN for one that is not known, which a flux of 0 stands for too."""
+    values = []
+    for (name, (low, high)), cell in zip(_RANGES.items(), row.indices, strict=True):
+        try:
+            value = float(cell or 0)
+        except ValueError:
+            value = np.inf
+        is_unknown = not cell or value == 0 < low
+        if not (is_unknown or low <= value <= high):
+            raise InputError(
+                f"line {row.line}, of {row.date:.30}, has {name} {cell!r:.30}, "
+                f"which is no number from {low} to {high}"
+            )
+        values.append(np.nan if is_unknown else value)
+    return values
 
 
 def _without_flares(f107: np.ndarray, mean_f107: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -61,26 +124,26 @@ def daily(name: str, days: np.ndarray, indices: np.ndarray, observed: int) -> Sp
     return SpaceWeather(name, int(days[0]), observed, rows)
 
 
+def _checked(rows: list[Row]) -> tuple[np.ndarray, np.ndarray, int]:
+    indices = np.reshape([_indices(row) for row in rows], (-1, 3))
+    if not (has_flux := np.isfinite(indices[:, :2]).all(axis=1)).any():
+        raise InputError("it has no row with a flux")
+    days = _days(rows)
+    observed = days[[not row.is_forecast for row in rows]].max(initial=days.min() - 1)
+    days, firsts = np.unique(days[has_flux], return_index=True)
+    for n in np.flatnonzero(has_flux)[firsts[1:][np.diff(days) > _LONGEST_GAP_DAYS]]:
+        raise InputError(f"line {rows[n].line} follows a gap of over {_LONGEST_GAP_DAYS} days")
+    return days, indices[has_flux][firsts], int(observed)
+
+
 def read_rows(path: Path) -> tuple[np.ndarray, np.ndarray, int]:
     """The days, the indices on each, and the last day that was observed."""
-    text = read_text(path, _LARGEST_FILE).strip()
-    rows_of = _text_rows if re.search(r"^BEGIN ", text, re.MULTILINE) else _csv_rows
+    text = read_text(path, _LARGEST_FILE)
+    rows_of = _text_rows if re.search(r"^ *BEGIN ", text, re.MULTILINE) else _csv_rows
     try:
-        dates, *columns, is_forecast = zip(*rows_of(text.split("\n")), strict=True)
-        days = day_of(dates)
-        indices = np.array([[float(cell or "nan") for cell in column] for column in columns]).T
-    except InputError:
-        raise
-    except (ValueError, IndexError, AttributeError, csv.Error):
-        raise InputError(f"space_weather is {path}, whose rows cannot be read: {_REMEDY}") from None
-    observed = days[~np.array(is_forecast)].max(initial=days.min() - 1)
-    has_flux = (indices[:, :2] > 0).all(axis=1)
-    days, firsts = np.unique(days[has_flux], return_index=True)
-    indices = indices[has_flux][firsts]
-    is_sound = len(days) and not ((indices < 0) | (indices > 3000)).any()
-    if not is_sound or np.diff(days).max(initial=0) > _LONGEST_GAP_DAYS:
-        raise InputError(f"space_weather is {path}, which has gaps or wild values: {_REMEDY}")
-    return days, indices, int(observed)
+        return _checked(list(rows_of(text)))
+    except InputError as error:
+        raise InputError(f"space_weather is {path}, and {error}: {_REMEDY}") from None
 
 
 def read_space_weather(path: Path) -> SpaceWeather:

@@ -1,7 +1,5 @@
 """CCSDS messages as KVN, XML, JSON or CSV, each turned into the same keys and values."""
 
-import csv
-import io
 import json
 import re
 from collections.abc import Iterator
@@ -10,8 +8,10 @@ from xml.etree import ElementTree
 
 from avgjax.errors import InputError
 from avgjax.messages.records import Fields, require_unit
+from avgjax.sheets import split
 
 AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+_COLUMNS = ("MEAN_MOTION", "EPOCH", "ECCENTRICITY", "INCLINATION")
 _KINDS = ("OPM", "OMM", "OEM")
 # What is read must stand once. Manoeuvres, covariances and comments may repeat.
 _MAY_REPEAT = re.compile(r"MAN_|COV_|C[XYZ]_|COMMENT|USER_DEFINED")
@@ -88,12 +88,12 @@ def from_kvn(text: str) -> list[Segment]:
     return segments
 
 
-def _tag(element: ElementTree.Element) -> str:
+def tag_of(element: ElementTree.Element) -> str:
     return element.tag.rpartition("}")[2].upper()
 
 
 def _row(vector: ElementTree.Element) -> str:
-    words = {_tag(child): child for child in vector}
+    words = {tag_of(child): child for child in vector}
     row = []
     for key in ("EPOCH", *AXES):
         if key not in words or not (text := (words[key].text or "").strip()):
@@ -109,7 +109,7 @@ def _gather(element: ElementTree.Element, segment: Segment, depth: int = 0) -> N
     if depth > _DEEPEST_XML:
         raise _too_deep()
     for child in element:
-        tag = _tag(child)
+        tag = tag_of(child)
         if segment.kind == "OEM" and tag == "STATEVECTOR":
             segment.rows.append(_row(child))
         elif not len(child):
@@ -126,7 +126,7 @@ def _too_deep() -> InputError:
 def _segments_in(element: ElementTree.Element, kind: str, depth: int = 0) -> Iterator[Segment]:
     if depth > _DEEPEST_XML:
         raise _too_deep()
-    tag = _tag(element)
+    tag = tag_of(element)
     if tag == "SEGMENT" and kind:
         _gather(element, segment := Segment(kind, Fields(), []))
         yield segment
@@ -138,24 +138,17 @@ def _segments_in(element: ElementTree.Element, kind: str, depth: int = 0) -> Ite
 def parsed_xml(text: str) -> ElementTree.Element:
     if "<!ENTITY" in text:
         raise InputError("the XML declares entities, which no CCSDS message needs: remove them")
-    parser = ElementTree.XMLParser()
-    text = re.sub(r"^<\?xml[^>]*>", "", text.strip())
     try:
-        for start in range(0, len(text), 16 * _PIECE):
-            piece = text[start : start + 16 * _PIECE]
-            if len(piece) == 16 * _PIECE and "EPOCH" not in piece.upper():
-                raise InputError("the XML has a MiB with no EPOCH: is it a CCSDS message?")
-            parser.feed(piece)
-        return parser.close()
-    except (ElementTree.ParseError, UnicodeError) as error:
+        return ElementTree.fromstring(text.strip())
+    except (ElementTree.ParseError, ValueError) as error:
         raise InputError(f"it is not valid XML ({error}): mend it") from None
 
 
-def from_xml(text: str) -> list[Segment]:
-    root = parsed_xml(text)
+def from_xml(root: ElementTree.Element) -> list[Segment]:
+    """Of all its messages but OCMs."""
     segments = list(_segments_in(root, ""))
-    if not segments and _tag(root) != "NDM":
-        _kind(_tag(root))
+    if not segments and tag_of(root) not in ("NDM", "OCM"):
+        _kind(tag_of(root))
     return segments
 
 
@@ -184,14 +177,8 @@ def from_json(text: str) -> list[Segment]:
 
 
 def from_csv(text: str) -> list[Segment]:
-    column = re.search("MEAN_MOTION", text, re.IGNORECASE)
-    text = text[text.rfind("\n", 0, column.start() if column else 0) + 1 :]
-    delimiter = max(",;\t|", key=text.partition("\n")[0].count)
-    try:
-        header, *rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    except csv.Error as error:
-        raise InputError(f"it is not valid CSV ({error}): save it again") from None
-    rows = [row for row in rows if sum(bool(cell.strip()) for cell in row) > 2]
+    delimiter, ((_, header), *rows) = split(text, lambda c: c.upper() in _COLUMNS, _COLUMNS[0])
+    rows = [row for _, row in rows if sum(map(bool, row)) > 2]
     if any("".join(row[len(header) :]).strip() for row in rows):
         raise InputError("a row has more cells than the header: write decimals with a point")
     if delimiter != ",":  # where a spreadsheet writes decimal commas

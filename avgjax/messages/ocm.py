@@ -4,76 +4,86 @@ import datetime as dt
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import compress
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from avgjax.astro.dates import to_et, to_utc
 from avgjax.errors import InputError
 from avgjax.messages import oem
-from avgjax.messages.notations import Segment, lines_of, parsed_xml
+from avgjax.messages.notations import Segment, lines_of, tag_of
 from avgjax.messages.records import Entry, Fields, State, finite
+from avgjax.values import require
 
 ITC_HEADER = re.compile(r"^\s*ephemeris_start\s*:", re.MULTILINE | re.IGNORECASE)
-OCM_HEADER = re.compile(r"CCSDS_OCM_VERS", re.IGNORECASE)
 _NOON_2000 = dt.datetime(2000, 1, 1, 12)
+_LONGEST_S = 1e10  # of a relative time
 _UNITS = ["km"] * 3 + ["km/s"] * 3
 
-Block = tuple[str, Fields, list[str]]  # its name, its keys, and its lines of data
+
+class Block(NamedTuple):
+    name: str
+    keys: Fields
+    lines: list[str]  # of data
 
 
 def _kvn_blocks(lines: Iterable[str]) -> Iterator[Block]:
     block: Block | None = None
-    for line in lines:
+    for line in (line for line in lines if line and not line.upper().startswith("COMMENT")):
         key, equals, value = (part.strip() for part in line.partition("="))
         if not equals and key.upper().endswith("_START"):
-            block = key.upper().removesuffix("_START"), Fields(), []
+            if block:
+                break
+            block = Block(key.upper().removesuffix("_START"), Fields(), [])
         elif block and not equals and key.upper().endswith("_STOP"):
             yield block
             block = None
-        elif block and line and not key.upper().startswith("COMMENT"):
-            if equals:
-                block[1][key.upper()] = value
-            else:
-                block[2].append(line)
+        elif block and equals:
+            block.keys[key.upper()] = value
+        elif block:
+            block.lines.append(line)
     if block:
         raise InputError(
-            f"the OCM is cut short, with no {block[0]}_STOP: copy the whole file again"
+            f"the OCM is cut short, with no {block.name:.20}_STOP: copy the whole file again"
         )
 
 
-def _xml_blocks(root: Element) -> Iterator[Block]:
-    def tag(element: Element) -> str:
-        return element.tag.rpartition("}")[2].upper()
+def _xml_blocks(message: Element) -> Iterator[Block]:
+    for element in message.iter():
+        if (name := tag_of(element)) in ("METADATA", "TRAJ", "PHYS"):
+            texts = [(tag_of(child), (child.text or "").strip()) for child in element]
+            lines = [text for key, text in texts if key == "TRAJLINE"]
+            yield Block(name.removesuffix("DATA"), Fields(texts), lines)
 
-    for element in (each for each in root.iter() if tag(each) in ("METADATA", "TRAJ", "PHYS")):
-        texts = [(tag(child), (child.text or "").strip()) for child in element]
-        lines = [text for key, text in texts if key == "TRAJLINE"]
-        yield tag(element).removesuffix("DATA"), Fields(texts), lines
+
+def _date(name: str, time: str, meta: Fields) -> str:
+    """A time is a date, or the seconds since EPOCH_TZERO."""
+    if "T" in time:
+        return time
+    zero, seconds = meta.text("EPOCH_TZERO"), finite(name, time.removesuffix("[s]"))
+    is_utc = meta.word("TIME_SYSTEM", "UTC") == "UTC"
+    clock = to_et(zero, "EPOCH_TZERO", "UTC" if is_utc else "TT") + seconds
+    require(abs(clock) < _LONGEST_S, name, time, "give the seconds since EPOCH_TZERO")
+    if is_utc:
+        return to_utc(clock, 6)[0]
+    return (_NOON_2000 + dt.timedelta(seconds=clock)).isoformat(timespec="microseconds")
 
 
 def _dated(line: str, meta: Fields) -> str:
-    """A line's time is a date, or the seconds since EPOCH_TZERO."""
-    time, *numbers = line.split()
-    if "T" not in time:
-        zero, seconds = meta.text("EPOCH_TZERO"), finite("a line's time", time)
-        if meta.word("TIME_SYSTEM", "UTC") == "UTC":
-            time = to_utc(to_et(zero, "EPOCH_TZERO") + seconds, 6)[0]
-        else:
-            clock = to_et(zero, "EPOCH_TZERO", scale="TT") + seconds
-            time = (_NOON_2000 + dt.timedelta(seconds=clock)).isoformat(timespec="microseconds")
-    return " ".join([time, *numbers])
+    time, *numbers = line.split() or [""]
+    return " ".join([_date("a line's time", time, meta), *numbers])
 
 
-def _trajectory(meta: Fields, keys: Fields, lines: list[str]) -> Segment:
-    if (kind := keys.word("TRAJ_TYPE", "CARTPV")) not in ("CARTPV", "CARTPVA"):
-        raise InputError(f"TRAJ_TYPE is {kind:.20}: give CARTPV, which is position and velocity")
+def _segment(meta: Fields, trajectory: Block) -> Segment:
+    _, keys, lines = trajectory
     units = keys.get("TRAJ_UNITS", "").lower().strip("[] ").replace(" ", "")
     if units and units.split(",")[:6] != _UNITS:
         raise InputError(f"TRAJ_UNITS is {units:.40}: give them in km and km/s")
-    fields = Fields({key: keys[key] for key in keys if key.startswith("USEABLE_")})
+    if not lines:
+        raise InputError("a trajectory of the OCM has no lines: copy the whole file again")
+    useable = [key for key in keys if key.startswith("USEABLE_") and keys[key]]
+    fields = Fields({key: _date(key, keys[key], meta) for key in useable})
     fields |= {
-        "OBJECT_NAME": meta.get("OBJECT_NAME", ""),
-        "OBJECT_ID": meta.get("INTERNATIONAL_DESIGNATOR", ""),
-        "NORAD_CAT_ID": meta.get("OBJECT_DESIGNATOR", ""),
         "TIME_SYSTEM": meta.word("TIME_SYSTEM", "UTC"),
         "CENTER_NAME": keys.word("CENTER_NAME", "EARTH"),
         "REF_FRAME": re.sub(
@@ -84,22 +94,61 @@ def _trajectory(meta: Fields, keys: Fields, lines: list[str]) -> Segment:
     return Segment("OEM", fields, [_dated(line, meta) for line in lines])
 
 
-def ocm_entries(text: str) -> list[Entry]:
-    is_xml = text.lstrip().startswith("<")
-    blocks = list(_xml_blocks(parsed_xml(text)) if is_xml else _kvn_blocks(lines_of(text)))
-    meta, physics = (next((b[1] for b in blocks if b[0] == n), Fields()) for n in ("META", "PHYS"))
-    segments = [_trajectory(meta, keys, lines) for name, keys, lines in blocks if name == "TRAJ"]
-    if not segments:
+def _cartesian(blocks: list[Block]) -> list[Block]:
+    trajectories = [block for block in blocks if block.name == "TRAJ"]
+    if not trajectories:
         raise InputError("the OCM has no trajectory: give one with a TRAJ_START block")
+    kinds = [block.keys.word("TRAJ_TYPE", "CARTPV") for block in trajectories]
+    if not any(is_read := [kind in ("CARTPV", "CARTPVA") for kind in kinds]):
+        raise InputError(f"TRAJ_TYPE is {kinds[0]:.20}: give CARTPV, a position and a velocity")
+    return list(compress(trajectories, is_read))
+
+
+def _basis(trajectory: Block) -> str:
+    return trajectory.keys.word("TRAJ_BASIS", "PREDICTED")
+
+
+def _trajectory_state(meta: Fields, trajectories: list[Block], et: float | None) -> State:
+    """Where spans overlap, the first of a basis is the master: CCSDS 502.0-B-3, 6.2.5.5.
+
+    A determined one wins over a predicted one, and that over a simulated one.
+    """
+    ranked = sorted(
+        trajectories, key=lambda x: ("DETERMINED" not in _basis(x), _basis(x) == "SIMULATED")
+    )
+    segments = [_segment(meta, block) for block in ranked]
+    spans = list(map(oem.span, segments))
+    if et is None:
+        real = compress(spans, (_basis(block) != "SIMULATED" for block in ranked))
+        et = max(last for _, last in list(real) or spans)
+    holding = [first - oem.SAME_TIME_S <= et <= last + oem.SAME_TIME_S for first, last in spans]
+    return oem.state_at_epoch(list(compress(segments, holding))[:1] or segments, et)
+
+
+def _entry(blocks: list[Block]) -> Entry:
+    meta, physics = (
+        next((block.keys for block in blocks if block.name == name), Fields())
+        for name in ("META", "PHYS")
+    )
 
     def read(et: float | None) -> State:
-        state = oem.state_at_epoch(segments, et)
+        state = _trajectory_state(meta, _cartesian(blocks), et)
         # The mass is that at EPOCH_TZERO, and says nothing of a state after other burns.
         is_then = "EPOCH_TZERO" in meta and abs(meta.time(meta["EPOCH_TZERO"]) - state.epoch_et) < 1
         has_mass = is_then and physics.get("WET_MASS")
         return state._replace(mass_kg=physics.number("WET_MASS", "kg")) if has_mass else state
 
-    return [segments[0].fields.entry("OEM", read)]
+    names = ("OBJECT_NAME", "INTERNATIONAL_DESIGNATOR", "OBJECT_DESIGNATOR")
+    name, designator, number = (meta.get(key, "") for key in names)
+    return Entry("OEM", name, designator, number, read)
+
+
+def kvn_entry(message: str) -> Entry:
+    return _entry(list(_kvn_blocks(lines_of(message))))
+
+
+def xml_entry(message: Element) -> Entry:
+    return _entry(list(_xml_blocks(message)))
 
 
 def itc_entries(text: str) -> list[Entry]:

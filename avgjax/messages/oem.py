@@ -13,7 +13,7 @@ from avgjax.messages.notations import AXES, Segment
 from avgjax.messages.records import State, finite
 
 _WORST_INTERPOLATION_KM = 1.0
-_SAME_TIME_S = 1e-4
+SAME_TIME_S = 1e-4
 _NEAREST_ROWS = 5  # through which the polynomial passes
 _NEAREST_SEGMENTS = 64  # that start before the epoch, and are searched for it
 _ROUNDED_STOP_S = 1.0  # STOP_TIME may be written to the second
@@ -83,7 +83,7 @@ def _require_last_number(segment: Segment) -> None:
         raise InputError(f"{_CUT}, within its last number {rows[-1][6]:.40}: {_AGAIN}")
 
 
-def _span(segment: Segment) -> tuple[float, float]:
+def span(segment: Segment) -> tuple[float, float]:
     fields, first, last = segment.fields, _time(segment, 0), _time(segment, -1)
     if start := fields.get("USEABLE_START_TIME"):
         first = max(first, fields.time(start, "USEABLE_START_TIME"))
@@ -102,7 +102,7 @@ def _interpolated(segment: Segment, et: float) -> np.ndarray:
     near = sorted(around, key=lambda index: abs(_time(segment, index) - et))[:_NEAREST_ROWS]
     times = np.array([_time(segment, index) - et for index in near])
     states = np.array([_numbers(segment.rows[index]) for index in near])
-    if abs(times[0]) < _SAME_TIME_S:
+    if abs(times[0]) < SAME_TIME_S:
         return states[0]
     fine, coarse = (
         KroghInterpolator(np.repeat(times[:n], 2), states[:n].reshape(-1, 3)).derivatives(0, 2)
@@ -114,7 +114,7 @@ def _interpolated(segment: Segment, et: float) -> np.ndarray:
 
 
 def _latest_first(segments: list[Segment], et: float) -> Iterator[Segment]:
-    started = bisect_right(segments, et + _SAME_TIME_S, key=lambda segment: _time(segment, 0))
+    started = bisect_right(segments, et + SAME_TIME_S, key=lambda segment: _time(segment, 0))
     return reversed(segments[max(started - _NEAREST_SEGMENTS, 0) : started])
 
 
@@ -125,13 +125,13 @@ def state_at_epoch(segments: list[Segment], et: float | None) -> State:
     _require_increasing(segments[-1])
     _require_last_rows(segments[-1])
     _require_last_number(segments[-1])
-    end = _span(max(segments, key=lambda segment: _epoch(segment.rows[-1])))[1]
+    end = span(max(segments, key=lambda segment: _epoch(segment.rows[-1])))[1]
     segments = sorted(segments, key=lambda segment: _epoch(segment.rows[0]))
     et = end if et is None else et
     for segment in _latest_first(segments, et):
-        first, last = _span(segment)
-        if first - _SAME_TIME_S <= et <= last + _SAME_TIME_S:
+        first, last = span(segment)
+        if first - SAME_TIME_S <= et <= last + SAME_TIME_S:
             _require_increasing(segment)
             return segment.fields.state(_interpolated(segment, et), et)
-    first, last = to_utc([_span(segments[0])[0], end])
+    first, last = to_utc([span(segments[0])[0], end])
     raise InputError(f"epoch is in no segment of the OEM, which runs from {first} to {last}")

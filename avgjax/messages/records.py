@@ -65,7 +65,8 @@ class Fields(dict[str, str]):
     def state(self, values: Any, et: float) -> State:
         """Of a position and a velocity in this message's frame."""
         frame, dated = self.word("REF_FRAME"), self.get("REF_FRAME_EPOCH")
-        is_frozen = dated and not frame.startswith("ITRF")
+        is_frozen = dated and not frame.startswith(("ITRF", "TEMEOFDATE"))
+        frame = frame.removesuffix("OFDATE")
         frame_et = self.time(self["REF_FRAME_EPOCH"], "REF_FRAME_EPOCH") if is_frozen else None
         return State(values[:3], values[3:], et, frame, self.word("CENTER_NAME"), frame_et)
 

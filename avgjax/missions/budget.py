@@ -98,7 +98,7 @@ class Budget:
         doubts = {}
         for count, (row, step) in enumerate(zip(rows, flown.steps, strict=True), start=1):
             for doubt in step.warnings:
-                doubts.setdefault(doubt, f"{title(count, row.name)}: {doubt}")
+                doubts.setdefault(doubt, type(doubt)(f"{title(count, row.name)}: {doubt}"))
         return cls(mission, *_verdict(mission, flown, rows), rows, launch, tuple(doubts.values()))
 
     @property
@@ -184,11 +184,13 @@ class Budget:
         stored.write_document(Path(path), stored.MISSION_FORMAT, stored.MISSION_VERSION, content)
 
     @classmethod
-    def _from_content(cls, content: dict[str, Any], solutions: list[Solution | None]) -> Self:
+    def _from_content(
+        cls, content: dict[str, Any], solutions: list[Solution | None], folder: Path
+    ) -> Self:
         rows = tuple(
             Row(**row, solution=each) for row, each in zip(content["legs"], solutions, strict=True)
         )
-        mission = Mission.from_stored(*content["mission"])
+        mission = Mission.from_stored(*content["mission"], folder)
         verdict = content["status"], content["message"]
         return cls(mission, *verdict, rows, content["launch"], tuple(content["warnings"]))
 

@@ -77,6 +77,7 @@ class Stay(Leg):
 
     def __post_init__(self) -> None:
         self._read_numbers()
+        self._set(name=str(self.name))
         self._require_positive("area_m2")
         require(0 <= self.days <= 36_525, "days", self.days, "give 0 to 36,525")
 
@@ -137,7 +138,7 @@ def _named_target(given: Any, number: int, folder: Path) -> tuple[str, Target | 
     name = plain.pop("name", "")
     target = _target(plain if isinstance(given, Mapping) else given, folder)
     orbit = target if isinstance(target, Orbit) else target._orbit
-    name = name or (orbit and orbit.names[0]) or Path(plain.get("file", "")).stem
+    name = name or (orbit and orbit.names[0]) or Path(str(plain.get("file", ""))).stem
     return str(name or f"target {number}"), target
 
 

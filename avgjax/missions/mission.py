@@ -162,8 +162,8 @@ class Mission:
         return cls.__new__(cls)._read(start, legs, days, own.get("margin", 0.0), launcher, folder)
 
     @classmethod
-    def from_stored(cls, start: dict[str, Any], own: dict[str, Any]) -> Self:
-        return cls._of(from_stored(start, Path()), own, Path())
+    def from_stored(cls, start: dict[str, Any], own: dict[str, Any], folder: Path) -> Self:
+        return cls._of(from_stored(start, folder), own, folder)
 
     @classmethod
     def from_tables(cls, case: dict[str, Any], folder: Path) -> Self:

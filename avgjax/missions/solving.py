@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from avgjax.errors import AveragingWarning, SolveError
+from avgjax.errors import AveragingWarning, NoEffectWarning, SolveError
 from avgjax.missions.budget import Budget
 from avgjax.missions.choosing import Chooser, Flown
 from avgjax.missions.legs import Leg, Tour
@@ -93,7 +93,8 @@ def solve_mission(mission: Mission, *, throw: bool = True, progress: bool | None
         progress_bar(progress, desc="legs flown", unit=" legs", leave=False, delay=1) as bar,
         warnings.catch_warnings(),
     ):
-        warnings.simplefilter("ignore", AveragingWarning)  # a trial's are not the answer's
+        for category in (AveragingWarning, NoEffectWarning):  # a trial's are not the answer's
+            warnings.simplefilter("ignore", category)
         budget = Budget.of(mission, _Orders(mission, bar.update).best())
     warn_of(budget.warnings)
     if throw and not budget.converged:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from avgjax.errors import InputError
+from avgjax.files import require_writable
 from avgjax.io.sweep_store import write_store
 from avgjax.missions.mission import Mission
 from avgjax.missions.solving import solve_mission
@@ -42,6 +43,8 @@ def sweep_mission(
         raise InputError("a mission is swept over a grid: give an axis such as days, and no cases")
     if out is not None and os.path.exists(out):
         raise InputError(f"{out} exists, and a mission's sweep does not resume: use another name")
+    if out is not None:
+        require_writable("out", Path(out))
     columns = {
         name: numbers_of(name, np.atleast_1d(np.array(x, object))) for name, x in axes.items()
     }

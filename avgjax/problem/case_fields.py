@@ -13,6 +13,7 @@ from avgjax.astro.dates import either_epoch, to_utc
 from avgjax.astro.ephemeris import Ephemeris
 from avgjax.astro.frames import EQUATORS
 from avgjax.astro.geopotential import HIGHEST_ORDER
+from avgjax.astro.kernels import Absent
 from avgjax.astro.space_weather import BUILT_IN, SpaceWeather, built_in
 from avgjax.constants import AGEING_KEY, COSTATE_KEYS, DAY_S, FARTHEST_APOGEE, Number
 from avgjax.errors import InputError
@@ -160,7 +161,10 @@ class CaseFields(Record):
             isinstance(path, str | os.PathLike) for path in kernels
         )
         require(paths, "kernels", kernels, "give a list of paths")
-        kernels = tuple(os.path.abspath(os.path.expanduser(path)) for path in kernels)
+        kernels = tuple(
+            path if isinstance(path, Absent) else os.path.abspath(os.path.expanduser(path))
+            for path in kernels
+        )
         self._set(zonal_degree=int(degree), gravity_order=int(order), kernels=kernels)
 
     def _read_days_off(self) -> None:
@@ -213,7 +217,7 @@ class CaseFields(Record):
                 "epoch out, or use initial.replace(epoch_et=None) to move the elements as they are"
             )
         et = carried if et is None else et
-        if not is_tracer(et):
+        if not (is_tracer(et) or any(isinstance(kernel, Absent) for kernel in self.kernels)):
             days = 0 if self.days is None or is_tracer(self.days) else self.days
             self.ephemeris.check(et, et + days * DAY_S)
         self._set(epoch_et=et, epoch=to_utc(et)[0] + "Z" if known(et) else None)
@@ -386,7 +390,7 @@ class CaseFields(Record):
 
     @property
     def ephemeris(self) -> Ephemeris:
-        return Ephemeris.of(self.body.name or "Earth", tuple(map(str, self.kernels)))
+        return Ephemeris.of(self.body.name or "Earth", tuple(map(os.fspath, self.kernels)))
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments changed. A new date moves the initial elements with it."""

@@ -4,28 +4,33 @@ from typing import Any
 
 import numpy as np
 
-from avgjax.astro.dates import seconds_or_date, to_utc
+from avgjax.astro.dates import Et, seconds_or_date, to_utc
 from avgjax.constants import DAY_S, Number
 from avgjax.errors import InputError
 
 MOST_WINDOWS = 64
 
 
-def read_windows(given: Any) -> tuple[tuple[float, float], ...]:
+def read_windows(given: Any, name: str = "no_burn") -> tuple[tuple[float, float], ...]:
     """From pairs of dates to pairs of times in ET, in order."""
     remedy = 'give pairs of dates, such as [["2027-03-10T06:00", "2027-03-12"]]'
     is_list = isinstance(given, list | tuple)
     if not is_list or not all(isinstance(x, list | tuple) and len(x) == 2 for x in given):
-        raise InputError(f"no_burn is {given!r:.60}: {remedy}")
+        raise InputError(f"{name} is {given!r:.60}: {remedy}")
     try:
         windows = sorted((seconds_or_date(start), seconds_or_date(end)) for start, end in given)
     except InputError as error:
-        raise InputError(f"no_burn has a date that cannot be read ({error}): {remedy}") from None
+        raise InputError(f"{name} has a date that cannot be read ({error}): {remedy}") from None
     for start, _ in (window for window in windows if window[0] >= window[1]):
-        raise InputError(f"no_burn from {to_utc(start)[0]} does not end after that: {remedy}")
+        raise InputError(f"{name} from {to_utc(start)[0]} does not end after that: {remedy}")
     if len(windows := joined(windows)) > MOST_WINDOWS:
-        raise InputError(f"no_burn has over {MOST_WINDOWS} windows: use rest_every_days for some")
-    return tuple(windows)
+        raise InputError(f"{name} has over {MOST_WINDOWS} windows: use rest_every_days for some")
+    return as_windows(windows)
+
+
+def as_windows(spans: Any) -> tuple[tuple[float, float], ...]:
+    """Of pairs of times in ET, so that `read_windows` takes them as they are."""
+    return tuple((Et(start), Et(end)) for start, end in spans)
 
 
 def joined(spans: Any) -> list[tuple[float, float]]:

@@ -33,6 +33,7 @@ _OTHER = {
     "noise",
     "resolution",
 }
+_FOOTNOTE_MARKS = "*†‡§ "
 _PART_OF_THE_FLOW = {"anode", "cathode", "main", "neutralizer", "neutraliser", "discharge"}
 _PLAIN_WORDS = {"specific", "total", "vacuum", "nominal", "mean", "measured", *_WORDS["isp_s"]}
 
@@ -117,6 +118,12 @@ def _ppu_efficiency(title: str, power_header: str) -> float:
     return efficiency
 
 
+def _is_footnote(row: list[str], columns: list[int]) -> bool:
+    """It has no cell that is a number, and no figures in all of the columns that are read."""
+    has_figures = all(n < len(row) and re.search(r"\d", row[n]) for n in columns)
+    return not (has_figures or any(re.fullmatch(r"[-+\d.,eE]*\d", cell) for cell in row))
+
+
 def rows_of_csv(text: str) -> list[list[float]]:
     """Each row's power from the arrays in W, its thrust in N, and its Isp in s."""
     examples = "power (kW), thrust (mN) and Isp (s)"
@@ -126,9 +133,10 @@ def rows_of_csv(text: str) -> list[list[float]]:
             f"{a} ({b.strip('()[]')})" if b else a
             for a, b in zip(header, rows.pop(0)[1] + [""] * len(header), strict=False)
         ]
-    while rows and not any(re.fullmatch(r"[-+\d.,eE]+", cell) for cell in rows[-1][1]):
-        rows.pop()  # a footnote has no cell that is a number
     places = _places(header)
+    rows = [(line, [cell.strip(_FOOTNOTE_MARKS) for cell in row]) for line, row in rows]
+    while rows and _is_footnote(rows[-1][1], [n for n, _ in places.values()]):
+        rows.pop()
     title = "\n".join(text.split("\n")[: first_line - 1])
     efficiency = _ppu_efficiency(title, header[places["power_w"][0]])
     cells = [row[n] for _, row in rows for n, _ in places.values() if n < len(row)]

@@ -11,6 +11,10 @@ from avgjax.problem.transfer import Transfer
 from avgjax.values import is_tracer
 
 
+class NoEffect(str):
+    """The text of a `NoEffectWarning`, among a result's other warnings."""
+
+
 class Need(NamedTuple):
     remedy: str
     is_met: Callable[[Any], Any]  # of a transfer
@@ -98,12 +102,12 @@ def idle_keys(transfer: Transfer) -> list[str]:
         record = getattr(transfer, owner) if owner else transfer
         if name in record.named_keys and (lacking := [n for n in needs if not n.is_met(transfer)]):
             remedy = " and ".join(need.remedy for need in lacking)
-            found.append(f"{key} has no effect without {remedy}")
+            found.append(NoEffect(f"{key} has no effect without {remedy}"))
     return found
 
 
 def warn_of(doubts: Iterable[str], stacklevel: int = 2) -> None:
     """Each in its category. `stacklevel` counts from the caller."""
     for doubt in doubts:
-        category = NoEffectWarning if " no effect " in doubt else AveragingWarning
+        category = NoEffectWarning if isinstance(doubt, NoEffect) else AveragingWarning
         warnings.warn(doubt, category, stacklevel=stacklevel + 1)

@@ -41,6 +41,10 @@ def case_file(tables: dict[str, Any]) -> str:
     tables = {name: value for name, value in tables.items() if name != "costates"}
     if isinstance(weather := tables.get("model", {}).get("space_weather"), dict):
         tables["model"] = tables["model"] | {"space_weather": weather["name"]}
+    if kernels := tables.get("ephemeris", {}).get("kernels"):
+        tables["ephemeris"] = {"kernels": [kernel["name"] for kernel in kernels]}
+    if windows := tables.get("no_burn"):
+        tables["no_burn"] = [to_utc(np.array(window)) for window in windows]
     et = tables.get("epoch_et")
     date = f"# It departs on {to_utc(et)[0]} UTC.\n" if isinstance(et, float) else ""
     # A row of a throttle table reads best on one line.

@@ -79,11 +79,8 @@ def _dataset(design: Design, rows: Rows) -> "xarray.Dataset":
 
 def study_of(solution: Outcome, scatter: Scatter, runs: int) -> Study:
     numbers = np.arange(runs)
-    # A study with the model's air and exact states keeps the name that stores of format 2 have.
-    *drawn, known = scatter
-    is_ideal = known[3:-1] == Faults()[3:-1]
-    name = json.dumps([*drawn, known[:3] if is_ideal else known])
-    design = Design(solution.transfer, {"run": numbers}, True, study=f"dispersions {name}")
+    name = f"dispersions {json.dumps(scatter)}"
+    design = Design(solution.transfer, {"run": numbers}, True, study=name)
     chunks = np.array_split(numbers, -(-runs // 2))
     rows = results.blank(runs, _UNITS)
     return Study(

@@ -2,22 +2,21 @@
 
 import json
 import logging
-import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from avgjax.astro import kernels
 from avgjax.errors import InputError
-from avgjax.files import atomic_write
-from avgjax.io import migrations
-from avgjax.io.case import from_stored, to_tables
-from avgjax.io.stored import check_version, checksum
-from avgjax.io.sweep_store import FORMAT, VERSION, open_store, write_store
+from avgjax.files import atomic_write, locked, require_writable
+from avgjax.io.case import to_tables
+from avgjax.io.stored import check_version
+from avgjax.io.sweep_store import FORMAT, VERSION, open_store, todays_head, write_store
 from avgjax.studies.design import Design
 
 if TYPE_CHECKING:
@@ -31,9 +30,8 @@ def _agree(theirs: Any, ours: Any, key: str = "") -> bool:
     if isinstance(ours, dict):
         same_keys = isinstance(theirs, dict) and theirs.keys() == ours.keys()
         return same_keys and all(_agree(theirs[name], ours[name], name) for name in ours)
-    if key == "kernels":  # another machine keeps them elsewhere, with either kind of slash
-        theirs, ours = ([PureWindowsPath(path).name for path in paths] for paths in (theirs, ours))
-        return theirs == ours
+    if key == "kernels":
+        return len(theirs) == len(ours) and all(map(kernels.may_be_one, theirs, ours))
     if np.asarray(ours).dtype.kind != "f" or np.shape(theirs) != np.shape(ours):
         return np.array_equal(theirs, ours)
     if key.startswith("epoch"):
@@ -48,16 +46,6 @@ def _agree(theirs: Any, ours: Any, key: str = "") -> bool:
     return np.allclose(theirs, ours, 1e-9, margin.get(key, 0))
 
 
-def _with_todays_keys(case: dict[str, Any], version: int) -> dict[str, Any] | None:
-    """An older format's case lacks the defaults of later keys. Its kernels need not be here."""
-    if version == VERSION:
-        return case
-    if migrations.had_mean_air(case, version):  # no case of today is the same
-        return None
-    tables = to_tables(from_stored(migrations.case(case, version) | {"ephemeris": {}}, Path()))
-    return tables | {"ephemeris": case["ephemeris"]}
-
-
 class Store:
     def __init__(self, path: Path, design: Design) -> None:
         self.path, self.folder, self.design = path, path.with_name(path.name + ".chunks"), design
@@ -66,60 +54,23 @@ class Store:
         self.head = {"case": json.dumps(self.case), "study": design.study}
         if path.suffix == ".zarr" and not find_spec("zarr"):
             raise InputError(f"{path} needs Zarr: install avgjax's extra `zarr`, or use a .nc name")
-        if not path.parent.is_dir():
-            raise InputError(f"{path} is in no folder that exists: make the folder first")
+        require_writable("out", path, may_be_folder=True)
+        self.layout = {"columns": self.columns, "texts": design.texts, "is_grid": design.is_grid}
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        import filelock
-
-        lock = filelock.FileLock(self.path.with_name(f".{self.path.name}.lock"), timeout=0)
-        try:
-            lock.acquire()
-        except filelock.Timeout:
-            raise InputError(
-                f"{self.path} is in use by another sweep: wait for it to end, or use another name"
-            ) from None
-        try:
-            yield
-        finally:
-            # The file goes while it is held, but for Windows, which cannot delete an open one.
-            if os.name == "nt":
-                lock.release()
-            with suppress(OSError):
-                Path(lock.lock_file).unlink()
-            lock.release()
+        with locked(self.path, "sweep"):
+            try:
+                yield
+            finally:
+                with suppress(OSError):
+                    self.folder.rmdir()  # if nothing could be written there
 
     def _is_ours(self, head: dict[str, Any]) -> bool:
-        case, design = json.loads(head["case"]), self.design
-        if head["format_version"] == 1:
-            layout = [
-                list(map(list, self.columns.items())),
-                design.is_grid,
-                design.texts.get("label"),
-            ]
-            same = head["identity"] == checksum([case, *layout]) and design.texts.keys() <= {
-                "label"
-            }
-            case = _with_todays_keys(case, 1)
-            return same and not design.study and _agree(case, self.case)
-        theirs = [
-            _with_todays_keys(case, int(head["format_version"])),
-            head["columns"],
-            list(head["columns"]),
-            head["texts"],
-            head["is_grid"],
-            head["study"],
-        ]
-        ours = [
-            self.case,
-            self.columns,
-            list(self.columns),
-            design.texts,
-            design.is_grid,
-            design.study,
-        ]
-        return all(map(_agree, theirs, ours))
+        ours = self.layout | {"case": self.case, "study": self.design.study}
+        theirs = todays_head(head, self.layout)
+        is_in_order = list(theirs["columns"]) == list(self.columns)
+        return is_in_order and all(_agree(theirs[name], ours[name]) for name in ours)
 
     def _require_ours(self, head: Any, place: Path) -> None:
         check_version(head, FORMAT, VERSION)
@@ -163,14 +114,9 @@ class Store:
                 ) from None
             self._require_ours(head, self.folder)
         else:
-            layout = {
-                "columns": self.columns,
-                "texts": self.design.texts,
-                "is_grid": self.design.is_grid,
-            }
             self.folder.mkdir(exist_ok=True)
             with atomic_write(manifest) as temporary:
-                head = {"format": FORMAT, "format_version": VERSION, **self.head, **layout}
+                head = {"format": FORMAT, "format_version": VERSION, **self.head, **self.layout}
                 temporary.write_text(json.dumps(head), "utf-8")
         for path in sorted(self.folder.glob("chunk-*.npz"), key=lambda path: path.stat().st_mtime):
             try:  # the archive has a CRC of each array

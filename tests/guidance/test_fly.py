@@ -100,7 +100,7 @@ def test_dispersions_depend_on_the_seed_alone_and_resume(command, tmp_path):
         <= spent["max"]
         == max(float(row["propellant_kg"]) for row in rows)
     )
-    again = aj.fly(solved("paper-48"), runs=1, seed=3, outages_per_year=20)
+    again = aj.disperse(solved("paper-48"), runs=1, seed=3, outages_per_year=20)
     assert again["propellant_kg"].item() == float(rows[0]["propellant_kg"])
     written = (tmp_path / "runs.nc").stat().st_mtime_ns
     assert command(*args)[1] == result and (tmp_path / "runs.nc").stat().st_mtime_ns == written

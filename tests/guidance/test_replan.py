@@ -50,7 +50,9 @@ def test_the_command_goes_from_the_case_to_the_arrival(first, command, tmp_path)
             break
         untils.append(last["until"])
         burns = [row for row in csv.DictReader((tmp_path / "b.csv").read_text().splitlines())]
-        assert last["from"] <= burns[0]["start_utc"] and burns[-1]["end_utc"] <= last["until"]
+        assert (
+            last["state_epoch"] <= burns[0]["start_utc"] and burns[-1]["end_utc"] <= last["until"]
+        )
         opm(aj.load(plan), state, mass=len(untils) % 2)
     assert untils[0].startswith("2008-04-07T23:59") and last["arrival"].startswith(
         "2008-04-30T23:59"

@@ -96,7 +96,7 @@ def test_a_click_on_the_map_gives_a_case_that_solves_to_its_figure(browser, comm
 
 def test_a_remark_in_a_table_of_cases_stays_text(browser, tmp_path):
     table = aj.sweep(case("paper-48"), cases={"days": [25, 30], "label": [MARKUP, MARKUP]})
-    aj.report.save_report(table, tmp_path / "t.html")
+    aj.save_report(table, tmp_path / "t.html")
     with opened(browser, tmp_path / "t.html") as page:
         assert MARKUP in page.inner_text("#member") and not page.locator("img, b").count()
 
@@ -137,7 +137,7 @@ def test_a_transfers_page_can_be_read_worked_and_printed(browser, tmp_path):
 
 
 def test_a_curve_is_worked_by_touch_and_keyboard_and_survives_back(browser, tmp_path):
-    aj.report.save_report(aj.sweep(case("paper-48"), days=[10, 12, 25, 30]), tmp_path / "c.html")
+    aj.save_report(aj.sweep(case("paper-48"), days=[10, 12, 25, 30]), tmp_path / "c.html")
     with opened(browser, tmp_path / "c.html", width=390, has_touch=True) as page:
         page.touchscreen.tap(*pixel_of(page, 25, 6.628))
         page.wait_for_function("member.textContent.includes('6.628098')")
@@ -217,7 +217,7 @@ def test_a_few_runs_with_failures_are_shown_as_such(browser, tmp_path):
     runs = xarray.load_dataset(DATA.parent / "released" / "0.2.0" / "runs.nc")
     runs["arrived"][0] = False
     runs["status"] = runs["status"].where(runs["arrived"], "out_of_propellant")
-    aj.report.save_report(runs, tmp_path / "r.html")
+    aj.save_report(runs, tmp_path / "r.html")
     with opened(browser, tmp_path / "r.html") as page:
         assert "1 out of propellant" in page.inner_text(".verdict.bad")
         assert "300 runs or more" in page.inner_text(".warning")
