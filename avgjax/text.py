@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from charset_normalizer import from_bytes
+from charset_normalizer import CharsetMatch, from_bytes
 
 from avgjax.errors import InputError
 
@@ -39,11 +39,15 @@ def _bytes(path: Path, most: int) -> bytes:
         raise InputError(f"{path} cannot be read ({error.strerror}): check the path") from None
 
 
+def _rank(match: CharsetMatch) -> tuple[bool, bool]:
+    """By likeness to prose alone, names in several scripts would come out as another encoding's."""
+    return "utf_8" not in match.could_be_from_charset, match.encoding.startswith("utf_16")
+
+
 def _text(path: Path, content: bytes) -> tuple[str, str]:
     """Also its encoding. A table of numbers is no prose, so no reading is too messy to count."""
     found = from_bytes(content, cp_isolation=_ENCODINGS, threshold=1e3, preemptive_behaviour=False)
-    # Left to its own ranking, it takes names in several scripts for Windows-1252.
-    for match in sorted(found, key=lambda match: "utf_8" not in match.could_be_from_charset):
+    for match in sorted(found, key=_rank):
         if "\0" not in (text := str(match).removeprefix("\ufeff").rstrip("\x1a")):
             lines = text.replace("\r\n", "\n").replace("\r", "\n")
             return lines.replace("\u00a0", " "), match.encoding

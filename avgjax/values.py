@@ -2,7 +2,6 @@
 
 import dataclasses
 import difflib
-import math
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -22,6 +21,7 @@ _UNITS = {
     "_deg": "deg", "_kg": "kg", "_m2": "m2", "_n": "N", "_s": "s", "_et": "s", "days": "d",
     "_cm2": "1/cm2", "_h": "h", "_um": "um", "years": "yr",
 }  # fmt: skip
+_LARGEST = 1e30  # its powers stay finite
 _conditions: ContextVar[list | None] = ContextVar("conditions", default=None)
 
 
@@ -86,7 +86,7 @@ def number(name: str, value: Any) -> Number:
         result = float(value)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} is {value!r:.60}: give one number") from None
-    require(math.isfinite(result), name, result, "give a finite number")
+    require(abs(result) < _LARGEST, name, result, "give a finite number, under 1e30")
     return result
 
 

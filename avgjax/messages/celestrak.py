@@ -10,11 +10,11 @@ import numpy as np
 
 from avgjax.astro.space_weather import SpaceWeather, day_of, mean_cycle
 from avgjax.errors import InputError
-from avgjax.sheets import split
+from avgjax.sheets import plain_name, split
 from avgjax.text import read_text
 
 _LARGEST_FILE = 16 << 20
-_COLUMNS = ("DATE", "F10.7_OBS", "F10.7_OBS_CENTER81", "AP_AVG")
+_COLUMNS = ("date", "f10_7_obs", "f10_7_obs_center81", "ap_avg")
 _FLARE = 1.25  # a flux of this times the week's median was measured during a flare
 _LONGEST_GAP_DAYS = 93
 _REMEDY = "give CelesTrak's file as it is, such as SW-All.txt or SW-All.csv"
@@ -45,15 +45,11 @@ def _text_rows(text: str) -> Iterator[Row]:
             yield Row(line, "-".join(words[:3]), indices, section != "OBSERVED")
 
 
-def _name(cell: str) -> str:
-    return cell.upper().replace(" ", "")
-
-
 def _csv_rows(text: str) -> Iterator[Row]:
-    _, ((_, header), *rows) = split(text, lambda cell: _name(cell) in _COLUMNS, "F10.7_OBS")
-    header = list(map(_name, header))
+    _, ((_, header), *rows) = split(text, lambda cell: plain_name(cell) in _COLUMNS, "F10.7_OBS")
+    header = list(map(plain_name, header))
     for name in (name for name in _COLUMNS if name not in header):
-        raise InputError(f"it has no column {name}")
+        raise InputError(f"it has no column {name.upper().replace('10_7', '10.7')}")
     names = set(filter(None, header))
     for line, row in rows:
         cells = dict(zip(header, row, strict=False))
@@ -61,7 +57,7 @@ def _csv_rows(text: str) -> Iterator[Row]:
             raise _cut(line)
         date, *indices = (cells[name].replace(",", ".") for name in _COLUMNS)
         if date:
-            yield Row(line, date, indices, cells.get("F10.7_DATA_TYPE", "").startswith("PR"))
+            yield Row(line, date, indices, cells.get("f10_7_data_type", "").startswith("PR"))
 
 
 def _day(row: Row, order: tuple[int, int, int]) -> dt.date:

@@ -86,7 +86,7 @@ def test_a_stored_solution_is_whole_and_is_not_solved_again(tmp_path, command, c
     np.testing.assert_array_equal(stored.costates, solved("paper-48").costates)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_every_format_opens(version):
     solution = aj.load(DATA / f"solution-v{version}.json")
     assert solution.transfer == case("paper-48")
@@ -99,9 +99,11 @@ def test_a_stored_schedule_plan_and_mission_open():
     scheduled = aj.load(DATA / "scheduled-v4.json")
     assert scheduled.control == "scheduled"
     assert_arrives(scheduled)
-    for version in (2, 3):
+    for version in (2, 3, 4):
         assert aj.load(DATA / f"plan-v{version}.json").until.startswith("2008-04-07")
-    assert aj.load(DATA / "mission-v1.json").propellant_kg == pytest.approx(1.1 * 6.354782)
+    for version in (1, 2):
+        budget = aj.load(DATA / f"mission-v{version}.json")
+        assert budget.propellant_kg == pytest.approx(1.1 * 6.354782)
 
 
 @pytest.mark.parametrize(

@@ -146,6 +146,12 @@ def test_names_in_several_scripts_stay_as_they_are(tmp_path):
         assert read_text(tmp_path / "x") == text
 
 
+@pytest.mark.parametrize("encoding", ["cp1251", "shift_jis", "gb18030", "koi8_r"])
+def test_a_comment_in_another_code_page_does_no_harm(encoding, edited):
+    path = edited("days = 30", "days = 30  # Москва", encoding=encoding)
+    assert aj.load(path) == case("paper-48")
+
+
 READERS = [
     (aj.load, EXAMPLES / "paper-48.toml"),
     (aj.load, EXAMPLES / "comsat.toml"),
