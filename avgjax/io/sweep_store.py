@@ -139,8 +139,11 @@ def write_store(table: "xarray.Dataset", path: Path, scratch: Path) -> None:
     table.attrs.update(format=FORMAT, format_version=VERSION)
     table.attrs["checksums"] = json.dumps(_checksums(table))
     if path.suffix != ".zarr":
-        # HDF5 crashes the process when its own write to a disk fails.
-        table.to_netcdf(content := io.BytesIO(), engine="h5netcdf")  # pyright: ignore
+        from xarray.backends import H5NetCDFStore
+
+        # In memory, since HDF5 crashes the process when its own write to a disk fails.
+        with H5NetCDFStore.open(content := io.BytesIO(), mode="w", lock=False) as store:
+            table.dump_to_store(store)
         with atomic_write(path) as temporary:
             temporary.write_bytes(content.getvalue())
         return

@@ -169,7 +169,7 @@ def of_a_plan(
     page.paragraph(_from_and_to(solution))
     page.model(summary["model"])
     page.warnings(summary["warnings"])
-    keys = {"commands from": "from", "until": "until", "arrival": "arrival"}
+    keys = {"commands from": "state_epoch", "until": "until", "arrival": "arrival"}
     dates = {text: summary[key] for text, key in keys.items()}
     page.key_figures({
         **{f"{text} (UTC)": date[:16].replace("T", " ") for text, date in dates.items() if date},

@@ -185,10 +185,12 @@ def test_an_upload_that_was_not_flown_costs_nothing(command, tmp_path):
     first().save(tmp_path / "p.json")
     words = "replan", tmp_path / "p.json", "--state", opm(idle, tmp_path / "s.opm", mass=False)
     (tmp_path / "none.csv").write_text("start_utc,end_utc\n")
-    for flag in (["--not-flown"], ["--flown", tmp_path / "none.csv"]):
-        code, result, _ = command(*words, "--out", tmp_path / "next.json", *flag)
-        assert (code, result["mass_kg"], result["warnings"]) == (0, 100, [])
-        assert result["thrust_scale"] == pytest.approx(1, abs=1e-3)
+    words += "--out", tmp_path / "next.json"
+    code, _, error = command(*words, "--flown", tmp_path / "none.csv")
+    assert code == 2 and "not-flown" in error
+    code, result, _ = command(*words, "--not-flown")
+    assert (code, result["mass_kg"], result["warnings"]) == (0, 100, [])
+    assert result["thrust_scale"] == pytest.approx(1, abs=1e-3)
 
 
 def test_a_corrected_state_replaces_the_bad_one(tmp_path):
@@ -196,9 +198,9 @@ def test_a_corrected_state_replaces_the_bad_one(tmp_path):
     wrong_speed = aj.replan(first(), state(first(), tmp_path, speed=1.002))
     path = opm(first(), tmp_path / "late.opm")
     path.write_text(path.read_text().replace("2008-04-07", "2008-04-17"))
-    for bad in (wrong_speed, aj.replan(first(), aj.Orbit.from_file(path))):
-        bad.save(tmp_path / "p.json")
-        mended = aj.replan(aj.load(tmp_path / "p.json"), state(first(), tmp_path))
+    for n, bad in enumerate((wrong_speed, aj.replan(first(), aj.Orbit.from_file(path)))):
+        bad.save(tmp_path / f"{n}.json")
+        mended = aj.replan(aj.load(tmp_path / f"{n}.json"), state(first(), tmp_path))
         assert "replaces that of" in mended.warnings[0] and mended.until == good.until
         assert mended.thrust_scale == pytest.approx(good.thrust_scale, abs=1e-6)
 
@@ -217,7 +219,9 @@ def test_an_ephemeris_is_read_where_the_commands_ended(command, tmp_path):
         tmp_path / "n.json",
     )
     assert command(*words)[1]["state_epoch"] == plan.until
+    (tmp_path / "n.json").unlink()
     assert command(*words, "--epoch", "2008-04-02")[1]["state_epoch"].startswith("2008-04-02T00:00")
+    (tmp_path / "n.json").unlink()
     code, _, error = command(*words, "--case", EXAMPLES / "paper-48.toml", "--no-burn", "soon")
     assert code == 2 and "START/END" in error
 

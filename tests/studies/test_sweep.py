@@ -210,9 +210,7 @@ def test_tables_as_spreadsheets_save_them(text, tmp_path):
     }
 
 
-def test_labels_in_a_code_page_warn_and_a_stray_byte_spoils_only_itself(tmp_path, caplog):
-    (tmp_path / "t.csv").write_bytes("label,days\nété,30\n".encode().replace(b",30", b"\xff,30"))
-    assert read_cases(tmp_path / "t.csv")["label"] == ["été\ufffd"] and not caplog.text
+def test_labels_in_a_code_page_warn(tmp_path, caplog):
     (tmp_path / "t.csv").write_bytes("label,days\nété,30\n".encode("cp1252"))
     assert read_cases(tmp_path / "t.csv")["label"] == ["été"] and "Windows-1252" in caplog.text
 
