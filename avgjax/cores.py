@@ -18,7 +18,10 @@ def _threads() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores(), _THREAD_NAME)
 
 
-def on_cores(work: Callable, items: Sequence) -> list:
-    """The work's result for each item. A thread of the pool does its own share itself."""
-    alone = len(items) < 2 or threading.current_thread().name.startswith(_THREAD_NAME)
+def on_cores(work: Callable, items: Sequence, fewest: int = 2) -> list:
+    """The work's result for each item. A thread of the pool does its own share itself.
+
+    So does any caller with under `fewest` items.
+    """
+    alone = len(items) < fewest or threading.current_thread().name.startswith(_THREAD_NAME)
     return list(map(work, items) if alone else _threads().map(work, items))

@@ -104,7 +104,7 @@ def _field(t: Any, state: Array, args: tuple[World, Law, Engine, Mode, Any]) -> 
     return jnp.hstack([motion, *sums, turning])
 
 
-@partial(Kernel, returns=Steps)
+@Kernel
 def advance(
     world: World, law: Law, engine: Engine, state: Array, start: Array, end: Array, step: Array
 ) -> Steps:

@@ -1,12 +1,12 @@
 """Programs on disk. A hit skips tracing too, which JAX's own cache cannot.
 
-An entry is a checksum, a line of JSON and an object file. It is native code, so it is used only
+An entry is a checksum and a pickle with an object file in it. It is native code, so it is used only
 if nobody else could have written it. Any trouble with the cache costs a compile and nothing more.
 """
 
 import hashlib
-import json
 import os
+import pickle
 import re
 import stat
 import sys
@@ -31,6 +31,12 @@ loaded: dict[str, Program] = {}
 _loading = threading.RLock()  # a second copy would free code that callers are linked to
 
 
+def _source_of(home: Path, name: str) -> Path:
+    """The file that `from home import name` takes the name from."""
+    places = home / f"{name}.py", home / name / "__init__.py", home / "__init__.py"
+    return next(filter(Path.is_file, places), home.with_suffix(".py"))
+
+
 @cache
 def _sources(first: Path) -> bytes:
     """A digest of a module, and of all of the package that it imports."""
@@ -40,8 +46,7 @@ def _sources(first: Path) -> bytes:
             texts[path] = path.read_text("utf-8")
             for module, names in _IMPORT.findall(texts[path]):
                 home = _PACKAGE.joinpath(*module.split("."))
-                waiting += [home.with_suffix(".py")]
-                waiting += [home / f"{name}.py" for name in re.findall(r"\w+", names)]
+                waiting += [_source_of(home, name) for name in re.findall(r"\w+", names)]
     return hashlib.sha256("".join(sorted(texts.values())).encode()).digest()
 
 
@@ -79,18 +84,17 @@ def load(name: str) -> Program | None:
                 private, digest = _is_private(os.fstat(file.fileno())), file.read(32)
                 content = file.read()
             if private and hashlib.sha256(name.encode() + content).digest() == digest:
-                line, _, code = content.partition(b"\n")
-                shapes, workspace, needs = json.loads(line)
+                code, shapes, workspace, needs, layout = pickle.loads(content)
                 callees = [callee for callee in map(load, needs) if callee]
                 if len(callees) == len(needs):
-                    loaded[name] = Program(name, code, list(map(tuple, shapes)), workspace, callees)
+                    loaded[name] = Program(name, code, shapes, workspace, callees, layout)
     return loaded.get(name)
 
 
 def save(program: Program) -> None:
     loaded[program.name] = program
-    head = [program.shapes, program.workspace, [callee.name for callee in program.callees]]
-    content = json.dumps(head).encode() + b"\n" + program.code
+    needs = [callee.name for callee in program.callees]
+    content = pickle.dumps([program.code, program.shapes, program.workspace, needs, program.layout])
     with suppress(OSError, RuntimeError):
         cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
         with atomic_write(cache_folder() / f"{program.name}.program") as temporary:

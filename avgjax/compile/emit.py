@@ -1,4 +1,4 @@
-"""Write a scheduled graph as one LLVM function: `void f(ptr in, ptr out, ptr work)`."""
+"""Write a scheduled graph as one LLVM function: `void f(ptr in, ptr out, ptr work, ptr stop)`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -32,7 +32,8 @@ class Emitter(Memory):
         self._region(graph.root)
 
     def text(self, name: str) -> str:
-        head = f"define void @{name}(ptr noalias %in, ptr noalias %out, ptr noalias %work) nounwind"
+        arguments = "ptr noalias %in, ptr noalias %out, ptr noalias %work, ptr %stop"
+        head = f"define void @{name}({arguments}) nounwind"
         body = [head + " {", "entry:", *self.entry, *self.lines, "ret void", "}"]
         return "\n".join([*self.declarations, *body])
 
@@ -156,8 +157,9 @@ class Emitter(Memory):
         callee: Any = node.data
         if callee not in self.callees:
             self.callees[callee] = self.reserve(callee.workspace)
-            self.declarations[f"declare void @{callee.name}(ptr, ptr, ptr)"] = None
-        args = (self.address(node.operands[0].node), self.allocate(node), self.callees[callee])
+            self.declarations[f"declare void @{callee.name}(ptr, ptr, ptr, ptr)"] = None
+        inputs, outputs = self.address(node.operands[0].node), self.allocate(node)
+        args = inputs, outputs, self.callees[callee], "%stop"
         self.lines.append(f"call void @{callee.name}({', '.join('ptr ' + arg for arg in args)})")
 
     def _emit_loop(self, node: Node) -> None:
@@ -167,7 +169,10 @@ class Emitter(Memory):
         self.label(test)
         with self.scope():
             self._region(loop.test)
-            self.lines.append(f"br i1 {self.scalar(loop.going)}, label %{body}, label %{end}")
+            self.lines.append(f"%{test}.stop = load volatile i8, ptr %stop")
+            may_go = self.value(f"icmp eq i8 %{test}.stop, 0")
+            going = self.value(f"and i1 {self.scalar(loop.going)}, {may_go}")
+            self.lines.append(f"br i1 {going}, label %{body}, label %{end}")
             self.label(body)
             self._region(loop.body)
         self.lines.append(f"br label %{test}")

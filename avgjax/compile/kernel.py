@@ -5,13 +5,13 @@ import logging
 import os
 import threading
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache as once
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ from jax.core import Tracer
 
 from avgjax.compile import bridge, cache, helper, machine
 from avgjax.compile.graph import Unsupported
-from avgjax.compile.program import Program
+from avgjax.compile.program import Layout, Program
 from avgjax.cores import cores
 from avgjax.errors import InputError
 
@@ -31,8 +31,12 @@ _MANY_OBJECTS = 500_000
 distrusted: set[Callable] = set()  # users' functions whose native code differs from XLA's
 
 
+def has_tracers(leaves: Sequence) -> bool:
+    return any(issubclass(kind, Tracer) for kind in set(map(type, leaves)))
+
+
 def is_traced(tree: Any) -> bool:
-    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
+    return has_tracers(jax.tree.leaves(tree))
 
 
 def require_x64() -> None:
@@ -81,44 +85,73 @@ def _needs_xla(leaf: Any) -> bool:
     return not aval.sharding.mesh.empty or not all(isinstance(n, int) for n in aval.shape)
 
 
-class Kernel:
-    """Wraps a function of pytrees of floats. Called with plain numbers, it gives NumPy arrays.
+class Signature(NamedTuple):
+    """What a kernel is compiled for."""
 
-    The function returns an array, or else what `returns` names: `tuple` for several, or a
-    NamedTuple, whose fields may be others. All come back as float64. `lean` may simplify each
-    argument for code that is only run.
+    structure: Any
+    shapes: tuple
+    is_tuned: bool
+
+
+class Compiled:
+    """A kernel for one signature, as a function from its arguments' leaves to what it computes."""
+
+    def __init__(self, function: Callable, structure: Any) -> None:
+        self.function, self.structure = function, structure
+        self.program: Program | None = None
+        self.layout: Layout  # known once it is traced, or loaded
+        self.plain = jax.jit(self.flat(None))
+
+    def flat(self, lean: Callable | None) -> Callable:
+        def flat(*leaves: Any) -> list:
+            args = self.structure.unflatten(leaves)
+            results = self.function(*(map(lean, args) if lean else args))
+            self.layout, computed = Layout.of(results, leaves)
+            return [jnp.asarray(x, float) for x in computed]
+
+        flat.__name__ = self.function.__name__
+        return promoting(flat)
+
+    def __call__(self, *leaves: Any) -> list:
+        traced = has_tracers(leaves)
+        leaves = tuple(map(partial((jnp if traced else np).asarray, dtype=float), leaves))
+        if self.program is None:
+            with jax.disable_jit(False):
+                results = self.plain(*leaves)
+            return results if is_traced(results) else jax.device_get(results)
+        if traced:
+            return bridge.native.bind(*leaves, call=bridge.Call(self.program, self.plain))
+        return self.program(leaves)
+
+
+class Kernel:
+    """Wraps a function from pytrees of numbers to a pytree of them.
+
+    Every number goes in and comes out as float64, so a truth is 0 or 1. Called with plain numbers,
+    it gives NumPy arrays. An argument's array that is returned untouched is not copied. `lean` may
+    simplify each argument for code that is only run.
     """
 
-    def __init__(
-        self, function: Callable, returns: type | None = None, lean: Callable | None = None
-    ) -> None:
-        self.function, self.returns, self.lean = function, returns, lean
-        self._calls: dict[tuple, tuple[Program | None, Callable]] = {}
+    def __init__(self, function: Callable, lean: Callable | None = None) -> None:
+        self.function, self.lean = function, lean
+        self._calls: dict[Signature, Compiled] = {}
         self._building = threading.RLock()
 
     def __call__(self, *args: Any) -> Any:
+        compiled, leaves = self.flattened(args)
+        results = compiled(*leaves)
+        return compiled.layout.rebuilt(results, leaves)
+
+    def flattened(self, args: tuple) -> tuple[Compiled, list]:
         require_x64()
         leaves, structure = jax.tree.flatten(args)
-        traced = any(issubclass(kind, Tracer) for kind in set(map(type, leaves)))
-        as_array = (jnp if traced else np).asarray
-        leaves = [as_array(leaf, float) for leaf in leaves]
-        tuned = is_tuned() and not (traced and any(map(_needs_xla, leaves)))
-        program, plain = self.compiled((structure, tuple([x.shape for x in leaves]), tuned))
-        if program is None:
-            with jax.disable_jit(False):
-                results = plain(*leaves)
-            results = results if is_traced(results) else jax.device_get(results)
-        elif traced:
-            results = bridge.native.bind(*leaves, call=bridge.Call(program, plain))
-        else:
-            results = program(leaves)
-        return _rebuilt(self.returns, iter(results))
+        tuned = is_tuned() and not (has_tracers(leaves) and any(map(_needs_xla, leaves)))
+        return self.compiled(Signature(structure, _shapes(leaves), tuned)), leaves
 
     def prepare(self, *args: Any, in_a_helper: bool = False) -> None:
         """Start compiling or loading for such arguments, in a thread or in another process."""
         leaves, structure = jax.tree.flatten(args)
-        signature = (structure, tuple(map(np.shape, leaves)), is_tuned())
-        has_begun = threading.Event()
+        signature, has_begun = Signature(structure, _shapes(leaves), is_tuned()), threading.Event()
 
         def build() -> None:
             with self._building:
@@ -138,66 +171,57 @@ class Kernel:
             return cache.load(self._stored_name(structure, shapes)) is None
         return False
 
-    def _flat(self, structure: Any, lean: Callable | None) -> Callable:
-        def flat(*leaves: Any) -> list:
-            args = structure.unflatten(leaves)
-            results = self.function(*(map(lean, args) if lean else args))
-            return [jnp.asarray(x, float) for x in jax.tree.leaves(results)]
-
-        flat.__name__ = self.function.__name__
-        return flat
-
-    def compiled(self, signature: tuple) -> tuple[Program | None, Callable]:
+    def compiled(self, signature: Signature) -> Compiled:
         if (found := self._calls.get(signature)) is not None:
             return found
         with self._building:
             if signature not in self._calls:
-                structure, shapes, tuned = signature
-                program = self._program(structure, shapes) if tuned else None
+                compiled = Compiled(self.function, signature.structure)
+                if signature.is_tuned and (program := self._program(compiled, signature.shapes)):
+                    compiled.program, compiled.layout = program, program.layout
                 if len(self._calls) == _MOST_SIGNATURES:
                     del self._calls[next(iter(self._calls))]
-                plain = promoting(self._flat(structure, None))
-                self._calls[signature] = program, jax.jit(plain)
+                self._calls[signature] = compiled
             return self._calls[signature]
 
-    def _traced(self, structure: Any, shapes: tuple) -> Any:
+    def _traced(self, compiled: Compiled, shapes: tuple) -> Any:
         avals = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
         with jax.disable_jit(False), jax.enable_x64():
-            return jax.make_jaxpr(promoting(self._flat(structure, self.lean)))(*avals)
+            return jax.make_jaxpr(compiled.flat(self.lean))(*avals)
 
     def _stored_name(self, structure: Any, shapes: tuple) -> str:
         signature = repr([self.function.__qualname__, structure, shapes])
         return cache.name_of(Path(self.function.__code__.co_filename), signature)
 
-    def _program(self, structure: Any, shapes: tuple) -> Program | None:
+    def _program(self, compiled: Compiled, shapes: tuple) -> Program | None:
         """None if plain JAX must run it. An error in the function itself is raised."""
         # A function among the static fields can change without the cache's knowing.
-        functions = _functions_in(structure)
+        functions = _functions_in(compiled.structure)
         if not distrusted.isdisjoint(functions):
             return _say_once("the native code of your function disagrees with XLA's")
         try:
             machine.processor()
             name = "avgjax_" + uuid.uuid4().hex
             if not functions and (
-                stored := cache.load(name := self._stored_name(structure, shapes))
+                stored := cache.load(name := self._stored_name(compiled.structure, shapes))
             ):
                 return stored
         except Exception as error:
             return _plain_instead(error)
         log.info("compiling for this machine; later runs reuse it", extra={"notice": True})
         with _seldom_collecting():
-            return self._new_program(name, structure, shapes)
+            return self._new_program(name, compiled, shapes)
 
-    def _new_program(self, name: str, structure: Any, shapes: tuple) -> Program | None:
-        if functions := _functions_in(structure):
-            closed = self._traced(structure, shapes)
+    def _new_program(self, name: str, compiled: Compiled, shapes: tuple) -> Program | None:
+        if functions := _functions_in(compiled.structure):
+            closed = self._traced(compiled, shapes)
         else:  # a new thread is outside the caller's traces and settings, which must not get in
             with ThreadPoolExecutor(1) as thread:
-                closed = thread.submit(self._traced, structure, shapes).result()
+                closed = thread.submit(self._traced, compiled, shapes).result()
         try:
             if is_traced(closed.consts):
                 raise Unsupported("a function that closes over a traced value")
-            program = Program.compile(name, closed)
+            program = Program.compile(name, closed, compiled.layout)
         except Exception as error:
             return _plain_instead(error)
         if not functions:
@@ -205,13 +229,8 @@ class Kernel:
         return program
 
 
-def _rebuilt(kind: Any, arrays: Iterator) -> Any:
-    """By the annotations, since a program from the cache was never traced."""
-    if kind is tuple:
-        return tuple(arrays)
-    if not (isinstance(kind, type) and issubclass(kind, tuple)):
-        return next(arrays)
-    return kind(*[_rebuilt(field, arrays) for field in kind.__annotations__.values()])
+def _shapes(leaves: list) -> tuple:
+    return tuple([() if type(leaf) is float else np.shape(leaf) for leaf in leaves])
 
 
 def _functions_in(structure: Any) -> list[Callable]:

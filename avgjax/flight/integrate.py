@@ -229,7 +229,7 @@ def lean(argument: Any) -> Any:
     return argument.replace(sliver_nodes=1) if isinstance(argument, Model) else argument
 
 
-@partial(Kernel, returns=Path, lean=lean)
+@partial(Kernel, lean=lean)
 def fly(y0: Float[Array, " size"], model: Model, control: Control, taus: Array) -> Path:
     """The state alone, sampled at the increasing `taus`."""
     model = model.roughened()
@@ -240,7 +240,7 @@ def fly(y0: Float[Array, " size"], model: Model, control: Control, taus: Array) 
     return _integrate(field, widened(y0)[None], taus, model, control)
 
 
-@partial(Kernel, returns=Path, lean=lean)
+@partial(Kernel, lean=lean)
 def fly_tangents(
     y0: Float[Array, " size"], model: Model, control: Control, taus: Array, directions: Array
 ) -> Path:

@@ -33,7 +33,7 @@ class Survey(NamedTuple):
     endurance: Array  # of the battery
 
 
-@partial(Kernel, returns=Survey, lean=lean)
+@partial(Kernel, lean=lean)
 def _survey(states: Array, model: Model) -> Survey:
     def at(y: Array) -> Survey:
         x = state_of(y)

@@ -1,6 +1,5 @@
 """Newton from a guess and then the acceptance check, as one pure function for any device."""
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -37,7 +36,7 @@ class Refined(NamedTuple):
     flights: Array
 
 
-@partial(Kernel, returns=Refined)
+@Kernel
 def refined(
     problem: Problem, asked: acceptance.Request, guess: Array, jacobian: Array, accuracy: Array
 ) -> Refined:

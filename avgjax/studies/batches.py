@@ -1,7 +1,7 @@
 """Many members' problems as arrays, solved from their neighbours in batches on every device."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from itertools import cycle
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -61,7 +61,7 @@ def _answer(problem: Problem, asked: Request, is_accepted: Array, *flight: Array
     return Answer(is_accepted, departure, final, samples, gradient)
 
 
-@partial(Kernel, returns=Shot)
+@Kernel
 def shot_member(shared: Shared, guess: Array, jacobian: Array) -> Shot:
     """The extremal near the guess."""
     problem, asked, _ = shared
@@ -70,7 +70,7 @@ def shot_member(shared: Shared, guess: Array, jacobian: Array) -> Shot:
     return Shot(_answer(problem, asked, found.code == 0, *flight), found.jacobian)
 
 
-@partial(Kernel, returns=Corrected)
+@Kernel
 def scheduled_member(shared: Shared, neighbour: Schedule) -> Corrected:
     """The neighbour's schedule, corrected and improved."""
     problem, asked, averaged = shared

@@ -88,3 +88,15 @@ def test_a_run_without_jit_stores_the_same_program(compiles):
     with jax.disable_jit():
         assert compiles()
     assert entry.read_bytes() == content
+
+
+def test_a_programs_name_follows_its_imports_through_a_package(tmp_path, monkeypatch):
+    (tmp_path / "part").mkdir()
+    (tmp_path / "user.py").write_text("from avgjax.part import work\n")
+    (tmp_path / "part" / "__init__.py").write_text("from avgjax.part.inner import work\n")
+    monkeypatch.setattr(cache, "_PACKAGE", tmp_path)
+    digests = set()
+    for text in ("work = 1", "work = 2"):
+        (tmp_path / "part" / "inner.py").write_text(text)
+        digests.add(cache._sources.__wrapped__(tmp_path / "user.py"))
+    assert len(digests) == 2

@@ -1,17 +1,22 @@
 """Native code against plain JAX, on functions that know no orbit."""
 
 import logging
+import os
+import signal
+import threading
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from conftest import posix
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 import avgjax as aj
-from avgjax.compile import kernel
+from avgjax.compile import cache, kernel
+from avgjax.compile.batches import each
 from avgjax.compile.kernel import Kernel
 from avgjax.compile.program import Program
 
@@ -107,7 +112,7 @@ def waves(x, gain):
     return Pair(jnp.sum(jnp.sin(x)) * gain, jnp.cos(gain * x))
 
 
-WAVES, X = Kernel(waves, Pair), np.arange(30.0).reshape(2, 3, 5)
+WAVES, X = Kernel(waves), np.arange(30.0).reshape(2, 3, 5)
 
 
 @pytest.mark.parametrize(
@@ -144,9 +149,9 @@ def test_jit_calls_native_code_and_an_export_does_not():
 
 def test_sharded_arguments():
     mesh, rows = Mesh(np.array(jax.devices()), "row"), PartitionSpec("row")
-    each = jax.vmap(lambda x: WAVES(x, 0.7).waves)
-    mapped = jax.shard_map(each, mesh=mesh, in_specs=rows, out_specs=rows)
-    for function in (each, mapped):
+    by_row = jax.vmap(lambda x: WAVES(x, 0.7).waves)
+    mapped = jax.shard_map(by_row, mesh=mesh, in_specs=rows, out_specs=rows)
+    for function in (by_row, mapped):
         found = jax.jit(function)(jax.device_put(X, NamedSharding(mesh, rows)))
         np.testing.assert_allclose(found, np.cos(0.7 * X))
 
@@ -170,3 +175,43 @@ def test_tuning_can_be_turned_off(monkeypatch):
 def test_x64_turned_off_is_an_error():
     with jax.enable_x64(False), pytest.raises(aj.InputError, match="jax_enable_x64"):
         WAVES(X, 0.7)
+
+
+class Nested(NamedTuple):
+    pair: object
+    table: object
+
+
+def nested(x, table):
+    return {"found": Nested((x + 1, 2 * x), table), "none": None}
+
+
+@pytest.mark.parametrize("tuning", ["1", "0"])
+def test_results_keep_their_structure_and_an_untouched_array_is_not_copied(tuning, monkeypatch):
+    monkeypatch.setenv("AVGJAX_TUNING", tuning)
+    for _ in ("compiled", "loaded"):
+        monkeypatch.setattr(cache, "loaded", {})
+        result = Kernel(nested)(3.0, X)
+        assert result["found"].pair == (4, 6) and result["found"].table is X
+        assert result["none"] is None
+
+
+@pytest.mark.parametrize(("tuning", "size"), [("1", None), ("1", 2), ("0", None)])
+def test_rows_of_mixed_shapes_keep_their_order(tuning, size, monkeypatch):
+    monkeypatch.setenv("AVGJAX_TUNING", tuning)
+    shared = np.ones(2000)
+    rows = [(np.full(1 + n % 2, float(n)), shared) for n in range(7)]
+    for (x, _), result in zip(rows, each(Kernel(nested), rows, size), strict=True):
+        assert np.array_equal(result["found"].pair[1], 2 * x) and result["found"].table is shared
+
+
+@posix
+def test_ctrl_c_ends_a_native_loop():
+    endless = Kernel(lambda x: lax.while_loop(lambda y: y > 0, lambda y: y + 1, x))
+    assert endless(-1.0) == -1
+    shells = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        each(endless, [(1.0,)] * 5)
+    signal.signal(signal.SIGINT, shells)
+    assert each(endless, [(-2.0,)] * 5) == [-2] * 5  # the pool is free again

@@ -13,7 +13,7 @@ from avgjax.solver.methods.budget import Budget, Exhausted
 from avgjax.solver.methods.continuation import follow
 from avgjax.solver.methods.lbfgs import minimise_residual
 from avgjax.solver.methods.newton import Evaluation, newton
-from avgjax.solver.methods.riccati import Linear, Solved, Stages, least_cost
+from avgjax.solver.methods.riccati import Linear, Stages, least_cost
 
 
 @dataclass
@@ -58,7 +58,7 @@ def test_continuation_goes_around_two_folds():
     assert follow(cubic, np.array([-2.0]), accuracy=1e-9).point == pytest.approx([2, 1], abs=1e-7)
 
 
-RICCATI = Kernel(least_cost, returns=Solved)
+RICCATI = Kernel(least_cost)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -1,6 +1,5 @@
 """The conditions at arrival: each element is reached, or its transversality condition holds."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -152,7 +151,7 @@ def residual(y0: Array, final: Array, goal: Goal) -> Float[Array, " n"]:
     ])  # fmt: skip
 
 
-@partial(Kernel, returns=tuple)
+@Kernel
 def residual_and_jacobian(
     y0: Array, final: Array, goal: Goal, *changes: Array
 ) -> tuple[Array, Array]:

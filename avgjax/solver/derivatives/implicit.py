@@ -88,7 +88,7 @@ def _derivatives(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array)
     return Ends(*((part[..., own:] + part[..., :own] @ response) * valid for part in ends))
 
 
-_compiled_derivatives = Kernel(_derivatives, returns=Ends)
+_compiled_derivatives = Kernel(_derivatives)
 
 
 class Inputs(NamedTuple):

@@ -1,6 +1,5 @@
 """Arrival and the limits, as plain constraints on the nodes, in an augmented Lagrangian."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -106,7 +105,7 @@ class Arrival(NamedTuple):
         return penalty(rows, stage.arrival_multipliers, inverse_penalty, self.is_equality)
 
 
-@partial(Kernel, returns=Rows)
+@Kernel
 def _arrival_rows(arrival: Arrival, node: Array, phases: Array, delta_v: Array) -> Rows:
     values, gradients, hessians = to_second_order(
         lambda node: arrival.residuals(node, phases, delta_v, ROUNDED_E * delta_v), node

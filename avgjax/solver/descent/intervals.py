@@ -194,7 +194,7 @@ def _interval_cost(at: Interval, model: Model, unit: Array, delta_v: Array) -> I
     )
 
 
-@partial(Kernel, returns=IntervalCosts)
+@Kernel
 def interval_costs(*arguments: Any) -> IntervalCosts:
     """Of a batch: an `Interval`'s fields, the model, the kg for a unit of Δv, and the path's Δv."""
     *intervals, model, unit, delta_v = arguments

@@ -122,7 +122,7 @@ def _defect_weights(aims: Aims, nodes: Array) -> Array:
     return weights.at[NODE_FLUENCE].set(fluence).at[NODE_MASS].set(1 / aims.kg_per_delta_v)
 
 
-@partial(Kernel, returns=Errors)
+@Kernel
 def errors_of(aims: Aims, schedule: Schedule, ends: Array, apsides: Array) -> Errors:
     """From the ends and the extreme apsides of the intervals' flights."""
     defects = jnp.where(schedule.widths[:, None] > 0, ends - schedule.nodes[1:], 0.0)

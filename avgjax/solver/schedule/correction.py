@@ -3,7 +3,6 @@
 These are pure functions of fixed shapes. One solve calls them, and so does a batch on any device.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -87,7 +86,7 @@ def evaluated(task: Task, schedule: Schedule) -> Iterate:
     return Iterate(schedule, _jacobians(task, schedule), errors, jnp.ones(()))
 
 
-@partial(Kernel, returns=Iterate)
+@Kernel
 def moved(
     task: Task, start: Iterate, step: Step, narrowing: Array, error_to_beat: Array
 ) -> Iterate:
@@ -117,7 +116,7 @@ class _Search(NamedTuple):
     stalled: Any  # the flights since that was last beaten
 
 
-@partial(Kernel, returns=Iterate)
+@Kernel
 def corrected(task: Task, start: Iterate, accuracy: Array, most_flights: Array) -> Iterate:
     """Newton's method with a line search. It returns its last iterate, converged or not."""
 

@@ -62,7 +62,7 @@ class Finished(NamedTuple):
         return flight if self.is_accepted else None
 
 
-@partial(Kernel, returns=tuple)
+@Kernel
 def _profiles(schedule: Schedule, at_nodes: Array) -> tuple[Array, Array]:
     """The floor's and the ceiling's multipliers, each spread about its node, as splines in time."""
     cells, first = PROFILE_KNOTS - 3, mesh.middles(schedule.taus)
@@ -111,10 +111,10 @@ def _unflown(task: Task, at: Iterate, asked: acceptance.Request) -> Finished:
     return nothing._replace(flights=at.flights, schedule=at.schedule)
 
 
-unbroken = Kernel(_unbroken, returns=Finished)
+unbroken = Kernel(_unbroken)
 
 
-@partial(Kernel, returns=Finished)
+@Kernel
 def _exact(task: Task, start: Iterate, asked: acceptance.Request) -> Finished:
     """Correct it until the defects are so small that the unbroken flight is accepted."""
 
@@ -146,7 +146,7 @@ def task_of(
     return Task(problem, averaged, aims, effort)
 
 
-@partial(Kernel, returns=Finished)
+@Kernel
 def finished(
     problem: Problem,
     averaged: dict,

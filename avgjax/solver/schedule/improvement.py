@@ -1,6 +1,5 @@
 """Lower the cost of a schedule that arrives: step downhill, narrow the throttle's ramp, correct."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -76,7 +75,7 @@ def _tried(
     return either((cost < now.cost) & is_stable, taken, rejected)
 
 
-@partial(Kernel, returns=Improved)
+@Kernel
 def improved(task: Task, start: Iterate) -> Improved:
     """After the least steps, it goes on only while the linear model promises a fair gain."""
     own = _magnification(start.schedule.widths, start.jacobians.transition)

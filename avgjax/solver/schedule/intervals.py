@@ -143,7 +143,7 @@ def _end(node: Array, tau: Array, width: Array, model: Model, tol: Array) -> tup
     return jnp.where(path.status == status.OK, end, jnp.nan), apsides
 
 
-@partial(Kernel, returns=tuple)
+@Kernel
 def flown(problem: Problem, schedule: Schedule, tol: Array) -> tuple[Array, Array]:
     """Each interval's end, or NaN if it stops; and its lowest perigee and highest apogee."""
     end = partial(_end, model=scheduled(problem, schedule).model, tol=tol)
@@ -171,7 +171,7 @@ def _rates(
     return rates * jnp.exp(node[LOG_DURATION])
 
 
-@partial(Kernel, returns=Jacobians)
+@Kernel
 def _through_the_interval(by_inputs: Array) -> Jacobians:
     """From the Jacobian of the rates times the width, which is taken as steady."""
     is_smoothing = np.arange(by_inputs.shape[1]) == _BY_SMOOTHING
@@ -182,7 +182,7 @@ def _through_the_interval(by_inputs: Array) -> Jacobians:
     return Jacobians(transition, carried[:, _BY_SMOOTHING], by_inputs[ORBIT, BY_COSTATES])
 
 
-@partial(Kernel, returns=Jacobians, lean=lean)
+@partial(Kernel, lean=lean)
 def jacobians(schedule: Schedule, model: Model, mass: Array) -> Jacobians:
     """From the rates' Jacobian at each interval's middle. The flights alone need be exact."""
 

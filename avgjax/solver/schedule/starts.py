@@ -1,7 +1,5 @@
 """A first schedule, from a descent's path or from a flight; and a coast to follow a flight."""
 
-from functools import partial
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -132,7 +130,7 @@ def mean_span(schedule: Schedule) -> float:
     return np.exp(schedule.nodes[0, LOG_DURATION]) / np.count_nonzero(schedule.widths)
 
 
-@partial(Kernel, returns=Schedule)
+@Kernel
 def moved_to(start: Array, goal: Goal, exhaust_speed: Array, schedule: Schedule) -> Schedule:
     """A neighbour's schedule, made to begin at this state, last as long, and have this engine."""
     nodes = schedule.nodes

@@ -7,7 +7,6 @@ An interval that coasts does not answer a small change. So the step assumes a we
 in every interval, which damps it as in the method of Levenberg and Marquardt.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -48,7 +47,7 @@ def _keeping_the_flow(schedule: Schedule, jacobians: Jacobians, narrowing: Array
     return -narrowing * jnp.clip(ratio, -2, 2)
 
 
-@partial(Kernel, returns=Step)
+@Kernel
 def step(
     aims: Aims,
     schedule: Schedule,
@@ -90,7 +89,7 @@ def step(
     return Step(found.states, kept + found.controls, multipliers)
 
 
-@partial(Kernel, returns=Jacobians)
+@Kernel
 def secant_update(schedule: Schedule, jacobians: Jacobians, taken: Step, moved: Array) -> Jacobians:
     """Broyden's update of each interval's Jacobian, after a step has moved its end so far."""
     metric = mesh.thrust_metric(mesh.middles(schedule.nodes))

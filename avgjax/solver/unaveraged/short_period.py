@@ -1,7 +1,5 @@
 """The first-order difference between osculating and mean elements and costates."""
 
-from functools import partial
-
 import jax
 import numpy as np
 from jax import Array
@@ -16,7 +14,7 @@ _SAMPLES = 4096
 _SMOOTHING = {"smoothing": 3e-3, "shadow_smoothing": 3e-3}
 
 
-@partial(Kernel, returns=tuple)
+@Kernel
 def _around(states: Array, model: Model) -> tuple[Array, Array]:
     return jax.lax.map(lambda y: (hamiltonian(y, model), rates(y, model)), states)
 
