@@ -6,6 +6,8 @@ import numpy as np
 
 # A float, or a JAX tracer under a transformation. A record checks its fields of this type.
 Number: TypeAlias = Annotated[Any, "number"]
+# An array of NumPy's or of JAX's, as in `Float[Values, "n 5"]`.
+Values: TypeAlias = Any
 
 VERSION = "0.5.0.dev0"
 DAY_S = 86_400.0
@@ -23,10 +25,9 @@ FARTHEST_APOGEE = 500.0
 # hold each of them.
 NEVER = 1e30
 PROFILE_KNOTS = 67
-# The finest mesh has 256 intervals, which coasts may follow. A schedule has a row for each
-# interval, one for another coast, and one that ends it.
-MOST_INTERVALS = 264
-SCHEDULE_SHAPE = (MOST_INTERVALS + 2, 11)
+# A schedule has a row for each interval of the finest mesh, some for coasts, and one that ends it.
+MOST_INTERVALS = 256
+SCHEDULE_SHAPE = (MOST_INTERVALS + 10, 11)
 SETTINGS: dict[str, Number] = {
     "fuel_weight": 1.0,
     "smoothing": 0.0,

@@ -21,14 +21,14 @@ def _solution(fields: dict[str, Any]) -> Any:
     # A case file is checked without JAX, which these need.
     from avgjax.api.solution import Solution
     from avgjax.dynamics.model import TIME
-    from avgjax.solver.conditions import acceptance
+    from avgjax.solver import failed_keys, request_of, target_errors
 
     transfer, final = fields["transfer"], fields["final"]
     days = final[TIME] * transfer.body.time_unit_s / DAY_S
     errors = {}
     with suppress(MissingInput):  # a target that wanders is flown, which may need a kernel
-        errors = acceptance.target_errors(acceptance.request_of(transfer, days), final)
-    if missed := acceptance.failed_keys({name: error / 10 for name, error in errors.items()}):
+        errors = target_errors(request_of(transfer, days), final)
+    if missed := failed_keys({name: error / 10 for name, error in errors.items()}):
         doubt = (
             f"the stored solution does not reach its target's {' and '.join(missed)}: "
             "solve its case again"

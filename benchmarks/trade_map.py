@@ -13,7 +13,6 @@ from timing import PAPER, ROOT, in_turns, publish, seconds
 import avgjax as aj
 from avgjax.problem.parameters import vary
 from avgjax.studies import chunk
-from avgjax.studies.batches import default_size
 
 FAULTS = ROOT / "tests" / "data" / "faults"
 _NEAR = 2e-3  # of a member's cost, against that of its own solve
@@ -103,7 +102,7 @@ def main() -> None:
     parser.add_argument("--sample", type=int, default=100, help="members that are solved alone")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
-    print(f"on {jax.devices()}, in batches of {args.batch_size or default_size()}")
+    print(f"on {jax.devices()}")
     publish("map", _COLUMNS, [_row(name, *each, args) for name, each in maps().items()])
     publish(
         "refine", ["`vmap(refine)` on the low-orbit map"], [[f"{refined_share():.1%} converge"]]

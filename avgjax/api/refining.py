@@ -1,7 +1,6 @@
 """`refine`: the optimum near a guess, as a pure JAX function."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import jax
@@ -9,10 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from avgjax import solver
 from avgjax.api.solution import Solution
 from avgjax.api.traced import traced_names
-from avgjax.compile.kernel import is_traced, promoting
-from avgjax.constants import AGEING_KEY, SETTINGS
+from avgjax.compile.kernel import either, is_traced, promoting
+from avgjax.constants import AGEING_KEY
 from avgjax.dynamics.model import COSTATES, DELTA_V, DURATION
 from avgjax.errors import InputError
 from avgjax.flight.status import named_status
@@ -21,22 +21,10 @@ from avgjax.problem.case_fields import named_costates
 from avgjax.problem.moving_target import wanders
 from avgjax.problem.parameters import values_of
 from avgjax.problem.transfer import Transfer
-from avgjax.solver import refinement, report
-from avgjax.solver.conditions.acceptance import Request, request_of
-from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.conditions.scales import from_delta_v, in_delta_v
-from avgjax.solver.conditions.trajectory import Trajectory
-from avgjax.solver.derivatives.implicit import Ends, Inputs
-from avgjax.solver.derivatives.scheduled import scheduled_ends, zero_with
-from avgjax.solver.derivatives.solved import with_settings
-from avgjax.solver.descent import mesh
-from avgjax.solver.refinement import Refined
-from avgjax.solver.schedule import starts
-from avgjax.solver.schedule.constraints import NO_PHASE
-from avgjax.solver.schedule.finishing import OF_A_SOLVE, Finished, finished
+from avgjax.solver import Answer, Ends, Problem, Seed
 from avgjax.values import array_module, require, stack, value_of
 
-_ACCURACY = 1e-8
+_STATUSES = tuple(status.name.lower() for status in solver.Status)
 
 
 @jax.tree_util.register_dataclass
@@ -67,7 +55,7 @@ class Refinement:
     @property
     def status(self) -> Any:
         """ "converged", "not_converged", or "rejected" for a root that breaks a limit."""
-        return named_status(refinement.STATUSES, self.code)
+        return named_status(_STATUSES, self.code)
 
 
 def _check(transfer: Transfer) -> None:
@@ -86,12 +74,8 @@ def _held(tree: Any) -> Any:
     return jax.lax.stop_gradient(tree) if is_traced(tree) else tree
 
 
-def _either(test: Any, first: Any, second: Any) -> Any:
-    return jax.tree.map(partial(jnp.where, test), first, second)
-
-
 def _differentiable_if(test: Any, tree: Any) -> Any:
-    return _either(test, tree, _held(tree))
+    return either(test, tree, _held(tree))
 
 
 def _guess(start: Any, transfer: Transfer, problem: Problem, neighbour: Problem | None) -> Any:
@@ -100,31 +84,32 @@ def _guess(start: Any, transfer: Transfer, problem: Problem, neighbour: Problem 
     named = named_costates(outcome.named_costates_of(start.departure) if is_solution else start)
     keys = [*"pfghkm", "duration", *[AGEING_KEY] * transfer.spacecraft.ages]
     guess = stack(named.get(key, 0.0) for key in keys)
-    return guess if neighbour is None else from_delta_v(problem, in_delta_v(neighbour, guess))
+    if neighbour is None:
+        return guess
+    return solver.from_delta_v(problem, solver.in_delta_v(neighbour, guess))
 
 
-def _shot(
-    transfer: Transfer, found: Refined, problem: Problem, span_days: float, is_used: Any
-) -> Ends:
-    """An extremal's ends, with their derivatives; NaN if there is none."""
-    departure, final, settings = report.normalised(problem, found.departure, found.final)
-    usable = array_module(found.code).where(found.code == 0, 1.0, np.nan)
-    ends = Ends(usable * departure, usable * final, found.final[DELTA_V], settings["fluence_price"])
+def _neighbour(start: Any, transfer: Transfer) -> Problem | None:
+    """The problem in which a Solution flies, if that flight can be corrected for this transfer."""
+    if not isinstance(start, Solution) or is_traced(start.departure) or start.unaveraged:
+        return None
+    is_alike = start.settings["fuel_weight"] == (transfer.objective == "fuel")
+    if not (is_alike and start.propellant_kg):
+        return None
+    return solver.with_settings(start.transfer, start.settings, float(start.days))
+
+
+def _extremals_ends(transfer: Transfer, found: Answer, span_days: float) -> Ends:
+    """With their derivatives; NaN if it is no extremal."""
+    departure, final, settings = solver.normalised(found.problem, found.departure, found.final)
+    usable = array_module(found.status).where(found.ok & ~found.is_scheduled, 1.0, np.nan)
+    ends = Ends(usable * departure, usable * final, found.final[DELTA_V], 0.0)
     if not (names := traced_names(transfer)):
         return ends
     values = jnp.stack([jnp.asarray(values_of(transfer)[name], float) for name in names])
     # A failed shot's derivatives are NaN, and must not spoil those of a schedule in its place.
-    values = _differentiable_if(is_used, values)
-    return Inputs(transfer, names, span_days).attach(values, ends, settings)
-
-
-def _corrected(problem: Problem, asked: Request, neighbour: Trajectory, is_wanted: Any) -> Finished:
-    """The neighbour's schedule in this problem. One that is not wanted has no intervals to fly."""
-    first = starts.widened(starts.from_a_flight(neighbour))
-    free = problem.with_model(floor_price=0.0, ceiling_price=0.0, fluence_price=0.0)
-    averaged = mesh.averaged_over(free.model, starts.mean_span(first))
-    first = first._replace(taus=is_wanted * first.taus)
-    return finished(free, averaged, first, asked, NO_PHASE, OF_A_SOLVE)
+    values = _differentiable_if(~found.is_scheduled, values)
+    return solver.Inputs(transfer, names, span_days).attach(values, ends, settings)
 
 
 @promoting
@@ -137,17 +122,11 @@ def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement
     the target.
     """
     _check(transfer)
-    start, settings = costates, SETTINGS | {"fuel_weight": float(transfer.objective == "fuel")}
-    neighbour = None
-    if isinstance(start, Solution):
+    if isinstance(start := costates, Solution):
         start.require()
         days = start.days if days is None else days
-        if start.settings["fuel_weight"] == settings["fuel_weight"] and not start.unaveraged:
-            settings = start.settings | {"schedule": None, "former_term": None}
-            if not is_traced(start.departure) and start.propellant_kg:
-                neighbour = with_settings(start.transfer, start.settings, float(start.days))
-    span_days = value_of(transfer.days) or np.inf
-    posed, asked = with_settings(transfer, _held(settings), span_days), _held(request_of(transfer))
+    span_days, neighbour = value_of(transfer.days) or np.inf, _neighbour(start, transfer)
+    posed = solver.with_settings(transfer, {}, span_days)
     duration = None if days is None else _held(canonical.duration(transfer, days))
     if transfer.arrive == "by" and duration is not None:  # it keeps the days of the guess
         latest = posed.goal.duration
@@ -157,39 +136,32 @@ def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement
     if transfer.days is not None:
         duration = problem.goal.duration
     elif duration is None:
-        duration = refinement.closest_approach(problem, guess)
-    unknowns = guess + duration * (problem.places == DURATION)
-    no_jacobian = np.full((len(unknowns), len(unknowns)), np.nan)
-    found = refinement.refined(problem, asked, unknowns, no_jacobian, _ACCURACY)
-    code, miss, flights, is_scheduled = found.code, found.residual, found.flights, np.False_
+        duration = solver.closest_approach(problem, guess)
+    seed = Seed()
+    if neighbour is not None:
+        seed = solver.from_a_flight(neighbour, start.departure[neighbour.places]).widened()
+    seed = seed._replace(unknowns=guess + duration * (problem.places == DURATION), smoothing=0.0)
+    (found,) = solver.optimise([problem], [seed], solver.OF_A_REFINEMENT)
 
-    scheduled = None
-    if neighbour is not None and value_of(code) != 0:
-        flight = Trajectory.flown(neighbour, start.departure[neighbour.places])
-        other = _corrected(problem, asked, flight, code != 0)
-        is_scheduled = other.is_accepted > 0
-        scheduled = scheduled_ends(
-            problem, _differentiable_if(is_scheduled, posed.numbers()), asked, other
-        )
-        code, flights = code * ~is_scheduled, flights + other.flights
-        miss = jnp.where(
-            is_scheduled, report.miss_of(problem, other.departure, other.path, True), miss
-        )
-    ends = _shot(transfer, found, problem, span_days, ~is_scheduled)
-    ends = ends if scheduled is None else _either(is_scheduled, scheduled, ends)
+    is_scheduled = found.is_scheduled
+    may_be_scheduled = neighbour is not None and value_of(is_scheduled) != 0
+    ends = _extremals_ends(transfer, found, span_days)
+    if may_be_scheduled:
+        scheduled = solver.scheduled_ends(found, _differentiable_if(is_scheduled, posed.numbers()))
+        ends = either(is_scheduled & found.ok, scheduled, ends)
     figures = outcome.figures(transfer, ends.departure, ends.final, ends.delta_v)
     figures["costates"] = ends.departure[np.array(COSTATES)]
-    if scheduled is not None and is_traced(posed):
+    if may_be_scheduled and is_traced(posed):
         numbers = jnp.hstack(posed.numbers())
-        unknown = zero_with(jnp.where(is_scheduled, np.nan, 0 * _held(numbers)), numbers)
+        unknown = solver.zero_with(jnp.where(is_scheduled, np.nan, 0 * _held(numbers)), numbers)
         costs = () if transfer.days is None else ("final_mass_kg", "propellant_kg", "delta_v_km_s")
         figures |= {name: figures[name] + unknown for name in figures.keys() - {"days", *costs}}
     result = Refinement(
-        converged=code == 0,
+        converged=found.ok,
         **figures,
-        miss=jnp.where(code == 0, miss, np.nan),
-        flights=flights.astype(int),
-        code=code.astype(int),
-        is_scheduled=jnp.asarray(is_scheduled),
+        miss=jnp.where(found.ok, solver.miss_of(found), np.nan),
+        flights=jnp.asarray(found.flights, int),
+        code=jnp.asarray(found.status, int),
+        is_scheduled=is_scheduled,
     )
     return jax.tree.map(jnp.asarray, result)

@@ -5,15 +5,13 @@ import numpy as np
 from jax import Array
 from jaxtyping import ArrayLike, Float
 
+from avgjax import solver
 from avgjax.compile.kernel import promoting
 from avgjax.constants import AGEING_KEY
 from avgjax.errors import InputError
 from avgjax.flight.integrate import widened
 from avgjax.flight.propagation import propagate
 from avgjax.problem.transfer import Transfer
-from avgjax.solver.conditions.goal import residual as arrival_residual
-from avgjax.solver.conditions.problem import TIMING
-from avgjax.solver.conditions.scales import problem_of
 from avgjax.values import value_of
 
 
@@ -35,9 +33,9 @@ def residual(
         raise InputError(f"unknowns has shape {unknowns.shape}: give {wanted}")
     named = dict(zip(keys, unknowns, strict=True))
     days = named.pop("days", transfer.days)
-    problem = problem_of(transfer, value_of(days) or np.inf)
+    problem = solver.problem_of(transfer, value_of(days) or np.inf)
     y0 = transfer.initial_state(named, days=days)
     flight = propagate(y0, problem.model, tol=tol)
-    equations = arrival_residual(y0, widened(flight.final), problem.goal)
-    equations = equations if is_timed else jnp.delete(equations, TIMING)
+    equations = solver.residual(y0, widened(flight.final), problem.goal)
+    equations = equations if is_timed else jnp.delete(equations, solver.TIMING)
     return equations * jnp.where(flight.ok, 1.0, jnp.nan)

@@ -18,10 +18,7 @@ from avgjax.io import history, stored, tables
 from avgjax.problem import canonical, outcome
 from avgjax.problem.parameters import values_of
 from avgjax.problem.sources import ALTITUDES, ELEMENTS
-from avgjax.solver.conditions.shooting import EVEN_TAUS
-from avgjax.solver.derivatives.implicit import Ends, Inputs
-from avgjax.solver.derivatives.scheduled import scheduled_derivatives
-from avgjax.solver.unaveraged.solving import longitude_deg
+from avgjax.solver import EVEN_TAUS, Ends, Inputs, longitude_deg, scheduled_derivatives
 
 if TYPE_CHECKING:
     import pandas
@@ -116,7 +113,7 @@ class Solution(outcome.Outcome):
         inputs = Inputs(self.transfer, names, float(self.days))
         values = np.array([given[name] for name in names])
         if self.control == "scheduled":
-            return scheduled_derivatives(*inputs.posed(values, ends, settings), ends, self.transfer)
+            return scheduled_derivatives(*inputs.posed(values, ends, settings), ends)
         return inputs.first_derivatives(values, ends, settings)
 
     def sensitivities(self) -> dict[str, dict[str, Any]]:

@@ -4,8 +4,7 @@ import logging
 from functools import partial
 from typing import Any, Literal
 
-import numpy as np
-
+from avgjax import solver
 from avgjax.api.solution import Solution
 from avgjax.api.traced import solve_traced, traced_names
 from avgjax.errors import InputError
@@ -16,45 +15,32 @@ from avgjax.problem.case_fields import named_costates
 from avgjax.problem.idle_keys import idle_keys, warn_of
 from avgjax.problem.outcome import named_costates_of
 from avgjax.problem.transfer import Transfer
-from avgjax.solver import report
-from avgjax.solver.conditions import scales
-from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.conditions.scales import posed
-from avgjax.solver.meeting import verdict_on
-from avgjax.solver.neighbours import Guess
-from avgjax.solver.unaveraged.solving import solve_unaveraged
-from avgjax.solver.verdict import decide, decide_by_lbfgs
 from avgjax.values import require
 
 log = logging.getLogger("avgjax")
 
 
-def _guess_of(transfer: Transfer, problem: Problem, guess: Any, method: str) -> Guess:
+def _seed_of(transfer: Transfer, guess: Any, method: str) -> solver.Seed:
     """From a Solution, or from costates."""
-    days, known = transfer.days, Guess()
+    problem, days, path = solver.posed(transfer), transfer.days, None
     if isinstance(guess, Solution):
         guess.require()
         if not guess.unaveraged and guess.model().pole == problem.model.pole:
-            known = Guess(states_at=partial(_states_at, guess))
-        if guess.control == "scheduled" and known.states_at and method == "newton":
-            return known
+            path = solver.along_a_guess(problem, guess.states(solver.GUESS_TAUS * guess.days))
+        if guess.control == "scheduled" and path and method == "newton":
+            return solver.Seed(path=path)
         days, guess = guess.days if days is None else days, named_costates_of(guess.departure)
-    days = canonical.days(transfer, scales.burn_time(problem)) if days is None else days
+    days = canonical.days(transfer, solver.burn_time(problem)) if days is None else days
     departure = canonical.initial_state(transfer, named_costates(guess), days)
-    return known._replace(unknowns=departure[problem.places])
-
-
-def _states_at(solution: Solution, taus: np.ndarray) -> np.ndarray:
-    return solution.states(taus * solution.days)
+    return solver.Seed(departure[problem.places], path)
 
 
 def _solve(transfer: Transfer, guess: Any, method: str) -> Solution:
     if transfer.lifetime_years is not None:
         return Solution._of(disposal(transfer))
-    known = None if guess is None else _guess_of(transfer, posed(transfer), guess, method)
-    solver = decide if method == "newton" else decide_by_lbfgs
-    verdict = verdict_on(transfer, known, solver)
-    solution = Solution._of(report.outcome_of(transfer, verdict))
+    seed = None if guess is None else _seed_of(transfer, guess, method)
+    decide = solver.decide if method == "newton" else solver.decide_by_lbfgs
+    solution = Solution._of(solver.outcome_of(transfer, solver.verdict_on(transfer, seed, decide)))
     if solution.converged:
         log.info(
             "found from the first path '%s', in %d flights", solution.strategy, solution.flights
@@ -90,7 +76,7 @@ def solve(
         solution = solve_traced(transfer, partial(_solve, guess=guess, method=method))
     elif unaveraged:
         canonical.model(transfer, unaveraged=True, span_days=0.0)  # its errors, before the work
-        solution = Solution._of(solve_unaveraged(_solve(transfer, guess, method), progress))
+        solution = Solution._of(solver.solve_unaveraged(_solve(transfer, guess, method), progress))
     else:
         solution = _solve(transfer, guess, method)
     slot = [] if traced_names(transfer) else drift_cost(solution)

@@ -23,9 +23,11 @@ from avgjax.compile.graph import Unsupported
 from avgjax.compile.program import Layout, Program
 from avgjax.cores import cores
 from avgjax.errors import InputError
+from avgjax.values import value_of
 
 log = logging.getLogger("avgjax")
 F = TypeVar("F", bound=Callable)
+T = TypeVar("T")
 _MOST_SIGNATURES = 256
 _MANY_OBJECTS = 500_000
 distrusted: set[Callable] = set()  # users' functions whose native code differs from XLA's
@@ -37,6 +39,13 @@ def has_tracers(leaves: Sequence) -> bool:
 
 def is_traced(tree: Any) -> bool:
     return has_tracers(jax.tree.leaves(tree))
+
+
+def either(test: Any, first: T, second: T) -> T:
+    """The first pytree if the test holds, and else the second, whether or not it is traced."""
+    if (known := value_of(test)) is not None:
+        return first if known else second
+    return jax.tree.map(lambda a, b: a if a is b else jnp.where(test, a, b), first, second)
 
 
 def require_x64() -> None:

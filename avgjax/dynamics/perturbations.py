@@ -108,12 +108,12 @@ def primer_dot_others(x: State, at: Nodes, model: Model) -> Array | float:
     return primer_dot_force(x, at, jnp.asarray(sum(forces))) if forces else 0.0
 
 
-def j2_turning(motion: Any, p: Any, tilt_square: Any, model: Model) -> tuple[Any, Any]:
+def j2_turning(motion: Any, p: Any, tilt_square: Any, j2: Any) -> tuple[Any, Any]:
     """The rates at which J2 turns the longitude of perigee and the node, given h² + k²."""
     cos_i = 2 / (1 + tilt_square) - 1
-    rate = 0.75 * model.zonals[0] * motion / p**2
+    rate = 0.75 * j2 * motion / p**2
     return rate * (5 * cos_i**2 - 2 * cos_i - 1), rate * -2 * cos_i
 
 
 def j2_drift(x: State, model: Model) -> Float[Array, " 2"]:
-    return jnp.stack(j2_turning(mean_motion(x), x.p, x.h**2 + x.k**2, model))
+    return jnp.stack(j2_turning(mean_motion(x), x.p, x.h**2 + x.k**2, model.zonals[0]))

@@ -1,11 +1,11 @@
 """Solve the averaged problem again from a flown state."""
 
 import logging
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from avgjax import solver
 from avgjax.astro.elements import nearest
 from avgjax.cartesian import spacecraft
 from avgjax.cartesian.course import Course
@@ -19,17 +19,10 @@ from avgjax.guidance import phasing
 from avgjax.guidance.prediction import Orders, Predictor
 from avgjax.problem import canonical, days_off
 from avgjax.problem.transfer import Transfer
-from avgjax.solver.conditions import scales
-from avgjax.solver.conditions.acceptance import Request, request_of
-from avgjax.solver.conditions.problem import TIMING, Problem
-from avgjax.solver.conditions.trajectory import Trajectory
-from avgjax.solver.methods.budget import Budget, Exhausted
-from avgjax.solver.neighbours import Guess, retargeted
-from avgjax.solver.verdict import Verdict, decide, for_fuel, for_time
+from avgjax.solver import TIMING, Answer, Problem, Seed, Verdict
 
 log = logging.getLogger("avgjax")
 
-_SEARCH_STEPS = 3e5
 _FEW_RESTS = 4
 _FLUENCE_STEPS = (0.005, 0.025, 0.1, np.inf)  # of its limit
 _OVER_THE_LEAST = 1.02  # the least fluence itself takes a very long flight
@@ -65,10 +58,9 @@ class Planner:
         self.predictor, self.now, self.last, self.unit = predictor, now, last, last.unit
         self._verdicts: dict[float | None, Verdict] = {}  # by their ends
         meeting_days = max(date or last.end, now.seconds) / DAY_S
-        self.asked = request_of(transfer, meeting_days)
-        problem = scales.posed(transfer, 2 * max(last.end, now.seconds) / DAY_S + 60, meeting_days)
+        problem = solver.posed(transfer, 2 * max(last.end, now.seconds) / DAY_S + 60, meeting_days)
         elapsed, model, goal = now.seconds / self.unit, problem.model, problem.goal
-        start = np.zeros(model.size)
+        start, self._nominal_thrust = np.zeros(model.size), model.thrust
         start[: LONGITUDE + 1], start[MASS] = (
             elements_of(now.state, transfer),
             now.state[spacecraft.CRAFT_MASS],
@@ -95,26 +87,26 @@ class Planner:
             thrust=predictor.thrust_scale * model.thrust,
             min_thrust=predictor.thrust_scale * model.min_thrust,
         )
-        self.problem = scales.with_transfer_scale(
-            Problem(start, model, goal._replace(**pairs, fluence=allowed, deadline=0.0))
-        )
+        goal = goal._replace(**pairs, fluence=allowed, deadline=0.0)
+        self.problem = solver.with_transfer_scale(Problem(start, model, goal, problem.asked))
 
-    def _asked(self, problem: Problem) -> Request:
-        asked, x = self.asked, state_of(self.problem.start)
+    def _asked_from_now(self, problem: Problem) -> Problem:
+        asked, x = problem.asked, state_of(problem.start)
         days = self.now.seconds / DAY_S
         low, high = (asked.radius_km * (float(radius(x)) - 1) for radius in (perigee, apogee))
-        return asked._replace(
+        return problem.with_request(
             raan_deg=asked.raan_deg + asked.raan_deg_day * days,
             argp_deg=asked.argp_deg + asked.argp_deg_day * days,
             min_perigee_alt_km=min(asked.min_perigee_alt_km, low - 1),
             max_apogee_alt_km=np.maximum(asked.max_apogee_alt_km, high + 1),
             max_proton_fluence_cm2=problem.goal.fluence * canonical.FLUENCE_UNIT_CM2 or np.nan,
-            days=np.nan,
-            most_kg_day=np.nan,
+            no_burn_days=None if asked.no_burn_days is None else asked.no_burn_days - days,
+            mass_kg=x.m,
+            most_kg_day=asked.most_kg_day * problem.model.thrust / self._nominal_thrust,
             dry_mass_kg=0.0,
         )
 
-    def _guess(self, problem: Problem) -> Guess | None:
+    def _seed(self, problem: Problem) -> Seed | None:
         """What is left of the last plan."""
         last = self.last
         is_other = last.tracks.transfer is not self.predictor.transfer
@@ -130,25 +122,23 @@ class Planner:
         since = last.start + y[TIME] * self.unit
         if not since < last.end:
             return None
-        guess = Guess(states_at=lambda taus: last.state_at(since + taus * (last.end - since)))
+        states = last.state_at(since + solver.GUESS_TAUS * (last.end - since))
+        seed = Seed(path=solver.along_a_guess(problem, states))
         if last.model.schedule is not None:
-            return guess
+            return seed
         unknowns = y[problem.places]
         unknowns[TIMING] = problem.goal.duration or (last.end - since) / self.unit
-        return guess._replace(
+        return seed._replace(
             unknowns=unknowns, smoothing=last.model.smoothing, phase_multiplier=y[LAMBDA_L]
         )
 
     def _verdict(self, end: float | None) -> Verdict:
-        if end in self._verdicts:
-            return self._verdicts[end]
-        if end is None:
-            problem = for_time(self.problem)
-        else:
-            problem = for_fuel(self.problem, (end - self.now.seconds) / self.unit)
-        verdict = decide(problem, self._asked(problem), self._guess(problem), Budget(_SEARCH_STEPS))
-        self._verdicts[end] = verdict
-        return verdict
+        if end not in self._verdicts:
+            problem = self._asked_from_now(self.problem).for_time()
+            if end is not None:
+                problem = problem.for_fuel((end - self.now.seconds) / self.unit)
+            self._verdicts[end] = solver.decide(problem, self._seed(problem))
+        return self._verdicts[end]
 
     def cause(self, end: float | None) -> str:
         """The solver's: "converged", or why there is no course."""
@@ -171,52 +161,50 @@ class Planner:
                 return
         self.problem, self._verdicts = strict, verdicts  # the limit was not the cause
 
-    def _orders(self, solved: Trajectory) -> Orders:
-        problem, tracks = solved.problem, self.predictor.tracks
-        departure = problem.departure(solved.unknowns)
-        plan = Course(departure, problem.model, tracks, self.now.seconds, 1e-9, True)
+    def _orders(self, answer: Answer) -> Orders:
+        model, tracks = answer.solved.model, self.predictor.tracks
+        plan = Course(answer.departure, model, tracks, self.now.seconds, 1e-9, True)
         return Orders(plan, plan.end)
 
-    def _biased(self, solved: Trajectory) -> Trajectory | None:
+    def _biased(self, answer: Answer) -> Answer | None:
         """The average is a poor guide to the phase, and lacks J2's second order in the node.
 
         So an unaveraged flight of the plan says how far the average must bias its target.
         """
-        transfer, budget = self.predictor.transfer, Budget(_SEARCH_STEPS)
-        node = solved.problem.goal.node
-        has_node = node.fix_angle and not node.drifting and np.any(solved.problem.model.zonals)
+        transfer = self.predictor.transfer
+        node = answer.problem.goal.node
+        has_node = node.fix_angle and not node.drifting and np.any(answer.problem.model.zonals)
         if not has_node and self.predictor.slot is None:
-            return solved
-        asked = self._asked(solved.problem)
-        if (arrival := self.predictor.arrival(self._orders(solved), self.now)) is None:
+            return answer
+        if (arrival := self.predictor.arrival(self._orders(answer), self.now)) is None:
             return None
-        miss, pole, predicted = arrival.miss(), canonical.pole(transfer), solved
+        miss, pole, predicted = arrival.miss(), canonical.pole(transfer), answer
         if has_node and "raan_deg" in miss:
             bias = np.radians(miss["raan_deg"])
-            aimed = solved.problem.with_goal(node=node._replace(angle=node.angle - pole * bias))
-            asked = asked._replace(raan_deg=asked.raan_deg - miss["raan_deg"])
-            solved = retargeted(solved, aimed, asked, budget).flight or solved
+            aimed = answer.problem.with_goal(node=node._replace(angle=node.angle - pole * bias))
+            aimed = aimed.with_request(raan_deg=aimed.asked.raan_deg - miss["raan_deg"])
+            (biased,) = solver.optimise([aimed], [solver.from_an_answer(answer)])
+            answer = biased if biased.ok else answer
         if (slot := self.predictor.slot) is None:
-            return solved
+            return answer
         # Less what the flight's stray eccentricity adds, which the last revolutions will remove.
         stray = arrival.x[LONGITUDE] - arrival.mean_longitude if transfer.aim.e == 0 else 0.0
         shift = stray - slot.onward * np.radians(miss[slot.key])
         spin = slot.rate_rad_s * self.unit
         # Biasing the node has moved the phase too.
-        shift += phasing.phase(predicted, spin) - phasing.phase(solved, spin)
+        shift += phasing.phase(predicted, spin) - phasing.phase(answer, spin)
         shift = nearest(shift, 2 * np.pi)
-        with suppress(Exhausted):
-            for way in (shift, shift - 2 * np.pi * np.sign(shift)):
-                if found := phasing.to_the_slot(solved, way, spin, asked, budget):
-                    return found
+        for way in (shift, shift - 2 * np.pi * np.sign(shift)):
+            if found := phasing.to_the_slot(answer, way, spin):
+                return found
         return None
 
     def orders(self, end: float | None, is_biased: bool = True) -> Orders | None:
         """For the least fuel by that time, or with None for the least time."""
-        solved = self._verdict(end).optimum.flight if self.cause(end) == "converged" else None
-        if solved is not None and is_biased:
-            solved = self._biased(solved)
-        if solved is None:
+        answer = self._verdict(end).answer if self.cause(end) == "converged" else None
+        if answer is not None and is_biased:
+            answer = self._biased(answer)
+        if answer is None:
             return None
-        log.debug("the course from day %.3f costs %.6g", self.now.seconds / DAY_S, solved.cost)
-        return self._orders(solved)
+        log.debug("the course from day %.3f costs %.6g", self.now.seconds / DAY_S, answer.cost)
+        return self._orders(answer)

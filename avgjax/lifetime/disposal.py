@@ -24,12 +24,7 @@ from avgjax.problem.orbit import Orbit
 from avgjax.problem.outcome import Outcome
 from avgjax.problem.target import Target
 from avgjax.problem.transfer import Transfer
-from avgjax.solver import coasting, report
-from avgjax.solver.conditions.scales import posed
-from avgjax.solver.conditions.trajectory import Trajectory
-from avgjax.solver.meeting import verdict_on
-from avgjax.solver.optimum import Optimum
-from avgjax.solver.verdict import Verdict
+from avgjax.solver import Verdict, coast, outcome_of, posed, verdict_on
 
 log = logging.getLogger("avgjax")
 
@@ -116,7 +111,7 @@ class _Search:
             aimed = self.transfer.replace(
                 target=Target(perigee_alt_km=perigee, apogee_alt_km=apogee)
             )
-            if not (found := report.outcome_of(aimed, verdict_on(aimed))).converged:
+            if not (found := outcome_of(aimed, verdict_on(aimed))).converged:
                 return (best, best_lifetime) if best.converged else (found, np.nan)
             arrival = _Arrival(found.final_orbit, float(found.days), float(found.final_mass_kg))
             lifetime = self.lifetime(arrival, *_altitudes(arrival.orbit, aimed))
@@ -136,12 +131,10 @@ class _Search:
         else:
             days = 0.0
         placed = transfer.replace(target=Target(e=0), min_perigee_alt_km=0.0)
-        flight = Trajectory.flown(*coasting.idle(posed(placed), canonical.duration(placed, days)))
+        flight = coast(posed(placed), canonical.duration(placed, days))
         perigee = _altitudes(canonical.keplerian(placed, flight.final), placed)[0]
         placed = placed.replace(target=Target(perigee_alt_km=perigee))
-        found = report.outcome_of(
-            placed, Verdict("converged", Optimum(flight, "coasting"), flights=1)
-        )
+        found = outcome_of(placed, Verdict("converged", flight, flights=1))
         note = f"no burn is needed: it re-enters {(lifetime - days) / YEAR_DAYS:.3g} years later"
         return replace(found, message=note, miss=0.0)
 

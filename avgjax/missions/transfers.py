@@ -16,8 +16,7 @@ from avgjax.problem import canonical
 from avgjax.problem.moving_target import wandering_rates
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import ELEMENTS
-from avgjax.solver.conditions.scales import posed
-from avgjax.solver.conditions.trajectory import cost_rates
+from avgjax.solver import cost_rates, posed
 
 _LEAST_DAYS = 0.01
 _MOMENT_DAYS = 1e-3

@@ -1,1 +1,32 @@
-"""From a transfer to its optimal costates. Start at `solving.py`."""
+"""The solver. All that the layers above use of it is named here; `driver` has the method."""
+
+from avgjax.solver.answer import Answer, Status, cost_rates, normalised
+from avgjax.solver.conditions.acceptance import failed_keys, request_of, target_errors
+from avgjax.solver.conditions.flights import EVEN_TAUS, GAUSS_WEIGHTS
+from avgjax.solver.conditions.goal import Phase, residual
+from avgjax.solver.conditions.problem import PRIMER, TIMING, Problem
+from avgjax.solver.conditions.scales import (
+    burn_time,
+    from_delta_v,
+    in_delta_v,
+    posed,
+    problem_of,
+    step_scale,
+    usable_thrust,
+    with_transfer_scale,
+)
+from avgjax.solver.derivatives.envelope import cost_gradient
+from avgjax.solver.derivatives.implicit import Ends, Inputs
+from avgjax.solver.derivatives.scheduled import scheduled_derivatives, scheduled_ends, zero_with
+from avgjax.solver.derivatives.solved import with_settings
+from avgjax.solver.driver import optimise
+from avgjax.solver.effort import OF_A_NEIGHBOUR, OF_A_REFINEMENT, Effort
+from avgjax.solver.reporting.area import check_area
+from avgjax.solver.reporting.outcomes import miss_of, outcome_of
+from avgjax.solver.searches.coasting import coast
+from avgjax.solver.searches.lbfgs import decide_by_lbfgs
+from avgjax.solver.searches.meeting import verdict_on
+from avgjax.solver.searches.verdict import Verdict, decide
+from avgjax.solver.seeds.seed import GUESS_TAUS, Seed, along_a_guess, from_a_flight, from_an_answer
+from avgjax.solver.shooting import closest_approach
+from avgjax.solver.unaveraged.solving import longitude_deg, solve_unaveraged

@@ -7,36 +7,38 @@ where that converges, and otherwise as a schedule.
 import threading
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
-import jax
 import numpy as np
+from jaxtyping import Float
 
+from avgjax import solver
+from avgjax.compile.batches import each
+from avgjax.cores import on_cores
 from avgjax.dynamics.model import MASS, SIZE, TIME
 from avgjax.flight.integrate import DRIFTS, WIDTH, state_of
 from avgjax.problem import canonical
 from avgjax.problem.moving_target import wanders
 from avgjax.problem.parameters import vary
 from avgjax.problem.transfer import Transfer
-from avgjax.solver import report
-from avgjax.solver.conditions import scales
-from avgjax.solver.conditions.acceptance import request_of
-from avgjax.solver.conditions.problem import TIMING
-from avgjax.solver.conditions.shooting import GAUSS_TAUS, GAUSS_WEIGHTS, sampled
-from avgjax.solver.conditions.trajectory import Trajectory
-from avgjax.solver.derivatives.envelope import gradient_along
-from avgjax.solver.descent import mesh
-from avgjax.solver.meeting import verdict_on
-from avgjax.solver.schedule import starts
-from avgjax.solver.schedule.intervals import Schedule
-from avgjax.studies.batches import Answer, Batches, Shared, Stacked, scheduled_member, shot_member
+from avgjax.solver import GAUSS_WEIGHTS, TIMING, Answer, Seed, verdict_on
 from avgjax.studies.design import as_columns
 from avgjax.studies.neighbours import Front, Neighbours
+from avgjax.studies.stacked import Stacked
 
 _SAME_COST = 1e-3  # an answer that gains less than this share is at the same minimum
 _FEW_SEARCHES = 4
 _MEMBERS_A_CHECK = 40  # where minima compete, one member in so many is also solved from nothing
 _SURELY_TOO_FEW = 0.995  # of the least days, as a map gives them
-_MEAN_INTERVALS = 64
+
+
+class Table(NamedTuple):
+    """What a sweep reads from its answers: a row for each member, of NaN where it has none."""
+
+    departure: Float[np.ndarray, "members size"]
+    final: Float[np.ndarray, "members width"]  # with the flight's sums
+    samples: Float[np.ndarray, "members 128 size"]
+    gradient: Float[np.ndarray, "members numbers"]
 
 
 def _turns_far(departure: np.ndarray, final: np.ndarray) -> np.ndarray:
@@ -54,13 +56,13 @@ class Chunk:
     ) -> None:
         self.transfer, self.names, self.values, self.places = transfer, names, values, places
         self.many, self.first = as_columns(transfer, names, values), self.member(0)
-        self.problem, self.one = scales.posed(self.many), scales.posed(self.first)
+        self.problem, self.one = solver.posed(self.many), solver.posed(self.first)
         self.near, count, size = Neighbours(values, places), len(values), self.one.model.size
         shapes = (size,), (WIDTH,), (len(GAUSS_WEIGHTS), size), np.hstack(self.one.numbers()).shape
-        self.answers = Answer(np.zeros(count), *(np.full((count, *x), np.nan) for x in shapes))
+        self.table = Table(*(np.full((count, *shape), np.nan) for shape in shapes))
+        self.answers: dict[int, Answer] = {}
         self.status, self.min_days = np.full(count, "", "U24"), np.full(count, np.nan)
-        self.jacobians = np.full((count, *[len(self.one.places)] * 2), np.nan)
-        self.schedules: dict[int, Schedule] = {}
+        self.seeds: dict[int, Seed] = {}  # of solved members, made when they are first wanted
         self.gaps = Front(self.near)  # from all that was carried, to the members that it left
         self.searched: list[int] = []  # the members that were solved from nothing
         self.has_rivals = self.has_least_days = False
@@ -71,19 +73,11 @@ class Chunk:
         return vary(self.transfer, dict(zip(self.names, self.values[index].tolist(), strict=True)))
 
     @cached_property
-    def _batches(self) -> Batches:
-        asked, one_asked = request_of(self.many), request_of(self.first)
+    def _problems(self) -> Stacked:
+        pair = self.problem, self.one
         if self.transfer.objective == "fuel":  # a tank that is too small is marked afterward
-            asked, one_asked = (each._replace(dry_mass_kg=0.0) for each in (asked, one_asked))
-        span = np.nanmedian(self.answers.final[:, TIME]) / _MEAN_INTERVALS
-        averaged = mesh.averaged_over(self.one.model, span)
-        averaged |= (
-            {"weather": mesh.averaged_over(self.problem.model, span)["weather"]}
-            if "weather" in averaged
-            else {}
-        )
-        shared = Shared(self.problem, asked, averaged), Shared(self.one, one_asked, averaged)
-        return Batches(Stacked(*shared), self.batch_size)
+            pair = (problem.with_request(dry_mass_kg=0.0) for problem in pair)
+        return Stacked(*pair)
 
     @property
     def _can_carry(self) -> bool:
@@ -94,92 +88,75 @@ class Chunk:
         is_met_on_a_found_day = self.many.days is None and wanders(self.many)
         return not (by_body or is_met_on_a_found_day or transfer.arrive == "by")
 
-    def _costs(self, answers: Answer) -> np.ndarray:
-        if self.transfer.objective == "time":
-            return np.where(answers.is_accepted, answers.final[:, TIME], np.inf)
-        burnt = answers.departure[:, MASS] - answers.final[:, MASS]
-        return np.where(answers.is_accepted, burnt, np.inf)
-
-    def _keep(self, members: np.ndarray, found: Answer) -> np.ndarray:
+    def _keep(self, members: np.ndarray, answers: list[Answer]) -> np.ndarray:
         """Those that are cheaper are kept. It returns which of them are at another minimum."""
-        costs, known = self._costs(found), self._costs(self.answers)[members]
-        is_cheaper = costs < known
-        for column, new in zip(self.answers, found, strict=True):
-            column[members[is_cheaper]] = new[is_cheaper]
-        self.status[members[is_cheaper]] = "converged"
-        return costs < known * (1 - _SAME_COST)
+        is_new = np.zeros(len(members), bool)
+        for n, (index, answer) in enumerate(zip(members.tolist(), answers, strict=True)):
+            known = self.answers[index].cost if index in self.answers else np.inf
+            if answer.cost < known:
+                is_new[n] = answer.cost < known * (1 - _SAME_COST)
+                self.answers[index], self.status[index] = answer, "converged"
+                self.seeds.pop(index, None)
+                departure = solver.normalised(answer.problem, answer.departure, answer.final)[0]
+                self.table.departure[index], self.table.final[index] = departure, answer.final
+        return is_new
 
     def _search(self, index: int) -> None:
         """From nothing; and if that finds a new minimum, on from there."""
         member = self.member(index)
         verdict = verdict_on(member)
         self.searched.append(index)
-        self.has_rivals |= bool(verdict.optimum.other_costs)
+        self.has_rivals |= bool(np.isfinite(verdict.answer.other_costs).any())
         if not self.status[index]:
-            found = report.outcome_of(member, verdict)
+            found = solver.outcome_of(member, verdict)
             self.status[index], self.min_days[index] = found.status, found.min_days
         if verdict.cause == "too_short":
             self._mark_too_few_days()
-        flight = verdict.optimum.flight
-        is_too_heavy = verdict.cause == "too_heavy" and member.objective == "fuel"
-        if flight is None or not (verdict.cause == "converged" or is_too_heavy):
+        answer, is_too_heavy = verdict.answer, verdict.cause == "too_heavy"
+        if not (verdict.cause == "converged" or (is_too_heavy and member.objective == "fuel")):
             return
-        departure = report.normalised(flight.problem, flight.departure, flight.final)[0]
-        samples = sampled(flight.problem, flight.unknowns, GAUSS_TAUS[: len(GAUSS_WEIGHTS)], 1e-9)
-        answer = 1.0, departure, flight.final, samples, gradient_along(flight, request_of(member))
-        is_new = self._keep(np.array([index]), Answer(*(np.array([x]) for x in answer)))[0]
-        is_usual = flight.problem.model.fuel_weight == self.one.model.fuel_weight
-        if is_new and is_usual and flight.propellant and self._can_carry:
-            self.schedules.pop(index, None)
-            if flight.is_scheduled:
-                self.schedules[index] = starts.from_a_flight(flight)
+        (is_new,) = self._keep(np.array([index]), [answer])
+        is_usual = answer.problem.model.fuel_weight == self.one.model.fuel_weight
+        if is_new and is_usual and answer.propellant and self._can_carry:
             front = Front(self.near)
             front.is_source[index] = True
-            self._spread(
-                front, self._correct if flight.is_scheduled else self._shoot, ("", "converged")
-            )
+            seeds = self._along_the_paths if answer.is_scheduled else self._from_the_costates
+            self._spread(front, seeds, ("", "converged"))
             self.gaps.is_source |= front.is_source
 
-    def _schedule(self, index: int) -> Schedule:
-        """Of a solved member. An extremal's is made when it is first wanted."""
-        if index not in self.schedules:
-            problem = scales.posed(self.member(index))
-            flight = Trajectory.flown(problem, self.answers.departure[index, problem.places])
-            self.schedules[index] = starts.from_a_flight(flight)
-        return self.schedules[index]
-
-    def _shoot(self, front: Front, wave: np.ndarray) -> Answer:
-        known = scales.in_delta_v(self.problem, self.answers.departure[:, self.one.places])
+    def _from_the_costates(self, front: Front, wave: np.ndarray) -> list[Seed]:
+        known = solver.in_delta_v(self.problem, self.table.departure[:, self.one.places])
         guesses = np.zeros(known.shape)
         guesses[wave], nearest = front.guesses(wave, known)
-        guesses = scales.from_delta_v(self.problem, guesses)
+        guesses = solver.from_delta_v(self.problem, guesses)
         if self.transfer.objective == "fuel":
             guesses[:, TIMING] = self.problem.goal.duration
-        found = self._batches.solved(shot_member, wave, guesses[wave], self.jacobians[nearest])
-        self.jacobians[wave] = found.jacobian
-        for index in wave[self._costs(found.answer) < self._costs(self.answers)[wave]]:
-            self.schedules.pop(index, None)
-        return found.answer
+        pairs = zip(guesses[wave], nearest.tolist(), strict=True)
+        return [Seed(guess, jacobian=self.answers[n].jacobian) for guess, n in pairs]
 
-    def _correct(self, front: Front, wave: np.ndarray) -> Answer:
+    def _along_the_paths(self, front: Front, wave: np.ndarray) -> list[Seed]:
         """A second try starts on a wider throttle ramp."""
-        tries = zip(map(self._schedule, front.nearest(wave)), front.tries[wave], strict=True)
-        firsts = (starts.widened(first) if count > 1 else first for first, count in tries)
-        first = jax.tree.map(lambda *parts: np.stack(parts), *firsts)
-        answers, schedules = self._batches.solved(scheduled_member, wave, first)
-        for n in np.flatnonzero(self._costs(answers) < self._costs(self.answers)[wave]):
-            self.schedules[wave[n]] = Schedule(*(part[n] for part in schedules))
-        return answers
 
-    def _spread(self, front: Front, solve: Callable, statuses: tuple[str, ...]) -> None:
+        def seed_of(index: int) -> Seed:
+            answer = self.answers[index]
+            return solver.from_a_flight(answer.solved, answer.unknowns)._replace(unknowns=None)
+
+        nearest = front.nearest(wave).tolist()
+        missing = list(set(nearest) - self.seeds.keys())
+        self.seeds |= zip(missing, on_cores(seed_of, missing), strict=True)
+        tries = zip(nearest, front.tries[wave], strict=True)
+        return [self.seeds[n].widened() if count > 1 else self.seeds[n] for n, count in tries]
+
+    def _spread(self, front: Front, seeds_of: Callable, statuses: tuple[str, ...]) -> None:
         """Outward over the members of these statuses, for as far as it finds new minima."""
         is_open = ~front.is_source & ~np.isin(np.arange(len(self.status)), self.searched)
         while len(wave := front.wave(is_open & np.isin(self.status, statuses))):
             if self.stop.is_set():
                 raise InterruptedError
-            answers = solve(front, wave)
+            problems, seeds = list(map(self._problems.member, wave)), seeds_of(front, wave)
+            answers = solver.optimise(problems, seeds, solver.OF_A_NEIGHBOUR, self.batch_size)
             front.is_source[wave[self._keep(wave, answers)]] = True
-            is_open[wave[answers.is_accepted > 0]] = False
+            is_open[wave[[answer.ok for answer in answers]]] = False
             if not all(self.status[wave]):
                 self._mark_too_few_days()
 
@@ -195,7 +172,7 @@ class Chunk:
         fastest = Chunk(transfer, names, values, self.places[members[first]][:, others])
         fastest.solve(self.batch_size, self.stop, is_needed=False)
         least = np.broadcast_to(
-            canonical.days(fastest.many, fastest.answers.final[:, TIME]), len(values)
+            canonical.days(fastest.many, fastest.table.final[:, TIME]), len(values)
         )
         least = least[owners.ravel()]
         is_short = (
@@ -207,11 +184,11 @@ class Chunk:
     def _next_to_search(self) -> int | None:
         """An unsolved member; or else, where minima compete, one that is far from the searches."""
         if len(self.searched) >= _FEW_SEARCHES:  # until then, exact extremals are worth a search
-            self._spread(self.gaps, self._correct, ("",))
+            self._spread(self.gaps, self._along_the_paths, ("",))
         if len(unsolved := np.flatnonzero(self.status == "")):
             return self.near.most_central(unsolved)
         carried = np.setdiff1d(np.flatnonzero(self.status == "converged"), self.searched)
-        competes = self.has_rivals or _turns_far(*(x[carried] for x in self.answers[1:3])).any()
+        competes = self.has_rivals or _turns_far(*(x[carried] for x in self.table[:2])).any()
         is_due = len(self.searched) <= len(self.status) / _MEMBERS_A_CHECK + 0.5
         return (
             self.near.farthest(carried, self.searched)
@@ -230,7 +207,14 @@ class Chunk:
                 raise InterruptedError
             if not is_needed and self.status[index] != "converged":
                 break
-        is_too_heavy = self.answers.final[:, MASS] < self.many.spacecraft.dry_mass_kg * (1 - 2e-8)
+        is_too_heavy = self.table.final[:, MASS] < self.many.spacecraft.dry_mass_kg * (1 - 2e-8)
         self.status[is_too_heavy] = "infeasible"
-        for column in self.answers[1:]:
-            column[is_too_heavy] = np.nan
+        self.table.departure[is_too_heavy] = self.table.final[is_too_heavy] = np.nan
+        self.answers = {n: answer for n, answer in self.answers.items() if not is_too_heavy[n]}
+
+    def fill_the_table(self) -> None:
+        """With what only the answers that were kept need."""
+        rows = [(answer._replace(other_costs=()),) for answer in self.answers.values()]
+        gradients = each(solver.cost_gradient, rows, self.batch_size)
+        for (index, answer), gradient in zip(self.answers.items(), gradients, strict=True):
+            self.table.samples[index], self.table.gradient[index] = answer.samples, gradient

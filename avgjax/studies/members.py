@@ -14,14 +14,11 @@ from avgjax.lifetime.disposal import disposal
 from avgjax.problem import canonical, outcome
 from avgjax.problem.parameters import values_of, vary
 from avgjax.problem.transfer import Transfer
-from avgjax.solver import area
-from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.conditions.scales import posed
-from avgjax.solver.conditions.shooting import GAUSS_WEIGHTS
+from avgjax.solver import GAUSS_WEIGHTS, Problem, check_area, posed
 from avgjax.studies import results
-from avgjax.studies.batches import Stacked
 from avgjax.studies.chunk import Chunk
 from avgjax.studies.design import as_columns, is_valid
+from avgjax.studies.stacked import Stacked
 
 
 def _differentiable(problem: Problem) -> tuple:
@@ -40,20 +37,20 @@ def _input_gradients(chunk: Chunk, names: list[str]) -> np.ndarray:
     problem = posed(as_columns(chunk.transfer, varied, moved.reshape(-1, len(varied))))
     stacked = Stacked(_differentiable(problem), _differentiable(chunk.one))
     base, *others = stacked.as_rows(moved[..., 0].size).reshape(*moved.shape[:2], -1)
-    changes = np.sum((others - base) * chunk.answers.gradient, axis=2)
+    changes = np.sum((others - base) * chunk.table.gradient, axis=2)
     return changes / np.sum(moved[1:] - values, axis=2)
 
 
 def _fluence(chunk: Chunk, particle: str) -> np.ndarray:
-    states = np.nan_to_num(chunk.answers.samples, nan=0.1)
+    states = np.nan_to_num(chunk.table.samples, nan=0.1)
     states[..., 3:5] *= np.reshape(chunk.problem.model.pole, (-1, 1, 1))  # the latitude's sign
     model = chunk.one.model.replace(belt=canonical.belt(chunk.first, particle), pole=1.0)
     flux = survey.flux(np.vstack(list(states)), model).reshape(states.shape[:2])
-    return flux @ GAUSS_WEIGHTS * state_of(chunk.answers.final).t * canonical.FLUENCE_UNIT_CM2
+    return flux @ GAUSS_WEIGHTS * state_of(chunk.table.final).t * canonical.FLUENCE_UNIT_CM2
 
 
 def _final_power(chunk: Chunk) -> np.ndarray:
-    model, many, final = chunk.problem.model, chunk.many, chunk.answers.final
+    model, many, final = chunk.problem.model, chunk.many, chunk.table.final
     x = state_of(np.nan_to_num(final))
     sun = many.ephemeris.positions("sun", np.asarray(many.epoch_et + x.t * many.body.time_unit_s))
     ageing = None if model.ageing is None else np.transpose(model.ageing)
@@ -61,18 +58,8 @@ def _final_power(chunk: Chunk) -> np.ndarray:
     return np.asarray(engine.power(x, sun.T, model)) + 0 * final[:, 0]
 
 
-def _require_no_area_needed(chunk: Chunk) -> None:
-    many = chunk.problem, area.usual_area(chunk.many)
-    stacked = Stacked(many, (chunk.one, area.usual_area(chunk.first)))
-    for n in np.flatnonzero(chunk.status == "converged").tolist():
-        problem, usual = stacked.member(n)
-        area.require_no_area_needed(
-            problem, usual, chunk.answers.samples[n], chunk.answers.final[n]
-        )
-
-
 def _rows_of(chunk: Chunk) -> dict[str, Any]:
-    transfer, many, (_, departure, final, *_) = chunk.transfer, chunk.many, chunk.answers
+    transfer, many, (departure, final, *_) = chunk.transfer, chunk.many, chunk.table
     figures = outcome.figures(many, departure, final, final[:, DELTA_V])
     days, is_found = figures.pop("days"), many.days is None or many.arrive == "by"
     rows = {"status": chunk.status, "min_days": chunk.min_days, **figures}
@@ -118,8 +105,9 @@ def solve_chunk(
     elif valid.any():
         chunk = Chunk(transfer, names, values[valid], places[valid])
         chunk.solve(batch_size, stop)
-        if chunk.first.lacks_an_area:
-            _require_no_area_needed(chunk)
+        chunk.fill_the_table()
+        for index in chunk.answers if chunk.first.lacks_an_area else ():
+            check_area(chunk.member(index), chunk.answers[index])
         for name, column in _rows_of(chunk).items():
             rows[name][valid] = column
     return rows

@@ -6,10 +6,13 @@ It must share no code with `goal`, so that an error in the conditions cannot vou
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
-from avgjax.constants import DAY_S, Number
-from avgjax.flight.integrate import Path, state_of
+from avgjax.compile.kernel import Kernel
+from avgjax.constants import DAY_S, NEVER, Number, Values
+from avgjax.flight.integrate import UNUSED_SAMPLES, Path, state_of
 from avgjax.problem import canonical
+from avgjax.problem.days_off import MOST_WINDOWS
 from avgjax.problem.moving_target import aim_at
 from avgjax.problem.transfer import Transfer
 from avgjax.values import array_module, stack
@@ -44,6 +47,16 @@ class Request(NamedTuple):
     radius_km: Number
     time_unit_s: Number
     pole: Number
+    no_burn_days: Float[Values, "windows 2"] | None  # after departure
+
+
+def _windows(transfer: Transfer) -> Float[Values, "windows 2"] | None:
+    """Windows that never begin fill the rows up, so that every case shares one program."""
+    if not transfer.no_burn:
+        return None
+    spare = np.full((MOST_WINDOWS - len(transfer.no_burn), 2), NEVER)
+    epoch_et = array_module(transfer.epoch_et).asarray(transfer.epoch_et)
+    return (np.vstack([transfer.no_burn, spare]) - epoch_et[..., None, None]) / DAY_S
 
 
 def request_of(transfer: Transfer, meeting_days: Number = None) -> Request:
@@ -61,17 +74,17 @@ def request_of(transfer: Transfer, meeting_days: Number = None) -> Request:
         None if craft.max_burn_fraction is None else flow * craft.max_burn_fraction,
         body.radius_km, body.time_unit_s, canonical.pole(transfer),
     )  # fmt: skip
-    return Request(*(np.nan if value is None else value for value in values))
+    return Request._make([*(np.nan if x is None else x for x in values), _windows(transfer)])
 
 
-def _directions(xp: Any, i: Number, raan: Number, argp: Number) -> tuple[Any, Any]:
+def _directions(xp: Any, i: Number, raan: Number, argp: Number) -> tuple[Values, Values]:
     """Of the perigee, and of the orbit's normal."""
     node = stack([xp.cos(raan), xp.sin(raan), 0.0])
     normal = stack([xp.sin(i) * xp.sin(raan), -xp.sin(i) * xp.cos(raan), xp.cos(i)])
     return xp.cos(argp) * node + xp.sin(argp) * xp.cross(normal, node), normal
 
 
-def target_errors(asked: Request, final: Any) -> dict[str, Number]:
+def target_errors(asked: Request, final: Float[Values, " size"]) -> dict[str, Number]:
     """Each key's error over what is allowed, so over 1 fails. It is NaN for a key not given."""
     x, xp = state_of(final), array_module(final, *asked)
     e, days = xp.hypot(x.f, x.g), x.t * asked.time_unit_s / DAY_S
@@ -103,11 +116,20 @@ def target_errors(asked: Request, final: Any) -> dict[str, Number]:
     return {name: abs(error) / TOLERANCE for name, error in errors.items()}
 
 
+def _past_the_cap(asked: Request, path: Path) -> Number:
+    """The most mass that is burnt over the cap: in the whole flight, or between two samples."""
+    xp, last, along = array_module(path.final), state_of(path.final), state_of(path.samples[:, 0])
+    burnt = xp.append(along.m[:-1] - along.m[1:], asked.mass_kg - last.m)
+    days = xp.append(along.t[1:] - along.t[:-1], last.t) * asked.time_unit_s / DAY_S
+    over = burnt - asked.most_kg_day * days
+    return xp.max(xp.where(xp.isnan(over), -np.inf, over))
+
+
 def limit_errors(asked: Request, path: Path) -> dict[str, Number]:
     """The same for the limits. An end that lies on one may pass it by that end's own error."""
     x, radius = state_of(path.final), asked.radius_km
     xp = array_module(path.final)
-    e, days = xp.hypot(x.f, x.g), x.t * asked.time_unit_s / DAY_S
+    e = xp.hypot(x.f, x.g)
     floor, ceiling = 1 + asked.min_perigee_alt_km / radius, 1 + asked.max_apogee_alt_km / radius
     under, over = 1 - path.lowest_perigee / floor, path.highest_apogee / ceiling - 1
     last_under, last_over = 1 - x.p / (1 + e) / floor, x.p / (1 - e) / ceiling - 1
@@ -116,7 +138,7 @@ def limit_errors(asked: Request, path: Path) -> dict[str, Number]:
         "min_perigee_alt_km": (under - xp.clip(last_under, 0, TOLERANCE)) / _ROUNDING,
         "max_apogee_alt_km": (over - xp.clip(last_over, 0, TOLERANCE)) / _ROUNDING,
         "max_proton_fluence_cm2": (fluence / asked.max_proton_fluence_cm2 - 1) / TOLERANCE,
-        "max_burn_fraction": ((asked.mass_kg - x.m) - asked.most_kg_day * days) / x.m / TOLERANCE,
+        "max_burn_fraction": _past_the_cap(asked, path) / x.m / TOLERANCE,
         "dry_mass_kg": (asked.dry_mass_kg - x.m) / x.m / _ROUNDING,
     }
 
@@ -126,11 +148,25 @@ def errors(asked: Request, path: Path) -> dict[str, Number]:
     return target_errors(asked, path.final) | limit_errors(asked, path)
 
 
-def passes(asked: Request, path: Path) -> Any:
+@Kernel
+def passes(asked: Request, path: Path) -> Number:
     """Whether the flight ran to its end, arrived, and kept every limit."""
     found = stack(errors(asked, path).values())
     xp = array_module(found)
     return (path.status == 0) & xp.isfinite(xp.sum(path.final)) & ~xp.any(found > 1)
+
+
+def window_edges(asked: Request, duration: Number) -> Float[Values, " samples"]:
+    """The shares of the flight at which each window begins and ends, as `fly` takes them."""
+    assert asked.no_burn_days is not None
+    taus = asked.no_burn_days.ravel() * DAY_S / asked.time_unit_s / (duration + 1e-30)
+    return array_module(taus).append(taus.clip(0, 1), UNUSED_SAMPLES[len(taus) :])
+
+
+def rests_in_the_windows(asked: Request, at_the_edges: Path) -> Number:
+    """Whether a flight that is sampled at `window_edges` burns nothing between them."""
+    masses = state_of(at_the_edges.samples[: 2 * MOST_WINDOWS, 0]).m
+    return ~(masses[::2] - masses[1::2] > _ROUNDING * asked.mass_kg).any()
 
 
 def failed_keys(errors: dict[str, Number]) -> list[str]:

@@ -1,15 +1,15 @@
 """The conditions at arrival: each element is reached, or its transversality condition holds."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from avgjax.compile.kernel import Kernel
-from avgjax.constants import Number
+from avgjax.constants import Number, Values
 from avgjax.dynamics.model import ELEMENT_COSTATES, MASS, SIZE, State
 from avgjax.flight.integrate import APSE_DRIFT, NODE_DRIFT, state_of
 from avgjax.values import stack
@@ -27,6 +27,14 @@ class Pair(NamedTuple):
     polar: Number  # the residual is a length and an angle, which stay linear as J2 turns the pair
 
 
+class Phase(NamedTuple):
+    """An aim for the longitude at arrival, less `spin` times the duration. A schedule holds it."""
+
+    angle: Number = 0.0
+    spin: Number = 0.0
+    is_fixed: Number = 1.0
+
+
 class Goal(NamedTuple):
     """Where and when a flight must end, in canonical units."""
 
@@ -42,6 +50,7 @@ class Goal(NamedTuple):
     final_mass: Number = 0.0  # if not 0, this is held in place of the norm
     fluence: Number = 0.0  # the limit, which the solver meets by choosing its multiplier
     deadline: Number = 0.0  # the flight may be shorter than `duration`
+    phase: Phase = Phase(is_fixed=0.0)
 
     def circular(self, share: Number) -> "Goal":
         """With 1, a lone perigee or apogee becomes the circle of that radius. With 0 it stays."""
@@ -49,7 +58,13 @@ class Goal(NamedTuple):
         apse = Pair(*(a + share * (b - a) for a, b in zip(self.apse, circle, strict=True)))
         return self._replace(side=self.side * (1 - share), apse=apse)
 
-    def fixed_rows(self) -> Any:
+    def arcs(self) -> Float[Values, " 2"]:
+        """The radius at which each angle's residual is an arc, or 0 where it is not one."""
+        return stack(
+            p.length * p.polar * p.fix_length * p.fix_angle for p in (self.apse, self.node)
+        )
+
+    def fixed_rows(self) -> Bool[Values, " 5"]:
         """Which of the first five equations are on elements; the others are on costates."""
         apse, node = self.apse, self.node
         return (
@@ -125,6 +140,7 @@ def _pair_residual(aim: Pair, place: Array, vector: Array, costate: Array, angle
     )
 
 
+@Kernel
 def residual(y0: Array, final: Array, goal: Goal) -> Float[Array, " n"]:
     """Zero at a solution: the five elements, λm at arrival, the flight time, and any λΦ."""
     x, (apse_angle, node_angle) = state_of(final), _angles(final, goal)
@@ -152,12 +168,12 @@ def residual(y0: Array, final: Array, goal: Goal) -> Float[Array, " n"]:
 
 
 @Kernel
-def residual_and_jacobian(
+def residual_changes(
     y0: Array, final: Array, goal: Goal, *changes: Array
-) -> tuple[Array, Array]:
-    """The residual, and a column of its Jacobian for each row of the changes of those three."""
+) -> Float[Array, "n changes"]:
+    """A column of the residual's Jacobian for each row of the changes of those three."""
     numbers, unravel = ravel_pytree(goal)
-    value, linear = jax.linearize(
-        lambda *x: residual(x[0], x[1], unravel(x[2])), y0, final, numbers
+    _, linear = jax.linearize(
+        lambda *x: residual.function(x[0], x[1], unravel(x[2])), y0, final, numbers
     )
-    return value, jax.vmap(linear, out_axes=1)(*changes)
+    return jax.vmap(linear, out_axes=1)(*changes)

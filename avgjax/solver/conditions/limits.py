@@ -1,7 +1,7 @@
 """The limits that hold along a transfer. A limit is one row of `LIMITS`."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from avgjax.constants import Number
 from avgjax.dynamics.model import FLUENCE
@@ -56,6 +56,6 @@ ALTITUDE_LIMITS = (FLOOR, CEILING)
 LIMITS = (*ALTITUDE_LIMITS, PROTON_FLUENCE)
 
 
-def altitude_constraint(limit: Limit, speed: Any, e: Any, bound: Number) -> Any:
+def altitude_constraint(limit: Limit, speed: Number, e: Number, bound: Number) -> Number:
     """Under zero where the apsis keeps the limit. It is in r^(-1/2), which is a speed, as Δv is."""
     return limit.sense * (bound**-0.5 - speed / (1 + limit.sense * e) ** 0.5)

@@ -7,34 +7,41 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
-from avgjax.constants import Number
+from avgjax.constants import DAY_S, Number, Values
 from avgjax.dynamics.model import COSTATES, DURATION, LAMBDA_FLUENCE, LAMBDA_L, MASS, Model
 from avgjax.flight.integrate import state_of
 from avgjax.problem import canonical
 from avgjax.problem.target import Aim
 from avgjax.problem.transfer import Transfer
+from avgjax.solver.conditions.acceptance import Request
 from avgjax.solver.conditions.goal import Goal, Pair
 from avgjax.values import array_module, stack
 
 # Places among the unknowns: the five costates that make the primer, λm, and the duration.
 PRIMER, MASS_COSTATE, TIMING = slice(0, 5), 5, 6
 
+Unknowns = Float[Values, " unknowns"]
+
 
 class Numbers(NamedTuple):
     """All of a problem that has a derivative, or rows of changes of it."""
 
-    start: Any
-    model: Any
-    goal: Any
+    start: Float[Values, "*rows size"]
+    model: Float[Values, "*rows parameters"]
+    goal: Float[Values, "*rows aims"]
 
 
 class Problem(NamedTuple):
     """A transfer in canonical units."""
 
-    start: Any  # the state at departure; the unknowns are filled in for each shot
+    start: Float[
+        Values, " size"
+    ]  # the state at departure; the unknowns are filled in for each shot
     model: Model
     goal: Goal
+    asked: Request  # the same in the user's terms, for the acceptance check
     transfer_scale: Number = 1.0  # about the transfer's Δv over the orbital speed, up to 1
 
     def with_model(self, **changes: Any) -> "Problem":
@@ -43,7 +50,23 @@ class Problem(NamedTuple):
     def with_goal(self, **changes: Any) -> "Problem":
         return self._replace(goal=self.goal._replace(**changes))
 
-    def normed(self, unknowns: Any) -> "Problem":
+    def with_request(self, **changes: Any) -> "Problem":
+        return self._replace(asked=self.asked._replace(**changes))
+
+    def with_start(self, place: int, value: Number) -> "Problem":
+        is_there = np.arange(len(self.start)) == place
+        start = array_module(self.start, value).where(is_there, value, self.start)
+        return self._replace(start=start)
+
+    def for_time(self) -> "Problem":
+        timed = self.with_model(fuel_weight=0.0).with_goal(free_time=1.0, duration=0.0)
+        return timed.with_request(days=np.nan)
+
+    def for_fuel(self, duration: Number) -> "Problem":
+        fixed = self.with_model(fuel_weight=1.0).with_goal(free_time=0.0, duration=duration)
+        return fixed.with_request(days=duration * self.asked.time_unit_s / DAY_S, is_deadline=0.0)
+
+    def normed(self, unknowns: Unknowns) -> "Problem":
         """With the costates' present size as the one to hold, and to measure their residuals by."""
         return self.with_goal(costate_norm=(unknowns[PRIMER] @ unknowns[PRIMER]) ** 0.5)
 
@@ -53,7 +76,7 @@ class Problem(NamedTuple):
         places = [*COSTATES, LAMBDA_L if self.model.by_longitude else DURATION]
         return np.array(places if self.model.ageing is None else [*places, LAMBDA_FLUENCE])
 
-    def departure(self, unknowns: Any) -> Any:
+    def departure(self, unknowns: Unknowns) -> Float[Values, " size"]:
         """The first state, with these unknowns filled in."""
         chosen = np.eye(self.model.size)[self.places]
         return self.start * (1 - chosen.sum(axis=0)) + unknowns @ chosen
@@ -62,7 +85,7 @@ class Problem(NamedTuple):
         parts = [jax.tree.leaves(part) for part in (self.start, self.model.parameters(), self.goal)]
         return Numbers(*(array_module(*part).hstack(part) for part in parts))
 
-    def scale(self, unknowns: Any) -> Any:
+    def scale(self, unknowns: Unknowns) -> Unknowns:
         """A large change of each unknown: for a costate, one that moves the primer by its size."""
         x, xp = state_of(self.start), array_module(self.start, unknowns)
         tilt = 0.35 * (1 + x.h**2 + x.k**2)
@@ -79,7 +102,7 @@ class Problem(NamedTuple):
             )
         return xp.hstack(scales)
 
-    def weights(self, unknowns: Any) -> Any:
+    def weights(self, unknowns: Unknowns) -> Unknowns:
         """Makes each part of the residual a fraction of the whole transfer."""
         rows = self.goal.fixed_rows()
         xp = array_module(rows, unknowns)
@@ -87,7 +110,7 @@ class Problem(NamedTuple):
         scale = self.scale(unknowns)
         return xp.hstack([elements, 1 / scale[MASS_COSTATE], 1.0, 1 / scale[TIMING + 1 :]])
 
-    def directions(self, scale: Any, count: int) -> Numbers:
+    def directions(self, scale: Unknowns, count: int) -> Numbers:
         """`count` rows of changes. The first are of each unknown, by its scale."""
         rows = (np.eye(count, len(self.places)) * scale) @ np.eye(self.model.size)[self.places]
         sizes = sum(map(np.size, self.model.parameters().values())), len(jax.tree.leaves(self.goal))

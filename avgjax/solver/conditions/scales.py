@@ -1,18 +1,15 @@
 """Rough figures of a problem, good to a factor of about two. They set scales, never results."""
 
-from typing import Any
-
 import numpy as np
 
 from avgjax.constants import Number
 from avgjax.dynamics.model import MASS, Model
-from avgjax.dynamics.perturbations import j2_turning
 from avgjax.flight.integrate import state_of
 from avgjax.problem import canonical
 from avgjax.problem.moving_target import aim_at
-from avgjax.problem.target import Aim
 from avgjax.problem.transfer import Transfer
-from avgjax.solver.conditions.problem import MASS_COSTATE, TIMING, Problem, goal_of
+from avgjax.solver.conditions.acceptance import request_of
+from avgjax.solver.conditions.problem import MASS_COSTATE, TIMING, Problem, Unknowns, goal_of
 from avgjax.values import array_module, stack
 
 _LONGEST_SEARCH_DAYS = 4000
@@ -51,7 +48,7 @@ def kg_per_delta_v(problem: Problem) -> Number:
     return problem.start[..., MASS] / problem.model.exhaust_speed
 
 
-def in_delta_v(problem: Problem, unknowns: Any) -> Any:
+def in_delta_v(problem: Problem, unknowns: Unknowns) -> Unknowns:
     """The unknowns in a form that hardly changes with the mass or the exhaust speed.
 
     For fuel, the costates count against the primer's size at which the engine starts, and λm is
@@ -65,7 +62,7 @@ def in_delta_v(problem: Problem, unknowns: Any) -> Any:
     return _with_costates(unknowns, 1 / size, burn)
 
 
-def from_delta_v(problem: Problem, unknowns: Any) -> Any:
+def from_delta_v(problem: Problem, unknowns: Unknowns) -> Unknowns:
     """The inverse of `in_delta_v`."""
     xp = array_module(unknowns, problem.start, problem.model.exhaust_speed)
     weight, burn = problem.model.fuel_weight, unknowns[..., MASS_COSTATE]
@@ -74,16 +71,11 @@ def from_delta_v(problem: Problem, unknowns: Any) -> Any:
     return _with_costates(unknowns, size, xp.where(weight, 1 - left, burn))
 
 
-def _with_costates(unknowns: Any, factor: Any, mass_costate: Any) -> Any:
+def _with_costates(unknowns: Unknowns, factor: Number, mass_costate: Number) -> Unknowns:
     """With that λm, and the other costates times the factor."""
     scaled = [factor * unknowns[..., n] for n in range(unknowns.shape[-1])]
     scaled[MASS_COSTATE], scaled[TIMING] = mass_costate, unknowns[..., TIMING]
     return stack(scaled)
-
-
-def duration_weight(problem: Problem) -> Number:
-    """The cost of a unit of time, in Δv: the engine's acceleration if the time is free, else 0."""
-    return problem.goal.free_time * usable_thrust(problem.model) / problem.start[MASS]
 
 
 def burn_time(problem: Problem) -> Number:
@@ -93,15 +85,14 @@ def burn_time(problem: Problem) -> Number:
     return propellant * state_of(problem.start).m * model.exhaust_speed / usable_thrust(model)
 
 
-def perigee_circuit(problem: Problem) -> float:
-    """How long J2 takes to bring the perigee round to the node again, if that could help; or 0."""
-    x, goal = state_of(problem.start), problem.goal
-    turns_the_plane = goal.node.fix_length and abs(goal.node.length - np.hypot(x.h, x.k)) > 0.01
-    if not (turns_the_plane and np.hypot(x.f, x.g) > 0.05 and problem.model.zonals[0]):
-        return 0.0
-    motion = ((1 - x.f**2 - x.g**2) / x.p) ** 1.5
-    apse, node = j2_turning(motion, x.p, x.h**2 + x.k**2, problem.model)
-    return float(1.2 * np.pi / (abs(apse - node) + 1e-30))
+def step_scale(problem: Problem) -> Number:
+    """The share of the costates' scale over which the shooting stays linear.
+
+    Near a singular arc, a change of the costates by the smoothing turns the engine on or off.
+    """
+    smoothing = problem.model.smoothing
+    xp = array_module(smoothing)
+    return xp.where(smoothing > 0, xp.minimum(2 * smoothing, 1), 1)
 
 
 def with_transfer_scale(problem: Problem) -> Problem:
@@ -111,27 +102,24 @@ def with_transfer_scale(problem: Problem) -> Problem:
     )
 
 
-def problem_of(transfer: Transfer, span_days: float, aim: Aim | None = None) -> Problem:
-    """The transfer in canonical units. The tank is left to the acceptance check."""
+def problem_of(transfer: Transfer, span_days: float, meeting_days: Number = None) -> Problem:
+    """The transfer in canonical units. The tank is left to the acceptance check.
+
+    `meeting_days` is as for `aim_at`.
+    """
     model = canonical.model(transfer, span_days=span_days).replace(dry_mass=0.0)
-    return with_transfer_scale(
-        Problem(
-            canonical.initial_state(transfer, {}, 0.0),
-            model,
-            goal_of(transfer, aim or aim_at(transfer)),
-        )
-    )
+    start, aim = canonical.initial_state(transfer, {}, 0.0), aim_at(transfer, meeting_days)
+    asked = request_of(transfer, meeting_days)
+    return with_transfer_scale(Problem(start, model, goal_of(transfer, aim), asked))
 
 
 def posed(transfer: Transfer, least_days: float = 0.0, meeting_days: Number = None) -> Problem:
     """The problem, with an ephemeris for as long as a search may fly."""
     days = least_days if transfer.days is None else max(least_days, float(np.max(transfer.days)))
-    burn = float(
-        np.max(canonical.days(transfer, burn_time(problem_of(transfer, days, transfer.aim))))
-    )
+    problem = problem_of(transfer, days, meeting_days)
+    burn = float(np.max(canonical.days(transfer, burn_time(problem))))
     # The quickest way to a fixed angle may be to wait for it.
     waits = transfer.aim.raan_deg is not None or transfer.aim.argp_deg is not None
     span = _LONGEST_SEARCH_DAYS if waits else min(15 * burn, _LONGEST_SEARCH_DAYS)
-    return problem_of(
-        transfer, max(days, span, min(2.5 * burn, 4e4)), aim_at(transfer, meeting_days)
-    )
+    model = canonical.model(transfer, span_days=max(days, span, min(2.5 * burn, 4e4)))
+    return problem._replace(model=model.replace(dry_mass=0.0))

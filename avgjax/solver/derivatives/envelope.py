@@ -11,21 +11,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
 from avgjax.dynamics.hamiltonian import hamiltonian
 from avgjax.dynamics.model import ALL_COSTATES, ELEMENT_COSTATES, ELEMENTS, MASS, TIME
 from avgjax.flight.integrate import lean, state_of
-from avgjax.problem.settings import used_rows
-from avgjax.solver.conditions.acceptance import Request
+from avgjax.solver.answer import Answer
+from avgjax.solver.conditions.flights import GAUSS_WEIGHTS
 from avgjax.solver.conditions.goal import Pair, residual
-from avgjax.solver.conditions.problem import PRIMER, Problem
-from avgjax.solver.conditions.shooting import sampled
-from avgjax.solver.conditions.trajectory import Trajectory
+from avgjax.solver.conditions.problem import PRIMER
 from avgjax.solver.derivatives.solved import as_solved
-from avgjax.solver.methods.on_device import least_squares
-
-_EVEN_EDGES, _SAMPLES = np.linspace(0, 1, 257), 1024
+from avgjax.solver.methods.newton import least_squares
 
 
 def _without_flags(pair: Pair) -> Pair:
@@ -33,15 +30,10 @@ def _without_flags(pair: Pair) -> Pair:
 
 
 @Kernel
-def result_gradient(
-    problem: Problem, asked: Request, departure: Array, final: Array, samples: Array, weights: Array
-) -> Array:
-    """Of the final mass, or for minimum time of the duration, by the posed `numbers()` in a row.
-
-    `samples` and `weights` are a quadrature along the flight.
-    """
-    posed_duration = problem.goal.duration
-    problem, x = as_solved(problem, asked, departure, final), state_of(final)
+def cost_gradient(answer: Answer) -> Float[Array, " numbers"]:
+    """Of the final mass, or for minimum time of the duration, by the posed `numbers()` in a row."""
+    departure, final, posed_duration = answer.departure, answer.final, answer.problem.goal.duration
+    problem, x = as_solved(answer.with_multipliers, departure, final), state_of(final)
     model, goal = lean(problem.model), problem.goal
 
     def by_model(y: Array) -> dict:
@@ -49,7 +41,9 @@ def result_gradient(
             model.parameters()
         )
 
-    along = jax.tree.map(lambda jacobian: weights @ jacobian, jax.lax.map(by_model, samples))
+    along = jax.tree.map(
+        lambda jacobian: GAUSS_WEIGHTS @ jacobian, jax.lax.map(by_model, answer.samples)
+    )
     along["table_start"] = x.lam_t  # the same integral, exactly
 
     def fixed(final: Array, goal: object) -> Array:
@@ -71,16 +65,3 @@ def result_gradient(
     mass = np.eye(len(cost))[MASS] - cost
     usable = jnp.where((goal.final_mass > 0) | (x.m == departure[MASS]), jnp.nan, 1.0)
     return usable * jnp.where(goal.free_time == 1, -cost / by_time, mass)
-
-
-def gradient_along(flight: Trajectory, asked: Request) -> np.ndarray:
-    """`result_gradient` of one flight, by the midpoint rule between a schedule's jumps."""
-    problem, edges, ends = flight.problem, _EVEN_EDGES, [flight.departure, flight.final.copy()]
-    if flight.is_scheduled:
-        rows = np.append(used_rows(problem.model.schedule)[:, 0] / flight.duration, 1.0)
-        edges = np.union1d(edges, rows)
-    spare = (0, _SAMPLES + 1 - len(edges))
-    samples = sampled(problem, flight.unknowns, (edges[1:] + edges[:-1]) / 2, 1e-9)
-    samples, weights = np.pad(samples, (spare, (0, 0)), "edge"), np.pad(np.diff(edges), spare)
-    problem = problem.with_model(schedule=None)  # the samples have its costates
-    return np.asarray(result_gradient(problem, asked, *ends, samples, weights))

@@ -1,24 +1,24 @@
 """How the optimum moves with the request, by the implicit-function theorem at the solution."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
+from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel, promoting
-from avgjax.constants import Number
+from avgjax.constants import Number, Values
 from avgjax.dynamics.model import COSTATES, DELTA_V, DURATION, FLUENCE
 from avgjax.flight.integrate import CEILING_COST, FLOOR_COST, LANES
 from avgjax.problem.parameters import vary
 from avgjax.problem.transfer import Transfer
-from avgjax.solver.conditions.acceptance import request_of
+from avgjax.solver.conditions.flights import linear_trial, trial_control
 from avgjax.solver.conditions.problem import TIMING, Numbers, Problem
-from avgjax.solver.conditions.shooting import shoot, trial_control
 from avgjax.solver.derivatives.solved import as_solved, with_settings
-from avgjax.solver.methods.on_device import least_squares
+from avgjax.solver.methods.newton import least_squares
 
 _FIRST_TOL, _SECOND_TOL = 1e-5, 1e-8
 _SECOND_STEP = 2e-3  # of the unknowns' scale
@@ -27,10 +27,10 @@ _SECOND_STEP = 2e-3  # of the unknowns' scale
 class Ends(NamedTuple):
     """What an optimum is known by. Its derivatives have the inputs along a last axis."""
 
-    departure: Any
-    final: Any
-    delta_v: Any  # the flight's sum
-    fluence_price: Any
+    departure: Float[Values, "size ..."]
+    final: Float[Values, "size ..."]
+    delta_v: Float[Values, " *inputs"]  # the flight's sum
+    fluence_price: Float[Values, " *inputs"]
 
 
 def _multiplier_direction(problem: Problem, name: str) -> Numbers:
@@ -67,8 +67,8 @@ def _derivatives(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array)
     )
 
     control = trial_control(1e-4 * tol * problem.transfer_scale, tol)
-    shot = shoot(problem, unknowns, control, rows)
-    jacobian, arrivals = jnp.asarray(shot.jacobian)[:, :total], shot.detail.tangents[:total]
+    shot = linear_trial(problem, unknowns, control, rows)
+    jacobian, arrivals = jnp.asarray(shot.jacobian)[:, :total], shot.path.tangents[:total]
     jacobian, multiplier = problem.weights(unknowns)[:, None] * jacobian, jnp.zeros(total)
     if has_fluence:
         limits = jax.vmap(ravel_pytree(problem.goal)[1])(rows.goal[:total]).fluence
@@ -78,7 +78,7 @@ def _derivatives(problem: Problem, unknowns: Array, inputs: Numbers, tol: Array)
         jacobian = jnp.vstack([jacobian, binds * passed])
     for n, summed in enumerate(altitudes.values(), start=count + has_fluence):
         # Holding the weighted sum is enough for the cost's gradient; the costates' are approximate.
-        work = arrivals[:, summed].at[n].add(-shot.detail.final[summed])
+        work = arrivals[:, summed].at[n].add(-shot.path.final[summed])
         jacobian = jnp.vstack([jacobian, work / (abs(work[n]) + 1e-150)])
     response = least_squares(jacobian[:, :own], -jacobian[:, own:])
     valid = size + 0 * jnp.sum(shot.residual)  # NaN if a flight stopped
@@ -100,7 +100,7 @@ class Inputs(NamedTuple):
 
     @promoting
     def posed(
-        self, values: Any, ends: Ends, settings: dict[str, Number]
+        self, values: Float[Values, " inputs"], ends: Ends, settings: dict[str, Number]
     ) -> tuple[Problem, Numbers]:
         """The problem that was solved, and a row of its numbers' derivatives for each input."""
 
@@ -109,7 +109,7 @@ class Inputs(NamedTuple):
             problem = with_settings(
                 varied, settings | {"fluence_price": ends.fluence_price}, self.span_days
             )
-            problem = as_solved(problem, request_of(varied), ends.departure, ends.final)
+            problem = as_solved(problem, ends.departure, ends.final)
             return problem.numbers(), problem
 
         changes, problem = jax.jacfwd(numbers, has_aux=True)(values)
@@ -117,7 +117,11 @@ class Inputs(NamedTuple):
 
     @promoting
     def first_derivatives(
-        self, values: Any, ends: Ends, settings: dict[str, Number], tol: float = _FIRST_TOL
+        self,
+        values: Float[Values, " inputs"],
+        ends: Ends,
+        settings: dict[str, Number],
+        tol: float = _FIRST_TOL,
     ) -> Ends:
         problem, inputs = self.posed(values, ends, settings)
         return _compiled_derivatives(problem, ends.departure[problem.places], inputs, tol)

@@ -1,10 +1,7 @@
 """The equations that an optimum solves, posed so that they can be differentiated by any input."""
 
-from typing import Any
-
-from avgjax.constants import Number
+from avgjax.constants import Number, Values
 from avgjax.flight.integrate import state_of
-from avgjax.problem.moving_target import aim_at
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.goal import Pair
@@ -22,11 +19,10 @@ def _opened(pair: Pair, angle_is_free: Number, costate: tuple[Number, Number]) -
     return pair._replace(angle=angle, drifting=pair.drifting * (1 - zero))
 
 
-def as_solved(problem: Problem, asked: Any, departure: Any, final: Any) -> Problem:
-    """The problem with the choices that its optimum has made, held fixed.
-
-    `asked` has the target's two angles, NaN where free, and the dry mass.
-    """
+def as_solved(problem: Problem, departure: Values, final: Values) -> Problem:
+    """The problem with the choices that its optimum has made, held fixed."""
+    asked = problem.asked
+    is_free = array_module(asked.argp_deg, asked.raan_deg).isnan
     x = state_of(final)
     goal = problem.goal.circular((problem.goal.side != 0) * (x.f**2 + x.g**2 < _NO_E**2) * 1.0)
     is_early = goal.deadline * (x.t < goal.duration * (1 - 1e-9))
@@ -36,8 +32,8 @@ def as_solved(problem: Problem, asked: Any, departure: Any, final: Any) -> Probl
         .with_goal(
             # Before a deadline the cost is level in the days, so they are held as found.
             duration=goal.duration + is_early * (x.t - goal.duration),
-            apse=_opened(goal.apse, asked.argp_deg != asked.argp_deg, (x.lam_f, x.lam_g)),
-            node=_opened(goal.node, asked.raan_deg != asked.raan_deg, (x.lam_h, x.lam_k)),
+            apse=_opened(goal.apse, is_free(asked.argp_deg), (x.lam_f, x.lam_g)),
+            node=_opened(goal.node, is_free(asked.raan_deg), (x.lam_h, x.lam_k)),
             # A minimum time that still weighs the fuel is one that empties the tank.
             final_mass=goal.free_time * problem.model.fuel_weight * asked.dry_mass_kg,
         )
@@ -47,5 +43,5 @@ def as_solved(problem: Problem, asked: Any, departure: Any, final: Any) -> Probl
 def with_settings(transfer: Transfer, settings: dict[str, Number], span_days: float) -> Problem:
     """Unless the days are given, a target is met at the end of `span_days`, if that is finite."""
     is_found = (transfer.days is None or transfer.arrive == "by") and span_days < float("inf")
-    aim = aim_at(transfer, span_days if is_found else None)
-    return scales.problem_of(transfer, span_days, aim).with_model(**settings)
+    problem = scales.problem_of(transfer, span_days, span_days if is_found else None)
+    return problem.with_model(**settings)

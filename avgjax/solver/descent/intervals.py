@@ -8,25 +8,35 @@ of its centre λ̂ turn it off.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
+from avgjax.constants import Number
 from avgjax.dynamics.belts import mean_flux
 from avgjax.dynamics.hamiltonian import hamiltonian
 from avgjax.dynamics.model import Forces, Model, State
 from avgjax.dynamics.perturbations import j2_drift
-from avgjax.dynamics.schedule import equinoctial_costates
 from avgjax.dynamics.thermosphere import with_local_air
-from avgjax.dynamics.trig import turned
 from avgjax.flight.integrate import LANES, state_of
 from avgjax.solver.conditions.limits import ALTITUDE_LIMITS, altitude_constraint
-from avgjax.solver.descent.mesh import APSE, LOG_DURATION, NODE, SPEED, TURNS
-from avgjax.solver.methods.on_device import least_squares
+from avgjax.solver.methods.newton import least_squares
+from avgjax.solver.seeds.nodes import (
+    APSE,
+    LOG_DURATION,
+    NODE_FLUENCE,
+    NODE_MASS,
+    ORBIT,
+    SPEED,
+    Node,
+    state_at,
+    thrust_metric,
+)
 
 _MOST_PASSES = 40
 _TOLERANCE = 1e-9  # of an interval's cost, against the whole Δv
@@ -35,65 +45,51 @@ _BACK_OFF = 0.3  # of a step in λ that went too far
 
 
 class Interval(NamedTuple):
-    """What an interval's cost depends on."""
+    """What an interval's cost depends on; or rows of that."""
 
-    middle: Any  # a node's numbers but for the fluence, half way
-    change: Any  # of the orbit
-    tau: Any
-    width: Any  # in τ
-    mass_fluence: Any
-    mass_fluence_costates: Any
-    costates: Any  # a guess
-    proximal_centre: Any  # λ̂
-    proximal_weight: Any  # k
+    first: Node
+    last: Node
+    tau: Number  # at its middle
+    width: Number  # in τ
+    costates: Float[Array, " 5"]  # a guess
+    # These three are held, as they were at the last update of the multipliers.
+    held_middle: Node
+    proximal_centre: Float[Array, " 5"]  # λ̂
+    mass_fluence_costates: Float[Array, " 2"]
+
+
+class Rows(NamedTuple):
+    """Some functions of a few numbers, to second order."""
+
+    values: Float[Array, " rows"]
+    gradients: Float[Array, "rows x"]
+    hessians: Float[Array, "rows x x"]
 
 
 class IntervalCosts(NamedTuple):
-    """Gradients and Hessians are by the interval's `middle`, unless they are named otherwise."""
+    """Derivatives are by the numbers of the middle's node before the fluence."""
 
-    cost: Any
-    costates: Any
-    gradient: Any
-    hessian: Any  # at fixed costates
-    mixed_hessian: Any  # by the middle and the costates
-    costate_hessian: Any
-    mass_fluence_changes: Any
-    by_mass_fluence: Any
-    sums: Any  # what the interval adds to the two turns and to the fluence
-    sums_gradients: Any
-    sums_hessians: Any
-    altitudes: Any  # by what its end is past the floor and the ceiling
-    altitudes_gradients: Any  # these two are by that end's size and (f, g)
-    altitudes_hessians: Any
+    cost: Number
+    costates: Float[Array, " 5"]
+    gradient: Float[Array, " 8"]
+    hessian: Float[Array, "8 8"]  # at fixed costates
+    mixed_hessian: Float[Array, "8 5"]  # by the middle and the costates
+    costate_hessian: Float[Array, "5 5"]
+    mass_fluence_changes: Float[Array, " 2"]
+    by_mass_fluence: Float[Array, " 2"]
+    sums: Rows  # what the interval adds to the two turns and to the fluence
+    altitudes: Rows  # how far its end is past the floor and the ceiling, by its size and (f, g)
 
 
-def to_second_order(function: Callable, at: Array) -> tuple[Array, Array, Array]:
-    """A function's value, gradients and Hessians, by up to `LANES` numbers."""
-
+def to_second_order(function: Callable, at: Array) -> Rows:
+    """Its Hessians are by up to `LANES` numbers."""
     first_order = jax.jacrev(lambda x: (function(x),) * 2, has_aux=True)
 
-    def along(direction: Any) -> tuple[Array, Array, Array]:
+    def along(direction: Number) -> tuple[Array, Array, Array]:
         return jax.jvp(first_order, (at,), (direction,), has_aux=True)
 
     gradients, hessians, value = jax.vmap(along, out_axes=(None, -1, None))(np.eye(LANES, len(at)))
-    return value, gradients, hessians[..., : len(at)]
-
-
-def state_at(
-    node: Any, costates: Any, tau: Any, mass_fluence: Any, mass_fluence_costates: Any
-) -> list:
-    """The 20 numbers, with α = 1 and L at the turn of the apse. Arrays may have a last axis."""
-    speed, (apse_turn, node_turn) = node[SPEED], node[TURNS]
-    (f, g), (lam_f, lam_g) = (turned(x[APSE], apse_turn) for x in (node, costates))
-    (h, k), (lam_h, lam_k) = (turned(x[NODE], node_turn) for x in (node, costates))
-    p, zero = (1 - node[1] ** 2 - node[2] ** 2) / speed**2, 0 * tau
-    time = tau * (jnp if isinstance(speed, Array) else np).exp(node[LOG_DURATION])
-    (mass, fluence), (lam_m, lam_fluence) = mass_fluence, mass_fluence_costates
-    return [
-        *(p, f, g, h, k, apse_turn, time, 1 + zero, mass),
-        *equinoctial_costates((p, f, g), costates[SPEED], lam_f, lam_g),
-        *(lam_h, lam_k, zero, zero, zero, lam_m, fluence, lam_fluence),
-    ]
+    return Rows(value, gradients, hessians[..., : len(at)])
 
 
 def hamiltonian_in_turning_frames(y: Array, model: Model) -> Array:
@@ -157,45 +153,51 @@ def _past_the_limits(orbit: Array, model: Model, delta_v: Array) -> Array:
     )
 
 
-def _interval_cost(at: Interval, model: Model, unit: Array, delta_v: Array) -> IntervalCosts:
+def _interval_cost(
+    at: Interval, model: Model, unit: Number, delta_v: Number, inverse_penalty: Number
+) -> IntervalCosts:
     """The dual function's maximum, with its derivatives by the envelope theorem."""
+    middle, change = (at.first + at.last)[:NODE_FLUENCE] / 2, (at.last - at.first)[ORBIT]
+    # If the virtual control's metric followed the path, the descent would exploit it.
+    proximal_weight = inverse_penalty * delta_v * at.width * thrust_metric(at.held_middle)
 
     def state(middle: Array, costates: Array, held: Array) -> Array:
-        return jnp.stack(state_at(middle, unit * costates, at.tau, *held)[: model.size])
+        node = jnp.append(middle, held[0, ::-1])
+        return jnp.stack(state_at(node, unit * costates, at.tau, held[1])[: model.size])
 
     def dual_function(middle: Array, costates: Array, held: Array, model: Model) -> Array:
         span = at.width * jnp.exp(middle[LOG_DURATION])
-        proximal = at.proximal_weight @ (costates - at.proximal_centre) ** 2 / 2
+        proximal = proximal_weight @ (costates - at.proximal_centre) ** 2 / 2
         spent = hamiltonian_in_turning_frames(state(middle, costates, held), model) * span / unit
-        return spent - costates @ at.change - proximal
+        return spent - costates @ change - proximal
 
     def sums(middle: Array) -> Array:
         x = state_of(state(middle, jnp.zeros(5), held))
         return summed_rates(x, model) * at.width * jnp.exp(middle[LOG_DURATION])
 
-    def gradients_along(direction: Any) -> tuple:
+    def gradients_along(direction: Number) -> tuple:
         gradients = jax.grad(dual_function, (0, 1, 2))
-        return jax.jvp(lambda at: gradients(at, costates, held, model), (at.middle,), (direction,))
+        return jax.jvp(lambda at: gradients(at, costates, held, model), (middle,), (direction,))
 
-    held = jnp.stack([at.mass_fluence, at.mass_fluence_costates])
-    model = with_local_air(state_of(state(at.middle, at.costates, held)), model.roughened())
+    mass_fluence = jnp.stack([at.held_middle[NODE_MASS], at.held_middle[NODE_FLUENCE]])
+    held = jnp.stack([mass_fluence, at.mass_fluence_costates])
+    model = with_local_air(state_of(state(middle, at.costates, held)), model.roughened())
     of_costates = _with_forces_found_once(
-        lambda costates, model: dual_function(at.middle, costates, held, model), model
+        lambda costates, model: dual_function(middle, costates, held, model), model
     )
     cost, costates, costate_hessian = _maximise(of_costates, at.costates, _TOLERANCE * delta_v)
     first, second = jax.vmap(gradients_along, out_axes=(None, 0))(np.eye(LANES))
     (gradient, _, by_held), (hessian, mixed_hessian, _) = first, second
-    end = at.middle[: APSE.stop] + at.change[: APSE.stop] / 2
+    end = at.last[: APSE.stop]
     return IntervalCosts(
         *(cost, costates, gradient, hessian, mixed_hessian, costate_hessian),
         *(unit * by_held[1], unit * by_held[0]),
-        *to_second_order(sums, at.middle),
-        *to_second_order(lambda orbit: _past_the_limits(orbit, model, delta_v), end),
+        to_second_order(sums, middle),
+        to_second_order(lambda orbit: _past_the_limits(orbit, model, delta_v), end),
     )
 
 
 @Kernel
-def interval_costs(*arguments: Any) -> IntervalCosts:
-    """Of a batch: an `Interval`'s fields, the model, the kg for a unit of Δv, and the path's Δv."""
-    *intervals, model, unit, delta_v = arguments
-    return lax.map(lambda at: _interval_cost(at, model, unit, delta_v), Interval(*intervals))
+def interval_costs(block: Interval, model: Model, *scales: Number) -> IntervalCosts:
+    """`scales` are the kg for a unit of Δv, the path's Δv, and its inverse penalty."""
+    return lax.map(lambda at: _interval_cost(at, model, *scales), block)

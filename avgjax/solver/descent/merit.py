@@ -2,90 +2,91 @@
 
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from jaxtyping import Float
 
+from avgjax.compile.kernel import Kernel
+from avgjax.constants import Number
 from avgjax.dynamics.model import Model
-from avgjax.flight.integrate import state_of
-from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.conditions.scales import duration_weight, kg_per_delta_v
-from avgjax.solver.descent import constraints, mesh
-from avgjax.solver.descent.constraints import Penalty
-from avgjax.solver.descent.intervals import Interval, IntervalCosts, interval_costs
-from avgjax.solver.descent.mesh import BATCH, NODE_FLUENCE, ORBIT, SPEED, MeshPath, middles
+from avgjax.solver.descent.constraints import ARRIVAL_STIFFENING, Arrival, Penalty, penalty
+from avgjax.solver.descent.intervals import Interval, IntervalCosts, Rows, interval_costs
+from avgjax.solver.seeds.mesh import BLOCK, MeshPath, each_interval
+from avgjax.solver.seeds.nodes import LOG_DURATION, NODE_FLUENCE, Nodes, is_closed, middles
+from avgjax.solver.seeds.outline import Outline
 
 _QUADRATURE_NODES = 48  # on each orbit
 
 
+class Trial(NamedTuple):
+    """What a step moves. The rest of a path is held until its multipliers are updated."""
+
+    nodes: Nodes
+    costates: Float[Array, "n 5"]
+    phases: Float[Array, " 2"]
+
+    @classmethod
+    def of(cls, path: MeshPath) -> "Trial":
+        return cls(path.nodes, path.costates, path.phases)
+
+
 class Evaluated(NamedTuple):
-    """A path with its merit, and the parts of that."""
+    """A trial with its merit, and the parts of that."""
 
-    path: MeshPath  # with the best costates, and its sums
-    merit: float  # in Δv
+    nodes: Nodes
+    phases: Float[Array, " 2"]
+    merit: Number  # in Δv; NaN for a path that no spacecraft could be on
     intervals: IntervalCosts
+    altitudes: Penalty  # a row for each interval's end
     arrival: Penalty
-    altitudes: Penalty
-    time_cost: float
+    time_cost: Number
 
 
-def _smoothed(model: Model, smoothing: float, shadow_smoothing: float) -> Model:
+def smoothed(model: Model, smoothing: Number, shadow_smoothing: Number) -> Model:
     """The model with smooth switches, on even nodes, which the descent works in."""
     widths = {"smoothing": smoothing, "shadow_smoothing": shadow_smoothing}
     # The floor and the ceiling are constraints on the nodes here, and no terms of the Hamiltonian.
     return model.replace(averaging="blurred", nodes=_QUADRATURE_NODES, floor_profile=None, **widths)
 
 
-def prepare(problem: Problem) -> None:
-    """The descent's kernel compiles in a helper, while the flights' do here."""
-    one, pair, orbit = np.zeros(BATCH), np.zeros((BATCH, 2)), np.zeros((BATCH, 5))
-    batch = Interval(np.zeros((BATCH, NODE_FLUENCE)), orbit, one, one, pair, pair, *[orbit] * 3)
-    model = problem.model.replace(**mesh.averaged_over(problem.model, 0.0))
-    interval_costs.prepare(*batch, _smoothed(model, 0.0, 0.0), 0.0, 0.0, in_a_helper=True)
+@Kernel
+def _summed(outline: Outline, held: MeshPath, trial: Trial, intervals: IntervalCosts) -> Evaluated:
+    goal, inverse_penalty = outline.goal, held.inverse_penalty * held.delta_v
+
+    def of_the_limits(tau: Array, rows: Rows, multipliers: Array) -> Penalty:
+        is_the_targets = (tau == 1) & (goal.fix_size * goal.apse.fix_length > 0)
+        values = jnp.where(is_the_targets, -1.0, rows.values)
+        return penalty(rows._replace(values=values), multipliers, inverse_penalty)
+
+    ends = held.taus[1:], intervals.altitudes, held.altitude_multipliers
+    altitudes = each_interval(of_the_limits, held.widths, *ends)
+    fluence = outline.first[NODE_FLUENCE] + jnp.sum(intervals.sums.values[:, -1])
+    last, conditions = trial.nodes[-1].at[NODE_FLUENCE].set(fluence), Arrival.of(outline)
+    rows, phases = conditions.rows(last, trial.phases, held.delta_v)
+    stiff = inverse_penalty / ARRIVAL_STIFFENING
+    arrival = penalty(rows, held.arrival_multipliers, stiff, conditions.is_equality)
+    time_cost = outline.duration_weight * jnp.exp(last[LOG_DURATION])
+    merit = jnp.sum(intervals.cost + altitudes.cost) + time_cost + arrival.cost
+    is_usable = is_closed(trial.nodes) & jnp.isfinite(merit + jnp.sum(intervals.hessian.ravel()))
+    merit = jnp.where(is_usable, merit, np.nan)
+    return Evaluated(trial.nodes, phases, merit, intervals, altitudes, arrival, time_cost)
 
 
-class Merit:
-    """The augmented Lagrangian of one problem's paths. `first` sets the constraints' scales."""
+def evaluated(outline: Outline, model: Model, held: MeshPath, trial: Trial) -> Evaluated:
+    """The intervals go to the model's kernel in blocks, so that one program serves every mesh."""
+    model = smoothed(model, held.smoothing, held.shadow_smoothing)
+    intervals = Interval(
+        *(trial.nodes[:-1], trial.nodes[1:], middles(held.taus), held.widths, trial.costates),
+        *(middles(held.nodes), held.costates, held.mass_fluence_costates),
+    )
 
-    def __init__(self, problem: Problem, first: MeshPath) -> None:
-        averaged = mesh.averaged_over(problem.model, first.duration / (2 * BATCH))
-        self.problem, self.model = problem, problem.model.replace(**averaged)
-        self.arrival = constraints.Arrival.of(problem, first.nodes[-1, SPEED])
-        self.unit, self.duration_weight = kg_per_delta_v(problem), duration_weight(problem)
+    def costs_of(block: Interval) -> IntervalCosts:
+        scales = outline.kg_per_delta_v, held.delta_v, held.inverse_penalty
+        return interval_costs(block, model, *scales)
 
-    def _intervals(self, path: MeshPath) -> IntervalCosts:
-        stage, widths = path.stage, np.diff(path.taus)
-        model = _smoothed(self.model, stage.smoothing, stage.shadow_smoothing)
-        intervals = Interval(
-            middle=middles(path.nodes[:, :NODE_FLUENCE]),
-            change=np.diff(path.nodes[:, ORBIT], axis=0),
-            tau=middles(path.taus),
-            width=widths,
-            mass_fluence=stage.mass_fluence,
-            mass_fluence_costates=stage.mass_fluence_costates,
-            costates=path.costates,
-            proximal_centre=stage.proximal_centres,
-            proximal_weight=stage.inverse_penalty * stage.delta_v * widths[:, None] * stage.metric,
-        )
-        return mesh.in_batches(interval_costs, intervals, model, self.unit, stage.delta_v)
-
-    def __call__(self, path: MeshPath) -> Evaluated | None:
-        """The path's merit, or None for a path that no spacecraft could be on."""
-        if not mesh.is_closed(path.nodes):
-            return None
-        intervals, nodes = self._intervals(path), path.nodes.copy()
-        if not np.isfinite(intervals.cost.sum() + intervals.hessian.sum()):
-            return None
-        first_fluence = state_of(self.problem.start).fluence
-        nodes[:, NODE_FLUENCE] = np.cumsum(np.append(first_fluence, intervals.sums[:, -1]))
-        path, stage = path._replace(nodes=nodes, costates=intervals.costates), path.stage
-        rows, phases = self.arrival.on_a_path(path)
-        arrival = self.arrival.penalty(rows, stage)
-        altitudes = constraints.penalty(
-            constraints.altitude_rows(intervals, self.problem.goal),
-            stage.altitude_multipliers,
-            stage.inverse_penalty * stage.delta_v,
-        )
-        time_cost = self.duration_weight * path.duration
-        merit = float(intervals.cost.sum()) + time_cost + arrival.cost + altitudes.cost
-        return Evaluated(
-            path._replace(phases=phases), merit, intervals, arrival, altitudes, time_cost
-        )
+    blocks = jax.tree.map(lambda rows: rows.reshape(-1, BLOCK, *rows.shape[1:]), intervals)
+    costs = each_interval(costs_of, held.widths[::BLOCK], blocks)
+    costs = jax.tree.map(lambda rows: rows.reshape(-1, *rows.shape[2:]), costs)
+    return _summed(outline, held, trial, costs)

@@ -1,149 +1,123 @@
-"""Newton's step for a whole path. Each interval joins two nodes, so the matrix is banded.
+"""Newton's step for a whole path, as a linear-quadratic control problem.
 
-The turns and the fluence are sums along the path. Here they are unknowns too, each tied to its sum
-by a stiff spring, as the duration is from node to node. That keeps the band.
+The state is the change of a node's numbers up to the fluence. An interval's controls are the change
+of the orbit across it, and the change of its costates, which stay at their maximum. The turns and
+the fluence are sums along the path, and so follow from the others.
 """
 
-from functools import cache
+from functools import partial
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from scipy.linalg.lapack import dpbtrf, dpbtrs  # pyright: ignore[reportAttributeAccessIssue]
+from jax import Array, lax
+from jaxtyping import Float
 
-from avgjax.solver.descent.merit import Evaluated, Merit
-from avgjax.solver.descent.mesh import (
+from avgjax.constants import Number
+from avgjax.solver.descent.constraints import Penalty
+from avgjax.solver.descent.intervals import IntervalCosts
+from avgjax.solver.descent.merit import Evaluated, Trial
+from avgjax.solver.methods import riccati
+from avgjax.solver.methods.riccati import Cost, Stage
+from avgjax.solver.seeds import mesh
+from avgjax.solver.seeds.mesh import MeshPath
+from avgjax.solver.seeds.nodes import (
     LOG_DURATION,
     NODE_FLUENCE,
-    NODE_SIZE,
+    NODE_MASS,
+    NODE_WIDTH,
     ORBIT,
-    SUMS,
     TURNS,
-    MeshPath,
-    is_closed,
-    with_turns,
+    Nodes,
+    middles,
+    thrust_metric,
 )
+from avgjax.solver.seeds.outline import Outline
 
-_TIE_WEIGHT = 1e9  # far stiffer than the merit function, and far from its rounding
-_PAIR = 2 * NODE_SIZE
-# From two nodes to their interval's middle, and to the change between them.
-_MIDDLE = np.hstack([np.eye(NODE_FLUENCE, NODE_SIZE)] * 2) / 2
-_CHANGE = np.hstack([-np.eye(NODE_SIZE), np.eye(NODE_SIZE)])
-_ROWS, _COLUMNS = np.tril_indices(_PAIR)
+_SIZE, _COUNT = NODE_MASS, ORBIT.stop  # of the state, and of each kind of control
+# From the state and the orbit's change together, to each of them.
+_STATE, _CHANGE = np.split(np.eye(_SIZE + _COUNT), [_SIZE])
+_DURATION = np.eye(_SIZE)[LOG_DURATION]
 # The most that one step may change a node: its orbit, its turns, and the duration's logarithm.
 _LONGEST = np.array([0.15] * 5 + [1.0, 1.0, 0.5, np.inf])
 
 
-@cache
-def _band_places(count: int) -> np.ndarray:
-    """Where each entry of each interval's lower triangle goes, in LAPACK's storage of a band."""
-    columns = NODE_SIZE * np.arange(count)[:, None] + _COLUMNS
-    return (columns * _PAIR + _ROWS - _COLUMNS).ravel()
+def _sums_multipliers(at: Evaluated) -> Float[Array, "n 3"]:
+    """What a unit more of each sum, in each interval, adds to the merit at all later nodes."""
+    by_fluence, parts = at.arrival.gradient[NODE_FLUENCE], at.intervals
+
+    def backward(later: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        own = (row[0] + by_fluence * row[1][-1])[TURNS]
+        return later + own, jnp.append(later + own / 2, by_fluence)
+
+    rows = parts.gradient, parts.sums.gradients
+    return lax.scan(backward, at.arrival.gradient[TURNS], rows, reverse=True)[1]
 
 
-def _joined(pairs: np.ndarray) -> np.ndarray:
-    """From a row for each interval's two nodes to a row for each node."""
-    nodes = np.zeros((len(pairs) + 1, NODE_SIZE))
-    nodes[:-1] = pairs[:, :NODE_SIZE]
-    nodes[1:] += pairs[:, NODE_SIZE:]
-    return nodes
+def _stage(damping: Number, row: tuple[IntervalCosts, Penalty, Array, Array]) -> Stage:
+    own, altitudes, multipliers, damper = row
+    unturned = _STATE[:NODE_FLUENCE] + np.pad(_CHANGE / 2, ((0, NODE_FLUENCE - _COUNT), (0, 0)))
+    turns = own.sums.gradients[:2] @ unturned
+    middle = jnp.asarray(unturned).at[TURNS].add(turns / 2)
+    changes = [_CHANGE, turns, 0 * _STATE[0], own.sums.gradients[2] @ middle]
+
+    bent = own.hessian + jnp.tensordot(multipliers, own.sums.hessians, 1)
+    hessian = middle.T @ (bent @ middle) + _CHANGE.T @ _CHANGE * jnp.pad(
+        damping * damper, (_SIZE, 0)
+    )
+    coupling = own.mixed_hessian.T @ middle - _CHANGE
+    hessian = jnp.block([[hessian, coupling.T], [coupling, own.costate_hessian]])
+    gradient = own.gradient @ middle - jnp.pad(own.costates, (_SIZE, 0))
+    spare = (0, _SIZE - len(altitudes.gradient))
+    return Stage(
+        transition=_STATE + jnp.vstack(changes),
+        offset=jnp.zeros(_SIZE),
+        cost=Cost(hessian, jnp.pad(gradient, (0, _COUNT))),
+        end_cost=Cost(jnp.pad(altitudes.hessian, spare), jnp.pad(altitudes.gradient, spare)),
+    )
 
 
-def _paired(nodes: np.ndarray) -> np.ndarray:
-    """From a row for each node to a row for each interval's two nodes."""
-    return np.hstack([nodes[:-1], nodes[1:]])[:, :, None]
+def newton_step(
+    outline: Outline, held: MeshPath, at: Evaluated, damping: Number
+) -> tuple[Trial, Number]:
+    """Where the damped step leads, and what it should gain. That is NaN if it needs more damping.
 
+    The damping is on the step's length: that of the thrust that it adds, and of the duration's
+    change.
+    """
+    is_used, delta_v = held.widths > 0, held.delta_v
+    dampers = mesh.each_interval(
+        lambda node, width: 1 / (thrust_metric(node) * width * delta_v),
+        *(held.widths, middles(held.nodes), held.widths),
+    )
+    rows = at.intervals, at.altitudes, _sums_multipliers(at), dampers
+    last_hessian = at.arrival.hessian + at.time_cost * np.diag(_DURATION)
+    hessian, (factors, forcing) = riccati.factored(
+        partial(_stage, damping), rows, is_used, last_hessian
+    )
+    freedom = outline.goal.free_time / (damping * delta_v + 1e-30) * _DURATION
+    solved = jax.jit(riccati.solved)
 
-class Quadratic:
-    """The merit function near one path, to second order."""
+    def moved(step: Float[Array, "n+1 9"]) -> Nodes:
+        nodes = at.nodes + jnp.pad(step, ((0, 0), (0, NODE_WIDTH - _SIZE)))
+        return mesh.with_turns(held.taus, nodes, outline.j2)
 
-    def __init__(self, at: Evaluated, merit: Merit) -> None:
-        self.at, self.model = at, merit.problem.model
-        path, parts = at.path, at.intervals
-        delta_v, fluence = path.stage.delta_v, merit.problem.goal.fluence or 1.0
-        self.scale = np.array([delta_v] * 5 + [1.0, 1.0, 1.0, fluence])
-
-        self.gradient = _joined(parts.gradient @ _MIDDLE - parts.costates @ _CHANGE[ORBIT])
-        self.gradient[1:, :3] += at.altitudes.gradient
-        self.gradient[-1] += at.arrival.gradient
-        self.gradient[-1, LOG_DURATION] += at.time_cost
-
-        # The costates stay at their maximum, which adds −H_xλ H_λλ⁻¹ H_λx to the Hessian.
-        coupling = parts.mixed_hessian.swapaxes(1, 2) @ _MIDDLE - _CHANGE[ORBIT]
-        self.costates_follow = -np.linalg.solve(parts.costate_hessian, coupling)
-        bent = parts.hessian + np.einsum(
-            "ns,nsij->nij", self._sums_multipliers(), parts.sums_hessians
-        )
-        blocks = _MIDDLE.T @ bent @ _MIDDLE + coupling.swapaxes(1, 2) @ self.costates_follow
-        blocks[:, NODE_SIZE : NODE_SIZE + 3, NODE_SIZE : NODE_SIZE + 3] += at.altitudes.hessian
-        blocks[-1, NODE_SIZE:, NODE_SIZE:] += at.arrival.hessian
-        blocks[-1, NODE_SIZE + LOG_DURATION, NODE_SIZE + LOG_DURATION] += at.time_cost
-        self.blocks = blocks
-
-        ties = np.tile(_CHANGE[[*SUMS, LOG_DURATION]], (len(blocks), 1, 1))
-        ties[:, :3] -= parts.sums_gradients @ _MIDDLE
-        self.ties = ties / self.scale[[*SUMS, LOG_DURATION], None]
-        stiff = blocks + _TIE_WEIGHT * delta_v * self.ties.swapaxes(1, 2) @ self.ties
-        self.band = self._band(stiff)
-        # The first node is given, but for a duration that is free.
-        given = (np.arange(NODE_SIZE) != LOG_DURATION) | (not merit.problem.goal.free_time)
-        self.band[:NODE_SIZE, 0] += _TIE_WEIGHT**2 * given
-        self.damper = self._band(self._damper_blocks())
-
-    def _sums_multipliers(self) -> np.ndarray:
-        """What a unit more of each sum, in each interval, adds to the merit at all later nodes."""
-        fluence_multiplier = self.gradient[-1, NODE_FLUENCE]
-        by_fluence = _joined(self.at.intervals.sums_gradients[:, -1] @ _MIDDLE)
-        later = (self.gradient + fluence_multiplier * by_fluence)[:0:-1, SUMS]
-        return np.cumsum(later, axis=0)[::-1]
-
-    def _damper_blocks(self) -> np.ndarray:
-        """A step's length is that of the thrust that it adds, with its change of the duration."""
-        stage, widths = self.at.path.stage, np.diff(self.at.path.taus)[:, None]
-        weights = np.zeros((len(widths), NODE_SIZE))
-        weights[:, ORBIT] = 1 / (stage.metric * widths * stage.delta_v)
-        blocks = _CHANGE.T * weights[:, None] @ _CHANGE
-        blocks[0, LOG_DURATION, LOG_DURATION] += stage.delta_v
-        return blocks
-
-    def _band(self, blocks: np.ndarray) -> np.ndarray:
-        """In scaled unknowns, with a row for each column of the matrix."""
-        scale = np.tile(self.scale, 2)
-        entries = blocks[:, _ROWS, _COLUMNS] * scale[_ROWS] * scale[_COLUMNS]
-        size = (len(blocks) + 1) * NODE_SIZE * _PAIR
-        band = np.bincount(_band_places(len(blocks)), entries.ravel(), size)
-        return band.reshape(-1, _PAIR) / self.at.path.stage.delta_v
-
-    def _solved(self, factor: np.ndarray, pull: np.ndarray) -> np.ndarray:
-        """The step that this force gives, from the Cholesky factor."""
-        right = (pull * self.scale).ravel() / self.at.path.stage.delta_v
-        return dpbtrs(factor, right, lower=1)[0].reshape(-1, NODE_SIZE) * self.scale
-
-    def _moved(self, step: np.ndarray) -> np.ndarray:
-        """The nodes after a step, with their turns summed anew."""
-        nodes = self.at.path.nodes.copy()
-        nodes[1:, ORBIT] += step[1:, ORBIT]
-        nodes[:, LOG_DURATION] += step[0, LOG_DURATION]
-        return with_turns(self.at.path.taus, nodes, self.model) if is_closed(nodes) else nodes
-
-    def _bent(self, step: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    def bent(step: Array) -> Array:
         """The turns are not linear in the orbit, so the step is bent to make up their surplus."""
-        surplus = np.diff((self._moved(step) - self.at.path.nodes - step)[:, TURNS], axis=0)
-        pull = (
-            _TIE_WEIGHT * self.at.path.stage.delta_v * (surplus[:, None] @ self.ties[:, :2])[:, 0]
-        )
-        bend = self._solved(factor, _joined(pull))
-        is_small = np.max(abs(bend[:, ORBIT])) < 0.5 * np.max(abs(step[:, ORBIT]))
-        return step + bend if is_small else step
+        surplus = (moved(step) - at.nodes)[:, :_SIZE] - step
+        offset = (surplus[1:] - surplus[:-1]) * np.eye(_SIZE)[TURNS].sum(axis=0)
+        alone = jax.tree.map(jnp.zeros_like, forcing)._replace(offset=offset)
+        bend = solved(hessian, factors, alone, is_used, jnp.zeros(_SIZE), freedom).states
+        is_small = jnp.max(abs(bend[:, ORBIT]).ravel()) < 0.5 * jnp.max(abs(step[:, ORBIT]).ravel())
+        return jnp.where(is_small, step + bend, step)
 
-    def step(self, damping: float) -> tuple[MeshPath, float] | None:
-        """Where the damped step leads, and what it should gain. None if it needs more damping."""
-        factor, failed = dpbtrf((self.band + damping * self.damper).T, lower=1)
-        if failed:
-            return None
-        step = self._solved(factor, -self.gradient)
-        step /= max(1.0, np.max(abs(step) / _LONGEST))
-        pairs = _paired(step)
-        gain = -np.sum(self.gradient * step) - np.sum(pairs * (self.blocks @ pairs)) / 2
-        path = self.at.path
-        nodes = self._moved(self._bent(step, factor))
-        costates = path.costates + (self.costates_follow @ pairs)[:, :, 0]
-        return path._replace(nodes=nodes, costates=costates), float(gain)
+    last_gradient = at.arrival.gradient + at.time_cost * _DURATION
+    step, controls, fall = solved(hessian, factors, forcing, is_used, last_gradient, freedom)
+    share = 1 / jnp.maximum(jnp.max((abs(step) / _LONGEST).ravel()), 1)
+    change, costates = jnp.split(controls, 2, axis=1)
+    square = jnp.sum((dampers * change**2).ravel()) + delta_v * step[0, LOG_DURATION] ** 2
+    gain = share * fall - share**2 / 2 * (fall - damping * square)
+    is_convex = jnp.all(((factors.pivots[:, :_COUNT] > 0) | ~is_used[:, None]).ravel())
+    is_convex &= riccati.first_pivot(hessian, freedom) > 0
+    trial = Trial(moved(bent(share * step)), at.intervals.costates + share * costates, at.phases)
+    return trial, jnp.where(is_convex, gain, np.nan)

@@ -1,1 +1,1 @@
-"""Newton, continuation and L-BFGS, on any equations. They know no orbit."""
+"""Newton's method and Riccati's recursion, as pure functions. They know no orbit."""

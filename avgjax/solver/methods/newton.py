@@ -1,158 +1,134 @@
-"""Damped Newton, with each evaluation at the loosest tolerance that will do."""
+"""Damped Newton as one pure JAX function, for a good guess.
 
-import logging
-from typing import Any, NamedTuple, Protocol
+optimistix cannot serve: its solvers ask for every evaluation at one accuracy, and check their
+arguments through host callbacks.
+"""
 
-import numpy as np
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-log = logging.getLogger("avgjax")
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Float
 
-Vector = np.ndarray
+from avgjax.compile.kernel import either
+from avgjax.constants import Number
 
-ROUGH = 1e-4
-EXACT = 3e-9
-_NOISE = 2e-7  # near a singularity, the evaluations themselves may be no better than this
+_MOST_JACOBIANS, _MOST_EVALUATIONS, _LEAST_DAMPING = 6, 26, 0.1
+_FIRST_TOL, _JACOBIAN_TOL = 1e-6, 0.02
+_MILD_GAIN = 30
+# A flight's error is mostly under the first of these times its tolerance. Now and then the step
+# control overlooks the birth of an arc, and the error is up to the second.
+_USUAL_NOISE, _RARE_NOISE = 30, 1e4
+_TIGHTEST = 1e-13
 
 
-class Evaluation(NamedTuple):
-    residual: np.ndarray  # NaN where there is none
-    jacobian: np.ndarray | None  # by each number of the point
+def least_squares(matrix: Float[Array, "m n"], right: Float[Array, "m ..."]) -> Array:
+    """By Gram and Schmidt, damped so that a column with no effect gets no step."""
+    count = matrix.shape[1]
+    both = jnp.column_stack([matrix, right])
+    damping = 1e-10 * jnp.max(jnp.abs(matrix)) + 1e-150
+    columns, rows = jnp.concatenate([both, damping * jnp.eye(count, both.shape[1])]), []
+    for n in range(count):
+        pivot = columns[:, n]
+        rows.append(pivot @ columns / (pivot @ pivot))
+        columns = columns - pivot[:, None] * rows[-1]
+    solved: list[Array] = []
+    for n in reversed(range(count)):
+        known = (rows[n][n + 1 + later] * value for later, value in enumerate(solved))
+        solved.insert(0, rows[n][count:] - sum(known))
+    return jnp.stack(solved).reshape(count, *right.shape[1:])
+
+
+class Iterate(NamedTuple):
+    point: Float[Array, " n"]
+    residual: Float[Array, " n"]
     detail: Any
+    tol: Number  # of that evaluation
+    jacobian: Float[Array, "n n"]  # NaN when it must be computed afresh
+    gain: Number  # the size of the last Jacobian
+    fresh: Number
+    damping: Number
+    is_doubted: Number  # a step from it failed, and that evaluation's error may be why
+    jacobians: Number
+    evaluations: Number
 
-
-class Equations(Protocol):
-    """A family of equations in one parameter. A point is the unknowns and then that parameter."""
-
-    step_scale: float  # the share of the scale over which they stay linear
-
-    def scale(self, point: np.ndarray) -> np.ndarray:
-        """A large change of each number of the point."""
-        ...
-
-    def weights(self, point: np.ndarray) -> np.ndarray:
-        """What makes a large residual about 1."""
-        ...
-
-    def evaluate(
-        self, point: np.ndarray, tol: float, jacobian_tol: float | None = None
-    ) -> Evaluation:
-        """The residual, to about ten times `tol`; and with `jacobian_tol` the Jacobian."""
-        ...
-
-
-class Root(NamedTuple):
-    point: np.ndarray
-    at: Evaluation
-    jacobian: np.ndarray
-    jacobians: int = 0  # how many it took
-    accuracy: float = 1.0  # what was asked for
-
-
-def along_parameter(point: np.ndarray) -> np.ndarray:
-    return np.eye(len(point))[-1]
-
-
-def is_usable(at: Evaluation) -> bool:
-    return at.jacobian is not None and bool(np.isfinite(at.residual.sum() + at.jacobian.sum()))
-
-
-class _Step:
-    """Newton's step in scaled unknowns, and what a trial along it tells."""
-
-    def __init__(
-        self, at: Evaluation, jacobian: np.ndarray, weights: Vector, scale: Vector, normal: Vector
-    ) -> None:
-        self.residual, self.jacobian = at.residual, jacobian
-        self.weights, self.scale = weights, scale
-        matrix = np.vstack([weights[:, None] * jacobian * scale, normal])
-        self.inverse: np.ndarray = np.linalg.pinv(matrix, rcond=1e-11)[:, :-1] * weights
-        self.full: np.ndarray = -self.inverse @ at.residual
-        self.length: float = float(np.linalg.norm(self.full))
-
-    def taken(self, point: Vector, damping: float) -> Vector:
-        return point + damping * self.full * self.scale
-
-    def ratio(self, trial: Evaluation) -> float:
-        """By what factor the trial shrinks the residual, or else the next step."""
-        natural = np.linalg.norm(self.inverse @ trial.residual) / self.length
-        plain = np.linalg.norm(self.weights * trial.residual) / np.linalg.norm(
-            self.weights * self.residual
-        )
-        return float(min(natural, plain))
-
-    def broyden(self, trial: Evaluation, damping: float) -> np.ndarray:
-        moved = damping * self.full
-        surprise = trial.residual - self.residual - self.jacobian @ (moved * self.scale)
-        return self.jacobian + np.outer(surprise, moved / self.scale) / (moved @ moved)
+    def is_root(self, accuracy: Number) -> Array:
+        return (jnp.linalg.norm(self.residual) < accuracy) & (self.tol <= 1e-2 * accuracy)
 
 
 def newton(
-    equations: Equations,
-    point: np.ndarray,
-    accuracy: float = ROUGH,
-    *,
-    normal: np.ndarray | None = None,
-    jacobian: np.ndarray | None = None,
-    most_jacobians: int = 8,
-    shortest: float = 0.03,
-    near: bool = False,
-) -> Root | None:
-    """The root in the plane through `point` across `normal`, by default at a fixed parameter.
+    evaluate: Callable,
+    differentiate: Callable,
+    has_time: Callable[[Iterate], Number],
+    jacobian: Float[Array, "n n"],
+    accuracy: Number,
+    detail: Any,
+) -> Iterate:
+    """From the origin, in scaled unknowns. `jacobian` may be a neighbour's, or NaN.
 
-    Broyden's update stands in for the Jacobian, which costs five evaluations, while steps go well.
-    `near` says that the point is all but a root, which a loose evaluation would lose.
+    `evaluate(point, tol, detail)` gives the weighted residual and a detail like the last one, and
+    `differentiate(point, tol, detail)` the Jacobian.
     """
-    weights, normal = equations.weights(point), along_parameter(point) if normal is None else normal
-    margin = 2e-4 if accuracy < 1e-6 else 1e-3  # near the end, less noise spares evaluations
 
-    def tolerance(size: float) -> float:
-        return min(margin * max(size, 20 * accuracy), 1e-4 * equations.step_scale)
+    def going(now: Iterate) -> Array:
+        spent = (now.evaluations >= _MOST_EVALUATIONS) | (now.damping < _LEAST_DAMPING)
+        spent |= (now.jacobians >= _MOST_JACOBIANS) & jnp.isnan(now.jacobian[0, 0])
+        return ~now.is_root(accuracy) & ~spent & has_time(now) & jnp.isfinite(jnp.sum(now.residual))
 
-    def size_of(at: Evaluation) -> float:
-        return float(np.linalg.norm(weights * at.residual))
+    def tightness(gain: Array) -> Array:
+        """Equations that magnify a change of the point magnify their own errors too."""
+        return jnp.clip(_MILD_GAIN / gain, 3e-3, 1)
 
-    tol = tolerance(0.0 if near else 1e-2 if jacobian is not None else 1.0)
-    at = equations.evaluate(point, tol) if near or jacobian is not None else None
-    nearest = None
-    jacobians, fresh, jacobian_tol = 0, False, 1e-4 if near else 0.2 * equations.step_scale**0.5
-    for _ in range(12 + 4 * most_jacobians):
-        if at is None or jacobian is None:
-            if jacobians == most_jacobians:
-                break
-            linear = equations.evaluate(point, max(tol, 3e-4 * jacobian_tol), jacobian_tol)
-            at, jacobian, fresh, jacobians = at or linear, linear.jacobian, True, jacobians + 1
-            assert jacobian is not None
-        size = size_of(at)
-        if not is_usable(Evaluation(at.residual, jacobian, None)):
-            return None
-        if tol > 30 * tolerance(size) or (size < accuracy and tol > 2.5 * tolerance(size)):
-            tol = tolerance(size)
-            at = equations.evaluate(point, tol)
-            continue
-        if size < accuracy:
-            return Root(point, at, jacobian, jacobians, accuracy)
-        if size < _NOISE:
-            nearest = Root(point, at, jacobian, jacobians, accuracy)
+    def improve(now: Iterate) -> Iterate:
+        size, is_first = jnp.linalg.norm(now.residual), now.evaluations == 0
+        # Within the evaluation's own error, only a tighter one tells anything.
+        is_noise = now.is_doubted | (size < _USUAL_NOISE * now.tol) & (now.tol > 1e-2 * accuracy)
+        stale = jnp.isnan(now.jacobian[0, 0]) & ~is_noise
+        jacobian = lax.cond(
+            stale,
+            lambda: differentiate(now.point, _JACOBIAN_TOL * tightness(now.gain), now.detail),
+            lambda: now.jacobian,
+        )
+        gain = jnp.where(jnp.isnan(jacobian[0, 0]), now.gain, jnp.linalg.norm(jacobian))
+        full = jnp.where(is_noise, 0.0, -least_squares(jacobian, now.residual))
+        length = jnp.linalg.norm(full)
+        damping = now.damping / jnp.maximum(length, 1)
+        expected = jnp.where(is_noise, 0.0, size * jnp.where(damping == 1, 0.03, 1.0))
+        tol = jnp.minimum(jnp.maximum(2e-4 * expected, 4e-3 * accuracy), now.tol)
+        tol = jnp.where(now.is_doubted, now.tol / _USUAL_NOISE, jnp.where(is_first, now.tol, tol))
+        step = damping * full
+        residual, detail = evaluate(now.point + step, tol * tightness(gain), now.detail)
 
-        step = _Step(at, jacobian, weights, equations.scale(point), normal)
-        if step.length < 1e-100:  # the unknowns have no hold on the residual
-            break
-        damping = min(1.0, 1.0 / step.length)
-        least = damping * (shortest if fresh else 1.0)
-        trial_tol = min(tol, tolerance(size * (0.03 if damping == 1 else 1)))
-        while damping >= least:
-            ratio = step.ratio(trial := equations.evaluate(step.taken(point, damping), trial_tol))
-            log.debug(
-                "residual %.1e, step %.1e x %.2f, ratio %.2f", size, step.length, damping, ratio
-            )
-            if ratio < 1 - damping / 5:
-                jacobian = step.broyden(trial, damping) if ratio < 0.6 else None
-                point, at, tol, fresh = step.taken(point, damping), trial, trial_tol, False
-                break
-            damping *= 0.35
-        else:
-            if fresh and (jacobian_tol < 1e-4 or size > 1e-2):
-                break
-            jacobian_tol *= 0.03 if fresh else 1.0
-            jacobian = None
-    return nearest
+        natural = jnp.linalg.norm(least_squares(jacobian, residual)) / length
+        ratio = jnp.minimum(natural, jnp.linalg.norm(residual) / size)
+        better, fresh = is_noise | (ratio < 1 - damping / 5), now.fresh | stale
+        broyden = jacobian + jnp.outer(residual - now.residual - jacobian @ step, step) / (
+            step @ step
+        )
+        now = now._replace(
+            gain=gain, jacobians=now.jacobians + stale, evaluations=now.evaluations + 1
+        )
+        moved = now._replace(
+            point=now.point + step,
+            residual=residual,
+            detail=detail,
+            tol=tol,
+            jacobian=jnp.where(is_noise, jacobian, jnp.where(ratio < 0.6, broyden, jnp.nan)),
+            fresh=fresh & is_noise,
+            damping=1.0,
+            is_doubted=False,
+        )
+        is_doubted = (size < _RARE_NOISE * now.tol) & (now.tol > _TIGHTEST)
+        stayed = now._replace(
+            jacobian=jnp.where(fresh | is_doubted, jacobian, jnp.nan),
+            fresh=fresh,
+            damping=now.damping * jnp.where(fresh & ~is_doubted, 0.35, 1.0),
+            is_doubted=is_doubted,
+        )
+        return either(better, moved, stayed)
+
+    # Its residual of zero is within the noise, so the first pass evaluates the origin.
+    origin, tol = jnp.zeros(len(jacobian)), jnp.maximum(_FIRST_TOL, 4e-3 * accuracy)
+    first = Iterate(origin, origin, detail, tol, jacobian, 1.0, False, 1.0, False, 0.0, 0.0)
+    return lax.while_loop(going, improve, first)

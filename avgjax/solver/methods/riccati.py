@@ -1,7 +1,7 @@
-"""A linear-quadratic control problem with constraints on its states, by Riccati's recursion.
+"""Linear-quadratic control problems, by Riccati's recursion.
 
-The constraints are stiff penalties, and an active-set iteration finds which inequalities hold the
-solution. All shapes are fixed, so a batch of problems can be solved together on any device.
+All shapes are fixed, so a batch of problems can be solved together on any device. Stages that are
+not used only fill the arrays up, and leave the state as it is.
 """
 
 from collections.abc import Callable
@@ -11,26 +11,137 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float
+
+from avgjax.constants import Number
 
 _MOST_ACTIVE_SETS = 16
 
 
-class Stages(NamedTuple):
-    """A row for each. A stage takes x to `transition` (x, u) + `offset`, at a cost in u."""
+class Cost(NamedTuple):
+    """A quadratic function that is zero at the origin."""
 
-    is_used: Any  # the others only fill up the arrays, and leave the state as it is
-    transition: Any
-    offset: Any
-    hessian: Any
-    gradient: Any
+    hessian: Float[Array, "size size"]
+    gradient: Float[Array, " size"]
+
+
+class Stage(NamedTuple):
+    """It takes a state x to `transition` (x, u) + `offset`.
+
+    Controls past the last column of `transition` count in the cost alone.
+    """
+
+    transition: Float[Array, "x x+u"]
+    offset: Float[Array, " x"]
+    cost: Cost  # of (x, u)
+    end_cost: Cost  # of the state that it ends in
+
+
+class Factors(NamedTuple):
+    """A row for each stage, of all that its problem's offsets and gradients do not change."""
+
+    transition: Float[Array, "n x x+u"]
+    to_go: Float[Array, "n x x"]  # the Hessian of the least cost from the stage's end
+    gains: Float[Array, "n u x+u"]  # each control's rule, from the state and the controls before it
+    pivots: Float[Array, "n u"]
+
+
+class Forcing(NamedTuple):
+    """The offsets and the gradients, in rows."""
+
+    offset: Float[Array, "n x"]
+    gradient: Float[Array, "n x+u"]
+    end_gradient: Float[Array, "n x"]
+
+
+class Optimum(NamedTuple):
+    states: Float[Array, "n+1 x"]
+    controls: Float[Array, "n u"]
+    fall: Float[Array, ""]  # with no offsets, twice what the cost has fallen by
+
+
+def _scan(step: Callable, first: Any, is_used: Array, rows: Any, reverse: bool = False) -> Any:
+    """`lax.scan`, which passes over the rows that are not used, and gives zeros for them."""
+    step, row = jax.jit(step), jax.tree.map(lambda part: part[0], rows)
+    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(step, first, row)[1])
+
+    def either(carried: Any, row: tuple) -> tuple:
+        return lax.cond(row[0], step, lambda same, _: (same, zeros), carried, row[1])
+
+    return lax.scan(either, first, (is_used, rows), reverse=reverse)
+
+
+def _padded(array: Array, size: int) -> Array:
+    return jnp.pad(array, (0, size - len(array)))
+
+
+def factored(
+    stage_of: Callable[[Any], Stage], rows: Any, is_used: Bool[Array, " n"], last_hessian: Array
+) -> tuple[Array, tuple[Factors, Forcing]]:
+    """Backward, by Gauss's elimination of each stage's controls. First is the start's Hessian."""
+    size = len(last_hessian)
+
+    def backward(to_go: Array, row: Any) -> tuple:
+        transition, offset, cost, end_cost = stage_of(row)
+        to_go += end_cost.hessian
+        hessian = cost.hessian + _padded(transition.T @ (to_go @ transition), len(cost.hessian))
+        gains, pivots = [], []
+        for n in reversed(range(size, len(hessian))):
+            pivots.insert(0, hessian[n, n])
+            gains.insert(0, -hessian[n] / pivots[0])
+            hessian += jnp.outer(hessian[n], gains[0])
+        factors = Factors(transition, to_go, jnp.stack(gains), jnp.stack(pivots))
+        return hessian[:size, :size], (factors, Forcing(offset, cost.gradient, end_cost.gradient))
+
+    return _scan(backward, last_hessian, is_used, rows, reverse=True)
+
+
+def first_pivot(first_hessian: Array, freedom: Array) -> Array:
+    return 1 + jnp.sum(np.eye(len(freedom)) * freedom * first_hessian)
+
+
+def solved(
+    first_hessian: Array,
+    factors: Factors,
+    forcing: Forcing,
+    is_used: Bool[Array, " n"],
+    last_gradient: Float[Array, " x"],
+    freedom: Float[Array, " x"],
+) -> Optimum:
+    """The first state is zero, but for one number at most: its cost is its square / 2 `freedom`."""
+    size, whole = len(last_gradient), forcing.gradient.shape[1]
+
+    def backward(to_go: Array, row: tuple[Factors, Forcing]) -> tuple:
+        own, given = row
+        to_go += given.end_gradient + own.to_go @ given.offset
+        gradient, shifts = given.gradient + _padded(to_go @ own.transition, whole), []
+        for n in reversed(range(whole - size)):
+            shifts.insert(0, -gradient[size + n] / own.pivots[n])
+            gradient += own.gains[n] * gradient[size + n]
+        return gradient[:size], (jnp.stack(shifts), own.pivots @ jnp.stack(shifts) ** 2)
+
+    def forward(state: Array, row: tuple) -> tuple:
+        transition, gains, shifts, offset = row
+        both = _padded(state, whole)
+        for n in range(whole - size):
+            both += (gains[n] @ both + shifts[n]) * np.eye(whole)[size + n]
+        state = transition @ both[: transition.shape[1]] + offset
+        return state, (state, both[size:])
+
+    gradient, (shifts, falls) = _scan(backward, last_gradient, is_used, (factors, forcing), True)
+    first = -freedom * gradient / first_pivot(first_hessian, freedom)
+    rules = factors.transition, factors.gains, shifts, forcing.offset
+    last, (states, controls) = _scan(forward, first, is_used, rules)
+    states = jnp.vstack([first, jnp.where(is_used[:, None], states, last)])
+    return Optimum(states, controls, jnp.sum(falls) - first @ gradient)
 
 
 class Linear(NamedTuple):
     """Constraints on a state: `values` + `gradients` x is zero, or under zero."""
 
-    values: Any
-    gradients: Any
-    is_equality: Any
+    values: Float[Array, "*n rows"]
+    gradients: Float[Array, "*n rows x"]
+    is_equality: Float[Array, "*n rows"]
 
     def at(self, state: Array) -> Array:
         return self.values + self.gradients @ state
@@ -38,109 +149,55 @@ class Linear(NamedTuple):
     def is_active(self, values: Array) -> Array:
         return (self.is_equality > 0) | (values > 0)
 
-    def penalty(self, weights: Array) -> tuple[Array, Array]:
-        """The Hessian and the gradient of half the weighted sum of their squares."""
-        weighted = self.gradients.T * weights
-        return weighted @ self.gradients, weighted @ self.values
+    def penalty(self, weight: Number, values: Array) -> Cost:
+        """Half the weighted sum of the squares of those that are active at these values."""
+        weighted = self.gradients.T * weight * self.is_active(values)
+        return Cost(weighted @ self.gradients, weighted @ self.values)
 
 
-class Solved(NamedTuple):
-    states: Array  # with the first
-    controls: Array
-    values: Array  # of the constraints after each stage
-    last_values: Array  # of those on the last state alone
-
-
-def _eliminated(hessian: Array, gradient: Array, size: int) -> tuple[Array, Array, Array, Array]:
-    """Minimise over all but the first `size` unknowns, by Gauss's elimination from the last.
-
-    It gives the quadratic that is left, and the rule for each eliminated unknown.
-    """
-    gains, shifts = [], []
-    for n in reversed(range(size, len(gradient))):
-        row = hessian[n]
-        gains.insert(0, -row / row[n])
-        shifts.insert(0, -gradient[n] / row[n])
-        hessian, gradient = hessian + jnp.outer(row, gains[0]), gradient + row * shifts[0]
-    return hessian[:size, :size], gradient[:size], jnp.stack(gains), jnp.stack(shifts)
-
-
-def _scan(
-    step: Callable, first: Any, is_used: Array, rows: Any, unused: Any, **options: Any
-) -> Any:
-    """`lax.scan`, which passes over the rows that are not used. `unused` gives their results."""
-
-    def either(carried: Any, row: tuple) -> tuple:
-        return lax.cond(row[0] > 0, step, lambda same, _: (same, unused(same)), carried, row[1])
-
-    return lax.scan(either, first, (is_used, rows), **options)
-
-
-def _with_penalties(
-    stages: Stages, each: Linear, weights: Array, last_cost: tuple, freedom: Array
-) -> tuple[Array, Array, Array]:
-    """The states, the controls and the constraints' values, for one active set."""
-    size, count = stages.offset.shape[1], stages.gradient.shape[1]
-
-    def backward(cost_to_go: tuple, row: tuple) -> tuple:
-        stage, rows, row_weights = row
-        hessian, gradient = map(jnp.add, cost_to_go, rows.penalty(row_weights))
-        gradient = (stage.offset @ hessian + gradient) @ stage.transition
-        hessian = stage.transition.T @ (hessian @ stage.transition)
-        hessian += jnp.pad(stage.hessian, (size, 0))
-        *earlier, gains, shifts = _eliminated(
-            hessian, gradient + jnp.pad(stage.gradient, (size, 0)), size
-        )
-        return tuple(earlier), (gains, shifts)
-
-    def forward(state: Array, row: tuple) -> tuple:
-        stage, rows, (gains, shifts) = row
-        both = jnp.pad(state, (0, count))
-        for n in range(count):
-            both += (gains[n] @ both + shifts[n]) * np.eye(size + count)[size + n]
-        state = stage.transition @ both + stage.offset
-        return state, (state, both[size:], rows.at(state))
-
-    no_rule = jnp.zeros((count, size + count)), jnp.zeros(count)
-    (hessian, gradient), rules = _scan(
-        backward,
-        last_cost,
-        stages.is_used,
-        (stages, each, weights),
-        lambda _: no_rule,
-        reverse=True,
-    )
-    first = -freedom * gradient / (1 + jnp.sum(np.eye(size) * freedom * hessian))
-    idle = jnp.zeros(count), -jnp.ones(weights.shape[1])
-    states, controls, values = _scan(
-        forward, first, stages.is_used, (stages, each, rules), lambda state: (state, *idle)
-    )[1]
-    return jnp.vstack([first, states]), controls, values
+class Constrained(NamedTuple):
+    states: Float[Array, "n+1 x"]
+    controls: Float[Array, "n u"]
+    values: Float[Array, "n rows"]  # of the constraints after each stage
+    last_values: Float[Array, " last_rows"]  # of those on the last state alone
 
 
 def least_cost(
-    stages: Stages, each: Linear, last: Linear, last_gradient: Array, freedom: Array, weight: Array
-) -> Solved:
-    """The controls of least cost. `each` has constraints after each stage, and `last` at the end.
+    stage_of: Callable[[Any, Cost], Stage],
+    rows: Any,
+    is_used: Bool[Array, " n"],
+    constraints: tuple[Linear, Linear],
+    last_gradient: Float[Array, " x"],
+    freedom: Float[Array, " x"],
+    weight: Number,
+) -> Constrained:
+    """The controls of least cost, under `constraints` after each stage and at the end.
 
-    The last state costs `last_gradient` times itself. The first is zero, but for at most one
-    number, which costs half its square over its `freedom`. `weight` is the penalties'.
+    Those are penalties of this `weight`, which `stage_of` is given as its end's cost. An active-set
+    iteration finds which inequalities hold the solution.
     """
+    each, last = constraints
 
-    def solved(before: Solved) -> Solved:
-        hessian, gradient = last.penalty(weight * last.is_active(before.last_values))
-        weights = weight * each.is_active(before.values)
-        found = _with_penalties(stages, each, weights, (hessian, gradient + last_gradient), freedom)
-        return Solved(*found, last.at(found[0][-1]))
+    def penalised(row: tuple) -> Stage:
+        own, limits, values = row
+        return stage_of(own, limits.penalty(weight, values))
 
-    def improve(iterate: tuple) -> tuple:
+    def improve(iterate: tuple[Constrained, Array, Array]) -> tuple:
         before, _, passes = iterate
-        now = solved(before)
-        changed = jnp.any(each.is_active(now.values) != each.is_active(before.values))
+        end = last.penalty(weight, before.last_values)
+        hessian, parts = factored(penalised, (rows, each, before.values), is_used, end.hessian)
+        found = solved(hessian, *parts, is_used, end.gradient + last_gradient, freedom)
+        values = lax.map(lambda row: row[0].at(row[1]), (each, found.states[1:]))
+        now = Constrained(found.states, found.controls, values, last.at(found.states[-1]))
+        changed = jnp.any(is_used[:, None] & ((now.values > 0) != (before.values > 0)))
         changed |= jnp.any(last.is_active(now.last_values) != last.is_active(before.last_values))
         return now, changed, passes + 1
 
-    states = jnp.zeros((len(stages.offset) + 1, len(last_gradient)))
-    first = Solved(states, jnp.zeros_like(stages.gradient), each.values, last.values)
-    going = lambda iterate: iterate[1] & (iterate[2] < _MOST_ACTIVE_SETS)  # noqa: E731
-    return jax.lax.while_loop(going, improve, (first, jnp.array(True), 0))[0]
+    def going(iterate: tuple) -> Array:
+        return iterate[1] & (iterate[2] < _MOST_ACTIVE_SETS)
+
+    size, row = len(last_gradient), jax.tree.map(lambda part: part[0], (rows, each, each.values))
+    count = len(jax.eval_shape(penalised, row).cost.gradient) - size
+    states, controls = jnp.zeros((len(is_used) + 1, size)), jnp.zeros((len(is_used), count))
+    first = Constrained(states, controls, each.values, last.values)
+    return lax.while_loop(going, improve, (first, jnp.array(True), 0))[0]

@@ -1,20 +1,35 @@
 """What a schedule's nodes must meet: arrival, and the limits, between the nodes as well."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
+from avgjax.constants import Number
 from avgjax.solver.conditions.limits import ALTITUDE_LIMITS, Limit, altitude_constraint
-from avgjax.solver.descent import mesh
 from avgjax.solver.descent.constraints import Arrival
-from avgjax.solver.descent.mesh import APSE, LOG_DURATION, NODE, NODE_FLUENCE, ORBIT, SPEED, TURNS
 from avgjax.solver.methods.riccati import Linear
-from avgjax.solver.schedule.intervals import NODE_LONGITUDE, NODE_MASS, NODE_WIDTH, Schedule
+from avgjax.solver.schedule.intervals import Schedule
+from avgjax.solver.seeds.nodes import (
+    APSE,
+    LOG_DURATION,
+    NODE,
+    NODE_FLUENCE,
+    NODE_LONGITUDE,
+    NODE_MASS,
+    NODE_WIDTH,
+    ORBIT,
+    SPEED,
+    TURNS,
+    is_closed,
+    squares,
+    thrust_metric,
+)
 
 # These two are shares of the Δv.
 _ROUNDED_E = 1e-3  # an apsis has a corner at e = 0, which is rounded off to the safe side
@@ -22,41 +37,29 @@ _NEAR_A_LIMIT = 0.02  # a flight that is further inside needs no margin
 _BULGE_ALLOWANCE = 1.3  # a flight between two nodes is not quite a parabola
 
 
-class Phase(NamedTuple):
-    """An aim for the longitude at arrival, less `spin` times the duration."""
-
-    angle: Any = 0.0
-    spin: Any = 0.0
-    is_fixed: Any = 1.0
-
-
-NO_PHASE = Phase(is_fixed=0.0)
-
-
 class Aims(NamedTuple):
     """All that the constraints and the cost are measured by. None of it is a force."""
 
     arrival: Arrival
-    phase: Phase
-    bounds: Any  # the floor and the ceiling
-    delta_v: Any  # about the transfer's
-    kg_per_delta_v: Any
-    duration_weight: Any
+    bounds: Float[Array, " 2"]  # the floor and the ceiling
+    delta_v: Number  # about the transfer's
+    kg_per_delta_v: Number
+    duration_weight: Number
 
 
 class Errors(NamedTuple):
     """How far a schedule is from a flight that arrives."""
 
-    error: Any  # as a share of the Δv; infinite if an interval cannot be flown
-    defects: Any
-    margins: Any
+    error: Number  # as a share of the Δv; infinite if an interval cannot be flown
+    defects: Float[Array, "n 11"]
+    margins: Float[Array, "n 2"]
     altitudes: Linear  # at the end of each interval
     arrival: Linear
 
 
-def _past(nodes: Array, limit: Limit, bound: Array, rounded_e: Any = 0.0) -> Array:
+def _past(nodes: Array, limit: Limit, bound: Array, rounded_e: Number = 0.0) -> Array:
     """The floor's or the ceiling's constraint at each node."""
-    e = jnp.sqrt(mesh.squares(nodes[..., APSE]) + rounded_e**2)
+    e = jnp.sqrt(squares(nodes[..., APSE]) + rounded_e**2)
     return altitude_constraint(limit, nodes[..., SPEED], e, bound)
 
 
@@ -99,7 +102,7 @@ def _altitude_rows(
 
 def _arrival_rows(aims: Aims, schedule: Schedule) -> Linear:
     """The target and the fluence; and the final mass and the phase, if those are fixed."""
-    arrival, phase, last = aims.arrival, aims.phase, schedule.nodes[-1]
+    arrival, phase, last = aims.arrival, aims.arrival.goal.phase, schedule.nodes[-1]
     has_mass = arrival.goal.final_mass > 0
     per_radian = last[SPEED] / (last - schedule.nodes[0])[NODE_LONGITUDE]
 
@@ -115,7 +118,7 @@ def _arrival_rows(aims: Aims, schedule: Schedule) -> Linear:
 
 def _defect_weights(aims: Aims, nodes: Array) -> Array:
     """About the Δv that a unit of each defect is worth."""
-    orbit = (mesh.thrust_metric(nodes[0]) / 2 + mesh.thrust_metric(nodes[-1]) / 2) ** -0.5
+    orbit = (thrust_metric(nodes[0]) / 2 + thrust_metric(nodes[-1]) / 2) ** -0.5
     turns = [jnp.max(abs(nodes[:, pair])) * orbit[pair.start] for pair in (APSE, NODE)]
     fluence = jnp.where(nodes[-1, NODE_FLUENCE] > 0, aims.delta_v / nodes[-1, NODE_FLUENCE], 0.0)
     weights = jnp.zeros(NODE_WIDTH).at[ORBIT].set(orbit).at[TURNS].set(jnp.stack(turns))
@@ -133,5 +136,5 @@ def errors_of(aims: Aims, schedule: Schedule, ends: Array, apsides: Array) -> Er
     weights = _defect_weights(aims, schedule.nodes)
     error = jnp.sum(jax.lax.map(lambda defect: jnp.linalg.norm(defect * weights), defects))
     error = (error + jnp.maximum(jnp.max(missed), jnp.max(values)).clip(0)) / aims.delta_v
-    error = jnp.where(mesh.is_closed(schedule.nodes) & jnp.isfinite(error), error, np.inf)
+    error = jnp.where(is_closed(schedule.nodes) & jnp.isfinite(error), error, np.inf)
     return Errors(error, defects, margins, Linear(values, gradients, 0 * margins), arrival)

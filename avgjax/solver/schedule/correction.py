@@ -1,9 +1,6 @@
-"""Correct a schedule until its flight arrives and keeps its limits.
+"""Correct a schedule until its flight arrives and keeps its limits."""
 
-These are pure functions of fixed shapes. One solve calls them, and so does a batch on any device.
-"""
-
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +8,10 @@ import numpy as np
 from jax import Array, lax
 
 from avgjax.compile.kernel import Kernel
+from avgjax.constants import Number
 from avgjax.dynamics.model import MASS
 from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.effort import Effort
 from avgjax.solver.schedule import intervals
 from avgjax.solver.schedule.constraints import Aims, Errors, errors_of
 from avgjax.solver.schedule.intervals import Jacobians, Schedule
@@ -27,12 +26,7 @@ _STALLED_STEPS = 12  # it gives up when so many flights have not removed a tenth
 _BACK_OFF, _SHORTEST_SHARE = 0.33, 0.2  # of a step
 MOST_CORRECTIONS = 60
 
-
-class Effort(NamedTuple):
-    least_improvements: Any
-    least_gain: Any  # for which it takes another, as a share of the cost
-    accuracy: Any  # in Δv itself, as the acceptance check's tolerances are absolute
-    tol: Any  # of the last flights' steps
+T = TypeVar("T")
 
 
 class Task(NamedTuple):
@@ -50,25 +44,28 @@ class Iterate(NamedTuple):
     schedule: Schedule
     jacobians: Jacobians
     errors: Errors
-    flights: Any  # how many passes over the intervals have been made so far
+    flights: Number  # how many passes over the intervals have been made so far
 
     @property
     def error(self) -> Array:
         return self.errors.error
 
-    def step(self, task: Task, damping: Any, downhill: Any = 0.0, narrowing: Any = 0.0) -> Step:
+    def step(
+        self, task: Task, damping: Number, downhill: Number = 0.0, narrowing: Number = 0.0
+    ) -> Step:
         return step(task.aims, *self[:3], damping, downhill, narrowing)
 
-    def correction(self, task: Task, boost: Any = 1.0) -> Step:
+    def correction(self, task: Task, boost: Number = 1.0) -> Step:
         damping = boost * jnp.maximum(self.error, _LEAST_DAMPING)
         return self.step(task, jnp.minimum(damping, _MOST_DAMPING))
 
 
-def either(test: Array, first: Any, second: Any) -> Any:
+def chosen(test: Array, first: T, second: T) -> T:
+    """A branch copies one of two large pytrees, where a select would read both."""
     return lax.cond(test, lambda: first, lambda: second)
 
 
-def _flown(task: Task, schedule: Schedule, expected_error: Any) -> tuple[Schedule, Errors]:
+def _flown(task: Task, schedule: Schedule, expected_error: Number) -> tuple[Schedule, Errors]:
     """As accurately as an error of about that size needs."""
     tol = jnp.clip(_TOL_BY_ERROR * expected_error * task.aims.delta_v, task.effort.tol, 1e-7)
     errors = errors_of(task.aims, schedule, *intervals.flown(task.problem, schedule, tol))
@@ -110,10 +107,10 @@ def moved(
 
 class _Search(NamedTuple):
     now: Iterate
-    share: Any  # of the next step
-    boost: Any  # of its damping
-    error_to_beat: Any
-    stalled: Any  # the flights since that was last beaten
+    share: Number  # of the next step
+    boost: Number  # of its damping
+    error_to_beat: Number
+    stalled: Number  # the flights since that was last beaten
 
 
 @Kernel
@@ -132,12 +129,12 @@ def corrected(task: Task, start: Iterate, accuracy: Array, most_flights: Array) 
         enough = jnp.where(share < _SHORTEST_SHARE, np.inf, now.error)
         tried = moved(task, now, step, 0.0, enough)
         is_taken = tried.error < enough
-        now = either(is_taken, tried, now._replace(flights=tried.flights))
+        now = chosen(is_taken, tried, now._replace(flights=tried.flights))
         boost = jnp.where(
             is_taken, jnp.where(share == 1, jnp.maximum(boost / 3, 1), 4 * boost), boost
         )
         has_gained = now.error < search.error_to_beat
-        progress = either(
+        progress = chosen(
             has_gained, (0.9 * now.error, 0), (search.error_to_beat, search.stalled + 1)
         )
         return _Search(now, jnp.where(is_taken, 1.0, _BACK_OFF * share), boost, *progress)

@@ -1,16 +1,16 @@
 """Lower the cost of a schedule that arrives: step downhill, narrow the throttle's ramp, correct."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from avgjax.compile.kernel import Kernel
-from avgjax.solver.descent.mesh import LOG_DURATION, ORBIT
-from avgjax.solver.schedule.correction import ROUGH, Iterate, Task, comparable, either, moved
-from avgjax.solver.schedule.intervals import NODE_MASS
+from avgjax.constants import Number
+from avgjax.solver.schedule.correction import ROUGH, Iterate, Task, chosen, comparable, moved
 from avgjax.solver.schedule.step import Step
+from avgjax.solver.seeds.nodes import LOG_DURATION, NODE_MASS, ORBIT
 
 DOWNHILL_DAMPING, DOWNHILL_SHARE = 0.02, 0.5
 _NARROWING = 0.4  # the factor on the smoothing, at each step
@@ -21,11 +21,11 @@ _MOST_MAGNIFICATION = 1e3
 class Improved(NamedTuple):
     best: Iterate
     before: Iterate  # the last step
-    cost: Any
-    taken: Any
-    rejected: Any
-    share: Any  # of the step downhill, in the next try; 0 if none is worth it
-    narrowing: Any
+    cost: Number
+    taken: Number
+    rejected: Number
+    share: Number  # of the step downhill, in the next try; 0 if none is worth it
+    narrowing: Number
 
 
 def _cost_after(task: Task, at: Iterate, step: Step) -> Array:
@@ -72,7 +72,7 @@ def _tried(
         rejected=now.rejected + 1,
         narrowing=jnp.where(cost < now.cost, 1.0, now.narrowing**0.5),
     )
-    return either((cost < now.cost) & is_stable, taken, rejected)
+    return chosen((cost < now.cost) & is_stable, taken, rejected)
 
 
 @Kernel
@@ -98,7 +98,7 @@ def improved(task: Task, start: Iterate) -> Improved:
         return lax.cond(
             narrows | (same < now.cost - enough),
             lambda: _tried(
-                task, now, either(narrows, *steps), narrows * change, most_magnification
+                task, now, chosen(narrows, *steps), narrows * change, most_magnification
             ),
             lambda: now._replace(share=0 * now.share),
         )

@@ -1,33 +1,44 @@
 """A schedule on a mesh, and the flight of each interval from its own node, with its Jacobians."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
-from avgjax.constants import NEVER, SCHEDULE_SHAPE
+from avgjax.constants import NEVER, SCHEDULE_SHAPE, Number
 from avgjax.dynamics.geometry import longitude_rate
-from avgjax.dynamics.model import DURATION, FLUENCE, LONGITUDE, MASS, Model, State
+from avgjax.dynamics.model import DURATION, FLUENCE, LONGITUDE, MASS, Model, Propulsion, State
 from avgjax.dynamics.schedule import Row, primer_peak
 from avgjax.dynamics.thermosphere import with_local_air
 from avgjax.dynamics.trig import turned
 from avgjax.flight import status
-from avgjax.flight.integrate import DRIFTS, LANES, UNUSED_SAMPLES, fly, lean, state_of
+from avgjax.flight.integrate import DRIFTS, LANES, UNUSED_SAMPLES, fly, lean
+from avgjax.solver.conditions.flights import trial_control
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.scales import kg_per_delta_v
-from avgjax.solver.conditions.shooting import trial_control
-from avgjax.solver.descent import mesh
-from avgjax.solver.descent.intervals import hamiltonian_in_turning_frames, state_at, summed_rates
-from avgjax.solver.descent.mesh import APSE, LOG_DURATION, NODE, NODE_FLUENCE, ORBIT, SPEED, TURNS
-from avgjax.values import stack
+from avgjax.solver.descent.intervals import hamiltonian_in_turning_frames, summed_rates
+from avgjax.solver.seeds.mesh import each_interval
+from avgjax.solver.seeds.nodes import (
+    APSE,
+    LOG_DURATION,
+    NODE,
+    NODE_FLUENCE,
+    NODE_LONGITUDE,
+    NODE_WIDTH,
+    ORBIT,
+    SPEED,
+    TURNS,
+    Nodes,
+    middles,
+    node_of,
+    state_at,
+)
 
-# A node is the descent's, and then the mass and the longitude.
-NODE_MASS, NODE_LONGITUDE, NODE_WIDTH = range(mesh.NODE_SIZE, mesh.NODE_SIZE + 3)
 # The columns of an interval's Jacobian are its node and then its costates. No rate depends on the
 # longitude, so the smoothing takes that place while the rates are differentiated.
 BY_COSTATES, _BY_SMOOTHING = slice(NODE_WIDTH, None), NODE_LONGITUDE
@@ -35,20 +46,15 @@ _MOST_STEPS = 400  # in one interval
 
 
 class Schedule(NamedTuple):
-    """The unknowns of the correction. Intervals of no width fill it up to `MOST_INTERVALS`.
+    """The unknowns of the correction. Intervals of no width fill it up to `MOST_INTERVALS`."""
 
-    It is in Δv and not in kg, so it also suits a spacecraft of another mass or Isp.
-    """
-
-    taus: Any
-    nodes: Any
-    costates: Any  # of the orbit, in the turning frames, at the interval's middle
-    thresholds: Any  # a `Row`'s, over the mass at departure
-    fluence_costates: Any
-    smoothing: Any
-    margins: Any  # by which each interval's end keeps inside the floor and the ceiling
-    multipliers: Any  # the floor's, the ceiling's and the fluence's at each end; NaN if unknown
-    exhaust_speed: Any  # with which the nodes' masses were found
+    taus: Float[Array, " n+1"]
+    nodes: Nodes
+    costates: Float[Array, "n 5"]  # of the orbit, in Δv, at the interval's middle
+    thresholds: Float[Array, " n"]  # a `Row`'s, over the mass at departure
+    fluence_costates: Float[Array, " n"]
+    smoothing: Number
+    margins: Float[Array, "n 2"]  # by which each end keeps inside the floor and the ceiling
 
     @property
     def duration(self) -> Array:
@@ -62,42 +68,19 @@ class Schedule(NamedTuple):
 class Jacobians(NamedTuple):
     """How the end of each interval moves."""
 
-    transition: Any  # by the node and the costates
-    by_smoothing: Any
-    costate_hessian: Any  # H_λλ Δt
-
-
-def each_interval(function: Callable, schedule: Schedule, *rows: Any) -> Any:
-    """The function of each interval's rows; zeros for the intervals that only fill up."""
-    shapes = jax.eval_shape(
-        function := jax.jit(function), *jax.tree.map(lambda part: part[0], rows)
-    )
-    zeros = jax.tree.map(jnp.zeros_like, shapes)
-    return lax.map(
-        lambda row: lax.cond(row[0] > 0, function, lambda *_: zeros, *row[1:]),
-        (schedule.widths, *rows),
-    )
-
-
-def _state(node: Any, costates: Any, tau: Any, mass_costate: Any = 0.0) -> list:
-    return state_at(node, costates, tau, (node[NODE_MASS], node[NODE_FLUENCE]), (mass_costate, 0.0))
-
-
-def node_of(states: Any, turns: Any, log_duration: Any) -> Any:
-    """The nodes of flown states, in frames that have turned by these angles."""
-    x = state_of(states)
-    rest = turns[..., 0], turns[..., 1], log_duration, x.fluence, x.m, x.L
-    return stack([*mesh.orbit_of(x, turns), *rest])
+    transition: Float[Array, "n 11 16"]  # by the node and the costates
+    by_smoothing: Float[Array, "n 11"]
+    costate_hessian: Float[Array, "n 5 5"]  # H_λλ Δt
 
 
 @Kernel
-def peaks(schedule: Schedule, engine: Any) -> Array:
+def peaks(schedule: Schedule, engine: Propulsion) -> Float[Array, " n"]:
     """Of each interval's primer, at its middle."""
 
     def peak(middle: Array, costates: Array) -> Array:
-        return primer_peak(State(*_state(middle, costates, 0.0)), engine)
+        return primer_peak(State(*state_at(middle, costates, 0.0)), engine)  # pyright: ignore[reportArgumentType]
 
-    return each_interval(peak, schedule, mesh.middles(schedule.nodes), schedule.costates)
+    return each_interval(peak, schedule.widths, middles(schedule.nodes), schedule.costates)
 
 
 @Kernel
@@ -114,7 +97,7 @@ def _table(schedule: Schedule, primer_peaks: Array, mass: Array, unit: Array) ->
     nodes = schedule.nodes
     sizes = unit * primer_peaks, mass * schedule.thresholds, unit * schedule.fluence_costates
     rows = schedule.taus[:-1], schedule.widths, nodes[:-1], nodes[1:], schedule.costates
-    table = each_interval(row, schedule, *rows, jnp.stack(sizes, 1))
+    table = each_interval(row, schedule.widths, *rows, jnp.stack(sizes, 1))
     spare = (0, SCHEDULE_SHAPE[0] - len(table))
     never = NEVER * np.eye(len(Row._fields))[0]
     return jnp.where(
@@ -131,7 +114,7 @@ def scheduled(problem: Problem, schedule: Schedule) -> Problem:
 
 def _end(node: Array, tau: Array, width: Array, model: Model, tol: Array) -> tuple[Array, Array]:
     """Where an interval's flight ends, in the exact model and under error control."""
-    start = jnp.stack(_state(node, jnp.zeros(ORBIT.stop), tau)[: model.size])
+    start = jnp.stack(state_at(node, jnp.zeros(ORBIT.stop), tau)[: model.size])
     start = start.at[DURATION].set(jnp.exp(node[LOG_DURATION])).at[LONGITUDE].set(0.0)
     control = trial_control(tol, most_steps=_MOST_STEPS)._replace(span=width)
     path = fly(start, model, control, UNUSED_SAMPLES)
@@ -147,7 +130,9 @@ def _end(node: Array, tau: Array, width: Array, model: Model, tol: Array) -> tup
 def flown(problem: Problem, schedule: Schedule, tol: Array) -> tuple[Array, Array]:
     """Each interval's end, or NaN if it stops; and its lowest perigee and highest apogee."""
     end = partial(_end, model=scheduled(problem, schedule).model, tol=tol)
-    return each_interval(end, schedule, schedule.nodes[:-1], schedule.taus[:-1], schedule.widths)
+    return each_interval(
+        end, schedule.widths, schedule.nodes[:-1], schedule.taus[:-1], schedule.widths
+    )
 
 
 def _rates(
@@ -156,12 +141,12 @@ def _rates(
     """Of a node by τ. The costates have their own size at `middle`, and are scaled elsewhere."""
     node, costates = inputs[:NODE_WIDTH], unit * inputs[BY_COSTATES]
     model = model.replace(smoothing=inputs[_BY_SMOOTHING])
-    x = State(*_state(node, costates, tau))
+    x = State(*state_at(node, costates, tau))
     model = with_local_air(x, model.roughened())
-    scale = primer_peak(State(*_state(middle, costates, tau)), model) / primer_peak(x, model)
+    scale = primer_peak(State(*state_at(middle, costates, tau)), model) / primer_peak(x, model)
 
     def hamiltonian(costates: Array, mass_costate: Array) -> Array:
-        y = jnp.stack(_state(node, costates, tau, mass_costate)[: model.size])
+        y = jnp.stack(state_at(node, costates, tau, (mass_costate, 0))[: model.size])
         return hamiltonian_in_turning_frames(y, model)
 
     mass_costate = model.fuel_weight - threshold / x.m
@@ -196,5 +181,5 @@ def jacobians(schedule: Schedule, model: Model, mass: Array) -> Jacobians:
         columns = lax.map(along, np.eye(len(at)).reshape(2, LANES, -1))
         return _through_the_interval(width * columns.reshape(len(at), NODE_WIDTH).T)
 
-    places = mesh.middles(schedule.nodes), mesh.middles(schedule.taus), schedule.widths
-    return each_interval(one, schedule, *places, schedule.costates, schedule.thresholds)
+    places = middles(schedule.nodes), middles(schedule.taus), schedule.widths
+    return each_interval(one, schedule.widths, *places, schedule.costates, schedule.thresholds)

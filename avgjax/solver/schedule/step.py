@@ -7,26 +7,20 @@ An interval that coasts does not answer a small change. So the step assumes a we
 in every interval, which damps it as in the method of Levenberg and Marquardt.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
-from avgjax.solver.descent import mesh
 from avgjax.solver.descent.constraints import FLUENCE_ROW
-from avgjax.solver.descent.mesh import LOG_DURATION
-from avgjax.solver.methods.riccati import Stages, least_cost
+from avgjax.solver.methods.riccati import Cost, Stage, least_cost
 from avgjax.solver.schedule.constraints import Aims, Errors
-from avgjax.solver.schedule.intervals import (
-    BY_COSTATES,
-    NODE_MASS,
-    NODE_WIDTH,
-    Jacobians,
-    Schedule,
-    each_interval,
-)
+from avgjax.solver.schedule.intervals import BY_COSTATES, Jacobians, Schedule
+from avgjax.solver.seeds.mesh import each_interval
+from avgjax.solver.seeds.nodes import LOG_DURATION, NODE_MASS, NODE_WIDTH, middles, thrust_metric
 
 _PENALTY_WEIGHT = 1e9  # over the Δv: far stiffer than the cost, and far from its rounding
 _LEAST_SECANT = 1e-3  # of the mean square step; a much shorter one tells nothing of its interval
@@ -34,9 +28,10 @@ _ALONG = np.eye(NODE_WIDTH)
 
 
 class Step(NamedTuple):
-    nodes: Any  # these two are changes
-    costates: Any
-    multipliers: Any  # as a schedule has them
+    nodes: Float[Array, "n+1 11"]  # these two are changes
+    costates: Float[Array, "n 5"]
+    altitude_multipliers: Float[Array, "n 2"]
+    fluence_multiplier: Float[Array, ""]
 
 
 def _keeping_the_flow(schedule: Schedule, jacobians: Jacobians, narrowing: Array) -> Array:
@@ -62,37 +57,40 @@ def step(
     `narrowing` is a change of the smoothing that is made at the same time.
     """
 
-    def stage(
-        width: Array, middle: Array, costates: Array, kept: Array, defect: Array, own: Jacobians
-    ) -> Stages:
-        virtual = damping * aims.delta_v * width * mesh.thrust_metric(middle)
+    def stage(row: tuple, end_cost: Cost) -> Stage:
+        width, middle, costates, kept, defect, own = row
+        virtual = damping * aims.delta_v * width * thrust_metric(middle)
         offset = defect + narrowing * own.by_smoothing + own.transition[:, BY_COSTATES] @ kept
         pushed = jnp.pad(np.eye(NODE_WIDTH, len(virtual)) * virtual, ((0, 0), (NODE_WIDTH, 0)))
         hessian = np.eye(len(virtual)) * virtual - (own.costate_hessian + own.costate_hessian.T) / 2
         # The virtual control is paid for too.
-        return Stages(
-            width, own.transition - pushed, offset, hessian, downhill * virtual * costates
-        )
+        cost = (jnp.pad(part, (NODE_WIDTH, 0)) for part in (hessian, downhill * virtual * costates))
+        return Stage(own.transition - pushed, offset, Cost(*cost), end_cost)
 
     kept = _keeping_the_flow(schedule, jacobians, narrowing)[:, None] * schedule.costates
-    rows = schedule.widths, mesh.middles(schedule.nodes), schedule.costates, kept, errors.defects
-    stages = each_interval(stage, schedule, *rows, jacobians)
+    rows = (
+        schedule.widths,
+        middles(schedule.nodes),
+        schedule.costates,
+        kept,
+        errors.defects,
+        jacobians,
+    )
     free_time, weight = aims.arrival.goal.free_time, _PENALTY_WEIGHT / aims.delta_v
     by_duration = aims.duration_weight * schedule.duration * _ALONG[LOG_DURATION]
     cost_gradient = jnp.where(free_time > 0, by_duration, -_ALONG[NODE_MASS] / aims.kg_per_delta_v)
     freedom = free_time / aims.delta_v * _ALONG[LOG_DURATION]
-    found = least_cost(
-        stages, errors.altitudes, errors.arrival, downhill * cost_gradient, freedom, weight
-    )
-    fluences = found.last_values[FLUENCE_ROW] * (np.arange(len(kept)) == 0)  # only their sum counts
-    multipliers = weight * jnp.maximum(jnp.column_stack([found.values, fluences]), 0)
-    return Step(found.states, kept + found.controls, multipliers)
+    constraints, is_used = (errors.altitudes, errors.arrival), schedule.widths > 0
+    found = least_cost(stage, rows, is_used, constraints, downhill * cost_gradient, freedom, weight)
+    altitudes = weight * jnp.maximum(found.values, 0) * is_used[:, None]
+    fluence = weight * jnp.maximum(found.last_values[FLUENCE_ROW], 0)
+    return Step(found.states, kept + found.controls, altitudes, fluence)
 
 
 @Kernel
 def secant_update(schedule: Schedule, jacobians: Jacobians, taken: Step, moved: Array) -> Jacobians:
     """Broyden's update of each interval's Jacobian, after a step has moved its end so far."""
-    metric = mesh.thrust_metric(mesh.middles(schedule.nodes))
+    metric = thrust_metric(middles(schedule.nodes))
     squares = jnp.sum(metric * taken.costates**2, axis=1)
     least = _LEAST_SECANT * (schedule.widths @ squares) + 1e-300
 
@@ -103,4 +101,4 @@ def secant_update(schedule: Schedule, jacobians: Jacobians, taken: Step, moved: 
 
     inputs = jnp.hstack([taken.nodes[:-1], taken.costates])
     rows = jacobians.transition, inputs, moved, metric * taken.costates / (squares + least)[:, None]
-    return jacobians._replace(transition=each_interval(updated, schedule, *rows))
+    return jacobians._replace(transition=each_interval(updated, schedule.widths, *rows))

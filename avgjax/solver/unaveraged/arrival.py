@@ -12,8 +12,8 @@ from operator import attrgetter
 import numpy as np
 
 from avgjax.cores import on_cores
-from avgjax.solver.extremal import Extremal
-from avgjax.solver.methods.budget import Budget
+from avgjax.solver.answer import Answer
+from avgjax.solver.unaveraged.budget import Budget
 from avgjax.solver.unaveraged.spans import ROUGH, cost_fall, lengthened, span_of
 
 log = logging.getLogger("avgjax")
@@ -27,8 +27,8 @@ _COST = attrgetter("cost")
 
 
 def _neighbours(
-    centre: Extremal, step: float, budget: Budget, is_wanted: Callable[[Extremal], bool]
-) -> Iterator[Extremal]:
+    centre: Answer, step: float, budget: Budget, is_wanted: Callable[[Answer], bool]
+) -> Iterator[Answer]:
     """Roots along the span. Past one that `is_wanted`, it goes on where Newton alone cannot."""
     trend = 0.0
     while True:
@@ -48,7 +48,7 @@ class Cheapest:
         # The optima differ by a small part of one revolution's cost, and each trial flies them all.
         self.steps = 10 if revolutions < 150 else 3
 
-    def _scan(self, roots: list[Extremal], step: float, budget: Budget) -> None:
+    def _scan(self, roots: list[Answer], step: float, budget: Budget) -> None:
         """Adds to the roots, from the first. Uphill, the spans soon end in a fold."""
         climb, found = 0, _neighbours(roots[0], step, budget, lambda r: cost_fall(r) * step > 0)
         for count, root in enumerate(found, start=1):
@@ -57,11 +57,11 @@ class Cheapest:
             if climb == _LONGEST_CLIMB or count >= self.steps * (1 if climb else 3):
                 break
 
-    def candidates(self, centre: Extremal, budget: Budget) -> list[Extremal]:
+    def candidates(self, centre: Answer, budget: Budget) -> list[Answer]:
         """The roots next to each minimum of the cost nearby, the best first."""
         steps = _SCAN_FLIGHTS * float(centre.path.attempts)
 
-        def scanned(step: float) -> tuple[list[Extremal], Budget]:
+        def scanned(step: float) -> tuple[list[Answer], Budget]:
             roots, own = [centre], replace(budget, spent=0, flights=0)
             own.within(steps, self._scan, roots, step, own)
             return roots[1:], own
@@ -77,8 +77,8 @@ class Cheapest:
         return sorted(minima, key=_COST) or [min(roots, key=_COST)]
 
     def converge(
-        self, start: Extremal, budget: Budget, accuracy: float, stride: float
-    ) -> Extremal | None:
+        self, start: Answer, budget: Budget, accuracy: float, stride: float
+    ) -> Answer | None:
         """Move the span downhill until λL is zero at arrival, by the secant rule inside a bracket.
 
         λL all but jumps at the shadow's edge. A minimum there is bracketed tightly.
@@ -110,11 +110,11 @@ class Cheapest:
 
 
 class Slot:
-    def __init__(self, excess: Callable[[Extremal], float]) -> None:
+    def __init__(self, excess: Callable[[Answer], float]) -> None:
         """`excess` is by what angle a root has passed the slot, from −π to π."""
         self.excess, self.first_span = excess, 0.0
 
-    def _next(self, start: Extremal, way: float, budget: Budget) -> Extremal | None:
+    def _next(self, start: Answer, way: float, budget: Budget) -> Answer | None:
         for root in _neighbours(start, way * _SCAN_STEP, budget, lambda _: True):
             before, after = way * self.excess(start), way * self.excess(root)
             if before < 0 <= after < before + np.pi:  # and not a jump from −π to π
@@ -123,11 +123,11 @@ class Slot:
                 return None
         return None
 
-    def candidates(self, centre: Extremal, budget: Budget) -> list[Extremal]:
+    def candidates(self, centre: Answer, budget: Budget) -> list[Answer]:
         """Each way, the slot's passages for as long as they get cheaper; the best first."""
         self.first_span, found = span_of(centre), []
         for way in sorted((1.0, -1.0), key=lambda way: way * self.excess(centre)):
-            last: Extremal | None = centre
+            last: Answer | None = centre
             while last and (last := self._next(last, way, budget)):
                 if (converged := self.converge(last, budget, ROUGH, 0.0)) is None:
                     break
@@ -137,8 +137,8 @@ class Slot:
         return sorted(found, key=_COST)
 
     def converge(
-        self, start: Extremal, budget: Budget, accuracy: float, stride: float
-    ) -> Extremal | None:
+        self, start: Answer, budget: Budget, accuracy: float, stride: float
+    ) -> Answer | None:
         slope, found = 1.0, lengthened(start, 0.0, budget, accuracy)
         for _ in range(15):
             if found is None or abs(before := self.excess(found)) < max(_SLOT_RAD, 30 * accuracy):

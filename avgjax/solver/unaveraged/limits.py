@@ -11,12 +11,13 @@ import numpy as np
 from avgjax.constants import PROFILE_KNOTS
 from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.flight.integrate import state_of
+from avgjax.solver.answer import Answer
 from avgjax.solver.conditions import acceptance
+from avgjax.solver.conditions.flights import EVEN_TAUS, sampled
 from avgjax.solver.conditions.limits import LIMITS, Limit
 from avgjax.solver.conditions.problem import PRIMER, Problem
-from avgjax.solver.conditions.shooting import EVEN_TAUS, sampled
-from avgjax.solver.extremal import Extremal, by_continuation
-from avgjax.solver.methods.budget import Budget
+from avgjax.solver.unaveraged.budget import Budget
+from avgjax.solver.unaveraged.extremal import by_continuation
 
 log = logging.getLogger("avgjax")
 
@@ -26,7 +27,7 @@ _LEAST_SHARE = 0.1  # of the costates' size: a multiplier that the averaged solv
 _MOST_CORRECTIONS = 25
 
 
-def _where_it_is_passed(start: Extremal, limit: Limit) -> np.ndarray:
+def _where_it_is_passed(start: Answer, limit: Limit) -> np.ndarray:
     """At each knot of the multiplier's profile: 1 where the flight is furthest past the limit."""
     x = state_of(sampled(start.problem, start.unknowns, EVEN_TAUS, 1e-9))
     past = limit.sense * ((apogee if limit.sense > 0 else perigee)(x) - limit.bound(start.problem))
@@ -38,7 +39,9 @@ def _where_it_is_passed(start: Extremal, limit: Limit) -> np.ndarray:
     return nearness @ past / np.max(nearness @ past)
 
 
-def _rescaled(start: Extremal, limit: Limit, change: float, budget: Budget) -> Extremal | None:
+def _rescaled(
+    start: Answer, limit: Limit, change: float, accuracy: float, budget: Budget
+) -> Answer | None:
     """The extremal with that limit's multiplier larger by this share."""
     problem, model = start.problem, start.problem.model
     now = getattr(model, limit.multiplier)
@@ -55,15 +58,15 @@ def _rescaled(start: Extremal, limit: Limit, change: float, budget: Budget) -> E
     def family(s: float) -> Problem:
         return problem.with_model(**{name: now + s * added})
 
-    options = {"first_step": 2.0, "accuracy": start.accuracy, "most_steps": 12}
+    options = {"first_step": 2.0, "accuracy": accuracy, "most_steps": 12}
     return by_continuation(family, start.unknowns, budget, **options)
 
 
-def within_limits(start: Extremal, asked: acceptance.Request, budget: Budget) -> Extremal | None:
+def within_limits(start: Answer, accuracy: float, budget: Budget) -> Answer | None:
     """By the secant rule on the multiplier of a limit that is passed, one limit at a time."""
     now, gradients, largest = start, {}, _LARGEST_CHANGE
     for _ in range(_MOST_CORRECTIONS):
-        passed = acceptance.failed_keys(acceptance.limit_errors(asked, now.path))
+        passed = acceptance.failed_keys(acceptance.limit_errors(now.problem.asked, now.path))
         if (limit := next((limit for limit in LIMITS if limit.key in passed), None)) is None:
             return now
         excess = limit.excess(now.problem, now.path)
@@ -74,7 +77,7 @@ def within_limits(start: Extremal, asked: acceptance.Request, budget: Budget) ->
             if gradients[limit.key] >= 0:  # the span is too short for any flight to keep it
                 return None
             change = min(-wanted / gradients[limit.key], largest)
-        if (moved := _rescaled(now, limit, change, budget)) is None:
+        if (moved := _rescaled(now, limit, change, accuracy, budget)) is None:
             if (largest := change / 3) < _FIRST_CHANGE / 10 or limit.key not in gradients:
                 return None
             continue

@@ -16,16 +16,16 @@ from avgjax.problem.outcome import Outcome, named_costates_of
 from avgjax.problem.settings import plain_settings, settings_of
 from avgjax.problem.transfer import Transfer
 from avgjax.progress import progress_bar
-from avgjax.solver import caveats
+from avgjax.solver.answer import Answer, accepts
 from avgjax.solver.conditions import acceptance
+from avgjax.solver.conditions.flights import residual_of
 from avgjax.solver.conditions.problem import PRIMER
 from avgjax.solver.conditions.scales import posed
-from avgjax.solver.conditions.shooting import residual_of
 from avgjax.solver.derivatives.solved import as_solved
-from avgjax.solver.extremal import Extremal
-from avgjax.solver.methods.budget import Budget, Exhausted
+from avgjax.solver.reporting import caveats
 from avgjax.solver.unaveraged import spans
 from avgjax.solver.unaveraged.arrival import Cheapest, Slot
+from avgjax.solver.unaveraged.budget import Budget, Exhausted
 from avgjax.solver.unaveraged.limits import within_limits
 
 log = logging.getLogger("avgjax")
@@ -53,7 +53,7 @@ def rms_difference(averaged: Outcome, unaveraged: Outcome) -> float:
     return float(np.sqrt(np.mean(np.sum(gaps**2, axis=1))))
 
 
-def _accepted(transfer: Transfer, solved: Extremal, others: list[Extremal]) -> Outcome | None:
+def _accepted(transfer: Transfer, solved: Answer, others: list[Answer]) -> Outcome | None:
     """The answer, if one more flight, in time, passes the acceptance check."""
     problem = solved.problem.with_model(by_longitude=False)
     y0 = solved.problem.departure(solved.unknowns)
@@ -63,7 +63,7 @@ def _accepted(transfer: Transfer, solved: Extremal, others: list[Extremal]) -> O
         transfer.longitude_deg is None or abs(_past_the_slot_deg(transfer, path.final)) < _SLOT_DEG
     )
     asked = acceptance.request_of(transfer, canonical.days(transfer, y0[DURATION]))
-    if not (acceptance.passes(asked, path) and on_slot):
+    if not (accepts(problem._replace(asked=asked), y0, path) and on_slot):
         log.debug(
             "the root fails the acceptance check: %s",
             acceptance.errors(asked, path),
@@ -77,7 +77,7 @@ def _accepted(transfer: Transfer, solved: Extremal, others: list[Extremal]) -> O
         y0,
         path.final[: len(y0)].copy(),
         plain_settings(settings_of(problem.model)),
-        float(np.max(abs(residual_of(problem, y0, path).residual[PRIMER]))),
+        float(np.max(abs(residual_of(problem, y0, path)[PRIMER]))),
         other_optima=tuple(unit * other.cost for other in others),
         warnings=tuple(caveats.meaningless_angles(transfer, path.final)),
         unaveraged=True,
@@ -86,13 +86,13 @@ def _accepted(transfer: Transfer, solved: Extremal, others: list[Extremal]) -> O
 
 
 def _exact(
-    start: Extremal, arrival: Cheapest | Slot, transfer: Transfer, budget: Budget
-) -> Extremal | None:
+    start: Answer, arrival: Cheapest | Slot, transfer: Transfer, budget: Budget
+) -> Answer | None:
     """The extremal, within its limits, as accurate as the flights' own noise allows."""
     accuracy = float(np.clip(5e-11 * spans.span_of(start), 2e-8, 3e-7))
 
     found = arrival.converge(start, budget, accuracy, 1e-3) or start
-    held = within_limits(found, acceptance.request_of(transfer), budget)
+    held = within_limits(found, accuracy, budget)
     if held is None or held is found or transfer.longitude_deg is None:
         return held
     return arrival.converge(held, budget, accuracy, 0.0)
@@ -100,12 +100,11 @@ def _exact(
 
 def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[int | Outcome]:
     """Yields the number of each stage as it begins, and at last the answer."""
-    asked = acceptance.request_of(transfer, averaged.days)
     turns, mean = max(averaged.revolutions, 20), posed(averaged.transfer, 0.0, averaged.days)
     mean = mean.with_model(**averaged.settings | {"schedule": None})
     if not (mean.model.floor_price or mean.model.ceiling_price):
         mean = mean.with_model(profile_times=np.array([0.0, averaged.final[TIME]]))
-    solved = as_solved(mean, asked, averaged.departure, averaged.final).goal
+    solved = as_solved(mean, averaged.departure, averaged.final).goal
     mean = mean.normed(averaged.costates).with_goal(
         final_mass=solved.final_mass, duration=solved.duration
     )
@@ -159,7 +158,6 @@ def solve_unaveraged(averaged: Outcome, progress: bool | None) -> Outcome:
         tightness=0.05 / turns,
         tightest=_TOLERANCES[0],
         tightest_jacobian=1e-6,
-        adapts=False,
     )
     bar = progress_bar(
         progress,

@@ -11,11 +11,12 @@ import numpy as np
 from avgjax.constants import Number
 from avgjax.dynamics.model import ALL_STATES, DURATION, LAMBDA_L, LONGITUDE, Model
 from avgjax.problem.canonical import UNAVERAGED_SMOOTHING
+from avgjax.solver.answer import Answer
 from avgjax.solver.conditions.problem import PRIMER, Problem
-from avgjax.solver.conditions.shooting import Shooting
-from avgjax.solver.extremal import Extremal, by_continuation, by_newton, step_scale_of
-from avgjax.solver.methods.budget import Budget
-from avgjax.solver.methods.newton import is_usable, newton
+from avgjax.solver.conditions.scales import step_scale
+from avgjax.solver.unaveraged.budget import Budget
+from avgjax.solver.unaveraged.extremal import Shooting, at_a_root, by_continuation, by_newton
+from avgjax.solver.unaveraged.newton import is_usable, newton
 from avgjax.solver.unaveraged.short_period import osculating_less_mean
 
 log = logging.getLogger("avgjax")
@@ -32,16 +33,14 @@ def smoothed(problem: Problem, smoothing: float) -> Problem:
 
 
 def spanning(problem: Problem, span: float) -> Problem:
-    start = problem.start.copy()
-    start[DURATION] = span
-    return problem._replace(start=start)
+    return problem.with_start(DURATION, span)
 
 
-def span_of(solved: Extremal) -> float:
+def span_of(solved: Answer) -> float:
     return float(solved.problem.start[DURATION])
 
 
-def cost_fall(solved: Extremal) -> float:
+def cost_fall(solved: Answer) -> float:
     """How fast the cost falls along the span: λL at arrival, against the costates' size."""
     return float(solved.final[LAMBDA_L] / np.linalg.norm(solved.unknowns[PRIMER]))
 
@@ -60,7 +59,7 @@ def first_guess(
     y = start - osculating_less_mean(start, model)
     shifted, guess = mean._replace(start=_states_alone(y)), start[mean.places]
     again = by_newton(shifted, guess, Budget(), accuracy=ROUGH) or by_continuation(
-        lambda _: shifted, guess, Budget(), step_scale_of(mean), accuracy=ROUGH
+        lambda _: shifted, guess, Budget(), float(step_scale(mean)), accuracy=ROUGH
     )
     if again:
         y, final = again.problem.departure(again.unknowns), again.final
@@ -69,24 +68,27 @@ def first_guess(
     return spanning(problem, final[LONGITUDE] - y[LONGITUDE]), guess
 
 
-def _from_wide_switches(problem: Problem, guess: np.ndarray, budget: Budget) -> Extremal | None:
+def _from_wide_switches(problem: Problem, guess: np.ndarray, budget: Budget) -> Answer | None:
     wide = smoothed(problem, _WIDE_SMOOTHING)
     found = by_continuation(lambda _: wide, guess, budget, most_steps=30)
     return None if found is None else narrowed(found, SCAN_SMOOTHING, budget)
 
 
-def _directly(problem: Problem, guess: np.ndarray, budget: Budget) -> Extremal | None:
-    """The span moves too, by the least change: a fast spiral's costates have no hold on it."""
+def _directly(problem: Problem, guess: np.ndarray, budget: Budget) -> Answer | None:
+    """The span moves too, by the least change.
+
+    A fast spiral's duration hardly depends on its costates, so a step at a fixed span is wild.
+    """
     scanned, point = smoothed(problem, SCAN_SMOOTHING).normed(guess), np.append(guess, 0.0)
     equations = Shooting(lambda s: spanning(scanned, problem.start[DURATION] + s), budget)
     if not is_usable(at := equations.evaluate(point, 1e-4, 0.2)):
         return None
     scaled = equations.weights(point)[:, None] * at.jacobian * equations.scale(point)
     root = newton(equations, point, normal=np.linalg.svd(scaled)[2][-1], jacobian=at.jacobian)
-    return None if root is None else Extremal.of(equations.problem(root.point), root)
+    return None if root is None else at_a_root(equations.problem(root.point), root)
 
 
-def first_root(problem: Problem, guess: np.ndarray, budget: Budget) -> Extremal | None:
+def first_root(problem: Problem, guess: np.ndarray, budget: Budget) -> Answer | None:
     """An unaveraged extremal near the averaged one.
 
     Few revolutions of strong thrust may not reach the target in the averaged span.
@@ -99,9 +101,7 @@ def first_root(problem: Problem, guess: np.ndarray, budget: Budget) -> Extremal 
     return None
 
 
-def _less_smooth(
-    start: Extremal, smoothing: float, trend: Number, budget: Budget
-) -> Extremal | None:
+def _less_smooth(start: Answer, smoothing: float, trend: Number, budget: Budget) -> Answer | None:
     """`trend` is the derivative of the unknowns by the smoothing, as far as it is known."""
     log.info("narrowing the smoothing to %.0e", smoothing)
     now, end = start.problem.model.smoothing, smoothed(start.problem, smoothing)
@@ -111,14 +111,14 @@ def _less_smooth(
     found = by_newton(end, guess, budget, accuracy=accuracy, **options) or by_continuation(
         family, start.unknowns, budget, 0.1, accuracy=accuracy, first_step=0.7
     )
-    return None if found is None else found.replace(problem=smoothed(found.problem, smoothing))
+    return None if found is None else found._replace(problem=smoothed(found.problem, smoothing))
 
 
-def narrowed(start: Extremal, last: float, budget: Budget) -> Extremal | None:
+def narrowed(start: Answer, last: float, budget: Budget) -> Answer | None:
     """The same extremal, with its smoothing narrowed in stages to `last`."""
     model, trend = start.problem.model, 0.0
     if model.always_on and model.shadow_thrust == 1 and model.solar_force is None:
-        return start.replace(problem=smoothed(start.problem, last))  # nothing switches
+        return start._replace(problem=smoothed(start.problem, last))  # nothing switches
     while (now := start.problem.model.smoothing) > last:
         following = max(now / 6, last)
         if (found := _less_smooth(start, following, trend, budget)) is None:
@@ -128,13 +128,13 @@ def narrowed(start: Extremal, last: float, budget: Budget) -> Extremal | None:
 
 
 def lengthened(
-    start: Extremal,
+    start: Answer,
     shift: float,
     budget: Budget,
     accuracy: float = ROUGH,
     most_steps: int = 20,
     trend: Number = 0.0,
-) -> Extremal | None:
+) -> Answer | None:
     """The extremal over a span that is longer by `shift`.
 
     `trend` is a guess at the change of the unknowns.

@@ -1,23 +1,22 @@
 """The solver's verdict, as an outcome in the user's words."""
 
 from decimal import ROUND_UP, Context
-from typing import Any
 
 import numpy as np
 
-from avgjax.dynamics.model import DELTA_V, ELEMENT_COSTATES
-from avgjax.flight.integrate import Path
+from avgjax.constants import Number
+from avgjax.dynamics.model import DELTA_V
 from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome
 from avgjax.problem.settings import plain_settings
 from avgjax.problem.transfer import Transfer
-from avgjax.solver import area, caveats, obstacles
-from avgjax.solver.conditions import scales
+from avgjax.solver.answer import ORIGINS, Answer, normalised
+from avgjax.solver.conditions.flights import residual_of
 from avgjax.solver.conditions.limits import LIMITS
-from avgjax.solver.conditions.problem import PRIMER, Problem
-from avgjax.solver.conditions.shooting import residual_of
-from avgjax.solver.conditions.trajectory import rescaled
-from avgjax.solver.verdict import Verdict
+from avgjax.solver.conditions.problem import PRIMER
+from avgjax.solver.reporting import area, caveats
+from avgjax.solver.searches import obstacles
+from avgjax.solver.searches.verdict import Verdict
 
 _INFEASIBLE = {
     "too_short": "{days:.6g} days is too short: the target takes at least {min_days:.6g}; "
@@ -46,16 +45,9 @@ _NOT_CONVERGED = {
 }
 
 
-def normalised(problem: Problem, departure: Any, final: Any) -> tuple[Any, Any, dict[str, Any]]:
-    """The two states and the settings. In minimum time the costates' free scale is set to 1."""
-    norm = (departure[ELEMENT_COSTATES] @ departure[ELEMENT_COSTATES]) ** 0.5
-    weight = problem.model.fuel_weight
-    return rescaled(problem, departure, final, 1 / (weight + (1 - weight) * norm))
-
-
 def _failure(transfer: Transfer, verdict: Verdict) -> Outcome:
     """The status and the message for a verdict with no answer."""
-    craft, flight = transfer.spacecraft, verdict.optimum.flight
+    craft, answer = transfer.spacecraft, verdict.answer
     min_days, fluence = verdict.least_duration, verdict.least_fluence
     min_days = None if min_days is None else float(canonical.days(transfer, min_days))
     fluence = None if fluence is None else float(fluence * canonical.FLUENCE_UNIT_CM2)
@@ -64,12 +56,11 @@ def _failure(transfer: Transfer, verdict: Verdict) -> Outcome:
         None if min_days is None else Context(prec=6, rounding=ROUND_UP).create_decimal(min_days)
     )
     figures = {"days": transfer.days, "min_days": enough and float(enough), "fluence": fluence}
-    if flight is not None:
-        figures |= {"needed": flight.propellant, "carried": craft.mass_kg - craft.dry_mass_kg}
+    figures |= {"needed": answer.propellant, "carried": craft.mass_kg - craft.dry_mass_kg}
     if craft.power_bands is not None:
         figures["lowest_w"] = craft.power_bands.starts[0]
     if verdict.cause == "drag_wins":
-        problem = scales.posed(transfer)
+        problem = answer.problem
         millinewtons = 1e3 / canonical.newton(transfer)
         drag, thrust = millinewtons * np.array(obstacles.drag_and_thrust(problem))
         figures |= {"drag": drag, "thrust": thrust, "engine": millinewtons * problem.model.thrust}
@@ -83,33 +74,31 @@ def _failure(transfer: Transfer, verdict: Verdict) -> Outcome:
     )
 
 
-def miss_of(problem: Problem, departure: Any, path: Path, is_scheduled: bool) -> Any:
+def miss_of(answer: Answer) -> Number:
     """The largest residual at arrival. A schedule has no conditions on its costates."""
-    residual = residual_of(problem, departure, path).residual[PRIMER]
-    return abs(residual * (problem.goal.fixed_rows() | (not is_scheduled))).max()
+    residual = residual_of(answer.problem, answer.departure, answer.path)[PRIMER]
+    return abs(residual * (answer.problem.goal.fixed_rows() | ~answer.is_scheduled)).max()
 
 
 def outcome_of(transfer: Transfer, verdict: Verdict) -> Outcome:
     """The verdict in the user's terms."""
-    flight, other_costs = verdict.optimum.flight, verdict.optimum.other_costs
-    if verdict.cause != "converged" or flight is None:
+    if verdict.cause != "converged":
         return _failure(transfer, verdict)
-    area.check_flight(transfer, flight)
-    problem, path = flight.problem, flight.path
-    y0 = flight.departure
-    departure, final, settings = normalised(problem, y0, path.final)
+    answer = verdict.answer
+    area.check_area(transfer, answer)
+    departure, final, settings = normalised(answer.solved, answer.departure, answer.final)
     unit = canonical.days(transfer, 1.0) if transfer.objective == "time" else 1.0
     return Outcome(
         transfer,
         "converged",
-        caveats.notes_on(transfer, flight, verdict.optimum),
+        caveats.notes_on(transfer, answer),
         departure,
         final,
         plain_settings(settings),
-        miss=float(miss_of(problem, y0, path, flight.is_scheduled)),
-        other_optima=tuple(float(unit * cost) for cost in other_costs),
-        warnings=tuple(caveats.warnings_on(transfer, flight, departure, verdict.optimum.excess)),
-        strategy=verdict.optimum.first_path,
+        miss=float(miss_of(answer)),
+        other_optima=tuple(sorted(float(unit * x) for x in answer.other_costs if x < np.inf)),
+        warnings=tuple(caveats.warnings_on(transfer, answer, departure)),
+        strategy=ORIGINS[int(answer.origin)],
         flights=verdict.flights,
-        _summed_delta_v=float(path.final[DELTA_V]),
+        _summed_delta_v=float(answer.final[DELTA_V]),
     )

@@ -9,11 +9,10 @@ from avgjax.problem import canonical
 from avgjax.problem.doubts import model_doubts
 from avgjax.problem.outcome import figures
 from avgjax.problem.transfer import Transfer
+from avgjax.solver.answer import Answer
 from avgjax.solver.conditions import acceptance
+from avgjax.solver.conditions.flights import EVEN_TAUS, sampled
 from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.conditions.shooting import EVEN_TAUS, sampled
-from avgjax.solver.conditions.trajectory import Trajectory
-from avgjax.solver.optimum import Optimum
 
 _GRAZING = 1.001  # body radii
 _WASTED_TIME = 1e-3  # the share of the cost that the days add, over which a note says so
@@ -53,20 +52,20 @@ def _doubts(
     return [f"averaging is doubtful: {reason}; check it with replay" for reason in reasons]
 
 
-def _grazing(flight: Trajectory) -> list[str]:
+def _grazing(answer: Answer) -> list[str]:
     """A warning if nothing but the ground holds the perigee up on the way."""
-    lowest_end = min(float(perigee(state_of(y))) for y in (flight.departure, flight.final))
-    if not flight.path.lowest_perigee < _GRAZING < lowest_end:
+    lowest_end = min(float(perigee(state_of(y))) for y in (answer.departure, answer.final))
+    if not answer.path.lowest_perigee < _GRAZING < lowest_end:
         return []
     return ["the perigee sinks to the surface on the way: set min_perigee_alt_km"]
 
 
-def _fast_turns(transfer: Transfer, flight: Trajectory) -> list[str]:
+def _fast_turns(transfer: Transfer, answer: Answer) -> list[str]:
     """A warning if the steering turns faster than the spacecraft can."""
-    if (limit := transfer.spacecraft.max_turn_rate_deg_s) is None or not flight.propellant:
+    if (limit := transfer.spacecraft.max_turn_rate_deg_s) is None or not answer.propellant:
         return []
-    model = flight.problem.model
-    states = sampled(flight.problem, flight.unknowns, EVEN_TAUS, 1e-8)
+    model = answer.solved.model
+    states = sampled(answer.solved, answer.unknowns, EVEN_TAUS, 1e-8)
     rates = survey.turn_rates(states, survey.survey(states, model).offsets[:, 0], model)
     rates = np.degrees(rates) / transfer.body.time_unit_s
     if rates.max() <= limit:
@@ -81,9 +80,9 @@ def _fast_turns(transfer: Transfer, flight: Trajectory) -> list[str]:
     ]
 
 
-def _limits_of_our_own(transfer: Transfer, flight: Trajectory) -> list[str]:
+def _limits_of_our_own(transfer: Transfer, answer: Answer) -> list[str]:
     """A note for a floor or a ceiling that binds, and that the user did not give."""
-    model, notes = flight.problem.model, []
+    model, notes = answer.solved.model, []
     if model.floor_price and transfer.min_perigee_alt_km is None:
         notes.append(
             f"the perigee is kept over {transfer.floor_alt_km:.0f} km, from where the engine can "
@@ -96,18 +95,18 @@ def _limits_of_our_own(transfer: Transfer, flight: Trajectory) -> list[str]:
     return notes
 
 
-def notes_on(transfer: Transfer, flight: Trajectory, optimum: Optimum) -> str:
+def notes_on(transfer: Transfer, answer: Answer) -> str:
     """The message of a converged answer."""
     notes = []
-    if optimum.other_costs:
+    if np.isfinite(answer.other_costs).any():
         notes.append("there are several local optima, and this is the best that was found")
-    has_a_date = transfer.arrive == "at" and transfer.days and flight.propellant
-    if has_a_date and flight.cost_rate * flight.duration > _WASTED_TIME * flight.propellant:
+    has_a_date = transfer.arrive == "at" and transfer.days and answer.propellant
+    if has_a_date and answer.cost_rate * answer.duration > _WASTED_TIME * answer.propellant:
         notes.append('fewer days would cost less: set arrive = "by" to find how many')
-    if optimum.coasts_from is not None:
-        day = canonical.days(transfer, optimum.coasts_from)
+    if np.isfinite(answer.coasts_from):
+        day = canonical.days(transfer, answer.coasts_from)
         notes.append(f"there is time to spare, so the engine is off from day {day:.4g}")
-    notes += _limits_of_our_own(transfer, flight)
+    notes += _limits_of_our_own(transfer, answer)
     if transfer.longitude_deg is not None:
         notes.append(
             "an averaged solve has no phase: longitude_deg binds only an unaveraged one, and fly"
@@ -117,16 +116,13 @@ def notes_on(transfer: Transfer, flight: Trajectory, optimum: Optimum) -> str:
     return "; ".join(notes)
 
 
-def warnings_on(
-    transfer: Transfer, flight: Trajectory, departure: np.ndarray, excess: float
-) -> list[str]:
-    """`excess` is the share by which the flight costs more than a path did."""
-    final = flight.final[: len(departure)]
-    warnings = _doubts(transfer, flight.problem, departure, final)
-    warnings += meaningless_angles(transfer, final) + _fast_turns(transfer, flight)
-    warnings += _grazing(flight)
-    lowest_km = transfer.body.radius_km * (flight.path.lowest_perigee - 1)
-    warnings += model_doubts(transfer, canonical.days(transfer, flight.duration), lowest_km)
-    if excess:
+def warnings_on(transfer: Transfer, answer: Answer, departure: np.ndarray) -> list[str]:
+    final = answer.final[: len(departure)]
+    warnings = _doubts(transfer, answer.solved, departure, final)
+    warnings += meaningless_angles(transfer, final) + _fast_turns(transfer, answer)
+    warnings += _grazing(answer)
+    lowest_km = transfer.body.radius_km * (answer.path.lowest_perigee - 1)
+    warnings += model_doubts(transfer, canonical.days(transfer, answer.duration), lowest_km)
+    if excess := float(answer.excess):
         warnings.append(f"this costs {excess:.1%} more than a path that no flight followed")
     return warnings

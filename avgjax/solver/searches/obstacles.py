@@ -9,12 +9,12 @@ from avgjax.flight.stepping import Control
 from avgjax.solver.conditions import scales
 from avgjax.solver.conditions.limits import LIMITS
 from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.descent import hand_over, mesh
 from avgjax.solver.descent.constraints import EPHEMERIS_ROW, FLUENCE_ROW
-from avgjax.solver.descent.descending import FIRST_INVERSE_PENALTY, Descended, descend
-from avgjax.solver.descent.first_paths import first_paths
-from avgjax.solver.descent.merit import Merit
-from avgjax.solver.optimum import COARSE_ACCURACY, minima
+from avgjax.solver.descent.descending import Minimum
+from avgjax.solver.driver import minima
+from avgjax.solver.seeds.first_paths import DRIFTING_INVERSE_PENALTY
+from avgjax.solver.seeds.mesh import BLOCK
+from avgjax.solver.seeds.nodes import NODE_FLUENCE, state_at
 
 _ALL_THE_MASS = 2 * np.log(1e3)  # even half of this Δv over the exhaust speed leaves a thousandth
 _FLUENCE_WEIGHTS = (0.3, 1, 3, 10)  # of the fluence's multiplier against the transfer's cost
@@ -56,34 +56,33 @@ def _drag_wins(problem: Problem, on_a_circle: bool) -> bool:
     return drag > thrust > _NO_THRUST * problem.model.thrust
 
 
-def _lacks_power(problem: Problem, nearest: Descended) -> bool:
+def _lacks_power(problem: Problem, nearest: Minimum) -> bool:
     """Whether a path that did not converge comes to where no row of the table can run."""
     if problem.model.power is None or nearest.is_converged:
         return False
-    states = hand_over.states_at_nodes(nearest.path, problem)
-    return survey.power_w(states, problem.model).min() < problem.model.bands[0]
+    path = nearest.path
+    states = np.column_stack(state_at(path.nodes.T, np.zeros((5, len(path.taus))), path.taus))
+    return (
+        survey.power_w(states[:, : problem.model.size], problem.model).min()
+        < problem.model.bands[0]
+    )
 
 
 def _least_fluence(problem: Problem) -> float:
     """About the least that any transfer takes: its multiplier grows to outweigh the cost."""
     free = problem.with_goal(fluence=0.0)
-    paths = first_paths(free)
-    found = minima(free, paths, Merit(free, paths[0]))
+    found = minima(free)
     if not found or not found[0].is_converged:
         return 0.0
-    end = found[0]
-    cost = scales.kg_per_delta_v(free) * end.at.merit
+    path, cost = found[0].path, scales.kg_per_delta_v(free) * found[0].trail.merit
     for weight in _FLUENCE_WEIGHTS:
-        weighted = free.with_model(
-            fluence_price=weight * cost / end.path.nodes[-1, mesh.NODE_FLUENCE]
-        )
-        path = mesh.remeshed(end.path, free.model, max(len(end.path.costates), 2 * mesh.BATCH))
-        merit = Merit(weighted, path)
-        start = merit(path.with_stage(inverse_penalty=FIRST_INVERSE_PENALTY / 10))
-        if not start or not (lower := descend(start, merit, COARSE_ACCURACY)).is_converged:
+        weighted = free.with_model(fluence_price=weight * cost / path.nodes[-1, NODE_FLUENCE])
+        count = max(path.coarse_count, 2 * BLOCK)
+        start = path._replace(coarse_count=count, inverse_penalty=DRIFTING_INVERSE_PENALTY)
+        if not (lower := minima(weighted, [start])) or not lower[0].is_converged:
             break
-        end = lower
-    return float(end.path.nodes[-1, mesh.NODE_FLUENCE])
+        path = lower[0].path
+    return float(path.nodes[-1, NODE_FLUENCE])
 
 
 def at_the_start(problem: Problem) -> str:
@@ -94,20 +93,20 @@ def at_the_start(problem: Problem) -> str:
     return "drag_wins" if _drag_wins(problem, on_a_circle=True) else ""
 
 
-def in_the_way(problem: Problem, nearest: Descended | None) -> tuple[str, float | None]:
-    """Why that path gave no answer; and the least fluence, if it is that limit."""
+def in_the_way(problem: Problem) -> tuple[str, float | None]:
+    """Why it has no answer; and the least fluence, if it is that limit."""
     if _drag_wins(problem, on_a_circle=False):
         return "drag_wins", None
-    if nearest is None:
+    if (nearest := next(iter(minima(problem)), None)) is None:
         return "not_converged", None
     if _lacks_power(problem, nearest):
         return "too_little_power", None
-    multipliers = nearest.at.arrival.multipliers
+    multipliers = nearest.path.arrival_multipliers
     if multipliers[FLUENCE_ROW] > 0 and (fluence := _least_fluence(problem)) > problem.goal.fluence:
         return "too_much_fluence", fluence
     if multipliers[EPHEMERIS_ROW] > 0:
         return "outside_ephemeris", None
     if not nearest.is_converged:
         return "out_of_reach", None
-    active = hand_over.limit_multipliers(nearest).sum(axis=0)
+    active = np.append(nearest.path.altitude_multipliers.sum(axis=0), multipliers[FLUENCE_ROW])
     return LIMITS[np.argmax(active)].key if active.any() else "not_converged", None

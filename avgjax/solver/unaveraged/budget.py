@@ -1,8 +1,11 @@
-"""How much work a solve may do. It is counted in steps, so no result hangs on the clock."""
+"""How much work an unaveraged solve may do, in steps, so that no result hangs on the clock."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
+
+from avgjax.flight.stepping import Control
+from avgjax.solver.conditions.flights import trial_control
 
 T = TypeVar("T")
 
@@ -22,10 +25,13 @@ class Budget:
     tightness: float = 1.0  # on the tolerances: an unaveraged flight adds up many more errors
     tightest: float = 1e-14  # a tolerance under the rates' rounding adds steps, but no accuracy
     tightest_jacobian: float = 0.0
-    adapts: bool = True  # whether the tolerances also tighten with the gain
-    gain: float = 1.0  # the size of the last scaled Jacobian
     spent: float = 0
     flights: float = 0
+
+    def control(self, tol: float, jacobian_tol: float) -> Control:
+        tol, jacobian_tol = self.tightness * tol, self.tightness * jacobian_tol
+        tolerances = max(tol, self.tightest), max(jacobian_tol, self.tightest_jacobian)
+        return trial_control(*tolerances, self.most_steps)
 
     def spend(self, steps: float, has_tangents: bool, share: float = 1.0) -> None:
         """`share` is how much of a whole flight these steps were."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from avgjax.solver.methods.newton import (
+from avgjax.solver.unaveraged.newton import (
     ROUGH,
     Equations,
     Evaluation,

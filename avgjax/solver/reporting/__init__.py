@@ -1,0 +1,1 @@
+"""An answer, or its cause, in the user's words."""

@@ -1,0 +1,56 @@
+"""Whether an answer that was found with no `area_m2` would stand with a usual one.
+
+The controls are optimal, so to first order the cost changes as the Hamiltonian's mean does.
+"""
+
+from functools import partial
+
+import jax
+import numpy as np
+from jax import Array
+
+from avgjax.compile.kernel import Kernel
+from avgjax.constants import Number
+from avgjax.dynamics.hamiltonian import hamiltonian
+from avgjax.dynamics.model import Model
+from avgjax.flight.integrate import lean
+from avgjax.problem import canonical, doubts
+from avgjax.problem.safe_limits import USUAL_AREA_M2_KG
+from avgjax.problem.transfer import Transfer
+from avgjax.solver.answer import Answer
+from avgjax.solver.conditions.flights import GAUSS_WEIGHTS
+
+_NOTABLE_SHARE = 0.01
+
+
+def _usual_area(transfer: Transfer) -> dict[str, Number]:
+    """The model's numbers that an area sets."""
+    forces = canonical.area_forces(transfer, USUAL_AREA_M2_KG * transfer.spacecraft.mass_kg)
+    return {name: forces[name] for name in ("solar_force", "drag", "air_top") if name in forces}
+
+
+@partial(Kernel, lean=lean)
+def _added_cost(samples: Array, model: Model, usual: dict[str, Number]) -> Array:
+    def change(y: Array) -> Array:
+        return hamiltonian(y, model.replace(**usual)) - hamiltonian(y, model)
+
+    return GAUSS_WEIGHTS @ jax.lax.map(change, samples)
+
+
+def check_area(transfer: Transfer, answer: Answer) -> None:
+    """Raises if the answer hangs on an area that was not given."""
+    if not (transfer.lacks_an_area and answer.duration):
+        return
+    if not answer.propellant:
+        apsides = np.array([answer.path.lowest_perigee, answer.path.highest_apogee])
+        doubts.require_a_fair_coast(transfer, *transfer.body.radius_km * (apsides - 1))
+        return
+    model, cost = answer.with_multipliers.model, answer.propellant
+    added = abs(float(_added_cost(answer.samples, model, _usual_area(transfer))))
+    if answer.problem.goal.free_time:
+        cost = abs(answer.cost_rate) * answer.duration
+    if added > _NOTABLE_SHARE * cost:
+        raise doubts.missing_area(
+            f"a usual one of {USUAL_AREA_M2_KG} m² a kg would change the answer by "
+            f"{f'about {added / cost:.1%}' if added < 0.3 * cost else 'a large part'}"
+        )

@@ -1,0 +1,1 @@
+"""On the host: requests that need several optima, and why one has none."""

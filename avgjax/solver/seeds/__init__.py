@@ -1,0 +1,1 @@
+"""Where a search starts: a path on a mesh, with its costates."""
