@@ -167,6 +167,11 @@ class Record:
             if (value := getattr(self, name)) is not None:
                 require(value > 0, name, value, "give a value above 0")
 
+    def _require_within(self, name: str, low: float, high: float) -> None:
+        if (value := getattr(self, name)) is not None:
+            inside = (value >= low) & (value <= high)
+            require(inside, name, value, f"give a value from {low:g} to {high:g}")
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some constructor arguments changed."""
         names = [item.name for item in dataclasses.fields(self)]  # pyright: ignore[reportArgumentType]

@@ -1,7 +1,7 @@
 """Random missions, each solved for minimum time and then minimum fuel, with no guess.
 
 Each answer's cost is held against the best that anything else finds: perturbed first paths, a
-finer mesh, a shorter flight followed by a coast, and any earlier release that `--rivals` names.
+finer mesh, a shorter flight and a wait, a tighter limit, and any release that `--rivals` names.
 Each is solved again with its mass changed by a part in 1e12, which should change nothing.
 """
 
@@ -10,7 +10,6 @@ import json
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -23,14 +22,14 @@ import avgjax as aj
 from avgjax.compile import cache
 from avgjax.io.case import to_tables
 from avgjax.problem import canonical
-from avgjax.solver import optimum
-from avgjax.solver.coasting import stays_on_target
-from avgjax.solver.conditions.acceptance import request_of
-from avgjax.solver.conditions.scales import posed
-from avgjax.solver.descent import mesh
-from avgjax.solver.descent.first_paths import first_paths
-from avgjax.solver.descent.merit import Merit
-from avgjax.solver.methods.budget import Budget, Exhausted
+from avgjax.problem.safe_limits import apsides_km
+from avgjax.solver import Problem, Seed, optimise, posed
+from avgjax.solver.method import minima
+from avgjax.solver.searches.coasting import stays_on_target
+from avgjax.solver.seeds import nodes
+from avgjax.solver.seeds.first_paths import first_paths
+from avgjax.solver.seeds.mesh import MeshPath
+from avgjax.solver.seeds.outline import Outline
 
 LONGEST_DAYS = 3650
 _UNFLOWN_MARGIN = 1.02  # a path with no flight is a rival only if it is this much cheaper
@@ -39,7 +38,7 @@ SUBOPTIMAL = 5e-3  # an answer that costs this much more than a rival's counts a
 _RAISED = 1.02
 _PERTURBED_PATHS, _PERTURBATION = 10, 0.25  # of the Δv
 _FINER = 4
-_KINDS_IN_TURN = ("plain", "plain", "plain", "plain", "limits", "engines", "fleets")
+_KINDS_IN_TURN = ("plain", "plain", "plain", "plain", "limits", "engines", "fleets", "low")
 _COLUMNS = [
     "missions",
     "solved",
@@ -69,44 +68,53 @@ def _solve(transfer: aj.Transfer) -> tuple[aj.Solution, float]:
     return _solve(transfer) if result[0].converged and len(cache.loaded) > programs else result
 
 
-def _perturbed(path: mesh.MeshPath, model: object, rng: np.random.Generator) -> mesh.MeshPath:
+def _first_paths(problem: Problem) -> list[MeshPath]:
+    rows, count = first_paths(Outline.of(problem))
+    return [MeshPath(*(part[n] for part in rows)) for n in range(int(count))]
+
+
+def _perturbed(path: MeshPath, rng: np.random.Generator) -> MeshPath:
     waves = np.sin(np.pi * np.outer(path.taus, [1, 2, 3])) / [1, 2, 3]
-    size = _PERTURBATION * path.stage.delta_v * np.sqrt(path.stage.metric.mean(axis=0))
-    nodes = path.nodes.copy()
-    nodes[:, mesh.ORBIT] += waves @ rng.normal(size=(3, 5)) * size
-    if not mesh.is_closed(nodes):
-        return path
-    return path._replace(nodes=mesh.with_turns(path.taus, nodes, model))
+    size = _PERTURBATION * path.delta_v * np.sqrt(nodes.thrust_metric(path.nodes).mean(axis=0))
+    moved = path.nodes.copy()
+    moved[:, nodes.ORBIT] += waves @ rng.normal(size=(3, 5)) * size
+    return path._replace(nodes=moved) if nodes.is_closed(moved) else path
+
+
+def _rival_paths(solution: aj.Solution, rng: np.random.Generator) -> Iterator[tuple[str, float]]:
+    """A rival path is flown only if its mesh's cost promises a gain."""
+    transfer, problem = solution.transfer, posed(solution.transfer)
+    unit = canonical.days(transfer, 1.0) if transfer.objective == "time" else 1.0
+    usual, cost = _first_paths(problem), cost_of(solution) / unit
+    starts = [_perturbed(usual[n % len(usual)], rng) for n in range(_PERTURBED_PATHS)]
+    finer = usual[0]._replace(coarse_count=min(_FINER * usual[0].coarse_count, 256))
+    promising = min([end.cost for end in minima(problem)[:1]] + [1.02 * cost])
+    for name, paths in {"perturbed paths": starts, "finer mesh": [finer]}.items():
+        for end in (end for end in minima(problem, paths)[:1] if end.is_converged):
+            if end.cost < promising * (1 - SUBOPTIMAL / 2):
+                (flown,) = optimise([problem], [Seed(path=end.path)])
+                yield name, float(flown.cost * unit)
+            if name == "finer mesh" and end.cost * _UNFLOWN_MARGIN < cost:
+                yield "a path that was not flown", float(end.cost * unit)
+
+
+def _harder_requests(transfer: aj.Transfer) -> Iterator[tuple[str, aj.Transfer]]:
+    """Two laws: neither fewer days and a wait, nor a tighter limit, can do better."""
+    if transfer.objective == "fuel" and stays_on_target(posed(transfer)):
+        yield "fewer days", transfer.replace(days=0.7 * transfer.days)
+    ends = (apsides_km(end, transfer.body.radius_km) for end in (transfer.initial, transfer.aim))
+    lowest = min(apsides[0] for apsides in ends if apsides)
+    yield (
+        "a higher floor",
+        transfer.replace(min_perigee_alt_km=(transfer.floor_alt_km + lowest) / 2),
+    )
 
 
 def rival_costs(solution: aj.Solution, rng: np.random.Generator) -> Iterator[tuple[str, float]]:
-    """A rival path is flown only if its mesh's cost promises a gain."""
-    transfer = solution.transfer
-    problem, asked = posed(transfer), request_of(transfer)
-    unit = canonical.days(transfer, 1.0) if transfer.objective == "time" else 1.0
-    usual = first_paths(problem)
-    merit = Merit(problem, usual[0])
-    own = optimum.minima(problem, usual, merit)
-    starts = [
-        _perturbed(usual[n % len(usual)], problem.model, rng) for n in range(_PERTURBED_PATHS)
-    ]
-    rivals = {"perturbed paths": optimum.minima(problem, starts, merit)}
-    if own:
-        finer = mesh.remeshed(usual[0], problem.model, _FINER * len(own[0].path.costates))
-        rivals["finer mesh"] = [optimum.descend(at, merit, 3e-3) for at in [merit(finer)] if at]
-    promising = min([end.cost for end in own[:1]] + [cost_of(solution) / unit * 1.02])
-    for name, ends in rivals.items():
-        if ends and ends[0].is_converged and ends[0].cost < promising * (1 - SUBOPTIMAL / 2):
-            with suppress(Exhausted):
-                if flown := optimum.finished(ends[0], merit, asked, Budget()).flight:
-                    yield name, flown.cost * unit
-    for end in rivals.get("finer mesh", []):
-        if end.is_converged and end.cost * unit * _UNFLOWN_MARGIN < cost_of(solution):
-            yield "a path that was not flown", end.cost * unit
-    if transfer.objective == "fuel" and stays_on_target(problem):
-        shorter = aj.solve(transfer.replace(days=0.7 * transfer.days), throw=False)
-        if shorter.converged:
-            yield "shorter flight", cost_of(shorter)
+    yield from _rival_paths(solution, rng)
+    for name, transfer in _harder_requests(solution.transfer):
+        if (harder := aj.solve(transfer, throw=False)).converged:
+            yield name, cost_of(harder)
 
 
 def _judged(transfer: aj.Transfer, key: trials.Key, searches: bool) -> tuple[aj.Solution, dict]:
@@ -115,21 +123,23 @@ def _judged(transfer: aj.Transfer, key: trials.Key, searches: bool) -> tuple[aj.
     if not (solution.converged and _confirmed(solution)):
         result["failed"] = "unconfirmed" if solution.converged else solution.message[:40]
     else:
-        result["cost"] = cost_of(solution)
+        result |= {"cost": cost_of(solution), "control": solution.control}
+    if "cost" in result and searches:
         heavier = with_craft(transfer, mass_kg=_MASS_CHANGE * transfer.spacecraft.mass_kg)
         again = cost_of(aj.solve(heavier, throw=False))
         result["changed"] = not abs(again - result["cost"]) <= SUBOPTIMAL / 5 * result["cost"]
-        if solution.propellant_kg and searches:
+        if solution.propellant_kg:
             result["rivals"] = dict(rival_costs(solution, np.random.default_rng(key)))
     return solution, result
 
 
-def _attempt(key: trials.Key, searches: bool, preset: str) -> dict:
+def _attempt(key: trials.Key, search_every: int, preset: str) -> dict:
     warnings.simplefilter("ignore")
     (seed, number), turn = key, len(_KINDS_IN_TURN)
     kind = _KINDS_IN_TURN[number % turn]
     index = sum(_KINDS_IN_TURN[earlier % turn] == kind for earlier in range(number))
     family, transfer, factor = KINDS[kind](seed, index, preset)
+    searches = bool(search_every) and number % search_every == 0
     solution, first = _judged(transfer, key, searches)
     solves = [first]
     if least := solution.min_proton_fluence_cm2:
@@ -157,7 +167,7 @@ def _row(name: str, results: list[dict], paper_s: float) -> list:
     solves = [solve for result in results for solve in result["solves"]]
     solved = sum(not any(solve["failed"] for solve in result["solves"]) for result in results)
     changed = sum(solve.get("changed", False) for solve in solves)
-    over = f"{sum(map(_is_suboptimal, solves))} of {sum('cost' in solve for solve in solves)}"
+    over = f"{sum(map(_is_suboptimal, solves))} of {sum('changed' in solve for solve in solves)}"
     times = np.percentile([solve["seconds"] / paper_s for solve in solves], (50, 90, 99))
     return [name, f"{solved} of {len(results)}", over, changed, *(f"{time:.3g}" for time in times)]
 
@@ -179,19 +189,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     trials.add_options(parser, seeds=[303], count=672)
     parser.add_argument("--rivals", type=Path, help="an earlier release's costs for these missions")
-    parser.add_argument("--no-search", action="store_true", help="look for no rival paths")
-    parser.add_argument("--preset", default="real", help='"paper" only prints its table')
+    parser.add_argument("--search-every", type=int, default=1, help="missions; 0 for no rivals")
+    parser.add_argument("--preset", default="real", choices=["real", "paper"])
     args = parser.parse_args()
-    results = trials.run(partial(_attempt, searches=not args.no_search, preset=args.preset), args)
+    results = trials.run(
+        partial(_attempt, search_every=args.search_every, preset=args.preset), args
+    )
     if args.rivals:
         _add_rivals(results, args.rivals)
     paper_s = float(np.median([result["paper"] for result in results if result["paper"]]))
     print(markdown(_COLUMNS, _rows(results, "family", paper_s)), end="\n\n")
-    rows = _rows(results, "kind", paper_s)
-    if args.preset == "real":
-        publish("convergence", _COLUMNS, rows)
-    else:
-        print(markdown(_COLUMNS, rows))
+    rows = [*_rows(results, "kind", paper_s), _row("all", results, paper_s)]
+    publish(f"convergence-{args.preset}", _COLUMNS, rows)
 
 
 if __name__ == "__main__":

@@ -348,11 +348,44 @@ def fleet_mission(seed: int, index: int, preset: str = "real") -> Mission:
     return Mission(family, aj.Transfer(**case, equator="of-date", preset=preset), 0.0)
 
 
+def _low_pair(rng: np.random.Generator) -> dict:
+    draw, tilt = rng.uniform, rng.uniform(20, 100)
+    size, e = draw(7000, 7600), draw(0, 0.02)
+    start = aj.Orbit(a_km=size, e=e, i_deg=tilt, raan_deg=draw(0, 360), argp_deg=draw(0, 360))
+    target = aj.Target(a_km=size + draw(-100, 200), e=draw(0, 0.02), i_deg=tilt + draw(-0.5, 0.5))
+    return {"initial": start, "target": target}
+
+
+def _far_plane(rng: np.random.Generator, epoch_et: float) -> dict:
+    draw, tilt, node = rng.uniform, rng.uniform(30, 70), rng.uniform(0, 360)
+    low, high = RADIUS + draw(400, 600), RADIUS + draw(800, 1300)
+    plane = {"i_deg": tilt, "raan_deg": node + draw(-180, 180), "epoch_et": epoch_et}
+    start = aj.Orbit(a_km=low, e=0, i_deg=tilt, raan_deg=node)
+    return {"initial": start, "target": aj.Target(a_km=high, e=0, **plane)}
+
+
+def low_mission(seed: int, index: int, preset: str = "real") -> Mission:
+    """By turns: two nearly round orbits, in up to ten times their least days; and a far plane."""
+    rng, is_pair = np.random.default_rng([seed, index, 5]), index % 2 == 0
+    mass_kg, epoch_et = rng.uniform(100, 600), rng.uniform(8.5e8, 1e9)
+    craft = aj.Spacecraft(
+        mass_kg=mass_kg,
+        thrust_n=mass_kg * (rng.uniform(1e-4, 7e-4) if is_pair else rng.uniform(5e-5, 2e-4)),
+        isp_s=rng.uniform(1200, 2000),
+        area_m2=_area_m2(mass_kg, rng, preset),
+    )
+    orbits = _low_pair(rng) if is_pair else _far_plane(rng, epoch_et)
+    when = {"epoch_et": epoch_et, "objective": "time"}
+    transfer = aj.Transfer(**orbits, **when, spacecraft=craft, preset=preset)
+    return Mission("low-pair" if is_pair else "far-plane", transfer, is_pair * rng.uniform(1.1, 10))
+
+
 KINDS = {
     "plain": mission,
     "limits": mission_with_limits,
     "engines": mission_with_table,
     "fleets": fleet_mission,
+    "low": low_mission,
 }
 
 

@@ -12,15 +12,15 @@ from avgjax.dynamics.model import TIME
 from avgjax.errors import InputError
 from avgjax.flight import status
 from avgjax.io import tables
-from avgjax.lifetime.coasting import Leg, coasted, states_along
+from avgjax.lifetime.coasting import Stretch, coasted, states_along
 from avgjax.lifetime.spread import drawn_case
 from avgjax.problem import canonical
 from avgjax.problem.coast_case import LONGEST_COAST_DAYS, CoastCase
 from avgjax.problem.doubts import model_doubts, require_a_fair_coast, require_a_smooth_field
 from avgjax.problem.idle_keys import idle_keys, warn_of
+from avgjax.problem.orbiter import Orbiter
 from avgjax.problem.parameters import values_of
 from avgjax.problem.safe_limits import apsides_km
-from avgjax.problem.transfer import Transfer
 from avgjax.progress import progress_bar
 from avgjax.values import is_tracer, number, require, value_of, whole
 
@@ -33,7 +33,7 @@ class Coast:
     """What `coast` returns. Its `days` and `final_orbit` can be differentiated."""
 
     case: CoastCase
-    _legs: list[Leg]
+    _legs: list[Stretch]
     warnings: tuple[str, ...] = ()
 
     @property
@@ -126,13 +126,13 @@ class Coast:
         return tables.as_html(self.summary())
 
 
-def coast(case: Transfer, days: Number = None) -> Coast:
+def coast(case: Orbiter, days: Number = None) -> Coast:
     """Fly the initial orbit with the engine off, for `days` or else the case's own.
 
     With neither it goes on until re-entry, or for 200 years. `case` is a Transfer, or what `load`
     gives for a case file with no target.
     """
-    require(isinstance(case, Transfer), "case", case, "give an avgjax.Transfer, or a loaded case")
+    require(isinstance(case, Orbiter), "case", case, "give an avgjax.Transfer, or a loaded case")
     doubts, case = idle_keys(case), CoastCase.of(case)
     if days is not None:
         case = case.replace(days=number("days", days))

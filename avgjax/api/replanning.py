@@ -150,7 +150,7 @@ def _told_before(plan: Plan, kept: int, seconds: float, rewind: bool) -> dict[st
             "cycles: give the newest orbit determination, or add --rewind if that is meant"
         )
     then = replaced[1]["seconds"] if len(replaced) > 1 else plan._cycle.now.seconds
-    told = replaced[0]["told"]
+    told = next(iter(replaced))["told"]
     return told if abs(seconds - then) < _SAME_TIME_S else told | {"mass_kg": None}
 
 

@@ -12,7 +12,8 @@ from scipy.special import eval_gegenbauer
 
 from avgjax.astro import air
 from avgjax.astro.body import EARTH
-from avgjax.constants import AIR_POWERS, AIR_TERMS, AIR_WAVES, COS_OBLIQUITY, air_place, wave_place
+from avgjax.constants import COS_OBLIQUITY
+from avgjax.fits import AIR_POWERS, AIR_TERMS, AIR_WAVES, air_place, wave_place
 
 _HEIGHT_POWERS, _HIGHEST_KM = (16, 8, 6), 6000
 _NOON_JD, _NOON = 2459216.0, np.datetime64("2021-01-01T12:00")

@@ -13,9 +13,10 @@ import numpy as np
 
 from avgjax.astro.air import MSIS, PARTS, SCALE_HEIGHT_KM, SHIPPED
 from avgjax.astro.body import EARTH
-from avgjax.constants import AIR_POWERS, AIR_TERMS, VERSION, air_place
+from avgjax.constants import VERSION
 from avgjax.errors import MissingInput
 from avgjax.files import atomic_write, cache_folder
+from avgjax.fits import AIR_POWERS, AIR_TERMS, air_place
 from avgjax.values import stack
 
 log = logging.getLogger("avgjax")

@@ -7,7 +7,8 @@ from numpy.polynomial import Legendre, Polynomial
 
 from avgjax.astro import geopotential
 from avgjax.astro.body import YEAR_DAYS, Body
-from avgjax.constants import DAY_S, Number, third_order_node_rate
+from avgjax.constants import DAY_S, Number
+from avgjax.fits import third_order_node_rate
 from avgjax.values import array_module, require
 
 # By degree: the powers of cos i in Pₙ(0) Pₙ(cos i), and of e² in the mean of (p/r)ⁿ⁻¹ over L.

@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from avgjax.cartesian.burns import against_the_stars
 from avgjax.cartesian.path import Path
-from avgjax.cartesian.tracks import Sky, Tracks
+from avgjax.cartesian.tracks import Surroundings, Tracks
 from avgjax.problem.transfer import Transfer
 
 WORST_DEG = 0.1  # of linear interpolation between the rows of an AEM
@@ -60,7 +60,9 @@ class Attitude:
         self.path, self.to_j2000 = path, tracks.axes
         self.times = np.union1d(times, (times[:-1] + times[1:]) / 2)  # where errors are measured
         z, hours = _thrust(path, times), np.arange(times[0], times[-1] + 3600, 3600)
-        sun = np.column_stack([np.interp(times, hours, x) for x in Sky.of(tracks(hours)).sun.T])
+        sun = np.column_stack(
+            [np.interp(times, hours, x) for x in Surroundings.of(tracks(hours)).sun.T]
+        )
         y = _unit(np.cross(z, sun))
         # The roll that keeps +Y square to the Sun, beyond the turn that carries +Z along.
         shift = np.sum(y[:-1] * z[1:], axis=1) / (1 + 1e-12 + np.sum(z[:-1] * z[1:], axis=1))

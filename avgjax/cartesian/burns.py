@@ -8,7 +8,7 @@ from avgjax.astro.dates import to_utc
 from avgjax.cartesian.path import Path
 from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_FLUENCE, CRAFT_MASS, engine_of, power_w
 from avgjax.cartesian.stepping import POINTS
-from avgjax.cartesian.tracks import Sky, Tracks
+from avgjax.cartesian.tracks import Surroundings, Tracks
 from avgjax.constants import G0_KM_S2
 from avgjax.problem.transfer import Transfer
 
@@ -73,7 +73,7 @@ def _operating_points(path: Path, transfer: Transfer, seconds: np.ndarray) -> li
     ]
     watts = 0.0
     if engine.power is not None:
-        sun = Sky.of(Tracks(transfer)(seconds)).sun
+        sun = Surroundings.of(Tracks(transfer)(seconds)).sun
         watts = power_w(engine, path.states(seconds)[:, CRAFT_FLUENCE], sun)
     return [names, bands.points[band, 0, 2, place] + bands.points[band, 1, 2, place] * watts]
 

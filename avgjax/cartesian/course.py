@@ -7,8 +7,8 @@ import numpy as np
 
 from avgjax.astro import elements
 from avgjax.cartesian import gate
-from avgjax.cartesian.steering import KNOTS, Law, Row, costates_of, primer
-from avgjax.cartesian.tracks import Sky, Tracks
+from avgjax.cartesian.steering import KNOTS, Law, SteeringRow, costates_of, primer
+from avgjax.cartesian.tracks import Surroundings, Tracks
 from avgjax.constants import DAY_S
 from avgjax.dynamics.model import DURATION, TIME, Model
 from avgjax.flight import survey
@@ -50,27 +50,29 @@ class Course:
             )
             self.width *= np.mean(abs(self._switching(x, x.L)) < 10 * self.width) > 0.02
 
-    def _switching(self, x: Row, longitude: np.ndarray) -> np.ndarray:
+    def _switching(self, x: SteeringRow, longitude: np.ndarray) -> np.ndarray:
         radial, *others = primer(x, np.cos(longitude), np.sin(longitude), costates_of(x))
         return x.level - x.gain * np.sqrt(
             (not self.model.horizontal) * radial**2 + others[0] ** 2 + others[1] ** 2
         )
 
-    def _rows(self, states: np.ndarray) -> Row:
+    def _rows(self, states: np.ndarray) -> SteeringRow:
         model, x = self.model, state_of(states)
         level = model.fuel_weight - x.lam_m
         surcharge = 0 * level if model.burn_cap is None else survey.survey(states, model).surcharge
-        rows = Row(*x[:6], *x[9:15], level, surcharge, model.exhaust_speed / x.m, *[0 * level] * 6)
+        rows = SteeringRow(
+            *x[:6], *x[9:15], level, surcharge, model.exhaust_speed / x.m, *[0 * level] * 6
+        )
         return rows._replace(
             spread=np.ptp(self._switching(rows, _AROUND), axis=0) / 2 + model.smoothing
         )
 
-    def _gate(self, states: np.ndarray, rows: Row, sun: np.ndarray) -> np.ndarray:
+    def _gate(self, states: np.ndarray, rows: SteeringRow, sun: np.ndarray) -> np.ndarray:
         """Its coefficients at each knot. They change slowly, so they are found at a few."""
         model, knots = self.model, np.arange(len(states))
         some = knots[:: 8 if model.schedule is None else 85].tolist()
         some = [*some[:-1], knots[-1]]
-        x, angles = Row(*(np.asarray(part)[some, None] for part in rows)), gate.ANGLES
+        x, angles = SteeringRow(*(np.asarray(part)[some, None] for part in rows)), gate.ANGLES
         worths = x.level - self._switching(x, angles)
         S = x.level - worths + survey.survey(states[some], model).offsets[:, :1]
         throttles = np.clip(0.5 - S / (2 * self.width + 1e-150), 0, 1)
@@ -123,7 +125,7 @@ class Course:
         is_part = 0 < self.width < np.inf or self.duty_cycle < 1
         is_gated = is_part and (self.duty_cycle < 1 or model.burn_cap is not None)
         if is_gated:
-            rows = Row(*rows[:-5], *self._gate(states, rows, Sky.of(sky).sun))
+            rows = SteeringRow(*rows[:-5], *self._gate(states, rows, Surroundings.of(sky).sun))
         table, radial = np.column_stack([*rows, sky]), not model.horizontal
         self.laws.append(
             Law(seconds, table, is_unaveraged, self.width, is_gated, radial, model.pole)
@@ -135,7 +137,7 @@ class Course:
         """Past its end a course holds its last costates, and the Sun moves on."""
         first = self.end + (seconds - self.end) // DAY_S * DAY_S
         knots, last = np.linspace(first, first + DAY_S, KNOTS), self.laws[-1]
-        held = np.tile(last.table[-1, : len(Row._fields)], (KNOTS, 1))
+        held = np.tile(last.table[-1, : len(SteeringRow._fields)], (KNOTS, 1))
         return last._replace(knots=knots, table=np.hstack([held, self.tracks(knots)]))
 
     def law_at(self, seconds: float) -> tuple[Law, float]:

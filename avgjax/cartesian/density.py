@@ -5,17 +5,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from avgjax.cartesian.tracks import Sky
-from avgjax.constants import (
-    AIR_POWERS,
-    AIR_TERMS,
-    AIR_WAVES,
-    COS_OBLIQUITY,
-    FLATTENING,
-    LOWEST_AIR,
-    air_place,
-    wave_place,
-)
+from avgjax.cartesian.tracks import Surroundings
+from avgjax.constants import COS_OBLIQUITY, FLATTENING, LOWEST_AIR
+from avgjax.fits import AIR_POWERS, AIR_TERMS, AIR_WAVES, air_place, wave_place
 
 
 def geodetic_height(r: Array) -> Array:
@@ -55,7 +47,7 @@ def _waves(r: Array, sun: Array) -> list[Array]:
     return [jnp.stack([wave(n, m) for n, m in waves]) for waves in AIR_WAVES]
 
 
-def thermosphere_then(parts: tuple, sky: Sky) -> tuple:
+def thermosphere_then(parts: tuple, sky: Surroundings) -> tuple:
     """Each part's coefficients by the wave and the height, in that season and weather."""
     x, y = sky.sun[0], sky.sun[1] / COS_OBLIQUITY
     length = jnp.sqrt(x**2 + y**2)

@@ -6,7 +6,7 @@ from avgjax.cartesian import burns
 from avgjax.cartesian.burn_time import burn_fractions
 from avgjax.cartesian.path import Path
 from avgjax.cartesian.spacecraft import CRAFT_FLUENCE, engine_of, power_w
-from avgjax.cartesian.tracks import Sky, Tracks
+from avgjax.cartesian.tracks import Surroundings, Tracks
 from avgjax.problem.transfer import Transfer
 
 # The limits bind the mean orbit, about which the flown one swings. By so much it may pass them:
@@ -30,7 +30,7 @@ def reached(path: Path, transfer: Transfer) -> dict[str, float]:
     if engine.belt is not None:
         found[transfer.summed_fluence_key] = last[CRAFT_FLUENCE]
     if engine.power is not None:
-        sun = Sky.of(Tracks(transfer)(np.array([seconds]))[0]).sun
+        sun = Surroundings.of(Tracks(transfer)(np.array([seconds]))[0]).sun
         found["final_power_w"] = power_w(engine, last[CRAFT_FLUENCE], sun)
     return {name: float(value) for name, value in found.items()}
 

@@ -12,7 +12,7 @@ from jax import Array
 from avgjax.astro import air, air_series, frames, geopotential
 from avgjax.astro import body as constants
 from avgjax.cartesian.density import geodetic_height, thermosphere_series, thermosphere_then
-from avgjax.cartesian.tracks import Sky
+from avgjax.cartesian.tracks import Surroundings
 from avgjax.constants import AIR_ENDS_KM, AU_KM, SUN_RADIUS_KM, TIDE_K2, Number
 from avgjax.problem.transfer import Transfer
 from avgjax.problem.users_force import checked_acceleration
@@ -168,12 +168,12 @@ def _gravity(world: World, t: Array, r: Array, pole: Array) -> Array:
     return jax.grad(_bulges)(axes @ r, world) @ axes - world.mu * _pull(r)
 
 
-def air_then(world: World, sky: Sky) -> tuple | None:
+def air_then(world: World, sky: Surroundings) -> tuple | None:
     """The thermosphere at one time. It is dear to sum and slow to change, so a step holds it."""
     return None if world.thermosphere is None else thermosphere_then(world.thermosphere, sky)
 
 
-def _density(world: World, r: Array, sky: Sky, held_air: tuple | None) -> Array:
+def _density(world: World, r: Array, sky: Surroundings, held_air: tuple | None) -> Array:
     density, base, scale_height = world.layer
 
     def at(altitude: Array, series: Any) -> Array:
@@ -191,7 +191,7 @@ def _density(world: World, r: Array, sky: Sky, held_air: tuple | None) -> Array:
 
 
 def acceleration(
-    world: World, t: Array, state: Array, sunlit: Array, sky: Sky, held_air: tuple | None
+    world: World, t: Array, state: Array, sunlit: Array, sky: Surroundings, held_air: tuple | None
 ) -> Array:
     """Everything but thrust, on a state of position, velocity and mass."""
     r, v, mass = state[:3], state[3:6], state[6]

@@ -17,7 +17,7 @@ from avgjax.cartesian.forces import World, norm, orbit_axes
 from avgjax.cartesian.path import Path
 from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_MASS, Engine
 from avgjax.cartesian.stepping import PLACES, POINTS, Steps
-from avgjax.cartesian.tracks import Sky, Tracks
+from avgjax.cartesian.tracks import Surroundings, Tracks
 from avgjax.compile.kernel import Kernel
 
 _BATCH = 256
@@ -58,7 +58,7 @@ def _field(t: Any, state: Array, args: tuple[World, _Orders, Any]) -> Array:
     powers = jnp.stack([u**n for n in range(POINTS + 1)])
     direction, push = powers @ order.directions, powers[:-1] @ order.thrust / state[CRAFT_MASS]
     world = World(**vars(world) | {"drag_area": order.density * world.drag_area})
-    total = forces.acceleration(world, t, state, order.sunlit, Sky.of(order.sky), air)
+    total = forces.acceleration(world, t, state, order.sunlit, Surroundings.of(order.sky), air)
     total += push * direction @ orbit_axes(state) / (norm(direction) + 1e-150)
     return jnp.hstack([state[3:6], total, -powers[:-1] @ order.flow, push])
 
@@ -77,7 +77,7 @@ def _obey(world: World, orders: _Orders, state: Array, scale: Array, pointing: A
             directions=_FROM_VALUES @ (order.directions + jnp.cross(pointing, order.directions)),
         )
         times, unknown = order.start + order.length * PLACES, (jnp.array(True), jnp.zeros(_OWN))
-        args = world, order, forces.air_then(world, Sky.of(order.sky))
+        args = world, order, forces.air_then(world, Surroundings.of(order.sky))
 
         # A spacecraft that has slipped in phase may need shorter steps than the predicted one.
         def step(now: tuple[Array, Array]) -> tuple[Array, Array]:

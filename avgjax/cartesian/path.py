@@ -9,7 +9,7 @@ import numpy as np
 from avgjax.astro import mean_elements
 from avgjax.cartesian.forces import World, gravity_of, slow_gravity_of
 from avgjax.cartesian.spacecraft import STATE_SIZE, Engine
-from avgjax.cartesian.steering import KNOTS, Law, Row
+from avgjax.cartesian.steering import KNOTS, Law, SteeringRow
 from avgjax.cartesian.stepping import POINTS, Steps, advance
 from avgjax.cartesian.tracks import SKY_SIZE, Tracks
 from avgjax.problem.transfer import Transfer
@@ -17,7 +17,7 @@ from avgjax.problem.transfer import Transfer
 # The law at a time, and the time up to which it holds.
 Laws = Callable[[float], tuple[Law, float]]
 _LONGEST_TABLE_S = 3e6
-_NO_COSTATES = Row._make(np.zeros(len(Row._fields)))._replace(p=1.0, level=1.0)
+_NO_COSTATES = SteeringRow._make(np.zeros(len(SteeringRow._fields)))._replace(p=1.0, level=1.0)
 _IDLE = Law(
     knots=np.linspace(0, 1e9, KNOTS),
     table=np.tile([*_NO_COSTATES, *np.full(SKY_SIZE, 1e12)], (KNOTS, 1)),

@@ -38,7 +38,7 @@ class Engine(NamedTuple):
         return self._replace(thrust=factor * self.thrust, min_thrust=factor * self.min_thrust)
 
 
-class Settings(NamedTuple):
+class OpenPoints(NamedTuple):
     """The operating points that are open, from the weakest up."""
 
     thrusts: Array  # as shares of the engine's
@@ -77,17 +77,17 @@ def power_w(engine: Engine, fluence: Any, sun: Any) -> Any:
     return new * (1 - engine.ageing[0] * log(1 + fluence / engine.ageing[1]) / np.log(10))
 
 
-def settings(engine: Engine, state: Array, sun: Array) -> Settings:
+def settings(engine: Engine, state: Array, sun: Array) -> OpenPoints:
     if engine.points is None:
-        return Settings(jnp.ones(1), jnp.ones(1), jnp.ones(1), jnp.zeros(()))
+        return OpenPoints(jnp.ones(1), jnp.ones(1), jnp.ones(1), jnp.zeros(()))
     watts = engine.bands[-1] if engine.power is None else power_w(engine, state[CRAFT_FLUENCE], sun)
     band = jnp.sum(engine.bands <= watts) - 1
     lines = engine.points[jnp.maximum(band, 0)]
     thrusts, flows, draws = lines[0] + lines[1] * jnp.maximum(watts, engine.bands[0])
-    return Settings(thrusts, flows, draws, band * 1.0)
+    return OpenPoints(thrusts, flows, draws, band * 1.0)
 
 
-def thresholds(open_to_it: Settings, level: Array, surcharge: Array) -> Array:
+def thresholds(open_to_it: OpenPoints, level: Array, surcharge: Array) -> Array:
     """For each point, the worth of thrust over which it or a stronger one beats all weaker ones."""
     thrusts = jnp.append(0.0, open_to_it.thrusts)
     costs = jnp.append(0.0, level * open_to_it.flows + surcharge)

@@ -7,14 +7,14 @@ import numpy as np
 from jax import Array, lax
 
 from avgjax.cartesian.forces import norm
-from avgjax.cartesian.tracks import SKY_SIZE, Sky
+from avgjax.cartesian.tracks import SKY_SIZE, Surroundings
 from avgjax.constants import Number
 
 KNOTS = 256
 GATE_GAIN = 4.0  # of the throttle in the gate, against the gate's second harmonic
 
 
-class Row(NamedTuple):
+class SteeringRow(NamedTuple):
     """What the law reads at one time. The elements and costates are in canonical units."""
 
     p: Any
@@ -58,7 +58,7 @@ class Trim(NamedTuple):
 
 class Law(NamedTuple):
     knots: Any  # seconds after departure
-    table: Any  # for each knot: a `Row`, then a `Sky`
+    table: Any  # for each knot: a `SteeringRow`, then a `Surroundings`
     unaveraged: Number  # its throttle is then a smooth step, and not a ramp
     width: Number  # of the throttle's ramp in S; infinite for an engine that is always on
     is_gated: Number  # a part throttle is flown as whole burns, where the gate is open
@@ -75,7 +75,7 @@ class Command(NamedTuple):
     level: Array
     surcharge: Array
     gate: Array  # its series here
-    sky: Sky
+    sky: Surroundings
 
 
 def _interpolated(law: Law, t: Array) -> Array:
@@ -89,7 +89,7 @@ def _interpolated(law: Law, t: Array) -> Array:
     return jnp.sum(weights[:, None] * rows, axis=0)
 
 
-def primer(x: Row, cos: Any, sin: Any, costates: Any) -> list:
+def primer(x: SteeringRow, cos: Any, sin: Any, costates: Any) -> list:
     """Gauss's equations, weighted by the costates of p, f, g, h, k and L."""
     lam_p, lam_f, lam_g, lam_h, lam_k, lam_L = costates
     w, height = 1 + x.f * cos + x.g * sin, x.h * sin - x.k * cos
@@ -101,11 +101,11 @@ def primer(x: Row, cos: Any, sin: Any, costates: Any) -> list:
     return [x.p**0.5 * part for part in (lam_f * sin - lam_g * cos, along / w, across / w)]
 
 
-def costates_of(x: Row) -> tuple:
+def costates_of(x: SteeringRow) -> tuple:
     return x.lam_p, x.lam_f, x.lam_g, x.lam_h, x.lam_k, x.lam_L
 
 
-def _longitude(x: Row, r: Array, law: Law) -> tuple[Array, Array]:
+def _longitude(x: SteeringRow, r: Array, law: Law) -> tuple[Array, Array]:
     """The cosine and sine of the flown true longitude, in the plane of h and k.
 
     Steering by the planned one is unstable: over hundreds of turns a slip in phase feeds itself.
@@ -119,7 +119,7 @@ def _longitude(x: Row, r: Array, law: Law) -> tuple[Array, Array]:
 
 def command(law: Law, t: Array, r: Array) -> Command:
     values, trim = _interpolated(law, t), law.trim
-    x, sky = Row(*values[:-SKY_SIZE]), Sky.of(values[-SKY_SIZE:])
+    x, sky = SteeringRow(*values[:-SKY_SIZE]), Surroundings.of(values[-SKY_SIZE:])
     (cos, sin), allowed = _longitude(x, r, law), jnp.array([law.radial, 1, 1])
     vector = allowed * jnp.stack(primer(x, cos, sin, costates_of(x)))
     u = jnp.clip(2 * (t - law.trim_span[0]) / (law.trim_span[1] - law.trim_span[0]) - 1, -1, 1)

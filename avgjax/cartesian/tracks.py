@@ -12,15 +12,15 @@ _DAYS = np.arange(8)  # through which one polynomial runs
 _APART = _DAYS[:, None] - _DAYS + np.eye(len(_DAYS))
 
 
-class Sky(NamedTuple):
+class Surroundings(NamedTuple):
     sun: Any
     moon: Any
     pole: Any
     activity: Any  # the air's three variables
 
     @staticmethod
-    def of(numbers: Any) -> "Sky":
-        return Sky(*(numbers[..., n : n + 3] for n in range(0, SKY_SIZE, 3)))
+    def of(numbers: Any) -> "Surroundings":
+        return Surroundings(*(numbers[..., n : n + 3] for n in range(0, SKY_SIZE, 3)))
 
 
 SKY_SIZE = 12
@@ -54,7 +54,7 @@ class Tracks:
         return self.known[number]
 
     def __call__(self, seconds: np.ndarray) -> np.ndarray:
-        """A row of a `Sky`'s numbers for each time, by Lagrange's polynomial."""
+        """A row of a `Surroundings`'s numbers for each time, by Lagrange's polynomial."""
         days, count = seconds / DAY_S, len(_DAYS)
         first = np.floor(days).astype(int) - 3
         low, high = first.min() // count, (first.max() + count - 1) // count

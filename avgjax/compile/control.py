@@ -7,13 +7,13 @@ import numpy as np
 
 from avgjax.compile import indexing
 from avgjax.compile.arithmetic import apply, fold
-from avgjax.compile.graph import Cells, Graph, Node, Region, Store, Unsupported
+from avgjax.compile.graph import Cells, Graph, Node, Region, Unsupported, Write
 
 Run = Callable[[Graph, Any, Sequence[Cells]], list[Cells]]
 
 
 class Loop(NamedTuple):
-    first: list[Store]
+    first: list[Write]
     test: Region
     going: Cells
     body: Region
@@ -59,8 +59,8 @@ def _loop(graph: Graph, first: list[Cells], avals: list, test: Callable, step: C
         with graph.inside(loop, repeats=True) as body:
             for buffer, old, new in zip(carried, now, step(now), strict=True):
                 if np.any(old != new):
-                    body.stores.append(Store(buffer, _kept_where_done(graph, going, old, new)))
-    loop.data = Loop(list(map(Store, carried, first)), testing, any_going, body)
+                    body.stores.append(Write(buffer, _kept_where_done(graph, going, old, new)))
+    loop.data = Loop(list(map(Write, carried, first)), testing, any_going, body)
     return loop, _seen(graph, loop, carried, avals)
 
 
@@ -99,7 +99,7 @@ def scan(run: Run, graph: Graph, args: list[Cells], outputs: list, params: dict)
         rows = [np.asarray(row(x, at)) for x in args[whole:]]
         results = run(graph, body, args[:fixed] + now[1:] + rows)
         for stack, new in zip(stacks, results[carried:], strict=True):
-            graph.region.stores.append(Store(stack, new, apply(graph, "mul", at, number(new.size))))
+            graph.region.stores.append(Write(stack, new, apply(graph, "mul", at, number(new.size))))
         return [apply(graph, "add", now[0], number(1)), *results[:carried]]
 
     first, avals = [number(0), *args[fixed:whole]], [_Counter(), *outputs[:carried]]
@@ -116,6 +116,6 @@ def cond(run: Run, graph: Graph, args: list[Cells], outputs: list, params: dict)
     choice.data = Branches(args[0], [])
     for branch in params["branches"]:
         with graph.inside(choice, repeats=False) as region:
-            region.stores += map(Store, results, run(graph, branch, args[1:]))
+            region.stores += map(Write, results, run(graph, branch, args[1:]))
         choice.data.regions.append(region)
     return _seen(graph, choice, results, outputs)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from avgjax.compile.graph import IN_REGISTERS, LANES, Graph, Node, Operand, Region, Store
+from avgjax.compile.graph import IN_REGISTERS, LANES, Graph, Node, Operand, Region, Write
 from avgjax.compile.instructions import Vector, literal, scalar_type
 from avgjax.compile.memory import SLACK, Memory
-from avgjax.compile.schedule import Schedule
+from avgjax.compile.schedule import Ordering
 
 _MOST_TURNS_LAID_OUT = 24
 
@@ -25,7 +25,7 @@ def _neutral(op: str, dtype: np.dtype) -> np.ndarray:
 class Emitter(Memory):
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph)
-        self.schedule, self.callees = Schedule(graph), {}
+        self.schedule, self.callees = Ordering(graph), {}
         for node in graph.nodes:
             if node.op in ("input", "output"):
                 self.addresses[node] = "%in" if node.op == "input" else "%out"
@@ -50,7 +50,7 @@ class Emitter(Memory):
             return self._is_live_buffer(node.operands[0].node, written)
         return node.op == "view" and node.data[0] in written
 
-    def _stores(self, stores: list[Store]) -> None:
+    def _stores(self, stores: list[Write]) -> None:
         """As if all at once: a loop's new values may read the old ones that they replace."""
         written, moves = {store.buffer for store in stores}, []
         for buffer, cells, offset in stores:

@@ -31,7 +31,7 @@ class Region:
     parent: "Region | None" = None
     repeats: bool = False  # so what does not depend on it is computed before it
     owner: "Node | None" = None
-    stores: list["Store"] = field(default_factory=list)  # done as it ends
+    stores: list["Write"] = field(default_factory=list)  # done as it ends
     depth: int = 0
 
 
@@ -48,7 +48,7 @@ class Part(NamedTuple):
     operands: list[Operand]
 
 
-class Store(NamedTuple):
+class Write(NamedTuple):
     buffer: "Node"
     cells: Cells
     offset: Cells | None = None

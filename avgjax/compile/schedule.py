@@ -4,7 +4,7 @@ import heapq
 from collections import defaultdict
 from collections.abc import Iterator
 
-from avgjax.compile.graph import IN_REGISTERS, Cells, Graph, Node, Region, Store, is_whole
+from avgjax.compile.graph import IN_REGISTERS, Cells, Graph, Node, Region, Write, is_whole
 
 # These are not computed element by element.
 IN_MEMORY = {"input", "output", "buffer", "view", "window", "update", "call"}
@@ -18,7 +18,7 @@ def loop_length(node: Node) -> int:
     return node.size if node.op not in _NEVER_LOOPED and node.size > IN_REGISTERS else 0
 
 
-class Schedule:
+class Ordering:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.members: dict[Region, set[Node]] = defaultdict(set)
@@ -43,7 +43,7 @@ class Schedule:
         for _, operand in () if cells is None else self.graph.pieces(cells):
             self._need(operand.node, region, reader)
 
-    def _need_stores(self, stores: list[Store], region: Region, reader: Node | None = None) -> None:
+    def _need_stores(self, stores: list[Write], region: Region, reader: Node | None = None) -> None:
         for store in stores:
             self._need_cells(store.cells, region, reader)
             self._need_cells(store.offset, region, reader)

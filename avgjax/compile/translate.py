@@ -11,7 +11,7 @@ from jax.extend.core import Literal
 
 from avgjax.compile import control, indexing, instructions
 from avgjax.compile.arithmetic import apply
-from avgjax.compile.graph import Cells, Graph, Store, Unsupported
+from avgjax.compile.graph import Cells, Graph, Unsupported, Write
 from avgjax.compile.rules import RULES
 
 _CALLS = (
@@ -148,5 +148,5 @@ def translate(closed: Any) -> Graph:
     parts = np.split(graph.add("input", float, int(ends[-1])).cells, ends[:-1])
     args = [part.reshape(aval.shape) for part, aval in zip(parts, avals, strict=True)]
     results = np.concatenate(run(graph, closed, args), axis=None)
-    graph.root.stores.append(Store(graph.add("output", float, results.size), results))
+    graph.root.stores.append(Write(graph.add("output", float, results.size), results))
     return graph

@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from avgjax.constants import third_order_node_rate
 from avgjax.dynamics import trig
 from avgjax.dynamics.geometry import (
     body_position,
@@ -22,13 +21,14 @@ from avgjax.dynamics.geometry import (
 )
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.primer import scaled_primer
+from avgjax.fits import third_order_node_rate
 
 # A third body's term of degree n in r/d is a polynomial of degree n + 1 in the eccentric longitude.
 # So these even nodes are exact up to degree 6.
 _COS, _SIN = np.cos(trig.samples(3)), np.sin(trig.samples(3))
 
 
-class Body(NamedTuple):
+class Perturber(NamedTuple):
     mu: Array
     position: Array
     # Then the terms of second and third degree serve. Its whole pull would be lost in rounding.
@@ -49,7 +49,7 @@ def _mean_whole_pull(x: State, a: Array, first: Array, second: Array, d_square: 
     return jnp.mean(radius * _whole_pull(a * along, (a * radius) ** 2, d_square))
 
 
-def _mean_of_a_body(x: State, a: Array, body: Body, model: Model) -> Array:
+def _mean_of_a_body(x: State, a: Array, body: Perturber, model: Model) -> Array:
     first, second, normal = jnp.sum(equinoctial_axes(x) * body.position, axis=1)
     eta_square, d_square = 1 - x.f**2 - x.g**2, body.position @ body.position
     strength, off_plane = body.mu / (4 * d_square * jnp.sqrt(d_square)), 3 * normal**2 / d_square
@@ -67,7 +67,7 @@ def _mean_of_a_body(x: State, a: Array, body: Body, model: Model) -> Array:
     return mean + model.love_number * strength * (1 - off_plane) * inverse_r_cubed
 
 
-def _of_a_body(r: Array, body: Body, model: Model) -> Array:
+def _of_a_body(r: Array, body: Perturber, model: Model) -> Array:
     """The same potentials, at one place."""
     along, r_square, d_square = r @ body.position, r @ r, body.position @ body.position
     second_degree = (1.5 * along**2 / d_square - r_square / 2) / d_square**1.5
@@ -108,7 +108,7 @@ def _odd_zonals_push(x: State, model: Model) -> Array:
     return 2 * model.pole * inverse_tilt * mean_motion(x) * inverse_p**7 * series
 
 
-def _averaged(x: State, bodies: list[Body], model: Model) -> Array:
+def _averaged(x: State, bodies: list[Perturber], model: Model) -> Array:
     eta_square, tilt = 1 - x.f**2 - x.g**2, 1 + x.h**2 + x.k**2
     a, root_p = x.p / eta_square, jnp.sqrt(x.p)
 
@@ -132,7 +132,7 @@ def _averaged(x: State, bodies: list[Body], model: Model) -> Array:
     return total + x.lam_h * h_rate + x.lam_k * k_rate + x.lam_L * by_tilt
 
 
-def _at_the_spacecraft(x: State, bodies: list[Body], model: Model) -> Array:
+def _at_the_spacecraft(x: State, bodies: list[Perturber], model: Model) -> Array:
     """The same potentials' slope at one place. J2's second order is then in the flight itself."""
     cos, sin = trig.cos_sin(x.L)
     axes, w = local_axes(x, cos[None], sin[None])[..., 0], radius_ratio(x, cos, sin)
@@ -149,7 +149,7 @@ def _at_the_spacecraft(x: State, bodies: list[Body], model: Model) -> Array:
 
 def primer_dot_potentials(x: State, sun: Array, model: Model) -> Array | float:
     """Their term in the Hamiltonian, (Bᵀλ)·γ: its average, if the model is averaged."""
-    bodies = [] if model.sun_mu is None else [Body(model.sun_mu, sun, is_far=True)]
+    bodies = [] if model.sun_mu is None else [Perturber(model.sun_mu, sun, is_far=True)]
     if model.moon_mu is not None:
         times = (
             [x.t]
@@ -157,7 +157,7 @@ def primer_dot_potentials(x: State, sun: Array, model: Model) -> Array | float:
             else [x.t - model.moon_spread, x.t + model.moon_spread]
         )
         places = (body_position(model.moon, t, model) for t in times)
-        bodies += [Body(model.moon_mu / len(times), place, is_far=False) for place in places]
+        bodies += [Perturber(model.moon_mu / len(times), place, is_far=False) for place in places]
     is_averaged = model.averaging != "none"
     if (
         not bodies

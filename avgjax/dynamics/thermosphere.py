@@ -13,15 +13,10 @@ from jax.custom_derivatives import SymbolicZero
 from avgjax.constants import (
     AIR_ENDS_KM,
     AIR_FADES_KM,
-    AIR_POWERS,
-    AIR_TERMS,
-    AIR_WAVES,
     COS_OBLIQUITY,
     FLATTENING,
     LOWEST_AIR,
     WEATHER_ROWS_A_SEGMENT,
-    air_place,
-    wave_place,
 )
 from avgjax.dynamics import trig
 from avgjax.dynamics.geometry import (
@@ -35,6 +30,7 @@ from avgjax.dynamics.geometry import (
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.primer import scaled_primer
 from avgjax.dynamics.skipping import zero_unless
+from avgjax.fits import AIR_POWERS, AIR_TERMS, AIR_WAVES, air_place, wave_place
 
 # The drag is smooth around the orbit, so a few nodes serve, if they crowd toward perigee.
 _ANGLES = np.arange(16) * trig.TWO_PI / 16

@@ -6,7 +6,7 @@ from avgjax.astro import elements
 from avgjax.cartesian.path import Point
 from avgjax.cartesian.replay import elements_of
 from avgjax.constants import DAY_S
-from avgjax.guidance.slots import Phase, Slot
+from avgjax.guidance.slots import PhaseSlot, Slot
 from avgjax.problem import canonical
 from avgjax.problem.moving_target import aim_at
 from avgjax.problem.transfer import Transfer
@@ -29,7 +29,7 @@ class Arrival:
         for name in ("raan_deg", "argp_deg"):
             rate = self.wanted.pop(f"{name}_day")
             self.wanted |= {name: self.wanted[name] + rate * days} if name in self.wanted else {}
-        if isinstance(slot, Phase):  # the orbit is the other satellite's, as that has flown
+        if isinstance(slot, PhaseSlot):  # the orbit is the other satellite's, as that has flown
             plane = canonical.keplerian(transfer, elements_of(slot.leader(point.seconds), transfer))
             self.wanted |= {name: float(plane[name]) for name in slot.followed}
 

@@ -46,8 +46,10 @@ def _by_a_drift_orbit(start: Answer, shift: float, spin: float) -> Answer | None
     return _solved(aimed._replace(transfer_scale=scale), seed)
 
 
-def _solved(problem: solver.Problem, seed: Seed, *effort: solver.Effort) -> Answer | None:
-    (found,) = solver.optimise([problem], [seed], *effort)
+def _solved(
+    problem: solver.Problem, seed: Seed, effort: solver.Effort = solver.OF_A_SOLVE
+) -> Answer | None:
+    (found,) = solver.optimise([problem], [seed], effort)
     return found if found.ok else None
 
 

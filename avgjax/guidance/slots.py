@@ -34,7 +34,7 @@ class Longitude:
         return elements.nearest(east - self.transfer.longitude_deg)
 
 
-class Phase:
+class PhaseSlot:
     key, onward = "phase_deg", 1.0
 
     def __init__(self, transfer: Transfer) -> None:
@@ -90,12 +90,12 @@ class Phase:
         return elements.nearest(float(np.degrees(ahead)) - self.target.phase_deg)
 
 
-Slot = Longitude | Phase
+Slot = Longitude | PhaseSlot
 
 
 def slot_of(transfer: Transfer) -> Slot | None:
     if transfer.phase_deg is not None:
-        return Phase(transfer)
+        return PhaseSlot(transfer)
     return None if transfer.longitude_deg is None else Longitude(transfer)
 
 

@@ -15,12 +15,13 @@ from avgjax.astro.space_weather import BUILT_IN, SpaceWeather, built_in
 from avgjax.constants import AGEING_KEY, COSTATE_KEYS
 from avgjax.errors import InputError
 from avgjax.problem import presets
-from avgjax.problem.case_fields import CHOICES, MODEL_KEYS, NEED_AN_AREA, SWITCHES
-from avgjax.problem.coast_case import CoastCase
+from avgjax.problem.coast_case import HULL_KEYS, CoastCase
 from avgjax.problem.days_off import as_windows
+from avgjax.problem.force_model import CHOICES, MODEL_KEYS, NEED_AN_AREA, SWITCHES
 from avgjax.problem.orbit import Orbit
+from avgjax.problem.orbiter import Orbiter
 from avgjax.problem.sources import ALTITUDES, KEPLERIAN
-from avgjax.problem.spacecraft import Spacecraft
+from avgjax.problem.spacecraft import Hull, Spacecraft
 from avgjax.problem.target import Target
 from avgjax.problem.throttle_table import Point
 from avgjax.problem.transfer import Transfer
@@ -201,38 +202,49 @@ def _kernel(given: Any, folder: Path) -> Any:
     return folder / Path(given).expanduser() if isinstance(given, str) else given
 
 
-def from_tables(case: Any, folder: Path) -> Transfer:
-    """`folder` is where the case's relative paths start. With no target, it is a `CoastCase`."""
+def from_tables(case: Any, folder: Path, kind: type[Orbiter] | None = None) -> Any:
+    """`folder` is where the case's relative paths start.
+
+    By default it is a `Transfer`, or with no target a `CoastCase`, which takes the keys it can use.
+    """
     top = read_table(case, (*TOP, *TABLES))
-    kind = Transfer if "target" in top else CoastCase
-    for name in (name for name in ("spacecraft", "initial") if name not in top):
-        raise InputError(f"[{name}] is missing: add it, with {', '.join(TABLES[name][:3])}")
+    kind = kind or (Transfer if "target" in top else CoastCase)
+    for name, keys in {
+        "spacecraft": "mass_kg, thrust_n, isp_s",
+        "initial": "a_km, e, i_deg",
+    }.items():
+        if name not in top:
+            raise InputError(f"[{name}] is missing: add it, with {keys}")
     has_costates = "costates" in top
     tables = {name: read_table(top.pop(name, {}), keys, name) for name, keys in TABLES.items()}
     for item in fields(Spacecraft):
         if item.default is MISSING and item.name not in tables["spacecraft"]:
             raise InputError(f"spacecraft.{item.name} is missing: add it under [spacecraft]")
+    make_the_craft = Hull if kind is CoastCase else Spacecraft
     if kind is CoastCase:
-        CoastCase.fill_in(top, tables)
+        tables["spacecraft"] = {
+            key: x for key, x in tables["spacecraft"].items() if key in HULL_KEYS
+        }
+        top = {key: x for key, x in top.items() if key in (*_DATES, "days")}
     for table in (top, tables["initial"]):
         _check_epoch_and_place_file(table, folder)
     if isinstance(name := tables["spacecraft"].get("throttle_table"), str):
         tables["spacecraft"]["throttle_table"] = folder / Path(name).expanduser()
     if (weather := tables["model"].get("space_weather")) is not None:
         tables["model"]["space_weather"] = _space_weather(weather, folder)
-    target = read_target(tables["target"], folder)
+    if kind is Transfer:
+        top["target"] = read_target(tables["target"], folder)
+        top["costates"] = tables["costates"] if has_costates else None
     listed = tables["ephemeris"].get("kernels", [])
     return kind(
         **top,
         **tables["model"],
-        spacecraft=_build("spacecraft", Spacecraft, tables["spacecraft"]),
+        spacecraft=_build("spacecraft", make_the_craft, tables["spacecraft"]),
         body=_build("body", body.Body, tables["body"]),
         initial=_initial(tables["initial"], top),
-        target=target,
         kernels=[
             _kernel(each, folder) for each in (listed if isinstance(listed, list) else [listed])
         ],
-        costates=tables["costates"] if has_costates else None,
     )
 
 
@@ -243,7 +255,7 @@ def _tell_by_being_given(preset: str, centre: body.Body) -> tuple[str, ...]:
     return ("f107", "ap") if centre.is_earth else ("zonal_degree", "drag")
 
 
-def _model_table(transfer: Transfer) -> dict[str, Any]:
+def _model_table(transfer: Orbiter) -> dict[str, Any]:
     model = {key: getattr(transfer, key) for key in MODEL_KEYS}
     unsaid = [*_tell_by_being_given(transfer.preset, transfer.body)]
     if transfer.lacks_an_area:  # given, they would ask for one
@@ -277,19 +289,19 @@ def without_defaults(case: dict[str, Any]) -> dict[str, Any]:
     usual |= {"target": defaults(Target), "ephemeris": {"kernels": []}}
     if name:
         usual["body"] = vars(known) | {"name": "Earth"}
-    tables = {name: pruned((case | {"model": model})[name], usual[name]) for name in usual}
+    tables = {name: pruned((case | {"model": model}).get(name, {}), usual[name]) for name in usual}
     return pruned(pruned(case | tables, by_preset), dict.fromkeys(usual, {}))
 
 
-def from_stored(case: dict[str, Any], folder: Path) -> Transfer:
+def from_stored(case: dict[str, Any], folder: Path, kind: type[Orbiter] = Transfer) -> Any:
     """A default that was written out is not a key that the user gave."""
     case = without_defaults(case)
     if rows := case["spacecraft"].get("throttle_table"):  # a later release checks more
         case["spacecraft"]["throttle_table"] = [Point(*map(float, row)) for row in rows]
-    return from_tables(case | {"no_burn": as_windows(case.get("no_burn", ()))}, folder)
+    return from_tables(case | {"no_burn": as_windows(case.get("no_burn", ()))}, folder, kind)
 
 
-def to_tables(transfer: Transfer) -> dict[str, Any]:
+def to_tables(transfer: Orbiter) -> dict[str, Any]:
     """The whole case with every default written out, as plain values."""
     if transfer.acceleration is not None:
         raise InputError("acceleration is a function, which no file can hold: keep the costates")
@@ -298,16 +310,17 @@ def to_tables(transfer: Transfer) -> dict[str, Any]:
         return {key: value for key in keys if (value := getattr(source, key, None)) is not None}
 
     case = given(transfer, TOP[1:])
-    if windows := case.pop("no_burn"):
+    if windows := case.pop("no_burn", ()):
         case["no_burn"] = [list(window) for window in windows]
     for name in ("spacecraft", "initial", "target", "body"):
-        case[name] = given(getattr(transfer, name), TABLES[name])
-    if table := transfer.spacecraft.throttle_table:
+        if hasattr(transfer, name):
+            case[name] = given(getattr(transfer, name), TABLES[name])
+    if table := case["spacecraft"].get("throttle_table"):
         case["spacecraft"]["throttle_table"] = [list(row) for row in table]
-    if lines := getattr(transfer.target, "element_set", None):
-        case["target"] = {"tle": list(lines), **given(transfer.target, ("phase_deg", "motion"))}
+    if lines := getattr(target := getattr(transfer, "target", None), "element_set", None):
+        case["target"] = {"tle": list(lines), **given(target, ("phase_deg", "motion"))}
     case["model"] = _model_table(transfer)
     case["ephemeris"] = {
         "kernels": [kernels.as_stored(os.fspath(each)) for each in transfer.kernels]
     }
-    return case if transfer.costates is None else {**case, "costates": dict(transfer.costates)}
+    return case | {key: dict(value) for key, value in given(transfer, ["costates"]).items()}

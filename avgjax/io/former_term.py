@@ -15,12 +15,13 @@ from jax import Array
 
 from avgjax.astro import air
 from avgjax.astro.body import EARTH
-from avgjax.constants import LOWEST_AIR, air_place
+from avgjax.constants import LOWEST_AIR
 from avgjax.dynamics import perturbations, thermosphere
 from avgjax.dynamics.averaging import Nodes
 from avgjax.dynamics.geometry import perigee, position_and_velocity
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.trig import horner
+from avgjax.fits import air_place
 
 _HEIGHT_POWERS, _WEATHER_POWERS, _HIGHEST_KM = 16, 5, 6000.0
 

@@ -145,7 +145,10 @@ def plan(stored: Plain) -> Plain:
 def mission(stored: Plain) -> Plain:
     version, (start, own) = stored["solution_version"], stored["mission"]
     solutions = [each and solution(each, version) for each in stored["solutions"]]
-    return stored | {"mission": (case(start, version), own), "solutions": solutions}
+    # A start was stored as a transfer, to a target that nothing read.
+    start = case(start, version)
+    start = {key: start[key] for key in start.keys() - {"target", "objective", "arrive"}}
+    return stored | {"mission": (start, own), "solutions": solutions}
 
 
 def study(name: str, version: int) -> str:

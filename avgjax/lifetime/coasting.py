@@ -28,7 +28,7 @@ _TOL = 1e-9
 _BEFORE_THE_PLUNGE = 0.99995  # of the time to re-entry
 
 
-class Leg(NamedTuple):
+class Stretch(NamedTuple):
     start: Any  # its state, with the duration for which it was flown
     model: Model
     final: Any
@@ -44,7 +44,7 @@ def _with_duration(y: Any, duration: Number) -> Any:
     return y + (duration - y[DURATION]) * (np.arange(len(y)) == DURATION)
 
 
-def _differentiable(leg: Leg, duration: Number) -> Any:
+def _differentiable(leg: Stretch, duration: Number) -> Any:
     """The leg's last state, with derivatives. A re-entry moves in time, to stay at its height.
 
     The last plunge magnifies every error, so the derivatives are taken a little before it.
@@ -61,15 +61,15 @@ def _differentiable(leg: Leg, duration: Number) -> Any:
 
 
 @promoting
-def _leg(case: CoastCase, y: Any, first_day: float, days: Number) -> Leg:
+def _leg(case: CoastCase, y: Any, first_day: float, days: Number) -> Stretch:
     known = value_of(days)
     span_days = _LEG_DAYS if known is None else known
-    model = canonical.model(case, span_days=span_days, from_day=first_day).replace(fuel_weight=1.0)
+    model = canonical.coasting_model(case, span_days, first_day)
     duration = canonical.duration(case, days)
     y = _with_duration(y, duration)
     flight = y, model, Control(_TOL, surface=_lowest(case), resolution=1e-7)
     path = fly(*(jax.lax.stop_gradient(flight) if is_traced(flight) else flight), UNUSED_SAMPLES)
-    leg = Leg(
+    leg = Stretch(
         y, model, path.final[: len(y)], path.status, (path.lowest_perigee, path.highest_apogee)
     )
     if is_traced(flight):
@@ -77,7 +77,7 @@ def _leg(case: CoastCase, y: Any, first_day: float, days: Number) -> Leg:
     return leg
 
 
-def _legs(case: CoastCase, days: Number) -> Iterator[Leg]:
+def _legs(case: CoastCase, days: Number) -> Iterator[Stretch]:
     y, known = canonical.initial_state(case, {}, 0.0), value_of(days)
     for first_day in np.arange(
         0.0, max(LONGEST_COAST_DAYS if known is None else known, 1e-9), _LEG_DAYS
@@ -89,7 +89,7 @@ def _legs(case: CoastCase, days: Number) -> Iterator[Leg]:
         y = leg.final
 
 
-def coasted(case: CoastCase, days: Number) -> list[Leg]:
+def coasted(case: CoastCase, days: Number) -> list[Stretch]:
     """The last leg ends the coast: after these days, or with the status of a re-entry."""
     legs = list(_legs(case, days))
     if (code := value_of(legs[-1].code)) not in (None, status.OK, status.IMPACT):
@@ -101,7 +101,7 @@ def coasted(case: CoastCase, days: Number) -> list[Leg]:
     return legs
 
 
-def states_along(legs: list[Leg], times: np.ndarray) -> np.ndarray:
+def states_along(legs: list[Stretch], times: np.ndarray) -> np.ndarray:
     """At increasing times, in TU after departure."""
     starts = [float(leg.start[TIME]) for leg in legs]
     owners, states = np.searchsorted(starts, times, "right") - 1, []

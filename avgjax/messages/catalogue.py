@@ -9,7 +9,7 @@ from typing import Any
 
 from avgjax.errors import InputError
 from avgjax.messages import ccsds, notations, ocm, tle
-from avgjax.messages.records import Entry, State
+from avgjax.messages.records import Entry, StateVector
 from avgjax.text import read_start, read_text
 
 log = logging.getLogger("avgjax")
@@ -78,7 +78,7 @@ def _listing(entries: list[Entry]) -> str:
     return ", ".join(name[:60] for name in names[:_LISTED]) + more
 
 
-def _choose(entries: list[Entry], satellite: Any, et: float | None) -> tuple[State, Entry]:
+def _choose(entries: list[Entry], satellite: Any, et: float | None) -> tuple[StateVector, Entry]:
     if not entries:
         raise InputError("there is no orbit in it: give a TLE, an OMM, an OPM or an OEM")
     chosen = entries
@@ -102,7 +102,7 @@ def _choose(entries: list[Entry], satellite: Any, et: float | None) -> tuple[Sta
     return min(found, key=lambda pair: abs((1e11 if et is None else et) - pair[0].epoch_et))
 
 
-def read_tle(lines: Any, satellite: Any) -> tuple[State, Entry]:
+def read_tle(lines: Any, satellite: Any) -> tuple[StateVector, Entry]:
     text = "\n".join(map(str, lines)) if isinstance(lines, list | tuple) else str(lines)
     try:
         return _choose(tle.entries(text), satellite, None)
@@ -118,7 +118,7 @@ def _naming(path: Path) -> Iterator[None]:
         raise InputError(f"file {path}: {error}") from None
 
 
-def read_file(path: Path, satellite: Any, et: float | None) -> tuple[State, Entry]:
+def read_file(path: Path, satellite: Any, et: float | None) -> tuple[StateVector, Entry]:
     start = read_start(path, _START)
     with _naming(path):
         entries_of = _reader(start)

@@ -11,14 +11,14 @@ from avgjax.astro.dates import julian_utc
 from avgjax.errors import InputError
 from avgjax.messages import oem
 from avgjax.messages.notations import AXES, Segment
-from avgjax.messages.records import Entry, Fields, State, require_sgp4, sgp4_state
+from avgjax.messages.records import Entry, Fields, StateVector, require_sgp4, sgp4_state
 from avgjax.values import require
 
 _SGP4_ORIGIN = 2433281.5
 _THEORIES = ("SGP4", "SGP/SGP4", "SDP4", "SGP4/SDP4", "TLE")
 
 
-def _from_omm(fields: Fields, _: float | None) -> State:
+def _from_omm(fields: Fields, _: float | None) -> StateVector:
     theory = fields.word("MEAN_ELEMENT_THEORY", "SGP4")
     if theory not in _THEORIES or "MEAN_MOTION" not in fields:
         raise InputError(
@@ -41,7 +41,7 @@ def _from_omm(fields: Fields, _: float | None) -> State:
     return sgp4_state(satellite, et)
 
 
-def _from_opm(fields: Fields, _: float | None) -> State:
+def _from_opm(fields: Fields, _: float | None) -> StateVector:
     values = [fields.number(key, "km/s" if "DOT" in key else "km") for key in AXES]
     state = fields.state(values, fields.time(fields.text("EPOCH")))
     return state._replace(mass_kg=fields.number("MASS", "kg")) if fields.get("MASS") else state

@@ -21,7 +21,7 @@ _REMEDY = "give CelesTrak's file as it is, such as SW-All.txt or SW-All.csv"
 _RANGES = {"the flux": (30, 3000), "the mean flux": (50, 400), "ap": (0, 400)}
 
 
-class Row(NamedTuple):
+class WeatherRow(NamedTuple):
     line: int
     date: str
     indices: list[str]  # the observed flux, its centred mean, and ap
@@ -32,7 +32,7 @@ def _cut(line: int) -> InputError:
     return InputError(f"line {line} is cut short")
 
 
-def _text_rows(text: str) -> Iterator[Row]:
+def _text_rows(text: str) -> Iterator[WeatherRow]:
     section, width = "", 0
     for line, words in enumerate(map(str.split, text.split("\n")), start=1):
         if words[:1] in (["BEGIN"], ["END"]):
@@ -42,10 +42,10 @@ def _text_rows(text: str) -> Iterator[Row]:
             if len(words) < (width := width or max(len(words), 11 if is_monthly else 32)):
                 raise _cut(line)
             indices = [*words[-3:-1], "" if is_monthly else words[22]]
-            yield Row(line, "-".join(words[:3]), indices, section != "OBSERVED")
+            yield WeatherRow(line, "-".join(words[:3]), indices, section != "OBSERVED")
 
 
-def _csv_rows(text: str) -> Iterator[Row]:
+def _csv_rows(text: str) -> Iterator[WeatherRow]:
     _, ((_, header), *rows) = split(text, lambda cell: plain_name(cell) in _COLUMNS, "F10.7_OBS")
     header = list(map(plain_name, header))
     for name in (name for name in _COLUMNS if name not in header):
@@ -57,10 +57,10 @@ def _csv_rows(text: str) -> Iterator[Row]:
             raise _cut(line)
         date, *indices = (cells[name].replace(",", ".") for name in _COLUMNS)
         if date:
-            yield Row(line, date, indices, cells.get("f10_7_data_type", "").startswith("PR"))
+            yield WeatherRow(line, date, indices, cells.get("f10_7_data_type", "").startswith("PR"))
 
 
-def _day(row: Row, order: tuple[int, int, int]) -> dt.date:
+def _day(row: WeatherRow, order: tuple[int, int, int]) -> dt.date:
     """`order` has the places of the year, the month and the day."""
     try:
         numbers = re.findall(r"\d+", row.date)
@@ -70,7 +70,7 @@ def _day(row: Row, order: tuple[int, int, int]) -> dt.date:
         raise InputError(f"line {row.line} has the date {row.date!r:.30}") from None
 
 
-def _days(rows: list[Row]) -> np.ndarray:
+def _days(rows: list[WeatherRow]) -> np.ndarray:
     """A spreadsheet may put the month or the day first. The right reading has the shortest gaps."""
     readings, errors = [], []
     for order in [(0, 1, 2)] if rows[0].date[:4].isdigit() else [(2, 0, 1), (2, 1, 0)]:
@@ -83,7 +83,7 @@ def _days(rows: list[Row]) -> np.ndarray:
     return min(readings, key=lambda days: abs(np.diff(days)).max(initial=0))
 
 
-def _indices(row: Row) -> list[float]:
+def _indices(row: WeatherRow) -> list[float]:
     """NaN for one that is not known, which a flux of 0 stands for too."""
     values = []
     for (name, (low, high)), cell in zip(_RANGES.items(), row.indices, strict=True):
@@ -120,7 +120,7 @@ def daily(name: str, days: np.ndarray, indices: np.ndarray, observed: int) -> Sp
     return SpaceWeather(name, int(days[0]), observed, rows)
 
 
-def _checked(rows: list[Row]) -> tuple[np.ndarray, np.ndarray, int]:
+def _checked(rows: list[WeatherRow]) -> tuple[np.ndarray, np.ndarray, int]:
     indices = np.reshape([_indices(row) for row in rows], (-1, 3))
     if not (has_flux := np.isfinite(indices[:, :2]).all(axis=1)).any():
         raise InputError("it has no row with a flux")

@@ -12,7 +12,7 @@ from avgjax.astro.dates import to_et, to_utc
 from avgjax.errors import InputError
 from avgjax.messages import oem
 from avgjax.messages.notations import Segment, lines_of, tag_of
-from avgjax.messages.records import Entry, Fields, State, finite
+from avgjax.messages.records import Entry, Fields, StateVector, finite
 from avgjax.values import require
 
 ITC_HEADER = re.compile(r"^\s*ephemeris_start\s*:", re.MULTILINE | re.IGNORECASE)
@@ -108,7 +108,7 @@ def _basis(trajectory: Block) -> str:
     return trajectory.keys.word("TRAJ_BASIS", "PREDICTED")
 
 
-def _trajectory_state(meta: Fields, trajectories: list[Block], et: float | None) -> State:
+def _trajectory_state(meta: Fields, trajectories: list[Block], et: float | None) -> StateVector:
     """Where spans overlap, the first of a basis is the master: CCSDS 502.0-B-3, 6.2.5.5.
 
     A determined one wins over a predicted one, and that over a simulated one.
@@ -131,7 +131,7 @@ def _entry(blocks: list[Block]) -> Entry:
         for name in ("META", "PHYS")
     )
 
-    def read(et: float | None) -> State:
+    def read(et: float | None) -> StateVector:
         state = _trajectory_state(meta, _cartesian(blocks), et)
         # The mass is that at EPOCH_TZERO, and says nothing of a state after other burns.
         is_then = "EPOCH_TZERO" in meta and abs(meta.time(meta["EPOCH_TZERO"]) - state.epoch_et) < 1

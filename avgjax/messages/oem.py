@@ -10,7 +10,7 @@ import numpy as np
 from avgjax.astro.dates import to_utc
 from avgjax.errors import InputError
 from avgjax.messages.notations import AXES, Segment
-from avgjax.messages.records import State, finite
+from avgjax.messages.records import StateVector, finite
 
 _WORST_INTERPOLATION_KM = 1.0
 SAME_TIME_S = 1e-4
@@ -118,7 +118,7 @@ def _latest_first(segments: list[Segment], et: float) -> Iterator[Segment]:
     return reversed(segments[max(started - _NEAREST_SEGMENTS, 0) : started])
 
 
-def state_at_epoch(segments: list[Segment], et: float | None) -> State:
+def state_at_epoch(segments: list[Segment], et: float | None) -> StateVector:
     """At that time, or else the last."""
     if not all(segment.rows for segment in segments):
         raise InputError(f"{_CUT}: a segment has no states; {_AGAIN}")

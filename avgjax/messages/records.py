@@ -14,7 +14,7 @@ from avgjax.errors import InputError
 _TO_TT = {"TT": 0.0, "TDB": 0.0, "TAI": 32.184, "GPS": 51.184}
 
 
-class State(NamedTuple):
+class StateVector(NamedTuple):
     position_km: Any
     velocity_km_s: Any
     epoch_et: float
@@ -32,7 +32,7 @@ class Entry(NamedTuple):
     name: str
     designator: str
     number: str
-    read: Callable[[float | None], State]  # at an epoch, if it has more than one
+    read: Callable[[float | None], StateVector]  # at an epoch, if it has more than one
 
 
 class Fields(dict[str, str]):
@@ -62,18 +62,18 @@ class Fields(dict[str, str]):
         clock = to_et(text, key, scale="TT") + _TO_TT[system]
         return clock if system == "TDB" else tt_to_et(clock)
 
-    def state(self, values: Any, et: float) -> State:
+    def state(self, values: Any, et: float) -> StateVector:
         """Of a position and a velocity in this message's frame."""
         frame, dated = self.word("REF_FRAME"), self.get("REF_FRAME_EPOCH")
         is_frozen = dated and not frame.startswith(("ITRF", "TEMEOFDATE"))
         frame = frame.removesuffix("OFDATE")
         frame_et = self.time(self["REF_FRAME_EPOCH"], "REF_FRAME_EPOCH") if is_frozen else None
-        return State(values[:3], values[3:], et, frame, self.word("CENTER_NAME"), frame_et)
+        return StateVector(values[:3], values[3:], et, frame, self.word("CENTER_NAME"), frame_et)
 
     def names(self) -> tuple[str, str, str]:
         return self.get("OBJECT_NAME", ""), self.get("OBJECT_ID", ""), self.get("NORAD_CAT_ID", "")
 
-    def entry(self, kind: str, read: Callable[[float | None], State]) -> Entry:
+    def entry(self, kind: str, read: Callable[[float | None], StateVector]) -> Entry:
         return Entry(kind, *self.names(), read)
 
 
@@ -101,9 +101,9 @@ def require_sgp4(ephemeris_type: str) -> None:
         )
 
 
-def sgp4_state(satellite: Satrec, et: float, lines: tuple[str, str] | None = None) -> State:
+def sgp4_state(satellite: Satrec, et: float, lines: tuple[str, str] | None = None) -> StateVector:
     error, position, velocity = satellite.sgp4_tsince(0.0)
     if error or not all(map(math.isfinite, position)):
         reason = SGP4_ERRORS.get(error, "it gives no position")
         raise InputError(f"SGP4 cannot fly the elements ({reason}): check their values")
-    return State(position, velocity, et, "TEME", element_set=lines or export_tle(satellite))
+    return StateVector(position, velocity, et, "TEME", element_set=lines or export_tle(satellite))

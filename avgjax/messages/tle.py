@@ -9,7 +9,7 @@ from sgp4.io import verify_checksum
 from avgjax.astro.dates import clock_to_et
 from avgjax.errors import InputError
 from avgjax.messages.notations import MOST_OTHER_LINES, lines_of, too_many_lines
-from avgjax.messages.records import Entry, State, require_sgp4, sgp4_state
+from avgjax.messages.records import Entry, StateVector, require_sgp4, sgp4_state
 
 _LENGTH = 69
 _LONGEST_LINE = 400  # of which more is not read
@@ -17,7 +17,7 @@ _SHAPE = "give its two lines of 69 characters, as they are"
 FIRST_LINE = re.compile(r"[12]\s[\s\w]{4}\d")
 
 
-def _state(first: str, second: str, _: float | None) -> State:
+def _state(first: str, second: str, _: float | None) -> StateVector:
     pair = (first[:_LENGTH], second[:_LENGTH])
     aligned = first[23:24] + second[11:12] + second[54:55] == "..."
     if min(map(len, pair)) < _LENGTH or not aligned or first[2:7] != second[2:7]:

@@ -24,7 +24,7 @@ COLUMNS = ("name", "kind", "start", "days", "delta_v_km_s", "propellant_kg", "fi
 
 
 @dataclass(frozen=True)
-class Row:
+class BudgetRow:
     """One leg as it is flown. A transfer has its `solution`, and a burn or a hold its `details`."""
 
     name: str
@@ -42,9 +42,9 @@ class Row:
         return {item.name: getattr(self, item.name) for item in fields(self)[:-1]}
 
 
-def _rows(flown: Flown) -> tuple[Row, ...]:
+def _rows(flown: Flown) -> tuple[BudgetRow, ...]:
     return tuple(
-        Row(
+        BudgetRow(
             leg.name or leg.kind,
             leg.kind,
             to_utc(start.et)[0] + "Z",
@@ -60,7 +60,7 @@ def _rows(flown: Flown) -> tuple[Row, ...]:
     )
 
 
-def _verdict(mission: Mission, flown: Flown, rows: tuple[Row, ...]) -> tuple[str, str]:
+def _verdict(mission: Mission, flown: Flown, rows: tuple[BudgetRow, ...]) -> tuple[str, str]:
     if flown.failure:
         leg = flown.legs[len(rows)]
         return (
@@ -84,7 +84,7 @@ class Budget:
     status: str
     """`"converged"`, `"infeasible"` or `"not_converged"`."""
     message: str
-    legs: tuple[Row, ...]
+    legs: tuple[BudgetRow, ...]
     """In the order flown. A tour has one for each visit."""
     launch: dict[str, float]
     """The mass and the apogee at the start."""
@@ -188,9 +188,11 @@ class Budget:
         cls, content: dict[str, Any], solutions: list[Solution | None], folder: Path
     ) -> Self:
         rows = tuple(
-            Row(**row, solution=each) for row, each in zip(content["legs"], solutions, strict=True)
+            BudgetRow(**row, solution=each)
+            for row, each in zip(content["legs"], solutions, strict=True)
         )
-        mission = Mission.from_stored(*content["mission"], folder)
+        start, own = content["mission"]
+        mission = Mission.from_stored(start, own, folder)
         verdict = content["status"], content["message"]
         return cls(mission, *verdict, rows, content["launch"], tuple(content["warnings"]))
 

@@ -9,7 +9,7 @@ from avgjax.astro import elements
 from avgjax.constants import G0_KM_S2
 from avgjax.dynamics.model import ELEMENT_COSTATES
 from avgjax.missions.mission import Mission
-from avgjax.missions.state import LegFailed, State, Step
+from avgjax.missions.state import LegFailed, Step, Waypoint
 from avgjax.problem import canonical
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import ELEMENTS, named
@@ -38,7 +38,7 @@ def _axes(r: np.ndarray, v: np.ndarray) -> np.ndarray:
     return np.array([up, np.cross(normal, up), normal])
 
 
-def _after(mission: Mission, start: State, impulse: Impulse) -> State:
+def _after(mission: Mission, start: Waypoint, impulse: Impulse) -> Waypoint:
     body, pole = mission.start.body, 1.0 if start.orbit.i_deg <= 90 else -1.0
     r, v = _motion(start.orbit, impulse.anomaly, body.mu_km3_s2, pole)
     level = np.cos(impulse.yaw)
@@ -57,8 +57,8 @@ def _after(mission: Mission, start: State, impulse: Impulse) -> State:
     )
 
 
-def burnt(mission: Mission, start: State, impulse: Impulse) -> Step:
-    def nearby(state: State, choices: np.ndarray) -> State:
+def burnt(mission: Mission, start: Waypoint, impulse: Impulse) -> Step:
+    def nearby(state: Waypoint, choices: np.ndarray) -> Waypoint:
         return _after(mission, state, Impulse(*choices, *impulse[len(choices) :]))
 
     end = _after(mission, start, impulse)

@@ -16,7 +16,7 @@ from avgjax.missions import burns, waiting
 from avgjax.missions.burns import Impulse
 from avgjax.missions.legs import Burn, Hold, Leg, Stay, TransferLeg, title
 from avgjax.missions.mission import Mission
-from avgjax.missions.state import LegFailed, State, Step
+from avgjax.missions.state import LegFailed, Step, Waypoint
 from avgjax.missions.transfers import Solver
 
 _LEAST_SLACK, _FIRST_SLACK = 0.04, 0.3
@@ -26,14 +26,14 @@ _DAYS_WEIGHT = 10  # of a pool's error against the cost, when the best trial is 
 _FAILED = 1e3  # the cost of a trial that cannot be flown, against the first one's
 
 
-class Flown(NamedTuple):
-    start: State
+class Attempt(NamedTuple):
+    start: Waypoint
     legs: list[Leg]
     steps: list[Step]  # as far as they could be flown
     failure: LegFailed | None = None
 
     @property
-    def states(self) -> list[State]:
+    def states(self) -> list[Waypoint]:
         return [self.start, *(step.end for step in self.steps)]
 
 
@@ -45,7 +45,7 @@ class Pool(NamedTuple):
     open: list[int]
 
 
-def _days_of(states: list[State], legs: list[int]) -> float:
+def _days_of(states: list[Waypoint], legs: list[int]) -> float:
     return sum(states[n + 1].et - states[n].et for n in legs) / DAY_S
 
 
@@ -91,27 +91,27 @@ class Chooser:
             )
         return pools
 
-    def flown(self, days: dict[int, float], slacks: dict[int, float] | None = None) -> Flown:
+    def flown(self, days: dict[int, float], slacks: dict[int, float] | None = None) -> Attempt:
         """A transfer takes its slack if it has one, or else these days, or else its own."""
-        state = start = State.at_launch(self.mission, self.apogee)
+        state = start = Waypoint.at_launch(self.mission, self.apogee)
         steps, slacks = [], slacks or {}
         for n in range(len(self.legs)):
             try:
                 steps.append(step := self._step(n, state, days.get(n), slacks.get(n)))
             except LegFailed as failure:
-                return Flown(start, self.legs, steps, failure)
+                return Attempt(start, self.legs, steps, failure)
             except MissingInput as error:
                 leg = self.legs[n]
                 raise MissingInput(f"{title(n + 1, leg.name or leg.kind)}: {error}") from None
             except InputError as error:  # of an orbit or a mass that the earlier legs have left
-                return Flown(start, self.legs, steps, LegFailed("infeasible", str(error)))
+                return Attempt(start, self.legs, steps, LegFailed("infeasible", str(error)))
             if (state := step.end).mass_kg < state.dry_mass_kg * (1 - 1e-7):
                 short = f"it needs {state.dry_mass_kg - state.mass_kg:.4g} kg more than is aboard"
                 failure = LegFailed("infeasible", f"{short}: lower dry_mass_kg")
-                return Flown(start, self.legs, steps[:-1], failure)
-        return Flown(start, self.legs, steps)
+                return Attempt(start, self.legs, steps[:-1], failure)
+        return Attempt(start, self.legs, steps)
 
-    def _step(self, n: int, state: State, days: float | None, slack: float | None) -> Step:
+    def _step(self, n: int, state: Waypoint, days: float | None, slack: float | None) -> Step:
         self.tick()
         match leg := self.legs[n]:
             case TransferLeg() if slack is not None:
@@ -128,7 +128,7 @@ class Chooser:
         return burns.burnt(self.mission, state, self.impulses[n])
 
     def shared_out(
-        self, weights: dict[int, float], states: list[State] | None = None
+        self, weights: dict[int, float], states: list[Waypoint] | None = None
     ) -> dict[int, float]:
         """Each pool's days, less those of its other legs, in proportion to the weights."""
         days: dict[int, float] = {}
@@ -145,7 +145,7 @@ class Chooser:
             days |= {n: (pool.days - sum(given)) * weights.get(n, 1.0) / total for n in pool.open}
         return days
 
-    def cost(self, states: list[State]) -> float:
+    def cost(self, states: list[Waypoint]) -> float:
         if len(states) <= len(self.legs):
             return np.inf
         return (states[-1].et - states[0].et) / DAY_S if self.is_timed else -states[-1].mass_kg
@@ -163,16 +163,16 @@ class Chooser:
                 self.impulses[n] = burns.along_the_primer(fastest.solution, near_apogee)
             self.impulses[n] = self.impulses[n]._replace(delta_v_km_s=impulse.delta_v_km_s)
 
-    def _rank(self, flown: Flown) -> tuple[float, int]:
+    def _rank(self, flown: Attempt) -> tuple[float, int]:
         return self.cost(flown.states), -len(flown.steps)
 
-    def best(self, weights: dict[int, float] | None = None) -> Flown:
+    def best(self, weights: dict[int, float] | None = None) -> Attempt:
         """`weights` are a guess at the days of the transfers that share them."""
         # A burn has a local optimum near each apsis.
         sides = (True, False) if self.impulses else (True,)
         return min((self._local_optimum(weights, side) for side in sides), key=self._rank)
 
-    def _local_optimum(self, weights: dict[int, float] | None, near_apogee: bool) -> Flown:
+    def _local_optimum(self, weights: dict[int, float] | None, near_apogee: bool) -> Attempt:
         self._aim_the_burns(near_apogee)
         has_orbits = bool(self.impulses) or (self.apogees is not None and np.ptp(self.apogees) > 0)
         if not has_orbits and all(len(pool.open) == 1 for pool in self.pools):
@@ -187,7 +187,7 @@ class Chooser:
 class _Search:
     """The choices as one vector: each leg's own, and then the apogee's place on the curve."""
 
-    def __init__(self, chooser: Chooser, plain: Flown) -> None:
+    def __init__(self, chooser: Chooser, plain: Attempt) -> None:
         self.chooser, self.pools, self.trials = chooser, list(chooser.pools), {}
         is_moved = chooser.apogees is not None
         for n, leg in enumerate(chooser.legs):
@@ -207,7 +207,7 @@ class _Search:
         spent = sum(step.propellant_kg for step in self.first.steps)
         self.scale = (chooser.cost(self.first.states) if chooser.is_timed else spent) or 1.0
 
-    def _choices(self, n: int, leg: Leg, plain: Flown) -> list[tuple[float, tuple]]:
+    def _choices(self, n: int, leg: Leg, plain: Attempt) -> list[tuple[float, tuple]]:
         """Each of a leg's choices: a first value, and its bounds."""
         if isinstance(leg, Burn):
             *angles, size = self.chooser.impulses[n]
@@ -233,7 +233,7 @@ class _Search:
             own = x[self.places[n]]
             chooser.impulses[n] = Impulse(*own, *impulse[len(own) :])
 
-    def _trial(self, x: np.ndarray) -> Flown:
+    def _trial(self, x: np.ndarray) -> Attempt:
         if (key := x.tobytes()) not in self.trials:
             if len(self.trials) == _MOST_TRIALS:
                 raise StopIteration
@@ -243,7 +243,7 @@ class _Search:
             )
         return self.trials[key]
 
-    def _results(self, states: list[State]) -> np.ndarray:
+    def _results(self, states: list[Waypoint]) -> np.ndarray:
         """The cost, and by what share each pool's days are passed."""
         if len(states) <= len(self.chooser.legs):
             return np.append(
@@ -260,7 +260,7 @@ class _Search:
         flown = self._trial(x)
 
         def nearby(moved: np.ndarray) -> np.ndarray:
-            states = [State.at_launch(self.chooser.mission, self._apogee(moved))]
+            states = [Waypoint.at_launch(self.chooser.mission, self._apogee(moved))]
             for step, place in zip(flown.steps, self.places, strict=False):
                 states.append(step.nearby(states[-1], moved[place]))
             return self._results(states)

@@ -12,14 +12,12 @@ import numpy as np
 from avgjax.errors import InputError
 from avgjax.io.case import from_stored, from_tables, read_table, to_tables
 from avgjax.missions.legs import Burn, Leg, Tour, TransferLeg, keys_of, read_legs, title
+from avgjax.problem.departure import Departure
 from avgjax.problem.parameters import PLACES, vary
-from avgjax.problem.target import Target
-from avgjax.problem.transfer import Transfer
+from avgjax.problem.transfer import Transfer, transfer_after
 from avgjax.values import number, require, suggestion
 
 _OWN_KEYS = ("leg", "days", "margin", "launcher")
-# A leg gives its own of these. Until then they let a transfer check all the rest.
-_ANY_LEG: dict[str, Any] = {"target": Target(e=0), "objective": "time"}
 
 
 def _curve(launcher: Any) -> np.ndarray | None:
@@ -55,15 +53,15 @@ class Mission:
     ) -> None:
         legs = start.pop("leg", legs)
         known = [item.name for item in fields(Transfer) if item.init]
-        for key in start.keys() - {*known} | start.keys() & {"target", "objective", "arrive"}:
+        for key in start.keys() - {item.name for item in fields(Departure)}:
             remedy = "give it in a leg" if key in known else suggestion(key, known)
             raise InputError(f"{key} is not a key of a mission: {remedy}")
         for key in {"initial", "spacecraft"} - start.keys():
             raise InputError(f"{key} is missing: a mission needs it")
-        self._read(Transfer(**start, **_ANY_LEG), legs, days, margin, launcher, Path())
+        self._read(Departure(**start), legs, days, margin, launcher, Path())
 
     def _read(
-        self, start: Transfer, legs: Any, days: Any, margin: Any, launcher: Any, folder: Path
+        self, start: Departure, legs: Any, days: Any, margin: Any, launcher: Any, folder: Path
     ) -> Self:
         self.start, self.legs, self.launcher = (
             start,
@@ -99,7 +97,7 @@ class Mission:
         if isinstance(leg, Burn) and self.start.spacecraft.chemical_isp_s is None:
             raise InputError("spacecraft.chemical_isp_s is missing: a burn needs it")
         if isinstance(leg, TransferLeg):
-            self.start.replace(target=leg.target)
+            transfer_after(self.start, target=leg.target, objective="time")
             has_days = leg.days or leg._tour or self.days
             if not has_days and (leg.objective == "fuel" or leg.arrive == "by"):
                 raise InputError("days is missing: give the leg's, or the mission's")
@@ -136,7 +134,7 @@ class Mission:
 
     def _leg_table(self, leg: Leg) -> dict[str, Any]:
         def plain(target: Any) -> dict[str, Any]:
-            return to_tables(self.start.replace(target=target))["target"]
+            return to_tables(transfer_after(self.start, target=target, objective="time"))["target"]
 
         table = {
             key: value for key in keys_of(type(leg)) if (value := getattr(leg, key)) is not None
@@ -157,13 +155,13 @@ class Mission:
         return to_tables(self.start), own
 
     @classmethod
-    def _of(cls, start: Transfer, own: dict[str, Any], folder: Path) -> Self:
+    def _of(cls, start: Departure, own: dict[str, Any], folder: Path) -> Self:
         legs, days, launcher = (own.get(key) for key in ("leg", "days", "launcher"))
         return cls.__new__(cls)._read(start, legs, days, own.get("margin", 0.0), launcher, folder)
 
     @classmethod
     def from_stored(cls, start: dict[str, Any], own: dict[str, Any], folder: Path) -> Self:
-        return cls._of(from_stored(start, folder), own, folder)
+        return cls._of(from_stored(start, folder, Departure), own, folder)
 
     @classmethod
     def from_tables(cls, case: dict[str, Any], folder: Path) -> Self:
@@ -180,9 +178,7 @@ class Mission:
             craft.setdefault("mass_kg", curve[:, 1].max())
             if "perigee_alt_km" in orbit:
                 orbit.setdefault("apogee_alt_km", curve[0, 0])
-        return cls._of(
-            from_tables(case | {"target": {"e": 0}, "objective": "time"}, folder), own, folder
-        )
+        return cls._of(from_tables(case, folder, Departure), own, folder)
 
     def __repr__(self) -> str:
         return f"Mission({', '.join(leg.name or leg.kind for leg in self.legs)})"

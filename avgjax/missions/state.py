@@ -8,12 +8,12 @@ import numpy as np
 from avgjax.api.solution import Solution
 from avgjax.constants import DAY_S
 from avgjax.missions.mission import Mission
+from avgjax.problem.departure import Departure
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.spacecraft import Spacecraft
-from avgjax.problem.transfer import Transfer
 
 
-class State(NamedTuple):
+class Waypoint(NamedTuple):
     orbit: Orbit
     et: float
     mass_kg: float
@@ -23,7 +23,7 @@ class State(NamedTuple):
     longitude_deg: float | None = None  # of the last slot
 
     @classmethod
-    def at_launch(cls, mission: Mission, apogee_alt_km: float | None) -> "State":
+    def at_launch(cls, mission: Mission, apogee_alt_km: float | None) -> "Waypoint":
         orbit, craft = mission.start.initial, mission.start.spacecraft
         mass = craft.mass_kg
         if mission.launcher is not None:
@@ -33,7 +33,7 @@ class State(NamedTuple):
             mass = float(np.interp(apogee_alt_km or 0, *mission.launcher.T))
         return cls(orbit, mission.start.epoch_et, mass, craft.dry_mass_kg, craft.area_m2)
 
-    def after(self, days: float, orbit: dict[str, Any] | None = None, **changes: Any) -> "State":
+    def after(self, days: float, orbit: dict[str, Any] | None = None, **changes: Any) -> "Waypoint":
         numbers: dict[str, Any] = {name: float(value) for name, value in (orbit or {}).items()}
         moved = Orbit(**numbers) if numbers else self.orbit
         return self._replace(
@@ -55,11 +55,11 @@ class State(NamedTuple):
             changes["array_knee_cm2"] = knee + self.fluence_cm2
         return craft.replace(**changes)
 
-    def case(self, mission: Mission, **changes: Any) -> Transfer:
+    def case(self, mission: Mission) -> Departure:
         """The mission's forces and limits, from here."""
         start = mission.start
         here = {"initial": self.orbit, "epoch_et": self.et, "spacecraft": self.spacecraft(mission)}
-        return start.replace(**here, equator=start.equator, j2_squared=start.j2_squared, **changes)
+        return start.replace(**here, equator=start.equator, j2_squared=start.j2_squared)
 
 
 class LegFailed(Exception):
@@ -71,11 +71,11 @@ class LegFailed(Exception):
 class Step(NamedTuple):
     """A leg as it was flown."""
 
-    end: State
+    end: Waypoint
     delta_v_km_s: float
     propellant_kg: float
     # Where it would end from a nearby start and with nearby choices, to first order.
-    nearby: Callable[[State, np.ndarray], State]
+    nearby: Callable[[Waypoint, np.ndarray], Waypoint]
     solution: Solution | None = None
     notes: dict[str, Any] | None = None
     warnings: tuple[str, ...] = ()

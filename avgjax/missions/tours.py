@@ -12,7 +12,8 @@ import numpy as np
 from avgjax.astro import drift, elements
 from avgjax.missions.legs import Tour
 from avgjax.missions.mission import Mission
-from avgjax.missions.state import State
+from avgjax.missions.state import Waypoint
+from avgjax.problem.transfer import transfer_after
 
 EVERY_ORDER_UP_TO, _BEST_FEW = 4, 4
 _SLOTS_A_HOP, _BEAM = 5, 400
@@ -39,10 +40,11 @@ class _Plane(NamedTuple):
     raan_deg: float  # as the tour begins
 
 
-def _planes(mission: Mission, start: State, tour: Tour) -> list[_Plane]:
+def _planes(mission: Mission, start: Waypoint, tour: Tour) -> list[_Plane]:
     """Of each target, and last of the start."""
     orbit, planes = start.orbit, []
-    for aim in (start.case(mission, target=target).aim for _, target in tour.targets):
+    for _, target in tour.targets:
+        aim = transfer_after(start.case(mission), target=target, objective="time").aim
         given = zip(
             (aim.a_km, aim.i_deg, aim.raan_deg), (orbit.a_km, orbit.i_deg, _NO_NODE), strict=True
         )
@@ -51,7 +53,7 @@ def _planes(mission: Mission, start: State, tour: Tour) -> list[_Plane]:
 
 
 def _hop_costs(
-    mission: Mission, start: State, ends: tuple[_Plane, _Plane], days: np.ndarray, stay: float
+    mission: Mission, start: Waypoint, ends: tuple[_Plane, _Plane], days: np.ndarray, stay: float
 ) -> np.ndarray:
     """In km/s, by the day on which the last hop ended and that on which this one ends."""
     body, craft = mission.start.body, mission.start.spacecraft
@@ -93,7 +95,7 @@ def _hop_costs(
     return np.where(lasting[..., 0] > 0, cost.min(axis=2), np.inf)
 
 
-def orders_to_try(mission: Mission, start: State, tour: Tour, days: float | None) -> list[Order]:
+def orders_to_try(mission: Mission, start: Waypoint, tour: Tour, days: float | None) -> list[Order]:
     """The cheapest first: every order of a few targets, or the best few of many."""
     count, planes = len(tour.targets), _planes(mission, start, tour)
     stay = sum(getattr(leg, "days", None) or 0.0 for leg in tour.after_each)

@@ -1,6 +1,7 @@
 """A transfer leg: its solve, and how its cost moves with its start, by the solve's own costates."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from avgjax.constants import DAY_S
 from avgjax.dynamics.model import ELEMENT_COSTATES, FLUENCE, LAMBDA_M, LAMBDA_T
 from avgjax.missions.legs import TransferLeg
 from avgjax.missions.mission import Mission
-from avgjax.missions.state import LegFailed, State, Step
+from avgjax.missions.state import LegFailed, Step, Waypoint
 from avgjax.problem import canonical
 from avgjax.problem.moving_target import wandering_rates
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import ELEMENTS
+from avgjax.problem.transfer import transfer_after
 from avgjax.solver import cost_rates, posed
 
 _LEAST_DAYS = 0.01
@@ -23,10 +25,10 @@ _MOMENT_DAYS = 1e-3
 _WILD_TRIAL = 2  # times its days; so long a leg is slow to solve, and of no use
 
 
-class Linear:
+class CostNearby:
     """A solution's cost near its own start and days, in the Hamiltonian's units."""
 
-    def __init__(self, solution: Solution, start: State) -> None:
+    def __init__(self, solution: Solution, start: Waypoint) -> None:
         self.solution, self.start, self.transfer = solution, start, solution.transfer
         self.per_day = canonical.duration(self.transfer, 1.0)
         self.by_days, by_motion = self.per_day * np.array(
@@ -41,7 +43,7 @@ class Linear:
             by_wandering = solution.final[ELEMENT_COSTATES] @ (later - now) / _MOMENT_DAYS
             self.by_days, self.by_date = self.by_days - by_wandering, self.by_date - by_wandering
 
-    def _final_orbit(self, turning_days: float, wandering_days: float) -> dict[str, float]:
+    def _final_orbit(self, turning_days: float, wandering_days: float) -> dict[str, Any]:
         """Moved on with the target."""
         orbit, aim = {name: self.solution.final_orbit[name] for name in ELEMENTS}, self.transfer.aim
         orbit["raan_deg"] += aim.raan_deg_day * turning_days
@@ -57,7 +59,7 @@ class Linear:
         size = orbit.a_km / self.transfer.body.radius_km
         return np.array(elements.to_equinoctial(size, orbit.e, i, raan, argp, 0.0)[:5])
 
-    def change(self, start: State) -> float:
+    def change(self, start: Waypoint) -> float:
         costates, first = self.solution.departure, self.start
         moved = self._elements(start.orbit) - self._elements(first.orbit)
         by_mass = costates[LAMBDA_M] * (start.mass_kg - first.mass_kg)
@@ -67,11 +69,11 @@ class Linear:
             + self.by_date * (start.et - first.et) / DAY_S
         )
 
-    def least_days(self, start: State) -> float:
+    def least_days(self, start: Waypoint) -> float:
         """Of a solution for minimum time."""
         return self.solution.days - self.change(start) / (self.by_days or -np.inf)
 
-    def end(self, start: State, days: float | None) -> State:
+    def end(self, start: Waypoint, days: float | None) -> Waypoint:
         """With None for the days, it is as fast as it can be."""
         found = self.solution
         if days is None:
@@ -102,7 +104,7 @@ class Solver:
     def __init__(self, mission: Mission) -> None:
         self.mission, self.known, self.last = mission, {}, {}
 
-    def solved(self, leg: TransferLeg, start: State, days: float | None) -> Linear:
+    def solved(self, leg: TransferLeg, start: Waypoint, days: float | None) -> CostNearby:
         kind = id(leg.target), days is None
         if (key := (*kind, start, days, leg.arrive, *leg.limits.items())) not in self.known:
             timing = (
@@ -110,22 +112,24 @@ class Solver:
                 if days is None
                 else {"objective": "fuel", "days": days, "arrive": leg.arrive}
             )
-            transfer = start.case(self.mission, target=leg.target, **timing, **leg.limits)
+            transfer = transfer_after(
+                start.case(self.mission), target=leg.target, **timing, **leg.limits
+            )
             last = self.last.get(kind)
             found = solve(transfer, throw=False, guess=last and last.solution)
             if not found.converged:
                 raise LegFailed(found.status, found.message)
-            self.known[key] = self.last[kind] = Linear(found, start)
+            self.known[key] = self.last[kind] = CostNearby(found, start)
         return self.known[key]
 
-    def fixed(self, leg: TransferLeg, start: State, days: float | None) -> Step:
+    def fixed(self, leg: TransferLeg, start: Waypoint, days: float | None) -> Step:
         """In these days, or with None in the fewest."""
         linear = self.solved(leg, start, days)
         found = linear.solution
         flown = None if days is None else float(found.days)
         return _step(linear, linear.end(start, flown), lambda state, _: linear.end(state, flown))
 
-    def with_slack(self, leg: TransferLeg, start: State, slack: float, pool_days: float) -> Step:
+    def with_slack(self, leg: TransferLeg, start: Waypoint, slack: float, pool_days: float) -> Step:
         """In the least days times 1 + slack², so that any choice of the slack can be flown."""
         fastest = self.solved(leg, start, None)
         days = float(max(fastest.solution.days, _LEAST_DAYS) * (1 + slack**2))
@@ -133,7 +137,7 @@ class Solver:
             raise LegFailed("infeasible", "it takes far more than the days that it shares")
         linear = self.solved(leg.replace(arrive="at"), start, days)
 
-        def nearby(state: State, choices: np.ndarray) -> State:
+        def nearby(state: Waypoint, choices: np.ndarray) -> Waypoint:
             return linear.end(
                 state, max(fastest.least_days(state), _LEAST_DAYS) * (1 + choices[0] ** 2)
             )
@@ -141,7 +145,7 @@ class Solver:
         return _step(linear, linear.end(start, days), nearby)
 
 
-def _step(linear: Linear, end: State, nearby: Callable) -> Step:
+def _step(linear: CostNearby, end: Waypoint, nearby: Callable) -> Step:
     found = linear.solution
     figures = float(found.delta_v_km_s), float(found.propellant_kg)
     return Step(end, *figures, nearby, found, warnings=found.warnings)

@@ -13,10 +13,10 @@ from avgjax.errors import InputError
 from avgjax.flight import survey
 from avgjax.missions.legs import Hold, Stay
 from avgjax.missions.mission import Mission
-from avgjax.missions.state import LegFailed, State, Step
+from avgjax.missions.state import LegFailed, Step, Waypoint
 from avgjax.problem import canonical, days_off
+from avgjax.problem.departure import Departure
 from avgjax.problem.sources import ELEMENTS
-from avgjax.problem.transfer import Transfer
 
 # The Sun swings a geostationary plane by this twice a year, and the Moon twice a month. A box that
 # is wider than a swing need not follow it.
@@ -28,21 +28,22 @@ _SLIGHT_FALL_KM = 0.3
 _ROUND_E = 0.05
 
 
-def _fluence(case: Transfer, days: float) -> float:
+def _fluence(case: Departure, days: float) -> float:
     """That ages the arrays meanwhile, if the orbit keeps its size and shape."""
     if not case.spacecraft.ages:
         return 0.0
     perigees = case.initial.argp_deg + np.arange(0, 180, 30)
     turned = (case.replace(initial=case.initial.replace(argp_deg=angle)) for angle in perigees)
-    states = np.array([each.initial_state({}, days=0) for each in turned])
-    flux = survey.flux(states, canonical.model(case, span_days=0.0)).mean()
+    states = np.array([canonical.initial_state(each, {}, 0.0) for each in turned])
+    model = canonical.coasting_model(case, 0.0).replace(belt=canonical.summed_belt(case))
+    flux = survey.flux(states, model).mean()
     return float(flux * canonical.duration(case, days) * canonical.FLUENCE_UNIT_CM2)
 
 
-def _step(start: State, end: State, delta_v: float = 0.0, **more: object) -> Step:
+def _step(start: Waypoint, end: Waypoint, delta_v: float = 0.0, **more: object) -> Step:
     """From a nearby start, it changes the orbit by as much, and the mass as its cost does."""
 
-    def nearby(state: State, _: np.ndarray) -> State:
+    def nearby(state: Waypoint, _: np.ndarray) -> Waypoint:
         angles = {
             name: getattr(end.orbit, name) + getattr(state.orbit, name) - getattr(start.orbit, name)
             for name in ELEMENTS
@@ -59,13 +60,13 @@ def _step(start: State, end: State, delta_v: float = 0.0, **more: object) -> Ste
     )
 
 
-def _coasted(case: Transfer, days: float) -> Coast:
+def _coasted(case: Departure, days: float) -> Coast:
     if (flown := coast(case, days)).status == "re_entered":
         raise LegFailed("infeasible", f"it re-enters after {flown.days:.4g} days: stay higher")
     return flown
 
 
-def stayed(mission: Mission, start: State, leg: Stay) -> Step:
+def stayed(mission: Mission, start: Waypoint, leg: Stay) -> Step:
     """The mass and the area change as the stay begins."""
     mass, dry = start.mass_kg + leg.mass_change_kg, start.dry_mass_kg
     if mass <= 0:
@@ -78,7 +79,7 @@ def stayed(mission: Mission, start: State, leg: Stay) -> Step:
     return _step(start, end, warnings=flown.warnings)
 
 
-def _engines(mission: Mission, state: State) -> list[tuple[float, float]]:
+def _engines(mission: Mission, state: Waypoint) -> list[tuple[float, float]]:
     """The mean thrust in kN and the exhaust speed of each way to run, the most frugal first."""
     craft = state.spacecraft(mission)
     points = [(craft.thrust_n, craft.isp_s)]
@@ -89,7 +90,7 @@ def _engines(mission: Mission, state: State) -> list[tuple[float, float]]:
     return [(1e-3 * share * thrust, G0_KM_S2 * isp) for thrust, isp in points]
 
 
-def _plane_drift(case: Transfer, days: float, within_deg: float) -> np.ndarray:
+def _plane_drift(case: Departure, days: float, within_deg: float) -> np.ndarray:
     """Of an equatorial circle's pole, in radians each day, less the swings that the box takes."""
     from scipy.ndimage import uniform_filter1d
 
@@ -105,7 +106,7 @@ def _plane_drift(case: Transfer, days: float, within_deg: float) -> np.ndarray:
     return DAY_S * np.linalg.norm(rates[:, lead:-lead], axis=0)
 
 
-def _east_pull(case: Transfer, longitude_deg: float | None) -> float:
+def _east_pull(case: Departure, longitude_deg: float | None) -> float:
     """Of the Earth's uneven equator, in km/s²: at the slot, or with none at the worst longitude."""
     from scipy.special import factorial, lpmv
 
@@ -122,7 +123,7 @@ def _east_pull(case: Transfer, longitude_deg: float | None) -> float:
     return float(np.max(np.abs(pull)) * case.body.mu_km3_s2 / case.initial.a_km**2)
 
 
-def _in_geo(mission: Mission, start: State, leg: Hold) -> Step:
+def _in_geo(mission: Mission, start: Waypoint, leg: Hold) -> Step:
     """Each day has a burn about each node. The longer those are, the more of them is wasted."""
     case, days = start.case(mission), leg.years * YEAR_DAYS
     speed = np.sqrt(case.body.mu_km3_s2 / case.initial.a_km)
@@ -161,7 +162,7 @@ def _in_geo(mission: Mission, start: State, leg: Hold) -> Step:
     )
 
 
-def _sunlit_shares(case: Transfer, history: dict) -> np.ndarray:
+def _sunlit_shares(case: Departure, history: dict) -> np.ndarray:
     """Of each day's revolutions, weighted by the thrust that is left in shadow."""
     if not case.eclipse or case.spacecraft.battery_wh:
         return np.ones(len(history["days"]))
@@ -176,7 +177,7 @@ def _sunlit_shares(case: Transfer, history: dict) -> np.ndarray:
     return 1 - dark * (1 - case.spacecraft.shadow_thrust_fraction)
 
 
-def _against_drag(mission: Mission, start: State, leg: Hold) -> Step:
+def _against_drag(mission: Mission, start: Waypoint, leg: Hold) -> Step:
     """A coast with a tiny share of the area stays at its height, and its fall measures the drag."""
     case, days = start.case(mission), leg.years * YEAR_DAYS
     end = start.after(days, fluence_cm2=start.fluence_cm2 + _fluence(case, days))
@@ -212,5 +213,5 @@ def _against_drag(mission: Mission, start: State, leg: Hold) -> Step:
     )
 
 
-def held(mission: Mission, start: State, leg: Hold) -> Step:
+def held(mission: Mission, start: Waypoint, leg: Hold) -> Step:
     return (_against_drag if leg.within_deg is None else _in_geo)(mission, start, leg)

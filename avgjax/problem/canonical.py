@@ -30,6 +30,8 @@ from avgjax.dynamics.model import Forces, Limits, Model, Propulsion, Quadrature,
 from avgjax.errors import InputError
 from avgjax.problem.case_fields import CaseFields
 from avgjax.problem.days_off import working_share
+from avgjax.problem.departure import Departure
+from avgjax.problem.orbiter import Orbiter
 from avgjax.problem.sky import sky_of
 from avgjax.problem.users_force import checked_acceleration
 from avgjax.values import array_module, is_tracer, stack, value_of
@@ -42,18 +44,16 @@ FLUENCE_UNIT_CM2 = 1e10
 _WINDOW_EDGE_S, _WINDOW_ROWS = 60.0, 8
 
 
-def pole(transfer: CaseFields) -> Number:
+def pole(case: Orbiter) -> Number:
     """−1 where h and k would grow without bound, so that the frame must be turned over."""
-    aimed = transfer.initial.i_deg if transfer.aim.i_deg is None else transfer.aim.i_deg
-    given = (transfer.initial.i_deg, aimed)
+    aimed = case.aim.i_deg if isinstance(case, CaseFields) else None
+    given = (case.initial.i_deg, case.initial.i_deg if aimed is None else aimed)
     values: Any = [value_of(angle) for angle in given]
     first, last = given if None in values else values
     return 1.0 - 2.0 * (((first > 135) | (last > 135)) & (first + last > 180))
 
 
-def oriented(
-    transfer: CaseFields, i_deg: Number, raan_deg: Number, argp_deg: Number
-) -> list[Number]:
+def oriented(transfer: Orbiter, i_deg: Number, raan_deg: Number, argp_deg: Number) -> list[Number]:
     """Inclination, node and argument of perigee, in radians, in the elements' frame."""
     angles = [angle * RADIAN for angle in (i_deg, raan_deg, argp_deg)]
     turned = (1 - pole(transfer)) / 2
@@ -61,19 +61,19 @@ def oriented(
     return [(1 - turned) * upright + turned * over for upright, over in pairs]
 
 
-def duration(transfer: CaseFields, days: Number) -> Number:
+def duration(transfer: Orbiter, days: Number) -> Number:
     return days * DAY_S / transfer.body.time_unit_s
 
 
-def days(transfer: CaseFields, duration: Number) -> Number:
+def days(transfer: Orbiter, duration: Number) -> Number:
     return duration * transfer.body.time_unit_s / DAY_S
 
 
-def newton(transfer: CaseFields) -> Number:
+def newton(transfer: Orbiter) -> Number:
     return 1e-3 * transfer.body.time_unit_s**2 / transfer.body.radius_km
 
 
-def initial_state(transfer: CaseFields, costates: dict[str, Number], days: Number) -> Any:
+def initial_state(transfer: Orbiter, costates: dict[str, Number], days: Number) -> Any:
     orbit = transfer.initial
     angles = oriented(transfer, orbit.i_deg, orbit.raan_deg, orbit.argp_deg)
     size, anomaly = orbit.a_km / transfer.body.radius_km, orbit.true_anomaly_deg * RADIAN
@@ -89,17 +89,17 @@ def _fits(name: str) -> np.ndarray:
         return np.load(file)
 
 
-def _in_time_units(transfer: CaseFields, fit: np.ndarray) -> np.ndarray:
+def _in_time_units(transfer: Orbiter, fit: np.ndarray) -> np.ndarray:
     seconds = value_of(transfer.body.time_unit_s) or constants.EARTH.time_unit_s
     return fit * (seconds / FLUENCE_UNIT_CM2) ** (1 / 8)
 
 
-def belt(transfer: CaseFields, particle: str) -> np.ndarray:
+def belt(transfer: Orbiter, particle: str) -> np.ndarray:
     """The fit of the flux's fourth root, in `FLUENCE_UNIT_CM2` for each TU."""
     return _in_time_units(transfer, _fits("belts")[("proton", "electron").index(particle)])
 
 
-def summed_belt(transfer: CaseFields) -> np.ndarray:
+def summed_belt(transfer: Departure) -> np.ndarray:
     """Of the fluence that a flight sums: the protons', or its equivalent behind the glass."""
     if (thickness := transfer.spacecraft.coverglass_um) is None:
         return belt(transfer, "proton")
@@ -116,6 +116,19 @@ def _each(value: Number, axes: int) -> Any:
     return value if not np.ndim(value) else np.asarray(value).reshape(-1, *[1] * axes)
 
 
+def coasting_model(case: Orbiter, span_days: float, from_day: float = 0.0) -> Model:
+    """With no thrust. It has the shape of a plain transfer's model, and so shares its programs."""
+    require_x64()
+    off = Propulsion(thrust=0.0, min_thrust=0.0, exhaust_speed=1.0, dry_mass=0.0, shadow_thrust=1.0)
+    nodes = case.nodes or _DEFAULT_NODES[case.averaging]
+    quadrature = Quadrature(
+        smoothing=0.0, shadow_smoothing=0.0, averaging=case.averaging, nodes=nodes
+    )
+    return Model(
+        off, _forces(case), _sky(case, span_days, from_day), Limits(fuel_weight=1.0), quadrature
+    )
+
+
 def model(
     transfer: CaseFields,
     *,
@@ -124,7 +137,6 @@ def model(
     from_day: float = 0.0,
 ) -> Model:
     """Its tables start `from_day` after departure, and `span_days` limits what is computed."""
-    require_x64()
     if unaveraged and transfer.spacecraft.max_burn_fraction is not None:
         raise InputError(
             "spacecraft.max_burn_fraction is for each revolution, which the unaveraged model does "
@@ -140,18 +152,16 @@ def model(
         floor=1 + transfer.floor_alt_km / km,
         ceiling=2 * FARTHEST_APOGEE if ceiling is None else 1 + ceiling / km,
     )
+    found = coasting_model(transfer, span_days, from_day)
+    found = found.replace(engine=_engine(transfer), limits=limits)
+    if transfer.spacecraft.ages or transfer.max_proton_fluence_cm2 is not None:
+        found = found.replace(belt=summed_belt(transfer))
     if unaveraged:
         throttle, shadow = UNAVERAGED_SMOOTHING
         quadrature = Quadrature(
             smoothing=throttle, shadow_smoothing=shadow, averaging="none", nodes=1
         )
-    else:
-        nodes = transfer.nodes or _DEFAULT_NODES[transfer.averaging]
-        quadrature = Quadrature(
-            smoothing=0.0, shadow_smoothing=0.0, averaging=transfer.averaging, nodes=nodes
-        )
-    sky = _sky(transfer, span_days, from_day)
-    found = Model(_engine(transfer), _forces(transfer), sky, limits, quadrature)
+        found = found.replace(quadrature=quadrature)
     if not transfer.no_burn:
         return found
     origin_et = sky_of(transfer, span_days, from_day).times[0]
@@ -189,11 +199,10 @@ def _engine(transfer: CaseFields) -> Propulsion:
     )
 
 
-def _sky(transfer: CaseFields, span_days: float, from_day: float) -> Sky:
+def _sky(transfer: Orbiter, span_days: float, from_day: float) -> Sky:
     km, seconds = transfer.body.radius_km, transfer.body.time_unit_s
     sky = sky_of(transfer, span_days, from_day)
     start, *covered = ((time - transfer.epoch_et) / seconds for time in sky.times)
-    sums_fluence = transfer.spacecraft.ages or transfer.max_proton_fluence_cm2 is not None
     return Sky(
         sun_radius=SUN_RADIUS_KM / km,
         table_start=start,
@@ -205,17 +214,16 @@ def _sky(transfer: CaseFields, span_days: float, from_day: float) -> Sky:
         sun=sky.tables[0] / _each(km, 3),
         moon=sky.tables[1] / _each(km, 3) if transfer.companion else None,
         weather=sky.weather if transfer.in_thermosphere else None,
-        belt=summed_belt(transfer) if sums_fluence else None,
     )
 
 
-def steady_activity(transfer: CaseFields) -> Any:
+def steady_activity(transfer: Orbiter) -> Any:
     """The air's variables for `f107` and `ap`; zeros if the space weather has them by the day."""
     steady = air.activity(transfer.f107, transfer.f107, transfer.ap)
     return steady * (transfer.space_weather is None)
 
 
-def area_forces(transfer: CaseFields, area_m2: Number) -> dict[str, Any]:
+def area_forces(transfer: Orbiter, area_m2: Number) -> dict[str, Any]:
     """The numbers of solar pressure and drag. With no area they are zero, so one program serves."""
     body, craft, km = transfer.body, transfer.spacecraft, transfer.body.radius_km
     forces, area = {}, 0.0 if area_m2 is None else area_m2
@@ -236,7 +244,7 @@ def area_forces(transfer: CaseFields, area_m2: Number) -> dict[str, Any]:
     return forces
 
 
-def _forces(transfer: CaseFields) -> Forces:
+def _forces(transfer: Orbiter) -> Forces:
     body, forces = transfer.body, area_forces(transfer, transfer.spacecraft.area_m2)
     if transfer.sun_gravity:
         forces["sun_mu"] = constants.SUN_MU_KM3_S2 / body.mu_km3_s2
@@ -253,14 +261,14 @@ def _forces(transfer: CaseFields) -> Forces:
     )
 
 
-def longitude_deg(transfer: CaseFields, seconds: float, position: np.ndarray) -> float:
+def longitude_deg(transfer: Orbiter, seconds: float, position: np.ndarray) -> float:
     """East, of a position in the equator's frame at so many seconds after departure."""
     name = str(transfer.body.name)
     axes = frames.equator_axes(name, transfer.equator, transfer.epoch_et)
     return frames.east_longitude_deg(name, transfer.epoch_et + seconds, position @ axes)
 
 
-def keplerian(transfer: CaseFields, y: Any) -> dict[str, Number]:
+def keplerian(transfer: Orbiter, y: Any) -> dict[str, Number]:
     """The orbit of a state, or of states along the last axis, under the case file's names."""
     a, e, *angles = elements.to_keplerian(y, pole(transfer))
     i, raan, argp, _ = (angle / RADIAN for angle in angles)

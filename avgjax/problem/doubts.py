@@ -5,7 +5,7 @@ The paper's preset is asked for by name, and is never refused.
 
 from avgjax.constants import DAY_S, Number
 from avgjax.errors import InputError, MissingInput
-from avgjax.problem.transfer import Transfer
+from avgjax.problem.orbiter import Orbiter
 from avgjax.values import known
 
 # A flight under these heights is in the air. Over them a usual area loses under a km a year.
@@ -14,7 +14,7 @@ _LUMPY_MOON_KM = 500.0
 _LAYER_SCALE_HEIGHTS = 1.7  # from its altitude, over which one layer is about right
 
 
-def is_in_the_air(transfer: Transfer, altitude_km: Number) -> bool:
+def is_in_the_air(transfer: Orbiter, altitude_km: Number) -> bool:
     return known(altitude_km) and altitude_km < _AIR_KM.get(transfer.body.name or "", -1.0)
 
 
@@ -25,7 +25,7 @@ def missing_area(reason: str) -> MissingInput:
     )
 
 
-def _layer_doubts(transfer: Transfer, lowest_km: float) -> list[str]:
+def _layer_doubts(transfer: Orbiter, lowest_km: float) -> list[str]:
     """Far above the layer matters only if the flight never comes down to it."""
     body = transfer.body
     if not transfer.has_drag or transfer.in_thermosphere or lowest_km > 20 * body.density_alt_km:
@@ -42,7 +42,7 @@ def _layer_doubts(transfer: Transfer, lowest_km: float) -> list[str]:
     return [doubt]
 
 
-def _require_air(transfer: Transfer, lowest_km: Number) -> None:
+def _require_air(transfer: Orbiter, lowest_km: Number) -> None:
     """Only the Earth's air is built in."""
     is_unsaid = transfer.preset != "paper" and "drag" in transfer.preset_keys
     if is_unsaid and not transfer.drag and is_in_the_air(transfer, lowest_km):
@@ -52,7 +52,7 @@ def _require_air(transfer: Transfer, lowest_km: Number) -> None:
         )
 
 
-def require_a_fair_coast(case: Transfer, lowest_km: Number, highest_km: Number) -> None:
+def require_a_fair_coast(case: Orbiter, lowest_km: Number, highest_km: Number) -> None:
     """Of a coast that reaches these altitudes. With no thrust, the small forces decide it."""
     case.require_averageable("the coast's apogee_alt_km", highest_km)
     _require_air(case, lowest_km)
@@ -60,7 +60,7 @@ def require_a_fair_coast(case: Transfer, lowest_km: Number, highest_km: Number) 
         raise missing_area(f"the coast reaches {lowest_km:.0f} km, in the air")
 
 
-def require_a_smooth_field(case: Transfer, perigee_km: Number) -> None:
+def require_a_smooth_field(case: Orbiter, perigee_km: Number) -> None:
     is_unsaid = case.preset != "paper" and "zonal_degree" in case.preset_keys
     if is_unsaid and case.body.name == "Moon" and known(perigee_km) and perigee_km < _LUMPY_MOON_KM:
         raise InputError(
@@ -70,7 +70,7 @@ def require_a_smooth_field(case: Transfer, perigee_km: Number) -> None:
         )
 
 
-def weather_doubts(transfer: Transfer, days: float, lowest_km: float) -> list[str]:
+def weather_doubts(transfer: Orbiter, days: float, lowest_km: float) -> list[str]:
     """Of a flight of so many days, whose perigee sinks to that altitude."""
     has_weather = transfer.has_drag and transfer.in_thermosphere and transfer.space_weather
     if not (has_weather and is_in_the_air(transfer, lowest_km)):
@@ -78,6 +78,6 @@ def weather_doubts(transfer: Transfer, days: float, lowest_km: float) -> list[st
     return transfer.space_weather.warnings(transfer.epoch_et + days * DAY_S)
 
 
-def model_doubts(transfer: Transfer, days: float, lowest_km: float) -> list[str]:
+def model_doubts(transfer: Orbiter, days: float, lowest_km: float) -> list[str]:
     """The same, and those of a layer of air."""
     return _layer_doubts(transfer, lowest_km) + weather_doubts(transfer, days, lowest_km)

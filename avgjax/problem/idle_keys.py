@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from avgjax.errors import AveragingWarning, NoEffectWarning
+from avgjax.problem.orbiter import Orbiter
 from avgjax.problem.transfer import Transfer
 from avgjax.values import is_tracer
 
@@ -47,7 +48,7 @@ _SUN = Need(
     "eclipse, sun_gravity, moon_gravity, solar_pressure or power_w",
     lambda t: (
         any((t.eclipse, t.sun_gravity, t.companion, t.solar_pressure))
-        or t.spacecraft.power_w is not None
+        or getattr(t.spacecraft, "power_w", None) is not None
     ),
 )
 _NODE = Need(
@@ -77,7 +78,10 @@ NEEDS: dict[str, tuple[Need, ...]] = {
     "body.density_alt_km": (_DRAG, _LAYER),
     "body.scale_height_km": (_DRAG, _LAYER),
     "body.spin_rad_s": (
-        Need("drag, or target.longitude_deg", lambda t: t.drag or t.longitude_deg is not None),
+        Need(
+            "drag, or target.longitude_deg",
+            lambda t: t.drag or getattr(t, "longitude_deg", None) is not None,
+        ),
     ),
     **dict.fromkeys(
         ("target.epoch", "target.epoch_et"),
@@ -94,13 +98,14 @@ NEEDS: dict[str, tuple[Need, ...]] = {
 }
 
 
-def idle_keys(transfer: Transfer) -> list[str]:
+def idle_keys(transfer: Orbiter) -> list[str]:
     """A sentence for each."""
     found = []
     for key, needs in NEEDS.items():
         owner, _, name = key.rpartition(".")
-        record = getattr(transfer, owner) if owner else transfer
-        if name in record.named_keys and (lacking := [n for n in needs if not n.is_met(transfer)]):
+        record = getattr(transfer, owner, None) if owner else transfer
+        is_given = record is not None and name in record.named_keys
+        if is_given and (lacking := [need for need in needs if not need.is_met(transfer)]):
             remedy = " and ".join(need.remedy for need in lacking)
             found.append(NoEffect(f"{key} has no effect without {remedy}"))
     return found

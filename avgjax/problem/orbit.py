@@ -13,7 +13,7 @@ from avgjax.astro.frames import EQUATORS
 from avgjax.constants import Number
 from avgjax.errors import InputError
 from avgjax.messages import catalogue
-from avgjax.messages.records import Entry, State
+from avgjax.messages.records import Entry, StateVector
 from avgjax.problem.sources import (
     ALTITUDES,
     KEPLERIAN,
@@ -116,7 +116,7 @@ class Orbit(Record):
         return cls._from_message(*catalogue.read_file(Path(file).expanduser(), satellite, et))
 
     @classmethod
-    def _from_message(cls, state: State, entry: Entry) -> Self:
+    def _from_message(cls, state: StateVector, entry: Entry) -> Self:
         centre = choice("CENTER_NAME", state.centre, NAMES)
         frame_et = state.epoch_et if state.frame_et is None else state.frame_et
         source = Cartesian.of(*state[:2], state.frame, frame_et, state.epoch_et, centre)

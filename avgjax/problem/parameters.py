@@ -1,16 +1,19 @@
 """A transfer's numbers under flat names, such as `thrust_n` or `initial_a_km`."""
 
 from dataclasses import fields
-from typing import Any
+from typing import Any, TypeVar
 
 from avgjax.astro.body import Body
 from avgjax.constants import Number
 from avgjax.errors import InputError
+from avgjax.problem.orbiter import Orbiter
 from avgjax.problem.sources import ALTITUDES, KEPLERIAN
 from avgjax.problem.spacecraft import Spacecraft
 from avgjax.problem.target import Target
 from avgjax.problem.transfer import Transfer
 from avgjax.values import suggestion
+
+Case = TypeVar("Case", bound=Orbiter)
 
 
 def _numbers(record: Any) -> list[str]:
@@ -27,16 +30,16 @@ PLACES: dict[str, tuple[str, str]] = {
 }
 
 
-def values_of(transfer: Transfer) -> dict[str, Number]:
+def values_of(transfer: Orbiter) -> dict[str, Number]:
     """The numbers that this transfer has; a free element is not among them."""
     values = {
-        name: getattr(getattr(transfer, owner) if owner else transfer, field, None)
+        name: getattr(getattr(transfer, owner, None) if owner else transfer, field, None)
         for name, (owner, field) in PLACES.items()
     }
     return {name: value for name, value in values.items() if value is not None}
 
 
-def vary(transfer: Transfer, values: dict[str, Any]) -> Transfer:
+def vary(transfer: Case, values: dict[str, Any]) -> Case:
     groups: dict[str, dict[str, Any]] = {}
     for name, value in values.items():
         if name not in PLACES:

@@ -16,7 +16,7 @@ from avgjax.values import is_tracer, value_of
 _SEGMENTS = 256
 
 
-class Sky(NamedTuple):
+class SkyTables(NamedTuple):
     times: Any  # in ET: where the tables start, and the first and last times for which they hold
     tables: Any  # the Sun's and the companion's polynomials, in km
     axes: Any  # the equator at departure
@@ -47,7 +47,7 @@ def _weather(
     return spline_filter1d(weather.activity_on(days, atmosphere), axis=0)
 
 
-def _sky(transfer: Any, epochs: Any, segments: int, from_day: float, span_days: float) -> Sky:
+def _sky(transfer: Any, epochs: Any, segments: int, from_day: float, span_days: float) -> SkyTables:
     """Several epochs share one table."""
     ephemeris, earliest = transfer.ephemeris, float(np.min(epochs)) + from_day * DAY_S
     start, end = ephemeris.coverage(earliest)
@@ -56,7 +56,7 @@ def _sky(transfer: Any, epochs: Any, segments: int, from_day: float, span_days: 
     needed = min(float(np.max(epochs)) + (from_day + span_days) * DAY_S, end) // SEGMENT_S + 2
     last = max(first, min(end, needed * SEGMENT_S - 1, origin + segments * SEGMENT_S - 1))
     weather = transfer.space_weather if transfer.in_thermosphere else None
-    return Sky(
+    return SkyTables(
         np.array([origin, first, last]),
         _tables(ephemeris, transfer.companion, first, last, segments),
         equator_axes(transfer.body.name, transfer.equator, epochs),
@@ -64,7 +64,7 @@ def _sky(transfer: Any, epochs: Any, segments: int, from_day: float, span_days: 
     )
 
 
-def sky_of(transfer: Any, span_days: float, from_day: float = 0.0) -> Sky:
+def sky_of(transfer: Any, span_days: float, from_day: float = 0.0) -> SkyTables:
     """The tables start so many days after departure. `span_days` limits what is computed."""
     epochs = transfer.epoch_et
     known = value_of(epochs) if is_tracer(epochs) else np.asarray(epochs)
@@ -78,7 +78,7 @@ def sky_of(transfer: Any, span_days: float, from_day: float = 0.0) -> Sky:
     shapes = [jax.ShapeDtypeStruct(size, float) for size in sizes]
     return jax.pure_callback(
         lambda et: _sky(transfer, np.asarray(et), segments, from_day, span_days),
-        Sky(*shapes),
+        SkyTables(*shapes),
         jax.lax.stop_gradient(epochs),
         vmap_method="sequential",
     )

@@ -27,7 +27,25 @@ _EXCLUDES = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spacecraft(Record):
+class Hull(Record):
+    """All that a coast reads of a spacecraft."""
+
+    mass_kg: Number
+    area_m2: Number = None
+    drag_coefficient: Number = 2.2
+    reflectivity: Number = 1.3
+
+    def __post_init__(self) -> None:
+        self._read_numbers()
+        self._require_positive("mass_kg", "area_m2", "drag_coefficient", "reflectivity")
+
+    @property
+    def ages(self) -> bool:
+        return False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spacecraft(Hull):
     """The keys of a case's `[spacecraft]`.
 
     The engine is `thrust_n` and `isp_s`, or a `throttle_table`: rows of power in W, thrust in N and
@@ -37,16 +55,12 @@ class Spacecraft(Record):
     burns and lets the solver place them. Drag and solar pressure need `area_m2`.
     """
 
-    mass_kg: Number
     thrust_n: Number = None
     isp_s: Number = None
     dry_mass_kg: Number = 0.0
     min_thrust_n: Number = 0.0
     duty_cycle: Number = 1.0
     shadow_thrust_fraction: Number = 0.0
-    area_m2: Number = None
-    drag_coefficient: Number = 2.2
-    reflectivity: Number = 1.3
     max_burn_fraction: Number = None
     steering: str = "free"
     throttle_table: Any = None
@@ -60,12 +74,11 @@ class Spacecraft(Record):
     chemical_isp_s: Number = None
 
     def __post_init__(self) -> None:
-        self._read_numbers()
+        super().__post_init__()
         self._read_engine()
         self._require_positive(
-            "mass_kg", "thrust_n", "isp_s", "duty_cycle", "area_m2", "drag_coefficient",
-            "reflectivity", "max_burn_fraction", "power_w", "array_knee_cm2", "max_turn_rate_deg_s",
-            "chemical_isp_s",
+            "thrust_n", "isp_s", "duty_cycle", "max_burn_fraction", "power_w", "array_knee_cm2",
+            "max_turn_rate_deg_s", "chemical_isp_s",
         )  # fmt: skip
         for name, limit, most in (
             ("dry_mass_kg", "mass_kg", self.mass_kg),

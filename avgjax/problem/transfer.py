@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from avgjax.constants import Number
 from avgjax.errors import InputError
 from avgjax.problem.case_fields import CaseFields, named_costates
+from avgjax.problem.departure import Departure
 from avgjax.values import number
 
 if TYPE_CHECKING:
@@ -35,3 +36,11 @@ class Transfer(CaseFields):
         return canonical.initial_state(
             self, named_costates({} if costates is None else costates), days
         )
+
+
+def transfer_after(departure: Departure, **others: Any) -> Transfer:
+    """`others` are a target, its objective, and any limits of its own."""
+    transfer = Transfer(**departure.arguments_for(Transfer) | others)
+    given = (name for name, value in others.items() if value is not None)
+    transfer._set(named_keys=departure.named_keys.union(given))
+    return transfer

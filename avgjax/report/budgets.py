@@ -49,8 +49,6 @@ def of_a_budget(summary: dict[str, Any], rows: list[dict], start: dict, own: dic
         page.heading("Where the propellant goes")
         values = {"leg": [leg["name"] for leg in legs], label("propellant_kg"): bars["x"]}
         page.figure("legs", [bars], layout, f"{6 + 2 * len(legs)}rem", values)
-    tables = without_defaults(start)
-    tables = {name: tables[name] for name in tables if name not in ("target", "objective")}
     page.heading("The inputs", "Save this as case.toml, and run: avgjax mission case.toml")
-    page.case(case_file(tables | own))
+    page.case(case_file(without_defaults(start) | own))
     return page

@@ -31,5 +31,5 @@ def of_a_coast(case: CoastCase, summary: dict[str, Any], history: "pandas.DataFr
     draw_history(page, with_drawable_angles(history), case, "Mean")
     if case.acceleration is None:
         page.heading("The inputs", "Save this as case.toml, and run: avgjax coast case.toml")
-        page.case(case_file(CoastCase.left_out(without_defaults(to_tables(case)))))
+        page.case(case_file(without_defaults(to_tables(case))))
     return page

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from avgjax.problem.transfer import Transfer
+from avgjax.problem.orbiter import Orbiter
 from avgjax.report.page import LEGEND, Page, plain
 from avgjax.views.style import BLACK, BLUE, ORANGE, TIME_LABEL, label
 
@@ -31,7 +31,7 @@ def orbit_in_words(orbit: Mapping[str, Any], radius_km: float) -> str:
     return f"{low:,.0f} × {high:,.0f} km at {orbit['i_deg']:.1f}°"
 
 
-def draw_history(page: Page, table: "pandas.DataFrame", case: Transfer, kind: str) -> None:
+def draw_history(page: Page, table: "pandas.DataFrame", case: Orbiter, kind: str) -> None:
     """`kind` says whether the elements are mean or osculating."""
     names = [name for name in _PANELS if name in table and table[name].notna().to_numpy().any()]
     days, traces = plain(table["days"]), []

@@ -1,4 +1,4 @@
-"""The solver. All that the layers above use of it is named here; `driver` has the method."""
+"""The solver. All that the layers above use of it is named here. Start reading at `method`."""
 
 from avgjax.solver.answer import Answer, Status, cost_rates, normalised
 from avgjax.solver.conditions.acceptance import failed_keys, request_of, target_errors
@@ -19,8 +19,8 @@ from avgjax.solver.derivatives.envelope import cost_gradient
 from avgjax.solver.derivatives.implicit import Ends, Inputs
 from avgjax.solver.derivatives.scheduled import scheduled_derivatives, scheduled_ends, zero_with
 from avgjax.solver.derivatives.solved import with_settings
-from avgjax.solver.driver import optimise
-from avgjax.solver.effort import OF_A_NEIGHBOUR, OF_A_REFINEMENT, Effort
+from avgjax.solver.effort import OF_A_NEIGHBOUR, OF_A_REFINEMENT, OF_A_SOLVE, Effort
+from avgjax.solver.method import optimise
 from avgjax.solver.reporting.area import check_area
 from avgjax.solver.reporting.outcomes import miss_of, outcome_of
 from avgjax.solver.searches.coasting import coast

@@ -29,7 +29,7 @@ _LARGEST_CHUNK = 256
 class Design:
     """`columns` are a grid's axes or a table's columns; `epoch` is in ET there."""
 
-    transfer: Transfer
+    transfer: Any  # a Transfer, or a mission's start
     columns: dict[str, np.ndarray]
     is_grid: bool
     texts: dict[str, list[str]] = field(default_factory=dict)  # a table's other columns

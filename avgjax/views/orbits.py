@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from avgjax.astro import elements
-from avgjax.cartesian.tracks import Sky, Tracks
+from avgjax.cartesian.tracks import Surroundings, Tracks
 from avgjax.dynamics import primer
 from avgjax.dynamics.geometry import radius_ratio, swept
 from avgjax.dynamics.model import LONGITUDE, TIME, State
@@ -46,7 +46,7 @@ def _along(solution: Outcome, y: np.ndarray) -> Samples:
     S = primer.switching(x, primer.primer_square(x, cos, sin, model), inverse_w, model)
     S = S + offsets
     shares = np.sum(shares * np.asarray(primer.throttle(S, model)), axis=0)
-    sun = Sky.of(Tracks(transfer)(y[TIME] * transfer.body.time_unit_s)).sun.T / km
+    sun = Surroundings.of(Tracks(transfer)(y[TIME] * transfer.body.time_unit_s)).sun.T / km
     is_unpowered = _is_dark(solution, y, sun)
     if model.battery is not None:
         earlier = y.copy()

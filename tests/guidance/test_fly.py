@@ -8,11 +8,10 @@ from oem import OrbitEphemerisMessage
 from skyfield.api import EarthSatellite, load
 
 import avgjax as aj
+from avgjax import solver
 from avgjax.astro.dates import to_et
 from avgjax.astro.frames import east_longitude_deg
 from avgjax.cartesian.extremes import limits_passed
-from avgjax.guidance import planning
-from avgjax.solver.verdict import Verdict
 
 LIMITS = {"a_km": 3, "e": 2e-4, "i_deg": 0.01, "raan_deg": 0.01, "longitude_deg": 0.05}
 
@@ -246,7 +245,8 @@ def test_a_flight_that_is_late_for_want_of_j2_squared_says_so():
 
 
 def test_the_last_course_serves_when_no_new_one_is_found(monkeypatch):
-    monkeypatch.setattr(planning, "decide", lambda *_: Verdict("not_converged"))
-    flown = aj.fly(solved("paper-48"))
+    solution = solved("paper-48")
+    monkeypatch.setattr(solver, "decide", lambda *_: solver.Verdict("not_converged", None))
+    flown = aj.fly(solution)
     assert_on_station(flown)
     assert flown.days_late == 0

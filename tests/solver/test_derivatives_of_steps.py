@@ -4,45 +4,46 @@ import numpy as np
 import pytest
 from conftest import case
 
-from avgjax.solver.conditions.acceptance import request_of
-from avgjax.solver.conditions.scales import posed
-from avgjax.solver.descent import mesh
+from avgjax.compile.kernel import Kernel
+from avgjax.solver import OF_A_SOLVE, posed
 from avgjax.solver.descent.descending import descend
-from avgjax.solver.descent.first_paths import first_paths
-from avgjax.solver.descent.merit import Merit
-from avgjax.solver.descent.newton_step import Quadratic
-from avgjax.solver.methods.budget import Budget
-from avgjax.solver.optimum import as_a_schedule
-from avgjax.solver.schedule import intervals, starts
+from avgjax.solver.descent.merit import Candidate, evaluated
+from avgjax.solver.descent.newton_step import newton_step
+from avgjax.solver.descent.rivals import NO_TRAIL
+from avgjax.solver.method import minima
+from avgjax.solver.schedule import intervals
+from avgjax.solver.schedule.finishing import schedule
+from avgjax.solver.schedule.starts import first_schedule
+from avgjax.solver.seeds.mesh import resized
+from avgjax.solver.seeds.nodes import ORBIT
+from avgjax.solver.seeds.outline import Outline
 
 PAPER = case("paper-48")
 
 
 def descended(transfer, count):
     problem = posed(transfer)
-    path = mesh.remeshed(first_paths(problem)[0], problem.model, count)
-    merit = Merit(problem, path)
-    return merit, descend(merit(path), merit, 3e-4)
+    return problem, descend(problem, minima(problem)[0].path, count, 3e-4, NO_TRAIL)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_quadratic_model_matches_differences_of_the_merit(seed):
-    problem = posed(PAPER.replace(zonal_degree=0))  # the turns then stay at zero
-    path = first_paths(problem)[0]
-    merit = Merit(problem, path)
-    at = merit(path)
-    direction = np.zeros(path.nodes.shape)
-    direction[1:, mesh.ORBIT] = 2e-6 * np.random.default_rng(seed).normal(size=(mesh.BATCH, 5))
-    more, less = (merit(at.path._replace(nodes=at.path.nodes + s * direction)) for s in (1, -1))
-    model = Quadratic(at, merit)
-    assert np.sum(model.gradient * direction) == pytest.approx((more.merit - less.merit) / 2, 1e-3)
-    # So small a step leaves some intervals' costates within their tolerance, and so unmoved.
-    direction *= 10
-    more, less = (merit(at.path._replace(nodes=at.path.nodes + s * direction)) for s in (1, -1))
-    pairs = np.hstack([direction[:-1], direction[1:]])
-    gradient_change = Quadratic(more, merit).gradient - Quadratic(less, merit).gradient
-    second = np.einsum("ni,nij,nj", pairs, model.blocks, pairs)
-    assert second == pytest.approx(np.sum(gradient_change * direction) / 2, rel=0.01)
+@Kernel
+def promised_and_made(problem, path, damping):
+    outline = Outline.of(problem)
+    at = evaluated(outline, problem.model, path, Candidate.of(path))
+    moved, promised = newton_step(outline, path, at, damping)
+    return promised, at.merit - evaluated(outline, problem.model, path, moved).merit
+
+
+@pytest.mark.parametrize("objective", [{}, {"objective": "time"}])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_newton_step_gains_what_its_quadratic_model_promises(seed, objective):
+    """A lightly damped step gains half of its slope, so an error in the Hessian would show."""
+    problem, end = descended(PAPER.replace(**objective), 16)
+    nodes = end.path.nodes.copy()
+    nodes[1:16, ORBIT] += 3e-5 * np.random.default_rng(seed).normal(size=(15, 5))
+    for damping in (1e-3, 10.0):
+        promised, made = promised_and_made(problem, end.path._replace(nodes=nodes), damping)
+        assert promised > 0 and made == pytest.approx(promised, rel=0.03)
 
 
 def test_a_descent_between_circles_spends_the_difference_of_their_speeds():
@@ -58,22 +59,20 @@ def test_a_descent_between_circles_spends_the_difference_of_their_speeds():
 
 
 def test_an_intervals_jacobians_match_differences_of_its_flight():
-    merit, end = descended(PAPER, 64)
-    problem, rng = merit.problem, np.random.default_rng(0)
-    schedule = starts.from_a_descent(end, problem)
-    jacobians = intervals.jacobians(schedule, problem.model, PAPER.spacecraft.mass_kg)
-    change = 1e-5 * rng.normal(size=schedule.costates.shape)
+    (problem, end), rng = descended(PAPER, 64), np.random.default_rng(0)
+    first = first_schedule(Outline.of(problem), resized(end.path, 256), problem.model.engine, 1, 0)
+    jacobians = intervals.jacobians(first, problem.model, PAPER.spacecraft.mass_kg)
+    change = 1e-5 * rng.normal(size=first.costates.shape)
     more, less = (
-        intervals.flown(problem, schedule._replace(costates=moved), 1e-13)[0]
-        for moved in (schedule.costates + change, schedule.costates - change)
+        intervals.flown(problem, first._replace(costates=moved), 1e-13)[0]
+        for moved in (first.costates + change, first.costates - change)
     )
-    flown = (more - less)[:, mesh.ORBIT] / 2
-    predicted = jacobians.transition[:, mesh.ORBIT, intervals.BY_COSTATES] @ change[..., None]
+    flown = (more - less)[:, ORBIT] / 2
+    predicted = jacobians.transition[:, ORBIT, intervals.BY_COSTATES] @ change[..., None]
     assert np.linalg.norm(predicted[..., 0] - flown) < 0.03 * np.linalg.norm(flown)
 
 
 def test_a_schedule_of_the_papers_transfer_costs_what_its_extremal_does():
-    merit, end = descended(PAPER, 32)
-    first = starts.from_a_descent(end, merit.problem)
-    found = as_a_schedule(merit.problem, first, request_of(PAPER), Budget())
-    assert 1 < found.cost / (100 - 93.645218) < 1.002
+    problem, end = descended(PAPER, 32)
+    found = schedule(problem, resized(end.path, 256), OF_A_SOLVE)
+    assert found.is_scheduled and 1 < found.cost / (100 - 93.645218) < 1.002

@@ -5,7 +5,7 @@ import pytest
 from conftest import FAULTS, PLAIN, assert_arrives, case, solved, with_craft
 
 import avgjax as aj
-from avgjax.solver import optimum
+from avgjax.solver import Answer, method
 
 
 def test_a_solution_names_its_first_path():
@@ -70,13 +70,14 @@ def test_angles_are_reached_against_a_drift_that_beats_the_thrust(thrust_n):
 
 def test_a_cheaper_path_that_cannot_be_flown_is_not_passed_over_in_silence(monkeypatch):
     transfer = aj.load(FAULTS / "dear-plane-change.toml")
-    best, finished, tried = aj.solve(transfer), optimum.finished, []
+    best, finished, tried = aj.solve(transfer), method._finished, []
 
-    def all_but_the_first(*args):
-        tried.append(args)
-        return finished(*args) if len(tried) > 1 else optimum.Optimum(None)
+    def all_but_the_first(is_needed, problem, *others):
+        tried.append(problem)
+        flown = yield from finished(is_needed, problem, *others)
+        return flown if len(tried) > 1 else Answer.none(problem)
 
-    monkeypatch.setattr(optimum, "finished", all_but_the_first)
+    monkeypatch.setattr(method, "_finished", all_but_the_first)
     second = aj.solve(transfer)
     (warning,) = (text for text in second.warnings if "no flight followed" in text)
     stated = float(re.search(r"([\d.]+)%", warning)[1]) / 100

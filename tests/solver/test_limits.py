@@ -7,14 +7,13 @@ import numpy as np
 import pytest
 from astropy.coordinates import EarthLocation
 from astropy.time import Time
+from avgjax.solver.verdict import decide
 from conftest import PLAIN, assert_arrives, case, solved, with_craft
 from scipy.integrate import trapezoid
 
 import avgjax as aj
 from avgjax.astro import frames
-from avgjax.solver.conditions.acceptance import request_of
-from avgjax.solver.conditions.scales import posed
-from avgjax.solver.verdict import decide
+from avgjax.solver import decide, posed
 
 PAPER = case("paper-48").replace(costates=None)
 LOW = aj.Transfer(
@@ -204,7 +203,7 @@ def test_a_moving_plane_is_met_where_it_has_drifted_to():
 
 def test_the_worth_of_time_counts_the_targets_motion():
     later = LOW.replace(objective="fuel", days=1.1 * aj.solve(LOW).days)
-    root = decide(posed(later), request_of(later)).optimum.flight
+    root = decide(posed(later)).answer
     more, less = (aj.solve(later.replace(days=later.days + s)).propellant_kg for s in (0.01, -0.01))
     per_day = root.cost_rate * 86400 / later.body.time_unit_s
     assert per_day == pytest.approx((more - less) / 0.02, rel=0.01)

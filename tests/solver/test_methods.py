@@ -1,6 +1,7 @@
 """The numerical methods, on small problems whose answers are known."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,12 +9,11 @@ import pytest
 from scipy.optimize import minimize
 
 from avgjax.compile.kernel import Kernel
-from avgjax.solver.methods import on_device
-from avgjax.solver.methods.budget import Budget, Exhausted
-from avgjax.solver.methods.continuation import follow
-from avgjax.solver.methods.lbfgs import minimise_residual
-from avgjax.solver.methods.newton import Evaluation, newton
-from avgjax.solver.methods.riccati import Linear, Stages, least_cost
+from avgjax.solver.methods import newton as on_device
+from avgjax.solver.methods.riccati import Cost, Linear, Stage, least_cost
+from avgjax.solver.unaveraged.allowance import Allowance, Exhausted
+from avgjax.solver.unaveraged.continuation import follow
+from avgjax.solver.unaveraged.newton import Evaluation, newton
 
 
 @dataclass
@@ -38,10 +38,9 @@ class Plain:
 CIRCLE_AND_LINE = Plain(lambda x, y, _: [x**2 + y**2 - 2, x - y])
 
 
-def test_newton_and_lbfgs_find_where_a_line_meets_a_circle():
+def test_newton_finds_where_a_line_meets_a_circle():
     start = np.array([1.6, 0.7, 1.0])
-    for root in (newton(CIRCLE_AND_LINE, start, 1e-10), minimise_residual(CIRCLE_AND_LINE, start)):
-        assert root.point == pytest.approx([1, 1, 1], abs=1e-7)
+    assert newton(CIRCLE_AND_LINE, start, 1e-10).point == pytest.approx([1, 1, 1], abs=1e-7)
 
 
 def test_newton_is_damped_where_a_full_step_diverges():
@@ -58,7 +57,20 @@ def test_continuation_goes_around_two_folds():
     assert follow(cubic, np.array([-2.0]), accuracy=1e-9).point == pytest.approx([2, 1], abs=1e-7)
 
 
-RICCATI = Kernel(least_cost)
+class Stages(NamedTuple):
+    transition: np.ndarray
+    offset: np.ndarray
+    hessian: np.ndarray
+    gradient: np.ndarray
+
+
+@Kernel
+def riccati(stages, is_used, *others):
+    def stage_of(row, end_cost):
+        cost = Cost(jnp.pad(row.hessian, (3, 0)), jnp.pad(row.gradient, (3, 0)))
+        return Stage(row.transition, row.offset, cost, end_cost)
+
+    return least_cost(stage_of, stages, is_used > 0, *others)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -66,7 +78,6 @@ def test_riccatis_recursion_finds_the_controls_that_a_library_does(seed):
     draw, used, rows = np.random.default_rng(seed).normal, 5, 7
     roots, last_gradient = draw(size=(rows, 2, 2)), draw(size=3)
     stages = Stages(
-        is_used=np.arange(rows) < used,
         transition=np.eye(3, 5) + 0.4 * draw(size=(rows, 3, 5)),
         offset=draw(size=(rows, 3)),
         hessian=roots @ roots.swapaxes(1, 2) + 0.3 * np.eye(2),
@@ -94,7 +105,9 @@ def test_riccatis_recursion_finds_the_controls_that_a_library_does(seed):
     arrives = {"type": "eq", "fun": lambda unknowns: last.at(states(unknowns)[-1])[0]}
     constraints = [arrives, {"type": "ineq", "fun": room}]
     best = minimize(cost, np.zeros(2 * used + 1), constraints=constraints, tol=1e-12)
-    found = RICCATI(stages, each, last, last_gradient, 0.7 * np.eye(3)[1], 1e9)
+    found = riccati(
+        stages, np.arange(rows) < used, (each, last), last_gradient, 0.7 * np.eye(3)[1], 1e9
+    )
     assert found.controls[:used].ravel() == pytest.approx(best.x[:-1], abs=1e-4)
     assert found.states[-1] == pytest.approx(states(best.x)[-1], abs=1e-4)
 
@@ -107,15 +120,15 @@ def test_least_squares_on_the_device_matches_lapack():
 
 
 def test_a_part_of_the_budget_runs_out_without_ending_the_whole():
-    budget = Budget(limit=1000)
+    allowance = Allowance(limit=1000)
 
     def endless():
         while True:
-            budget.spend(10, False)
+            allowance.spend(10, False)
 
-    assert budget.within(100, endless) is None and 100 < budget.spent < 130
+    assert allowance.within(100, endless) is None and 100 < allowance.spent < 130
     with pytest.raises(Exhausted):
-        budget.within(5000, endless)
+        allowance.within(5000, endless)
 
 
 def test_newton_on_a_device_is_not_stopped_by_an_evaluation_that_erred_far_past_its_tolerance():
@@ -124,5 +137,7 @@ def test_newton_on_a_device_is_not_stopped_by_an_evaluation_that_erred_far_past_
         return point - root + (detail == 0) * 900 * tol, detail + 1
 
     root = np.array([1e-3])
-    last = on_device.newton(evaluate, lambda *_: np.eye(1), np.full((1, 1), np.nan), 1e-8, 0)
+    last = on_device.newton(
+        evaluate, lambda *_: np.eye(1), lambda _: True, np.full((1, 1), np.nan), 1e-8, 0
+    )
     assert last.is_root(1e-8) and np.allclose(last.point, root, atol=1e-8)

@@ -1,4 +1,4 @@
-"""Arrival and the limits, as plain constraints on the nodes, in an augmented Lagrangian."""
+"""ArrivalRows and the limits, as plain constraints on the nodes, in an augmented Lagrangian."""
 
 from typing import NamedTuple
 
@@ -59,7 +59,7 @@ def penalty(
     return Penalty(cost, updated, updated @ rows.gradients, hessian)
 
 
-class Arrival(NamedTuple):
+class ArrivalRows(NamedTuple):
     """The constraints on the last node."""
 
     goal: Goal
@@ -67,7 +67,7 @@ class Arrival(NamedTuple):
     weights: Float[Array, " 5"]  # Edelbaum's Δv for each element's residual
 
     @classmethod
-    def of(cls, outline: Outline) -> "Arrival":
+    def of(cls, outline: Outline) -> "ArrivalRows":
         goal, first = outline.goal, outline.first
         aimed = jnp.sqrt((1 + goal.side * jnp.sqrt(squares(first[APSE]))) / goal.size)
         speed, by_tilt = (

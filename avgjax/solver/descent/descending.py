@@ -17,7 +17,7 @@ from avgjax.compile.kernel import Kernel, either
 from avgjax.constants import Number
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.descent import rivals, updates
-from avgjax.solver.descent.merit import Evaluated, Trial, evaluated
+from avgjax.solver.descent.merit import Candidate, Evaluated, evaluated
 from avgjax.solver.descent.newton_step import newton_step
 from avgjax.solver.descent.rivals import NO_TRAIL, Trail
 from avgjax.solver.seeds.means import averaged_over
@@ -56,7 +56,7 @@ class Minimum(NamedTuple):
 
 class _Descent(NamedTuple):
     so_far: Minimum
-    trial: Trial  # the next to evaluate
+    trial: Candidate  # the next to evaluate
     promised: Number = np.nan  # the gain of the step to it; NaN if it begins a stage
     damping: Number = _FIRST_DAMPING
     steps: Number = 0
@@ -109,7 +109,7 @@ def _next_stage(
     )
     return now._replace(
         so_far=Minimum(path, progress, error, cost, trail, now.so_far.trials),
-        trial=Trial.of(path),
+        trial=Candidate.of(path),
         promised=np.nan,
         stage_ends_by=jnp.minimum(now.steps + _MOST_STEPS_IN_A_STAGE, _MOST_STEPS),
         stage=now.stage + 1,
@@ -171,7 +171,7 @@ def descend(
         return state[0].so_far.progress == Progress.GOING
 
     path = remeshed(outline, path, count)
-    first = _Descent(Minimum(path, Progress.GOING, 1, np.inf, NO_TRAIL, 0), Trial.of(path))
+    first = _Descent(Minimum(path, Progress.GOING, 1, np.inf, NO_TRAIL, 0), Candidate.of(path))
     first = jax.tree.map(lambda part: jnp.asarray(part, float), first)
     nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(tried, first))
     return lax.while_loop(going, onward, (first, nothing))[0].so_far

@@ -11,7 +11,7 @@ from jaxtyping import Float
 from avgjax.compile.kernel import Kernel
 from avgjax.constants import Number
 from avgjax.dynamics.model import Model
-from avgjax.solver.descent.constraints import ARRIVAL_STIFFENING, Arrival, Penalty, penalty
+from avgjax.solver.descent.constraints import ARRIVAL_STIFFENING, ArrivalRows, Penalty, penalty
 from avgjax.solver.descent.intervals import Interval, IntervalCosts, Rows, interval_costs
 from avgjax.solver.seeds.mesh import BLOCK, MeshPath, each_interval
 from avgjax.solver.seeds.nodes import LOG_DURATION, NODE_FLUENCE, Nodes, is_closed, middles
@@ -20,7 +20,7 @@ from avgjax.solver.seeds.outline import Outline
 _QUADRATURE_NODES = 48  # on each orbit
 
 
-class Trial(NamedTuple):
+class Candidate(NamedTuple):
     """What a step moves. The rest of a path is held until its multipliers are updated."""
 
     nodes: Nodes
@@ -28,7 +28,7 @@ class Trial(NamedTuple):
     phases: Float[Array, " 2"]
 
     @classmethod
-    def of(cls, path: MeshPath) -> "Trial":
+    def of(cls, path: MeshPath) -> "Candidate":
         return cls(path.nodes, path.costates, path.phases)
 
 
@@ -52,7 +52,9 @@ def smoothed(model: Model, smoothing: Number, shadow_smoothing: Number) -> Model
 
 
 @Kernel
-def _summed(outline: Outline, held: MeshPath, trial: Trial, intervals: IntervalCosts) -> Evaluated:
+def _summed(
+    outline: Outline, held: MeshPath, trial: Candidate, intervals: IntervalCosts
+) -> Evaluated:
     goal, inverse_penalty = outline.goal, held.inverse_penalty * held.delta_v
 
     def of_the_limits(tau: Array, rows: Rows, multipliers: Array) -> Penalty:
@@ -63,7 +65,7 @@ def _summed(outline: Outline, held: MeshPath, trial: Trial, intervals: IntervalC
     ends = held.taus[1:], intervals.altitudes, held.altitude_multipliers
     altitudes = each_interval(of_the_limits, held.widths, *ends)
     fluence = outline.first[NODE_FLUENCE] + jnp.sum(intervals.sums.values[:, -1])
-    last, conditions = trial.nodes[-1].at[NODE_FLUENCE].set(fluence), Arrival.of(outline)
+    last, conditions = trial.nodes[-1].at[NODE_FLUENCE].set(fluence), ArrivalRows.of(outline)
     rows, phases = conditions.rows(last, trial.phases, held.delta_v)
     stiff = inverse_penalty / ARRIVAL_STIFFENING
     arrival = penalty(rows, held.arrival_multipliers, stiff, conditions.is_equality)
@@ -74,7 +76,7 @@ def _summed(outline: Outline, held: MeshPath, trial: Trial, intervals: IntervalC
     return Evaluated(trial.nodes, phases, merit, intervals, altitudes, arrival, time_cost)
 
 
-def evaluated(outline: Outline, model: Model, held: MeshPath, trial: Trial) -> Evaluated:
+def evaluated(outline: Outline, model: Model, held: MeshPath, trial: Candidate) -> Evaluated:
     """The intervals go to the model's kernel in blocks, so that one program serves every mesh."""
     model = smoothed(model, held.smoothing, held.shadow_smoothing)
     intervals = Interval(

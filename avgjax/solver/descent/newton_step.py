@@ -16,7 +16,7 @@ from jaxtyping import Float
 from avgjax.constants import Number
 from avgjax.solver.descent.constraints import Penalty
 from avgjax.solver.descent.intervals import IntervalCosts
-from avgjax.solver.descent.merit import Evaluated, Trial
+from avgjax.solver.descent.merit import Candidate, Evaluated
 from avgjax.solver.methods import riccati
 from avgjax.solver.methods.riccati import Cost, Stage
 from avgjax.solver.seeds import mesh
@@ -70,7 +70,7 @@ def _stage(damping: Number, row: tuple[IntervalCosts, Penalty, Array, Array]) ->
     gradient = own.gradient @ middle - jnp.pad(own.costates, (_SIZE, 0))
     spare = (0, _SIZE - len(altitudes.gradient))
     return Stage(
-        transition=_STATE + jnp.vstack(changes),
+        transition=jnp.vstack(changes) + _STATE,
         offset=jnp.zeros(_SIZE),
         cost=Cost(hessian, jnp.pad(gradient, (0, _COUNT))),
         end_cost=Cost(jnp.pad(altitudes.hessian, spare), jnp.pad(altitudes.gradient, spare)),
@@ -79,7 +79,7 @@ def _stage(damping: Number, row: tuple[IntervalCosts, Penalty, Array, Array]) ->
 
 def newton_step(
     outline: Outline, held: MeshPath, at: Evaluated, damping: Number
-) -> tuple[Trial, Number]:
+) -> tuple[Candidate, Number]:
     """Where the damped step leads, and what it should gain. That is NaN if it needs more damping.
 
     The damping is on the step's length: that of the thrust that it adds, and of the duration's
@@ -119,5 +119,7 @@ def newton_step(
     gain = share * fall - share**2 / 2 * (fall - damping * square)
     is_convex = jnp.all(((factors.pivots[:, :_COUNT] > 0) | ~is_used[:, None]).ravel())
     is_convex &= riccati.first_pivot(hessian, freedom) > 0
-    trial = Trial(moved(bent(share * step)), at.intervals.costates + share * costates, at.phases)
+    trial = Candidate(
+        moved(bent(share * step)), at.intervals.costates + share * costates, at.phases
+    )
     return trial, jnp.where(is_convex, gain, np.nan)

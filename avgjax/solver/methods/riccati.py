@@ -200,4 +200,4 @@ def least_cost(
     count = len(jax.eval_shape(penalised, row).cost.gradient) - size
     states, controls = jnp.zeros((len(is_used) + 1, size)), jnp.zeros((len(is_used), count))
     first = Constrained(states, controls, each.values, last.values)
-    return lax.while_loop(going, improve, (first, jnp.array(True), 0))[0]
+    return lax.while_loop(going, improve, (first, jnp.array(True), jnp.array(0)))[0]

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from avgjax.compile.kernel import Kernel
 from avgjax.constants import Number
 from avgjax.solver.conditions.limits import ALTITUDE_LIMITS, Limit, altitude_constraint
-from avgjax.solver.descent.constraints import Arrival
+from avgjax.solver.descent.constraints import ArrivalRows
 from avgjax.solver.methods.riccati import Linear
 from avgjax.solver.schedule.intervals import Schedule
 from avgjax.solver.seeds.nodes import (
@@ -40,14 +40,14 @@ _BULGE_ALLOWANCE = 1.3  # a flight between two nodes is not quite a parabola
 class Aims(NamedTuple):
     """All that the constraints and the cost are measured by. None of it is a force."""
 
-    arrival: Arrival
+    arrival: ArrivalRows
     bounds: Float[Array, " 2"]  # the floor and the ceiling
     delta_v: Number  # about the transfer's
     kg_per_delta_v: Number
     duration_weight: Number
 
 
-class Errors(NamedTuple):
+class Misses(NamedTuple):
     """How far a schedule is from a flight that arrives."""
 
     error: Number  # as a share of the Δv; infinite if an interval cannot be flown
@@ -126,7 +126,7 @@ def _defect_weights(aims: Aims, nodes: Array) -> Array:
 
 
 @Kernel
-def errors_of(aims: Aims, schedule: Schedule, ends: Array, apsides: Array) -> Errors:
+def errors_of(aims: Aims, schedule: Schedule, ends: Array, apsides: Array) -> Misses:
     """From the ends and the extreme apsides of the intervals' flights."""
     defects = jnp.where(schedule.widths[:, None] > 0, ends - schedule.nodes[1:], 0.0)
     limits = (_altitude_rows(aims, schedule, ends, apsides, n) for n in range(len(aims.bounds)))
@@ -137,4 +137,4 @@ def errors_of(aims: Aims, schedule: Schedule, ends: Array, apsides: Array) -> Er
     error = jnp.sum(jax.lax.map(lambda defect: jnp.linalg.norm(defect * weights), defects))
     error = (error + jnp.maximum(jnp.max(missed), jnp.max(values)).clip(0)) / aims.delta_v
     error = jnp.where(is_closed(schedule.nodes) & jnp.isfinite(error), error, np.inf)
-    return Errors(error, defects, margins, Linear(values, gradients, 0 * margins), arrival)
+    return Misses(error, defects, margins, Linear(values, gradients, 0 * margins), arrival)

@@ -13,9 +13,9 @@ from avgjax.dynamics.model import MASS
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.effort import Effort
 from avgjax.solver.schedule import intervals
-from avgjax.solver.schedule.constraints import Aims, Errors, errors_of
+from avgjax.solver.schedule.constraints import Aims, Misses, errors_of
 from avgjax.solver.schedule.intervals import Jacobians, Schedule
-from avgjax.solver.schedule.step import Step, secant_update, step
+from avgjax.solver.schedule.step import Change, secant_update, step
 
 ROUGH = 3e-3  # an error at which the cost can be foretold to about its square
 _COMPARABLE = ROUGH / 8  # and one at which that is less than a step downhill gains
@@ -38,12 +38,12 @@ class Task(NamedTuple):
     effort: Effort
 
 
-class Iterate(NamedTuple):
+class FlownSchedule(NamedTuple):
     """A schedule, with the flights of its intervals."""
 
     schedule: Schedule
     jacobians: Jacobians
-    errors: Errors
+    errors: Misses
     flights: Number  # how many passes over the intervals have been made so far
 
     @property
@@ -52,10 +52,10 @@ class Iterate(NamedTuple):
 
     def step(
         self, task: Task, damping: Number, downhill: Number = 0.0, narrowing: Number = 0.0
-    ) -> Step:
+    ) -> Change:
         return step(task.aims, *self[:3], damping, downhill, narrowing)
 
-    def correction(self, task: Task, boost: Number = 1.0) -> Step:
+    def correction(self, task: Task, boost: Number = 1.0) -> Change:
         damping = boost * jnp.maximum(self.error, _LEAST_DAMPING)
         return self.step(task, jnp.minimum(damping, _MOST_DAMPING))
 
@@ -65,7 +65,7 @@ def chosen(test: Array, first: T, second: T) -> T:
     return lax.cond(test, lambda: first, lambda: second)
 
 
-def _flown(task: Task, schedule: Schedule, expected_error: Number) -> tuple[Schedule, Errors]:
+def _flown(task: Task, schedule: Schedule, expected_error: Number) -> tuple[Schedule, Misses]:
     """As accurately as an error of about that size needs."""
     tol = jnp.clip(_TOL_BY_ERROR * expected_error * task.aims.delta_v, task.effort.tol, 1e-7)
     errors = errors_of(task.aims, schedule, *intervals.flown(task.problem, schedule, tol))
@@ -77,16 +77,16 @@ def _jacobians(task: Task, schedule: Schedule) -> Jacobians:
     return intervals.jacobians(schedule, model, task.problem.start[MASS])
 
 
-def evaluated(task: Task, schedule: Schedule) -> Iterate:
+def evaluated(task: Task, schedule: Schedule) -> FlownSchedule:
     """A first iterate."""
     schedule, errors = _flown(task, schedule, _FIRST_ERROR)
-    return Iterate(schedule, _jacobians(task, schedule), errors, jnp.ones(()))
+    return FlownSchedule(schedule, _jacobians(task, schedule), errors, jnp.ones(()))
 
 
 @Kernel
 def moved(
-    task: Task, start: Iterate, step: Step, narrowing: Array, error_to_beat: Array
-) -> Iterate:
+    task: Task, start: FlownSchedule, step: Change, narrowing: Array, error_to_beat: Array
+) -> FlownSchedule:
     """After a step. Its Jacobians are found anew only if it is to be kept, and they are needed."""
     old = start.schedule._replace(costates=start.schedule.costates + step.costates)
     new = old._replace(nodes=old.nodes + step.nodes, smoothing=old.smoothing + narrowing)
@@ -102,11 +102,11 @@ def moved(
         lambda: _jacobians(task, new),
         lambda: secant_update(new, start.jacobians, step, ends),
     )
-    return Iterate(new, jacobians, errors, start.flights + 1)
+    return FlownSchedule(new, jacobians, errors, start.flights + 1)
 
 
 class _Search(NamedTuple):
-    now: Iterate
+    now: FlownSchedule
     share: Number  # of the next step
     boost: Number  # of its damping
     error_to_beat: Number
@@ -114,7 +114,9 @@ class _Search(NamedTuple):
 
 
 @Kernel
-def corrected(task: Task, start: Iterate, accuracy: Array, most_flights: Array) -> Iterate:
+def corrected(
+    task: Task, start: FlownSchedule, accuracy: Array, most_flights: Array
+) -> FlownSchedule:
     """Newton's method with a line search. It returns its last iterate, converged or not."""
 
     def going(search: _Search) -> Array:
@@ -142,7 +144,7 @@ def corrected(task: Task, start: Iterate, accuracy: Array, most_flights: Array) 
     return lax.while_loop(going, advance, _Search(start, 1.0, 1.0, 0.9 * start.error, 0)).now
 
 
-def comparable(task: Task, start: Iterate, most_flights: int) -> Iterate:
+def comparable(task: Task, start: FlownSchedule, most_flights: int) -> FlownSchedule:
     """Corrected until its cost can be compared with another's.
 
     It keeps the last exact Jacobians. Secant updates suit only the steps that made them, and would

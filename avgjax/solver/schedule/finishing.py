@@ -17,11 +17,11 @@ from avgjax.flight.stepping import Control
 from avgjax.solver.answer import Answer, Settings
 from avgjax.solver.conditions.flights import GAUSS_TAUS
 from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.descent.constraints import FLUENCE_ROW, Arrival
+from avgjax.solver.descent.constraints import FLUENCE_ROW, ArrivalRows
 from avgjax.solver.effort import Effort
 from avgjax.solver.schedule import correction, improvement
 from avgjax.solver.schedule.constraints import Aims
-from avgjax.solver.schedule.correction import ROUGH, Iterate, Task, corrected
+from avgjax.solver.schedule.correction import ROUGH, FlownSchedule, Task, corrected
 from avgjax.solver.schedule.intervals import Schedule, scheduled
 from avgjax.solver.schedule.starts import first_schedule
 from avgjax.solver.seeds import mesh
@@ -45,7 +45,7 @@ def _profiles(schedule: Schedule, at_nodes: Float[Array, "n 2"]) -> tuple[Array,
     return floor, ceiling
 
 
-def _settings(task: Task, at: Iterate, seed: MeshPath) -> Settings:
+def _settings(task: Task, at: FlownSchedule, seed: MeshPath) -> Settings:
     """With the limits' multipliers in the Hamiltonian's units: a descent's, or a downhill step's.
 
     They do not move a scheduled flight. Its derivatives and the unaveraged solve need them.
@@ -72,7 +72,7 @@ def _settings(task: Task, at: Iterate, seed: MeshPath) -> Settings:
 
 
 @Kernel
-def _unbroken(task: Task, at: Iterate, seed: MeshPath) -> Answer:
+def _unbroken(task: Task, at: FlownSchedule, seed: MeshPath) -> Answer:
     """The whole flight, with no restart at the nodes."""
     settings = _settings(task, at, seed)
     problem = task.problem.with_model(**settings._asdict())
@@ -86,7 +86,7 @@ def _unbroken(task: Task, at: Iterate, seed: MeshPath) -> Answer:
 
 
 @Kernel
-def _exact(task: Task, start: Iterate, seed: MeshPath) -> Answer:
+def _exact(task: Task, start: FlownSchedule, seed: MeshPath) -> Answer:
     """Correct it until the defects are so small that the unbroken flight is accepted.
 
     The answer has no problem yet, whose tables each pass would copy.
@@ -117,7 +117,7 @@ def schedule(problem: Problem, seed: MeshPath, effort: Effort) -> Answer:
     burnt = (first.nodes[0, NODE_MASS] - first.nodes[-1, NODE_MASS]) / outline.kg_per_delta_v
     delta_v = jnp.maximum(jnp.maximum(burnt, mesh.lengths(first.nodes).sum()), 1e-6)
     scales = delta_v, outline.kg_per_delta_v, outline.duration_weight
-    aims = Aims(Arrival.of(outline), jnp.stack([model.floor, model.ceiling]), *scales)
+    aims = Aims(ArrivalRows.of(outline), jnp.stack([model.floor, model.ceiling]), *scales)
     task = Task(
         problem, averaged_over(model, first.duration / jnp.sum(first.widths > 0)), aims, effort
     )

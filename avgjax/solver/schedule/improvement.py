@@ -8,8 +8,8 @@ from jax import Array, lax
 
 from avgjax.compile.kernel import Kernel
 from avgjax.constants import Number
-from avgjax.solver.schedule.correction import ROUGH, Iterate, Task, chosen, comparable, moved
-from avgjax.solver.schedule.step import Step
+from avgjax.solver.schedule.correction import ROUGH, FlownSchedule, Task, chosen, comparable, moved
+from avgjax.solver.schedule.step import Change
 from avgjax.solver.seeds.nodes import LOG_DURATION, NODE_MASS, ORBIT
 
 DOWNHILL_DAMPING, DOWNHILL_SHARE = 0.02, 0.5
@@ -19,8 +19,8 @@ _MOST_MAGNIFICATION = 1e3
 
 
 class Improved(NamedTuple):
-    best: Iterate
-    before: Iterate  # the last step
+    best: FlownSchedule
+    before: FlownSchedule  # the last step
     cost: Number
     taken: Number
     rejected: Number
@@ -28,7 +28,7 @@ class Improved(NamedTuple):
     narrowing: Number
 
 
-def _cost_after(task: Task, at: Iterate, step: Step) -> Array:
+def _cost_after(task: Task, at: FlownSchedule, step: Change) -> Array:
     """As the linear model has it; infinite if the schedule is too far off to tell."""
     first, last = (at.schedule.nodes + step.nodes)[np.array([0, -1])]
     is_timed = task.problem.goal.free_time > 0
@@ -49,7 +49,7 @@ def _magnification(widths: Array, transitions: Array) -> Array:
 
 
 def _tried(
-    task: Task, now: Improved, step: Step, change: Array, most_magnification: Array
+    task: Task, now: Improved, step: Change, change: Array, most_magnification: Array
 ) -> Improved:
     """After that step and its correction, if it is cheaper; or else ready for a more careful one.
 
@@ -76,7 +76,7 @@ def _tried(
 
 
 @Kernel
-def improved(task: Task, start: Iterate) -> Improved:
+def improved(task: Task, start: FlownSchedule) -> Improved:
     """After the least steps, it goes on only while the linear model promises a fair gain."""
     own = _magnification(start.schedule.widths, start.jacobians.transition)
     most_magnification = jnp.maximum(_MOST_MAGNIFICATION, 10 * own)

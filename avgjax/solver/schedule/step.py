@@ -17,7 +17,7 @@ from jaxtyping import Float
 from avgjax.compile.kernel import Kernel
 from avgjax.solver.descent.constraints import FLUENCE_ROW
 from avgjax.solver.methods.riccati import Cost, Stage, least_cost
-from avgjax.solver.schedule.constraints import Aims, Errors
+from avgjax.solver.schedule.constraints import Aims, Misses
 from avgjax.solver.schedule.intervals import BY_COSTATES, Jacobians, Schedule
 from avgjax.solver.seeds.mesh import each_interval
 from avgjax.solver.seeds.nodes import LOG_DURATION, NODE_MASS, NODE_WIDTH, middles, thrust_metric
@@ -27,7 +27,7 @@ _LEAST_SECANT = 1e-3  # of the mean square step; a much shorter one tells nothin
 _ALONG = np.eye(NODE_WIDTH)
 
 
-class Step(NamedTuple):
+class Change(NamedTuple):
     nodes: Float[Array, "n+1 11"]  # these two are changes
     costates: Float[Array, "n 5"]
     altitude_multipliers: Float[Array, "n 2"]
@@ -47,11 +47,11 @@ def step(
     aims: Aims,
     schedule: Schedule,
     jacobians: Jacobians,
-    errors: Errors,
+    errors: Misses,
     damping: Array,
     downhill: Array,
     narrowing: Array,
-) -> Step:
+) -> Change:
     """The correction, with the share `downhill` of the step that lowers the cost.
 
     `narrowing` is a change of the smoothing that is made at the same time.
@@ -84,11 +84,13 @@ def step(
     found = least_cost(stage, rows, is_used, constraints, downhill * cost_gradient, freedom, weight)
     altitudes = weight * jnp.maximum(found.values, 0) * is_used[:, None]
     fluence = weight * jnp.maximum(found.last_values[FLUENCE_ROW], 0)
-    return Step(found.states, kept + found.controls, altitudes, fluence)
+    return Change(found.states, kept + found.controls, altitudes, fluence)
 
 
 @Kernel
-def secant_update(schedule: Schedule, jacobians: Jacobians, taken: Step, moved: Array) -> Jacobians:
+def secant_update(
+    schedule: Schedule, jacobians: Jacobians, taken: Change, moved: Array
+) -> Jacobians:
     """Broyden's update of each interval's Jacobian, after a step has moved its end so far."""
     metric = thrust_metric(middles(schedule.nodes))
     squares = jnp.sum(metric * taken.costates**2, axis=1)

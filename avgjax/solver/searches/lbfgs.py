@@ -6,7 +6,7 @@ from avgjax.flight.integrate import LANES
 from avgjax.solver.answer import ORIGINS, Answer
 from avgjax.solver.conditions.flights import linear_trial, roughened, trial, trial_control
 from avgjax.solver.conditions.problem import Problem, Unknowns
-from avgjax.solver.driver import minima
+from avgjax.solver.method import minima
 from avgjax.solver.searches.verdict import Verdict, verdict_of
 from avgjax.solver.seeds.seed import Seed, end_state
 

@@ -11,7 +11,7 @@ from avgjax.solver.conditions.limits import LIMITS
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.descent.constraints import EPHEMERIS_ROW, FLUENCE_ROW
 from avgjax.solver.descent.descending import Minimum
-from avgjax.solver.driver import minima
+from avgjax.solver.method import minima
 from avgjax.solver.seeds.first_paths import DRIFTING_INVERSE_PENALTY
 from avgjax.solver.seeds.mesh import BLOCK
 from avgjax.solver.seeds.nodes import NODE_FLUENCE, state_at

@@ -1,4 +1,4 @@
-"""Answer one request, and tell an impossible one from a hard one. `driver` has the method."""
+"""Answer one request, and tell an impossible one from a hard one."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,8 @@ from avgjax.dynamics.model import MASS
 from avgjax.solver.answer import Answer
 from avgjax.solver.conditions.acceptance import TOLERANCE
 from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.driver import optimise
 from avgjax.solver.first_run import prepare
+from avgjax.solver.method import optimise
 from avgjax.solver.searches import coasting, durations, obstacles, windows
 from avgjax.solver.seeds.seed import Seed, from_an_answer
 
@@ -104,9 +104,8 @@ class _Search:
         if found.ok and (not is_deadline or durations.pays_to_wait(found)):
             return verdict_of(found, self.request)
         if not self.fits_the_tank(fastest := self.least_time()):
-            explanation = None if found.ok else verdict_of(fastest, self.request)
-            is_explained = explanation and explanation.cause != "not_converged"
-            return explanation if is_explained else verdict_of(found, self.request)
+            verdict = verdict_of(found if found.ok else fastest, self.request)
+            return verdict_of(found, self.request) if verdict.cause == "not_converged" else verdict
         shortest = float(fastest.duration)
         if not found.ok and shortest > duration * (1 + TOLERANCE):
             return Verdict("too_short", found, least_duration=shortest)

@@ -268,4 +268,6 @@ def first_paths(outline: Outline) -> tuple[MeshPath, Number]:
         place = jnp.minimum(jnp.sum(counts <= n), len(sketches) - 1)
         return path_of(outline, Sketch(*(part[place] for part in rows)))
 
-    return lax.map(nth_wanted, np.arange(MOST_FIRST_PATHS, dtype=float)), counts[-1]
+    return lax.map(nth_wanted, np.arange(MOST_FIRST_PATHS, dtype=float)), counts[-1].clip(
+        max=MOST_FIRST_PATHS
+    )

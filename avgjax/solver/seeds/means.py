@@ -19,7 +19,8 @@ def _blurred(rows: Float[Array, "days 3"], deviation: Number) -> Float[Array, "d
     kept = 1 - 2 / (1 + jnp.sqrt(1 + 4 * deviation**2 / _PASSES))
 
     def onward(mean: Array, row: Array) -> tuple[Array, Array]:
-        return (row + kept * (mean - row),) * 2
+        mean = row + kept * (mean - row)
+        return mean, mean
 
     for _ in range(_PASSES // 2):
         rows = lax.scan(onward, rows[0], rows)[1]

@@ -94,7 +94,7 @@ def each_interval(function: Callable, widths: Float[Array, " n"], *rows: Any) ->
 def running(changes: Float[Array, "n ..."]) -> Float[Array, "n+1 ..."]:
     """Their sums up to each node. As a scan it compiles far sooner than `cumsum`."""
     zero = jnp.zeros(changes.shape[1:])
-    sums = lax.scan(lambda total, change: (total + change,) * 2, zero, changes)[1]
+    sums = lax.scan(lambda total, change: (total + change, total + change), zero, changes)[1]
     return jnp.concatenate([zero[None], sums])
 
 
@@ -111,7 +111,8 @@ def with_turns(taus: Float[Array, " n+1"], nodes: Nodes, j2: Number) -> Nodes:
     def onward(first: Node, row: tuple[Node, Array]) -> tuple[Node, Node]:
         last, width = row
         turn = turning_rates((first + last) / 2, j2) * width * jnp.exp(first[LOG_DURATION])
-        return (last.at[TURNS].set(first[TURNS] + turn),) * 2
+        last = last.at[TURNS].set(first[TURNS] + turn)
+        return last, last
 
     return jnp.vstack([nodes[0], lax.scan(onward, nodes[0], (nodes[1:], jnp.diff(taus)))[1]])
 

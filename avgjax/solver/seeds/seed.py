@@ -51,7 +51,7 @@ def _nodes_along(outline: Outline, taus: Array, states: Float[Array, "n+1 size"]
     log_duration = jnp.log(states[-1, TIME] - states[0, TIME])
 
     def in_frames(turns: Array) -> Nodes:
-        return lax.map(lambda row: node_of(*row, log_duration), (states, turns))
+        return lax.map(lambda row: node_of(row[0], row[1], log_duration), (states, turns))
 
     unturned = in_frames(jnp.zeros((len(taus), 2)))
     return in_frames(mesh.with_turns(taus, unturned, outline.j2)[:, TURNS])
@@ -111,9 +111,7 @@ def _mesh_of(problem: Problem, duration: float) -> Float[Values, " n+1"]:
     if edges[0]:
         count = MOST_INTERVALS if table is None else CAPACITIES[0]
         edges = np.append(np.linspace(0, edges[0], count, endpoint=False), edges)
-    return np.pad(edges[:-1][:MOST_INTERVALS], (0, MOST_INTERVALS + 1), constant_values=1.0)[
-        : MOST_INTERVALS + 1
-    ]
+    return np.append(edges[:-1], np.ones(MOST_INTERVALS + 1))[np.r_[:MOST_INTERVALS, -1]]
 
 
 def from_a_flight(problem: Problem, unknowns: Float[Values, " unknowns"]) -> Seed:

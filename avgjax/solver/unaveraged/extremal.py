@@ -10,7 +10,7 @@ from avgjax.flight.integrate import LANES
 from avgjax.solver.answer import Answer, Settings, Status
 from avgjax.solver.conditions import flights, scales
 from avgjax.solver.conditions.problem import Numbers, Problem
-from avgjax.solver.unaveraged.budget import Budget
+from avgjax.solver.unaveraged.allowance import Allowance
 from avgjax.solver.unaveraged.continuation import follow
 from avgjax.solver.unaveraged.newton import Evaluation, Root, newton
 
@@ -24,7 +24,7 @@ class Shooting:
     """A family of problems as `Equations`."""
 
     family: Family
-    budget: Budget
+    allowance: Allowance
     step_scale: float = 1.0
 
     def __post_init__(self) -> None:
@@ -55,15 +55,15 @@ class Shooting:
         self, point: np.ndarray, tol: float, jacobian_tol: float | None = None
     ) -> Evaluation:
         """One flight, with its tangents if `jacobian_tol` is given."""
-        problem, budget = self.problem(point), self.budget
-        control = budget.control(tol * problem.transfer_scale, jacobian_tol or 1)
+        problem, allowance = self.problem(point), self.budget
+        control = allowance.control(tol * problem.transfer_scale, jacobian_tol or 1)
         if jacobian_tol is None:
             shot, jacobian = flights.trial(problem, point[:-1], control), None
         else:
             rough = flights.roughened(problem)
             shot = flights.linear_trial(rough, point[:-1], control, self._changes(point))
             jacobian = np.pad(shot.jacobian, ((0, 0), (0, 1)))[:, : len(point)] / self.scale(point)
-        budget.spend(float(shot.path.attempts), jacobian is not None)
+        allowance.spend(float(shot.path.attempts), jacobian is not None)
         return Evaluation(shot.residual, jacobian, shot.path)
 
 
@@ -73,17 +73,23 @@ def at_a_root(problem: Problem, root: Root) -> Answer:
     return Answer(Status.CONVERGED, problem, settings, unknowns, root.at.detail, root.jacobian)
 
 
-def by_newton(problem: Problem, guess: np.ndarray, budget: Budget, **options: Any) -> Answer | None:
+def by_newton(
+    problem: Problem, guess: np.ndarray, allowance: Allowance, **options: Any
+) -> Answer | None:
     """The extremal near the guess, if Newton's method converges. It takes `newton`'s options."""
     problem = problem.normed(guess)
     step_scale = 1.0 if problem.model.is_smooth else float(scales.step_scale(problem))
-    root = newton(Shooting(lambda _: problem, budget, step_scale), np.append(guess, 1.0), **options)
+    root = newton(
+        Shooting(lambda _: problem, allowance, step_scale), np.append(guess, 1.0), **options
+    )
     return None if root is None else at_a_root(problem, root)
 
 
 def by_continuation(
-    family: Family, guess: np.ndarray, budget: Budget, step_scale: float = 1.0, **options: Any
+    family: Family, guess: np.ndarray, allowance: Allowance, step_scale: float = 1.0, **options: Any
 ) -> Answer | None:
     """The extremal of a family's last problem, from its first. It takes `follow`'s options."""
-    root = follow(Shooting(lambda s: family(s).normed(guess), budget, step_scale), guess, **options)
+    root = follow(
+        Shooting(lambda s: family(s).normed(guess), allowance, step_scale), guess, **options
+    )
     return None if root is None else at_a_root(family(1.0).normed(guess), root)

@@ -16,7 +16,7 @@ from avgjax.solver.conditions import acceptance
 from avgjax.solver.conditions.flights import EVEN_TAUS, sampled
 from avgjax.solver.conditions.limits import LIMITS, Limit
 from avgjax.solver.conditions.problem import PRIMER, Problem
-from avgjax.solver.unaveraged.budget import Budget
+from avgjax.solver.unaveraged.allowance import Allowance
 from avgjax.solver.unaveraged.extremal import by_continuation
 
 log = logging.getLogger("avgjax")
@@ -40,7 +40,7 @@ def _where_it_is_passed(start: Answer, limit: Limit) -> np.ndarray:
 
 
 def _rescaled(
-    start: Answer, limit: Limit, change: float, accuracy: float, budget: Budget
+    start: Answer, limit: Limit, change: float, accuracy: float, allowance: Allowance
 ) -> Answer | None:
     """The extremal with that limit's multiplier larger by this share."""
     problem, model = start.problem, start.problem.model
@@ -59,10 +59,10 @@ def _rescaled(
         return problem.with_model(**{name: now + s * added})
 
     options = {"first_step": 2.0, "accuracy": accuracy, "most_steps": 12}
-    return by_continuation(family, start.unknowns, budget, **options)
+    return by_continuation(family, start.unknowns, allowance, **options)
 
 
-def within_limits(start: Answer, accuracy: float, budget: Budget) -> Answer | None:
+def within_limits(start: Answer, accuracy: float, allowance: Allowance) -> Answer | None:
     """By the secant rule on the multiplier of a limit that is passed, one limit at a time."""
     now, gradients, largest = start, {}, _LARGEST_CHANGE
     for _ in range(_MOST_CORRECTIONS):
@@ -77,7 +77,7 @@ def within_limits(start: Answer, accuracy: float, budget: Budget) -> Answer | No
             if gradients[limit.key] >= 0:  # the span is too short for any flight to keep it
                 return None
             change = min(-wanted / gradients[limit.key], largest)
-        if (moved := _rescaled(now, limit, change, accuracy, budget)) is None:
+        if (moved := _rescaled(now, limit, change, accuracy, allowance)) is None:
             if (largest := change / 3) < _FIRST_CHANGE / 10 or limit.key not in gradients:
                 return None
             continue

@@ -24,8 +24,8 @@ from avgjax.solver.conditions.scales import posed
 from avgjax.solver.derivatives.solved import as_solved
 from avgjax.solver.reporting import caveats
 from avgjax.solver.unaveraged import spans
+from avgjax.solver.unaveraged.allowance import Allowance, Exhausted
 from avgjax.solver.unaveraged.arrival import Cheapest, Slot
-from avgjax.solver.unaveraged.budget import Budget, Exhausted
 from avgjax.solver.unaveraged.limits import within_limits
 
 log = logging.getLogger("avgjax")
@@ -86,19 +86,19 @@ def _accepted(transfer: Transfer, solved: Answer, others: list[Answer]) -> Outco
 
 
 def _exact(
-    start: Answer, arrival: Cheapest | Slot, transfer: Transfer, budget: Budget
+    start: Answer, arrival: Cheapest | Slot, transfer: Transfer, allowance: Allowance
 ) -> Answer | None:
     """The extremal, within its limits, as accurate as the flights' own noise allows."""
     accuracy = float(np.clip(5e-11 * spans.span_of(start), 2e-8, 3e-7))
 
-    found = arrival.converge(start, budget, accuracy, 1e-3) or start
-    held = within_limits(found, accuracy, budget)
+    found = arrival.converge(start, allowance, accuracy, 1e-3) or start
+    held = within_limits(found, accuracy, allowance)
     if held is None or held is found or transfer.longitude_deg is None:
         return held
-    return arrival.converge(held, budget, accuracy, 0.0)
+    return arrival.converge(held, allowance, accuracy, 0.0)
 
 
-def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[int | Outcome]:
+def _stages(averaged: Outcome, transfer: Transfer, allowance: Allowance) -> Iterator[int | Outcome]:
     """Yields the number of each stage as it begins, and at last the answer."""
     turns, mean = max(averaged.revolutions, 20), posed(averaged.transfer, 0.0, averaged.days)
     mean = mean.with_model(**averaged.settings | {"schedule": None})
@@ -114,7 +114,7 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
     settings = settings_of(mean.model)
     problem, guess = spans.first_guess(start, final, mean, model.replace(**settings, dry_mass=0.0))
     yield 0
-    if not (centre := spans.first_root(problem, guess, budget)):
+    if not (centre := spans.first_root(problem, guess, allowance)):
         return
     yield 1
     eastward = np.sign(90 - averaged.final_orbit["i_deg"])
@@ -123,22 +123,22 @@ def _stages(averaged: Outcome, transfer: Transfer, budget: Budget) -> Iterator[i
         if transfer.longitude_deg is None
         else Slot(lambda root: eastward * np.radians(_past_the_slot_deg(transfer, root.final)))
     )
-    candidates = arrival.candidates(centre, budget)
-    budget.tightness *= 0.03  # narrow switches make a loose flight noisy, and hardly cheaper
+    candidates = arrival.candidates(centre, allowance)
+    allowance.tightness *= 0.03  # narrow switches make a loose flight noisy, and hardly cheaper
     # A limit may need more revolutions than the cheapest have, as many as the average had.
     for candidate in [*candidates[:3], centre]:
         yield 2
-        if (found := arrival.converge(candidate, budget, 10 * spans.ROUGH, 0.1)) is None:
+        if (found := arrival.converge(candidate, allowance, 10 * spans.ROUGH, 0.1)) is None:
             continue
         yield 3
-        if (found := spans.narrowed(found, spans.LAST_SMOOTHING, budget)) is None:
+        if (found := spans.narrowed(found, spans.LAST_SMOOTHING, allowance)) is None:
             continue
         yield 4
-        found = arrival.converge(found, budget, spans.ROUGH, 5e-3)
+        found = arrival.converge(found, allowance, spans.ROUGH, 5e-3)
         others = [other for other in candidates if other is not candidate]
         for tolerance in _TOLERANCES:
-            budget.tightest = tolerance
-            if found is None or (found := _exact(found, arrival, transfer, budget)) is None:
+            allowance.tightest = tolerance
+            if found is None or (found := _exact(found, arrival, transfer, allowance)) is None:
                 break
             if outcome := _accepted(transfer, found, others):
                 yield outcome
@@ -152,7 +152,7 @@ def solve_unaveraged(averaged: Outcome, progress: bool | None) -> Outcome:
     log.info("solving the unaveraged model")
     transfer = averaged.transfer.replace(initial=averaged.transfer.initial.as_osculating())
     turns, stage = max(averaged.revolutions, 20), 0
-    budget = Budget(
+    allowance = Allowance(
         2e5 * turns,
         most_steps=3e3 * turns,
         tightness=0.05 / turns,
@@ -166,19 +166,23 @@ def solve_unaveraged(averaged: Outcome, progress: bool | None) -> Outcome:
         leave=False,
     )
     with bar, suppress(Exhausted):
-        for step in _stages(averaged, transfer, budget) if averaged.propellant_kg else ():
+        for step in _stages(averaged, transfer, allowance) if averaged.propellant_kg else ():
             if isinstance(step, Outcome):
                 search = {
                     "strategy": f"{averaged.strategy}, then unaveraged",
-                    "flights": averaged.flights + round(budget.flights),
+                    "flights": averaged.flights + round(allowance.flights),
                 }
                 return replace(step, rms_difference=rms_difference(averaged, step), **search)
-            log.debug("unaveraged: %s, after %d flights", _STAGES[stage := step], budget.flights)
+            log.debug("unaveraged: %s, after %d flights", _STAGES[stage := step], allowance.flights)
             bar.n = step
             bar.set_description(_STAGES[step])
     message = (
         f"the unaveraged solve failed at {_STAGES[stage]}: fly the averaged solution in closed loop"
     )
     return Outcome(
-        averaged.transfer, "not_converged", message, unaveraged=True, flights=round(budget.flights)
+        averaged.transfer,
+        "not_converged",
+        message,
+        unaveraged=True,
+        flights=round(allowance.flights),
     )

@@ -14,7 +14,7 @@ from avgjax.problem.canonical import UNAVERAGED_SMOOTHING
 from avgjax.solver.answer import Answer
 from avgjax.solver.conditions.problem import PRIMER, Problem
 from avgjax.solver.conditions.scales import step_scale
-from avgjax.solver.unaveraged.budget import Budget
+from avgjax.solver.unaveraged.allowance import Allowance
 from avgjax.solver.unaveraged.extremal import Shooting, at_a_root, by_continuation, by_newton
 from avgjax.solver.unaveraged.newton import is_usable, newton
 from avgjax.solver.unaveraged.short_period import osculating_less_mean
@@ -58,8 +58,8 @@ def first_guess(
     """
     y = start - osculating_less_mean(start, model)
     shifted, guess = mean._replace(start=_states_alone(y)), start[mean.places]
-    again = by_newton(shifted, guess, Budget(), accuracy=ROUGH) or by_continuation(
-        lambda _: shifted, guess, Budget(), float(step_scale(mean)), accuracy=ROUGH
+    again = by_newton(shifted, guess, Allowance(), accuracy=ROUGH) or by_continuation(
+        lambda _: shifted, guess, Allowance(), float(step_scale(mean)), accuracy=ROUGH
     )
     if again:
         y, final = again.problem.departure(again.unknowns), again.final
@@ -68,19 +68,19 @@ def first_guess(
     return spanning(problem, final[LONGITUDE] - y[LONGITUDE]), guess
 
 
-def _from_wide_switches(problem: Problem, guess: np.ndarray, budget: Budget) -> Answer | None:
+def _from_wide_switches(problem: Problem, guess: np.ndarray, allowance: Allowance) -> Answer | None:
     wide = smoothed(problem, _WIDE_SMOOTHING)
-    found = by_continuation(lambda _: wide, guess, budget, most_steps=30)
-    return None if found is None else narrowed(found, SCAN_SMOOTHING, budget)
+    found = by_continuation(lambda _: wide, guess, allowance, most_steps=30)
+    return None if found is None else narrowed(found, SCAN_SMOOTHING, allowance)
 
 
-def _directly(problem: Problem, guess: np.ndarray, budget: Budget) -> Answer | None:
+def _directly(problem: Problem, guess: np.ndarray, allowance: Allowance) -> Answer | None:
     """The span moves too, by the least change.
 
     A fast spiral's duration hardly depends on its costates, so a step at a fixed span is wild.
     """
     scanned, point = smoothed(problem, SCAN_SMOOTHING).normed(guess), np.append(guess, 0.0)
-    equations = Shooting(lambda s: spanning(scanned, problem.start[DURATION] + s), budget)
+    equations = Shooting(lambda s: spanning(scanned, problem.start[DURATION] + s), allowance)
     if not is_usable(at := equations.evaluate(point, 1e-4, 0.2)):
         return None
     scaled = equations.weights(point)[:, None] * at.jacobian * equations.scale(point)
@@ -88,7 +88,7 @@ def _directly(problem: Problem, guess: np.ndarray, budget: Budget) -> Answer | N
     return None if root is None else at_a_root(equations.problem(root.point), root)
 
 
-def first_root(problem: Problem, guess: np.ndarray, budget: Budget) -> Answer | None:
+def first_root(problem: Problem, guess: np.ndarray, allowance: Allowance) -> Answer | None:
     """An unaveraged extremal near the averaged one.
 
     Few revolutions of strong thrust may not reach the target in the averaged span.
@@ -96,32 +96,34 @@ def first_root(problem: Problem, guess: np.ndarray, budget: Budget) -> Answer | 
     for way, added_turns in ((_directly, (0, 0.5)), (_from_wide_switches, (0, 0.25, -0.25, 1, 2))):
         for turns in added_turns:
             span = problem.start[DURATION] + 2 * np.pi * turns
-            if found := way(spanning(problem, span), guess, budget):
+            if found := way(spanning(problem, span), guess, allowance):
                 return found
     return None
 
 
-def _less_smooth(start: Answer, smoothing: float, trend: Number, budget: Budget) -> Answer | None:
+def _less_smooth(
+    start: Answer, smoothing: float, trend: Number, allowance: Allowance
+) -> Answer | None:
     """`trend` is the derivative of the unknowns by the smoothing, as far as it is known."""
     log.info("narrowing the smoothing to %.0e", smoothing)
     now, end = start.problem.model.smoothing, smoothed(start.problem, smoothing)
     guess, accuracy = start.unknowns + trend * (smoothing - now), 10 * ROUGH
     options = {"jacobian": start.jacobian, "most_jacobians": 2, "shortest": 0.1}
     family = lambda s: smoothed(start.problem, now + s * (smoothing - now))  # noqa: E731
-    found = by_newton(end, guess, budget, accuracy=accuracy, **options) or by_continuation(
-        family, start.unknowns, budget, 0.1, accuracy=accuracy, first_step=0.7
+    found = by_newton(end, guess, allowance, accuracy=accuracy, **options) or by_continuation(
+        family, start.unknowns, allowance, 0.1, accuracy=accuracy, first_step=0.7
     )
     return None if found is None else found._replace(problem=smoothed(found.problem, smoothing))
 
 
-def narrowed(start: Answer, last: float, budget: Budget) -> Answer | None:
+def narrowed(start: Answer, last: float, allowance: Allowance) -> Answer | None:
     """The same extremal, with its smoothing narrowed in stages to `last`."""
     model, trend = start.problem.model, 0.0
     if model.always_on and model.shadow_thrust == 1 and model.solar_force is None:
         return start._replace(problem=smoothed(start.problem, last))  # nothing switches
     while (now := start.problem.model.smoothing) > last:
         following = max(now / 6, last)
-        if (found := _less_smooth(start, following, trend, budget)) is None:
+        if (found := _less_smooth(start, following, trend, allowance)) is None:
             return None
         start, trend = found, (found.unknowns - start.unknowns) / (following - now)
     return start
@@ -130,7 +132,7 @@ def narrowed(start: Answer, last: float, budget: Budget) -> Answer | None:
 def lengthened(
     start: Answer,
     shift: float,
-    budget: Budget,
+    allowance: Allowance,
     accuracy: float = ROUGH,
     most_steps: int = 20,
     trend: Number = 0.0,
@@ -145,7 +147,9 @@ def lengthened(
     guess = start.unknowns + trend
     if not start.problem.model.fuel_weight:  # the costates' free scale is the multipliers' unit
         guess *= np.linalg.norm(start.unknowns[PRIMER]) / np.linalg.norm(guess[PRIMER])
-    found = by_newton(family(1.0), guess, budget, **options)
+    found = by_newton(family(1.0), guess, allowance, **options)
     if found or not most_steps or (not shift and accuracy < ROUGH):
         return found
-    return by_continuation(family, start.unknowns, budget, accuracy=accuracy, most_steps=most_steps)
+    return by_continuation(
+        family, start.unknowns, allowance, accuracy=accuracy, most_steps=most_steps
+    )

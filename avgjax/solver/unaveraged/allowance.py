@@ -15,11 +15,11 @@ _CALL_COST = 8
 
 
 class Exhausted(Exception):
-    """The budget has run out."""
+    """The allowance has run out."""
 
 
 @dataclass
-class Budget:
+class Allowance:
     limit: float = 1.2e6
     most_steps: float = 6000  # in one flight
     tightness: float = 1.0  # on the tolerances: an unaveraged flight adds up many more errors

@@ -1,0 +1,166 @@
+"""The method, from a problem to its best flight.
+
+1. `first_paths` gives a path toward each likely minimum, unless there is a seed.
+2. Each `descend`s on a coarse mesh, and the cheapest goes on descending on a finer one.
+3. One bounded attempt is made to `shoot` from its costates to the exact extremal.
+4. Otherwise its costates are flown as a `schedule`, which is corrected until the flight arrives.
+5. A runner-up that may cost as little is finished too.
+"""
+
+from collections.abc import Sequence
+from operator import itemgetter
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from avgjax.compile.kernel import either
+from avgjax.constants import MOST_INTERVALS, Number, Values
+from avgjax.dynamics.model import LAMBDA_L
+from avgjax.solver.answer import Answer
+from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.descent.constraints import FLUENCE_ROW, as_arrived
+from avgjax.solver.descent.descending import Minimum, Progress, descend
+from avgjax.solver.descent.rivals import NO_TRAIL
+from avgjax.solver.driver import Method, call_if, driven
+from avgjax.solver.effort import OF_A_SOLVE, Effort
+from avgjax.solver.schedule.finishing import schedule
+from avgjax.solver.seeds.first_paths import MOST_FIRST_PATHS, first_paths
+from avgjax.solver.seeds.mesh import MeshPath, resized
+from avgjax.solver.seeds.outline import Outline
+from avgjax.solver.seeds.seed import Seed, end_state
+from avgjax.solver.shooting import shoot
+from avgjax.values import array_module, stack, value_of
+
+_COARSE_ACCURACY, _FINE_ACCURACY = 3e-3, 3e-4
+_FINE_SHADOW_SMOOTHING = 0.025  # radians; a wider edge feels a shadow that the orbit only grazes
+_NEARLY_CONVERGED = 0.03  # an error that the smoothing alone may cause, when time is barely enough
+_SAME_COST = 1e-3  # paths that are as near as this are one minimum
+_COARSE_ERROR = 0.01  # of a coarse path's cost, against another's
+_OTHER_EXTREMAL = 1.005  # one that costs more than this times the path has left for another minimum
+_MOST_FINISHED = 3
+# The paths that descend together. Each wave is held against the best of those before it.
+_WAVES = slice(0, 1), slice(1, 3), slice(3, None)
+
+
+def _cheaper(best: Answer, found: list[Answer]) -> Answer:
+    """With the flights of both. Of two failures, the first that flew says why."""
+    for other in found:
+        flights = best.flights + other.flights
+        best = either((other.cost < best.cost) | (best.flights == 0), other, best)
+        best = best._replace(flights=flights)
+    return best
+
+
+def _shot(is_needed: Number, problem: Problem, seed: Seed, effort: Effort) -> Method[Answer]:
+    unflown = Answer.none(problem)
+    problem = problem.with_model(smoothing=seed.smoothing)
+    problem = problem.with_start(LAMBDA_L, seed.phase_multiplier)
+    jacobian = unflown.jacobian if seed.jacobian is None else seed.jacobian
+    found = yield call_if(is_needed, shoot, problem, seed.unknowns, jacobian, effort)
+    return found[0] if found else unflown
+
+
+def _scheduled(is_needed: Number, problem: Problem, path: MeshPath, effort: Effort) -> Method[list]:
+    return (yield call_if(is_needed, schedule, problem, resized(path, MOST_INTERVALS), effort))
+
+
+def _finished(
+    is_needed: Number, problem: Problem, path: MeshPath, effort: Effort
+) -> Method[Answer]:
+    """From a coarse minimum to a flight."""
+    count = 2 * path.coarse_count
+    path = resized(path._replace(shadow_smoothing=_FINE_SHADOW_SMOOTHING), count)
+    (fine,) = yield call_if(is_needed, descend, problem, path, count, _FINE_ACCURACY, NO_TRAIL)
+    path, problem = fine.path, as_arrived(problem, fine.path)
+    is_free = path.altitude_multipliers.sum() + path.arrival_multipliers[FLUENCE_ROW] == 0
+    seed = Seed(end_state(problem, path)[problem.places])
+    best = yield from _shot(is_needed & is_free, problem, seed, effort)
+    is_needed &= (best.cost > _OTHER_EXTREMAL * fine.cost) & (fine.error < _NEARLY_CONVERGED)
+    best = _cheaper(best, (yield from _scheduled(is_needed, problem, path, effort)))
+    return best._replace(origin=path.origin)
+
+
+def _minima(
+    problem: Problem, paths: list[MeshPath] | None, wanted: Number
+) -> Method[list[Minimum]]:
+    """Where the first so many of these paths, or else the first paths, descend to."""
+    if paths is None:
+        ((rows, wanted),) = yield [(first_paths, (Outline.of(problem),))]
+        places = range(int(value_of(wanted) or MOST_FIRST_PATHS))
+        paths = [jax.tree.map(itemgetter(n), rows) for n in places]
+    found, rival = [], NO_TRAIL
+    for wave in _WAVES:
+        calls = []
+        for n, path in list(enumerate(paths))[wave]:
+            start = resized(path, path.coarse_count), path.coarse_count
+            calls += call_if(n < wanted, descend, problem, *start, _COARSE_ACCURACY, rival)
+        for end in (yield calls):
+            rival = either(end.is_converged & (end.trail.merit < rival.merit), end.trail, rival)
+            found.append(end)
+    return found
+
+
+def _distinct_costs(found: list[Minimum]) -> Float[Values, " minima"]:
+    """Infinite for a path that is no flight, or is at a minimum that an earlier one has reached."""
+    costs, errors, progress = stack(stack([end.cost, end.error, end.progress]) for end in found)
+    is_same = (costs[:, None] < costs * (1 + _SAME_COST)) & (
+        costs[:, None] > costs * (1 - _SAME_COST)
+    )
+    is_known = (np.tri(len(found), k=-1) * is_same * (progress == Progress.CONVERGED)).any(axis=1)
+    is_near = (errors < _NEARLY_CONVERGED) & (progress != Progress.OUTDONE)
+    return array_module(costs).where(is_near & ~is_known, costs, np.inf)
+
+
+def _best(problem: Problem, found: list[Minimum], effort: Effort, best: Answer) -> Method[Answer]:
+    """Finish the cheapest minimum, and then any that may still beat its flight."""
+    unfinished = costs = _distinct_costs(found)
+    xp, least_unflown = array_module(costs), np.inf
+    for _ in range(min(_MOST_FINISHED, len(found))):
+        is_needed = unfinished.min() < (1 + _COARSE_ERROR) * best.cost
+        if value_of(is_needed) == 0:
+            break
+        is_next, end = np.arange(len(found)) == unfinished.argmin(), found[0]
+        for other, is_it in zip(found, is_next, strict=True):
+            end = either(is_it, other, end)
+        flown = yield from _finished(is_needed, problem, end.path, effort)
+        is_lost = is_needed & end.is_converged & ~flown.ok
+        least_unflown = xp.minimum(least_unflown, xp.where(is_lost, end.cost, np.inf))
+        costs = xp.where(is_next & flown.ok, flown.cost, costs)
+        best, unfinished = _cheaper(best, [flown]), xp.where(is_next, np.inf, unfinished)
+    cost, is_minimum = xp.where(best.ok, best.cost, 0.0), stack(end.is_converged for end in found)
+    others = xp.where((is_minimum > 0) & (abs(costs - cost) > _SAME_COST * cost), costs, np.inf)
+    excess = cost / least_unflown - 1
+    return best._replace(other_costs=others, excess=excess * (excess > _COARSE_ERROR))
+
+
+def _method(problem: Problem, seed: Seed | None, effort: Effort) -> Method[Answer]:
+    best, paths = Answer.none(problem), None
+    if seed is not None:
+        if seed.unknowns is not None:
+            best = yield from _shot(True, problem, seed, effort)
+        if seed.path is None or value_of(best.ok):
+            return best
+        if seed.is_near:
+            return _cheaper(best, (yield from _scheduled(~best.ok, problem, seed.path, effort)))
+        paths = [seed.path]
+    found = yield from _minima(problem, paths, 1 - best.ok)
+    return (yield from _best(problem, found, effort, best))
+
+
+def optimise(
+    problems: Sequence[Problem],
+    seeds: Sequence[Seed | None] | None = None,
+    effort: Effort = OF_A_SOLVE,
+    batch_size: int | None = None,
+) -> list[Answer]:
+    """The best flight for each problem, from its seed or else from nothing. It may be traced."""
+    rows = zip(problems, seeds or [None] * len(problems), strict=True)
+    return driven([_method(problem, seed, effort) for problem, seed in rows], batch_size)
+
+
+def minima(problem: Problem, paths: list[MeshPath] | None = None) -> list[Minimum]:
+    """The coarse minima alone: the cheapest first, and those that are far from a flight last."""
+    (found,) = driven([_minima(problem, paths, len(paths or ()))])
+    found = [end for end in found if end.progress != Progress.OUTDONE and end.cost < np.inf]
+    return sorted(found, key=lambda end: (max(end.error, _NEARLY_CONVERGED), end.cost))
