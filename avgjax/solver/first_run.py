@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from avgjax.flight.integrate import LANES, NO_SAMPLES, fly_tangents
-from avgjax.flight.stepping import Control
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.descent.descending import descend
 from avgjax.solver.descent.rivals import NO_TRAIL
+from avgjax.solver.effort import OF_A_SOLVE
 from avgjax.solver.seeds.mesh import CAPACITIES, MeshPath
 from avgjax.solver.seeds.nodes import NODE_WIDTH
+from avgjax.solver.shooting import shoot
 
 _COUNT = CAPACITIES[0]
 _SHAPES = (_COUNT + 1, (_COUNT + 1, NODE_WIDTH), (_COUNT, 5), (_COUNT, 2), (_COUNT, 2), 7, 2)
@@ -16,7 +16,7 @@ _ANY_PATH = MeshPath._make([*map(np.zeros, _SHAPES), *[0.0] * 7])
 
 
 def prepare(problem: Problem) -> None:
-    """The descent goes to another process, and the flight with tangents to another thread."""
+    """The descent goes to another process, and the shot to another thread."""
     descend.prepare(problem, _ANY_PATH, 0.0, 0.0, NO_TRAIL, in_a_helper=True)
-    start, directions = problem.start, np.zeros((LANES, problem.model.size))
-    fly_tangents.prepare(start, problem.model.roughened(), Control(), NO_SAMPLES, directions)
+    count = len(problem.places)
+    shoot.prepare(problem, np.zeros(count), np.zeros((count, count)), OF_A_SOLVE)

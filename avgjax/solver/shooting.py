@@ -43,11 +43,12 @@ def shoot(
         at = flights.trial(problem, guess + scale * point, control(tol, 1.0, last), taus)
         return weights * at.residual, at.path
 
-    def differentiate(point: Array, tol: Array, last: Path) -> Array:
-        tol, changes = tol * step_scale**0.5, problem.directions(scale, LANES)
-        rough, unknowns = flights.roughened(problem), guess + scale * point
-        at = flights.linear_trial(rough, unknowns, control(3e-4 * tol, tol, last), changes)
-        return weights[:, None] * at.jacobian[:, : len(guess)]
+    def differentiate(point: Array, tol: Array, tangent_tol: Array, last: Path) -> tuple:
+        rough, changes = flights.roughened(problem), problem.directions(scale, LANES)
+        steps = control(tol * step_scale**0.5, tangent_tol * step_scale**0.5, last)
+        at = flights.linear_trial(rough, guess + scale * point, steps, changes)
+        jacobian = weights[:, None] * at.jacobian[:, : len(guess)]
+        return weights * at.residual, jacobian, last._replace(attempts=at.path.attempts)
 
     def has_time(now: Iterate) -> Array:
         return (

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from astropy.coordinates import EarthLocation
 from astropy.time import Time
-from avgjax.solver.verdict import decide
 from conftest import PLAIN, assert_arrives, case, solved, with_craft
 from scipy.integrate import trapezoid
 

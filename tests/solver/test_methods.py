@@ -136,8 +136,9 @@ def test_newton_on_a_device_is_not_stopped_by_an_evaluation_that_erred_far_past_
         """Only the first errs, and it makes the root seem ten times as near as it is."""
         return point - root + (detail == 0) * 900 * tol, detail + 1
 
+    def differentiate(point, tol, jacobian_tol, detail):
+        return point - root, np.eye(1), detail
+
     root = np.array([1e-3])
-    last = on_device.newton(
-        evaluate, lambda *_: np.eye(1), lambda _: True, np.full((1, 1), np.nan), 1e-8, 0
-    )
+    last = on_device.newton(evaluate, differentiate, lambda _: True, np.eye(1), 1e-8, 0)
     assert last.is_root(1e-8) and np.allclose(last.point, root, atol=1e-8)

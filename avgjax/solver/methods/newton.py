@@ -15,7 +15,9 @@ from avgjax.compile.kernel import either
 from avgjax.constants import Number
 
 _MOST_JACOBIANS, _MOST_EVALUATIONS, _LEAST_DAMPING = 6, 26, 0.1
-_FIRST_TOL, _JACOBIAN_TOL = 1e-6, 0.02
+_FIRST_TOL, _JACOBIAN_TOL = 1e-6, 0.04
+_ROUGH_TOL = 3e-4  # of the residual that comes with a Jacobian, against that one's
+_MARGIN = 5e-4  # of an evaluation's tolerance, against the residual that it is expected to give
 _MILD_GAIN = 30
 # A flight's error is mostly under the first of these times its tolerance. Now and then the step
 # control overlooks the birth of an arc, and the error is up to the second.
@@ -67,8 +69,8 @@ def newton(
 ) -> Iterate:
     """From the origin, in scaled unknowns. `jacobian` may be a neighbour's, or NaN.
 
-    `evaluate(point, tol, detail)` gives the weighted residual and a detail like the last one, and
-    `differentiate(point, tol, detail)` the Jacobian.
+    `evaluate(point, tol, detail)` gives the weighted residual and a detail like the last one.
+    `differentiate(point, tol, jacobian_tol, detail)` gives the Jacobian between those two.
     """
 
     def going(now: Iterate) -> Array:
@@ -80,55 +82,59 @@ def newton(
         """Equations that magnify a change of the point magnify their own errors too."""
         return jnp.clip(_MILD_GAIN / gain, 3e-3, 1)
 
+    def is_noise(now: Iterate) -> Array:
+        """Within the evaluation's own error, only a tighter one tells anything."""
+        is_lost = jnp.linalg.norm(now.residual) < _USUAL_NOISE * now.tol
+        return now.is_doubted | is_lost & (now.tol > 1e-2 * accuracy)
+
+    def linearised(now: Iterate) -> Iterate:
+        """A Jacobian comes with a rough residual, which is good enough for the first step."""
+        tol = _JACOBIAN_TOL * tightness(now.gain)
+        residual, jacobian, detail = differentiate(now.point, _ROUGH_TOL * tol, tol, now.detail)
+        first = now._replace(residual=residual, detail=detail, tol=_ROUGH_TOL * tol)
+        now = either(now.evaluations == 0, first, now)
+        return now._replace(jacobian=jacobian, fresh=True, jacobians=now.jacobians + 1)
+
     def improve(now: Iterate) -> Iterate:
-        size, is_first = jnp.linalg.norm(now.residual), now.evaluations == 0
-        # Within the evaluation's own error, only a tighter one tells anything.
-        is_noise = now.is_doubted | (size < _USUAL_NOISE * now.tol) & (now.tol > 1e-2 * accuracy)
-        stale = jnp.isnan(now.jacobian[0, 0]) & ~is_noise
-        jacobian = lax.cond(
-            stale,
-            lambda: differentiate(now.point, _JACOBIAN_TOL * tightness(now.gain), now.detail),
-            lambda: now.jacobian,
-        )
+        is_stale = jnp.isnan(now.jacobian[0, 0]) & ((now.evaluations == 0) | ~is_noise(now))
+        now = lax.cond(is_stale, linearised, lambda same: same, now)
+        size, jacobian, stays = jnp.linalg.norm(now.residual), now.jacobian, is_noise(now)
         gain = jnp.where(jnp.isnan(jacobian[0, 0]), now.gain, jnp.linalg.norm(jacobian))
-        full = jnp.where(is_noise, 0.0, -least_squares(jacobian, now.residual))
+        full = jnp.where(stays, 0.0, -least_squares(jacobian, now.residual))
         length = jnp.linalg.norm(full)
         damping = now.damping / jnp.maximum(length, 1)
-        expected = jnp.where(is_noise, 0.0, size * jnp.where(damping == 1, 0.03, 1.0))
-        tol = jnp.minimum(jnp.maximum(2e-4 * expected, 4e-3 * accuracy), now.tol)
-        tol = jnp.where(now.is_doubted, now.tol / _USUAL_NOISE, jnp.where(is_first, now.tol, tol))
+        expected = size * jnp.where(damping == 1, 0.03, 1.0)
+        tol = jnp.minimum(jnp.maximum(_MARGIN * expected, 4e-3 * accuracy), now.tol)
+        tol = jnp.where(now.is_doubted, now.tol / _USUAL_NOISE, jnp.where(size == 0, now.tol, tol))
         step = damping * full
         residual, detail = evaluate(now.point + step, tol * tightness(gain), now.detail)
 
         natural = jnp.linalg.norm(least_squares(jacobian, residual)) / length
         ratio = jnp.minimum(natural, jnp.linalg.norm(residual) / size)
-        better, fresh = is_noise | (ratio < 1 - damping / 5), now.fresh | stale
+        better, fresh = stays | (ratio < 1 - damping / 5), now.fresh
         broyden = jacobian + jnp.outer(residual - now.residual - jacobian @ step, step) / (
             step @ step
         )
-        now = now._replace(
-            gain=gain, jacobians=now.jacobians + stale, evaluations=now.evaluations + 1
-        )
+        now = now._replace(gain=gain, evaluations=now.evaluations + 1)
         moved = now._replace(
             point=now.point + step,
             residual=residual,
             detail=detail,
             tol=tol,
-            jacobian=jnp.where(is_noise, jacobian, jnp.where(ratio < 0.6, broyden, jnp.nan)),
-            fresh=fresh & is_noise,
+            jacobian=jnp.where(stays, jacobian, jnp.where(ratio < 0.6, broyden, jnp.nan)),
+            fresh=fresh & stays,
             damping=1.0,
             is_doubted=False,
         )
         is_doubted = (size < _RARE_NOISE * now.tol) & (now.tol > _TIGHTEST)
         stayed = now._replace(
             jacobian=jnp.where(fresh | is_doubted, jacobian, jnp.nan),
-            fresh=fresh,
             damping=now.damping * jnp.where(fresh & ~is_doubted, 0.35, 1.0),
             is_doubted=is_doubted,
         )
         return either(better, moved, stayed)
 
-    # Its residual of zero is within the noise, so the first pass evaluates the origin.
+    # Its residual of zero is within the noise, so with a Jacobian the first pass evaluates it.
     origin, tol = jnp.zeros(len(jacobian)), jnp.maximum(_FIRST_TOL, 4e-3 * accuracy)
     first = Iterate(origin, origin, detail, tol, jacobian, 1.0, False, 1.0, False, 0.0, 0.0)
     return lax.while_loop(going, improve, first)

@@ -75,6 +75,13 @@ def _padded(array: Array, size: int) -> Array:
     return jnp.pad(array, (0, size - len(array)))
 
 
+def _eliminated(hessian: Array, n: Array) -> tuple[Array, tuple[Array, Array]]:
+    """What is left of a quadratic where it is level in one unknown; and its gains and pivot."""
+    row = lax.dynamic_index_in_dim(hessian, n, keepdims=False)
+    pivot = lax.dynamic_index_in_dim(row, n, keepdims=False)
+    return hessian - jnp.outer(row, row / pivot), (-row / pivot, pivot)
+
+
 def factored(
     stage_of: Callable[[Any], Stage], rows: Any, is_used: Bool[Array, " n"], last_hessian: Array
 ) -> tuple[Array, tuple[Factors, Forcing]]:
@@ -85,12 +92,9 @@ def factored(
         transition, offset, cost, end_cost = stage_of(row)
         to_go += end_cost.hessian
         hessian = cost.hessian + _padded(transition.T @ (to_go @ transition), len(cost.hessian))
-        gains, pivots = [], []
-        for n in reversed(range(size, len(hessian))):
-            pivots.insert(0, hessian[n, n])
-            gains.insert(0, -hessian[n] / pivots[0])
-            hessian += jnp.outer(hessian[n], gains[0])
-        factors = Factors(transition, to_go, jnp.stack(gains), jnp.stack(pivots))
+        controls = np.arange(size, len(hessian))
+        hessian, (gains, pivots) = lax.scan(_eliminated, hessian, controls, reverse=True)
+        factors = Factors(transition, to_go, gains, pivots)
         return hessian[:size, :size], (factors, Forcing(offset, cost.gradient, end_cost.gradient))
 
     return _scan(backward, last_hessian, is_used, rows, reverse=True)
