@@ -20,6 +20,7 @@ from avgjax.solver.methods.newton import Iterate, newton
 
 _MOST_STEPS = 6000  # in one flight
 _TANGENT_COST = 5  # of a step with tangents, in plain steps
+_ALL_BUT_A_ROOT = 1e-6
 _MILD_GAIN = 100  # a flight that magnifies its errors by less needs no second flight to confirm it
 
 
@@ -51,10 +52,8 @@ def shoot(
         return weights * at.residual, jacobian, last._replace(attempts=at.path.attempts)
 
     def has_time(now: Iterate) -> Array:
-        return (
-            now.detail.attempts * (now.evaluations + _TANGENT_COST * now.jacobians)
-            < effort.most_steps
-        )
+        steps = now.detail.attempts * (now.evaluations + _TANGENT_COST * now.jacobians)
+        return (steps < effort.most_steps) | (jnp.linalg.norm(now.residual) < _ALL_BUT_A_ROOT)
 
     unflown = Answer.none(problem).path._replace(attempts=float(_MOST_STEPS))
     last = newton(evaluate, differentiate, has_time, jacobian, effort.accuracy, unflown)

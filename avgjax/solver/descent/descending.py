@@ -45,9 +45,13 @@ class Minimum(NamedTuple):
     path: MeshPath  # as it was at the last update of the multipliers
     progress: Number
     error: Number  # the virtual control and the constraints' residuals, as a share of the Δv
-    cost: Number  # the propellant or the duration, with what that error would add to it
     trail: Trail
     trials: Number
+
+    @property
+    def cost(self) -> Number:
+        """The propellant or the duration, with what the error would add to it."""
+        return self.trail.cost
 
     @property
     def is_converged(self) -> Number:
@@ -96,19 +100,19 @@ def _next_stage(
     held = now.so_far.path
     error, cost, primers = updates.error_and_cost(outline, held, at)
     path = updates.updated(outline, held, at)
-    trail = rivals.marked(now.so_far.trail, path, at.merit, now.stage)
+    trail = rivals.marked(now.so_far.trail, path, at.merit, cost, now.stage)
     is_sharp, is_stuck = held.smoothing <= updates.LAST_SMOOTHING, (now.promised == 0) & (error > 1)
     is_hopeless = 2 * jnp.sum(primers > _HOPELESS_PRIMER) > jnp.sum(held.widths > 0)
     progress = _first_that_holds({
-        Progress.CONVERGED: is_level & is_sharp & (error < accuracy),
-        Progress.OUTDONE: rivals.is_outdone(trail, rival, now.stage, path.delta_v),
+        Progress.CONVERGED: is_level & is_sharp & (error < accuracy) & (now.stage > 0),
+        Progress.OUTDONE: rivals.is_outdone(trail, rival, now.stage, path),
         Progress.UNCONVERGED: is_stuck | is_hopeless | (now.steps >= _MOST_STEPS),
     })  # fmt: skip
     path = either(
         progress == Progress.GOING, updates.sharpened(path, error, now.so_far.error), path
     )
     return now._replace(
-        so_far=Minimum(path, progress, error, cost, trail, now.so_far.trials),
+        so_far=Minimum(path, progress, error, trail, now.so_far.trials),
         trial=Candidate.of(path),
         promised=np.nan,
         stage_ends_by=jnp.minimum(now.steps + _MOST_STEPS_IN_A_STAGE, _MOST_STEPS),
@@ -171,7 +175,7 @@ def descend(
         return state[0].so_far.progress == Progress.GOING
 
     path = remeshed(outline, path, count)
-    first = _Descent(Minimum(path, Progress.GOING, 1, np.inf, NO_TRAIL, 0), Candidate.of(path))
+    first = _Descent(Minimum(path, Progress.GOING, 1, NO_TRAIL, 0), Candidate.of(path))
     first = jax.tree.map(lambda part: jnp.asarray(part, float), first)
     nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(tried, first))
     return lax.while_loop(going, onward, (first, nothing))[0].so_far

@@ -26,6 +26,7 @@ from avgjax.dynamics.thermosphere import with_local_air
 from avgjax.flight.integrate import LANES, state_of
 from avgjax.solver.conditions.limits import ALTITUDE_LIMITS, altitude_constraint
 from avgjax.solver.methods.newton import least_squares
+from avgjax.solver.seeds.mesh import each_interval
 from avgjax.solver.seeds.nodes import (
     APSE,
     LOG_DURATION,
@@ -127,20 +128,29 @@ def _maximise(function: Callable, guess: Array, tolerance: Array) -> tuple[Array
     return lax.while_loop(going, climb, first)[:3]
 
 
-def _with_forces_found_once(function: Callable, model: Model) -> Callable[[Array], Array]:
-    """The same function of the costates. The forces' part is linear, so it leaves the search."""
+def _with_forces_found_once(
+    function: Callable, model: Model
+) -> tuple[Callable[[Array], Array], Float[Array, " 5"]]:
+    """The same function of the costates. The forces' part is linear, so it leaves the search.
+
+    In minimum time it also gives how fast the weak forces change that slope, which a rough model's
+    derivatives lack. Near GEO they may outweigh the thrust, and a step in the duration needs them.
+    """
     if not model.has_small_forces:
-        return partial(function, model=model)
-    bare, idle = (
-        model.replace(forces=Forces(zonals=model.zonals[:1])),
-        {"thrust": 0.0, "burn_cap": None},
-    )
+        return partial(function, model=model), jnp.zeros(5)
+    idle = model.replace(thrust=0.0, burn_cap=None)
+    bare = Forces(zonals=model.zonals[:1])
 
-    def of_the_forces(costates: Array) -> Array:
-        return function(costates, model.replace(**idle)) - function(costates, bare.replace(**idle))
+    def slope(delay: Array, has_air: Array) -> Array:
+        later = idle.replace(table_start=model.table_start - delay)
+        later = later.replace(air_top=None if model.air_top is None else has_air * model.air_top)
+        return jax.grad(lambda at: function(at, later) - function(at, idle.replace(forces=bare)))(
+            jnp.zeros(5)
+        )
 
-    slope = jax.grad(of_the_forces)(jnp.zeros(5))
-    return lambda costates: function(costates, bare) + slope @ costates
+    is_timed = model.fuel_weight == 0
+    whole, now, later = each_interval(slope, jnp.array([1, is_timed, is_timed]), *np.eye(3)[[2, 0]])
+    return lambda at: function(at, model.replace(forces=bare)) + whole @ at, later - now
 
 
 def _past_the_limits(orbit: Array, model: Model, delta_v: Array) -> Array:
@@ -182,12 +192,14 @@ def _interval_cost(
     mass_fluence = jnp.stack([at.held_middle[NODE_MASS], at.held_middle[NODE_FLUENCE]])
     held = jnp.stack([mass_fluence, at.mass_fluence_costates])
     model = with_local_air(state_of(state(middle, at.costates, held)), model.roughened())
-    of_costates = _with_forces_found_once(
+    of_costates, turning = _with_forces_found_once(
         lambda costates, model: dual_function(middle, costates, held, model), model
     )
     cost, costates, costate_hessian = _maximise(of_costates, at.costates, _TOLERANCE * delta_v)
     first, second = jax.vmap(gradients_along, out_axes=(None, 0))(np.eye(LANES))
     (gradient, _, by_held), (hessian, mixed_hessian, _) = first, second
+    time = at.tau * jnp.exp(middle[LOG_DURATION])
+    mixed_hessian = mixed_hessian.at[LOG_DURATION].add(time * turning)
     end = at.last[: APSE.stop]
     return IntervalCosts(
         *(cost, costates, gradient, hessian, mixed_hessian, costate_hessian),

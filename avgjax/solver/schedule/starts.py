@@ -2,13 +2,15 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from avgjax.compile.kernel import Kernel, either
 from avgjax.constants import Number
-from avgjax.dynamics.model import Propulsion
-from avgjax.solver.schedule.intervals import Schedule, peaks
-from avgjax.solver.seeds.mesh import MeshPath
+from avgjax.dynamics.geometry import radius_ratio
+from avgjax.dynamics.model import Propulsion, State
+from avgjax.dynamics.primer import primer_square
+from avgjax.solver.schedule.intervals import Schedule
+from avgjax.solver.seeds.mesh import MeshPath, each_interval
 from avgjax.solver.seeds.nodes import (
     LOG_DURATION,
     NODE_LONGITUDE,
@@ -16,7 +18,9 @@ from avgjax.solver.seeds.nodes import (
     NODE_WIDTH,
     ORBIT,
     TURNS,
+    Node,
     middles,
+    state_at,
 )
 from avgjax.solver.seeds.outline import Outline
 from avgjax.solver.seeds.seed import WIDE_RAMP
@@ -26,23 +30,45 @@ from avgjax.solver.seeds.seed import WIDE_RAMP
 _RAMPS_FOOT, _WIDEST_RAMP = 0.02, 0.2
 _NEXT_TO_NOTHING = 0.2  # of the mean flow
 _LEAST_MARGIN = 1e-7
+_ANGLES = np.linspace(0, 2 * np.pi, 64, endpoint=False)
 
 
-def _keeping_low_throttles(schedule: Schedule, engine: Propulsion, smoothing: Array) -> Schedule:
-    """On a ramp, and with costates, at which its peak throttle is that of a descent this smooth.
+def _keeping_low_throttles(schedule: Schedule, engine: Propulsion, path: MeshPath) -> Schedule:
+    """On a ramp, and with costates, at which it burns as much as the descent's path.
 
     A long wait may thrust only in the tail of the descent's throttle, and the ramp has no tail. An
     interval that burns next to nothing is left to coast.
     """
-    masses = schedule.nodes[:, NODE_MASS]
-    primers = masses[0] * peaks(schedule, engine) + 1e-300
-    switching = (masses[0] * schedule.thresholds - primers) / middles(masses)
-    past_the_middle, burnt = switching / jnp.hypot(switching, smoothing), -jnp.diff(masses)
-    throttle = (1 - past_the_middle) @ burnt / (2 * burnt.sum() + 1e-300)
+    nodes, widths = middles(schedule.nodes), schedule.widths
+    burnt = -jnp.diff(schedule.nodes[:, NODE_MASS])
+
+    def switching(node: Node, costates: Array, threshold: Array) -> tuple[Array, Array]:
+        """Around the orbit it is the first of these, less the second."""
+        x, cos, sin = State(*state_at(node, costates, 0.0)), np.cos(_ANGLES), np.sin(_ANGLES)
+        primer = primer_square(x, cos, sin, engine) ** 0.5 / radius_ratio(x, cos, sin)  # pyright: ignore
+        share = schedule.nodes[0, NODE_MASS] / x.m
+        return share * threshold, share * primer
+
+    def smooth(level: Array, primer: Array) -> Array:
+        return (1 - (level - primer) / jnp.hypot(level - primer, path.smoothing)) / 2
+
+    def factor(level: Array, primer: Array) -> Array:
+        """By bisection, between costates whose peak is at the ramp's foot and at its top."""
+
+        def halved(_: int, ends: Array) -> Array:
+            flow = jnp.mean(jnp.clip(0.5 - (level - ends.mean() * primer) / (2 * ramp), 0, 1))
+            return jnp.where((flow < wanted) == np.array([True, False]), ends.mean(), ends)
+
+        wanted, top = jnp.mean(smooth(level, primer)), jnp.max(primer) + 1e-300
+        ends = lax.fori_loop(0, 16, halved, jnp.stack([level - ramp, level + ramp]) / top)
+        return jnp.where(level > top, ends.mean(), 1)
+
+    rows = each_interval(switching, widths, nodes, schedule.costates, schedule.thresholds)
+    peak_throttles = each_interval(lambda *row: jnp.max(smooth(*row)), widths, *rows)
+    throttle = peak_throttles @ burnt / (burnt.sum() + 1e-300)
     ramp = jnp.clip(_RAMPS_FOOT / (throttle + 1e-300), WIDE_RAMP, _WIDEST_RAMP)
-    burns = burnt > _NEXT_TO_NOTHING * burnt.sum() * schedule.widths
-    gains = middles(masses) * (switching - ramp * past_the_middle)
-    factors = jnp.where(burns & (switching > 0) & (schedule.widths > 0), 1 + gains / primers, 1)
+    burns = (burnt > _NEXT_TO_NOTHING * burnt.sum() * widths) & (widths > 0)
+    factors = jnp.where(burns, each_interval(factor, widths, *rows), 1)
     return schedule._replace(costates=schedule.costates * factors[:, None], smoothing=ramp)
 
 
@@ -82,6 +108,6 @@ def first_schedule(
         smoothing=jnp.where(always_on, 0.0, jnp.where(path.smoothing, path.smoothing, WIDE_RAMP)),
         margins=jnp.asarray(np.full((len(path.widths), 2), _LEAST_MARGIN)),
     )
-    on_a_ramp = _keeping_low_throttles(schedule, engine, path.smoothing)
+    on_a_ramp = _keeping_low_throttles(schedule, engine, path)
     schedule = either(path.is_flown | (always_on > 0), schedule, on_a_ramp)
     return _moved_to(outline, schedule, path.exhaust_speed)

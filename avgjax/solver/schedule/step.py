@@ -20,11 +20,20 @@ from avgjax.solver.methods.riccati import Cost, Stage, least_cost
 from avgjax.solver.schedule.constraints import Aims, Misses
 from avgjax.solver.schedule.intervals import BY_COSTATES, Jacobians, Schedule
 from avgjax.solver.seeds.mesh import each_interval
-from avgjax.solver.seeds.nodes import LOG_DURATION, NODE_MASS, NODE_WIDTH, middles, thrust_metric
+from avgjax.solver.seeds.nodes import (
+    LOG_DURATION,
+    NODE_MASS,
+    NODE_WIDTH,
+    TURNS,
+    middles,
+    thrust_metric,
+)
 
 _PENALTY_WEIGHT = 1e9  # over the Δv: far stiffer than the cost, and far from its rounding
 _LEAST_SECANT = 1e-3  # of the mean square step; a much shorter one tells nothing of its interval
 _ALONG = np.eye(NODE_WIDTH)
+# A correction that turned the orbit by radians would meet other eclipses than its Jacobians know.
+_TURNS_WEIGHT = 10 * np.diag(_ALONG[TURNS].sum(axis=0))
 
 
 class Change(NamedTuple):
@@ -65,6 +74,8 @@ def step(
         hessian = np.eye(len(virtual)) * virtual - (own.costate_hessian + own.costate_hessian.T) / 2
         # The virtual control is paid for too.
         cost = (jnp.pad(part, (NODE_WIDTH, 0)) for part in (hessian, downhill * virtual * costates))
+        held = damping * aims.delta_v * width * (downhill == 0) * _TURNS_WEIGHT
+        end_cost = end_cost._replace(hessian=end_cost.hessian + held)
         return Stage(own.transition - pushed, offset, Cost(*cost), end_cost)
 
     kept = _keeping_the_flow(schedule, jacobians, narrowing)[:, None] * schedule.costates

@@ -9,7 +9,7 @@ from jax import Array, lax
 from jaxtyping import Bool, Float
 
 from avgjax.compile.kernel import Kernel
-from avgjax.constants import Number
+from avgjax.constants import Number, Values
 from avgjax.dynamics.trig import turned
 from avgjax.solver.answer import ORIGINS
 from avgjax.solver.conditions.goal import Pair
@@ -40,6 +40,8 @@ _TAUS = np.linspace(0, 1, BLOCK + 1)
 _NO_LENGTH = 1e-4  # a pair so short has no direction of its own
 _LEAST_DELTA_V = 1e-4
 _SPARE_TIME = 1.3  # a first minimum-time path takes this much longer than its burns
+# One by a drift orbit takes this much again: a descent shortens more surely than it lengthens.
+_AMPLE_TIME = 2
 _NO_TURN = 0.1  # radians, under which the drift is of no use
 _FAR_TURN = 3.0  # radians, past which the geometry may favour one part of the flight or another
 _DETOUR_E = 0.4
@@ -56,7 +58,7 @@ class Sketch(NamedTuple):
     orbits: Orbits
     is_wanted: Number = True
     duration: Number = 0.0  # a guess, if the time is free
-    phases: Float[Array, " 2"] = np.zeros(2)  # pyright: ignore[reportAssignmentType]
+    phases: Float[Values, " 2"] = np.zeros(2)
     inverse_penalty: Number = FIRST_INVERSE_PENALTY
 
 
@@ -204,7 +206,9 @@ def _by_drift_orbits(outline: Outline, line: Orbits, straight: _Timed, phases: A
 
     def soonest(phase: Array) -> Sketch:
         waits = (straight.nodes[-1, TURNS][1] - rate * straight.duration - phase) / gains
-        waits = jnp.where((waits > burns) & (waits < outline.last_time), waits, np.inf)
+        waits = jnp.where(
+            (waits > _AMPLE_TIME * burns) & (waits < outline.last_time), waits, np.inf
+        )
         origin, wait = ORIGINS.index("by a drift orbit"), jnp.min(waits)
         best = orbits[jnp.argmin(waits)]
         return Sketch(origin, best, wait < np.inf, wait, inverse_penalty=DRIFTING_INVERSE_PENALTY)
