@@ -24,6 +24,7 @@ _TOL_BY_ERROR = 1e-4  # a flight's step tolerance, against the error that is exp
 _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 3.0
 _STALLED_STEPS = 12  # it gives up when so many flights have not removed a tenth of the error
 _BACK_OFF, _SHORTEST_SHARE = 0.33, 0.2  # of a step
+_NEAR_THE_END, _SETBACK = 0.03, 4
 MOST_CORRECTIONS = 60
 
 T = TypeVar("T")
@@ -129,6 +130,8 @@ def corrected(
         step = jax.tree.map(lambda part: share * part, now.correction(task, boost))
         # The shortest step is taken even if it gains nothing: it may wake a coasting interval.
         enough = jnp.where(share < _SHORTEST_SHARE, np.inf, now.error)
+        # Near the end a step may trade the miss for defects, which the next one closes at no cost.
+        enough = jnp.maximum(enough, _SETBACK * search.error_to_beat * (now.error < _NEAR_THE_END))
         tried = moved(task, now, step, 0.0, enough)
         is_taken = tried.error < enough
         now = chosen(is_taken, tried, now._replace(flights=tried.flights))
