@@ -8,6 +8,7 @@ from conftest import FAULTS, PLAIN, case, solved
 
 import avgjax as aj
 from avgjax.errors import AveragingWarning
+from avgjax.solver import Answer, request_of
 from avgjax.solver.conditions import scales
 
 AIM = {"a_km": 27000, "e": 0.62, "i_deg": 22, "raan_deg": 12, "argp_deg": 170}
@@ -73,3 +74,21 @@ def test_a_stored_solution_with_the_wrong_angle_opens_with_a_warning():
     with pytest.warns(AveragingWarning, match="does not reach its target's argp_deg"):
         old = aj.load(FAULTS / "perigee-angle-v1.json")
     assert old.days == pytest.approx(3.515, abs=1e-3) and "argp_deg" in old.warnings[-1]
+
+
+def test_a_burn_in_a_window_is_rejected():
+    """The model is given windows after the arrival, and the request one of an hour on the way."""
+    posed = scales.posed(case("paper-48").replace(no_burn=[["2008-06-01", "2008-06-02"]]))
+    window = ["2008-04-10T06:00", "2008-04-10T07:00"]
+    asked = request_of(case("paper-48").replace(no_burn=[window]))
+    answer = Answer.flown(posed, solved("paper-48").departure[posed.places])
+    assert answer.ok and not answer.meets(asked)
+
+
+def test_a_flight_that_passes_the_burn_cap_for_a_while_is_rejected():
+    solution, posed = solved("paper-48"), scales.posed(case("paper-48"))
+    answer = Answer.flown(posed, solution.departure[posed.places])
+    masses = solution.states(np.arange(31))[:, 8]
+    mean_kg_day, most_kg_day = solution.propellant_kg / 30, np.max(-np.diff(masses))
+    assert answer.meets(posed.asked._replace(most_kg_day=1.02 * most_kg_day))
+    assert not answer.meets(posed.asked._replace(most_kg_day=(mean_kg_day + most_kg_day) / 2))

@@ -139,3 +139,35 @@ def test_a_flight_does_not_step_over_a_short_eclipse_season(days):
         )
     )
     assert sunlit - spent == pytest.approx(sunlit - fine, rel=0.02) and sunlit > fine * 1.00005
+
+
+def test_time_to_spare_is_used():
+    transfer = aj.load(FAULTS / "time-to-spare.toml")
+    solution, sooner = aj.solve(transfer), aj.solve(transfer.replace(days=16))
+    assert_arrives(solution)
+    assert solution.propellant_kg <= min(0.7439, sooner.propellant_kg)  # the file's known flight
+
+
+def test_the_least_time_to_a_far_plane_is_no_longer_than_with_a_higher_floor():
+    transfer = aj.load(FAULTS / "least-time-the-wrong-way.toml")
+    free, higher = aj.solve(transfer), aj.solve(transfer.replace(min_perigee_alt_km=330))
+    assert free.days < higher.days < 250  # waiting on the first orbit takes 263
+
+
+def test_an_answer_in_air_does_not_hang_on_rounding():
+    transfer = aj.load(FAULTS / "no-answer-in-air.toml")
+    masses = 669 * (1 + 1e-12 * np.arange(4))
+    costs = [aj.solve(with_craft(transfer, mass_kg=mass)).propellant_kg for mass in masses]
+    assert max(costs) <= 7.4717 and np.ptp(costs) < 2e-3 * costs[0]
+
+
+def test_a_weak_engine_near_geo_takes_about_the_time_of_its_burn():
+    """The Sun and the Moon turn the plane several times as hard as this engine could."""
+    start = aj.Orbit(a_km=42_168, e=0, i_deg=2.2, raan_deg=40)
+    craft = aj.Spacecraft(mass_kg=200, thrust_n=1e-4, isp_s=3000, area_m2=0.4)
+    orbits = {"initial": start, "target": aj.Target(a_km=42_614, e=0)}
+    solution = aj.solve(
+        aj.Transfer(**orbits, spacecraft=craft, epoch="2030-01-01", objective="time")
+    )
+    burn_days = 1e3 * np.ptp(np.sqrt(398_600.4418 / np.array([42_168, 42_614]))) / 5e-7 / 86_400
+    assert burn_days < solution.days < 1.02 * burn_days

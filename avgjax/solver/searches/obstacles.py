@@ -97,13 +97,14 @@ def in_the_way(problem: Problem) -> tuple[str, float | None]:
     """Why it has no answer; and the least fluence, if it is that limit."""
     if _drag_wins(problem, on_a_circle=False):
         return "drag_wins", None
+    # Its multiplier is no sign of it: a path may escape that limit where the mesh is too coarse.
+    if problem.goal.fluence and (fluence := _least_fluence(problem)) > problem.goal.fluence:
+        return "too_much_fluence", fluence
     if (nearest := next(iter(minima(problem)), None)) is None:
         return "not_converged", None
     if _lacks_power(problem, nearest):
         return "too_little_power", None
     multipliers = nearest.path.arrival_multipliers
-    if multipliers[FLUENCE_ROW] > 0 and (fluence := _least_fluence(problem)) > problem.goal.fluence:
-        return "too_much_fluence", fluence
     if multipliers[EPHEMERIS_ROW] > 0:
         return "outside_ephemeris", None
     if not nearest.is_converged:
