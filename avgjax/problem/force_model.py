@@ -76,8 +76,10 @@ class ForceModel(Record):
         require(isinstance(self.body, Body), "body", self.body, "give an avgjax.Body")
         self._read_numbers()
         preset = choice("preset", self.preset, presets.PRESETS)
-        given = {key: value for key in presets.KEYS if (value := getattr(self, key)) is not None}
-        self._set(**presets.defaults(preset, self.body, given) | given)
+        keys = [key for key in presets.KEYS if hasattr(self, key)]  # a coast has no floor
+        given = {key: value for key in keys if (value := getattr(self, key)) is not None}
+        defaults = presets.defaults(preset, self.body, given)
+        self._set(**{key: given.get(key, defaults[key]) for key in keys})
         self._read_options()
         self._read_equator(usual_equator)
         self._check_the_body()
@@ -177,7 +179,7 @@ class ForceModel(Record):
     @property
     def preset_keys(self) -> list[str]:
         """The keys that were left out, and so have the preset's values."""
-        return [key for key in presets.KEYS if key not in self.named_keys]
+        return [key for key in presets.KEYS if hasattr(self, key) and key not in self.named_keys]
 
     @property
     def ephemeris(self) -> Ephemeris:

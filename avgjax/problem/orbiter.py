@@ -113,4 +113,4 @@ class Orbiter(ForceModel):
         """Those that it shares with another kind of case. A key that was left out stays out."""
         names = {item.name for item in fields(self)} & {item.name for item in fields(kind)}
         shared = {name: getattr(self, name) for name in names}
-        return shared | dict.fromkeys((*self.preset_keys, "epoch"))
+        return shared | dict.fromkeys(names.intersection([*self.preset_keys, "epoch"]))
