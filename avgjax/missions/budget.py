@@ -12,7 +12,7 @@ from avgjax.astro.dates import to_utc
 from avgjax.constants import DAY_S
 from avgjax.io import stored, tables
 from avgjax.io.model_line import model_line
-from avgjax.missions.choosing import Flown
+from avgjax.missions.choosing import Attempt
 from avgjax.missions.legs import title
 from avgjax.missions.mission import Mission
 from avgjax.problem.sources import ELEMENTS
@@ -42,7 +42,7 @@ class BudgetRow:
         return {item.name: getattr(self, item.name) for item in fields(self)[:-1]}
 
 
-def _rows(flown: Flown) -> tuple[BudgetRow, ...]:
+def _rows(flown: Attempt) -> tuple[BudgetRow, ...]:
     return tuple(
         BudgetRow(
             leg.name or leg.kind,
@@ -60,7 +60,7 @@ def _rows(flown: Flown) -> tuple[BudgetRow, ...]:
     )
 
 
-def _verdict(mission: Mission, flown: Flown, rows: tuple[BudgetRow, ...]) -> tuple[str, str]:
+def _verdict(mission: Mission, flown: Attempt, rows: tuple[BudgetRow, ...]) -> tuple[str, str]:
     if flown.failure:
         leg = flown.legs[len(rows)]
         return (
@@ -91,7 +91,7 @@ class Budget:
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, mission: Mission, flown: Flown) -> Self:
+    def of(cls, mission: Mission, flown: Attempt) -> Self:
         rows, orbit = _rows(flown), flown.start.orbit
         apogee = orbit.a_km * (1 + orbit.e) - mission.start.body.radius_km
         launch = {"mass_kg": flown.start.mass_kg, "apogee_alt_km": float(apogee)}

@@ -7,7 +7,7 @@ import numpy as np
 
 from avgjax.errors import AveragingWarning, NoEffectWarning, SolveError
 from avgjax.missions.budget import Budget
-from avgjax.missions.choosing import Chooser, Flown
+from avgjax.missions.choosing import Attempt, Chooser
 from avgjax.missions.legs import Leg, Tour
 from avgjax.missions.mission import Mission
 from avgjax.missions.tours import Order, orders_to_try
@@ -68,7 +68,7 @@ class _Orders:
         near = [place for _, spent, place in costs if spent <= _NEAR_THE_BEST * costs[0][1]]
         return [options[place] for place in near[:_OPTIMISED_ORDERS]]
 
-    def best(self) -> Flown:
+    def best(self) -> Attempt:
         options = [self.chosen]
         for n, leg in enumerate(self.mission.legs):
             if isinstance(leg, Tour):

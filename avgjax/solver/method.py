@@ -33,7 +33,9 @@ from avgjax.solver.shooting import shoot
 from avgjax.values import array_module, stack, value_of
 
 _COARSE_ACCURACY, _FINE_ACCURACY = 3e-3, 3e-4
-_FINE_SHADOW_SMOOTHING = 0.025  # radians; a wider edge feels a shadow that the orbit only grazes
+# A wider throttle leaves a shot's guess too far off where the burns are short, and a wider edge
+# feels a shadow that the orbit only grazes.
+_FINE_SMOOTHING = {"smoothing": 0.01, "shadow_smoothing": 0.025}
 _NEARLY_CONVERGED = 0.03  # an error that the smoothing alone may cause, when time is barely enough
 _SAME_COST = 1e-3  # paths that are as near as this are one minimum
 _COARSE_ERROR = 0.01  # of a coarse path's cost, against another's
@@ -70,7 +72,7 @@ def _finished(
 ) -> Method[Answer]:
     """From a coarse minimum to a flight."""
     count = 2 * path.coarse_count
-    path = resized(path._replace(shadow_smoothing=_FINE_SHADOW_SMOOTHING), count)
+    path = resized(path._replace(**_FINE_SMOOTHING), count)
     (fine,) = yield call_if(is_needed, descend, problem, path, count, _FINE_ACCURACY, NO_TRAIL)
     path, problem = fine.path, as_arrived(problem, fine.path)
     is_free = path.altitude_multipliers.sum() + path.arrival_multipliers[FLUENCE_ROW] == 0

@@ -20,7 +20,7 @@ from avgjax.solver.methods.newton import Iterate, newton
 
 _MOST_STEPS = 6000  # in one flight
 _TANGENT_COST = 5  # of a step with tangents, in plain steps
-_ALL_BUT_A_ROOT = 1e-6
+_NEAR_A_ROOT = 1e-2  # from here a shot goes on for as long as Broyden's updates serve
 _MILD_GAIN = 100  # a flight that magnifies its errors by less needs no second flight to confirm it
 
 
@@ -53,7 +53,10 @@ def shoot(
 
     def has_time(now: Iterate) -> Array:
         steps = now.detail.attempts * (now.evaluations + _TANGENT_COST * now.jacobians)
-        return (steps < effort.most_steps) | (jnp.linalg.norm(now.residual) < _ALL_BUT_A_ROOT)
+        is_closing_in = (jnp.linalg.norm(now.residual) < _NEAR_A_ROOT) & ~jnp.isnan(
+            now.jacobian[0, 0]
+        )
+        return (steps < effort.most_steps) | is_closing_in
 
     unflown = Answer.none(problem).path._replace(attempts=float(_MOST_STEPS))
     last = newton(evaluate, differentiate, has_time, jacobian, effort.accuracy, unflown)

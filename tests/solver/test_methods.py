@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 
 from avgjax.compile.kernel import Kernel
 from avgjax.solver.methods import newton as on_device
+from avgjax.solver.methods.least_squares import least_squares
 from avgjax.solver.methods.riccati import Cost, Linear, Stage, least_cost
 from avgjax.solver.unaveraged.allowance import Allowance, Exhausted
 from avgjax.solver.unaveraged.continuation import follow
@@ -115,7 +116,7 @@ def test_riccatis_recursion_finds_the_controls_that_a_library_does(seed):
 def test_least_squares_on_the_device_matches_lapack():
     rng = np.random.default_rng(0)
     matrix, right = rng.normal(size=(5, 3)), rng.normal(size=5)
-    found = on_device.least_squares(jnp.asarray(matrix), jnp.asarray(right))
+    found = least_squares(jnp.asarray(matrix), jnp.asarray(right))
     assert np.asarray(found) == pytest.approx(np.linalg.lstsq(matrix, right)[0])
 
 

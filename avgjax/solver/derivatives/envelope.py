@@ -22,7 +22,7 @@ from avgjax.solver.conditions.flights import GAUSS_WEIGHTS
 from avgjax.solver.conditions.goal import Pair, residual
 from avgjax.solver.conditions.problem import PRIMER
 from avgjax.solver.derivatives.solved import as_solved
-from avgjax.solver.methods.newton import least_squares
+from avgjax.solver.methods.least_squares import least_squares
 
 
 def _without_flags(pair: Pair) -> Pair:

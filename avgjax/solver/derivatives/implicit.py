@@ -18,7 +18,7 @@ from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions.flights import linear_trial, trial_control
 from avgjax.solver.conditions.problem import TIMING, Numbers, Problem
 from avgjax.solver.derivatives.solved import as_solved, with_settings
-from avgjax.solver.methods.newton import least_squares
+from avgjax.solver.methods.least_squares import least_squares
 
 _FIRST_TOL, _SECOND_TOL = 1e-5, 1e-8
 _SECOND_STEP = 2e-3  # of the unknowns' scale

@@ -25,7 +25,7 @@ from avgjax.dynamics.perturbations import j2_drift
 from avgjax.dynamics.thermosphere import with_local_air
 from avgjax.flight.integrate import LANES, state_of
 from avgjax.solver.conditions.limits import ALTITUDE_LIMITS, altitude_constraint
-from avgjax.solver.methods.newton import least_squares
+from avgjax.solver.methods.least_squares import least_squares
 from avgjax.solver.seeds.mesh import each_interval
 from avgjax.solver.seeds.nodes import (
     APSE,

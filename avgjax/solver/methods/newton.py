@@ -13,8 +13,9 @@ from jaxtyping import Float
 
 from avgjax.compile.kernel import either
 from avgjax.constants import Number
+from avgjax.solver.methods.least_squares import least_squares
 
-_MOST_JACOBIANS, _MOST_EVALUATIONS, _LEAST_DAMPING = 6, 26, 0.1
+_MOST_JACOBIANS, _MOST_EVALUATIONS, _LEAST_DAMPING = 8, 36, 0.03
 _FIRST_TOL, _JACOBIAN_TOL = 1e-6, 0.04
 _ROUGH_TOL = 3e-4  # of the residual that comes with a Jacobian, against that one's
 _MARGIN = 5e-4  # of an evaluation's tolerance, against the residual that it is expected to give
@@ -23,23 +24,6 @@ _MILD_GAIN = 30
 # control overlooks the birth of an arc, and the error is up to the second.
 _USUAL_NOISE, _RARE_NOISE = 30, 1e4
 _TIGHTEST = 1e-13
-
-
-def least_squares(matrix: Float[Array, "m n"], right: Float[Array, "m ..."]) -> Array:
-    """By Gram and Schmidt, damped so that a column with no effect gets no step."""
-    count = matrix.shape[1]
-    both = jnp.column_stack([matrix, right])
-    damping = 1e-10 * jnp.max(jnp.abs(matrix)) + 1e-150
-    columns, rows = jnp.concatenate([both, damping * jnp.eye(count, both.shape[1])]), []
-    for n in range(count):
-        pivot = columns[:, n]
-        rows.append(pivot @ columns / (pivot @ pivot))
-        columns = columns - pivot[:, None] * rows[-1]
-    solved: list[Array] = []
-    for n in reversed(range(count)):
-        known = (rows[n][n + 1 + later] * value for later, value in enumerate(solved))
-        solved.insert(0, rows[n][count:] - sum(known))
-    return jnp.stack(solved).reshape(count, *right.shape[1:])
 
 
 class Iterate(NamedTuple):

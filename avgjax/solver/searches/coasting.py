@@ -16,7 +16,7 @@ from avgjax.solver.conditions.problem import PRIMER, TIMING, Problem, Unknowns
 
 # In burn times. A mesh cannot follow a burn that is a small part of its flight, so such a flight
 # has these shorter ones as rivals.
-_SHORTER_FLIGHTS = 8 * 4 ** np.arange(4)
+_SHORTER_FLIGHTS = 7 * 4 ** np.arange(4)
 _NEVER_RESTS = 1e7  # times the costates at which the engine starts
 _COASTING_THRESHOLD = 3  # times the primer's peak
 

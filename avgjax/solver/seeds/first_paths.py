@@ -40,8 +40,9 @@ _TAUS = np.linspace(0, 1, BLOCK + 1)
 _NO_LENGTH = 1e-4  # a pair so short has no direction of its own
 _LEAST_DELTA_V = 1e-4
 _SPARE_TIME = 1.3  # a first minimum-time path takes this much longer than its burns
-# One by a drift orbit takes this much again: a descent shortens more surely than it lengthens.
-_AMPLE_TIME = 2
+# The drift orbits: their windings, and their least time over their burns'. The last is gentle,
+# since in thick air the quickest dive may be one that the engine cannot fly.
+_DRIFT_WINDINGS, _DRIFT_STRETCHES = np.array([0, 1, 2, 0]), np.array([1.0, 1, 1, 2])
 _NO_TURN = 0.1  # radians, under which the drift is of no use
 _FAR_TURN = 3.0  # radians, past which the geometry may favour one part of the flight or another
 _DETOUR_E = 0.4
@@ -204,17 +205,16 @@ def _by_drift_orbits(outline: Outline, line: Orbits, straight: _Timed, phases: A
         timed = _timed(outline, orbits)
         return orbits, timed.duration, timed.nodes[-1, TURNS][1] / timed.duration - rate
 
-    def soonest(phase: Array) -> Sketch:
+    def soonest(row: tuple[Array, Array]) -> Sketch:
+        phase, stretch = row
         waits = (straight.nodes[-1, TURNS][1] - rate * straight.duration - phase) / gains
-        waits = jnp.where(
-            (waits > _AMPLE_TIME * burns) & (waits < outline.last_time), waits, np.inf
-        )
+        waits = jnp.where((waits > stretch * burns) & (waits < outline.last_time), waits, np.inf)
         origin, wait = ORIGINS.index("by a drift orbit"), jnp.min(waits)
         best = orbits[jnp.argmin(waits)]
         return Sketch(origin, best, wait < np.inf, wait, inverse_penalty=DRIFTING_INVERSE_PENALTY)
 
     orbits, burns, gains = lax.map(bulged, _BULGES)
-    return lax.map(soonest, phases)
+    return lax.map(soonest, (phases[_DRIFT_WINDINGS], _DRIFT_STRETCHES))
 
 
 def _turned_by_j2(outline: Outline, line: Orbits, straight: _Timed, drifts: Array) -> list[Sketch]:
@@ -229,8 +229,10 @@ def _turned_by_j2(outline: Outline, line: Orbits, straight: _Timed, drifts: Arra
         sketches.append(Sketch(origin, line, is_wanted, phases=wound))
     may_wait = has_angles & drifts & (outline.goal.free_time * outline.goal.arcs()[1] > 0)
     waiting = _by_drift_orbits(outline, line, straight, phases[:, 1])
-    waiting = waiting._replace(is_wanted=waiting.is_wanted & is_tried[:, 1] & may_wait)
-    return sketches + [Sketch(*(part[n] for part in waiting)) for n in range(len(phases))]
+    waiting = waiting._replace(
+        is_wanted=waiting.is_wanted & is_tried[_DRIFT_WINDINGS, 1] & may_wait
+    )
+    return sketches + [Sketch(*(part[n] for part in waiting)) for n in range(len(_DRIFT_WINDINGS))]
 
 
 def _detours(outline: Outline, line: Orbits, straight: _Timed) -> list[Sketch]:
