@@ -59,10 +59,7 @@ def sweep_mission(
     found = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     units = {name: unit for name, (_, unit) in _FIGURES.items()}
     table = as_dataset(design, found | {"converged": found["status"] == "converged"}, units)
-    table.attrs = {
-        "objective": "fuel",
-        "model": table.attrs["model"],
-    }  # the start alone is no case of it
+    table.attrs.pop("case", None)  # the start alone is no case of it
     if out is not None:
         with tempfile.TemporaryDirectory(dir=Path(out).parent) as scratch:
             write_store(table, Path(out), Path(scratch))

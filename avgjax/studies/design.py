@@ -50,6 +50,11 @@ class Design:
         return ["epoch_et" if name == "epoch" else name for name in self.columns]
 
     @property
+    def objective(self) -> str:
+        """A mission's is its propellant."""
+        return getattr(self.transfer, "objective", "fuel")
+
+    @property
     def model_keys(self) -> dict[str, Any]:
         """As the members use them. An axis may give an area, or steady weather."""
         transfer, first = self.transfer, self.values(np.zeros(1, int))[0]

@@ -90,7 +90,7 @@ def as_dataset(
             coordinates[name] = (dim, to_datetime64(values))
         name = "epoch_et" if name == "epoch" else name
         coordinates[name] = (dim, values, {"units": unit_for(name)})
-    attributes = {"objective": design.transfer.objective, "model": json.dumps(design.model_keys)}
+    attributes = {"objective": design.objective, "model": json.dumps(design.model_keys)}
     if design.transfer.acceleration is None:
         attributes["case"] = json.dumps(to_tables(design.transfer))
     return xarray.Dataset(variables, coordinates, attributes)
@@ -99,7 +99,7 @@ def as_dataset(
 def dataset(design: Design, rows: dict[str, np.ndarray]) -> "xarray.Dataset":
     units = _units(design.transfer, design.names)
     columns = {"converged": rows["status"] == "converged", **rows}
-    if design.transfer.objective == "time":
+    if design.objective == "time":
         columns["days"], units["days"] = rows["flight_days"], "day"
     return as_dataset(design, columns, units)
 

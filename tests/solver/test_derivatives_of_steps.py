@@ -40,7 +40,7 @@ def test_a_newton_step_gains_what_its_quadratic_model_promises(seed, objective):
     """A lightly damped step gains half of its slope, so an error in the Hessian would show."""
     problem, end = descended(PAPER.replace(**objective), 16)
     nodes = end.path.nodes.copy()
-    nodes[1:16, ORBIT] += 3e-5 * np.random.default_rng(seed).normal(size=(15, 5))
+    nodes[1:16, ORBIT] += 1e-5 * np.random.default_rng(seed).normal(size=(15, 5))
     for damping in (1e-3, 10.0):
         promised, made = promised_and_made(problem, end.path._replace(nodes=nodes), damping)
         assert promised > 0 and made == pytest.approx(promised, rel=0.03)

@@ -87,9 +87,10 @@ def newton(
         full = jnp.where(stays, 0.0, -least_squares(jacobian, now.residual))
         length = jnp.linalg.norm(full)
         damping = now.damping / jnp.maximum(length, 1)
+        is_unknown = (now.evaluations == 0) & (size == 0)
         expected = size * jnp.where(damping == 1, 0.03, 1.0)
         tol = jnp.minimum(jnp.maximum(_MARGIN * expected, 4e-3 * accuracy), now.tol)
-        tol = jnp.where(now.is_doubted, now.tol / _USUAL_NOISE, jnp.where(size == 0, now.tol, tol))
+        tol = jnp.where(now.is_doubted, now.tol / _USUAL_NOISE, jnp.where(is_unknown, now.tol, tol))
         step = damping * full
         residual, detail = evaluate(now.point + step, tol * tightness(gain), now.detail)
 

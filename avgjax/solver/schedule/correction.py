@@ -155,4 +155,5 @@ def comparable(task: Task, start: FlownSchedule, most_flights: int) -> FlownSche
     """
     rough = corrected(task, start, ROUGH, most_flights)
     finer = corrected(task, rough, _COMPARABLE, jnp.where(rough.error <= ROUGH, 2, 0))
-    return finer._replace(jacobians=rough.jacobians)
+    best = chosen(finer.error < rough.error, finer, rough)
+    return best._replace(jacobians=rough.jacobians, flights=finer.flights)

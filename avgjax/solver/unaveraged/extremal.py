@@ -55,7 +55,7 @@ class Shooting:
         self, point: np.ndarray, tol: float, jacobian_tol: float | None = None
     ) -> Evaluation:
         """One flight, with its tangents if `jacobian_tol` is given."""
-        problem, allowance = self.problem(point), self.budget
+        problem, allowance = self.problem(point), self.allowance
         control = allowance.control(tol * problem.transfer_scale, jacobian_tol or 1)
         if jacobian_tol is None:
             shot, jacobian = flights.trial(problem, point[:-1], control), None
