@@ -149,7 +149,9 @@ def _with_forces_found_once(
         )
 
     is_timed = model.fuel_weight == 0
-    whole, now, later = each_interval(slope, jnp.array([1, is_timed, is_timed]), *np.eye(3)[[2, 0]])
+    is_needed = jnp.array([1, is_timed, is_timed])
+    delays, have_air = np.array([0.0, 0.0, 1.0]), np.array([1.0, 0.0, 0.0])
+    whole, now, later = each_interval(slope, is_needed, delays, have_air)
     return lambda at: function(at, model.replace(forces=bare)) + whole @ at, later - now
 
 

@@ -97,12 +97,12 @@ def first_schedule(
     outline: Outline, path: MeshPath, engine: Propulsion, fuel_weight: Number, always_on: Number
 ) -> Schedule:
     """A flight that was bang-bang, and a descent's path, get a wide ramp."""
-    masses, (mass_costates, fluence_costates) = (
-        path.nodes[:, NODE_MASS],
-        path.mass_fluence_costates.T,
-    )
+    masses = path.nodes[:, NODE_MASS]
+    mass_costates, fluence_costates = path.mass_fluence_costates.T
     schedule = Schedule(
-        *(path.taus, path.nodes, path.costates),
+        path.taus,
+        path.nodes,
+        path.costates,
         thresholds=middles(masses) / masses[0] * (fuel_weight - mass_costates),
         fluence_costates=fluence_costates * path.exhaust_speed / masses[0],
         smoothing=jnp.where(always_on, 0.0, jnp.where(path.smoothing, path.smoothing, WIDE_RAMP)),

@@ -69,10 +69,8 @@ class _Search:
         if not fastest.ok or self.fits_the_tank(fastest):
             return fastest
         # The shortest transfer on this tank is a fuel optimum that spends it all.
-        tank, longest = (
-            self.problem.start[MASS] - self.dry_mass,
-            float(self.problem.model.covered[1]),
-        )
+        tank = self.problem.start[MASS] - self.dry_mass
+        longest = float(self.problem.model.covered[1])
         found = durations.emptying(self.least_fuel, tank, fastest.duration, longest)
         if found.cost > _NEAR_THE_TANK * tank:
             return found
@@ -91,11 +89,9 @@ class _Search:
             )
         if (found := self.least_fuel(durations.BARELY_ENOUGH * fastest.duration)).ok:
             found = self.solved(found.problem.for_fuel(duration), from_an_answer(found))
-        return (
-            found._replace(origin=fastest.origin)
-            if found.ok
-            else coasting.then_coasting(fastest, duration)
-        )
+        if found.ok:
+            return found._replace(origin=fastest.origin)
+        return coasting.then_coasting(fastest, duration)
 
     def by_the_date(self) -> Verdict:
         """The least fuel in the given days, or by then; or else how many days it needs."""

@@ -111,7 +111,8 @@ def _mesh_of(problem: Problem, duration: float) -> Float[Values, " n+1"]:
     if edges[0]:
         count = MOST_INTERVALS if table is None else CAPACITIES[0]
         edges = np.append(np.linspace(0, edges[0], count, endpoint=False), edges)
-    return np.append(edges[:-1], np.ones(MOST_INTERVALS + 1))[np.r_[:MOST_INTERVALS, -1]]
+    starts = edges[:-1][:MOST_INTERVALS]
+    return np.pad(starts, (0, MOST_INTERVALS + 1 - len(starts)), constant_values=1.0)
 
 
 def from_a_flight(problem: Problem, unknowns: Float[Values, " unknowns"]) -> Seed:
