@@ -17,6 +17,7 @@ from avgjax.solver.methods.least_squares import least_squares
 
 _MOST_JACOBIANS, _MOST_EVALUATIONS, _LEAST_DAMPING = 8, 36, 0.03
 _FIRST_TOL, _JACOBIAN_TOL = 1e-6, 0.04
+_FINER_JACOBIAN, _FINEST_JACOBIAN = 0.3, 0.03  # against the last one, and against the first
 _ROUGH_TOL = 3e-4  # of the residual that comes with a Jacobian, against that one's
 _MARGIN = 5e-4  # of an evaluation's tolerance, against the residual that it is expected to give
 _MILD_GAIN = 30
@@ -73,7 +74,9 @@ def newton(
 
     def linearised(now: Iterate) -> Iterate:
         """A Jacobian comes with a rough residual, which is good enough for the first step."""
-        tol = _JACOBIAN_TOL * tightness(now.gain)
+        # If two have not been enough, their errors may be why.
+        finer = jnp.clip(_FINER_JACOBIAN ** (now.jacobians - 1), _FINEST_JACOBIAN, 1)
+        tol = _JACOBIAN_TOL * tightness(now.gain) * finer
         residual, jacobian, detail = differentiate(now.point, _ROUGH_TOL * tol, tol, now.detail)
         first = now._replace(residual=residual, detail=detail, tol=_ROUGH_TOL * tol)
         now = either(now.evaluations == 0, first, now)

@@ -27,7 +27,7 @@ from avgjax.solver.seeds.seed import WIDE_RAMP
 
 # A low throttle uses only the ramp's foot, which must be wider than the swing that the weak forces
 # give the primer around a round orbit.
-_RAMPS_FOOT, _WIDEST_RAMP = 0.02, 0.2
+_RAMPS_FOOT, _WIDEST_RAMP = 0.04, 0.2
 _NEXT_TO_NOTHING = 0.2  # of the mean flow
 _LEAST_MARGIN = 1e-7
 _ANGLES = np.linspace(0, 2 * np.pi, 64, endpoint=False)
