@@ -23,4 +23,4 @@ class Effort(NamedTuple):
 OF_A_SOLVE = Effort()
 OF_A_REFINEMENT = Effort(accuracy=1e-8, most_steps=np.inf)
 # A neighbour's schedule has had its steps downhill.
-OF_A_NEIGHBOUR = Effort(1e-7, np.inf, 0, least_gain=4e-4, largest_defect=4e-7, tol=2e-10)
+OF_A_NEIGHBOUR = Effort(1e-7, np.inf, 0, least_gain=2e-4, largest_defect=4e-7, tol=2e-10)

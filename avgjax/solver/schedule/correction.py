@@ -25,7 +25,7 @@ _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 3.0
 _STALLED_STEPS = 12  # it gives up when so many flights have not removed a tenth of the error
 _BACK_OFF, _SHORTEST_SHARE = 0.33, 0.2  # of a step
 _NEAR_THE_END, _SETBACK = 0.03, 4
-MOST_CORRECTIONS = 60
+MOST_CORRECTIONS, _MOST_FINER = 60, 5
 
 T = TypeVar("T")
 
@@ -154,6 +154,6 @@ def comparable(task: Task, start: FlownSchedule, most_flights: int) -> FlownSche
     send a step downhill far astray.
     """
     rough = corrected(task, start, ROUGH, most_flights)
-    finer = corrected(task, rough, _COMPARABLE, jnp.where(rough.error <= ROUGH, 2, 0))
+    finer = corrected(task, rough, _COMPARABLE, (rough.error <= ROUGH) * _MOST_FINER)
     best = chosen(finer.error < rough.error, finer, rough)
     return best._replace(jacobians=rough.jacobians, flights=finer.flights)
