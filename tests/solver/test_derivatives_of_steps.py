@@ -14,7 +14,7 @@ from avgjax.solver.method import minima
 from avgjax.solver.schedule import intervals
 from avgjax.solver.schedule.finishing import schedule
 from avgjax.solver.schedule.starts import first_schedule
-from avgjax.solver.seeds.mesh import resized
+from avgjax.solver.seeds.mesh import resized, with_turns
 from avgjax.solver.seeds.nodes import ORBIT
 from avgjax.solver.seeds.outline import Outline
 
@@ -41,6 +41,7 @@ def test_a_newton_step_gains_what_its_quadratic_model_promises(seed, objective):
     problem, end = descended(PAPER.replace(**objective), 16)
     nodes = end.path.nodes.copy()
     nodes[1:16, ORBIT] += 1e-5 * np.random.default_rng(seed).normal(size=(15, 5))
+    nodes = with_turns(end.path.taus, nodes, Outline.of(problem).j2)  # as a step keeps them
     for damping in (1e-3, 10.0):
         promised, made = promised_and_made(problem, end.path._replace(nodes=nodes), damping)
         assert promised > 0 and made == pytest.approx(promised, rel=0.03)
