@@ -45,9 +45,10 @@ def read(args: argparse.Namespace, may_coast: bool = False) -> tuple["Transfer",
     if (kind := kind_of(subject := loaded(args))) not in ("case", "solution"):
         use = ", for the command `mission`" * (kind == "mission")
         raise InputError(f"{args.case} is a {kind}{use}: give a case file or a stored solution")
-    if isinstance(case := subject, CoastCase) and not may_coast:
-        case.require_solvable()
-    return (subject, None) if kind == "case" else (subject.transfer, subject)
+    if isinstance(subject, CoastCase) and not may_coast:
+        subject.require_solvable()
+    found = loaded(args)
+    return (found, None) if kind == "case" else (found.transfer, found)
 
 
 def solved(args: argparse.Namespace, **options: Any) -> "Solution":
