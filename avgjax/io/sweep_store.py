@@ -139,10 +139,12 @@ def write_store(table: "xarray.Dataset", path: Path, scratch: Path) -> None:
     table.attrs.update(format=FORMAT, format_version=VERSION)
     table.attrs["checksums"] = json.dumps(_checksums(table))
     if path.suffix != ".zarr":
+        import h5netcdf
         from xarray.backends import H5NetCDFStore
 
         # In memory, since HDF5 crashes the process when its own write to a disk fails.
-        with H5NetCDFStore.open(content := io.BytesIO(), mode="w", lock=False) as store:
+        file = h5netcdf.File(content := io.BytesIO(), "w")
+        with H5NetCDFStore(file, mode="w", lock=False) as store:
             table.dump_to_store(store)
         with atomic_write(path) as temporary:
             temporary.write_bytes(content.getvalue())
