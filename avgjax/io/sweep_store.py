@@ -144,7 +144,7 @@ def write_store(table: "xarray.Dataset", path: Path, scratch: Path) -> None:
 
         # In memory, since HDF5 crashes the process when its own write to a disk fails.
         file = h5netcdf.File(content := io.BytesIO(), "w")
-        with H5NetCDFStore(file, mode="w", lock=False) as store:
+        with H5NetCDFStore(file, mode="w", lock=False) as store:  # pyright: ignore[reportArgumentType]
             table.dump_to_store(store)
         with atomic_write(path) as temporary:
             temporary.write_bytes(content.getvalue())

@@ -92,7 +92,7 @@ def factored(
         transition, offset, cost, end_cost = stage_of(row)
         to_go += end_cost.hessian
         hessian = cost.hessian + _padded(transition.T @ (to_go @ transition), len(cost.hessian))
-        controls = np.arange(size, len(hessian))
+        controls = jnp.asarray(np.arange(size, len(hessian)))
         hessian, (gains, pivots) = lax.scan(_eliminated, hessian, controls, reverse=True)
         factors = Factors(transition, to_go, gains, pivots)
         return hessian[:size, :size], (factors, Forcing(offset, cost.gradient, end_cost.gradient))
