@@ -207,7 +207,8 @@ class Chunk:
                 raise InterruptedError
             if not is_needed and self.status[index] != "converged":
                 break
-        is_too_heavy = self.table.final[:, MASS] < self.many.spacecraft.dry_mass_kg * (1 - 2e-8)
+        dry_mass = self.many.spacecraft.dry_mass_kg
+        is_too_heavy = solver.overdraws_the_tank(self.table.final[:, MASS], dry_mass)
         self.status[is_too_heavy] = "infeasible"
         self.table.departure[is_too_heavy] = self.table.final[is_too_heavy] = np.nan
         self.answers = {n: answer for n, answer in self.answers.items() if not is_too_heavy[n]}

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from avgjax.constants import Number
 from avgjax.dynamics.model import MASS
 from avgjax.solver.answer import Answer
 from avgjax.solver.conditions.acceptance import TOLERANCE
@@ -27,12 +28,16 @@ class Verdict(NamedTuple):
     flights: int = 0
 
 
+def overdraws_the_tank(final_mass: Number, dry_mass: Number) -> Number:
+    return final_mass < dry_mass * (1 - _ROUNDING)
+
+
 def verdict_of(found: Answer, problem: Problem) -> Verdict:
     """Of a flight that was found with no regard to the tank."""
     if not found.ok:
         cause, fluence = obstacles.in_the_way(found.problem)
         return Verdict(cause, found, least_fluence=fluence)
-    if found.final[MASS] < problem.asked.dry_mass_kg * (1 - _ROUNDING):
+    if overdraws_the_tank(found.final[MASS], problem.asked.dry_mass_kg):
         return Verdict("too_heavy", found)
     return Verdict("converged" if found.meets(problem.asked) else "not_converged", found)
 
@@ -50,7 +55,7 @@ class _Search:
         return found
 
     def fits_the_tank(self, found: Answer) -> bool:
-        return found.ok and found.final[MASS] >= self.dry_mass * (1 - _ROUNDING)
+        return found.ok and not overdraws_the_tank(found.final[MASS], self.dry_mass)
 
     def least_fuel(self, duration: float) -> Answer:
         """The optimum for this duration, or a shorter flight and a wait if that costs less."""
