@@ -55,3 +55,5 @@ AIR_FADES_KM, AIR_ENDS_KM = 2000.0, 2500.0
 TIDE_K2 = 0.26
 FLATTENING = 1 / 298.257223563  # WGS 84
 COS_OBLIQUITY = 0.9175
+# Rows of a batch on an accelerator: the fewest for which it can pay, and the most at once.
+LEAST_ACCELERATED, LARGEST_BATCH = 10_000, 65_536

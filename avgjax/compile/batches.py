@@ -2,7 +2,7 @@
 
 import ctypes
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import cycle
 from typing import Any
@@ -10,59 +10,80 @@ from typing import Any
 import jax
 import numpy as np
 
+from avgjax.compile.accelerator import keeping_programs
 from avgjax.compile.kernel import Compiled, Kernel, has_tracers
 from avgjax.cores import on_cores
 
-DEFAULT_BATCH_SIZE = 256
 _LARGE = 1000  # numbers; an array so large is sent once if the rows share it
 
 
-def _natively(compiled: Any, rows: list[list]) -> list[list]:
+class Stacked:
+    """Many rows' arguments as one pytree, whose leaves have a leading axis where rows differ."""
+
+    def __init__(self, many: Any, one: Any) -> None:
+        """`one` is a single row's, for the leaves' own shapes."""
+        leaves, self.structure = jax.tree.flatten(many)
+        self.leaves = [np.asarray(leaf, float) for leaf in leaves]
+        pairs = zip(self.leaves, jax.tree.leaves(one), strict=True)
+        self.varying = tuple(leaf.ndim > np.ndim(single) for leaf, single in pairs)
+
+    def __getitem__(self, rows: Any) -> Any:
+        pairs = zip(self.leaves, self.varying, strict=True)
+        return self.structure.unflatten([x[rows] if varies else x for x, varies in pairs])
+
+    def as_rows(self, count: int) -> np.ndarray:
+        """All of each row's numbers side by side."""
+        pairs = zip(self.leaves, self.varying, strict=True)
+        return np.hstack(
+            [x.reshape(count, -1) if v else np.tile(x.ravel(), (count, 1)) for x, v in pairs]
+        )
+
+
+def _natively(compiled: Compiled, rows: list[list]) -> list[list]:
     """In the pool's threads, so that the caller hears Ctrl-C and can stop them."""
     stop = ctypes.c_bool(False)
-    rows = [[np.asarray(leaf, float) for leaf in row] for row in rows]
     try:
-        return on_cores(lambda row: compiled.program(row, stop), rows, fewest=1)
+        return on_cores(lambda row: compiled(*row, stop=stop), rows, fewest=1)
     finally:
         stop.value = True
 
 
 @lru_cache(maxsize=64)
-def _batched(compiled: Compiled, axes: tuple) -> Callable:
-    return jax.jit(jax.vmap(compiled, axes))
+def _batched(compiled: Compiled, axes: tuple, inputs: tuple) -> Callable:
+    lowered = jax.jit(jax.vmap(compiled, axes)).lower(*inputs)
+    with keeping_programs():
+        return lowered.compile()
 
 
-def _in_batches(compiled: Compiled, rows: list[list], size: int) -> Iterator[list]:
+def _in_batches(compiled: Compiled, columns: list, axes: tuple, size: int) -> list[np.ndarray]:
     """Dealt to the devices in turn. Rows share nothing, so no device need wait for another."""
-    columns = list(zip(*rows, strict=True))
-    axes = tuple(
-        None if np.size(first) >= _LARGE and all(x is first for x in others) else 0
-        for first, *others in columns
-    )
-    batches = []
-    for start, device in zip(range(0, len(rows), size), cycle(jax.local_devices())):
+    count, batches = len(columns[axes.index(0)]), []
+    for start, device in zip(range(0, count, size), cycle(jax.local_devices())):
         # The last row fills the last batch up, so that one program serves them all.
-        places = np.minimum(start + np.arange(size), len(rows) - 1)
-        leaves = [
-            np.asarray(column[0] if axis is None else [column[n] for n in places], float)
-            for column, axis in zip(columns, axes, strict=True)
-        ]
-        batches.append(_batched(compiled, axes)(*jax.device_put(leaves, device)))
-    results = [np.concatenate(parts) for parts in zip(*batches, strict=True)]
-    return ([result[n] for result in results] for n in range(len(rows)))
+        places = np.minimum(start + np.arange(size), count - 1)
+        leaves = [x if axis is None else x[places] for x, axis in zip(columns, axes, strict=True)]
+        leaves = jax.device_put(leaves, device)
+        inputs = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=x.sharding) for x in leaves)
+        batches.append(_batched(compiled, axes, inputs)(*leaves))
+    return [np.concatenate(parts)[:count] for parts in zip(*batches, strict=True)]
 
 
-def _computed(compiled: Compiled, rows: list[list], batch_size: int | None) -> Any:
-    if any(map(has_tracers, rows)) or (compiled.program is None and len(rows) == 1):
+def _stacked_in_batches(compiled: Compiled, rows: list[list], size: int) -> list[list]:
+    columns, axes = [], []
+    for first, *others in zip(*rows, strict=True):
+        is_shared = np.size(first) >= _LARGE and all(x is first for x in others)
+        columns.append(np.asarray(first if is_shared else [first, *others], float))
+        axes.append(None if is_shared else 0)
+    results = _in_batches(compiled, columns, tuple(axes), size)
+    return [[result[n] for result in results] for n in range(len(rows))]
+
+
+def _computed(compiled: Compiled, rows: list[list], batch_size: int | None) -> list[list]:
+    if any(map(has_tracers, rows)):
         return [compiled(*row) for row in rows]
-    if compiled.program is None or batch_size:
-        return _in_batches(compiled, rows, batch_size or min(DEFAULT_BATCH_SIZE, _filled(rows)))
+    if batch_size:
+        return _stacked_in_batches(compiled, rows, batch_size)
     return _natively(compiled, rows)
-
-
-def _filled(rows: list) -> int:
-    """A few sizes serve any number of rows, since each size compiles anew."""
-    return 16 ** int(np.ceil(np.log2(len(rows)) / 4))
 
 
 def each(kernel: Kernel, rows: Sequence[tuple], batch_size: int | None = None) -> list:
@@ -77,3 +98,11 @@ def each(kernel: Kernel, rows: Sequence[tuple], batch_size: int | None = None) -
         for (n, leaves), new in zip(group.items(), computed, strict=True):
             results[n] = compiled.layout.rebuilt(new, leaves)
     return [results[n] for n in range(len(rows))]
+
+
+def over(kernel: Kernel, rows: Stacked, batch_size: int) -> Any:
+    """The kernel's results, stacked. Python does no work for each row, as it does in `each`."""
+    compiled, _ = kernel.flattened(rows[0])
+    axes = tuple(0 if varies else None for varies in rows.varying)
+    computed = _in_batches(compiled, rows.leaves, axes, batch_size)
+    return compiled.layout.rebuilt(computed, rows.leaves)

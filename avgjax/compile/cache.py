@@ -52,7 +52,7 @@ def _sources(first: Path) -> bytes:
 
 @cache
 def _environment() -> str:
-    versions = [version(name) for name in ("jax", "diffrax", "llvmlite", "numpy")]
+    versions = [version(name) for name in ("jax", "diffrax", "equinox", "llvmlite", "numpy")]
     return repr([versions, sys.platform, processor()])
 
 

@@ -1,4 +1,4 @@
-"""`Kernel`: a pure function that runs as native code on a CPU, and as plain JAX anywhere else."""
+"""`Kernel`: a pure function that runs as native code on the CPU, or as plain JAX on any device."""
 
 import gc
 import logging
@@ -20,7 +20,7 @@ from jax.core import Tracer
 
 from avgjax.compile import bridge, cache, helper, machine
 from avgjax.compile.graph import Unsupported
-from avgjax.compile.program import Layout, Program
+from avgjax.compile.program import NEVER_STOPPED, Layout, Program
 from avgjax.cores import cores
 from avgjax.errors import InputError
 from avgjax.values import value_of
@@ -57,8 +57,7 @@ def require_x64() -> None:
 
 
 def is_tuned() -> bool:
-    off = os.environ.get("AVGJAX_TUNING", "").strip().lower() in ("0", "false", "off", "no")
-    return not off and jax.default_backend() == "cpu"
+    return os.environ.get("AVGJAX_TUNING", "").strip().lower() not in ("0", "false", "off", "no")
 
 
 @once
@@ -111,17 +110,17 @@ class Compiled:
         self.layout: Layout  # known once it is traced, or loaded
         self.plain = jax.jit(self.flat(None))
 
-    def flat(self, lean: Callable | None) -> Callable:
+    def flat(self, lean: Callable | None, **options: Any) -> Callable:
         def flat(*leaves: Any) -> list:
             args = self.structure.unflatten(leaves)
-            results = self.function(*(map(lean, args) if lean else args))
+            results = self.function(*(map(lean, args) if lean else args), **options)
             self.layout, computed = Layout.of(results, leaves)
             return [jnp.asarray(x, float) for x in computed]
 
         flat.__name__ = self.function.__name__
         return promoting(flat)
 
-    def __call__(self, *leaves: Any) -> list:
+    def __call__(self, *leaves: Any, stop: Any = NEVER_STOPPED) -> list:
         traced = has_tracers(leaves)
         leaves = tuple(map(partial((jnp if traced else np).asarray, dtype=float), leaves))
         if self.program is None:
@@ -130,7 +129,7 @@ class Compiled:
             return results if is_traced(results) else jax.device_get(results)
         if traced:
             return bridge.native.bind(*leaves, call=bridge.Call(self.program, self.plain))
-        return self.program(leaves)
+        return self.program(leaves, stop)
 
 
 class Kernel:
@@ -138,11 +137,14 @@ class Kernel:
 
     Every number goes in and comes out as float64, so a truth is 0 or 1. Called with plain numbers,
     it gives NumPy arrays. An argument's array that is returned untouched is not copied. `lean` may
-    simplify each argument for code that is only run.
+    simplify each argument for code that is only run, and `native_options` are passed to the
+    function for that code alone.
     """
 
-    def __init__(self, function: Callable, lean: Callable | None = None) -> None:
-        self.function, self.lean = function, lean
+    def __init__(
+        self, function: Callable, lean: Callable | None = None, **native_options: Any
+    ) -> None:
+        self.function, self.lean, self.native_options = function, lean, native_options
         self._calls: dict[Signature, Compiled] = {}
         self._building = threading.RLock()
 
@@ -196,7 +198,7 @@ class Kernel:
     def _traced(self, compiled: Compiled, shapes: tuple) -> Any:
         avals = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
         with jax.disable_jit(False), jax.enable_x64():
-            return jax.make_jaxpr(compiled.flat(self.lean))(*avals)
+            return jax.make_jaxpr(compiled.flat(self.lean, **self.native_options))(*avals)
 
     def _stored_name(self, structure: Any, shapes: tuple) -> str:
         signature = repr([self.function.__qualname__, structure, shapes])

@@ -17,7 +17,7 @@ from avgjax.cores import on_cores
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
 _SPARE = np.zeros(SLACK)
-_NEVER_STOPPED = ctypes.c_bool(False)
+NEVER_STOPPED = ctypes.c_bool(False)
 
 
 class Layout(NamedTuple):
@@ -64,7 +64,7 @@ class Program:
         shapes = [aval.shape for aval in closed.out_avals]
         return cls(name, code, shapes, emitter.workspace, list(emitter.callees), layout)
 
-    def __call__(self, args: Sequence[Any], stop: Any = _NEVER_STOPPED) -> list[np.ndarray]:
+    def __call__(self, args: Sequence[Any], stop: Any = NEVER_STOPPED) -> list[np.ndarray]:
         """It releases the GIL. Once `stop` is true its loops end, and its results mean nothing."""
         local = self._local
         if not hasattr(local, "work"):

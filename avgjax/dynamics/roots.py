@@ -52,7 +52,8 @@ def _extrema(polynomials: Array) -> Array:
         step = evaluate(columns, cos, sin, 1) / jnp.where(curvature == 0, 1.0, curvature)
         return jnp.clip(angle - step, low, low + _CELL)
 
-    return lax.fori_loop(0, 3, newton, low + _CELL / 2) + jnp.where(used, 0.0, TWO_PI)
+    angle = lax.fori_loop(0, 3, newton, low + _CELL / 2, unroll=True)
+    return angle + jnp.where(used, 0.0, TWO_PI)
 
 
 def _roots_between(polynomials: Array, start: Array) -> Roots:
@@ -80,7 +81,9 @@ def _roots_between(polynomials: Array, start: Array) -> Roots:
         unsettled = jnp.abs(better - angle) > jnp.where(inside, 1e-7, 1e-14)
         return better, low, high, jnp.any(unsettled), count + 1
 
+    # Most roots need three passes. A GPU fuses fixed ones, and waits for the host after any other.
     carry = (guess, start, end, jnp.array(True), 0)
+    carry = lax.fori_loop(0, 3, lambda _, carry: refine(carry), carry, unroll=True)
     angle = lax.while_loop(lambda carry: carry[3] & (carry[4] < 50), refine, carry)[0]
     return Roots(angle, crossing)
 

@@ -33,7 +33,7 @@ from avgjax.dynamics.model import (
 )
 from avgjax.dynamics.perturbations import j2_drift
 from avgjax.dynamics.thermosphere import with_local_air
-from avgjax.flight import status, stepping
+from avgjax.flight import sampling, status, stepping
 from avgjax.flight.stepping import Control
 from avgjax.values import array_module
 
@@ -141,7 +141,9 @@ def _reported(rows: Array, model: Model) -> Array:
     return jnp.concatenate([y[None], jax.vmap(linear)(rows[1:])])
 
 
-def _integrate(field: Callable, start: Array, taus: Array, model: Model, control: Control) -> Path:
+def _integrate(
+    field: Callable, start: Array, taus: Array, model: Model, control: Control, sample: Callable
+) -> Path:
     import diffrax  # a cached program does not need it, and it is slow to import
 
     solver = diffrax.Dopri8(scan_kind="lax")
@@ -194,19 +196,17 @@ def _integrate(field: Callable, start: Array, taus: Array, model: Model, control
             rows, tau, following, solver_state, last, ideal, ~accept, *counts, extremes
         )
 
-    def fly_past(now: _Stepping, tau: Array) -> tuple[_Stepping, Array | None]:
-        def going(now: _Stepping) -> Array:
-            return (now.tau <= tau) & (now.tau < span) & (now.status == status.OK)
+    def goes_on(now: _Stepping, tau: Any) -> Array:
+        return (now.tau <= tau) & (now.tau < span) & (now.status == status.OK)
 
-        def sample() -> Array:
-            curve = solver.interpolation_cls(t0=now.last[0], t1=now.tau, **now.last[1])
-            return _reported(curve.evaluate(tau), model)[:, : model.size]
+    def spans(now: _Stepping, tau: Array) -> Array:
+        return (now.last[0] <= tau) & (tau <= now.tau) & (now.steps > 0)
 
-        now = lax.while_loop(going, advance, now)
-        if not len(taus):
-            return now, None
-        reached = (tau <= now.tau) & (now.steps > 0)
-        return now, lax.cond(reached, sample, lambda: jnp.full((len(start), model.size), jnp.nan))
+    def between(now: _Stepping, tau: Array) -> Array:
+        return solver.interpolation_cls(t0=now.last[0], t1=now.tau, **now.last[1]).evaluate(tau)
+
+    def reported(rows: Array) -> Array:
+        return _reported(rows, model)[:, : model.size]
 
     zero, tau = jnp.zeros((), int), jnp.zeros(())
     step = jnp.where(fixed, fixed_step, 0.3 * stepping.longest(start[0], model))
@@ -217,8 +217,13 @@ def _integrate(field: Callable, start: Array, taus: Array, model: Model, control
         (tau, dense) if len(taus) else None, step, jnp.array(False), check(start[0]), zero, zero,
         _extremes(jnp.stack([start[0]] * 3)),
     )  # fmt: skip
-    now, samples = lax.scan(fly_past, now, jnp.append(taus, jnp.inf))
-    samples = jnp.zeros((0, len(start), model.size)) if samples is None else samples[:-1]
+    unreached = jnp.full((len(start), model.size), np.nan)
+    if len(taus):
+        flight = sampling.Stepper(advance, goes_on, spans, between, reported)
+        now, samples = sample(flight, now, taus, unreached)
+    else:
+        now = lax.while_loop(partial(goes_on, tau=np.inf), advance, now)
+        samples = unreached[None][:0]
     counts = (now.status, now.steps, now.attempts)
     final = _reported(now.rows, model)
     return Path(final[0], final[1:], samples, *counts, now.extremes[0], -now.extremes[1])
@@ -229,20 +234,33 @@ def lean(argument: Any) -> Any:
     return argument.replace(sliver_nodes=1) if isinstance(argument, Model) else argument
 
 
-@partial(Kernel, lean=lean)
-def fly(y0: Float[Array, " size"], model: Model, control: Control, taus: Array) -> Path:
+@partial(Kernel, lean=lean, sample=sampling.one_by_one)
+def fly(
+    y0: Float[Array, " size"],
+    model: Model,
+    control: Control,
+    taus: Array,
+    *,
+    sample: Callable = sampling.in_blocks,
+) -> Path:
     """The state alone, sampled at the increasing `taus`."""
     model = model.roughened()
 
     def field(rows: Array, row: schedule.Row | None) -> Array:
         return _field(rows[0], row, model)[None]
 
-    return _integrate(field, widened(y0)[None], taus, model, control)
+    return _integrate(field, widened(y0)[None], taus, model, control, sample)
 
 
-@partial(Kernel, lean=lean)
+@partial(Kernel, lean=lean, sample=sampling.one_by_one)
 def fly_tangents(
-    y0: Float[Array, " size"], model: Model, control: Control, taus: Array, directions: Array
+    y0: Float[Array, " size"],
+    model: Model,
+    control: Control,
+    taus: Array,
+    directions: Array,
+    *,
+    sample: Callable = sampling.in_blocks,
 ) -> Path:
     """The state with its variational equations, under error control.
 
@@ -259,4 +277,4 @@ def fly_tangents(
         return jnp.concatenate([value[None], tangents])
 
     start = jnp.concatenate([y0[None], directions[:, : len(y0)]])
-    return _integrate(field, widened(start), taus, model, control)
+    return _integrate(field, widened(start), taus, model, control, sample)

@@ -56,7 +56,7 @@ def _map(figure: Figure, axes: Axes, table: xarray.Dataset, x: str, y: str, valu
 def trade(table: xarray.Dataset, value: str | None = None) -> Figure:
     """A curve for one axis, a map for two. Further axes are cut at their middle value."""
     value = value or ("flight_days" if table.attrs.get("objective") == "time" else "propellant_kg")
-    if value not in table.data_vars or value == "status":
+    if value not in table.data_vars or value in ("status", "control"):
         raise InputError(f"value is {value!r}: give a result such as propellant_kg")
     dims = sorted(map(str, table["status"].dims), key=lambda dim: table.sizes[dim] == 1)
     if not dims:

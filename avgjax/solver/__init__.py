@@ -19,9 +19,9 @@ from avgjax.solver.derivatives.envelope import cost_gradient
 from avgjax.solver.derivatives.implicit import Ends, Inputs
 from avgjax.solver.derivatives.scheduled import scheduled_derivatives, scheduled_ends, zero_with
 from avgjax.solver.derivatives.solved import with_settings
-from avgjax.solver.effort import OF_A_NEIGHBOUR, OF_A_REFINEMENT, OF_A_SOLVE, Effort
+from avgjax.solver.effort import IN_A_BATCH, OF_A_NEIGHBOUR, OF_A_REFINEMENT, OF_A_SOLVE, Effort
 from avgjax.solver.method import optimise
-from avgjax.solver.reporting.area import check_area
+from avgjax.solver.reporting.area import area_share, require_no_need_of_an_area, usual_area
 from avgjax.solver.reporting.outcomes import miss_of, outcome_of
 from avgjax.solver.searches.coasting import coast
 from avgjax.solver.searches.lbfgs import decide_by_lbfgs

@@ -150,7 +150,7 @@ class Answer(NamedTuple):
         return xp.where(self.ok, cost, np.inf)[()]
 
     @property
-    def cost_rate(self) -> float:
+    def cost_rate(self) -> Number:
         """The derivative of the Hamiltonian's cost by the duration, with the target moving on."""
         return cost_rates(self.final, self.problem.goal)[0]
 
@@ -171,12 +171,12 @@ def accepts(problem: Problem, y0: Float[Values, " size"], path: Path) -> Number:
     return passes & acceptance.rests_in_the_windows(problem.asked, at_the_edges)
 
 
-def cost_rates(final: Float[Values, " size"], goal: Goal) -> tuple[float, float]:
+def cost_rates(final: Float[Values, " size"], goal: Goal) -> tuple[Number, Number]:
     """The cost's derivative by the duration, and the part of that which is the target's motion."""
     x = state_of(final)
     by_angles = x.f * x.lam_g - x.g * x.lam_f, x.h * x.lam_k - x.k * x.lam_h
     by_motion = -goal.apse.rate * by_angles[0] - goal.node.rate * by_angles[1]
-    return float(by_motion - x.lam_t - x.lam_alpha * x.alpha / (x.t or 1.0)), float(by_motion)
+    return by_motion - x.lam_t - x.lam_alpha * x.alpha / (x.t + (x.t == 0)), by_motion
 
 
 def rescaled(

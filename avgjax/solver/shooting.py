@@ -6,6 +6,7 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
+from avgjax.compile.lockstep import only_if
 from avgjax.constants import Number
 from avgjax.dynamics.model import DURATION
 from avgjax.flight.integrate import LANES, UNUSED_SAMPLES, Path, fly, widened
@@ -53,22 +54,25 @@ def shoot(
 
     def has_time(now: Iterate) -> Array:
         steps = now.detail.attempts * (now.evaluations + _TANGENT_COST * now.jacobians)
-        is_closing_in = (jnp.linalg.norm(now.residual) < _NEAR_A_ROOT) & ~jnp.isnan(
-            now.jacobian[0, 0]
+        has_a_jacobian = ~jnp.isnan(now.jacobian[0, 0])
+        is_closing_in = (jnp.linalg.norm(now.residual) < _NEAR_A_ROOT) & has_a_jacobian
+        return (
+            ((steps < effort.most_steps) | is_closing_in)
+            & ((now.jacobians < effort.most_jacobians) | has_a_jacobian)
+            & (now.evaluations < effort.most_flights)
         )
-        return (steps < effort.most_steps) | is_closing_in
 
     unflown = Answer.none(problem).path._replace(attempts=float(_MOST_STEPS))
     last = newton(evaluate, differentiate, has_time, jacobian, effort.accuracy, unflown)
     unknowns, is_root = guess + scale * last.point, last.is_root(effort.accuracy)
     # Newton's method may have fitted the errors of a flight that magnifies them.
     is_doubted = is_root & (last.gain > _MILD_GAIN)
-    path = lax.cond(
+    path = only_if(
         is_doubted,
         lambda: fly(
             problem.departure(unknowns), problem.model, Control(ACCEPTANCE_TOL), GAUSS_TAUS
         ),
-        lambda: last.detail,
+        last.detail,
     )
     answer = Answer.of(problem, unknowns, path)
     return answer._replace(

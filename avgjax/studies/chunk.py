@@ -1,83 +1,74 @@
-"""Solve one chunk of a sweep: a few members from nothing, and the rest from their neighbours.
+"""Solve one chunk of a sweep, in a few levels from coarse to fine.
 
-Each whole solve is carried outward for as far as it is the cheapest answer known: by shooting
-where that converges, and otherwise as a schedule.
+A member starts from the answers around it if those are alike: by shooting from exact extremals, or
+else as a schedule. Any other member is solved from nothing, and so is one for which that fails.
 """
 
 import threading
 from collections.abc import Callable
-from functools import cached_property
-from typing import NamedTuple
+from functools import cache, cached_property
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from avgjax import solver
-from avgjax.compile.batches import each
+from avgjax.compile import accelerator
+from avgjax.compile.batches import Stacked, over
 from avgjax.cores import on_cores
-from avgjax.dynamics.model import MASS, SIZE, TIME
-from avgjax.flight.integrate import DRIFTS, WIDTH, state_of
+from avgjax.dynamics.model import MASS, TIME
+from avgjax.flight.integrate import WIDTH
 from avgjax.problem import canonical
 from avgjax.problem.moving_target import wanders
 from avgjax.problem.parameters import vary
 from avgjax.problem.transfer import Transfer
-from avgjax.solver import GAUSS_WEIGHTS, TIMING, Answer, Seed, verdict_on
+from avgjax.solver import OF_A_NEIGHBOUR, PRIMER, TIMING, Answer, Seed, verdict_on
 from avgjax.studies.design import as_columns
-from avgjax.studies.neighbours import Front, Neighbours
-from avgjax.studies.stacked import Stacked
+from avgjax.studies.neighbours import Members, Neighbours
+from avgjax.studies.summaries import Extras, Summary, summary_of, summary_of_a_shot
 
-_SAME_COST = 1e-3  # an answer that gains less than this share is at the same minimum
-_FEW_SEARCHES = 4
-_MEMBERS_A_CHECK = 40  # where minima compete, one member in so many is also solved from nothing
+_AROUND = 4  # solved members, which must be alike
+_ALIKE = 0.4  # the most by which their costates and their Δv may differ, as a share
 _SURELY_TOO_FEW = 0.995  # of the least days, as a map gives them
-
-
-class Table(NamedTuple):
-    """What a sweep reads from its answers: a row for each member, of NaN where it has none."""
-
-    departure: Float[np.ndarray, "members size"]
-    final: Float[np.ndarray, "members width"]  # with the flight's sums
-    samples: Float[np.ndarray, "members 128 size"]
-    gradient: Float[np.ndarray, "members numbers"]
-
-
-def _turns_far(departure: np.ndarray, final: np.ndarray) -> np.ndarray:
-    """Whether J2 turns each orbit far enough for eclipses or the perigee to come round again."""
-    x = state_of(np.maximum(abs(departure[:, :SIZE]), abs(final[:, :SIZE])))
-    has_direction = np.hypot(x.f, x.g) + np.hypot(x.h, x.k) > 0.01
-    return (np.max(abs(final[:, DRIFTS]), axis=1) > np.pi) & has_direction
 
 
 class Chunk:
     """Of valid members alone. A member's `status` is empty until it is known."""
 
     def __init__(
-        self, transfer: Transfer, names: list[str], values: np.ndarray, places: np.ndarray
+        self,
+        transfer: Transfer,
+        names: list[str],
+        values: np.ndarray,
+        places: np.ndarray,
+        batch_size: int | None,
+        stop: threading.Event,
     ) -> None:
         self.transfer, self.names, self.values, self.places = transfer, names, values, places
+        self.batch_size, self.stop, count = batch_size, stop, len(values)
         self.many, self.first = as_columns(transfer, names, values), self.member(0)
         self.problem, self.one = solver.posed(self.many), solver.posed(self.first)
-        self.near, count, size = Neighbours(values, places), len(values), self.one.model.size
-        shapes = (size,), (WIDTH,), (len(GAUSS_WEIGHTS), size), np.hstack(self.one.numbers()).shape
-        self.table = Table(*(np.full((count, *shape), np.nan) for shape in shapes))
-        self.answers: dict[int, Answer] = {}
+        self.near, self.table = Neighbours(values, places), self._blank_table()
         self.status, self.min_days = np.full(count, "", "U24"), np.full(count, np.nan)
-        self.seeds: dict[int, Seed] = {}  # of solved members, made when they are first wanted
-        self.gaps = Front(self.near)  # from all that was carried, to the members that it left
-        self.searched: list[int] = []  # the members that were solved from nothing
-        self.has_rivals = self.has_least_days = False
-        self.batch_size: int | None = None
-        self.stop = threading.Event()
+        self.is_odd = np.zeros(count, bool)  # its answer is a coast, or has another objective
+        self.schedules: dict[int, Answer] = {}  # of members that others may start from
+        self.has_least_days = False
+
+    def _blank_table(self) -> Summary:
+        unknowns, numbers = len(self.one.places), np.hstack(self.one.numbers()).shape
+        shapes = (), (), self.one.start.shape, (WIDTH,), numbers, (unknowns,) * 2, (2,), ()
+        return Summary._make(np.full((len(self.values), *shape), np.nan) for shape in shapes)
 
     def member(self, index: int) -> Transfer:
         return vary(self.transfer, dict(zip(self.names, self.values[index].tolist(), strict=True)))
 
     @cached_property
-    def _problems(self) -> Stacked:
-        pair = self.problem, self.one
+    def _requests(self) -> Stacked:
+        """Each member's problem and extras."""
+        many, one = self.problem, self.one
         if self.transfer.objective == "fuel":  # a tank that is too small is marked afterward
-            pair = (problem.with_request(dry_mass_kg=0.0) for problem in pair)
-        return Stacked(*pair)
+            many, one = (problem.with_request(dry_mass_kg=0.0) for problem in (many, one))
+        extras = Extras.of(self.many, self.first), Extras.of(self.first, self.first)
+        return Stacked((many, extras[0]), (one, extras[1]))
 
     @property
     def _can_carry(self) -> bool:
@@ -88,77 +79,106 @@ class Chunk:
         is_met_on_a_found_day = self.many.days is None and wanders(self.many)
         return not (by_body or is_met_on_a_found_day or transfer.arrive == "by")
 
-    def _keep(self, members: np.ndarray, answers: list[Answer]) -> np.ndarray:
-        """Those that are cheaper are kept. It returns which of them are at another minimum."""
-        is_new = np.zeros(len(members), bool)
-        for n, (index, answer) in enumerate(zip(members.tolist(), answers, strict=True)):
-            known = self.answers[index].cost if index in self.answers else np.inf
-            if answer.cost < known:
-                is_new[n] = answer.cost < known * (1 - _SAME_COST)
-                self.answers[index], self.status[index] = answer, "converged"
-                self.seeds.pop(index, None)
-                departure = solver.normalised(answer.problem, answer.departure, answer.final)[0]
-                self.table.departure[index], self.table.final[index] = departure, answer.final
-        return is_new
+    def _open(self, members: Members) -> Members:
+        return members[self.status[members] == ""]
+
+    def _for_each(self, work: Callable[[int], None], members: Members) -> None:
+        def unless_stopped(index: int) -> None:
+            if self.stop.is_set():
+                raise InterruptedError
+            work(index)
+
+        on_cores(unless_stopped, members.tolist())
+
+    def _keep(self, members: Members | int, summary: Summary) -> None:
+        for column, rows in zip(self.table, summary, strict=True):
+            column[members] = rows
+        self.status[members] = np.where(np.isfinite(summary.cost), "converged", "")
+
+    def _keep_the_answer(self, index: int, answer: Answer) -> None:
+        self._keep(index, summary_of(answer._replace(other_costs=()), self._requests[index][1]))
+        if answer.ok and answer.is_scheduled:
+            self.schedules[index] = answer
 
     def _search(self, index: int) -> None:
-        """From nothing; and if that finds a new minimum, on from there."""
+        """From nothing."""
         member = self.member(index)
         verdict = verdict_on(member)
-        self.searched.append(index)
-        self.has_rivals |= bool(np.isfinite(verdict.answer.other_costs).any())
-        if not self.status[index]:
+        answer, is_too_heavy = verdict.answer, verdict.cause == "too_heavy"
+        if verdict.cause == "converged" or (is_too_heavy and member.objective == "fuel"):
+            self._keep_the_answer(index, answer)
+            has_its_objective = answer.problem.model.fuel_weight == self.one.model.fuel_weight
+            self.is_odd[index] = not (has_its_objective and answer.propellant)
+        if self.is_odd[index] or not self.status[index]:
             found = solver.outcome_of(member, verdict)
             self.status[index], self.min_days[index] = found.status, found.min_days
-        if verdict.cause == "too_short":
-            self._mark_too_few_days()
-        answer, is_too_heavy = verdict.answer, verdict.cause == "too_heavy"
-        if not (verdict.cause == "converged" or (is_too_heavy and member.objective == "fuel")):
-            return
-        (is_new,) = self._keep(np.array([index]), [answer])
-        is_usual = answer.problem.model.fuel_weight == self.one.model.fuel_weight
-        if is_new and is_usual and answer.propellant and self._can_carry:
-            front = Front(self.near)
-            front.is_source[index] = True
-            seeds = self._along_the_paths if answer.is_scheduled else self._from_the_costates
-            self._spread(front, seeds, ("", "converged"))
-            self.gaps.is_source |= front.is_source
 
-    def _from_the_costates(self, front: Front, wave: np.ndarray) -> list[Seed]:
-        known = solver.in_delta_v(self.problem, self.table.departure[:, self.one.places])
-        guesses = np.zeros(known.shape)
-        guesses[wave], nearest = front.guesses(wave, known)
+    def _unknowns(self) -> Float[np.ndarray, "members unknowns"]:
+        return solver.in_delta_v(self.problem, self.table.departure[:, self.one.places])
+
+    def _are_alike(self, around: np.ndarray) -> Bool[np.ndarray, " members"]:
+        """For each row of solved members, whether they seem to be at one minimum, and near."""
+        mass_ratios = self.problem.start[..., MASS] / self.table.final[:, MASS]
+        costs = (self.problem.model.exhaust_speed * np.log(mass_ratios))[around]
+        primers = self._unknowns()[around][..., PRIMER]
+        if self.transfer.objective == "time":  # the costates' scale is free
+            primers = primers / np.linalg.norm(primers, axis=2, keepdims=True)
+        sizes = np.linalg.norm(primers, axis=2).mean(axis=1)
+        gaps = np.linalg.norm(primers - primers[:, :1], axis=2).max(axis=1)
+        have_near_costs = np.ptp(costs, axis=1) < _ALIKE * costs.max(axis=1)
+        return (gaps < _ALIKE * sizes) & have_near_costs & ~self.is_odd[around].any(axis=1)
+
+    def _shoot(self, members: Members, extremals: Members) -> None:
+        """An accelerator takes a large batch of them, and leaves the stubborn ones to the CPU."""
+        guesses = np.zeros((len(self.values), len(self.one.places)))
+        guesses[members] = self.near.fitted(members, extremals, self._unknowns())
         guesses = solver.from_delta_v(self.problem, guesses)
         if self.transfer.objective == "fuel":
             guesses[:, TIMING] = self.problem.goal.duration
-        pairs = zip(guesses[wave], nearest.tolist(), strict=True)
-        return [Seed(guess, jacobian=self.answers[n].jacobian) for guess, n in pairs]
+        nearest = np.zeros(len(self.values), int)
+        nearest[members] = self.near.nearest(members, extremals, 1)[:, 0]
 
-    def _along_the_paths(self, front: Front, wave: np.ndarray) -> list[Seed]:
-        """A second try starts on a wider throttle ramp."""
+        def arguments(rows: Members | int, effort: solver.Effort) -> tuple:
+            return *self._requests[rows], guesses[rows], self.table.jacobian[nearest[rows]], effort
 
-        def seed_of(index: int) -> Seed:
-            answer = self.answers[index]
-            return solver.from_a_flight(answer.solved, answer.unknowns)._replace(unknowns=None)
+        def alone(index: int) -> None:
+            self._keep(index, summary_of_a_shot(*arguments(index, OF_A_NEIGHBOUR)))
 
-        nearest = front.nearest(wave).tolist()
-        missing = list(set(nearest) - self.seeds.keys())
-        self.seeds |= zip(missing, on_cores(seed_of, missing), strict=True)
-        tries = zip(nearest, front.tries[wave], strict=True)
-        return [self.seeds[n].widened() if count > 1 else self.seeds[n] for n, count in tries]
+        if size := self.batch_size or accelerator.batch_size_for(len(members)):
+            rows = Stacked(*(arguments(some, solver.IN_A_BATCH) for some in (members, 0)))
+            self._keep(members, over(summary_of_a_shot, rows, size))
+        self._for_each(alone, self._open(members))
 
-    def _spread(self, front: Front, seeds_of: Callable, statuses: tuple[str, ...]) -> None:
-        """Outward over the members of these statuses, for as far as it finds new minima."""
-        is_open = ~front.is_source & ~np.isin(np.arange(len(self.status)), self.searched)
-        while len(wave := front.wave(is_open & np.isin(self.status, statuses))):
-            if self.stop.is_set():
-                raise InterruptedError
-            problems, seeds = list(map(self._problems.member, wave)), seeds_of(front, wave)
-            answers = solver.optimise(problems, seeds, solver.OF_A_NEIGHBOUR, self.batch_size)
-            front.is_source[wave[self._keep(wave, answers)]] = True
-            is_open[wave[[answer.ok for answer in answers]]] = False
-            if not all(self.status[wave]):
-                self._mark_too_few_days()
+    def _follow_schedules(self, members: Members, scheduled: Members) -> None:
+        nearest = self.near.nearest(members, scheduled, 1)[:, 0]
+        source_of = dict(zip(members.tolist(), nearest.tolist(), strict=True))
+
+        @cache
+        def seed_from(source: int) -> Seed:
+            answer = self.schedules[source]
+            return solver.from_a_flight(answer.solved, answer.unknowns)
+
+        def follow(index: int) -> None:
+            """A second try starts on a wider throttle ramp."""
+            problem, seed = self._requests[index][0], seed_from(source_of[index])
+            (answer,) = solver.optimise([problem], [seed], OF_A_NEIGHBOUR)
+            if not answer.ok:
+                (answer,) = solver.optimise([problem], [seed.widened()], OF_A_NEIGHBOUR)
+            self._keep_the_answer(index, answer)
+
+        self._for_each(follow, members)
+
+    def _from_neighbours(self, members: Members) -> None:
+        solved = np.flatnonzero(np.isfinite(self.table.cost))
+        if len(solved) < 2 or not len(members) or not self._can_carry:
+            return
+        around = self.near.nearest(members, solved, _AROUND)
+        are_alike = self._are_alike(around)
+        members, around = members[are_alike], around[are_alike]
+        for kind, carry in enumerate((self._shoot, self._follow_schedules)):
+            is_source = (self.table.is_scheduled == kind) & ~self.is_odd
+            if len(some := self._open(members[is_source[around].any(axis=1)])):
+                carry(some, np.flatnonzero(is_source))
 
     def _mark_too_few_days(self) -> None:
         """From one map of the least days, for the members that are still unsolved."""
@@ -169,8 +189,9 @@ class Chunk:
         values, first, owners = np.unique(self.values[members][:, others], True, True, axis=0)
         transfer = self.transfer.replace(objective="time", days=None, arrive="at")
         names = [name for name in self.names if name != "days"]
-        fastest = Chunk(transfer, names, values, self.places[members[first]][:, others])
-        fastest.solve(self.batch_size, self.stop, is_needed=False)
+        places = self.places[members[first]][:, others]
+        fastest = Chunk(transfer, names, values, places, self.batch_size, self.stop)
+        fastest.solve(is_needed=False)
         least = np.broadcast_to(
             canonical.days(fastest.many, fastest.table.final[:, TIME]), len(values)
         )
@@ -181,41 +202,17 @@ class Chunk:
         self.status[members[is_short]] = "infeasible"
         self.min_days[members[is_short]] = least[is_short]
 
-    def _next_to_search(self) -> int | None:
-        """An unsolved member; or else, where minima compete, one that is far from the searches."""
-        if len(self.searched) >= _FEW_SEARCHES:  # until then, exact extremals are worth a search
-            self._spread(self.gaps, self._along_the_paths, ("",))
-        if len(unsolved := np.flatnonzero(self.status == "")):
-            return self.near.most_central(unsolved)
-        carried = np.setdiff1d(np.flatnonzero(self.status == "converged"), self.searched)
-        competes = self.has_rivals or _turns_far(*(x[carried] for x in self.table[:2])).any()
-        is_due = len(self.searched) <= len(self.status) / _MEMBERS_A_CHECK + 0.5
-        return (
-            self.near.farthest(carried, self.searched)
-            if len(carried) and competes and is_due
-            else None
-        )
-
-    def solve(
-        self, batch_size: int | None, stop: threading.Event | None, is_needed: bool = True
-    ) -> None:
-        """Unless every member `is_needed`, it gives up at the first that has no answer."""
-        self.batch_size, self.stop = batch_size, stop or self.stop
-        while (index := self._next_to_search()) is not None:
-            self._search(index)
-            if self.stop.is_set():
-                raise InterruptedError
-            if not is_needed and self.status[index] != "converged":
+    def solve(self, is_needed: bool = True) -> None:
+        """Unless every member `is_needed`, it gives up after the level in which one fails."""
+        for level in self.near.levels():
+            self._from_neighbours(self._open(level))
+            self._for_each(self._search, self._open(level))
+            if np.isfinite(self.min_days).any():
+                self._mark_too_few_days()
+            if not is_needed and np.any(self.status[level] != "converged"):
                 break
         dry_mass = self.many.spacecraft.dry_mass_kg
         is_too_heavy = solver.overdraws_the_tank(self.table.final[:, MASS], dry_mass)
         self.status[is_too_heavy] = "infeasible"
-        self.table.departure[is_too_heavy] = self.table.final[is_too_heavy] = np.nan
-        self.answers = {n: answer for n, answer in self.answers.items() if not is_too_heavy[n]}
-
-    def fill_the_table(self) -> None:
-        """With what only the answers that were kept need."""
-        rows = [(answer._replace(other_costs=()),) for answer in self.answers.values()]
-        gradients = each(solver.cost_gradient, rows, self.batch_size)
-        for (index, answer), gradient in zip(self.answers.items(), gradients, strict=True):
-            self.table.samples[index], self.table.gradient[index] = answer.samples, gradient
+        for column in self.table:
+            column[is_too_heavy] = np.nan

@@ -40,9 +40,10 @@ def gather(
     rows, store = study.rows, None if out is None else Store(Path(out), study.design)
 
     def keep(members: Any, found: Any) -> None:
-        if found.keys() >= rows.keys():
-            for name, column in rows.items():
-                column[members] = np.ravel(found[name])
+        names = rows.keys() & found.keys()
+        if rows.keys() - names <= {"control"}:  # which formats 1 to 4 lack
+            for name in names:
+                rows[name][members] = np.ravel(found[name])
 
     with store.locked() if store else nullcontext():
         if store and (finished := store.finished()) is not None:

@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from avgjax.compile.batches import Stacked
 from avgjax.constants import SUN_RADIUS_KM
 from avgjax.dynamics import engine
 from avgjax.dynamics.model import COSTATES, DELTA_V
-from avgjax.flight import survey
 from avgjax.flight.integrate import state_of
 from avgjax.lifetime.disposal import disposal
 from avgjax.problem import canonical, outcome
 from avgjax.problem.parameters import values_of, vary
 from avgjax.problem.transfer import Transfer
-from avgjax.solver import GAUSS_WEIGHTS, Problem, check_area, posed
+from avgjax.solver import Problem, posed, require_no_need_of_an_area
 from avgjax.studies import results
 from avgjax.studies.chunk import Chunk
 from avgjax.studies.design import as_columns, is_valid
-from avgjax.studies.stacked import Stacked
+from avgjax.studies.summaries import PARTICLES
 
 
 def _differentiable(problem: Problem) -> tuple:
@@ -41,14 +41,6 @@ def _input_gradients(chunk: Chunk, names: list[str]) -> np.ndarray:
     return changes / np.sum(moved[1:] - values, axis=2)
 
 
-def _fluence(chunk: Chunk, particle: str) -> np.ndarray:
-    states = np.nan_to_num(chunk.table.samples, nan=0.1)
-    states[..., 3:5] *= np.reshape(chunk.problem.model.pole, (-1, 1, 1))  # the latitude's sign
-    model = chunk.one.model.replace(belt=canonical.belt(chunk.first, particle), pole=1.0)
-    flux = survey.flux(np.vstack(list(states)), model).reshape(states.shape[:2])
-    return flux @ GAUSS_WEIGHTS * state_of(chunk.table.final).t * canonical.FLUENCE_UNIT_CM2
-
-
 def _final_power(chunk: Chunk) -> np.ndarray:
     model, many, final = chunk.problem.model, chunk.many, chunk.table.final
     x = state_of(np.nan_to_num(final))
@@ -59,10 +51,12 @@ def _final_power(chunk: Chunk) -> np.ndarray:
 
 
 def _rows_of(chunk: Chunk) -> dict[str, Any]:
-    transfer, many, (departure, final, *_) = chunk.transfer, chunk.many, chunk.table
+    transfer, many, table = chunk.transfer, chunk.many, chunk.table
+    departure, final, is_scheduled = table.departure, table.final, table.is_scheduled
     figures = outcome.figures(many, departure, final, final[:, DELTA_V])
     days, is_found = figures.pop("days"), many.days is None or many.arrive == "by"
     rows = {"status": chunk.status, "min_days": chunk.min_days, **figures}
+    rows["control"] = np.select([is_scheduled == 0, is_scheduled == 1], results.CONTROLS, "")
     rows["flight_days"] = days if is_found else many.days + 0 * days
     rows |= dict(zip(results.COSTATE_COLUMNS, departure[:, COSTATES].T, strict=True))
     names = results.inputs(transfer, chunk.names)
@@ -72,8 +66,8 @@ def _rows_of(chunk: Chunk) -> dict[str, Any]:
         rows[results.slope_column(transfer, name)] = slope * unit * per
     if chunk.one.model.power is not None:
         rows["final_power_w"] = _final_power(chunk)
-    for particle in ("proton", "electron") * many.has_radiation:
-        rows[f"{particle}_fluence_cm2"] = _fluence(chunk, particle)
+    for n, particle in enumerate(PARTICLES * many.has_radiation):
+        rows[f"{particle}_fluence_cm2"] = table.fluences[:, n]
     return rows
 
 
@@ -81,7 +75,7 @@ def _row_of(found: outcome.Outcome) -> dict[str, Any]:
     """With no sensitivities."""
     row = {name: getattr(found, name) for name in results.FIGURES if name != "flight_days"}
     row |= dict(zip(results.COSTATE_COLUMNS, found.costates, strict=True))
-    return row | {"status": found.status, "flight_days": found.days}
+    return row | {"status": found.status, "control": found.control or "", "flight_days": found.days}
 
 
 def solve_chunk(
@@ -94,20 +88,18 @@ def solve_chunk(
 ) -> dict[str, np.ndarray]:
     """A fault of the machine, such as a missing kernel, is raised, and is no member's status."""
     rows, valid = results.empty(len(values), transfer, names), is_valid(transfer, names, values)
-    rows["status"][~valid] = "invalid"
+    rows["status"][~valid], stop = "invalid", stop or threading.Event()
     if transfer.lifetime_years is not None or "target_lifetime_years" in names:
         for index in np.flatnonzero(valid):
-            if stop and stop.is_set():
+            if stop.is_set():
                 raise InterruptedError
             member = vary(transfer, dict(zip(names, values[index].tolist(), strict=True)))
             for name, value in _row_of(disposal(member)).items():
                 rows[name][index] = value
     elif valid.any():
-        chunk = Chunk(transfer, names, values[valid], places[valid])
-        chunk.solve(batch_size, stop)
-        chunk.fill_the_table()
-        for index in chunk.answers if chunk.first.lacks_an_area else ():
-            check_area(chunk.member(index), chunk.answers[index])
+        chunk = Chunk(transfer, names, values[valid], places[valid], batch_size, stop)
+        chunk.solve()
+        require_no_need_of_an_area(np.nanmax(chunk.table.area_share[~chunk.is_odd], initial=0))
         for name, column in _rows_of(chunk).items():
             rows[name][valid] = column
     return rows

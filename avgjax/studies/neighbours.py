@@ -1,9 +1,16 @@
-"""Which members of a chunk are neighbours, and what a solved one's unknowns say of the next."""
+"""Which members of a chunk are near each other, and what the solved ones say of the rest."""
+
+from collections.abc import Iterator
 
 import numpy as np
+from jaxtyping import Float, Int
+from scipy.spatial import KDTree
 
-_NEAREST = 10
-_MOST_TRIES = 2
+Members = Int[np.ndarray, " members"]
+
+_MEMBERS_A_SEARCH, _FEWEST_SEARCHES, _MOST_SEARCHES = 40, 2, 256  # in the first level
+_GROWTH, _MOST_ORDERED = 4, 4096
+_FITTED = 12
 
 
 class Neighbours:
@@ -11,66 +18,56 @@ class Neighbours:
         """`places` say who is near; `values` are what the unknowns are smooth in."""
         spacing = np.ptp(values, axis=0) / np.maximum(np.ptp(places, axis=0), 1)
         self.values = values[:, spacing > 0] / spacing[spacing > 0]
-        self.distances = np.linalg.norm(places[:, None] - places, axis=2)
-        np.fill_diagonal(self.distances, np.inf)
-        self.reach = 3 * np.median(np.min(self.distances, axis=1))
-        self.from_the_middle = np.linalg.norm(places - places.mean(axis=0), axis=1)
+        self.places = places.astype(float)
 
-    def most_central(self, members: np.ndarray) -> int:
-        return int(members[np.argmin(self.from_the_middle[members])])
+    def _farthest_first(self) -> Iterator[int]:
+        """Each member is the farthest from all before it, so that the first ones are spread out."""
+        columns = np.ascontiguousarray(self.places.T)
 
-    def farthest(self, members: np.ndarray, others: list[int]) -> int:
-        return int(members[np.argmax(self.distances[members][:, others].min(axis=1))])
+        def squares_from(point: np.ndarray) -> np.ndarray:
+            return sum((column - x) ** 2 for column, x in zip(columns, point, strict=True))  # pyright: ignore[reportReturnType]
 
+        member = int(np.argmax(squares_from(self.places.mean(axis=0))))
+        squares = np.full(len(self.places), np.inf)
+        while True:
+            yield member
+            np.minimum(squares, squares_from(self.places[member]), out=squares)
+            squares[member] = -1
+            member = int(np.argmax(squares))
 
-class Front:
-    """Spreads over a chunk in waves, from the members that one way of solving has reached."""
+    def levels(self) -> Iterator[Members]:
+        """All the members, from a coarse few to the many that lie between those."""
+        count, order = len(self.places), self._farthest_first()
+        end = int(np.clip(count // _MEMBERS_A_SEARCH, _FEWEST_SEARCHES, _MOST_SEARCHES))
+        given: list[int] = []
+        while end <= min(count / 2, _MOST_ORDERED):
+            level = [next(order) for _ in range(end - len(given))]
+            yield np.array(level)
+            given, end = given + level, _GROWTH * end
+        yield np.setdiff1d(np.arange(count), given)
 
-    def __init__(self, near: Neighbours) -> None:
-        self.near, count = near, len(near.values)
-        self.is_source, self.tries = np.zeros(count, bool), np.zeros(count, int)
-        self.sources_tried = np.zeros(count, int)
+    def nearest(
+        self, members: Members, sources: Members, count: int
+    ) -> Int[np.ndarray, "members count"]:
+        """The nearest comes first. There are fewer if there are few sources."""
+        ranks = list(range(1, min(count, len(sources)) + 1))
+        return sources[KDTree(self.places[sources]).query(self.places[members], ranks)[1]]
 
-    def _to_sources(self, members: np.ndarray) -> np.ndarray:
-        return np.where(self.is_source, self.near.distances[members], np.inf)
-
-    def wave(self, is_open: np.ndarray) -> np.ndarray:
-        """The open members next to the sources. One that failed waits for new neighbours."""
-        members, reach = np.flatnonzero(is_open & (self.tries < _MOST_TRIES)), self.near.reach
-        distances = self._to_sources(members)
-        nearest, sources = distances.min(axis=1), np.sum(distances <= reach / 2, axis=1)
-        ready = np.isfinite(nearest) & (nearest <= reach)
-        ready &= (self.tries[members] == 0) | (sources > self.sources_tried[members])
-        ready &= nearest <= 1.2 * np.min(nearest[ready], initial=np.inf)
-        self.sources_tried[members[ready]] = sources[ready]
-        self.tries[members[ready]] += 1
-        return members[ready]
-
-    def nearest(self, members: np.ndarray) -> np.ndarray:
-        """The source that each starts from. A second try takes another."""
-        order = np.argsort(self._to_sources(members), axis=1, kind="stable")
-        rank = np.minimum(self.tries[members], self.is_source.sum()) - 1
-        return order[np.arange(len(members)), rank]
-
-    def guesses(self, members: np.ndarray, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From a local fit through the nearest solved member; and which member that is."""
-        values, distances = self.near.values, self._to_sources(members)
-        near = np.argsort(distances, axis=1, kind="stable")[:, :_NEAREST]
-        nearest = near[:, 0]
-        steps = (
-            np.concatenate([values[members][:, None], values[near]], 1) - values[nearest][:, None]
-        )
-        ridge = np.full(steps.shape[2], 1e-8)
-        if steps.shape[2] <= 3:
-            first, second = np.triu_indices(steps.shape[2])
+    def fitted(
+        self, members: Members, sources: Members, known: Float[np.ndarray, "all numbers"]
+    ) -> Float[np.ndarray, "members numbers"]:
+        """From a local fit through the nearest source: a parabola, or with many axes a plane."""
+        near = self.nearest(members, sources, _FITTED)
+        points = self.values[np.column_stack([members, near])]
+        steps, axes = points - points[:, 1:2], points.shape[2]
+        steps /= np.maximum(np.linalg.norm(steps[:, :1], axis=2, keepdims=True), 1)
+        ridge = np.full(axes, 1e-8)
+        if axes <= 3:
+            first, second = np.triu_indices(axes)
             steps = np.concatenate([steps, steps[..., first] * steps[..., second]], 2)
             ridge = np.append(ridge, np.full(len(first), 2e-4))
-        distances = np.take_along_axis(distances, near, 1)
-        weighted = (steps[:, 1:] * (distances[:, :1, None] / distances[..., None]) ** 4).swapaxes(
-            1, 2
-        )
-        changes = np.nan_to_num(unknowns[near] - unknowns[nearest][:, None])
+        squares = 1 + np.sum((self.places[near] - self.places[members, None]) ** 2, axis=2)
+        weighted = (steps[:, 1:] * (squares[:, :1] / squares)[..., None] ** 2).swapaxes(1, 2)
+        changes = known[near] - known[near[:, :1]]
         fit = np.linalg.solve(weighted @ steps[:, 1:] + np.diag(ridge), weighted @ changes)
-        # A second try does not trust the fit, which may span two kinds of optimum.
-        trusted = (self.tries[members] == 1)[:, None]
-        return unknowns[nearest] + trusted * (steps[:, :1] @ fit)[:, 0], nearest
+        return known[near[:, 0]] + (steps[:, :1] @ fit)[:, 0]

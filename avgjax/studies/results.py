@@ -24,6 +24,7 @@ FIGURES = {
     "flight_days": "day", "min_days": "day",
 }  # fmt: skip
 FLUENCES = {"proton_fluence_cm2": "1/cm2", "electron_fluence_cm2": "1/cm2"}
+CONTROLS = "extremal", "scheduled"
 COSTATE_COLUMNS = [f"lambda_{name}" for name in "pfghkm"]
 
 
@@ -69,7 +70,7 @@ def blank(count: int, names: Iterable[str]) -> dict[str, np.ndarray]:
 
 
 def empty(count: int, transfer: Transfer, names: list[str]) -> dict[str, np.ndarray]:
-    return blank(count, _units(transfer, names))
+    return blank(count, _units(transfer, names)) | {"control": np.full(count, "", "U9")}
 
 
 def as_dataset(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from avgjax.constants import LARGEST_BATCH
 from avgjax.errors import InputError
 from avgjax.io.case_table import read_cases
 from avgjax.problem.idle_keys import idle_keys, warn_of
@@ -29,7 +30,9 @@ def _design(transfer: Transfer, cases: Any, axes: dict[str, Any]) -> designs.Des
         raise InputError(f"cases and {next(iter(axes))} are both given: use a table or axes")
     cases = read_cases(Path(cases)) if isinstance(cases, str | os.PathLike) else cases
     return designs.table(
-        transfer, cases, {"status", "ok", "converged", "case", *results.FIGURES, *results.FLUENCES}
+        transfer,
+        cases,
+        {"status", "ok", "control", "converged", "case", *results.FIGURES, *results.FLUENCES},
     )
 
 
@@ -37,6 +40,16 @@ def _solve_chunk(*args: Any, **options: Any) -> Rows:
     from avgjax.studies.members import solve_chunk  # a client of a cluster needs no JAX
 
     return solve_chunk(*args, **options)
+
+
+def _accelerated_rows(members: int) -> int | None:
+    """How many this machine's accelerators take at once, if they are worth using for so many."""
+    import jax
+
+    from avgjax.compile.accelerator import batch_size_for
+
+    size = batch_size_for(members)
+    return size and size * jax.local_device_count()
 
 
 def _wrongly_invalid(design: designs.Design, rows: Rows) -> np.ndarray:
@@ -56,15 +69,16 @@ def sweep_transfer(
 ) -> "xarray.Dataset":
     """`avgjax.sweep` describes the arguments."""
     design = _design(transfer, cases, axes)
-    sized = batch_size is None or (isinstance(batch_size, int) and 0 < batch_size <= 4096)
-    require(sized, "batch_size", batch_size, "give a whole number from 1 to 4096")
+    sized = batch_size is None or (isinstance(batch_size, int) and 0 < batch_size <= LARGEST_BATCH)
+    require(sized, "batch_size", batch_size, f"give a whole number from 1 to {LARGEST_BATCH:,}")
     some = np.linspace(0, design.size - 1, min(design.size, 64)).astype(int)
     with np.errstate(all="ignore"):
         warn_of(idle_keys(designs.as_columns(transfer, design.names, design.values(some))), 3)
+    is_local = scheduler is None and client is None
     study = Study(
         design,
         results.empty(design.size, transfer, design.names),
-        design.chunks(batch_size),
+        design.chunks(batch_size or (_accelerated_rows(design.size) if is_local else None)),
         _solve_chunk,
         lambda some: (transfer, design.names, design.values(some), design.places(some), batch_size),
         partial(results.dataset, design),

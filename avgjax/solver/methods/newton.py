@@ -5,6 +5,7 @@ arguments through host callbacks.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -12,10 +13,11 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from avgjax.compile.kernel import either
+from avgjax.compile.lockstep import only_if
 from avgjax.constants import Number
 from avgjax.solver.methods.least_squares import least_squares
 
-_MOST_JACOBIANS, _MOST_EVALUATIONS, _LEAST_DAMPING = 8, 36, 0.03
+_LEAST_DAMPING = 0.03
 _FIRST_TOL, _JACOBIAN_TOL = 1e-6, 0.04
 _FINER_JACOBIAN, _FINEST_JACOBIAN = 0.3, 0.03  # against the last one, and against the first
 _ROUGH_TOL = 3e-4  # of the residual that comes with a Jacobian, against that one's
@@ -59,9 +61,8 @@ def newton(
     """
 
     def going(now: Iterate) -> Array:
-        spent = (now.evaluations >= _MOST_EVALUATIONS) | (now.damping < _LEAST_DAMPING)
-        spent |= (now.jacobians >= _MOST_JACOBIANS) & jnp.isnan(now.jacobian[0, 0])
-        return ~now.is_root(accuracy) & ~spent & has_time(now) & jnp.isfinite(jnp.sum(now.residual))
+        is_sound = (now.damping >= _LEAST_DAMPING) & jnp.isfinite(jnp.sum(now.residual))
+        return ~now.is_root(accuracy) & is_sound & has_time(now)
 
     def tightness(gain: Array) -> Array:
         """Equations that magnify a change of the point magnify their own errors too."""
@@ -84,7 +85,8 @@ def newton(
 
     def improve(now: Iterate) -> Iterate:
         is_stale = jnp.isnan(now.jacobian[0, 0]) & ((now.evaluations == 0) | ~is_noise(now))
-        now = lax.cond(is_stale, linearised, lambda same: same, now)
+        # In a batch, a member that has stopped is still carried through here.
+        now = only_if(is_stale & going(now), partial(linearised, now), now)
         size, jacobian, stays = jnp.linalg.norm(now.residual), now.jacobian, is_noise(now)
         gain = jnp.where(jnp.isnan(jacobian[0, 0]), now.gain, jnp.linalg.norm(jacobian))
         full = jnp.where(stays, 0.0, -least_squares(jacobian, now.residual))
