@@ -16,14 +16,17 @@ from avgjax.constants import LARGEST_BATCH, LEAST_ACCELERATED
 from avgjax.cores import cores
 from avgjax.files import cache_folder
 
-_ROWS_A_CORE = 1024  # a core would be done with fewer before the accelerator had compiled
-_BYTES_A_ROW = 900_000
+# From `benchmarks/gpu.py`: a GPU is worth about so many cores, and compiling for it takes as long
+# as so many rows on one core.
+_CORES_OF_A_GPU, _ROWS_TO_COMPILE = 40, 1500
+_BYTES_A_ROW = 800_000
 _compiling = threading.Lock()
 
 
 def batch_size_for(rows: int) -> int | None:
     """For so many flights or shots on the accelerator. None where the CPU is better."""
-    if rows < max(LEAST_ACCELERATED, _ROWS_A_CORE * cores()) or jax.default_backend() == "cpu":
+    pays = rows / cores() > rows / _CORES_OF_A_GPU + _ROWS_TO_COMPILE
+    if rows < LEAST_ACCELERATED or not pays or jax.default_backend() == "cpu":
         return None
     memory = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", 0)
     # Each size compiles anew, so they are powers of two.

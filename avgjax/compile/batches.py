@@ -14,6 +14,7 @@ from avgjax.compile.accelerator import keeping_programs
 from avgjax.compile.kernel import Compiled, Kernel, has_tracers
 from avgjax.cores import on_cores
 
+_LEAST_SHARE = 0.05  # of a batch. Fewer rows would take as long as a full one, so the CPU has them
 _LARGE = 1000  # numbers; an array so large is sent once if the rows share it
 
 
@@ -81,7 +82,7 @@ def _stacked_in_batches(compiled: Compiled, rows: list[list], size: int) -> list
 def _computed(compiled: Compiled, rows: list[list], batch_size: int | None) -> list[list]:
     if any(map(has_tracers, rows)):
         return [compiled(*row) for row in rows]
-    if batch_size:
+    if batch_size and len(rows) > _LEAST_SHARE * batch_size:
         return _stacked_in_batches(compiled, rows, batch_size)
     return _natively(compiled, rows)
 

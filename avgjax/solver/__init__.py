@@ -28,5 +28,5 @@ from avgjax.solver.searches.lbfgs import decide_by_lbfgs
 from avgjax.solver.searches.meeting import verdict_on
 from avgjax.solver.searches.verdict import Verdict, decide, overdraws_the_tank
 from avgjax.solver.seeds.seed import GUESS_TAUS, Seed, along_a_guess, from_a_flight, from_an_answer
-from avgjax.solver.shooting import closest_approach
+from avgjax.solver.shooting import closest_approach, jacobian_at
 from avgjax.solver.unaveraged.solving import longitude_deg, solve_unaveraged

@@ -19,7 +19,7 @@ class Effort(NamedTuple):
     largest_defect: Number = 3e-8  # in Δv itself, as the acceptance check's tolerances are absolute
     tol: Number = ACCEPTANCE_TOL  # of the steps of a schedule's last flights
     most_flights: Number = 36  # of a shot
-    most_jacobians: Number = 8
+    most_jacobians: Number | None = 8  # None leaves their code out too
 
 
 OF_A_SOLVE = Effort()
@@ -27,4 +27,4 @@ OF_A_REFINEMENT = Effort(accuracy=1e-8, most_steps=np.inf)
 # A neighbour's schedule has had its steps downhill.
 OF_A_NEIGHBOUR = Effort(1e-7, np.inf, 0, least_gain=2e-4, largest_defect=4e-7, tol=2e-10)
 # A whole batch would wait for any member that took longer.
-IN_A_BATCH = OF_A_NEIGHBOUR._replace(most_flights=7, most_jacobians=0)
+IN_A_BATCH = OF_A_NEIGHBOUR._replace(most_flights=5, most_jacobians=None)

@@ -21,6 +21,7 @@ from avgjax.solver.methods.newton import Iterate, newton
 
 _MOST_STEPS = 6000  # in one flight
 _TANGENT_COST = 5  # of a step with tangents, in plain steps
+_SHARED_TOL, _SHARED_TANGENT_TOL = 1e-6, 3e-3  # of a Jacobian that neighbours share
 _NEAR_A_ROOT = 1e-2  # from here a shot goes on for as long as Broyden's updates serve
 _MILD_GAIN = 100  # a flight that magnifies its errors by less needs no second flight to confirm it
 
@@ -52,18 +53,21 @@ def shoot(
         jacobian = weights[:, None] * at.jacobian[:, : len(guess)]
         return weights * at.residual, jacobian, last._replace(attempts=at.path.attempts)
 
+    most_jacobians = 0 if effort.most_jacobians is None else effort.most_jacobians
+
     def has_time(now: Iterate) -> Array:
         steps = now.detail.attempts * (now.evaluations + _TANGENT_COST * now.jacobians)
         has_a_jacobian = ~jnp.isnan(now.jacobian[0, 0])
         is_closing_in = (jnp.linalg.norm(now.residual) < _NEAR_A_ROOT) & has_a_jacobian
         return (
             ((steps < effort.most_steps) | is_closing_in)
-            & ((now.jacobians < effort.most_jacobians) | has_a_jacobian)
+            & (has_a_jacobian | (now.jacobians < most_jacobians))
             & (now.evaluations < effort.most_flights)
         )
 
     unflown = Answer.none(problem).path._replace(attempts=float(_MOST_STEPS))
-    last = newton(evaluate, differentiate, has_time, jacobian, effort.accuracy, unflown)
+    anew = None if effort.most_jacobians is None else differentiate
+    last = newton(evaluate, anew, has_time, jacobian, effort.accuracy, unflown)
     unknowns, is_root = guess + scale * last.point, last.is_root(effort.accuracy)
     # Newton's method may have fitted the errors of a flight that magnifies them.
     is_doubted = is_root & (last.gain > _MILD_GAIN)
@@ -80,6 +84,16 @@ def shoot(
         jacobian=last.jacobian,
         flights=last.evaluations + last.jacobians + is_doubted,
     )
+
+
+@Kernel
+def jacobian_at(problem: Problem, unknowns: Unknowns) -> Float[Array, "unknowns unknowns"]:
+    """Scaled as `shoot` takes it, and closer than its own, so that it can be interpolated."""
+    problem = flights.roughened(problem.normed(unknowns))
+    control = trial_control(_SHARED_TOL * problem.transfer_scale, _SHARED_TANGENT_TOL, _MOST_STEPS)
+    changes = problem.directions(problem.scale(unknowns), LANES)
+    at = flights.linear_trial(problem, unknowns, control, changes)
+    return problem.weights(unknowns)[:, None] * at.jacobian[:, : len(unknowns)]
 
 
 @Kernel

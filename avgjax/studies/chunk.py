@@ -51,11 +51,12 @@ class Chunk:
         self.status, self.min_days = np.full(count, "", "U24"), np.full(count, np.nan)
         self.is_odd = np.zeros(count, bool)  # its answer is a coast, or has another objective
         self.schedules: dict[int, Answer] = {}  # of members that others may start from
+        self.jacobians = np.full((count, *self.one.places.shape * 2), np.nan)  # likewise
         self.has_least_days = False
 
     def _blank_table(self) -> Summary:
-        unknowns, numbers = len(self.one.places), np.hstack(self.one.numbers()).shape
-        shapes = (), (), self.one.start.shape, (WIDTH,), numbers, (unknowns,) * 2, (2,), ()
+        numbers = np.hstack(self.one.numbers()).shape
+        shapes = (), (), self.one.start.shape, (WIDTH,), numbers, (2,), ()
         return Summary._make(np.full((len(self.values), *shape), np.nan) for shape in shapes)
 
     def member(self, index: int) -> Transfer:
@@ -128,6 +129,11 @@ class Chunk:
         have_near_costs = np.ptp(costs, axis=1) < _ALIKE * costs.max(axis=1)
         return (gaps < _ALIKE * sizes) & have_near_costs & ~self.is_odd[around].any(axis=1)
 
+    def _find_the_jacobian(self, index: int) -> None:
+        if np.isnan(self.jacobians[index, 0, 0]):
+            unknowns = self.table.departure[index, self.one.places]
+            self.jacobians[index] = solver.jacobian_at(self._requests[index][0], unknowns)
+
     def _shoot(self, members: Members, extremals: Members) -> None:
         """An accelerator takes a large batch of them, and leaves the stubborn ones to the CPU."""
         guesses = np.zeros((len(self.values), len(self.one.places)))
@@ -135,11 +141,12 @@ class Chunk:
         guesses = solver.from_delta_v(self.problem, guesses)
         if self.transfer.objective == "fuel":
             guesses[:, TIMING] = self.problem.goal.duration
-        nearest = np.zeros(len(self.values), int)
-        nearest[members] = self.near.nearest(members, extremals, 1)[:, 0]
+        self._for_each(self._find_the_jacobian, extremals)
+        jacobians = np.zeros(self.jacobians.shape)
+        jacobians[members] = self.near.fitted(members, extremals, self.jacobians)
 
         def arguments(rows: Members | int, effort: solver.Effort) -> tuple:
-            return *self._requests[rows], guesses[rows], self.table.jacobian[nearest[rows]], effort
+            return *self._requests[rows], guesses[rows], jacobians[rows], effort
 
         def alone(index: int) -> None:
             self._keep(index, summary_of_a_shot(*arguments(index, OF_A_NEIGHBOUR)))
@@ -207,6 +214,9 @@ class Chunk:
         for level in self.near.levels():
             self._from_neighbours(self._open(level))
             self._for_each(self._search, self._open(level))
+            self.near.adapt(
+                np.flatnonzero(np.isfinite(self.table.cost)), self._unknowns()[:, PRIMER]
+            )
             if np.isfinite(self.min_days).any():
                 self._mark_too_few_days()
             if not is_needed and np.any(self.status[level] != "converged"):

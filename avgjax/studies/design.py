@@ -79,7 +79,7 @@ class Design:
 
     def chunks(self, batch_size: int | None = None) -> list[np.ndarray]:
         """They do not depend on the engine, so a result does not depend on who solves which."""
-        largest = max(min(_LARGEST_CHUNK, max(4, self.size // 8)), batch_size or 0)
+        largest = max(min(_LARGEST_CHUNK, max(4, self.size // 4)), batch_size or 0)
         waiting, chunks = [np.arange(self.size)], []
         places = self.places(waiting[0]).astype(np.int32)
         while waiting:

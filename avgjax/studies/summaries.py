@@ -39,7 +39,6 @@ class Summary(NamedTuple):
     departure: Float[Values, "*members size"]
     final: Float[Values, "*members width"]  # with the flight's sums
     gradient: Float[Values, "*members numbers"]  # of the cost, by the problem's numbers
-    jacobian: Float[Values, "*members unknowns unknowns"]  # an extremal's, for its neighbours
     fluences: Float[Values, "*members particles"]
     area_share: Number  # of the cost, that a usual area would add
 
@@ -57,7 +56,6 @@ def summary_of(answer: Answer, extras: Extras) -> Summary:
         solver.normalised(answer.problem, answer.departure, answer.final)[0],
         answer.final,
         solver.cost_gradient(answer),
-        answer.jacobian,
         jnp.array([fluence(belt) for belt in extras.belts] or [np.nan]),
         0.0 if extras.usual_area is None else solver.area_share(answer, extras.usual_area),
     )

@@ -48,7 +48,7 @@ class Iterate(NamedTuple):
 
 def newton(
     evaluate: Callable,
-    differentiate: Callable,
+    differentiate: Callable | None,
     has_time: Callable[[Iterate], Number],
     jacobian: Float[Array, "n n"],
     accuracy: Number,
@@ -57,7 +57,8 @@ def newton(
     """From the origin, in scaled unknowns. `jacobian` may be a neighbour's, or NaN.
 
     `evaluate(point, tol, detail)` gives the weighted residual and a detail like the last one.
-    `differentiate(point, tol, jacobian_tol, detail)` gives the Jacobian between those two.
+    `differentiate(point, tol, jacobian_tol, detail)` gives the Jacobian between those two. With
+    None there are only Broyden's updates.
     """
 
     def going(now: Iterate) -> Array:
@@ -73,7 +74,7 @@ def newton(
         is_lost = jnp.linalg.norm(now.residual) < _USUAL_NOISE * now.tol
         return now.is_doubted | is_lost & (now.tol > 1e-2 * accuracy)
 
-    def linearised(now: Iterate) -> Iterate:
+    def linearised(differentiate: Callable, now: Iterate) -> Iterate:
         """A Jacobian comes with a rough residual, which is good enough for the first step."""
         # If two have not been enough, their errors may be why.
         finer = jnp.clip(_FINER_JACOBIAN ** (now.jacobians - 1), _FINEST_JACOBIAN, 1)
@@ -85,8 +86,8 @@ def newton(
 
     def improve(now: Iterate) -> Iterate:
         is_stale = jnp.isnan(now.jacobian[0, 0]) & ((now.evaluations == 0) | ~is_noise(now))
-        # In a batch, a member that has stopped is still carried through here.
-        now = only_if(is_stale & going(now), partial(linearised, now), now)
+        if differentiate is not None:  # in a batch, a member that has stopped still comes here
+            now = only_if(is_stale & going(now), partial(linearised, differentiate, now), now)
         size, jacobian, stays = jnp.linalg.norm(now.residual), now.jacobian, is_noise(now)
         gain = jnp.where(jnp.isnan(jacobian[0, 0]), now.gain, jnp.linalg.norm(jacobian))
         full = jnp.where(stays, 0.0, -least_squares(jacobian, now.residual))
