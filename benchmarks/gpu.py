@@ -110,7 +110,7 @@ def _works(is_small: bool) -> list[Work]:
         Work("the rates", sizes, partial(_mapped, _rates), native_rates, 1e-9),
         Work("a flight", sizes, partial(_mapped, _flight), partial(_looped, _flight), 1e-5),
         Work("an STM", sizes[:2], partial(_mapped, _stm), partial(_looped, _stm), 1e-3),
-        Work("a solve from nothing", sizes[1:2], *solves, 2e-3),
+        Work("a solve from nothing", (max(sizes[1] // 4, 4),), *solves, 2e-3),
         Work("a member of a map", sizes[2:], _map, partial(_map, parts=64), 2e-3),
     ]
 
@@ -131,7 +131,7 @@ def _on_one_core(is_small: bool) -> list[tuple[np.ndarray, float]]:
     warnings.simplefilter("ignore")
     found = []
     for work in _works(is_small):
-        work.on_the_cpu(min(work.sizes[-1], 256))  # which compiles
+        work.on_the_cpu(min(work.sizes[-1], 1024))  # which compiles
         found.append(_timed(partial(work.on_the_cpu, work.sizes[-1])))
     return found
 
@@ -183,6 +183,9 @@ def main() -> None:
     if jax.default_backend() == "cpu" and not args.small:
         parser.error("JAX sees no accelerator: install its CUDA build, or try --small")
     warnings.simplefilter("ignore")
+    # With a folder of its own, JAX compiles the batches side by side.
+    folder = tempfile.TemporaryDirectory()
+    jax.config.update("jax_compilation_cache_dir", folder.name)
     works, start = _works(args.small), time.perf_counter()
     batches = [(work, size) for work in works for size in work.sizes]
 

@@ -38,15 +38,16 @@ def batch_size_for(rows: int) -> int | None:
 @contextmanager
 def keeping_programs() -> Iterator[None]:
     """JAX's own cache keeps what is compiled meanwhile: in our folder, unless it has one."""
+    ours = str(cache_folder() / "xla") if cache.is_usable() else None
+    if ours is None or jax.config.jax_compilation_cache_dir not in (None, "", ours):  # pyright: ignore[reportAttributeAccessIssue]
+        yield
+        return
     with _compiling:
-        is_ours = not jax.config.jax_compilation_cache_dir and cache.is_usable()  # pyright: ignore[reportAttributeAccessIssue]
-        if is_ours:
-            _use(str(cache_folder() / "xla"))
+        _use(ours)
         try:
             yield
         finally:
-            if is_ours:
-                _use(None)
+            _use(None)
 
 
 def _use(folder: str | None) -> None:
