@@ -23,11 +23,14 @@ from avgjax.dynamics.skipping import to_first_order
 
 
 def _weak_forces(x: State, sun: Array, nodes: list[Nodes], model: Model) -> Array | float:
-    """Third bodies, the finer gravity and solar pressure. A rough model drops their curvature."""
+    """Third bodies and solar pressure. A rough model drops their curvature.
+
+    The finer gravity keeps its own. Its rates turn with the node, by many radians in a low orbit.
+    """
 
     def term(x: State, sun: Array, nodes: list[Nodes]) -> Array:
         pressure = average(perturbations.primer_dot_sunlight(x, sun, model), nodes, x, model)
-        return potentials.primer_dot_potentials(x, sun, model) + pressure
+        return potentials.primer_dot_bodies(x, sun, model) + pressure
 
     return to_first_order(term, x, sun, nodes) if model.is_rough else term(x, sun, nodes)
 
@@ -50,6 +53,7 @@ def hamiltonian(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, ""]:
     drift = x.lam_t + x.lam_L * geometry.longitude_rate(x, model)
     forces = (
         perturbations.primer_dot_zonal(x, model)
+        + potentials.primer_dot_finer_gravity(x, model)
         + thermosphere.primer_dot_drag(x, sun, model)
         + mean(lambda at: perturbations.primer_dot_others(x, at, model))
         + _weak_forces(x, sun, nodes, model)

@@ -4,6 +4,8 @@ Lagrange's equations turn the mean potential R into mean rates, which do not dep
 They leave a as it is. Its slopes by f, g, h and k come from autodiff.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -108,32 +110,33 @@ def _odd_zonals_push(x: State, model: Model) -> Array:
     return 2 * model.pole * inverse_tilt * mean_motion(x) * inverse_p**7 * series
 
 
-def _averaged(x: State, bodies: list[Perturber], model: Model) -> Array:
+def _by_lagrange(x: State, potential: Callable[[State, Array], Array]) -> Array:
+    """λ·dx/dt, for a mean potential of the state and its semi-major axis."""
     eta_square, tilt = 1 - x.f**2 - x.g**2, 1 + x.h**2 + x.k**2
     a, root_p = x.p / eta_square, jnp.sqrt(x.p)
 
-    def potential(f: Array, g: Array, h: Array, k: Array) -> Array:
-        at = x._replace(f=f, g=g, h=h, k=k)
-        terms = [_mean_of_a_body(at, a, body, model) for body in bodies]
-        terms += [] if model.j2_squared is None else [_j2_squared(at, a, model)]
-        return jnp.asarray(sum(terms), float)
+    def of_the_pairs(f: Array, g: Array, h: Array, k: Array) -> Array:
+        return potential(x._replace(f=f, g=g, h=h, k=k), a)
 
-    by_f, by_g, by_h, by_k = jax.grad(potential, range(4))(x.f, x.g, x.h, x.k)
+    by_f, by_g, by_h, by_k = jax.grad(of_the_pairs, range(4))(x.f, x.g, x.h, x.k)
     scale = tilt / (2 * root_p)
     by_tilt, by_apse = scale * (x.h * by_h + x.k * by_k), scale * (x.f * by_g - x.g * by_f)
-    turning = 0.0 if model.j2_squared is None else _third_order_turning(x, model)
-    push = 0.0 if model.odd_zonals is None else _odd_zonals_push(x, model)
-    f_rate = -eta_square / root_p * by_g - x.g * (by_tilt + turning) + push * x.h
-    g_rate = eta_square / root_p * by_f + x.f * (by_tilt + turning) + push * x.k
-    h_rate = -x.h * by_apse - scale * tilt / 2 * by_k - x.k * turning
-    k_rate = -x.k * by_apse + scale * tilt / 2 * by_h + x.h * turning
-    p_rate = -2 * a * (x.f * f_rate + x.g * g_rate)
-    total = x.lam_p * p_rate + x.lam_f * f_rate + x.lam_g * g_rate
+    f_rate = -eta_square / root_p * by_g - x.g * by_tilt
+    g_rate = eta_square / root_p * by_f + x.f * by_tilt
+    h_rate = -x.h * by_apse - scale * tilt / 2 * by_k
+    k_rate = -x.k * by_apse + scale * tilt / 2 * by_h
+    total = _at_a_steady_size(x, f_rate, g_rate)
     return total + x.lam_h * h_rate + x.lam_k * k_rate + x.lam_L * by_tilt
 
 
+def _at_a_steady_size(x: State, f_rate: Array, g_rate: Array) -> Array:
+    """λ·dx/dt for these rates, with the change of p that leaves a as it is."""
+    p_rate = -2 * x.p / (1 - x.f**2 - x.g**2) * (x.f * f_rate + x.g * g_rate)
+    return x.lam_p * p_rate + x.lam_f * f_rate + x.lam_g * g_rate
+
+
 def _at_the_spacecraft(x: State, bodies: list[Perturber], model: Model) -> Array:
-    """The same potentials' slope at one place. J2's second order is then in the flight itself."""
+    """The bodies' pull at one place."""
     cos, sin = trig.cos_sin(x.L)
     axes, w = local_axes(x, cos[None], sin[None])[..., 0], radius_ratio(x, cos, sin)
 
@@ -141,14 +144,26 @@ def _at_the_spacecraft(x: State, bodies: list[Perturber], model: Model) -> Array
         return jnp.asarray(sum(_of_a_body(r, body, model) for body in bodies), float)
 
     gamma = axes @ jax.grad(potential)(axes[0] * x.p / w)
-    total = jnp.stack(scaled_primer(x, cos, sin)) @ gamma / w
-    if model.odd_zonals is None:
-        return total
-    return total + _odd_zonals_push(x, model) * (x.lam_f * x.h + x.lam_g * x.k)
+    return jnp.stack(scaled_primer(x, cos, sin)) @ gamma / w
 
 
-def primer_dot_potentials(x: State, sun: Array, model: Model) -> Array | float:
-    """Their term in the Hamiltonian, (Bᵀλ)·γ: its average, if the model is averaged."""
+def primer_dot_finer_gravity(x: State, model: Model) -> Array | float:
+    """The term of J2 squared and of the odd zonals. An unaveraged flight has the first anyway."""
+    total, is_averaged = 0.0, model.averaging != "none"
+    if model.odd_zonals is not None:
+        push = _odd_zonals_push(x, model)
+        total += push * (
+            _at_a_steady_size(x, x.h, x.k) if is_averaged else x.lam_f * x.h + x.lam_g * x.k
+        )
+    if model.j2_squared is not None and is_averaged:
+        by_angles = x.f * x.lam_g - x.g * x.lam_f + x.h * x.lam_k - x.k * x.lam_h
+        total += _by_lagrange(x, partial(_j2_squared, model=model))
+        total += _third_order_turning(x, model) * by_angles
+    return total
+
+
+def primer_dot_bodies(x: State, sun: Array, model: Model) -> Array | float:
+    """The term of the Sun, the Moon and their tides: its average, if the model is averaged."""
     bodies = [] if model.sun_mu is None else [Perturber(model.sun_mu, sun, is_far=True)]
     if model.moon_mu is not None:
         times = (
@@ -158,11 +173,10 @@ def primer_dot_potentials(x: State, sun: Array, model: Model) -> Array | float:
         )
         places = (body_position(model.moon, t, model) for t in times)
         bodies += [Perturber(model.moon_mu / len(times), place, is_far=False) for place in places]
-    is_averaged = model.averaging != "none"
-    if (
-        not bodies
-        and model.odd_zonals is None
-        and not (is_averaged and model.j2_squared is not None)
-    ):
+    if not bodies:
         return 0.0
-    return (_averaged if is_averaged else _at_the_spacecraft)(x, bodies, model)
+    if model.averaging == "none":
+        return _at_the_spacecraft(x, bodies, model)
+    return _by_lagrange(
+        x, lambda at, a: jnp.asarray(sum(_mean_of_a_body(at, a, body, model) for body in bodies))
+    )
