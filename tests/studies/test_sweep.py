@@ -14,6 +14,7 @@ from distributed import Client, LocalCluster
 
 import avgjax as aj
 from avgjax.io.case_table import read_cases
+from avgjax.problem.parameters import vary
 from avgjax.studies import chunk
 from avgjax.studies.design import Design
 from avgjax.studies.engines import on_cluster
@@ -298,3 +299,18 @@ def test_too_few_days_come_from_one_map_and_a_small_tank_needs_no_search(monkeyp
     fits = table["final_mass_kg"][4:] > 92.7
     assert 0 < fits.sum() < fits.size and len(solves) == 1
     assert (tight["ok"] == fits).all() and (tight["final_mass_kg"].notnull() == fits).all()
+
+
+def test_unrelated_cases_get_their_own_minima():
+    transfer = aj.load(FAULTS / "scattered.toml").replace(preset="paper")
+    cases = {name: x[8:40] for name, x in read_cases(FAULTS / "scattered.csv").items()}
+    table = aj.sweep(transfer, cases=cases)
+    for row in (4, 29):  # from their neighbours, these cost over 20% more
+        own = aj.solve(vary(transfer, {name: x[row] for name, x in cases.items()}))
+        assert table["propellant_kg"][row] == pytest.approx(own.propellant_kg, rel=2e-3)
+        assert table["control"][row] == own.control
+
+
+def test_a_sweep_says_which_members_are_schedules():
+    table = aj.sweep(case("paper-48"), days=[5, 30], max_apogee_alt_km=[36_500, 90_000])
+    assert table["control"].values.tolist() == [["", ""], ["scheduled", "extremal"]]
