@@ -31,7 +31,7 @@ class Exports:
         @property
         def status(self) -> str: ...
         @property
-        def _path(self) -> path.Path: ...
+        def _path(self) -> path.Trajectory: ...
         @property
         def _transfer(self) -> Transfer: ...
 
@@ -105,7 +105,7 @@ class Exports:
         segments = [(transfer.epoch_et + part, self._in_j2000(part)) for part in parts]
         oem.write_oem(
             file,
-            oem.Ephemeris(segments, self._names, transfer.body.name, degree),
+            oem.FlownEphemeris(segments, self._names, transfer.body.name, degree),
             version,
         )
         if degree is None:
@@ -148,4 +148,6 @@ class Exports:
         parts = parts if samples else [attitude.denser(part) for part in parts]
         degree = 1 if not samples or attitude.interpolates(parts[0]) else None
         segments = [(transfer.epoch_et + part, attitude.quaternions(part)) for part in parts]
-        aem.write_aem(Path(file), oem.Ephemeris(segments, self._names, transfer.body.name, degree))
+        aem.write_aem(
+            Path(file), oem.FlownEphemeris(segments, self._names, transfer.body.name, degree)
+        )

@@ -37,7 +37,7 @@ class Flown(Exports):
     solution: Solution
     status: str  # pyright: ignore[reportIncompatibleMethodOverride]
     """`"ok"` for a replay and `"arrived"` in closed loop, or else why it ended."""
-    _path: path.Path  # pyright: ignore[reportIncompatibleMethodOverride]
+    _path: path.Trajectory  # pyright: ignore[reportIncompatibleMethodOverride]
     replans: int | None = None
     """How often the guidance solved again; None for a replay."""
     _unlimited: "Flown | None" = None  # the same flight with no limit on its turns or its burns

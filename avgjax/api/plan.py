@@ -105,10 +105,10 @@ class Plan(Exports):
         return self._object
 
     @cached_property
-    def _path(self) -> path.Path:  # pyright: ignore[reportIncompatibleMethodOverride]
+    def _path(self) -> path.Trajectory:  # pyright: ignore[reportIncompatibleMethodOverride]
         """As predicted, with the steering turned against the pointing's error."""
         predicted, error = self._cycle.predicted, self._cycle.estimate.pointing
-        commanded = path.Path(predicted.first)
+        commanded = path.Trajectory(predicted.first)
         for steps in predicted.parts:
             commanded.add(steps._replace(directions=turned(steps.directions, -error)))
         return commanded

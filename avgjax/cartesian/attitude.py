@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
 
 from avgjax.cartesian.burns import against_the_stars
-from avgjax.cartesian.path import Path
+from avgjax.cartesian.path import Trajectory
 from avgjax.cartesian.tracks import Surroundings, Tracks
 from avgjax.problem.transfer import Transfer
 
@@ -18,7 +18,7 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300)
 
 
-def _thrust(path: Path, seconds: np.ndarray) -> np.ndarray:
+def _thrust(path: Trajectory, seconds: np.ndarray) -> np.ndarray:
     directions = path.directions(seconds)
     directions[~directions.any(axis=1)] = (0, 1, 0)  # a flight with no thrust faces along its track
     return _unit(against_the_stars(path.states(seconds), directions))
@@ -28,7 +28,7 @@ def _turns(directions: np.ndarray) -> np.ndarray:
     return 2 * np.arcsin(np.minimum(np.linalg.norm(np.diff(directions, axis=0), axis=1) / 2, 1))
 
 
-def _grid(path: Path) -> np.ndarray:
+def _grid(path: Trajectory) -> np.ndarray:
     """Times between which the thrust turns little, and at a steady rate."""
     times = np.unique(path.points[0])
     counts = np.cumsum(np.append(0, np.ceil(_turns(_thrust(path, times)) / _GRID_TURN + 1e-9)))
@@ -55,7 +55,7 @@ def _lags(twists: np.ndarray, allowed: np.ndarray) -> np.ndarray:
 class Attitude:
     """The body's axes in J2000. +Z is the thrust, and +X is as sunward as the turn rate allows."""
 
-    def __init__(self, path: Path, transfer: Transfer) -> None:
+    def __init__(self, path: Trajectory, transfer: Transfer) -> None:
         times, tracks = _grid(path), Tracks(transfer)
         self.path, self.to_j2000 = path, tracks.axes
         self.times = np.union1d(times, (times[:-1] + times[1:]) / 2)  # where errors are measured

@@ -3,20 +3,20 @@
 import numpy as np
 
 from avgjax.cartesian.burns import runs
-from avgjax.cartesian.path import Path, period_s
+from avgjax.cartesian.path import Trajectory, period_s
 
 # A table of burns has a row for each: its start, its end, and its share of the thrust.
 NO_BURNS = np.zeros((0, 3))
 
 
-def burns_of(path: Path) -> np.ndarray:
+def burns_of(path: Trajectory) -> np.ndarray:
     if not path.parts:
         return NO_BURNS
     table = np.column_stack(runs(path, np.minimum(path.steps.share, 1)))
     return table[table[:, 2] > 0]
 
 
-def burn_fractions(path: Path, mu: float, earlier: np.ndarray = NO_BURNS) -> np.ndarray:
+def burn_fractions(path: Trajectory, mu: float, earlier: np.ndarray = NO_BURNS) -> np.ndarray:
     """Of the revolution that ends with each step. `earlier` are the burns before the path's."""
     steps = path.steps
     times = np.append(steps.start[0], steps.end)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from avgjax.astro.dates import to_utc
-from avgjax.cartesian.path import Path
+from avgjax.cartesian.path import Trajectory
 from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_FLUENCE, CRAFT_MASS, engine_of, power_w
 from avgjax.cartesian.stepping import POINTS
 from avgjax.cartesian.tracks import Surroundings, Tracks
@@ -20,13 +20,13 @@ _COLUMNS = (
 _SHORTEST_S = 1e-3
 
 
-def pitch_and_yaw(path: Path, seconds: np.ndarray) -> np.ndarray:
+def pitch_and_yaw(path: Trajectory, seconds: np.ndarray) -> np.ndarray:
     """Pitch is from the transverse axis toward the radial; yaw is toward the orbit's normal."""
     radial, transverse, normal = path.directions(seconds).T
     return np.degrees([np.arctan2(radial, transverse), np.arcsin(np.clip(normal, -1, 1))]).round(4)
 
 
-def runs(path: Path, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def runs(path: Trajectory, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The start, end and level of each run of steps at one level."""
     steps = path.steps
     lasting = steps.end - steps.start > _SHORTEST_S
@@ -39,7 +39,7 @@ def runs(path: Path, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nda
     )
 
 
-def burn_spans(path: Path) -> tuple[np.ndarray, np.ndarray]:
+def burn_spans(path: Trajectory) -> tuple[np.ndarray, np.ndarray]:
     """When the engine starts and when it stops. A change of its thrust does not end a burn."""
     starts, ends, is_on = runs(path, path.steps.share > 0)
     return starts[is_on], ends[is_on]
@@ -54,13 +54,13 @@ def burn_columns(transfer: Transfer) -> tuple[str, ...]:
     return (*_COLUMNS, "point", "power_w", "isp_s") if has_table else _COLUMNS
 
 
-def thrust_levels(path: Path) -> np.ndarray:
+def thrust_levels(path: Trajectory) -> np.ndarray:
     """For each step: 0 with the engine off, and a number that changes with its setting."""
     steps = path.steps
     return steps.share + 10 * np.maximum(steps.point, 0) * (steps.share > 0)
 
 
-def _operating_points(path: Path, transfer: Transfer, seconds: np.ndarray) -> list[Any]:
+def _operating_points(path: Trajectory, transfer: Transfer, seconds: np.ndarray) -> list[Any]:
     """Each one's row of the table, or the two that it lies between; and its power."""
     bands, engine = transfer.spacecraft.power_bands, engine_of(transfer)
     if bands is None or not len(seconds):
@@ -79,7 +79,7 @@ def _operating_points(path: Path, transfer: Transfer, seconds: np.ndarray) -> li
 
 
 def _thrust_columns(
-    path: Path, transfer: Transfer, start: np.ndarray, end: np.ndarray, thrust_scale: float
+    path: Trajectory, transfer: Transfer, start: np.ndarray, end: np.ndarray, thrust_scale: float
 ) -> list[Any]:
     first, last = path.states(start), path.states(end)
     spent, delta_v = (
@@ -97,7 +97,9 @@ def _thrust_columns(
     return columns + points
 
 
-def burn_rows(path: Path, transfer: Transfer, thrust_scale: float = 1.0) -> list[dict[str, Any]]:
+def burn_rows(
+    path: Trajectory, transfer: Transfer, thrust_scale: float = 1.0
+) -> list[dict[str, Any]]:
     """`thrust_scale` is the path's thrust over the one that is commanded."""
     rows, names = [], burn_columns(transfer)
     for kind, levels in (("thrust", thrust_levels(path)), ("eclipse", 1 - path.steps.sunlit)):
@@ -118,7 +120,7 @@ def against_the_stars(states: np.ndarray, directions: np.ndarray) -> np.ndarray:
     return np.einsum("...a,a...x->...x", directions, [radial, np.cross(normal, radial), normal])
 
 
-def fastest_turn_deg_s(path: Path) -> float:
+def fastest_turn_deg_s(path: Trajectory) -> float:
     """Of the thrust against the stars, within a burn."""
     steps = path.steps
     burning = (steps.share > 0) & (steps.end - steps.start > 1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from avgjax.cartesian.burns import runs, thrust_levels
-from avgjax.cartesian.path import Path
+from avgjax.cartesian.path import Trajectory
 
 DEGREE = 7
 WORST_KM = 0.01
@@ -11,7 +11,7 @@ _FIRST_SPACING = 0.12  # in radians of a circular orbit at that height
 _SHORTEST_SEGMENT_S = 0.05
 
 
-def interpolation_error_km(path: Path, seconds: np.ndarray) -> float:
+def interpolation_error_km(path: Trajectory, seconds: np.ndarray) -> float:
     """Of Lagrange's polynomial through the nearest points, in either way of breaking a tie."""
     count, nodes = min(DEGREE + 1, len(seconds)), np.arange(min(DEGREE + 1, len(seconds)))
     positions, worst = path.states(seconds)[:, :3], 0.0
@@ -27,7 +27,7 @@ def interpolation_error_km(path: Path, seconds: np.ndarray) -> float:
     return float(worst)
 
 
-def segments(path: Path, mu: float) -> list[np.ndarray]:
+def segments(path: Trajectory, mu: float) -> list[np.ndarray]:
     """Cut at each switch of the engine, which no polynomial can follow."""
     times = np.append(path.steps.start[0], path.steps.end)
     rates = np.sqrt(

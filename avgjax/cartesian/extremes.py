@@ -4,7 +4,7 @@ import numpy as np
 
 from avgjax.cartesian import burns
 from avgjax.cartesian.burn_time import burn_fractions
-from avgjax.cartesian.path import Path
+from avgjax.cartesian.path import Trajectory
 from avgjax.cartesian.spacecraft import CRAFT_FLUENCE, engine_of, power_w
 from avgjax.cartesian.tracks import Surroundings, Tracks
 from avgjax.problem.transfer import Transfer
@@ -14,7 +14,7 @@ _MARGINS = {"min_perigee_alt_km": 0.002, "max_apogee_alt_km": 0.002}  # of the r
 _FLUENCE_MARGIN, _CAP_MARGIN = 0.01, 0.01  # of the limit; of a revolution
 
 
-def reached(path: Path, transfer: Transfer) -> dict[str, float]:
+def reached(path: Trajectory, transfer: Transfer) -> dict[str, float]:
     """By the keys of the limits. The altitudes are the lowest and highest that were flown."""
     body, engine, (seconds, last) = transfer.body, engine_of(transfer), path.last
     altitudes = np.linalg.norm(path.points[1][:, :3], axis=1) - body.radius_km
@@ -35,7 +35,7 @@ def reached(path: Path, transfer: Transfer) -> dict[str, float]:
     return {name: float(value) for name, value in found.items()}
 
 
-def altitudes_passed_km(path: Path, transfer: Transfer) -> np.ndarray:
+def altitudes_passed_km(path: Trajectory, transfer: Transfer) -> np.ndarray:
     """By what the path passes the floor and the ceiling, if that is over half of their margins.
 
     The ground allows no margin, so a floor counts as at least its margin above that.

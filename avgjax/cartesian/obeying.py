@@ -14,8 +14,8 @@ from jax import Array, lax
 
 from avgjax.cartesian import forces
 from avgjax.cartesian.forces import World, norm, orbit_axes
-from avgjax.cartesian.path import Path
-from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_MASS, Engine
+from avgjax.cartesian.path import Trajectory
+from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_MASS, Thruster
 from avgjax.cartesian.stepping import PLACES, POINTS, Steps
 from avgjax.cartesian.tracks import Surroundings, Tracks
 from avgjax.compile.kernel import Kernel
@@ -38,7 +38,7 @@ class Departures(NamedTuple):
     density: Callable[[np.ndarray], Any] = lambda _: 1.0  # by the seconds after departure
 
 
-class _Orders(NamedTuple):
+class _OrderedSteps(NamedTuple):
     """A row for each of the prediction's steps."""
 
     start: Any
@@ -51,7 +51,7 @@ class _Orders(NamedTuple):
     density: Any
 
 
-def _field(t: Any, state: Array, args: tuple[World, _Orders, Any]) -> Array:
+def _field(t: Any, state: Array, args: tuple[World, _OrderedSteps, Any]) -> Array:
     """The order holds the coefficients of its thrust, flow and directions."""
     world, order, air = args
     u = 2 * (t - order.start) / order.length - 1
@@ -64,13 +64,15 @@ def _field(t: Any, state: Array, args: tuple[World, _Orders, Any]) -> Array:
 
 
 @Kernel
-def _obey(world: World, orders: _Orders, state: Array, scale: Array, pointing: Array) -> Array:
+def _obey(
+    world: World, orders: _OrderedSteps, state: Array, scale: Array, pointing: Array
+) -> Array:
     """The state at each point of each order. It stands still once it is underground."""
     import diffrax  # a cached program does not need it, and it is slow to import
 
     solver, term = diffrax.Dopri8(scan_kind="lax"), diffrax.ODETerm(_field)
 
-    def through(state: Array, order: _Orders) -> tuple[Array, Array]:
+    def through(state: Array, order: _OrderedSteps) -> tuple[Array, Array]:
         order = order._replace(
             thrust=scale * _FROM_MEANS @ order.thrust,
             flow=scale * _FROM_MEANS @ order.flow,
@@ -99,7 +101,7 @@ def _obey(world: World, orders: _Orders, state: Array, scale: Array, pointing: A
 
 
 class Commands:
-    def __init__(self, predicted: Path, tracks: Tracks) -> None:
+    def __init__(self, predicted: Trajectory, tracks: Tracks) -> None:
         (times, states), steps = predicted.points, predicted.steps
         lengths = steps.end - steps.start
         masses = (states[1:, CRAFT_MASS] + states[:-1, CRAFT_MASS]) / 2
@@ -109,7 +111,7 @@ class Commands:
             return changes.reshape(-1, POINTS) * POINTS / lengths[:, None]
 
         self.steps = steps
-        self.orders = _Orders(
+        self.orders = _OrderedSteps(
             start=steps.start,
             length=lengths,
             thrust=rates(np.diff(states[:, CRAFT_DELTA_V]) * masses),
@@ -120,7 +122,7 @@ class Commands:
             density=np.ones(len(lengths)),
         )
 
-    def as_flown(self, burnt: np.ndarray, engine: Engine) -> Self:
+    def as_flown(self, burnt: np.ndarray, engine: Thruster) -> Self:
         """With the engine on between each pair of these times, and at no other."""
         orders, flown = self.orders, copy(self)
         gaps = orders.length[:, None] / POINTS
@@ -146,7 +148,7 @@ class Commands:
         orders = orders._replace(density=orders.density * departures.density(orders.start))
         state, pointing = state[:_OWN], np.asarray(departures.pointing)
         for first in range(0, len(orders.start), _BATCH):
-            batch = _Orders(*(_padded(rows[first : first + _BATCH]) for rows in orders))
+            batch = _OrderedSteps(*(_padded(rows[first : first + _BATCH]) for rows in orders))
             points = _obey(world, batch, state, departures.thrust, pointing)
             state = points[-1, -1]
             yield points[: len(orders.start) - first]
@@ -154,7 +156,9 @@ class Commands:
     def end(self, world: World, state: np.ndarray, departures: Departures) -> np.ndarray:
         return deque(self._batches(world, state, departures), maxlen=1)[0][-1, -1]
 
-    def obeyed(self, path: Path, world: World, departures: Departures, dry_mass: float) -> Path:
+    def obeyed(
+        self, path: Trajectory, world: World, departures: Departures, dry_mass: float
+    ) -> Trajectory:
         """The path, flown on through these commands unless the surface or the dry mass comes."""
         states = self.steps.states.copy()
         states[..., :_OWN] = np.vstack(list(self._batches(world, path.last.state, departures)))

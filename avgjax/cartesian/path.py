@@ -8,7 +8,7 @@ import numpy as np
 
 from avgjax.astro import mean_elements
 from avgjax.cartesian.forces import World, gravity_of, slow_gravity_of
-from avgjax.cartesian.spacecraft import STATE_SIZE, Engine
+from avgjax.cartesian.spacecraft import STATE_SIZE, Thruster
 from avgjax.cartesian.steering import KNOTS, Law, SteeringRow
 from avgjax.cartesian.stepping import POINTS, Steps, advance
 from avgjax.cartesian.tracks import SKY_SIZE, Tracks
@@ -43,13 +43,13 @@ class Point(NamedTuple):
         return Point(seconds, np.pad([*motion, mass_kg], (0, STATE_SIZE - 7)))
 
 
-class Path:
+class Trajectory:
     def __init__(self, first: Point) -> None:
         self.first = self.last = first
         self.parts: list[Steps] = []
         self.stopped = False
 
-    def fly(self, world: World, laws: Laws, engine: Engine, end: float) -> "Path":
+    def fly(self, world: World, laws: Laws, engine: Thruster, end: float) -> "Trajectory":
         """On to `end`, unless the surface or the dry mass comes first."""
         step = 0.02 * np.sqrt(np.linalg.norm(self.last.state[:3]) ** 3 / world.mu)
         while self.last.seconds < end and not self.stopped:
@@ -66,21 +66,21 @@ class Path:
             self.stopped = not step > 1e-7
         return self._changed()
 
-    def _changed(self) -> "Path":
+    def _changed(self) -> "Trajectory":
         for name in ("steps", "points"):
             vars(self).pop(name, None)
         return self
 
-    def add(self, steps: Steps) -> "Path":
+    def add(self, steps: Steps) -> "Trajectory":
         """Steps that start where it ends."""
         if len(steps.end):
             self.parts.append(steps)
             self.last = Point(float(steps.end[-1]), steps.states[-1, -1])
         return self._changed()
 
-    def since(self, seconds: float) -> "Path":
+    def since(self, seconds: float) -> "Trajectory":
         """A copy that reaches back at least this far."""
-        copy, kept = Path(self.first), len(self.parts)
+        copy, kept = Trajectory(self.first), len(self.parts)
         while kept and self.parts[kept - 1].end[-1] > seconds:
             kept -= 1
         if kept:
@@ -139,7 +139,7 @@ def coasted(
 
     With `sky`, the tracks and the time on them at which it starts, the Sun and the Moon pull too.
     """
-    idle, world = Engine(0.0, 0.0, 1.0, 0.0, 0.0, lowest=0.0), gravity_of(transfer)
+    idle, world = Thruster(0.0, 0.0, 1.0, 0.0, 0.0, lowest=0.0), gravity_of(transfer)
     way = np.array([1, 1, 1, *[np.sign(seconds)] * 3])  # gravity runs backward as it does forward
 
     def law_at(time: float) -> tuple[Law, float]:
@@ -150,7 +150,7 @@ def coasted(
         return _IDLE._replace(knots=knots, table=table), knots[-1]
 
     world = world if sky is None else World(**vars(world) | slow_gravity_of(transfer))
-    path = Path(Point.of(0.0, way * motion, 1.0)).fly(world, law_at, idle, abs(seconds))
+    path = Trajectory(Point.of(0.0, way * motion, 1.0)).fly(world, law_at, idle, abs(seconds))
     ends = way[-1] * np.append(0, path.steps.end)
     return ends, lambda times: (way * path.states(abs(times))[:, :6]).T
 

@@ -8,7 +8,7 @@ from avgjax.astro import elements, mean_elements
 from avgjax.cartesian import resting
 from avgjax.cartesian.course import Course
 from avgjax.cartesian.forces import world_of
-from avgjax.cartesian.path import Path, Point, mean_of
+from avgjax.cartesian.path import Point, Trajectory, mean_of
 from avgjax.cartesian.spacecraft import engine_of
 from avgjax.cartesian.tracks import Tracks
 from avgjax.errors import InputError
@@ -55,13 +55,13 @@ def require_flight(solution: Outcome) -> None:
         raise InputError("days is 0: there is no flight to replay")
 
 
-def replayed(solution: Outcome) -> Path:
+def replayed(solution: Outcome) -> Trajectory:
     require_flight(solution)
     transfer, world = solution.transfer, world_of(solution.transfer)
     course = Course(solution.departure, solution.model(), Tracks(transfer), tol=solution.tol)
     # An open loop has no gauge: it spends a little more or less than the solution does.
     engine = engine_of(transfer)._replace(dry_mass=0.0)
-    path = Path(departure(transfer, solution.unaveraged))
+    path = Trajectory(departure(transfer, solution.unaveraged))
     cap = transfer.spacecraft.max_burn_fraction
     if cap is not None and cap < 1:
         rule = resting.within_the_cap(cap, world.mu)

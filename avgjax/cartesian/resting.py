@@ -11,14 +11,14 @@ import numpy as np
 from avgjax.cartesian.burn_time import NO_BURNS, burn_fractions
 from avgjax.cartesian.burns import burn_spans
 from avgjax.cartesian.forces import World
-from avgjax.cartesian.path import Laws, Path, period_s
+from avgjax.cartesian.path import Laws, Trajectory, period_s
 from avgjax.cartesian.short_burns import ShortBurns
-from avgjax.cartesian.spacecraft import Engine
+from avgjax.cartesian.spacecraft import Thruster
 from avgjax.cartesian.stepping import Steps
 
 # From a path and the time from which it is only a trial, to the first rest that it needs; or to a
 # rest of no length at the time up to which it is sure to need none.
-Rule = Callable[[Path, float], tuple[float, float]]
+Rule = Callable[[Trajectory, float], tuple[float, float]]
 
 _OVER_THE_CAP, _ROUNDING = 0.005, 1e-6  # of a revolution
 _AMPLE = 1.1  # a rest moves the later burns a little, and one rest should be enough
@@ -27,7 +27,7 @@ _MARGIN_S = 0.01
 _FURTHEST_LOOK = 32  # revolutions
 
 
-def _burns_from(path: Path, now: float, longest_s: float) -> Iterator[tuple[float, float]]:
+def _burns_from(path: Trajectory, now: float, longest_s: float) -> Iterator[tuple[float, float]]:
     """Their starts and stops. One that is too long counts as several."""
     for start, stop in zip(*burn_spans(path), strict=True):
         yield from pairwise([*np.arange(max(start, now), stop, longest_s), stop])
@@ -40,7 +40,7 @@ def within_the_cap(cap: float, mu: float, earlier: np.ndarray = NO_BURNS) -> Rul
     changes smoothly with its steering, as targeting needs.
     """
 
-    def rest(ahead: Path, now: float) -> tuple[float, float]:
+    def rest(ahead: Trajectory, now: float) -> tuple[float, float]:
         ends, period = ahead.steps.end, period_s(ahead.last.state, mu)
         excess = burn_fractions(ahead, mu, earlier) - cap - _OVER_THE_CAP
         for start, stop in _burns_from(ahead, now, _LONGEST_BURN * period):
@@ -56,7 +56,7 @@ def within_the_cap(cap: float, mu: float, earlier: np.ndarray = NO_BURNS) -> Rul
 def no_burn_under(shortest_s: float, end: float) -> Rule:
     """A burn that the end of the commands would cut short counts as short too."""
 
-    def rest(ahead: Path, now: float) -> tuple[float, float]:
+    def rest(ahead: Trajectory, now: float) -> tuple[float, float]:
         starts, ends = burn_spans(ahead)
         last = ahead.last.seconds
         is_short = (ends - starts < shortest_s) & (ends > now + _MARGIN_S)
@@ -77,13 +77,13 @@ def first_of(*rules: Rule) -> Rule:
 
 def flown_by(
     rule: Rule,
-    path: Path,
+    path: Trajectory,
     world: World,
     laws: Laws,
-    engine: Engine,
+    engine: Thruster,
     end: float,
     shortest_s: float = 0.0,
-) -> Path:
+) -> Trajectory:
     """It looks ahead by a revolution and the shortest burn, and further while no rest is needed."""
     short_burns, looks = ShortBurns(laws, shortest_s, end), 1
     laws = short_burns.law_at

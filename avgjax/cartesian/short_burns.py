@@ -3,13 +3,13 @@
 import numpy as np
 
 from avgjax.cartesian.burns import burn_spans
-from avgjax.cartesian.path import Laws, Path
+from avgjax.cartesian.path import Laws, Trajectory
 from avgjax.cartesian.steering import Law
 
 _MARGIN_S = 0.05
 
 
-def _sunlit_span(path: Path, seconds: float) -> tuple[float, float]:
+def _sunlit_span(path: Trajectory, seconds: float) -> tuple[float, float]:
     """From the shadow before this time to the one after it."""
     steps = path.steps
     is_dark = (steps.share == 0) & (steps.sunlit == 0)
@@ -37,7 +37,7 @@ class ShortBurns:
         return law, min(until, start) if seconds < start else until
 
     def in_place_of(
-        self, rest: tuple[float, float], ahead: Path, now: float
+        self, rest: tuple[float, float], ahead: Trajectory, now: float
     ) -> tuple[float, float]:
         """The rest; or, if the short burn that it drops is to be lengthened, none until that."""
         starts, stops = burn_spans(ahead)

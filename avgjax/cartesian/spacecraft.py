@@ -17,7 +17,7 @@ CRAFT_MASS, CRAFT_DELTA_V, CRAFT_FLUENCE, SECONDS_IN_SHADOW = 6, 7, 8, 9
 ATTITUDE, STATE_SIZE = slice(10, 13), 13
 
 
-class Engine(NamedTuple):
+class Thruster(NamedTuple):
     """What is None is left out of the compiled code."""
 
     thrust: Number  # in kN
@@ -34,7 +34,7 @@ class Engine(NamedTuple):
     battery: Number = None  # in J
     turn_rate: Number = None  # in rad/s
 
-    def scaled(self, factor: float) -> "Engine":
+    def scaled(self, factor: float) -> "Thruster":
         return self._replace(thrust=factor * self.thrust, min_thrust=factor * self.min_thrust)
 
 
@@ -47,9 +47,9 @@ class OpenPoints(NamedTuple):
     band: Array  # −1 with too little power for any
 
 
-def engine_of(transfer: Transfer) -> Engine:
+def engine_of(transfer: Transfer) -> Thruster:
     craft = transfer.spacecraft
-    engine = Engine(
+    engine = Thruster(
         thrust=1e-3 * craft.duty_cycle * craft.full_thrust_n,
         min_thrust=1e-3 * craft.duty_cycle * craft.min_thrust_n,
         exhaust_speed=craft.exhaust_speed_km_s,
@@ -68,7 +68,7 @@ def engine_of(transfer: Transfer) -> Engine:
     return engine
 
 
-def power_w(engine: Engine, fluence: Any, sun: Any) -> Any:
+def power_w(engine: Thruster, fluence: Any, sun: Any) -> Any:
     """The Sun's position has its axes last."""
     new = engine.power * AU_KM**2 / (sun**2).sum(axis=-1)
     if engine.ageing is None:
@@ -77,7 +77,7 @@ def power_w(engine: Engine, fluence: Any, sun: Any) -> Any:
     return new * (1 - engine.ageing[0] * log(1 + fluence / engine.ageing[1]) / np.log(10))
 
 
-def settings(engine: Engine, state: Array, sun: Array) -> OpenPoints:
+def settings(engine: Thruster, state: Array, sun: Array) -> OpenPoints:
     if engine.points is None:
         return OpenPoints(jnp.ones(1), jnp.ones(1), jnp.ones(1), jnp.zeros(()))
     watts = engine.bands[-1] if engine.power is None else power_w(engine, state[CRAFT_FLUENCE], sun)
@@ -102,7 +102,7 @@ def thresholds(open_to_it: OpenPoints, level: Array, surcharge: Array) -> Array:
     return jnp.min(jnp.where(stronger, beats_the_weaker, jnp.inf), axis=1)
 
 
-def proton_flux(engine: Engine, r: Array) -> Array:
+def proton_flux(engine: Thruster, r: Array) -> Array:
     """Over 10 MeV, for each cm² and second, at a position in Earth radii."""
     low, high = np.log(np.subtract(BELT_RADII, BELT_ORIGIN))
     height = jnp.log(jnp.clip(norm(r), *BELT_RADII) - BELT_ORIGIN)
@@ -113,7 +113,7 @@ def proton_flux(engine: Engine, r: Array) -> Array:
     return jnp.sum(factors[0] * factors[1]) ** 4
 
 
-def slew(engine: Engine, attitude: Array, wanted: Array, wanted_rate: Array, lag: Array) -> Array:
+def slew(engine: Thruster, attitude: Array, wanted: Array, wanted_rate: Array, lag: Array) -> Array:
     """The attitude's rate: it follows what is wanted, and makes up any error over `lag` seconds."""
     attitude /= norm(attitude)
     rate = wanted_rate + wanted / lag

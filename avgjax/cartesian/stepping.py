@@ -10,7 +10,13 @@ from jax import Array, lax
 
 from avgjax.cartesian import forces, spacecraft
 from avgjax.cartesian.forces import World, norm, orbit_axes
-from avgjax.cartesian.spacecraft import ATTITUDE, CRAFT_MASS, SECONDS_IN_SHADOW, STATE_SIZE, Engine
+from avgjax.cartesian.spacecraft import (
+    ATTITUDE,
+    CRAFT_MASS,
+    SECONDS_IN_SHADOW,
+    STATE_SIZE,
+    Thruster,
+)
 from avgjax.cartesian.steering import Command, Law, command, throttles
 from avgjax.compile.kernel import Kernel
 
@@ -46,7 +52,7 @@ class Mode(NamedTuple):
     is_going: Array
 
 
-def _order(law: Law, engine: Engine, t: Array, state: Array) -> Command:
+def _order(law: Law, engine: Thruster, t: Array, state: Array) -> Command:
     """With a limit on the turn rate, it is for the direction in which the engine really points."""
     order = command(law, t, state[:3])
     if engine.turn_rate is None:
@@ -55,7 +61,7 @@ def _order(law: Law, engine: Engine, t: Array, state: Array) -> Command:
     return order._replace(direction=direction, worth=order.worth * (direction @ order.direction))
 
 
-def _look(world: World, law: Law, engine: Engine, t: Array, state: Array) -> tuple[Mode, Array]:
+def _look(world: World, law: Law, engine: Thruster, t: Array, state: Array) -> tuple[Mode, Array]:
     """Also the direction of the thrust."""
     order = _order(law, engine, t, state)
     points = spacecraft.settings(engine, state, order.sky.sun)
@@ -80,7 +86,7 @@ def _wanted(law: Law, t: Array, state: Array) -> Array:
     return command(law, t, state[:3]).direction @ orbit_axes(state)
 
 
-def _field(t: Any, state: Array, args: tuple[World, Law, Engine, Mode, Any]) -> Array:
+def _field(t: Any, state: Array, args: tuple[World, Law, Thruster, Mode, Any]) -> Array:
     world, law, engine, mode, air = args
     order = _order(law, engine, t, state)
     points = spacecraft.settings(engine, state, order.sky.sun)
@@ -106,7 +112,7 @@ def _field(t: Any, state: Array, args: tuple[World, Law, Engine, Mode, Any]) -> 
 
 @Kernel
 def advance(
-    world: World, law: Law, engine: Engine, state: Array, start: Array, end: Array, step: Array
+    world: World, law: Law, engine: Thruster, state: Array, start: Array, end: Array, step: Array
 ) -> Steps:
     """It may stop short of `end`: the caller goes on from the last step."""
     import diffrax  # a cached program does not need it, and it is slow to import

@@ -22,7 +22,7 @@ _COS, _SIN = np.cos(_ANGLES), np.sin(_ANGLES)
 _MOST_ITERATIONS = 40
 
 
-class _Search(NamedTuple):
+class _Bracket(NamedTuple):
     nu: Array
     low: Array
     high: Array
@@ -68,7 +68,7 @@ def multiplier(x: State, sun: Array, model: Model) -> Array:
         return burn_fraction(nodes_of(x, sun, nu, model), x, model) - model.burn_cap
 
     def halley(excess: Callable, guess: Array) -> Array:
-        def improve(now: _Search) -> _Search:
+        def improve(now: _Bracket) -> _Bracket:
             value, slope = jax.jvp(excess, (now.nu,), (jnp.ones(()),))
             low = jnp.where(value > 0, now.nu, now.low)
             high = jnp.where(value > 0, now.high, now.nu)
@@ -83,10 +83,10 @@ def multiplier(x: State, sun: Array, model: Model) -> Array:
             is_near = (abs(value) < 3e-7) | ((abs(value) < 3e-5) & (abs(bend * value) < 1e-10))
             # It ends at once where the cap is slack.
             converged = (inside & is_near) | (high - low <= 1e-15 * high)
-            return _Search(better, low, high, now.nu, slope, converged, now.tries + 1)
+            return _Bracket(better, low, high, now.nu, slope, converged, now.tries + 1)
 
         unknown = jnp.full((), jnp.nan)
-        first = _Search(guess * may_bind, jnp.zeros(()), high, unknown, unknown, ~may_bind, 0)
+        first = _Bracket(guess * may_bind, jnp.zeros(()), high, unknown, unknown, ~may_bind, 0)
         return lax.while_loop(
             lambda now: ~now.converged & (now.tries < _MOST_ITERATIONS), improve, first
         ).nu

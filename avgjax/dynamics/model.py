@@ -106,6 +106,7 @@ class Forces:
     thermosphere: Any = _constant(default=None)
     activity: Number = None
     air_top: Number = _constant(default=None)  # the radius at which that air ends
+    air_floor: Number = _constant(default=-1.0)  # the height under which it gets no denser
     local_air: Any = _constant(default=None)  # see `thermosphere.with_local_air`
     # The rates are exact, and their derivatives are only good enough for Newton's method.
     is_rough: bool = _static(False)

@@ -196,7 +196,7 @@ def _places(x: State, sun: Array, model: Model) -> tuple[Array, Array, Array | f
     height += _short_period_radius(x, cos, sin, up, model) if is_averaged else 0.0
     to_sun = sun[:2] / jnp.sqrt(sun[:2] @ sun[:2])
     noon, dusk = to_sun[0] * up[0] + to_sun[1] * up[1], to_sun[0] * up[1] - to_sun[1] * up[0]
-    return cos, sin, weight, height, jnp.stack([noon, dusk, up[2]])
+    return cos, sin, weight, jnp.maximum(height, model.air_floor), jnp.stack([noon, dusk, up[2]])
 
 
 def _primer_dot_drag(x: State, sun: Array, model: Model) -> Array:

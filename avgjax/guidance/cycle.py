@@ -10,7 +10,7 @@ from avgjax.cartesian.burn_time import NO_BURNS, burns_of
 from avgjax.cartesian.course import Course
 from avgjax.cartesian.extremes import altitudes_passed_km
 from avgjax.cartesian.obeying import Commands, Departures
-from avgjax.cartesian.path import Path, Point
+from avgjax.cartesian.path import Point, Trajectory
 from avgjax.cartesian.replay import departure
 from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_MASS
 from avgjax.cartesian.tracks import Tracks
@@ -85,7 +85,7 @@ class Cycle:
         return Predictor(self.tracks, self.slot, *scales, self.recent_burns)
 
     @cached_property
-    def predicted(self) -> Path:
+    def predicted(self) -> Trajectory:
         return self.predictor.flight(self.orders, self.now, self.until)
 
     @cached_property
@@ -95,7 +95,7 @@ class Cycle:
     def arrival(self, point: Point) -> Arrival:
         return Arrival(point, self.transfer, self.slot)
 
-    def _since(self, seconds: float) -> tuple[Path, Commands | None]:
+    def _since(self, seconds: float) -> tuple[Trajectory, Commands | None]:
         """The predicted path up to that time, and its commands. After `until` the engine is off."""
         flown = self if seconds >= self.until else replace(self, until=seconds)
         path = flown.predicted
@@ -109,7 +109,7 @@ class Cycle:
         allowed = _BURNT_SHARE * (self.now.state[CRAFT_MASS] - account) + _MASS_SHARE * account
         return 0.0 if mass is None or abs(mass - account) < allowed else mass - account
 
-    def _burns_before(self, seen: Point, path: Path, burnt: np.ndarray | None) -> np.ndarray:
+    def _burns_before(self, seen: Point, path: Trajectory, burnt: np.ndarray | None) -> np.ndarray:
         """Those of the last two revolutions."""
         new = burns_of(path) if burnt is None else np.column_stack([burnt, np.ones(len(burnt))])
         new[:, :2] = np.clip(new[:, :2], self.now.seconds, seen.seconds)

@@ -9,7 +9,7 @@ import numpy as np
 
 from avgjax.cartesian.forces import World, world_of
 from avgjax.cartesian.obeying import Departures
-from avgjax.cartesian.path import Path, Point
+from avgjax.cartesian.path import Point, Trajectory
 from avgjax.cartesian.replay import require_flight
 from avgjax.cartesian.spacecraft import CRAFT_MASS, engine_of
 from avgjax.constants import DAY_S
@@ -54,7 +54,7 @@ class Faults(NamedTuple):
 
 
 class Guided(NamedTuple):
-    path: Path
+    path: Trajectory
     status: str
     replans: int
 
@@ -62,7 +62,7 @@ class Guided(NamedTuple):
 class _Spacecraft:
     def __init__(self, first: Cycle, faults: Faults) -> None:
         transfer = first.solution.transfer
-        self.faults, self.path = faults, Path(first.now)
+        self.faults, self.path = faults, Trajectory(first.now)
         self.world, self.dry_mass = world_of(transfer), engine_of(transfer).dry_mass
         self.rng = np.random.default_rng([*faults.seed, 2])
 

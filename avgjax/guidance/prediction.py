@@ -7,7 +7,7 @@ import numpy as np
 from avgjax.cartesian import resting
 from avgjax.cartesian.course import Course
 from avgjax.cartesian.forces import World, world_of
-from avgjax.cartesian.path import Path, Point, period_s
+from avgjax.cartesian.path import Point, Trajectory, period_s
 from avgjax.cartesian.spacecraft import engine_of
 from avgjax.cartesian.steering import Law, Trim
 from avgjax.cartesian.tracks import Tracks
@@ -49,18 +49,18 @@ class Predictor:
     def period(self, now: Point) -> float:
         return period_s(now.state, self.world.mu)
 
-    def flight(self, orders: Orders, now: Point, until: float) -> Path:
+    def flight(self, orders: Orders, now: Point, until: float) -> Trajectory:
         craft = self.transfer.spacecraft
         flying = self.world, orders.law_at, self.engine.scaled(1 / orders.course.duty_cycle), until
         rules = [resting.no_burn_under(craft.min_burn_s, until)] if craft.min_burn_s else []
         if (cap := min(craft.max_burn_fraction or 1, orders.course.duty_cycle)) < 1:
             rules.append(resting.within_the_cap(cap, self.world.mu, self.recent_burns))
         if not rules:
-            return Path(now).fly(*flying)
+            return Trajectory(now).fly(*flying)
         rule = resting.first_of(*rules)
-        return resting.flown_by(rule, Path(now), *flying, shortest_s=craft.min_burn_s or 0.0)
+        return resting.flown_by(rule, Trajectory(now), *flying, shortest_s=craft.min_burn_s or 0.0)
 
-    def coast(self, orders: Orders, path: Path, until: float) -> Path:
+    def coast(self, orders: Orders, path: Trajectory, until: float) -> Trajectory:
         return path.fly(self.world, orders.law_at, self.engine.scaled(0.0), until)
 
     def arrival(self, orders: Orders, now: Point) -> Arrival | None:

@@ -1,13 +1,13 @@
-"""A CCSDS Attitude Ephemeris Message, version 1.0, as KVN."""
+"""A CCSDS Attitude FlownEphemeris Message, version 1.0, as KVN."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 from avgjax.astro.dates import to_utc
-from avgjax.io.oem import Ephemeris, kvn_lines, metadata_of, new_header, write_lines
+from avgjax.io.oem import FlownEphemeris, kvn_lines, metadata_of, new_header, write_lines
 
 
-def _lines(attitudes: Ephemeris) -> Iterator[str]:
+def _lines(attitudes: FlownEphemeris) -> Iterator[str]:
     yield from ("CCSDS_AEM_VERS = 1.0", *kvn_lines(new_header()))
     for times, quaternions in attitudes.segments:
         epochs = to_utc(times, 6)
@@ -30,5 +30,5 @@ def _lines(attitudes: Ephemeris) -> Iterator[str]:
         yield "DATA_STOP"
 
 
-def write_aem(path: Path, attitudes: Ephemeris) -> None:
+def write_aem(path: Path, attitudes: FlownEphemeris) -> None:
     write_lines(path, _lines(attitudes))

@@ -23,7 +23,7 @@ from avgjax.problem.orbiter import Orbiter
 from avgjax.problem.sources import ALTITUDES, KEPLERIAN
 from avgjax.problem.spacecraft import Hull, Spacecraft
 from avgjax.problem.target import Target
-from avgjax.problem.throttle_table import Point
+from avgjax.problem.throttle_table import OperatingPoint
 from avgjax.problem.transfer import Transfer
 from avgjax.text import to_number
 from avgjax.values import suggestion
@@ -297,7 +297,7 @@ def from_stored(case: dict[str, Any], folder: Path, kind: type[Orbiter] = Transf
     """A default that was written out is not a key that the user gave."""
     case = without_defaults(case)
     if rows := case["spacecraft"].get("throttle_table"):  # a later release checks more
-        case["spacecraft"]["throttle_table"] = [Point(*map(float, row)) for row in rows]
+        case["spacecraft"]["throttle_table"] = [OperatingPoint(*map(float, row)) for row in rows]
     return from_tables(case | {"no_burn": as_windows(case.get("no_burn", ()))}, folder, kind)
 
 

@@ -1,4 +1,4 @@
-"""A CCSDS Orbit Ephemeris Message, as KVN or XML."""
+"""A CCSDS Orbit FlownEphemeris Message, as KVN or XML."""
 
 import datetime as dt
 import re
@@ -19,7 +19,7 @@ VERSIONS = ("1.0", "2.0", "3.0")
 _DECIMALS = (9, 9, 9, 12, 12, 12)
 
 
-class Ephemeris(NamedTuple):
+class FlownEphemeris(NamedTuple):
     segments: list[tuple[np.ndarray, np.ndarray]]  # times in ET, and J2000 states
     names: tuple[str, str]
     centre: str | None
@@ -31,7 +31,7 @@ def plain_text(text: str, default: str) -> str:
     return re.sub(r"[^ -~]|[=\[\]]", "_", " ".join(text.split()))[:200] or default
 
 
-def metadata_of(ephemeris: Ephemeris, epochs: list[str]) -> dict[str, str]:
+def metadata_of(ephemeris: FlownEphemeris, epochs: list[str]) -> dict[str, str]:
     degree = None if ephemeris.degree is None else min(ephemeris.degree, len(epochs) - 1)
     return {
         "OBJECT_NAME": plain_text(ephemeris.names[0], "SPACECRAFT"),
@@ -46,7 +46,7 @@ def metadata_of(ephemeris: Ephemeris, epochs: list[str]) -> dict[str, str]:
     )
 
 
-def _segments(ephemeris: Ephemeris) -> Iterator[tuple[dict[str, str], Iterator[list[str]]]]:
+def _segments(ephemeris: FlownEphemeris) -> Iterator[tuple[dict[str, str], Iterator[list[str]]]]:
     for times, states in ephemeris.segments:
         epochs = to_utc(times, 6)
         yield (
@@ -61,7 +61,7 @@ def _segments(ephemeris: Ephemeris) -> Iterator[tuple[dict[str, str], Iterator[l
         )
 
 
-def _kvn(ephemeris: Ephemeris, version: str, header: dict[str, str]) -> Iterator[str]:
+def _kvn(ephemeris: FlownEphemeris, version: str, header: dict[str, str]) -> Iterator[str]:
     yield f"CCSDS_OEM_VERS = {version}"
     yield from kvn_lines(header)
     for metadata, rows in _segments(ephemeris):
@@ -73,7 +73,7 @@ def _element(name: str, children: dict[str, str]) -> str:
     return f"<{name}>{''.join(f'<{k}>{escape(v)}</{k}>' for k, v in children.items())}</{name}>"
 
 
-def _xml(ephemeris: Ephemeris, version: str, header: dict[str, str]) -> Iterator[str]:
+def _xml(ephemeris: FlownEphemeris, version: str, header: dict[str, str]) -> Iterator[str]:
     yield '<?xml version="1.0" encoding="UTF-8"?>'
     yield (
         '<oem xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" id="CCSDS_OEM_VERS" '
@@ -89,7 +89,7 @@ def _xml(ephemeris: Ephemeris, version: str, header: dict[str, str]) -> Iterator
     yield from ("</body>", "</oem>")
 
 
-def write_oem(path: Path, ephemeris: Ephemeris, version: str) -> None:
+def write_oem(path: Path, ephemeris: FlownEphemeris, version: str) -> None:
     """XML if the name ends in .xml, else KVN."""
     notation = _xml if path.suffix.lower() == ".xml" else _kvn
     write_lines(path, notation(ephemeris, version, new_header()))

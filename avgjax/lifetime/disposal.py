@@ -54,7 +54,7 @@ def _altitudes(orbit: dict[str, float], transfer: Transfer) -> tuple[float, floa
     return float(low - transfer.body.radius_km), float(high - transfer.body.radius_km)
 
 
-class _Search:
+class _DisposalSearch:
     def __init__(self, transfer: Transfer) -> None:
         self.transfer, self.case = transfer, CoastCase.of(transfer).replace(days=None)
         self.allowed = transfer.lifetime_years * YEAR_DAYS
@@ -141,7 +141,7 @@ class _Search:
 
 def disposal(transfer: Transfer) -> Outcome:
     """Its `transfer` has the altitudes that were chosen as its target."""
-    search, days = _Search(transfer), transfer.days or 0.0
+    search, days = _DisposalSearch(transfer), transfer.days or 0.0
     left_alone = coasted(search.case, days + search.allowed)[-1]
     if left_alone.code == status.IMPACT:
         return search.without_a_burn(float(canonical.days(transfer, left_alone.final[TIME])))

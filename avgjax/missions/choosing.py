@@ -178,13 +178,13 @@ class Chooser:
         if not has_orbits and all(len(pool.open) == 1 for pool in self.pools):
             return self.flown(self.shared_out({}))
         plain = self.flown(self.shared_out(weights or {}))
-        search = _Search(self, plain)
+        search = _ChoiceSearch(self, plain)
         if (days := search.run()) is None:
             return search.first if plain.failure and search.first.failure else plain
         return min(self.flown(days), plain, key=self._rank)
 
 
-class _Search:
+class _ChoiceSearch:
     """The choices as one vector: each leg's own, and then the apogee's place on the curve."""
 
     def __init__(self, chooser: Chooser, plain: Attempt) -> None:

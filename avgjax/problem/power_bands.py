@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from avgjax.problem.throttle_table import Point
+from avgjax.problem.throttle_table import OperatingPoint
 
 _TIE = 1e-9
 
@@ -23,7 +23,7 @@ class Bands(NamedTuple):
     rows: np.ndarray  # by band and point: the two rows that it lies between, or one row twice
 
 
-def strongest(table: tuple[Point, ...]) -> Point:
+def strongest(table: tuple[OperatingPoint, ...]) -> OperatingPoint:
     return max(table, key=lambda point: (point.thrust_n, point.isp_s))
 
 
@@ -57,7 +57,7 @@ def _worth_using(values: np.ndarray, start: float, end: float) -> list[tuple[int
 
 
 @cache
-def bands_of(table: tuple[Point, ...], is_power_limited: bool) -> Bands:
+def bands_of(table: tuple[OperatingPoint, ...], is_power_limited: bool) -> Bands:
     full = strongest(table)
     values = np.array(
         [[p.thrust_n / full.thrust_n, p.flow_kg_s / full.flow_kg_s, p.power_w] for p in table]

@@ -15,7 +15,7 @@ from avgjax.values import number, require
 _MOST_ROWS = 200
 
 
-class Point(NamedTuple):
+class OperatingPoint(NamedTuple):
     power_w: float
     thrust_n: float
     isp_s: float
@@ -25,14 +25,16 @@ class Point(NamedTuple):
         return self.thrust_n / (1e3 * G0_KM_S2 * self.isp_s)
 
 
-def _point(count: int, row: Any) -> Point:
-    if isinstance(row, Point):  # it has been read before
+def _point(count: int, row: Any) -> OperatingPoint:
+    if isinstance(row, OperatingPoint):  # it has been read before
         return row
     where = f"throttle_table row {count}"
     is_three = isinstance(row, list | tuple | np.ndarray) and len(row) == 3
     require(is_three, where, row, "give power_w, thrust_n and isp_s")
     try:
-        point = Point(*(number(name, cell) for name, cell in zip(Point._fields, row, strict=True)))
+        point = OperatingPoint(
+            *(number(name, cell) for name, cell in zip(OperatingPoint._fields, row, strict=True))
+        )
         for name, value in point._asdict().items():
             require(isinstance(value, float) and value > 0, name, value, "give a value above 0")
     except InputError as error:
@@ -40,7 +42,7 @@ def _point(count: int, row: Any) -> Point:
     return point
 
 
-def read_table(given: Any) -> tuple[Point, ...]:
+def read_table(given: Any) -> tuple[OperatingPoint, ...]:
     if isinstance(given, str | os.PathLike):
         path = Path(given).expanduser()
         try:

@@ -8,7 +8,7 @@ import avgjax as aj
 from avgjax.cartesian import resting
 from avgjax.cartesian.burn_time import burn_fractions, burns_of
 from avgjax.cartesian.gate import ANGLES, gate_series
-from avgjax.cartesian.path import Path
+from avgjax.cartesian.path import Trajectory
 from avgjax.cartesian.steering import GATE_GAIN
 from avgjax.guidance.cycle import Cycle
 
@@ -59,6 +59,6 @@ def test_an_engine_that_never_stops_rests_about_once_a_revolution_under_a_cap():
     cycle = Cycle.first(aj.solve(fastest))
     world, engine = cycle.predictor.world, cycle.predictor.engine
     rule = resting.within_the_cap(0.98, world.mu)
-    path = resting.flown_by(rule, Path(cycle.now), world, cycle.orders.law_at, engine, 4e5)
+    path = resting.flown_by(rule, Trajectory(cycle.now), world, cycle.orders.law_at, engine, 4e5)
     assert 0.98 < burn_fractions(path, world.mu).max() < 0.98501
     assert len(burns_of(path)) < 15 and np.diff(burns_of(path)[:, :2]).sum() > 0.96 * 4e5

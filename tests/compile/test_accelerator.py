@@ -1,4 +1,4 @@
-"""Where work runs if JAX sees a GPU. That is pretended here, and `benchmarks/gpu.py` has a real one."""
+"""Where work runs if JAX sees a GPU. It is pretended here: `benchmarks/gpu.py` has a real one."""
 
 from types import SimpleNamespace
 

@@ -3,10 +3,11 @@
 import jax
 import numpy as np
 import pytest
-from conftest import case, solved, with_craft
+from conftest import FAULTS, case, solved, with_craft
 
 import avgjax as aj
-from avgjax.solver import OF_A_SOLVE, from_an_answer, optimise, posed
+from avgjax.solver import OF_A_SOLVE, TIMING, from_an_answer, jacobian_at, optimise, posed
+from avgjax.solver.conditions.flights import trial, trial_control
 from avgjax.solver.descent.descending import descend
 from avgjax.solver.descent.rivals import NO_TRAIL
 from avgjax.solver.method import minima
@@ -69,3 +70,17 @@ def test_no_multiplier_is_carried_into_another_problem():
     (answer,) = optimise([posed(capped.transfer)])
     (again,) = optimise([posed(PAPER)], [from_an_answer(answer)], OF_A_SOLVE)
     assert answer.settings.ceiling_price and again.ok and not again.settings.ceiling_price
+
+
+def test_newtons_rough_jacobian_follows_a_node_that_turns_far():
+    problem = posed(aj.load(FAULTS / "node-turns-twice.toml"))
+    (answer,) = optimise([problem])
+    assert answer.ok and not answer.is_scheduled
+    problem, unknowns = problem.normed(answer.unknowns), answer.unknowns
+    step = 1e-6 * problem.scale(unknowns) * np.eye(len(unknowns))[TIMING]
+    later, sooner = (
+        trial(problem, unknowns + change, trial_control(1e-13)).residual for change in (step, -step)
+    )
+    by_the_duration = problem.weights(unknowns) * (later - sooner) / 2e-6
+    error = jacobian_at(problem, unknowns)[:, TIMING] - by_the_duration
+    assert np.linalg.norm(error) < 0.05 * np.linalg.norm(by_the_duration)

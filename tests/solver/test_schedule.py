@@ -125,3 +125,9 @@ def test_an_answer_does_not_hang_on_rounding(change):
     transfer = aj.load(FAULTS / "hangs-on-rounding.toml")
     solution = aj.solve(with_craft(transfer, mass_kg=transfer.spacecraft.mass_kg * (1 + change)))
     assert solution.days == pytest.approx(925.85, rel=1e-3)  # the other minimum is at 958
+
+
+def test_a_perigee_that_the_moon_swings_under_the_floor_is_corrected():
+    solution = answer("moon-swings-the-perigee")
+    assert solution.propellant_kg == pytest.approx(167.9, rel=5e-3)  # its descent's cost
+    assert_arrives(solution)

@@ -106,7 +106,7 @@ def moved(
     return FlownSchedule(new, jacobians, errors, start.flights + 1)
 
 
-class _Search(NamedTuple):
+class _LineSearch(NamedTuple):
     now: FlownSchedule
     share: Number  # of the next step
     boost: Number  # of its damping
@@ -120,12 +120,12 @@ def corrected(
 ) -> FlownSchedule:
     """Newton's method with a line search. It returns its last iterate, converged or not."""
 
-    def going(search: _Search) -> Array:
+    def going(search: _LineSearch) -> Array:
         has_time = search.now.flights < start.flights + most_flights
         is_far = (accuracy < search.now.error) & (search.now.error < np.inf)
         return is_far & has_time & (search.stalled < _STALLED_STEPS)
 
-    def advance(search: _Search) -> _Search:
+    def advance(search: _LineSearch) -> _LineSearch:
         now, share, boost = search[:3]
         step = jax.tree.map(lambda part: share * part, now.correction(task, boost))
         # The shortest step is taken even if it gains nothing: it may wake a coasting interval.
@@ -142,9 +142,9 @@ def corrected(
         progress = chosen(
             has_gained, (0.9 * now.error, 0), (search.error_to_beat, search.stalled + 1)
         )
-        return _Search(now, jnp.where(is_taken, 1.0, _BACK_OFF * share), boost, *progress)
+        return _LineSearch(now, jnp.where(is_taken, 1.0, _BACK_OFF * share), boost, *progress)
 
-    return lax.while_loop(going, advance, _Search(start, 1.0, 1.0, 0.9 * start.error, 0)).now
+    return lax.while_loop(going, advance, _LineSearch(start, 1.0, 1.0, 0.9 * start.error, 0)).now
 
 
 def comparable(task: Task, start: FlownSchedule, most_flights: int) -> FlownSchedule:

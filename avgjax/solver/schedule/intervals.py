@@ -42,6 +42,7 @@ from avgjax.solver.seeds.nodes import (
 # The columns of an interval's Jacobian are its node and then its costates. No rate depends on the
 # longitude, so the smoothing takes that place while the rates are differentiated.
 BY_COSTATES, _BY_SMOOTHING = slice(NODE_WIDTH, None), NODE_LONGITUDE
+_UNDER_THE_FLOOR = 0.003  # Earth radii, by which J2 may fly an orbit under its mean perigee
 _MOST_STEPS = 400  # in one interval
 
 
@@ -129,7 +130,10 @@ def _end(node: Array, tau: Array, width: Array, model: Model, tol: Array) -> tup
 @Kernel
 def flown(problem: Problem, schedule: Schedule, tol: Array) -> tuple[Array, Array]:
     """Each interval's end, or NaN if it stops; and its lowest perigee and highest apogee."""
-    end = partial(_end, model=scheduled(problem, schedule).model, tol=tol)
+    model = scheduled(problem, schedule).model
+    # The Moon may swing a first iterate's perigee far under the floor, where the real air would end
+    # its flight and leave no defect to correct. An accepted flight never goes there.
+    end = partial(_end, model=model.replace(air_floor=model.floor - 1 - _UNDER_THE_FLOOR), tol=tol)
     return each_interval(
         end, schedule.widths, schedule.nodes[:-1], schedule.taus[:-1], schedule.widths
     )

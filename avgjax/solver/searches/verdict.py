@@ -42,7 +42,7 @@ def verdict_of(found: Answer, problem: Problem) -> Verdict:
     return Verdict("converged" if found.meets(problem.asked) else "not_converged", found)
 
 
-class _Search:
+class _Optima:
     """A request may need several optima: at other durations, or for the other objective."""
 
     def __init__(self, problem: Problem) -> None:
@@ -132,5 +132,5 @@ def decide(problem: Problem, seed: Seed | None = None) -> Verdict:
         return Verdict("converged", coast, flights=1)
     if cause := obstacles.at_the_start(problem):
         return Verdict(cause, Answer.none(problem))
-    search = _Search(problem)
+    search = _Optima(problem)
     return search.decided(seed)._replace(flights=search.flights)
