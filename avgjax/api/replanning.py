@@ -276,7 +276,9 @@ def replan(
     cycle, surprise = cycle.observed(seconds, motion, mass_kg, spans)
     if cycle.replans == 0:  # there is no account of the mass yet
         surprise = surprise._replace(mass_kg=0.0)
-    cycle = _asked_for(cycle, transfer, case, windows)
+    last_target, cycle = cycle.transfer.target, _asked_for(cycle, transfer, case, windows)
+    if cycle.replans == 0 or cycle.transfer.target != last_target:
+        cycle = cycle.held_to_its_change()
     notes += _notes(surprise, mass_kg)
     height = float(np.linalg.norm(motion[:3])) - transfer.body.radius_km
     notes += weather_doubts(cycle.transfer, cycle.orders.end / DAY_S, height)

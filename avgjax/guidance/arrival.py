@@ -17,8 +17,11 @@ _LOW_ORBIT = 1.4  # a semi-major axis under this many radii has the tighter tole
 class Arrival:
     """A point's mean orbit against the target as it is at that time."""
 
-    def __init__(self, point: Point, transfer: Transfer, slot: Slot | None) -> None:
-        self.slot = slot
+    def __init__(
+        self, point: Point, transfer: Transfer, slot: Slot | None, tolerance: float = 1.0
+    ) -> None:
+        """`tolerance` is a share of the usual ones."""
+        self.slot, self.tolerance = slot, tolerance
         self.point, self.transfer, self.x = point, transfer, elements_of(point.state, transfer)
         self.orbit = {
             name: float(value) for name, value in canonical.keplerian(transfer, self.x).items()
@@ -77,7 +80,7 @@ class Arrival:
                 if "raan_deg" in miss
                 else []
             )
-        return np.array(errors)
+        return np.array(errors) / self.tolerance
 
     @property
     def is_on_station(self) -> bool:

@@ -28,6 +28,7 @@ _NEW_THRUST = 2e-3  # a change of the estimate by this share calls for a new cou
 _MOST_LAG = 2e-3  # behind its course, as a share of the time that is left
 _MOMENT_S = 1e-3
 _MOST_TIGHTENINGS = 2
+_SHARE_OF_A_CHANGE, _LEAST_TOLERANCE = 0.1, 0.025  # the second is 5 m in a low orbit
 # A mass is held against the account within this share of what was burnt, and this of itself.
 _BURNT_SHARE, _MASS_SHARE = 0.3, 5e-4
 
@@ -55,6 +56,7 @@ class Cycle:
     replans: int = 0
     is_behind: bool = False  # whether the next decision needs a new course
     margins: tuple[float, float] = (0.0, 0.0)  # inside the floor and the ceiling, in body radii
+    tolerance: float = 1.0  # of arrival, as a share of the usual ones
     due: float = 0.0  # the time up to which the orders may stand
     recent_burns: np.ndarray = field(default_factory=NO_BURNS.copy)  # which a burn cap still counts
 
@@ -82,7 +84,7 @@ class Cycle:
     @cached_property
     def predictor(self) -> Predictor:
         scales = self.estimate.thrust_scale, self.estimate.density_scale
-        return Predictor(self.tracks, self.slot, *scales, self.recent_burns)
+        return Predictor(self.tracks, self.slot, *scales, self.recent_burns, self.tolerance)
 
     @cached_property
     def predicted(self) -> Trajectory:
@@ -93,7 +95,13 @@ class Cycle:
         return Commands(self.predicted, self.orders.course.tracks)
 
     def arrival(self, point: Point) -> Arrival:
-        return Arrival(point, self.transfer, self.slot)
+        return Arrival(point, self.transfer, self.slot, self.tolerance)
+
+    def held_to_its_change(self) -> Self:
+        """A small change of the orbit is to be flown closer than the usual tolerances ask."""
+        change = np.linalg.norm(Arrival(self.now, self.transfer, self.slot).errors())
+        tolerance = np.clip(_SHARE_OF_A_CHANGE * change, _LEAST_TOLERANCE, 1)
+        return replace(self, tolerance=float(tolerance))
 
     def _since(self, seconds: float) -> tuple[Trajectory, Commands | None]:
         """The predicted path up to that time, and its commands. After `until` the engine is off."""

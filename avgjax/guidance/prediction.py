@@ -35,8 +35,9 @@ class Predictor:
         thrust_scale: float,
         density_scale: float,
         recent_burns: np.ndarray,
+        tolerance: float,
     ) -> None:
-        self.recent_burns = recent_burns
+        self.recent_burns, self.tolerance = recent_burns, tolerance
         self.transfer, self.tracks, self.slot = tracks.transfer, tracks, slot
         transfer = tracks.transfer
         self.thrust_scale, self.density_scale = thrust_scale, density_scale
@@ -67,7 +68,7 @@ class Predictor:
         path = self.flight(orders, now, orders.end)
         if path.stopped or not is_bound(path.last.state, self.world.mu):
             return None
-        return Arrival(path.last, self.transfer, self.slot)
+        return Arrival(path.last, self.transfer, self.slot, self.tolerance)
 
 
 def is_bound(state: np.ndarray, mu: float) -> bool:

@@ -33,6 +33,7 @@ def content_of(cycle: Cycle) -> dict[str, Any]:
         "case": to_tables(course.tracks.transfer) if is_changed else None,
         "margins": list(map(float, cycle.margins)),
         "recent_burns": cycle.recent_burns.tolist(),
+        "tolerance": cycle.tolerance,
         "status": cycle.status,
         "replans": cycle.replans,
         "seconds": cycle.now.seconds,
@@ -88,6 +89,7 @@ def cycle_of(content: dict[str, Any], solution: Outcome, folder: Path = Path()) 
         tracks=tracks,
         margins=tuple(content["margins"]),
         recent_burns=np.reshape(content["recent_burns"], (-1, 3)),
+        tolerance=content.get("tolerance", 1.0),
         slot=slot_of(transfer),
         now=Point(content["seconds"], np.array(content["state"], float)),
         orders=Orders(

@@ -3,7 +3,7 @@ import json
 
 import numpy as np
 import pytest
-from conftest import DATA, EXAMPLES, solved
+from conftest import DATA, EXAMPLES, FAULTS, solved
 from scipy.spatial.transform import Rotation
 
 import avgjax as aj
@@ -113,3 +113,18 @@ def test_heyoka_flies_the_files_to_the_slot(tmp_path):
     assert plan.status == "arrived" and plan.thrust_scale == pytest.approx(0.98, abs=2e-3)
     assert judge.longitude_deg() == pytest.approx(-75, abs=0.05)
     assert judge.mean_size_km() == pytest.approx(42164.2, abs=3)
+
+
+def test_a_raise_that_is_under_the_usual_tolerance_is_flown(tmp_path):
+    transfer = aj.load(FAULTS / "small-raise.toml")
+    plan, spent = aj.replan(transfer, transfer.initial), []
+    rise_km = transfer.target.a_km - transfer.initial.a_km
+    while plan.status == "under_way" and len(spent) < 9:
+        plan.save(tmp_path / "plan.json")
+        plan = aj.load(tmp_path / "plan.json")
+        spent.append(-np.diff(plan.to_dataframe()["mass_kg"].to_numpy()[[0, -1]])[0])
+        plan = aj.replan(plan, aj.Orbit.from_file(opm(plan, tmp_path / "s.opm", name="TEST")))
+    assert plan.status == "arrived" and abs(plan.summary()["miss"]["a_km"]) < rise_km / 10
+    # Gauss's equation on a circle, and the rocket's.
+    delta_v_m_s = 1e3 * (398600.44 / transfer.initial.a_km**3) ** 0.5 * rise_km / 2
+    assert sum(spent) == pytest.approx(720 * delta_v_m_s / (70 * 9.80665), rel=0.1)
