@@ -12,9 +12,11 @@ T = TypeVar("T")
 
 def for_any(test: Array) -> Array:
     """Whether it holds for any member of the batch. With no batch, it is the test itself."""
-    from equinox.internal import unvmap_any  # slow to import, and a cached program needs none of it
+    # It is slow to import, and a cached program does not need it. Importing `equinox.internal`
+    # would race with another thread's import of diffrax.
+    import equinox
 
-    return unvmap_any(test)
+    return equinox.internal.unvmap_any(test)
 
 
 def only_if(test: Array, work: Callable[[], T], otherwise: T) -> T:
