@@ -72,7 +72,8 @@ def _same_object(known: tuple[str, str], given: tuple[str, str]) -> tuple[str, s
 def _motion(orbit: Orbit, transfer: Transfer) -> np.ndarray:
     """Position and velocity in the frame of the transfer's equator."""
     if (state := orbit._state) is None:
-        return cartesian_state(orbit, transfer)
+        placed = orbit.about(transfer._setting._replace(et=orbit.epoch_et))
+        return cartesian_state(placed, transfer)
     name = transfer.body.name
     require(state.centre in (None, name), "the state's centre", state.centre, f"give {name}'s")
     axes = frames.equator_axes(name, transfer.equator, transfer.epoch_et)

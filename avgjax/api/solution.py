@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _REPORTED = (
     "days", "epoch_et", "thrust_n", "isp_s", "mass_kg",
-    *(f"initial_{name}" for name in ELEMENTS),
+    *(f"initial_{name}" for name in (*ELEMENTS, "ltan_h")),
     *(f"target_{name}" for name in (*ELEMENTS, *ALTITUDES, "ltan_h")),
     "max_burn_fraction", "max_apogee_alt_km", "max_proton_fluence_cm2",
     "power_w", "array_loss_per_decade", "array_knee_cm2", "battery_wh",

@@ -66,12 +66,12 @@ def frozen_e_sin(
 
 
 def sun_synchronous_deg(
-    a_km: Number, e: Number, body: Body, degree: int, j2_squared: bool
+    owner: str, a_km: Number, e: Number, body: Body, degree: int, j2_squared: bool
 ) -> Number:
     """The inclination at which the node keeps pace with the Sun."""
     wanted, steepest = 360 / YEAR_DAYS[str(body.name)], rates_deg_day(a_km, e, 1.0, body, 2)[0]
     remedy = "no inclination turns the node fast enough there; lower the orbit"
-    require(wanted < -0.99 * steepest, "target.sun_synchronous", True, remedy)
+    require(wanted < -0.99 * steepest, f"{owner}.sun_synchronous", True, remedy)
     cos_i = 0.0
     for _ in range(8):
         cos_i = (

@@ -20,6 +20,7 @@ from avgjax.problem.days_off import as_windows
 from avgjax.problem.force_model import CHOICES, MODEL_KEYS, NEED_AN_AREA, SWITCHES
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.orbiter import Orbiter
+from avgjax.problem.placement import STANDS_FOR
 from avgjax.problem.sources import ALTITUDES, KEPLERIAN
 from avgjax.problem.spacecraft import Hull, Spacecraft
 from avgjax.problem.target import Target
@@ -44,7 +45,7 @@ TOP = (
 _CARTESIAN, _MESSAGES = ("position_km", "velocity_km_s", "frame"), ("tle", "file", "satellite")
 TABLES = {
     "spacecraft": tuple(item.name for item in fields(Spacecraft)),
-    "initial": (*KEPLERIAN, *ALTITUDES, *_CARTESIAN, *_MESSAGES),
+    "initial": (*KEPLERIAN, *ALTITUDES, *STANDS_FOR, *_CARTESIAN, *_MESSAGES),
     "target": (
         *KEPLERIAN,
         *ALTITUDES,
@@ -315,6 +316,9 @@ def to_tables(transfer: Orbiter) -> dict[str, Any]:
     for name in ("spacecraft", "initial", "target", "body"):
         if hasattr(transfer, name):
             case[name] = given(getattr(transfer, name), TABLES[name])
+    for angle, key in (placement := transfer.initial.placement).decided.items():
+        del case["initial"][angle]
+        case["initial"][key] = getattr(placement, key)
     if table := case["spacecraft"].get("throttle_table"):
         case["spacecraft"]["throttle_table"] = [list(row) for row in table]
     if lines := getattr(target := getattr(transfer, "target", None), "element_set", None):

@@ -31,11 +31,14 @@ class Waypoint(NamedTuple):
                 perigee_alt_km=mission.perigee_alt_km, apogee_alt_km=apogee_alt_km
             )
             mass = float(np.interp(apogee_alt_km or 0, *mission.launcher.T))
+            orbit = (
+                mission.start.replace(initial=orbit).initial if orbit.placement.decided else orbit
+            )
         return cls(orbit, mission.start.epoch_et, mass, craft.dry_mass_kg, craft.area_m2)
 
     def after(self, days: float, orbit: dict[str, Any] | None = None, **changes: Any) -> "Waypoint":
         numbers: dict[str, Any] = {name: float(value) for name, value in (orbit or {}).items()}
-        moved = Orbit(**numbers) if numbers else self.orbit
+        moved = Orbit(**numbers) if numbers else self.orbit.unplaced()
         return self._replace(
             orbit=moved.replace(epoch_et=None), et=self.et + float(days) * DAY_S, **changes
         )

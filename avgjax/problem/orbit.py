@@ -14,6 +14,7 @@ from avgjax.constants import Number
 from avgjax.errors import InputError
 from avgjax.messages import catalogue
 from avgjax.messages.records import Entry, StateVector
+from avgjax.problem.placement import Placement
 from avgjax.problem.sources import (
     ALTITUDES,
     KEPLERIAN,
@@ -41,6 +42,7 @@ class Orbit(Record):
     osculating: tuple[float, ...] | None = field(default=None, repr=False)
     # The object's name and international designator, which its OEM will carry.
     names: tuple[str, str] = field(default=("", ""), repr=False, compare=False)
+    placement: Placement = field(default=Placement(), repr=False)
     _source: Altitudes | Cartesian | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -54,16 +56,26 @@ class Orbit(Record):
         *,
         a_km: Number = None,
         e: Number = None,
-        i_deg: Number = 0.0,
-        raan_deg: Number = 0.0,
-        argp_deg: Number = 0.0,
-        true_anomaly_deg: Number = 0.0,
+        i_deg: Number = None,
+        raan_deg: Number = None,
+        argp_deg: Number = None,
+        true_anomaly_deg: Number = None,
         perigee_alt_km: Number = None,
         apogee_alt_km: Number = None,
+        sun_synchronous: bool = False,
+        ltan_h: Number = None,
+        longitude_deg: Number = None,
     ) -> Self:
-        """From `a_km` and `e`, or from the two altitudes above the transfer's body."""
-        angles = {"i_deg": i_deg, "raan_deg": raan_deg, "argp_deg": argp_deg}
+        """From `a_km` and `e`, or from the two altitudes above the transfer's body.
+
+        An angle left out is 0. `sun_synchronous` stands for `i_deg`, `ltan_h` for `raan_deg`, and
+        `longitude_deg` for `true_anomaly_deg`, on the date of the transfer that it is given to.
+        """
+        angles: dict[str, Any] = {"i_deg": i_deg, "raan_deg": raan_deg, "argp_deg": argp_deg}
         angles["true_anomaly_deg"] = true_anomaly_deg
+        placement = Placement.of(sun_synchronous, ltan_h=ltan_h, longitude_deg=longitude_deg)
+        placement.refuse(angles)
+        angles = {name: x for name, x in angles.items() if x is not None} | {"placement": placement}
         by_altitude = perigee_alt_km is not None or apogee_alt_km is not None
         given = zip(ALTITUDES, (perigee_alt_km, apogee_alt_km), strict=True)
         altitudes = Altitudes(*(None if x is None else number(name, x) for name, x in given))
@@ -145,16 +157,23 @@ class Orbit(Record):
 
     def about(self, setting: Setting) -> Self:
         """The mean elements there. Typed ones stand as they are, about whichever equator."""
-        if self._source is None and self.equator == setting.equator:
+        if self._source is None and self.equator == setting.equator and not self.placement.decided:
             return self
         changes = {} if self._source is None else self._source(setting)
+        changes |= self.placement.angles(vars(self) | changes, setting)
         return super().replace(**changes, equator=setting.equator)
+
+    def unplaced(self) -> Self:
+        """With its angles as they are now, to keep them on any other date."""
+        return super().replace(placement=Placement())
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some elements or altitudes changed."""
         if changes.keys() <= {"epoch_et", "names"}:
             return super().replace(**changes)
-        changes["osculating"] = None
+        placed = {name: changes.pop(name, x) for name, x in vars(self.placement).items()}
+        changes |= {"osculating": None, "placement": Placement.of(**placed)}
+        changes["placement"].refuse(changes)
         altitudes = {name: changes.pop(name) for name in ALTITUDES if name in changes}
         by_altitude = isinstance(self._source, Altitudes)
         if altitudes:

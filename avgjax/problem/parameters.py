@@ -14,6 +14,7 @@ from avgjax.problem.transfer import Transfer
 from avgjax.values import suggestion
 
 Case = TypeVar("Case", bound=Orbiter)
+_PLACED = "ltan_h", "longitude_deg"
 
 
 def _numbers(record: Any) -> list[str]:
@@ -24,7 +25,7 @@ def _numbers(record: Any) -> list[str]:
 PLACES: dict[str, tuple[str, str]] = {
     **{name: ("", name) for name in _numbers(Transfer)},
     **{name: ("spacecraft", name) for name in _numbers(Spacecraft)},
-    **{f"initial_{name}": ("initial", name) for name in (*KEPLERIAN, *ALTITUDES)},
+    **{f"initial_{name}": ("initial", name) for name in (*KEPLERIAN, *ALTITUDES, *_PLACED)},
     **{f"target_{name}": ("target", name) for name in _numbers(Target)},
     **{f"body_{name}": ("body", name) for name in _numbers(Body)},
 }
@@ -36,6 +37,9 @@ def values_of(transfer: Orbiter) -> dict[str, Number]:
         name: getattr(getattr(transfer, owner, None) if owner else transfer, field, None)
         for name, (owner, field) in PLACES.items()
     }
+    placement = transfer.initial.placement
+    values |= {f"initial_{name}": getattr(placement, name) for name in _PLACED}
+    values |= {f"initial_{angle}": None for angle in placement.decided}
     return {name: value for name, value in values.items() if value is not None}
 
 

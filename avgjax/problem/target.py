@@ -11,6 +11,7 @@ from avgjax.astro.dates import either_epoch
 from avgjax.constants import DAY_S, Number
 from avgjax.errors import InputError
 from avgjax.problem.orbit import Orbit
+from avgjax.problem.placement import check_ltan_and_longitude, node_deg
 from avgjax.problem.sources import (
     ALTITUDES,
     ELEMENTS,
@@ -89,12 +90,7 @@ class Target(Record):
         Altitudes(self.perigee_alt_km, self.apogee_alt_km).check(a_km=self.a_km, e=self.e)
         self._refuse("ltan_h", self.ltan_h is not None, "raan_deg", "epoch_et")
         self._refuse("sun_synchronous", self.sun_synchronous, "i_deg")
-        if self.ltan_h is not None:
-            inside = (self.ltan_h >= 0) & (self.ltan_h <= 24)
-            require(inside, "ltan_h", self.ltan_h, "give hours from 0 to 24")
-        if self.longitude_deg is not None:
-            inside = abs(self.longitude_deg) <= 360
-            require(inside, "longitude_deg", self.longitude_deg, "give degrees east, −180 to 360")
+        check_ltan_and_longitude(self.ltan_h, self.longitude_deg)
         self._refuse("frozen", self.frozen, "e", "argp_deg", *ALTITUDES)
         self._check_phase()
         if self.lifetime_years is not None:
@@ -159,6 +155,8 @@ class Target(Record):
     def about(cls, target: "Self | Orbit", setting: Setting) -> Self:
         """A satellite's elements depend on the body and the equator."""
         if isinstance(target, Orbit):
+            for key in target.placement.decided.values():
+                raise InputError(f"target is an Orbit with {key}: give an avgjax.Target with it")
             found = cls(**cls._fields_of(target.about(setting)))
             found._set(named_keys=frozenset())
         elif target._orbit is None:
@@ -207,15 +205,16 @@ class Target(Record):
                     "named body: give them, with a zonal_degree of 2 or more"
                 )
             aim = aim._replace(
-                i_deg=drift.sun_synchronous_deg(aim.a_km, e, body, degree, setting.j2_squared)
+                i_deg=drift.sun_synchronous_deg(
+                    "target", aim.a_km, e, body, degree, setting.j2_squared
+                )
             )
         if self.frozen:
             aim = self._frozen(aim, setting)
             e = aim.e
         if self.ltan_h is not None:
-            require(body.is_earth, "target.ltan_h", self.ltan_h, "it is the Earth's; give raan_deg")
+            node = node_deg("target.ltan_h", self.ltan_h, setting)
             sun, later = (frames.mean_sun_deg(t, setting.equator) for t in (0.0, DAY_S))
-            node = frames.mean_sun_deg(setting.et, setting.equator) + 15 * (self.ltan_h - 12)
             return aim._replace(raan_deg=node, raan_deg_day=later - sun)
         if self.epoch_et is None or (aim.raan_deg is None and aim.argp_deg is None):
             return aim
