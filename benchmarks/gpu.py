@@ -110,8 +110,8 @@ def _works(is_small: bool) -> list[Work]:
         Work("the rates", sizes, partial(_mapped, _rates), native_rates, 1e-9),
         Work("a flight", sizes, partial(_mapped, _flight), partial(_looped, _flight), 1e-5),
         Work("an STM", sizes[:2], partial(_mapped, _stm), partial(_looped, _stm), 1e-3),
-        Work("a solve from nothing", (max(sizes[1] // 4, 4),), *solves, 2e-3),
         Work("a member of a map", sizes[2:], _map, partial(_map, parts=64), 2e-3),
+        Work("a solve from nothing", sizes[:1], *solves, 2e-3),
     ]
 
 
@@ -148,10 +148,9 @@ def _row(work: Work, size: int, truth: np.ndarray, on_one_core: float) -> list:
     count = min(len(rows), len(truth))
     worst = np.max(abs(rows[:count] - truth[:count]) / (1 + abs(truth[:count])))
     times = _duration(each), _duration(on_one_core), f"{on_one_core / each:.3g}×"
-    print(row := [work.name, f"{size:,}", *times, f"{worst:.0e}"], flush=True)
     if not (np.isfinite(rows).all() and worst < work.tolerance):
-        raise SystemExit(f"{work.name} fails on the accelerator, or differs from the CPU's")
-    return row
+        raise SystemExit(f"{work.name} fails on the accelerator, or is {worst:.0e} off the CPU's")
+    return [work.name, f"{size:,}", *times, f"{worst:.0e}"]
 
 
 def _launches(count: int) -> int:
@@ -198,13 +197,12 @@ def main() -> None:
         list(threads.map(compile_and_run, *zip(*batches, strict=True)))
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         truth_of = dict(zip(works, process.submit(_on_one_core, args.small).result(), strict=True))
-    rows = [_row(work, size, *truth_of[work]) for work, size in batches]
-    facts = _facts(works[0].sizes, truth_of[works[-1]][1])
-    for name, header, cells in ("gpu", _COLUMNS, rows), ("gpu-facts", facts, [facts.values()]):
-        if args.small:
-            print(markdown(list(header), cells))
-        else:
-            publish(name, list(header), cells)
+    rows, show = [], (lambda _, *table: print(markdown(*table))) if args.small else publish
+    for work, size in batches:  # the table is whole up to wherever the run is stopped
+        rows.append(_row(work, size, *truth_of[work]))
+        show("gpu", _COLUMNS, rows)
+    facts = _facts(works[0].sizes, truth_of[works[-2]][1])
+    show("gpu-facts", list(facts), [list(facts.values())])
 
 
 if __name__ == "__main__":
