@@ -1,6 +1,7 @@
 """A kernel over many rows of arguments: on every core of a CPU, or in batches on every device."""
 
 import ctypes
+import threading
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -16,6 +17,7 @@ from avgjax.cores import on_cores
 
 _LEAST_SHARE = 0.05  # of a batch. Fewer rows would take as long as a full one, so the CPU has them
 _LARGE = 1000  # numbers; an array so large is sent once if the rows share it
+_on_the_devices = threading.Lock()  # two threads' batches would not fit in a GPU's memory
 
 
 class Stacked:
@@ -59,14 +61,19 @@ def _batched(compiled: Compiled, axes: tuple, inputs: tuple) -> Callable:
 def _in_batches(compiled: Compiled, columns: list, axes: tuple, size: int) -> list[np.ndarray]:
     """Dealt to the devices in turn. Rows share nothing, so no device need wait for another."""
     count, batches = len(columns[axes.index(0)]), []
-    for start, device in zip(range(0, count, size), cycle(jax.local_devices())):
-        # The last row fills the last batch up, so that one program serves them all.
-        places = np.minimum(start + np.arange(size), count - 1)
-        leaves = [x if axis is None else x[places] for x, axis in zip(columns, axes, strict=True)]
-        leaves = jax.device_put(leaves, device)
-        inputs = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=x.sharding) for x in leaves)
-        batches.append(_batched(compiled, axes, inputs)(*leaves))
-    return [np.concatenate(parts)[:count] for parts in zip(*batches, strict=True)]
+    with _on_the_devices:
+        for start, device in zip(range(0, count, size), cycle(jax.local_devices())):
+            # The last row fills the last batch up, so that one program serves them all.
+            places = np.minimum(start + np.arange(size), count - 1)
+            leaves = [
+                x if axis is None else x[places] for x, axis in zip(columns, axes, strict=True)
+            ]
+            leaves = jax.device_put(leaves, device)
+            inputs = tuple(
+                jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=x.sharding) for x in leaves
+            )
+            batches.append(_batched(compiled, axes, inputs)(*leaves))
+        return [np.concatenate(parts)[:count] for parts in zip(*batches, strict=True)]
 
 
 def _stacked_in_batches(compiled: Compiled, rows: list[list], size: int) -> list[list]:

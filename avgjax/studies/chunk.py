@@ -72,13 +72,17 @@ class Chunk:
         return Stacked((many, extras[0]), (one, extras[1]))
 
     @property
-    def _can_carry(self) -> bool:
+    def can_carry(self) -> bool:
         """Whether a member is a small change of its neighbour, in a form that a batch can pose."""
         transfer = self.transfer
         # A state's mean elements depend on the body, and are computed for one body at a time.
         by_body = transfer.initial.osculating and any(x.startswith("body_") for x in self.names)
         is_met_on_a_found_day = self.many.days is None and wanders(self.many)
         return not (by_body or is_met_on_a_found_day or transfer.arrive == "by")
+
+    @property
+    def _solved(self) -> Members:
+        return np.flatnonzero(np.isfinite(self.table.cost))
 
     def _open(self, members: Members) -> Members:
         return members[self.status[members] == ""]
@@ -110,9 +114,8 @@ class Chunk:
             self._keep_the_answer(index, answer)
             has_its_objective = answer.problem.model.fuel_weight == self.one.model.fuel_weight
             self.is_odd[index] = not (has_its_objective and answer.propellant)
-        if self.is_odd[index] or not self.status[index]:
-            found = solver.outcome_of(member, verdict)
-            self.status[index], self.min_days[index] = found.status, found.min_days
+        found = solver.outcome_of(member, verdict)
+        self.status[index], self.min_days[index] = found.status, found.min_days
 
     def _unknowns(self) -> Float[np.ndarray, "members unknowns"]:
         return solver.in_delta_v(self.problem, self.table.departure[:, self.one.places])
@@ -123,7 +126,7 @@ class Chunk:
         costs = (self.problem.model.exhaust_speed * np.log(mass_ratios))[around]
         primers = self._unknowns()[around][..., PRIMER]
         if self.transfer.objective == "time":  # the costates' scale is free
-            primers = primers / np.linalg.norm(primers, axis=2, keepdims=True)
+            primers = primers / (np.linalg.norm(primers, axis=2, keepdims=True) + 1e-300)
         sizes = np.linalg.norm(primers, axis=2).mean(axis=1)
         gaps = np.linalg.norm(primers - primers[:, :1], axis=2).max(axis=1)
         have_near_costs = np.ptp(costs, axis=1) < _ALIKE * costs.max(axis=1)
@@ -176,8 +179,7 @@ class Chunk:
         self._for_each(follow, members)
 
     def _from_neighbours(self, members: Members) -> None:
-        solved = np.flatnonzero(np.isfinite(self.table.cost))
-        if len(solved) < 2 or not len(members) or not self._can_carry:
+        if len(solved := self._solved) < 2 or not len(members) or not self.can_carry:
             return
         around = self.near.nearest(members, solved, _AROUND)
         are_alike = self._are_alike(around)
@@ -214,11 +216,10 @@ class Chunk:
         for level in self.near.levels():
             self._from_neighbours(self._open(level))
             self._for_each(self._search, self._open(level))
-            self.near.adapt(
-                np.flatnonzero(np.isfinite(self.table.cost)), self._unknowns()[:, PRIMER]
-            )
-            if np.isfinite(self.min_days).any():
+            if np.any(np.isfinite(self.min_days) & (self.status == "infeasible")):
                 self._mark_too_few_days()
+            if not all(self.status):
+                self.near.adapt(self._solved, self._unknowns()[:, PRIMER])
             if not is_needed and np.any(self.status[level] != "converged"):
                 break
         dry_mass = self.many.spacecraft.dry_mass_kg

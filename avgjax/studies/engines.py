@@ -9,7 +9,6 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
-from avgjax.cores import cores
 from avgjax.errors import InputError
 
 log = logging.getLogger("avgjax")
@@ -40,12 +39,12 @@ def _windowed(jobs: Jobs, window: int, submit: Callable, watch: Callable[[], Non
         yield key, future.result()
 
 
-def on_threads(work: Callable, jobs: Jobs) -> Results:
+def on_threads(work: Callable, jobs: Jobs, threads: int) -> Results:
     """Compiled flights release the GIL, and threads share them. `work` is told when to stop."""
-    pool, stop = ThreadPoolExecutor(cores()), threading.Event()
+    pool, stop = ThreadPoolExecutor(threads), threading.Event()
     try:
         yield from _windowed(
-            jobs, 2 * cores(), lambda args: pool.submit(work, *args, stop=stop), lambda: None
+            jobs, 2 * threads, lambda args: pool.submit(work, *args, stop=stop), lambda: None
         )
     finally:
         stop.set()

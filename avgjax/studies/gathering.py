@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from avgjax.cores import cores
 from avgjax.progress import progress_bar
 from avgjax.studies import engines
 from avgjax.studies.design import Design
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     import xarray
 
 Rows = dict[str, np.ndarray]
+_LARGE_CHUNK = 2048
 
 
 class Study(NamedTuple):
@@ -56,8 +58,10 @@ def gather(
         waiting = [members for members in study.chunks if np.any(rows["status"][members] == "")]
         jobs = ((members, study.arguments(members)) for members in waiting)
         local = scheduler is None and client is None
+        # Two of an accelerator's chunks keep it and the cores busy. More would only end later.
+        threads = 2 if len(study.chunks[0]) > _LARGE_CHUNK else cores()
         engine = (
-            engines.on_threads(study.work, jobs)
+            engines.on_threads(study.work, jobs, threads)
             if local
             else engines.on_cluster(study.work, jobs, scheduler, client)
         )

@@ -20,6 +20,8 @@ from avgjax.studies.chunk import Chunk
 from avgjax.studies.design import as_columns, is_valid
 from avgjax.studies.summaries import PARTICLES
 
+_MOST = 0.75
+
 
 def _differentiable(problem: Problem) -> tuple:
     return problem.start, problem.model.parameters(), problem.goal
@@ -78,6 +80,22 @@ def _row_of(found: outcome.Outcome) -> dict[str, Any]:
     return row | {"status": found.status, "control": found.control or "", "flight_days": found.days}
 
 
+def _is_a_disposal(transfer: Transfer, names: list[str]) -> bool:
+    return transfer.lifetime_years is not None or "target_lifetime_years" in names
+
+
+def are_mostly_shot(
+    transfer: Transfer, names: list[str], values: np.ndarray, places: np.ndarray
+) -> bool:
+    """Whether members like these few could come from their neighbours as exact extremals."""
+    if _is_a_disposal(transfer, names) or not (valid := is_valid(transfer, names, values)).any():
+        return False
+    chunk = Chunk(transfer, names, values[valid], places[valid], None, threading.Event())
+    if chunk.can_carry:
+        chunk.solve()
+    return bool(np.sum(chunk.table.is_scheduled == 0) > _MOST * len(values))
+
+
 def solve_chunk(
     transfer: Transfer,
     names: list[str],
@@ -89,7 +107,7 @@ def solve_chunk(
     """A fault of the machine, such as a missing kernel, is raised, and is no member's status."""
     rows, valid = results.empty(len(values), transfer, names), is_valid(transfer, names, values)
     rows["status"][~valid], stop = "invalid", stop or threading.Event()
-    if transfer.lifetime_years is not None or "target_lifetime_years" in names:
+    if _is_a_disposal(transfer, names):
         for index in np.flatnonzero(valid):
             if stop.is_set():
                 raise InterruptedError

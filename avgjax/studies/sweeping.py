@@ -20,6 +20,8 @@ from avgjax.values import require
 if TYPE_CHECKING:
     import xarray
 
+_SAMPLED = 16
+
 
 def _design(transfer: Transfer, cases: Any, axes: dict[str, Any]) -> designs.Design:
     require(isinstance(transfer, Transfer), "transfer", transfer, "give an avgjax.Transfer")
@@ -42,14 +44,21 @@ def _solve_chunk(*args: Any, **options: Any) -> Rows:
     return solve_chunk(*args, **options)
 
 
-def _accelerated_rows(members: int) -> int | None:
-    """How many this machine's accelerators take at once, if they are worth using for so many."""
+def _accelerated_rows(design: designs.Design) -> int | None:
+    """How many members this machine's accelerators take at once, if they are of use to this sweep.
+
+    A chunk is stored only when it ends, so one that the CPU must solve has to stay small.
+    """
     import jax
 
     from avgjax.compile.accelerator import batch_size_for
+    from avgjax.studies.members import are_mostly_shot
 
-    size = batch_size_for(members)
-    return size and size * jax.local_device_count()
+    if not (size := batch_size_for(design.size)):
+        return None
+    some = np.random.default_rng(0).choice(design.size, min(design.size, _SAMPLED), replace=False)
+    sample = design.transfer, design.names, design.values(some), design.places(some)
+    return size * jax.local_device_count() if are_mostly_shot(*sample) else None
 
 
 def _wrongly_invalid(design: designs.Design, rows: Rows) -> np.ndarray:
@@ -78,7 +87,7 @@ def sweep_transfer(
     study = Study(
         design,
         results.empty(design.size, transfer, design.names),
-        design.chunks(batch_size or (_accelerated_rows(design.size) if is_local else None)),
+        design.chunks(batch_size or (_accelerated_rows(design) if is_local else None)),
         _solve_chunk,
         lambda some: (transfer, design.names, design.values(some), design.places(some), batch_size),
         partial(results.dataset, design),

@@ -12,6 +12,7 @@ import avgjax as aj
 from avgjax.compile import accelerator, batches, lockstep
 from avgjax.compile.kernel import Kernel
 from avgjax.files import cache_folder
+from avgjax.studies import sweeping
 
 
 @pytest.fixture
@@ -87,3 +88,14 @@ def test_a_batch_skips_work_that_no_member_needs():
     assert mapped(jnp.array([1.0, 7.0])).tolist() == [1, 14]
     jax.effects_barrier()
     assert calls
+
+
+@pytest.mark.parametrize(("ceiling_km", "is_batched"), [(None, True), (36_500, False)])
+def test_a_large_sweep_of_extremals_is_one_chunk_and_one_of_schedules_is_not(
+    ceiling_km, is_batched, monkeypatch
+):
+    monkeypatch.setattr(accelerator, "batch_size_for", lambda rows: 32 if rows >= 8 else None)
+    monkeypatch.setattr(sweeping, "_SAMPLED", 3)
+    monkeypatch.setattr(sweeping, "gather", lambda study, *_: study.chunks)
+    transfer = case("paper-48").replace(max_apogee_alt_km=ceiling_km)
+    assert (len(aj.sweep(transfer, days=np.linspace(29, 31, 24))) == 1) == is_batched
