@@ -24,7 +24,7 @@ _TOL_BY_ERROR = 1e-4  # a flight's step tolerance, against the error that is exp
 _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 3.0
 _STALLED_STEPS = 12  # it gives up when so many flights have not removed a tenth of the error
 _BACK_OFF, _SHORTEST_SHARE = 0.33, 0.2  # of a step
-_NEAR_THE_END, _SETBACK = 0.03, 4
+_NEAR_THE_END, _SETBACK, _MOST_SETBACKS = 0.03, 4, 3
 MOST_CORRECTIONS, _MOST_FINER = 60, 5
 
 T = TypeVar("T")
@@ -131,7 +131,9 @@ def corrected(
         # The shortest step is taken even if it gains nothing: it may wake a coasting interval.
         enough = jnp.where(share < _SHORTEST_SHARE, np.inf, now.error)
         # Near the end a step may trade the miss for defects, which the next one closes at no cost.
-        enough = jnp.maximum(enough, _SETBACK * search.error_to_beat * (now.error < _NEAR_THE_END))
+        # If a few such steps have gained nothing, they are swinging about the answer.
+        may_trade = (now.error < _NEAR_THE_END) & (search.stalled < _MOST_SETBACKS)
+        enough = jnp.maximum(enough, _SETBACK * search.error_to_beat * may_trade)
         tried = moved(task, now, step, 0.0, enough)
         is_taken = tried.error < enough
         now = chosen(is_taken, tried, now._replace(flights=tried.flights))
