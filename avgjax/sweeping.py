@@ -27,7 +27,8 @@ def sweep(
 
     An axis is `epoch`, a number of the transfer or its spacecraft, or one of an orbit after
     `initial_` or `target_`. With `out`, chunks are stored as they finish and the same call resumes.
-    `scheduler` or `client` uses a Dask cluster. `batch_size` members are refined at once.
+    `scheduler` or `client` uses a Dask cluster. `batch_size` members are shot at once on JAX's
+    devices, which by default only a large sweep uses.
     The progress bar shows on a terminal unless `progress` says otherwise.
     In place of a Transfer it takes a Mission.
     """

@@ -70,8 +70,12 @@ def _own_solves(transfer: aj.Transfer, table: object, count: int) -> tuple[np.nd
 
 
 def _row(name: str, transfer: aj.Transfer, axes: dict, args: argparse.Namespace) -> list:
+    first, second = axes
+    axes = {first: axes[first], second: axes[second][: args.columns]}
     sweep, tables = partial(aj.sweep, transfer, batch_size=args.batch_size), []
-    sweep(**{key: values[::3] for key, values in axes.items()})  # which compiles
+    sweep(
+        **{key: values[:: max(len(values) // 3, 1)] for key, values in axes.items()}
+    )  # which compiles
     with patch.object(chunk, "verdict_on", wraps=chunk.verdict_on) as whole_solve:
         elapsed = seconds(lambda: tables.append(sweep(**axes)))
     counts, size = Counter(tables[0]["status"].values.flat), tables[0]["status"].size
@@ -100,6 +104,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--batch-size", type=int)
     parser.add_argument("--sample", type=int, default=100, help="members that are solved alone")
+    parser.add_argument("--columns", type=int, default=25, help="of each map's 25, from the first")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     print(f"on {jax.devices()}")

@@ -1,6 +1,6 @@
 """When an accelerator is quicker than the CPU's native code, and how its programs are kept.
 
-XLA launches each small loop of a step by itself, so on a GPU a flight takes about a second however
+XLA launches each small loop of a step by itself, so on a GPU a flight takes half a second however
 few there are. Only a batch of thousands makes up for that, and for the time to compile.
 """
 
@@ -16,8 +16,8 @@ from avgjax.constants import LARGEST_BATCH, LEAST_ACCELERATED
 from avgjax.cores import cores
 from avgjax.files import cache_folder
 
-# From `benchmarks/gpu.py`: a GPU is worth about so many cores, and compiling for it takes as long
-# as so many rows on one core.
+# An H100 flies as fast as 55 cores, and for shots is taken to be worth fewer. Compiling for it
+# takes as long as about so many shots on one core.
 _CORES_OF_A_GPU, _ROWS_TO_COMPILE = 40, 1500
 _BYTES_A_ROW = 800_000
 _compiling = threading.Lock()

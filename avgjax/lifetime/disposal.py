@@ -62,7 +62,7 @@ class _DisposalSearch:
     def lifetime(self, arrival: _Arrival, perigee: float, apogee: float) -> float:
         """In days, from an orbit with these altitudes and the arrival's angles."""
         angles = {name: float(x) for name, x in arrival.orbit.items() if name.endswith("_deg")}
-        orbit = Orbit.from_keplerian(perigee_alt_km=perigee, apogee_alt_km=apogee, **angles)
+        orbit = Orbit.from_keplerian(perigee_alt_km=perigee, apogee_alt_km=apogee).replace(**angles)
         case = self.case.replace(
             initial=orbit,
             epoch_et=self.case.epoch_et + arrival.days * DAY_S,

@@ -86,8 +86,10 @@ class Placement:
         if self.longitude_deg is not None:
             remedy = "it needs a prime meridian; give the body's name"
             require(body.name is not None, "initial.longitude_deg", self.longitude_deg, remedy)
-            plane = [(orbit | found)[name] for name in ("i_deg", "raan_deg", "argp_deg")]
+            i, raan, argp = ((orbit | found)[name] for name in ("i_deg", "raan_deg", "argp_deg"))
             # No averaged figure depends on the anomaly, so it stays as it is while those vary.
-            if known(self.longitude_deg, setting.et, *plane):
-                found["true_anomaly_deg"] = _anomaly_over(self.longitude_deg, *plane, setting)
+            if known(self.longitude_deg, setting.et, i, raan, argp):
+                found["true_anomaly_deg"] = _anomaly_over(
+                    self.longitude_deg, i, raan, argp, setting
+                )
         return found

@@ -46,8 +46,8 @@ class Neighbours:
 
     def nearest(self, members: Members, sources: Members, count: int) -> Nearest:
         """The nearest comes first. There are fewer if there are few sources."""
-        ranks = list(range(1, min(count, len(sources)) + 1))
-        return sources[KDTree(self.places[sources]).query(self.places[members], ranks)[1]]
+        tree, count = KDTree(self.places[sources]), min(count, len(sources))
+        return sources[tree.query(self.places[members], count)[1]].reshape(len(members), count)
 
     def _fit(self, members: Members, near: Nearest, known: np.ndarray) -> np.ndarray:
         points = self.values[np.column_stack([members, near])]
