@@ -111,7 +111,7 @@ def _works(is_small: bool) -> list[Work]:
         Work("a flight", sizes, partial(_mapped, _flight), partial(_looped, _flight), 1e-5),
         Work("an STM", sizes[:2], partial(_mapped, _stm), partial(_looped, _stm), 1e-3),
         Work("a member of a map", sizes[2:], _map, partial(_map, parts=64), 2e-3),
-        Work("a solve from nothing", sizes[:1], *solves, 2e-3),
+        Work("a solve from nothing", sizes[1:2], *solves, 2e-3),
     ]
 
 
