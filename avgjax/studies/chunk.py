@@ -29,6 +29,7 @@ from avgjax.studies.summaries import Extras, Summary, summary_of, summary_of_a_s
 _AROUND = 4  # solved members, which must be alike
 _ALIKE = 0.4  # the most by which their costates and their Δv may differ, as a share
 _SURELY_TOO_FEW = 0.995  # of the least days, as a map gives them
+_FROM_AFAR = OF_A_NEIGHBOUR._replace(least_improvements=solver.OF_A_SOLVE.least_improvements)
 
 
 class Chunk:
@@ -169,11 +170,13 @@ class Chunk:
             return solver.from_a_flight(answer.solved, answer.unknowns)
 
         def follow(index: int) -> None:
-            """A second try starts on a wider throttle ramp."""
-            problem, seed = self._requests[index][0], seed_from(source_of[index])
-            (answer,) = solver.optimise([problem], [seed], OF_A_NEIGHBOUR)
+            """From further off, or on a second try, it starts on a wider ramp and narrows that."""
+            problem, source = self._requests[index][0], source_of[index]
+            answer = Answer.none(problem)
+            if np.max(abs(self.places[index] - self.places[source])) <= 1:
+                (answer,) = solver.optimise([problem], [seed_from(source)], OF_A_NEIGHBOUR)
             if not answer.ok:
-                (answer,) = solver.optimise([problem], [seed.widened()], OF_A_NEIGHBOUR)
+                (answer,) = solver.optimise([problem], [seed_from(source).widened()], _FROM_AFAR)
             self._keep_the_answer(index, answer)
 
         self._for_each(follow, members)

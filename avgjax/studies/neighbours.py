@@ -25,8 +25,9 @@ class Neighbours:
 
     def _spread_out(self, given: Members, count: int) -> Members:
         """More members, each of which is the farthest from all before it."""
-        start = self.places[given] if len(given) else self.places.mean(axis=0, keepdims=True)
-        squares, chosen = KDTree(start).query(self.places)[0] ** 2, []
+        squares, chosen = np.full(len(self.places), np.inf), []
+        if len(given):
+            squares = KDTree(self.places[given]).query(self.places)[0] ** 2
         squares[given], columns = -1, np.ascontiguousarray(self.places.T)
         for _ in range(count):
             chosen.append(member := int(np.argmax(squares)))
