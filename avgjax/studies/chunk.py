@@ -27,6 +27,7 @@ from avgjax.studies.neighbours import Members, Neighbours
 from avgjax.studies.summaries import Extras, Summary, summary_of, summary_of_a_shot
 
 _AROUND = 4  # solved members, which must be alike
+_NEAR = 2  # steps along each axis, over which a schedule keeps its narrow ramp
 _ALIKE = 0.4  # the most by which their costates and their Δv may differ, as a share
 _SURELY_TOO_FEW = 0.995  # of the least days, as a map gives them
 _FROM_AFAR = OF_A_NEIGHBOUR._replace(least_improvements=solver.OF_A_SOLVE.least_improvements)
@@ -173,7 +174,7 @@ class Chunk:
             """From further off, or on a second try, it starts on a wider ramp and narrows that."""
             problem, source = self._requests[index][0], source_of[index]
             answer = Answer.none(problem)
-            if np.max(abs(self.places[index] - self.places[source])) <= 1:
+            if np.max(abs(self.places[index] - self.places[source])) <= _NEAR:
                 (answer,) = solver.optimise([problem], [seed_from(source)], OF_A_NEIGHBOUR)
             if not answer.ok:
                 (answer,) = solver.optimise([problem], [seed_from(source).widened()], _FROM_AFAR)
