@@ -182,7 +182,7 @@ def main() -> None:
     if jax.default_backend() == "cpu" and not args.small:
         parser.error("JAX sees no accelerator: install its CUDA build, or try --small")
     warnings.simplefilter("ignore")
-    # With a folder of its own, JAX compiles the batches side by side.
+    # With a folder of its own, this run leaves nothing in avgjax's cache of JAX's programs.
     folder = tempfile.TemporaryDirectory()
     jax.config.update("jax_compilation_cache_dir", folder.name)
     works, start = _works(args.small), time.perf_counter()

@@ -4,7 +4,6 @@ XLA launches each small loop of a step by itself, so on a GPU a flight takes hal
 few there are. Only a batch of thousands makes up for that, and for the time to compile.
 """
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -20,7 +19,6 @@ from avgjax.files import cache_folder
 # takes as long as about so many shots on one core.
 _CORES_OF_A_GPU, _ROWS_TO_COMPILE = 40, 1500
 _BYTES_A_ROW = 800_000
-_compiling = threading.Lock()
 
 
 def batch_size_for(rows: int) -> int | None:
@@ -37,17 +35,18 @@ def batch_size_for(rows: int) -> int | None:
 
 @contextmanager
 def keeping_programs() -> Iterator[None]:
-    """JAX's own cache keeps what is compiled meanwhile: in our folder, unless it has one."""
-    ours = str(cache_folder() / "xla") if cache.is_usable() else None
-    if ours is None or jax.config.jax_compilation_cache_dir not in (None, "", ours):  # pyright: ignore[reportAttributeAccessIssue]
+    """JAX's own cache keeps what is compiled meanwhile: in our folder, unless it has one.
+
+    The setting is the whole process's, so only one thread at a time may be in here.
+    """
+    if jax.config.jax_compilation_cache_dir or not cache.is_usable():  # pyright: ignore[reportAttributeAccessIssue]
         yield
         return
-    with _compiling:
-        _use(ours)
-        try:
-            yield
-        finally:
-            _use(None)
+    _use(str(cache_folder() / "xla"))
+    try:
+        yield
+    finally:
+        _use(None)
 
 
 def _use(folder: str | None) -> None:

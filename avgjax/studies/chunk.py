@@ -188,8 +188,8 @@ class Chunk:
         around = self.near.nearest(members, solved, _AROUND)
         are_alike = self._are_alike(around)
         members, around = members[are_alike], around[are_alike]
-        for kind, carry in enumerate((self._shoot, self._follow_schedules)):
-            is_source = (self.table.is_scheduled == kind) & ~self.is_odd
+        for is_scheduled, carry in ((False, self._shoot), (True, self._follow_schedules)):
+            is_source = (self.table.is_scheduled == is_scheduled) & ~self.is_odd
             if len(some := self._open(members[is_source[around].any(axis=1)])):
                 carry(some, np.flatnonzero(is_source))
 

@@ -20,7 +20,7 @@ from avgjax.studies.chunk import Chunk
 from avgjax.studies.design import as_columns, is_valid
 from avgjax.studies.summaries import PARTICLES
 
-_MOST = 0.75
+_LEAST_SHARE_SHOT = 0.75
 
 
 def _differentiable(problem: Problem) -> tuple:
@@ -93,7 +93,7 @@ def are_mostly_shot(
     chunk = Chunk(transfer, names, values[valid], places[valid], None, threading.Event())
     if chunk.can_carry:
         chunk.solve()
-    return bool(np.sum(chunk.table.is_scheduled == 0) > _MOST * len(values))
+    return bool(np.sum(chunk.table.is_scheduled == 0) > _LEAST_SHARE_SHOT * len(values))
 
 
 def solve_chunk(
