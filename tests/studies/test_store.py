@@ -32,6 +32,8 @@ def cluster(workers):
         protocol="tcp",
         host="127.0.0.1",
         dashboard_address=None,
+        # Any free port: with no dashboard it still takes 8787, as the other worker's cluster may.
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     )
 
 
