@@ -53,6 +53,8 @@ LOWEST_AIR = 0.0125  # in Earth radii; under it, the fitted density stops growin
 AIR_FADES_KM, AIR_ENDS_KM = 2000.0, 2500.0
 # The Earth's Love number, as satellites feel it: the solid tide's 0.30, less the oceans' part.
 TIDE_K2 = 0.26
+# An orbit feels the Earth's uneven equator while its mean motion is within this share of the spin.
+RESONANCE_ENDS = 0.06
 FLATTENING = 1 / 298.257223563  # WGS 84
 COS_OBLIQUITY = 0.9175
 # Rows of a batch on an accelerator: the fewest for which it can pay, and the most at once.

@@ -77,7 +77,7 @@ class Flown(Exports):
         transfer = self.solution.transfer
         osculating = self.solution.unaveraged and self.replans is None
         x = (
-            elements_of(self._path.last.state, transfer, osculating)
+            elements_of(self._path.last.state, transfer, osculating, self._path.last.seconds)
             if self.ok
             else np.full(6, np.nan)
         )
@@ -92,7 +92,7 @@ class Flown(Exports):
         transfer = self.solution.transfer
         if not (self.ok and transfer.body.name):
             return np.nan
-        return canonical.longitude_deg(transfer, self._path.last.seconds, self._path.last.state[:3])
+        return canonical.east_of_deg(transfer, self._path.last.seconds, self._path.last.state[:3])
 
     @property
     def miss(self) -> dict[str, float]:

@@ -82,7 +82,12 @@ def _guess(start: Any, transfer: Transfer, problem: Problem, neighbour: Problem 
     """The unknowns, with zero for the duration. A neighbour's are carried over in Δv."""
     is_solution = isinstance(start, Solution)
     named = named_costates(outcome.named_costates_of(start.departure) if is_solution else start)
-    keys = [*"pfghkm", "duration", *[AGEING_KEY] * transfer.spacecraft.ages]
+    keys = [
+        *"pfghkm",
+        "duration",
+        *[AGEING_KEY] * transfer.spacecraft.ages,
+        *"L" * transfer.has_a_slot,
+    ]
     guess = stack(named.get(key, 0.0) for key in keys)
     if neighbour is None:
         return guess
@@ -95,6 +100,8 @@ def _neighbour(start: Any, transfer: Transfer) -> Problem | None:
         return None
     is_alike = start.settings["fuel_weight"] == (transfer.objective == "fuel")
     if not (is_alike and start.propellant_kg):
+        return None
+    if start.transfer.has_a_slot != transfer.has_a_slot:
         return None
     return solver.with_settings(start.transfer, start.settings, float(start.days))
 

@@ -23,13 +23,15 @@ def residual(
 
     The unknowns are λp λf λg λh λk λm. For minimum time the days follow, and a seventh equation
     holds the first five to a norm of 1. With arrays that age, the fluence's costate comes last,
-    as it does in a solution's `departure`.
+    as it does in a solution's `departure`. A slot adds λL after all of those.
     """
     unknowns = jnp.asarray(unknowns, float)
     is_timed, ages = transfer.objective == "time", transfer.spacecraft.ages
-    keys = [*"pfghkm", *["days"] * is_timed, *[AGEING_KEY] * ages]
+    has_a_slot = transfer.has_a_slot
+    keys = [*"pfghkm", *["days"] * is_timed, *[AGEING_KEY] * ages, *"L" * has_a_slot]
     if unknowns.shape != (len(keys),):
         wanted = "λp λf λg λh λk λm" + " and the days" * is_timed + " and λΦ" * ages
+        wanted += " and λL" * has_a_slot
         raise InputError(f"unknowns has shape {unknowns.shape}: give {wanted}")
     named = dict(zip(keys, unknowns, strict=True))
     days = named.pop("days", transfer.days)

@@ -16,17 +16,18 @@ from avgjax.flight.integrate import fly, state_of
 from avgjax.flight.stepping import Control
 from avgjax.io import history, stored, tables
 from avgjax.problem import canonical, outcome
+from avgjax.problem.force_model import SLOT_KEYS
 from avgjax.problem.parameters import values_of
 from avgjax.problem.sources import ALTITUDES, ELEMENTS
-from avgjax.solver import EVEN_TAUS, Ends, Inputs, longitude_deg, scheduled_derivatives
+from avgjax.solver import EVEN_TAUS, Ends, Inputs, scheduled_derivatives
 
 if TYPE_CHECKING:
     import pandas
 
 _REPORTED = (
     "days", "epoch_et", "thrust_n", "isp_s", "mass_kg",
-    *(f"initial_{name}" for name in (*ELEMENTS, "ltan_h")),
-    *(f"target_{name}" for name in (*ELEMENTS, *ALTITUDES, "ltan_h")),
+    *(f"initial_{name}" for name in (*ELEMENTS, "ltan_h", "longitude_deg")),
+    *(f"target_{name}" for name in (*ELEMENTS, *ALTITUDES, "ltan_h", *SLOT_KEYS)),
     "max_burn_fraction", "max_apogee_alt_km", "max_proton_fluence_cm2",
     "power_w", "array_loss_per_decade", "array_knee_cm2", "battery_wh",
 )  # fmt: skip
@@ -67,8 +68,8 @@ class Solution(outcome.Outcome):
             result |= survey.count_arcs(states, around)
             turn = survey.turn_rates(states[::4], around.offsets[::4, 0], model).max()
             result["max_turn_rate_deg_s"] = float(np.degrees(turn) / transfer.body.time_unit_s)
-        elif transfer.body.name:
-            result["longitude_deg"] = longitude_deg(transfer, self.final)
+        if transfer.body.name and (self.unaveraged or transfer.longitude_deg is not None):
+            result["longitude_deg"] = canonical.longitude_deg(transfer, self.final, self.unaveraged)
         if model.power is not None:
             result["final_power_w"] = float(survey.power_w(self.final[None], model)[0])
         if transfer.has_radiation:

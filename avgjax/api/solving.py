@@ -8,7 +8,6 @@ from avgjax import solver
 from avgjax.api.solution import Solution
 from avgjax.api.traced import solve_traced, traced_names
 from avgjax.errors import InputError
-from avgjax.guidance.slots import drift_cost
 from avgjax.lifetime.disposal import disposal
 from avgjax.problem import canonical
 from avgjax.problem.case_fields import named_costates
@@ -79,8 +78,7 @@ def solve(
         solution = Solution._of(solver.solve_unaveraged(_solve(transfer, guess, method), progress))
     else:
         solution = _solve(transfer, guess, method)
-    slot = [] if traced_names(transfer) else drift_cost(solution)
-    doubts = dict.fromkeys((*idle_keys(transfer), *solution.warnings, *slot))
+    doubts = dict.fromkeys((*idle_keys(transfer), *solution.warnings))
     solution = Solution._of(solution, warnings=tuple(doubts))
     warn_of(doubts)
     if throw:

@@ -51,6 +51,16 @@ def rates_deg_day(
     return node + 3 / 8 * size * cos_i * of_node, perigee + 3 / 32 * size * of_perigee
 
 
+def mean_longitude_deg_day(
+    a_km: Number, e_square: Number, cos_i: Number, body: Body, degree: int
+) -> Number:
+    """Its rate, to first order in J2."""
+    motion = (body.mu_km3_s2 / a_km**3) ** 0.5 * DAY_S * 180 / np.pi
+    size = 0.75 * (body.j2 if degree else 0.0) * (body.radius_km / (a_km * (1 - e_square))) ** 2
+    of_the_anomaly = (1 - e_square) ** 0.5 * (3 * cos_i**2 - 1)
+    return motion * (1 + size * (of_the_anomaly + 5 * cos_i**2 - 2 * cos_i - 1))
+
+
 def frozen_e_sin(
     a_km: Number, cos_i: Number, body: Body, degree: int, j2_squared: bool, odd_zonals: bool
 ) -> Number:

@@ -83,16 +83,22 @@ def from_cartesian(position: Any, velocity: Any, mu: float, pole: float = 1.0) -
 
 def mean_longitude(f: Any, g: Any, L: Any) -> Any:
     """Continuous in L, over any number of turns."""
-    root = np.sqrt(1 - f * f - g * g)
-    along, across = f * np.cos(L) + g * np.sin(L), f * np.sin(L) - g * np.cos(L)
-    return L - 2 * np.arctan2(across, 1 + root + along) - root * across / (1 + along)
+    xp = array_module(f, g, L)
+    root = xp.sqrt(1 - f * f - g * g)
+    along, across = f * xp.cos(L) + g * xp.sin(L), f * xp.sin(L) - g * xp.cos(L)
+    return L - 2 * xp.arctan2(across, 1 + root + along) - root * across / (1 + along)
 
 
 def true_longitude(f: Any, g: Any, mean: Any) -> Any:
     """The inverse of `mean_longitude`: Kepler's equation, from Danby's start."""
-    F = mean + 0.85 * np.hypot(f, g) * np.sign(f * np.sin(mean) - g * np.cos(mean))
+    xp = array_module(f, g, mean)
+
+    def e_cos_and_e_sin(F: Any) -> tuple[Any, Any]:
+        return f * xp.cos(F) + g * xp.sin(F), f * xp.sin(F) - g * xp.cos(F)
+
+    F = mean + 0.85 * xp.sqrt(f * f + g * g + 1e-40) * xp.sign(e_cos_and_e_sin(mean)[1])
     for _ in range(12):
-        along, across = f * np.cos(F) + g * np.sin(F), f * np.sin(F) - g * np.cos(F)
+        along, across = e_cos_and_e_sin(F)
         F = F - (F - across - mean) / (1 - along)
-    along, across = f * np.cos(F) + g * np.sin(F), f * np.sin(F) - g * np.cos(F)
-    return F + 2 * np.arctan2(across, 1 + np.sqrt(1 - f * f - g * g) - along)
+    along, across = e_cos_and_e_sin(F)
+    return F + 2 * xp.arctan2(across, 1 + xp.sqrt(1 - f * f - g * g) - along)

@@ -10,7 +10,7 @@ from avgjax.cartesian import gate
 from avgjax.cartesian.steering import KNOTS, Law, SteeringRow, costates_of, primer
 from avgjax.cartesian.tracks import Surroundings, Tracks
 from avgjax.constants import DAY_S
-from avgjax.dynamics.model import DURATION, TIME, Model
+from avgjax.dynamics.model import DURATION, TIME, Model, State
 from avgjax.flight import survey
 from avgjax.flight.integrate import fly, state_of
 from avgjax.flight.stepping import Control
@@ -56,13 +56,22 @@ class Course:
             (not self.model.horizontal) * radial**2 + others[0] ** 2 + others[1] ** 2
         )
 
+    def _steering_costates(self, x: State) -> tuple:
+        """Gauss's row for the mean longitude is a sum of the other rows, and a radial lag."""
+        lam_L = x.lam_L * (self.model.schedule is None)
+        if not self.model.mean_longitude:
+            return x.lam_p, x.lam_f, x.lam_g, x.lam_h, x.lam_k, lam_L, 0 * lam_L
+        roundness = np.sqrt(1 - x.f**2 - x.g**2)
+        share, rest = lam_L / (1 + roundness), lam_L * roundness
+        apse = x.lam_f - share * x.g, x.lam_g + share * x.f
+        return x.lam_p, *apse, x.lam_h, x.lam_k, rest, 2 * rest
+
     def _rows(self, states: np.ndarray) -> SteeringRow:
         model, x = self.model, state_of(states)
         level = model.fuel_weight - x.lam_m
         surcharge = 0 * level if model.burn_cap is None else survey.survey(states, model).surcharge
-        rows = SteeringRow(
-            *x[:6], *x[9:15], level, surcharge, model.exhaust_speed / x.m, *[0 * level] * 6
-        )
+        costates, gain = self._steering_costates(x), model.exhaust_speed / x.m
+        rows = SteeringRow(*x[:6], *costates, level, surcharge, gain, *[0 * level] * 6)
         return rows._replace(
             spread=np.ptp(self._switching(rows, _AROUND), axis=0) / 2 + model.smoothing
         )

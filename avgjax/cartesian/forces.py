@@ -13,11 +13,9 @@ from avgjax.astro import air, air_series, frames, geopotential
 from avgjax.astro import body as constants
 from avgjax.cartesian.density import geodetic_height, thermosphere_series, thermosphere_then
 from avgjax.cartesian.tracks import Surroundings
-from avgjax.constants import AIR_ENDS_KM, AU_KM, SUN_RADIUS_KM, TIDE_K2, Number
+from avgjax.constants import AIR_ENDS_KM, AU_KM, DAY_S, SUN_RADIUS_KM, TIDE_K2, Number
 from avgjax.problem.transfer import Transfer
 from avgjax.problem.users_force import checked_acceleration
-
-_EARTH_TURN_RAD_S = 7.292115146706979e-5  # the rate of the Earth rotation angle
 
 
 @jax.tree_util.register_dataclass
@@ -38,9 +36,10 @@ class World:
     spin: Number = 0.0
     layer: Any = (0.0, 0.0, 1.0)  # its density, altitude and scale height
     thermosphere: Any = None  # a series that is added to the logarithm of that density
-    # The whole field, in place of the zonals, and the prime meridian's direction at departure.
+    # The whole field, in place of the zonals, and the prime meridian's first direction and rate.
     harmonics: Any = None
     meridian: Any = None
+    turn_rate: Number = 0.0
     acceleration: Callable | None = field(default=None, metadata={"static": True})
 
 
@@ -57,14 +56,20 @@ def _odd_zonals_over(degree: int) -> np.ndarray:
     return np.array([zonals.get(n, 0.0) * (n > degree) for n in range(2, max(zonals) + 1)])
 
 
-def slow_gravity_of(transfer: Transfer) -> dict[str, Any]:
-    """What moves the mean elements, and adds next to nothing within a revolution."""
-    return {
+def finer_gravity_of(transfer: Transfer, seconds: float = 0.0) -> dict[str, Any]:
+    """All but the zonals, for a flight that starts so long after departure."""
+    forces = {
         "sun_mu": constants.SUN_MU_KM3_S2 * transfer.sun_gravity,
         "moon_mu": constants.COMPANION_MU_KM3_S2.get(transfer.companion or "", 0.0),
         "love_number": TIDE_K2 * transfer.tides,
-        "odd_zonals": _odd_zonals_over(0) if transfer.odd_zonals else None,
+        "odd_zonals": _odd_zonals_over(transfer.gravity_order) if transfer.odd_zonals else None,
     }
+    if order := transfer.gravity_order:
+        axes = gravity_of(transfer).axes
+        forces["meridian"] = axes @ frames.fixed_axes("Earth", transfer.epoch_et + seconds)[0]
+        forces["turn_rate"] = np.radians(frames.TURN_DEG_DAY["Earth"]) / DAY_S
+        forces["harmonics"] = geopotential.harmonics(transfer.body, transfer.zonal_degree, order)
+    return forces
 
 
 def world_of(transfer: Transfer) -> World:
@@ -79,16 +84,8 @@ def world_of(transfer: Transfer) -> World:
     if transfer.in_thermosphere:
         forces["layer"] = (1.0, 0.0, air.SCALE_HEIGHT_KM)
         forces["thermosphere"] = air_series.thermosphere(transfer.atmosphere)
-    if transfer.odd_zonals:
-        forces["odd_zonals"] = _odd_zonals_over(transfer.gravity_order)
-    if transfer.gravity_order:
-        axes = gravity_of(transfer).axes
-        forces["meridian"] = axes @ frames.fixed_axes("Earth", transfer.epoch_et)[0]
-        forces["harmonics"] = geopotential.harmonics(
-            body, transfer.zonal_degree, transfer.gravity_order
-        )
     forces["acceleration"] = checked_acceleration(transfer)
-    return World(**vars(gravity_of(transfer)) | slow_gravity_of(transfer) | forces)
+    return World(**vars(gravity_of(transfer)) | finer_gravity_of(transfer) | forces)
 
 
 def norm(vector: Array) -> Array:
@@ -162,7 +159,7 @@ def _gravity(world: World, t: Array, r: Array, pole: Array) -> Array:
         return _zonal_pull(r, world.zonals, world) - world.mu * _pull(r)
     east = jnp.cross(pole, world.meridian)
     first = jnp.cross(east, pole)
-    cos, sin = jnp.cos(_EARTH_TURN_RAD_S * t), jnp.sin(_EARTH_TURN_RAD_S * t)
+    cos, sin = jnp.cos(world.turn_rate * t), jnp.sin(world.turn_rate * t)
     axes = jnp.stack([cos * first + sin * east, cos * east - sin * first, pole])
     axes /= jnp.sqrt(jnp.sum(axes**2, axis=1, keepdims=True))
     return jax.grad(_bulges)(axes @ r, world) @ axes - world.mu * _pull(r)

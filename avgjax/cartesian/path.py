@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from avgjax.astro import mean_elements
-from avgjax.cartesian.forces import World, gravity_of, slow_gravity_of
+from avgjax.cartesian.forces import World, finer_gravity_of, gravity_of
 from avgjax.cartesian.spacecraft import STATE_SIZE, Thruster
 from avgjax.cartesian.steering import KNOTS, Law, SteeringRow
 from avgjax.cartesian.stepping import POINTS, Steps, advance
 from avgjax.cartesian.tracks import SKY_SIZE, Tracks
+from avgjax.problem.mean_size import resized
+from avgjax.problem.sources import Setting
 from avgjax.problem.transfer import Transfer
 
 # The law at a time, and the time up to which it holds.
@@ -137,7 +139,7 @@ def coasted(
 ) -> tuple[np.ndarray, Callable]:
     """Under the zonals, forward or back: its steps' ends, and its motion at any times.
 
-    With `sky`, the tracks and the time on them at which it starts, the Sun and the Moon pull too.
+    With `sky`, the tracks and the time on them at which it starts, the rest of gravity pulls too.
     """
     idle, world = Thruster(0.0, 0.0, 1.0, 0.0, 0.0, lowest=0.0), gravity_of(transfer)
     way = np.array([1, 1, 1, *[np.sign(seconds)] * 3])  # gravity runs backward as it does forward
@@ -149,17 +151,20 @@ def coasted(
         table = np.hstack([_IDLE.table[:, :-SKY_SIZE], sky[0](sky[1] + way[-1] * knots)])
         return _IDLE._replace(knots=knots, table=table), knots[-1]
 
-    world = world if sky is None else World(**vars(world) | slow_gravity_of(transfer))
+    if sky is not None:
+        finer = finer_gravity_of(transfer, sky[1])
+        world = World(**vars(world) | finer | {"turn_rate": way[-1] * finer.get("turn_rate", 0.0)})
     path = Trajectory(Point.of(0.0, way * motion, 1.0)).fly(world, law_at, idle, abs(seconds))
     ends = way[-1] * np.append(0, path.steps.end)
     return ends, lambda times: (way * path.states(abs(times))[:, :6]).T
 
 
-def mean_of(state: np.ndarray, transfer: Transfer, pole: float) -> np.ndarray:
+def mean_of(state: np.ndarray, transfer: Transfer, pole: float, setting: Setting) -> np.ndarray:
     """p in km, f, g, h, k and L."""
 
     def coast(r: np.ndarray, v: np.ndarray, seconds: float) -> tuple[np.ndarray, Callable]:
         return coasted(transfer, np.append(r, v), seconds)
 
     body, degree = transfer.body, transfer.zonal_degree
-    return mean_elements.mean_of(state[:3], state[3:6], body, degree, pole, coast)
+    r, v = state[:3], state[3:6]
+    return resized(mean_elements.mean_of(r, v, body, degree, pole, coast), r, v, pole, setting)

@@ -15,10 +15,13 @@ from avgjax.errors import InputError
 from avgjax.problem import canonical
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.outcome import Outcome
+from avgjax.problem.sources import Setting
 from avgjax.problem.transfer import Transfer
 
 
-def cartesian_state(orbit: Orbit, transfer: Transfer, osculating: bool = False) -> np.ndarray:
+def cartesian_state(
+    orbit: Orbit, transfer: Transfer, osculating: bool = False, setting: Setting | None = None
+) -> np.ndarray:
     """The position and velocity that an orbit was made from, or else that have its elements."""
     mu, pole, given = transfer.body.mu_km3_s2, canonical.pole(transfer), orbit.as_osculating()
     i, raan, argp = canonical.oriented(transfer, given.i_deg, given.raan_deg, given.argp_deg)
@@ -26,9 +29,8 @@ def cartesian_state(orbit: Orbit, transfer: Transfer, osculating: bool = False) 
     x = np.array(elements.to_equinoctial(given.a_km, given.e, i, raan, argp, anomaly))
     if osculating or orbit.osculating is not None:
         return np.hstack(elements.to_cartesian(x, mu, pole))
-    return mean_elements.osculating_state(
-        x, mu, pole, partial(mean_of, transfer=transfer, pole=pole)
-    )
+    averaged = partial(mean_of, transfer=transfer, pole=pole, setting=setting or transfer._setting)
+    return mean_elements.osculating_state(x, mu, pole, averaged)
 
 
 def departure(transfer: Transfer, osculating: bool) -> Point:
@@ -37,13 +39,23 @@ def departure(transfer: Transfer, osculating: bool) -> Point:
     )
 
 
-def elements_of(state: np.ndarray, transfer: Transfer, osculating: bool = False) -> np.ndarray:
-    """p f g h k L, in canonical units."""
-    pole, mu = canonical.pole(transfer), transfer.body.mu_km3_s2
+def elements_of(
+    state: np.ndarray, transfer: Transfer, osculating: bool = False, seconds: float | None = None
+) -> np.ndarray:
+    """p f g h k and the true longitude, in canonical units.
+
+    Without the state's `seconds` after departure, only the zonals' swings are averaged out.
+    """
+    pole, mu, setting = canonical.pole(transfer), transfer.body.mu_km3_s2, transfer._setting
+    setting = (
+        setting._replace(disturbances=None)
+        if seconds is None
+        else setting._replace(seconds=seconds)
+    )
     x = (
         elements.from_cartesian(state[:3], state[3:6], mu, pole)
         if osculating
-        else mean_of(state, transfer, pole)
+        else mean_of(state, transfer, pole, setting)
     )
     x[0] /= transfer.body.radius_km
     return x

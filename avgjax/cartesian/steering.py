@@ -29,6 +29,7 @@ class SteeringRow(NamedTuple):
     lam_h: Any
     lam_k: Any
     lam_L: Any
+    lag: Any  # the costate's share in a push outward, where L is the mean longitude
     level: Any  # the cost of propellant
     surcharge: Any  # the cost of the engine's time
     gain: Any  # c / m
@@ -91,18 +92,20 @@ def _interpolated(law: Law, t: Array) -> Array:
 
 def primer(x: SteeringRow, cos: Any, sin: Any, costates: Any) -> list:
     """Gauss's equations, weighted by the costates of p, f, g, h, k and L."""
-    lam_p, lam_f, lam_g, lam_h, lam_k, lam_L = costates
+    lam_p, lam_f, lam_g, lam_h, lam_k, lam_L, lag = costates
     w, height = 1 + x.f * cos + x.g * sin, x.h * sin - x.k * cos
     along = 2 * x.p * lam_p + lam_f * ((w + 1) * cos + x.f) + lam_g * ((w + 1) * sin + x.g)
     across = (
         height * (lam_L + lam_g * x.f - lam_f * x.g)
         + (1 + x.h**2 + x.k**2) * (lam_h * cos + lam_k * sin) / 2
     )
-    return [x.p**0.5 * part for part in (lam_f * sin - lam_g * cos, along / w, across / w)]
+    return [
+        x.p**0.5 * part for part in (lam_f * sin - lam_g * cos - lag / w, along / w, across / w)
+    ]
 
 
 def costates_of(x: SteeringRow) -> tuple:
-    return x.lam_p, x.lam_f, x.lam_g, x.lam_h, x.lam_k, x.lam_L
+    return x.lam_p, x.lam_f, x.lam_g, x.lam_h, x.lam_k, x.lam_L, x.lag
 
 
 def _longitude(x: SteeringRow, r: Array, law: Law) -> tuple[Array, Array]:
@@ -131,6 +134,7 @@ def command(law: Law, t: Array, r: Array) -> Command:
         trim.turn_g / 2,
         2 * trim.turn_h,
         2 * trim.turn_k,
+        0.0,
         0.0,
     )
     direction = -(

@@ -94,7 +94,7 @@ def nodes_of(x: State, sun: Array, surcharge: Array, model: Model) -> list[Nodes
     half_turn: Number = np.array([np.pi])
     averaged, rule = model.averaging != "none", quadrature.gauss(-half_turn, half_turn, model.nodes)
     if model.averaging == "blurred":
-        rule = quadrature.even(x, model.nodes, x.L)
+        rule = quadrature.even(x, model.nodes, model.first_node)
     cos, sin = trig.cos_sin(rule.angle if averaged else x.L[None])
     inverse_w = 1 / radius_ratio(x, cos, sin)
     weight = rule.weight * inverse_w**2 if averaged else jnp.ones(1)

@@ -19,6 +19,7 @@ from avgjax.compile.kernel import jit
 from avgjax.dynamics import days_off, geometry, limits, perturbations, potentials, thermosphere
 from avgjax.dynamics.averaging import Nodes, average, nodes_of
 from avgjax.dynamics.model import ALL_COSTATES, ALL_STATES, SIZE, Model, State
+from avgjax.dynamics.resonance import primer_dot_resonance
 from avgjax.dynamics.skipping import to_first_order
 
 
@@ -54,6 +55,7 @@ def hamiltonian(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, ""]:
     forces = (
         perturbations.primer_dot_zonal(x, model)
         + potentials.primer_dot_finer_gravity(x, model)
+        + primer_dot_resonance(x, model)
         + thermosphere.primer_dot_drag(x, sun, model)
         + mean(lambda at: perturbations.primer_dot_others(x, at, model))
         + _weak_forces(x, sun, nodes, model)

@@ -85,6 +85,8 @@ class Propulsion:
     no_burn: Number = _constant(default=None)
     no_burn_edge: Number = _constant(default=None)
     horizontal: bool = _static(False)  # drops the radial column of B
+    # An averaged L is the mean longitude, with Gauss's whole row of B. Else it has the paper's row.
+    mean_longitude: bool = _static(False)
 
 
 @_pytree
@@ -100,6 +102,9 @@ class Forces:
         default=None
     )  # its pull is the mean of this much before and after
     love_number: Number = _constant(default=None)  # k2, of the tides that those two raise
+    tesserals: Number = _constant(default=None)  # normalised C and S, for `resonance`
+    meridian: Number = _constant(default=None)  # its angle at `table_start`, and its rate
+    synchronous_motion: Number = _constant(default=None)
     solar_force: Number = None  # force times squared distance to the Sun
     drag: Number = None  # ½ Cd A ρ0, the radius of ρ0, the scale height, the body's spin
     # A series that is added to the logarithm of that density; and the space weather's steady part.
@@ -157,6 +162,7 @@ class Quadrature:
     short_eclipse: Number = 0.08  # k_e rises to 1 in an eclipse shorter than this, in radians
     averaging: Literal["multi-arc", "single-arc", "blurred", "none"] = _static("multi-arc")
     nodes: int = _static(6)
+    first_node: Number = _constant(default=None)  # the longitude of the blurred model's first
     sliver_nodes: int = _static(2)  # H̃'s derivatives are exact up to twice this order
     # The flight runs over a span of L, which stands in α's place, and not over a span of time.
     by_longitude: bool = _static(False)
@@ -219,7 +225,8 @@ class Model(_PartsFields):
     def has_small_forces(self) -> bool:
         """Whether anything but the zonals and the thrust acts."""
         forces = self.j2_squared, self.odd_zonals, self.sun_mu, self.moon_mu, self.solar_force
-        return any(force is not None for force in (*forces, self.drag, self.acceleration))
+        others = self.tesserals, self.drag, self.acceleration
+        return any(force is not None for force in (*forces, *others))
 
     def roughened(self) -> Self:
         """With `is_rough`, unless that would change nothing but the compiled program."""

@@ -60,9 +60,11 @@ def users_acceleration(position: Array, velocity: Array, x: State, model: Model)
     return turn_over(model.axes @ jnp.asarray(at_nodes).T, model) * seconds**2 / km
 
 
-def _primer_dot(x: State, cos: Wave, sin: Wave, gamma: Sequence[Array] | Array) -> Array:
+def _primer_dot(
+    x: State, cos: Wave, sin: Wave, gamma: Sequence[Array] | Array, model: Model
+) -> Array:
     """w (Bᵀλ)·γ."""
-    radial, transverse, normal = scaled_primer(x, cos, sin)
+    radial, transverse, normal = scaled_primer(x, cos, sin, model)
     return radial * gamma[0] + transverse * gamma[1] + normal * gamma[2]
 
 
@@ -70,18 +72,19 @@ def primer_dot_zonal(x: State, model: Model) -> Array:
     """The zonals' term. Its integrand is a trigonometric polynomial, so even samples are exact."""
     if model.averaging == "none":
         cos, sin = trig.cos_sin(x.L)
-        return _primer_dot(x, cos, sin, zonal(x, cos, sin, model)) / radius_ratio(x, cos, sin)
+        gamma = zonal(x, cos, sin, model)
+        return _primer_dot(x, cos, sin, gamma, model) / radius_ratio(x, cos, sin)
     angle = np.linspace(0, trig.TWO_PI, 8 if len(model.zonals) == 1 else 16, endpoint=False)
     cos, sin = np.cos(angle), np.sin(angle)
     inverse_w = 1 / radius_ratio(x, cos, sin)
     weight = time_weight(x, inverse_w) * inverse_w
-    return jnp.mean(weight * _primer_dot(x, cos, sin, zonal(x, cos, sin, model)))
+    return jnp.mean(weight * _primer_dot(x, cos, sin, zonal(x, cos, sin, model), model))
 
 
-def primer_dot_force(x: State, at: Nodes, force: Array) -> Array:
+def primer_dot_force(x: State, at: Nodes, force: Array, model: Model) -> Array:
     """(Bᵀλ)·γ at each node, for an acceleration in the elements' frame."""
     gamma = jnp.sum(local_axes(x, at.cos, at.sin) * force, axis=1)
-    return _primer_dot(x, at.cos, at.sin, gamma) * at.inverse_w
+    return _primer_dot(x, at.cos, at.sin, gamma, model) * at.inverse_w
 
 
 def primer_dot_sunlight(x: State, sun: Array, model: Model) -> Callable[[Nodes], Array | float]:
@@ -93,7 +96,7 @@ def primer_dot_sunlight(x: State, sun: Array, model: Model) -> Callable[[Nodes],
     first, second, normal = -size * jnp.sum(equinoctial_axes(x) * sun, axis=1)
     cos, sin = np.cos(trig.samples(3)), np.sin(trig.samples(3))
     gamma = first * cos + second * sin, second * cos - first * sin, normal
-    polynomial = trig.fit(_primer_dot(x, cos, sin, gamma))[:5]
+    polynomial = trig.fit(_primer_dot(x, cos, sin, gamma, model))[:5]
     return lambda at: at.light * at.inverse_w * trig.evaluate(polynomial, at.cos, at.sin)
 
 
@@ -105,7 +108,7 @@ def primer_dot_others(x: State, at: Nodes, model: Model) -> Array | float:
         forces.append(layer_drag(position, velocity, x.m, model))
     if at.whole and model.acceleration is not None:
         forces.append(users_acceleration(position, velocity, x, model))
-    return primer_dot_force(x, at, jnp.asarray(sum(forces))) if forces else 0.0
+    return primer_dot_force(x, at, jnp.asarray(sum(forces)), model) if forces else 0.0
 
 
 def j2_turning(motion: Any, p: Any, tilt_square: Any, j2: Any) -> tuple[Any, Any]:

@@ -1,7 +1,7 @@
 """Gravity that is best averaged as a potential: the Sun, the Moon, their tides, and J2 squared.
 
 Lagrange's equations turn the mean potential R into mean rates, which do not depend on the costates.
-They leave a as it is. Its slopes by f, g, h and k come from autodiff.
+Unless R depends on the longitude, they leave a as it is. Its slopes come from autodiff.
 """
 
 from collections.abc import Callable
@@ -23,7 +23,7 @@ from avgjax.dynamics.geometry import (
 )
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.primer import scaled_primer
-from avgjax.fits import third_order_node_rate
+from avgjax.fits import second_order_potential, third_order_node_rate
 
 # A third body's term of degree n in r/d is a polynomial of degree n + 1 in the eccentric longitude.
 # So these even nodes are exact up to degree 6.
@@ -80,16 +80,7 @@ def _of_a_body(r: Array, body: Perturber, model: Model) -> Array:
 
 
 def _j2_squared(x: State, a: Array, model: Model) -> Array:
-    """Brouwer's second-order terms, for mean elements that are averages over time."""
-    f, g, h, k = x.f, x.g, x.h, x.k
-    eta_square, tilt = 1 - f**2 - g**2, 1 + h**2 + k**2
-    eta, s2 = jnp.sqrt(eta_square), 4 * (h**2 + k**2) / tilt**2  # √(1 − e²) and sin² i
-    secular = 5 * (7 * s2**2 - 16 * s2 + 8) + eta * (6 * s2 - 4) ** 2
-    secular += eta_square * (5 * s2**2 + 8 * s2 - 8)
-    wave = 4 * ((f * h + g * k) ** 2 - (g * h - f * k) ** 2) / tilt**2  # e² sin² i cos 2ω
-    long_period = 15 * s2 - 14 + 4 * (5 * s2 - 4) * (1 + 2 * eta) / (1 + eta) ** 2
-    size = 3 / 128 * model.j2_squared * model.zonals[0] ** 2 / (a**5 * eta_square**3 * eta)
-    return size * (secular + 2 * long_period * wave)
+    return model.j2_squared * second_order_potential(a, x.f, x.g, x.h, x.k, model.zonals[0])
 
 
 def _third_order_turning(x: State, model: Model) -> Array:
@@ -110,23 +101,38 @@ def _odd_zonals_push(x: State, model: Model) -> Array:
     return 2 * model.pole * inverse_tilt * mean_motion(x) * inverse_p**7 * series
 
 
-def _by_lagrange(x: State, potential: Callable[[State, Array], Array]) -> Array:
-    """λ·dx/dt, for a mean potential of the state and its semi-major axis."""
+def by_lagrange(x: State, potential: Callable[[State, Array], Array], model: Model) -> Array:
+    """λ·dx/dt, for a mean potential of the state and its semi-major axis, at a fixed longitude."""
     eta_square, tilt = 1 - x.f**2 - x.g**2, 1 + x.h**2 + x.k**2
     a, root_p = x.p / eta_square, jnp.sqrt(x.p)
 
-    def of_the_pairs(f: Array, g: Array, h: Array, k: Array) -> Array:
+    def of_the_orbit(f: Array, g: Array, h: Array, k: Array, a: Array) -> Array:
         return potential(x._replace(f=f, g=g, h=h, k=k), a)
 
-    by_f, by_g, by_h, by_k = jax.grad(of_the_pairs, range(4))(x.f, x.g, x.h, x.k)
+    by_f, by_g, by_h, by_k, by_a = jax.grad(of_the_orbit, range(5))(x.f, x.g, x.h, x.k, a)
     scale = tilt / (2 * root_p)
     by_tilt, by_apse = scale * (x.h * by_h + x.k * by_k), scale * (x.f * by_g - x.g * by_f)
     f_rate = -eta_square / root_p * by_g - x.g * by_tilt
     g_rate = eta_square / root_p * by_f + x.f * by_tilt
     h_rate = -x.h * by_apse - scale * tilt / 2 * by_k
     k_rate = -x.k * by_apse + scale * tilt / 2 * by_h
+    L_rate = by_tilt
+    if model.mean_longitude:
+        eta = jnp.sqrt(eta_square)
+        by_shape = eta_square / (root_p * (1 + eta)) * (x.f * by_f + x.g * by_g)
+        L_rate += by_shape - 2 * root_p / eta * by_a
     total = _at_a_steady_size(x, f_rate, g_rate)
-    return total + x.lam_h * h_rate + x.lam_k * k_rate + x.lam_L * by_tilt
+    return total + x.lam_h * h_rate + x.lam_k * k_rate + x.lam_L * L_rate
+
+
+def by_the_longitude(x: State, slope: Array) -> Array:
+    """The rest of λ·dx/dt, for a potential that has this slope by the mean longitude."""
+    eta, root_p = jnp.sqrt(1 - x.f**2 - x.g**2), jnp.sqrt(x.p)
+    rounding = -(eta**2) / (root_p * (1 + eta))
+    flattening = -(1 + x.h**2 + x.k**2) / (2 * root_p)
+    by_shape = _at_a_steady_size(x, rounding * x.f, rounding * x.g)
+    by_tilt = flattening * (x.h * x.lam_h + x.k * x.lam_k)
+    return slope * (2 * eta * root_p * x.lam_p + by_shape + by_tilt)
 
 
 def _at_a_steady_size(x: State, f_rate: Array, g_rate: Array) -> Array:
@@ -144,7 +150,7 @@ def _at_the_spacecraft(x: State, bodies: list[Perturber], model: Model) -> Array
         return jnp.asarray(sum(_of_a_body(r, body, model) for body in bodies), float)
 
     gamma = axes @ jax.grad(potential)(axes[0] * x.p / w)
-    return jnp.stack(scaled_primer(x, cos, sin)) @ gamma / w
+    return jnp.stack(scaled_primer(x, cos, sin, model)) @ gamma / w
 
 
 def primer_dot_finer_gravity(x: State, model: Model) -> Array | float:
@@ -157,7 +163,7 @@ def primer_dot_finer_gravity(x: State, model: Model) -> Array | float:
         )
     if model.j2_squared is not None and is_averaged:
         by_angles = x.f * x.lam_g - x.g * x.lam_f + x.h * x.lam_k - x.k * x.lam_h
-        total += _by_lagrange(x, partial(_j2_squared, model=model))
+        total += by_lagrange(x, partial(_j2_squared, model=model), model)
         total += _third_order_turning(x, model) * by_angles
     return total
 
@@ -177,6 +183,8 @@ def primer_dot_bodies(x: State, sun: Array, model: Model) -> Array | float:
         return 0.0
     if model.averaging == "none":
         return _at_the_spacecraft(x, bodies, model)
-    return _by_lagrange(
-        x, lambda at, a: jnp.asarray(sum(_mean_of_a_body(at, a, body, model) for body in bodies))
-    )
+
+    def potential(at: State, a: Array) -> Array:
+        return jnp.asarray(sum(_mean_of_a_body(at, a, body, model) for body in bodies))
+
+    return by_lagrange(x, potential, model)

@@ -15,13 +15,20 @@ def _samples(model: Model) -> tuple[np.ndarray, np.ndarray]:
     return np.cos(trig.samples(model.degree)), np.sin(trig.samples(model.degree))
 
 
-def scaled_primer(x: State, cos: Wave, sin: Wave) -> tuple[Array, Array, Array]:
+def scaled_primer(x: State, cos: Wave, sin: Wave, model: Model) -> tuple[Array, Array, Array]:
     """w Bᵀλ: its radial, transverse and normal parts."""
     w = radius_ratio(x, cos, sin)
     z = x.h * sin - x.k * cos
-    radial = w * (x.lam_f * sin - x.lam_g * cos)
+    lam_f, lam_g, lag = x.lam_f, x.lam_g, 0.0
+    if (
+        model.mean_longitude
+    ):  # it takes a share of the perigee's turning, and an outward push lags it
+        roundness = jnp.sqrt(1 - x.f**2 - x.g**2)
+        share = x.lam_L / (1 + roundness)
+        lam_f, lam_g, lag = lam_f - share * x.g, lam_g + share * x.f, 2 * roundness * x.lam_L
+    radial = w * (lam_f * sin - lam_g * cos) - lag
     along = 2 * x.p * x.lam_p + x.f * x.lam_f + x.g * x.lam_g
-    transverse = along + (w + 1) * (x.lam_f * cos + x.lam_g * sin)
+    transverse = along + (w + 1) * (lam_f * cos + lam_g * sin)
     tilt = (1 + x.h**2 + x.k**2) / 2 * (x.lam_h * cos + x.lam_k * sin)
     normal = tilt + z * (x.lam_L + x.f * x.lam_g - x.g * x.lam_f)
     root_p = x.p**0.5
@@ -30,7 +37,7 @@ def scaled_primer(x: State, cos: Wave, sin: Wave) -> tuple[Array, Array, Array]:
 
 def primer_square(x: State, cos: Wave, sin: Wave, model: Model) -> Array:
     """w² ‖Bᵀλ‖², of the directions in which the engine can point."""
-    radial, transverse, normal = scaled_primer(x, cos, sin)
+    radial, transverse, normal = scaled_primer(x, cos, sin, model)
     return (0 if model.horizontal else radial**2) + transverse**2 + normal**2
 
 

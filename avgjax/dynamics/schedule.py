@@ -5,6 +5,8 @@ holds until the next row's time. Within it the costates turn as J2 turns the orb
 so that the primer vector keeps its size against the size at which the engine switches on. Without
 that scaling, a short burn would feed on its own change of the orbit.
 
+λL steers nothing here. It only measures what a slot costs.
+
 Before the first row, the costates follow their own equations.
 """
 
@@ -59,6 +61,7 @@ def speed_costates(x: State) -> tuple[Any, Any, Any]:
 
 def primer_peak(x: State, model: Model) -> Any:
     """About the greatest ‖Bᵀλ‖ around the orbit. For many states, their fields are columns."""
+    x = x._replace(lam_L=0.0)
     squares = primer_square(x, _COS, _SIN, model) / radius_ratio(x, _COS, _SIN) ** 2 + 1e-200
     mean = squares.mean(axis=-1)
     powers = (squares / mean[..., None]) ** _POWER
@@ -78,13 +81,13 @@ def row_at(t: Array, model: Model) -> tuple[Row, Array]:
 
 
 def steered(x: State, row: Row, model: Model) -> State:
-    """The state with the row's costates. Those of the time and the duration stay its own."""
+    """The state with the row's costates. Those of L, the time and the duration stay its own."""
     elapsed = (x.t - row.time) * (row.time < NEVER)
     apse = trig.turned((row.lam_f, row.lam_g), row.apse_rate * elapsed)
     node = trig.turned((row.lam_h, row.lam_k), row.node_rate * elapsed)
     costates = (*equinoctial_costates(x, row.lam_speed, *apse), *node)
     names = ("lam_p", "lam_f", "lam_g", "lam_h", "lam_k")
-    x = x._replace(**dict(zip(names, costates, strict=True)), lam_L=0 * x.lam_L)
+    x = x._replace(**dict(zip(names, costates, strict=True)))
     scale = row.peak / primer_peak(x, model)
     return x._replace(
         **{name: scale * costate for name, costate in zip(names, costates, strict=True)},

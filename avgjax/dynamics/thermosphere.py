@@ -214,7 +214,8 @@ def _primer_dot_drag(x: State, sun: Array, model: Model) -> Array:
         wind * 2 * (x.h * cos + x.k * sin),
     )
     speed = jnp.sqrt(sum(part**2 for part in airspeed))
-    along = sum(a * b for a, b in zip(scaled_primer(x, cos, sin), airspeed, strict=True)) / w
+    primer = scaled_primer(x, cos, sin, model)
+    along = sum(a * b for a, b in zip(primer, airspeed, strict=True)) / w
     weight = weight * time_weight(x, 1 / w) if model.averaging != "none" else weight
     return -strength / x.m * jnp.sum(weight * density * speed * along)
 

@@ -23,7 +23,9 @@ from avgjax.dynamics.limits import altitude_costs
 from avgjax.dynamics.model import (
     COSTATES,
     DURATION,
+    LAMBDA_ALPHA,
     LAMBDA_FLUENCE,
+    LAMBDA_L,
     LONGEST,
     LONGITUDE,
     MASS,
@@ -89,15 +91,23 @@ def _steered(y: Array, row: schedule.Row | None, model: Model) -> Array:
     return jnp.where(row.time < NEVER, jnp.concatenate([scheduled, y[LONGEST:]]), y)
 
 
-def _field(y: Array, row: schedule.Row | None, model: Model) -> Array:
-    y = _steered(y, row, model)
+def _unscheduled_field(y: Array, model: Model) -> Array:
     x = state_of(y)
     model = with_local_air(x, model) if model.is_rough else model
     sums = (*j2_drift(x, model), *altitude_costs(x, model))
-    field = jnp.array([*rates(y[:LONGEST], model), *(x.alpha * rate for rate in sums)])
-    if row is not None:
-        field = jnp.where(_IS_SCHEDULED & (row.time < NEVER), 0.0, field)
-    return field * y[DURATION] / field[LONGITUDE] if model.by_longitude else field
+    return jnp.array([*rates(y[:LONGEST], model), *(x.alpha * rate for rate in sums)])
+
+
+def _field(y: Array, row: schedule.Row | None, model: Model) -> Array:
+    if row is None:
+        field = _unscheduled_field(y, model)
+        return field * y[DURATION] / field[LONGITUDE] if model.by_longitude else field
+    has_begun = row.time < NEVER
+    slot_price = has_begun * y[LAMBDA_L]
+    field = _unscheduled_field(_steered(y, row, model).at[LAMBDA_L].add(-slot_price), model)
+    # λL is left out of the steering, but its term of H still counts in the duration's costate.
+    field = field.at[LAMBDA_ALPHA].add(-slot_price * field[LONGITUDE] / (y[DURATION] + 1e-100))
+    return jnp.where(_IS_SCHEDULED & has_begun, 0.0, field)
 
 
 def _extremes(states: Array) -> Array:

@@ -21,8 +21,6 @@ from avgjax.flight.stepping import Control
 
 # Each size is one compiled program. More samples take more flights, not more memory.
 _SAMPLE_SLOTS = (len(UNUSED_SAMPLES), 16384)
-# No rate depends on λα, nor on L once averaged, so those columns of the STM are known.
-_PASSIVE = {False: (LAMBDA_ALPHA,), True: (LONGITUDE, LAMBDA_ALPHA)}
 # A step's error at an arc's birth is itself symplectic, but only if every column takes that step.
 _ONE_FLIGHT_TOL = 1e-8
 
@@ -73,7 +71,10 @@ def _tangents(y0: Any, model: Model, control: Control, taus: Any, groups: Any) -
 
 
 def _stm(y0: Any, model: Model, control: Control) -> Any:
-    is_passive = np.isin(np.arange(model.size), _PASSIVE[model.averaging != "none"])
+    # No rate depends on λα, and most averaged ones not on L, so those columns are known.
+    feels_the_longitude = model.averaging == "none" or model.tesserals is not None
+    passive = [LAMBDA_ALPHA] if feels_the_longitude else [LONGITUDE, LAMBDA_ALPHA]
+    is_passive = np.isin(np.arange(model.size), passive)
     active = np.flatnonzero(~is_passive)
     directions = np.eye(model.size)[active]
     padded = np.pad(directions, ((0, -len(active) % LANES), (0, 0)))

@@ -104,7 +104,7 @@ def turn_rates(states: np.ndarray, ignition: Array, model: Model) -> np.ndarray:
     """
     x, angles = state_of(states[:, None]), np.linspace(0, trig.TWO_PI, 721)
     cos, sin = np.cos(angles), np.sin(angles)
-    (radial, transverse, normal), w = scaled_primer(x, cos, sin), radius_ratio(x, cos, sin)
+    (radial, transverse, normal), w = scaled_primer(x, cos, sin, model), radius_ratio(x, cos, sin)
     radial = radial * (not model.horizontal)
     thrust = np.array([radial * cos - transverse * sin, radial * sin + transverse * cos, normal])
     size = np.linalg.norm(thrust, axis=0) + 1e-300

@@ -22,7 +22,8 @@ class Arrival:
     ) -> None:
         """`tolerance` is a share of the usual ones."""
         self.slot, self.tolerance = slot, tolerance
-        self.point, self.transfer, self.x = point, transfer, elements_of(point.state, transfer)
+        self.point, self.transfer = point, transfer
+        self.x = elements_of(point.state, transfer, seconds=point.seconds)
         self.orbit = {
             name: float(value) for name, value in canonical.keplerian(transfer, self.x).items()
         }
@@ -33,7 +34,8 @@ class Arrival:
             rate = self.wanted.pop(f"{name}_day")
             self.wanted |= {name: self.wanted[name] + rate * days} if name in self.wanted else {}
         if isinstance(slot, PhaseSlot):  # the orbit is the other satellite's, as that has flown
-            plane = canonical.keplerian(transfer, elements_of(slot.leader(point.seconds), transfer))
+            leader = elements_of(slot.leader(point.seconds), transfer, seconds=point.seconds)
+            plane = canonical.keplerian(transfer, leader)
             self.wanted |= {name: float(plane[name]) for name in slot.followed}
 
     def miss(self) -> dict[str, float]:
@@ -86,6 +88,14 @@ class Arrival:
     def is_on_station(self) -> bool:
         return bool(np.linalg.norm(self.errors()) <= 1)
 
-    @property
-    def mean_longitude(self) -> float:
-        return float(elements.mean_longitude(self.x[1], self.x[2], self.x[5]))
+    def slot_lead_deg(self) -> float:
+        """By what an averaged solve's slot must be moved back, for this flight to end in it."""
+        assert self.slot is not None
+        _, f, g, _, _, L = self.x
+        miss = self.slot.onward * np.radians(self.slot.miss_deg(self.point))
+        mean, mean_in_the_slot = (elements.mean_longitude(f, g, x) for x in (L, L - miss))
+        if self.transfer.aim.e == 0:  # the last revolutions will remove any stray eccentricity
+            return float(np.degrees(miss + mean - L))
+        return float(
+            np.degrees(mean - mean_in_the_slot if isinstance(self.slot, PhaseSlot) else miss)
+        )

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from avgjax import solver
-from avgjax.astro.elements import nearest
+from avgjax.astro.elements import mean_longitude
 from avgjax.cartesian import spacecraft
 from avgjax.cartesian.course import Course
 from avgjax.cartesian.path import Point
 from avgjax.cartesian.replay import elements_of
 from avgjax.constants import DAY_S
 from avgjax.dynamics.geometry import apogee, perigee
-from avgjax.dynamics.model import FLUENCE, LAMBDA_L, LONGITUDE, MASS, TIME, Model
+from avgjax.dynamics.model import FLUENCE, LONGITUDE, MASS, TIME, Model
 from avgjax.flight.integrate import state_of
-from avgjax.guidance import phasing
 from avgjax.guidance.prediction import Orders, Predictor
 from avgjax.problem import canonical, days_off
+from avgjax.problem.slot import Slot
 from avgjax.problem.transfer import Transfer
 from avgjax.solver import TIMING, Answer, Problem, Seed, Verdict
 
@@ -45,6 +45,11 @@ def _with_the_last_rests(model: Model, transfer: Transfer, now: float, end: floa
     )
 
 
+def _with_the_slot(problem: Problem, slot: Slot) -> Problem:
+    phase = solver.phase_of(slot, problem.asked.time_unit_s)
+    return problem.with_goal(phase=phase).with_request(slot=slot)
+
+
 class Planner:
     def __init__(
         self, predictor: Predictor, now: Point, last: Course, date: float | None, margins: Any
@@ -62,9 +67,11 @@ class Planner:
         elapsed, model, goal = now.seconds / self.unit, problem.model, problem.goal
         start, self._nominal_thrust = np.zeros(model.size), model.thrust
         start[: LONGITUDE + 1], start[MASS] = (
-            elements_of(now.state, transfer),
+            elements_of(now.state, transfer, seconds=now.seconds),
             now.state[spacecraft.CRAFT_MASS],
         )
+        if model.mean_longitude:
+            start[LONGITUDE] = mean_longitude(start[1], start[2], start[LONGITUDE])
         fluence = now.state[spacecraft.CRAFT_FLUENCE] / canonical.FLUENCE_UNIT_CM2
         if model.ageing is not None:
             start[FLUENCE] = fluence
@@ -88,7 +95,10 @@ class Planner:
             min_thrust=predictor.thrust_scale * model.min_thrust,
         )
         goal = goal._replace(**pairs, fluence=allowed, deadline=0.0)
-        self.problem = solver.with_transfer_scale(Problem(start, model, goal, problem.asked))
+        problem = Problem(start, model, goal, problem.asked)
+        if (slot := problem.asked.slot) is not None:
+            problem = _with_the_slot(problem, slot.after(now.seconds / DAY_S))
+        self.problem = solver.with_transfer_scale(problem)
 
     def _asked_from_now(self, problem: Problem) -> Problem:
         asked, x = problem.asked, state_of(problem.start)
@@ -128,9 +138,7 @@ class Planner:
             return seed
         unknowns = y[problem.places]
         unknowns[TIMING] = problem.goal.duration or (last.end - since) / self.unit
-        return seed._replace(
-            unknowns=unknowns, smoothing=last.model.smoothing, phase_multiplier=y[LAMBDA_L]
-        )
+        return seed._replace(unknowns=unknowns, smoothing=last.model.smoothing)
 
     def _verdict(self, end: float | None) -> Verdict:
         if end not in self._verdicts:
@@ -167,37 +175,29 @@ class Planner:
         return Orders(plan, plan.end)
 
     def _biased(self, answer: Answer) -> Answer | None:
-        """The average is a poor guide to the phase, and lacks J2's second order in the node.
+        """The average lacks what thrust and J2 do together, which adds up in the node and phase.
 
         So an unaveraged flight of the plan says how far the average must bias its target.
         """
-        transfer = self.predictor.transfer
-        node = answer.problem.goal.node
-        has_node = node.fix_angle and not node.drifting and np.any(answer.problem.model.zonals)
-        if not has_node and self.predictor.slot is None:
+        aimed, node = answer.problem, answer.problem.goal.node
+        has_node = node.fix_angle and not node.drifting and np.any(aimed.model.zonals)
+        if not has_node and not aimed.has_a_slot:
             return answer
         if (arrival := self.predictor.arrival(self._orders(answer), self.now)) is None:
             return None
-        miss, pole, predicted = arrival.miss(), canonical.pole(transfer), answer
-        if has_node and "raan_deg" in miss:
-            bias = np.radians(miss["raan_deg"])
-            aimed = answer.problem.with_goal(node=node._replace(angle=node.angle - pole * bias))
-            aimed = aimed.with_request(raan_deg=aimed.asked.raan_deg - miss["raan_deg"])
-            (biased,) = solver.optimise([aimed], [solver.from_an_answer(answer)])
-            answer = biased if biased.ok else answer
-        if (slot := self.predictor.slot) is None:
-            return answer
-        # Less what the flight's stray eccentricity adds, which the last revolutions will remove.
-        stray = arrival.x[LONGITUDE] - arrival.mean_longitude if transfer.aim.e == 0 else 0.0
-        shift = stray - slot.onward * np.radians(miss[slot.key])
-        spin = slot.rate_rad_s * self.unit
-        # Biasing the node has moved the phase too.
-        shift += phasing.phase(predicted, spin) - phasing.phase(answer, spin)
-        shift = nearest(shift, 2 * np.pi)
-        for way in (shift, shift - 2 * np.pi * np.sign(shift)):
-            if found := phasing.to_the_slot(answer, way, spin):
-                return found
-        return None
+        if has_node and (bias := arrival.miss().get("raan_deg")):
+            angle = node.angle - canonical.pole(self.predictor.transfer) * np.radians(bias)
+            aimed = aimed.with_goal(node=node._replace(angle=angle))
+            aimed = aimed.with_request(raan_deg=aimed.asked.raan_deg - bias)
+        if (slot := aimed.asked.slot) is not None:
+            aimed = _with_the_slot(
+                aimed, slot._replace(angle_deg=slot.angle_deg - arrival.slot_lead_deg())
+            )
+        seed = solver.from_an_answer(answer) if answer.propellant else None
+        (biased,) = solver.optimise([aimed], [seed])
+        if not biased.ok and slot is not None and seed is not None:
+            (biased,) = solver.optimise([aimed])
+        return biased if biased.ok else answer if slot is None else None
 
     def orders(self, end: float | None, is_biased: bool = True) -> Orders | None:
         """For the least fuel by that time, or with None for the least time."""

@@ -3,22 +3,18 @@
 from functools import lru_cache
 
 import numpy as np
-from sgp4.api import SGP4_ERRORS, Satrec
 
-from avgjax.astro import elements, frames
+from avgjax.astro import elements
 from avgjax.cartesian.path import Point, coasted
 from avgjax.cartesian.replay import cartesian_state
 from avgjax.cartesian.tracks import Tracks
 from avgjax.constants import DAY_S
-from avgjax.errors import InputError
 from avgjax.problem import canonical
 from avgjax.problem.orbit import Orbit
-from avgjax.problem.outcome import Outcome
+from avgjax.problem.slot import by_sgp4
 from avgjax.problem.sources import ELEMENTS
 from avgjax.problem.target import Target
 from avgjax.problem.transfer import Transfer
-
-_WORTH_A_WORD = 0.05  # a slot that may add this share of the Δv gets a warning
 
 
 class Longitude:
@@ -27,10 +23,9 @@ class Longitude:
     def __init__(self, transfer: Transfer) -> None:
         self.transfer = transfer
         self.onward = canonical.pole(transfer)  # the sign of the miss's change along the orbit
-        self.rate_rad_s = self.onward * transfer.body.spin_rad_s
 
     def miss_deg(self, point: Point) -> float:
-        east = canonical.longitude_deg(self.transfer, point.seconds, point.state[:3])
+        east = canonical.east_of_deg(self.transfer, point.seconds, point.state[:3])
         return elements.nearest(east - self.transfer.longitude_deg)
 
 
@@ -40,23 +35,12 @@ class PhaseSlot:
     def __init__(self, transfer: Transfer) -> None:
         assert isinstance(transfer.target, Target)
         self.transfer, self.target = transfer, transfer.target
-        self.rate_rad_s = float(np.sqrt(transfer.body.mu_km3_s2 / transfer.aim.a_km**3))
         self._daily, self._tracks = lru_cache(maxsize=64)(self._coasted_to), Tracks(transfer)
         self._first_s = self.target.epoch_et - transfer.epoch_et
         # The elements that are taken from its flight. SGP4's shape is not the model's own.
         is_flown = self.target.motion == "coasting" and not self.target.element_set
         is_flown = is_flown and self.target.argp_deg is not None
         self.followed = ELEMENTS if is_flown else ("i_deg", "raan_deg")
-
-    def _by_sgp4(self, lines: tuple[str, str], et: float) -> np.ndarray:
-        error, r, v = Satrec.twoline2rv(*lines).sgp4_tsince((et - self.target.epoch_et) / 60)
-        if error:
-            raise InputError(
-                f"target.phase_deg counts from a satellite that SGP4 cannot fly to the arrival "
-                f"({SGP4_ERRORS[error]}): give a newer element set"
-            )
-        axes = frames.equator_axes("Earth", self.transfer.equator, self.transfer.epoch_et)
-        return np.hstack([axes @ x for x in frames.to_j2000(np.array(r), np.array(v), "TEME", et)])
 
     def _coasted_to(self, day: int) -> np.ndarray:
         """Its motion so many days after its own epoch."""
@@ -67,7 +51,9 @@ class PhaseSlot:
             argp_deg=0.0 if aim.argp_deg is None else aim.argp_deg + aim.argp_deg_day * days,
             true_anomaly_deg=self.target.true_anomaly_deg,
         )
-        return self._after(cartesian_state(orbit, self.transfer), 0.0, day * DAY_S)
+        setting = self.transfer._targets_setting._replace(seconds=self._first_s)
+        setting = setting.undisturbed() if self.target.motion == "steady" else setting
+        return self._after(cartesian_state(orbit, self.transfer, setting=setting), 0.0, day * DAY_S)
 
     def _after(self, motion: np.ndarray, since_s: float, seconds: float) -> np.ndarray:
         if not seconds:
@@ -78,8 +64,8 @@ class PhaseSlot:
     def leader(self, seconds: float) -> np.ndarray:
         """The other satellite's position and velocity."""
         et = self.transfer.epoch_et + seconds
-        if lines := self.target.element_set:
-            return self._by_sgp4(lines, et)
+        if self.target.element_set:
+            return by_sgp4(self.transfer, et)
         day, rest = divmod(et - self.target.epoch_et, DAY_S)
         return self._after(self._daily(int(day)), day * DAY_S, rest)
 
@@ -97,23 +83,3 @@ def slot_of(transfer: Transfer) -> Slot | None:
     if transfer.phase_deg is not None:
         return PhaseSlot(transfer)
     return None if transfer.longitude_deg is None else Longitude(transfer)
-
-
-def drift_cost(solution: Outcome) -> list[str]:
-    """A warning if the drift orbit to the slot costs much beside an averaged solution's own Δv."""
-    transfer, body = solution.transfer, solution.transfer.body
-    if not solution.converged or solution.unaveraged or (slot := slot_of(transfer)) is None:
-        return []
-    size, seconds = solution.final_orbit["a_km"], solution.days * DAY_S
-    per_radian = 2 / 3 * size / max(seconds, 1.0)
-    if per_radian * np.pi < _WORTH_A_WORD * solution.delta_v_km_s:
-        return []
-    position = elements.to_cartesian(solution.final, 1.0, canonical.pole(transfer))[0]
-    miss = abs(slot.miss_deg(Point(seconds, position * body.radius_km)))
-    if (cost := per_radian * np.radians(miss)) < _WORTH_A_WORD * solution.delta_v_km_s + 1e-5:
-        return []
-    words = f"up to about {1e3 * cost:.3g} m/s more" if seconds else "days that this has not"
-    return [
-        f"this transfer ends {miss:.3g}° from the slot at {slot.key}, and a drift orbit to the "
-        f"slot will cost {words}: fly gives the whole cost"
-    ]

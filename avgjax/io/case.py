@@ -17,7 +17,7 @@ from avgjax.errors import InputError
 from avgjax.problem import presets
 from avgjax.problem.coast_case import HULL_KEYS, CoastCase
 from avgjax.problem.days_off import as_windows
-from avgjax.problem.force_model import CHOICES, MODEL_KEYS, NEED_AN_AREA, SWITCHES
+from avgjax.problem.force_model import CHOICES, MODEL_KEYS, NEED_AN_AREA, SLOT_KEYS, SWITCHES
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.orbiter import Orbiter
 from avgjax.problem.placement import STANDS_FOR
@@ -282,7 +282,8 @@ def without_defaults(case: dict[str, Any]) -> dict[str, Any]:
     if model.get("space_weather") == built_in().packed:
         model["space_weather"] = BUILT_IN
     known = body.Body(name=name) if name else body.Body(mu_km3_s2=1, radius_km=1)
-    by_preset = defaults(Transfer) | presets.defaults(model["preset"], known, model)
+    has_a_slot = any(key in case.get("target", {}) for key in SLOT_KEYS)
+    by_preset = defaults(Transfer) | presets.defaults(model["preset"], known, model, has_a_slot)
     if by_preset["j2_squared"] is None:
         by_preset["j2_squared"] = model["equator"] == "of-date"
     by_preset |= dict.fromkeys(_tell_by_being_given(model["preset"], known), MISSING)

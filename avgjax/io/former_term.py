@@ -66,7 +66,7 @@ def _in_mean_air(x: State, at: Nodes, model: Model) -> Array | float:
     place = air_place(jnp.maximum(x.p * at.inverse_w - 1, LOWEST_AIR))
     thicker = jnp.exp(horner(horner(horner(_mean_air_series(), flux), storm), place))
     drag = thicker * perturbations.layer_drag(position, velocity, x.m, model)
-    return perturbations.primer_dot_force(x, at, drag)
+    return perturbations.primer_dot_force(x, at, drag, model)
 
 
 @jax.tree_util.register_dataclass

@@ -30,11 +30,11 @@ def _case_from_3(case: Plain) -> Plain:
 
 
 def _case_from_4(case: Plain) -> Plain:
-    """It has the paper's preset, and its kernels' paths with no checksums.
+    """It has the paper's preset, also for L at a slot, and its kernels' paths with no checksums.
 
     The nearest to its mean air is NRLMSIS in the same weather.
     """
-    model = case["model"] | {"preset": "paper"}
+    model = case["model"] | {"preset": "paper", "mean_longitude": False}
     if model.get("atmosphere") == _MEAN_AIR:
         model["atmosphere"] = "nrlmsis"
         model.pop("space_weather", None)

@@ -22,11 +22,21 @@ from avgjax.constants import (
     DAY_S,
     FARTHEST_APOGEE,
     NEVER,
+    RESONANCE_ENDS,
     SUN_RADIUS_KM,
     TIDE_K2,
     Number,
 )
-from avgjax.dynamics.model import Forces, Limits, Model, Propulsion, Quadrature, Sky
+from avgjax.dynamics.model import (
+    LONGITUDE,
+    TIME,
+    Forces,
+    Limits,
+    Model,
+    Propulsion,
+    Quadrature,
+    Sky,
+)
 from avgjax.errors import InputError
 from avgjax.problem.case_fields import CaseFields
 from avgjax.problem.days_off import working_share
@@ -41,6 +51,7 @@ _DEFAULT_NODES = {"multi-arc": 6, "single-arc": 64}
 # The paper's εS and εE.
 UNAVERAGED_SMOOTHING = (1e-5, 3e-5)
 FLUENCE_UNIT_CM2 = 1e10
+_RESONANT_ORDER = 4  # in GEO the next degree's pull is a thousandth of the second's
 _WINDOW_EDGE_S, _WINDOW_ROWS = 60.0, 8
 
 
@@ -73,11 +84,15 @@ def newton(transfer: Orbiter) -> Number:
     return 1e-3 * transfer.body.time_unit_s**2 / transfer.body.radius_km
 
 
-def initial_state(transfer: Orbiter, costates: dict[str, Number], days: Number) -> Any:
+def initial_state(
+    transfer: Orbiter, costates: dict[str, Number], days: Number, unaveraged: bool = False
+) -> Any:
     orbit = transfer.initial
     angles = oriented(transfer, orbit.i_deg, orbit.raan_deg, orbit.argp_deg)
     size, anomaly = orbit.a_km / transfer.body.radius_km, orbit.true_anomaly_deg * RADIAN
     y = elements.to_equinoctial(size, orbit.e, angles[0], angles[1], angles[2], anomaly)
+    if transfer.mean_longitude and not unaveraged:
+        y[LONGITUDE] = elements.mean_longitude(y[1], y[2], y[LONGITUDE])
     y += [0.0, duration(transfer, days), transfer.spacecraft.mass_kg]
     y += [costates.get(key, 0.0) for key in COSTATE_KEYS]
     return stack([*y, 0.0, costates.get(AGEING_KEY, 0.0)] if transfer.spacecraft.ages else y)
@@ -116,10 +131,40 @@ def _each(value: Number, axes: int) -> Any:
     return value if not np.ndim(value) else np.asarray(value).reshape(-1, *[1] * axes)
 
 
+def off_synchronous(case: Orbiter, a_km: Number) -> Number:
+    """By what share an orbit of this size turns faster than the body."""
+    motion = (case.body.mu_km3_s2 / a_km**3) ** 0.5 * DAY_S / RADIAN
+    return motion / abs(frames.TURN_DEG_DAY.get(case.body.name or "", 1e-30)) - 1
+
+
+def with_resonance(model: Model, case: Orbiter, *sizes_km: Number) -> Model:
+    """With the pull of the uneven equator, if an orbit of one of these sizes may feel it."""
+    if not (case.gravity_order and model.mean_longitude):
+        return model
+    offsets = [off_synchronous(case, size) for size in sizes_km if size is not None]
+    offsets = [(value_of(x) or 0.0) if is_tracer(x) else x for x in offsets]
+    if all(np.all(abs(x) > RESONANCE_ENDS) for x in offsets):
+        return model
+    rate = frames.TURN_DEG_DAY["Earth"] * RADIAN * days(case, 1.0)
+    angle = frames.meridian_deg("Earth", case.equator, case.epoch_et) * RADIAN
+    table = geopotential.harmonics(
+        constants.EARTH, _RESONANT_ORDER, min(case.gravity_order, _RESONANT_ORDER)
+    )
+    meridian = stack([angle + rate * model.table_start, rate])
+    return model.replace(tesserals=table, meridian=meridian, synchronous_motion=rate)
+
+
 def coasting_model(case: Orbiter, span_days: float, from_day: float = 0.0) -> Model:
     """With no thrust. It has the shape of a plain transfer's model, and so shares its programs."""
+    return with_resonance(_idle_model(case, span_days, from_day), case, case.initial.a_km)
+
+
+def _idle_model(case: Orbiter, span_days: float, from_day: float) -> Model:
     require_x64()
-    off = Propulsion(thrust=0.0, min_thrust=0.0, exhaust_speed=1.0, dry_mass=0.0, shadow_thrust=1.0)
+    off = Propulsion(
+        thrust=0.0, min_thrust=0.0, exhaust_speed=1.0, dry_mass=0.0, shadow_thrust=1.0,
+        mean_longitude=case.mean_longitude,
+    )  # fmt: skip
     nodes = case.nodes or _DEFAULT_NODES[case.averaging]
     quadrature = Quadrature(
         smoothing=0.0, shadow_smoothing=0.0, averaging=case.averaging, nodes=nodes
@@ -136,7 +181,10 @@ def model(
     span_days: float = np.inf,
     from_day: float = 0.0,
 ) -> Model:
-    """Its tables start `from_day` after departure, and `span_days` limits what is computed."""
+    """The one that a solve works in. With no slot, it takes the equator's mean over all longitudes.
+
+    Its tables start `from_day` after departure, and `span_days` limits what is computed.
+    """
     if unaveraged and transfer.spacecraft.max_burn_fraction is not None:
         raise InputError(
             "spacecraft.max_burn_fraction is for each revolution, which the unaveraged model does "
@@ -152,7 +200,7 @@ def model(
         floor=1 + transfer.floor_alt_km / km,
         ceiling=2 * FARTHEST_APOGEE if ceiling is None else 1 + ceiling / km,
     )
-    found = coasting_model(transfer, span_days, from_day)
+    found = _idle_model(transfer, span_days, from_day)
     found = found.replace(engine=_engine(transfer), limits=limits)
     if transfer.spacecraft.ages or transfer.max_proton_fluence_cm2 is not None:
         found = found.replace(belt=summed_belt(transfer))
@@ -161,7 +209,9 @@ def model(
         quadrature = Quadrature(
             smoothing=throttle, shadow_smoothing=shadow, averaging="none", nodes=1
         )
-        found = found.replace(quadrature=quadrature)
+        found = found.replace(quadrature=quadrature, mean_longitude=False)
+    if transfer.has_a_slot:
+        found = with_resonance(found, transfer, transfer.initial.a_km, transfer.aim.a_km)
     if not transfer.no_burn:
         return found
     origin_et = sky_of(transfer, span_days, from_day).times[0]
@@ -194,6 +244,7 @@ def _engine(transfer: CaseFields) -> Propulsion:
         dry_mass=craft.dry_mass_kg,
         shadow_thrust=craft.shadow_thrust_fraction if transfer.eclipse else 1.0,
         horizontal=craft.steering == "horizontal",
+        mean_longitude=transfer.mean_longitude,
         burn_cap=craft.max_burn_fraction,
         **table,
     )
@@ -261,11 +312,24 @@ def _forces(transfer: Orbiter) -> Forces:
     )
 
 
-def longitude_deg(transfer: Orbiter, seconds: float, position: np.ndarray) -> float:
+def east_of_deg(transfer: Orbiter, seconds: float, position: np.ndarray) -> float:
     """East, of a position in the equator's frame at so many seconds after departure."""
     name = str(transfer.body.name)
     axes = frames.equator_axes(name, transfer.equator, transfer.epoch_et)
     return frames.east_longitude_deg(name, transfer.epoch_et + seconds, position @ axes)
+
+
+def with_true_longitude(transfer: Orbiter, y: Any) -> list[Number]:
+    """p f g h k L, of an averaged state."""
+    p, f, g, h, k, L = y[:6]
+    return [p, f, g, h, k, elements.true_longitude(f, g, L) if transfer.mean_longitude else L]
+
+
+def longitude_deg(transfer: Orbiter, y: np.ndarray, unaveraged: bool = False) -> float:
+    """East, of a state."""
+    x = y if unaveraged else with_true_longitude(transfer, y)
+    position = elements.to_cartesian(x, 1.0, pole(transfer))[0]
+    return east_of_deg(transfer, y[TIME] * transfer.body.time_unit_s, position)
 
 
 def keplerian(transfer: Orbiter, y: Any) -> dict[str, Number]:

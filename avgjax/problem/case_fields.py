@@ -11,6 +11,7 @@ from avgjax.problem import safe_limits
 from avgjax.problem.departure import Departure
 from avgjax.problem.force_model import CHOICES
 from avgjax.problem.orbit import Orbit
+from avgjax.problem.sources import Setting
 from avgjax.problem.target import Aim, Target
 from avgjax.values import (
     array_module,
@@ -41,7 +42,7 @@ class CaseFields(Departure):
             raise InputError("spacecraft.area_m2 is missing: target.lifetime_years needs it")
         if self.body.name is None and getattr(self.target, "longitude_deg", None) is not None:
             raise InputError("target.longitude_deg needs a prime meridian: give the body's name")
-        self._set(target=Target.about(self.target, self._setting))
+        self._set(target=Target.about(self.target, self._targets_setting))
         self._check_orbit("target", self.aim)
         self._check_limits("target", self.aim)
         if self.costates is not None:
@@ -63,6 +64,11 @@ class CaseFields(Departure):
         for name, orbit in (("initial", self.initial), ("target", self.aim)):
             if apsides := safe_limits.apsides_km(orbit, self.body.radius_km):
                 self.require_averageable(f"the {name} orbit's apogee_alt_km", apsides[1])
+
+    @property
+    def _targets_setting(self) -> Setting:
+        """Another satellite's area is not known."""
+        return self._setting.with_disturbances(sunlight_km_s2=0.0)
 
     @cached_property
     def aim(self) -> Aim:

@@ -28,12 +28,13 @@ from avgjax.values import (
 
 SWITCHES = (
     "eclipse", "odd_zonals", "sun_gravity", "moon_gravity", "earth_gravity", "tides",
-    "solar_pressure", "drag", "radiation",
+    "solar_pressure", "drag", "radiation", "mean_longitude",
 )  # fmt: skip
 MODEL_KEYS = (
     "preset", "equator", "zonal_degree", "j2_squared", "gravity_order", *SWITCHES, "atmosphere",
     "f107", "ap", "space_weather", "averaging", "nodes",
 )  # fmt: skip
+SLOT_KEYS = ("longitude_deg", "phase_deg")
 NEED_AN_AREA = ("drag", "solar_pressure")
 CHOICES = {
     "objective": ("fuel", "time"),
@@ -66,6 +67,7 @@ class ForceModel(Record):
     f107: Number = None
     ap: Number = None
     space_weather: Any = None
+    mean_longitude: Any = None
     radiation: bool = False
     acceleration: Callable[..., Any] | None = None
     averaging: Literal["multi-arc", "single-arc"] = "multi-arc"
@@ -78,7 +80,7 @@ class ForceModel(Record):
         preset = choice("preset", self.preset, presets.PRESETS)
         keys = [key for key in presets.KEYS if hasattr(self, key)]  # a coast has no floor
         given = {key: value for key in keys if (value := getattr(self, key)) is not None}
-        defaults = presets.defaults(preset, self.body, given)
+        defaults = presets.defaults(preset, self.body, given, self.has_a_slot)
         self._set(**{key: given.get(key, defaults[key]) for key in keys})
         self._read_options()
         self._read_equator(usual_equator)
@@ -165,6 +167,12 @@ class ForceModel(Record):
                 f"under its limit{in_km(ceiling)}, or use a tool that flies each revolution"
             )
             require(apogee_alt_km <= ceiling + ROUNDING_KM, name, apogee_alt_km, remedy)
+
+    @property
+    def has_a_slot(self) -> bool:
+        """Whether there is a target that gives a place on its orbit."""
+        target = getattr(self, "target", None)
+        return any(getattr(target, key, None) is not None for key in SLOT_KEYS)
 
     @property
     def in_thermosphere(self) -> bool:

@@ -77,12 +77,7 @@ NEEDS: dict[str, tuple[Need, ...]] = {
     "body.density_kg_m3": (_DRAG, _LAYER),
     "body.density_alt_km": (_DRAG, _LAYER),
     "body.scale_height_km": (_DRAG, _LAYER),
-    "body.spin_rad_s": (
-        Need(
-            "drag, or target.longitude_deg",
-            lambda t: t.drag or getattr(t, "longitude_deg", None) is not None,
-        ),
-    ),
+    "body.spin_rad_s": (_DRAG,),
     **dict.fromkeys(
         ("target.epoch", "target.epoch_et"),
         (Need("target.raan_deg or argp_deg", _has_an_angle), _zonal(2)),

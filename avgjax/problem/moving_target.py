@@ -4,17 +4,19 @@ The solver knows a target whose angles turn steadily. So the target is flown to 
 meeting, and the steady one is moved to pass through that orbit on that day.
 """
 
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from avgjax.astro import elements
-from avgjax.constants import DAY_S, Number
+from avgjax.constants import DAY_S, Number, Values
 from avgjax.errors import InputError
 from avgjax.flight.propagation import propagate
 from avgjax.problem import canonical
 from avgjax.problem.case_fields import CaseFields
+from avgjax.problem.sources import ELEMENTS
 from avgjax.problem.target import Aim, Target
 from avgjax.values import Column, Record, is_tracer, stack, value_of
 
@@ -24,6 +26,10 @@ _MOMENT_DAYS = 0.02
 
 def wanders(transfer: CaseFields) -> bool:
     """Whether the target's motion is more than a steady turning of its angles."""
+    return transfer.phase_deg is not None or _orbit_wanders(transfer)
+
+
+def _orbit_wanders(transfer: CaseFields) -> bool:
     target = transfer.target
     assert isinstance(target, Target)
     if target.epoch_et is None or target.motion == "steady" or target.longitude_deg is not None:
@@ -35,15 +41,18 @@ def wanders(transfer: CaseFields) -> bool:
     return has_perigee and (degree > 2 or (degree == 2 and transfer.j2_squared))
 
 
-def _coasted(transfer: CaseFields, days: Number) -> dict[str, Number]:
-    """The target's orbit so long after departure. Its own epoch may be before or after that."""
+def coasted_target(transfer: CaseFields, days: Number) -> Values:
+    """The target's state so long after departure. Its own epoch may be before or after that."""
     aim, first_day = transfer.aim, (transfer.target.epoch_et - transfer.epoch_et) / DAY_S
     raan = (aim.raan_deg if aim.raan_deg is not None else 0.0) + aim.raan_deg_day * first_day
     argp = (aim.argp_deg if aim.argp_deg is not None else 0.0) + aim.argp_deg_day * first_day
     i, raan, argp = canonical.oriented(transfer, aim.i_deg, raan, argp)
     size, e = aim.a_km / transfer.body.radius_km, 0.0 if aim.e is None else aim.e
     times = [canonical.duration(transfer, day) for day in (first_day, days - first_day)]
-    y = [*elements.to_equinoctial(size, e, i, raan, argp, 0.0), *times, transfer.spacecraft.mass_kg]
+    anomaly = getattr(transfer.target, "true_anomaly_deg", None)
+    anomaly = 0.0 if anomaly is None else anomaly * canonical.RADIAN
+    p, f, g, h, k, L = elements.to_equinoctial(size, e, i, raan, argp, anomaly)
+    y = [p, f, g, h, k, elements.mean_longitude(f, g, L), *times, transfer.spacecraft.mass_kg]
 
     ends = [value_of(day) for day in (first_day, days)]
     from_day = min(ends[0] or 0.0, 0.0)
@@ -55,17 +64,16 @@ def _coasted(transfer: CaseFields, days: Number) -> dict[str, Number]:
         model = model.replace(drag=model.drag * np.array([0, 1, 1, 1]))
     if model.air_top is not None:
         model = model.replace(air_top=0.0)
-    if model.solar_force is not None:
-        model = model.replace(solar_force=0.0)
+    is_steady = getattr(transfer.target, "motion", None) == "steady"
+    unfelt = ("solar_force", *("sun_mu", "moon_mu", "tesserals") * is_steady)
+    model = model.replace(**{x: 0 * n for x in unfelt if (n := getattr(model, x)) is not None})
     flight = propagate(stack([*y, *[0.0] * (model.size - len(y))]), model, tol=_TOL)
     if value_of(flight.code):
         raise InputError(
             f"the target's own coast ends as {flight.status} before the meeting: give a newer "
             "target.epoch, or fewer days"
         )
-    return canonical.keplerian(
-        transfer, flight.final if is_tracer(flight.final) else np.asarray(flight.final)
-    )
+    return flight.final if is_tracer(flight.final) else np.asarray(flight.final)
 
 
 def _member(value: Any, index: int) -> Any:
@@ -80,17 +88,24 @@ def _member(value: Any, index: int) -> Any:
     return member
 
 
+def for_each_member(function: Callable, transfer: CaseFields, days: Number) -> list[Column | None]:
+    """Each of its results as a column, if the arguments have a sweep's columns; or else nothing."""
+    members = range(_members(transfer, days))
+    each = [function(_member(transfer, n), _member(days, n)) for n in members]
+    return [None if x[0] is None else np.array(x).view(Column) for x in zip(*each, strict=True)]
+
+
 def aim_at(transfer: CaseFields, days: Number = None) -> Aim:
     """The steady target that is where the real one is on that day, by default the last."""
     aim, days = transfer.aim, transfer.days if days is None else days
-    if days is None or not wanders(transfer):
+    if days is None or not _orbit_wanders(transfer):
         return aim
-    if count := _members(transfer, days):
-        each = [aim_at(_member(transfer, n), _member(days, n)) for n in range(count)]
-        columns = zip(*each, strict=True)
-        return Aim(*(None if x[0] is None else np.array(x).view(Column) for x in columns))
-    orbit, target = _coasted(transfer, days), transfer.target
+    if columns := for_each_member(aim_at, transfer, days):
+        return Aim(*columns)
+    orbit, target = canonical.keplerian(transfer, coasted_target(transfer, days)), transfer.target
     moved = {"i_deg": orbit["i_deg"]}
+    if transfer.has_a_slot and not getattr(target, "element_set", None):  # it may feel a resonance
+        moved["a_km"] = orbit["a_km"]
     if target.raan_deg is not None:
         moved["raan_deg"] = orbit["raan_deg"] - aim.raan_deg_day * days
     if target.argp_deg is not None and aim.e is not None:
@@ -100,10 +115,10 @@ def aim_at(transfer: CaseFields, days: Number = None) -> Aim:
 
 def wandering_rates(transfer: CaseFields, days: float) -> dict[str, float]:
     """By how much each element of the target changes in a day then, past its steady turning."""
-    if not wanders(transfer):
+    if not _orbit_wanders(transfer):
         return {}
     before, after = (aim_at(transfer, days + step)._asdict() for step in (0.0, _MOMENT_DAYS))
-    names = [name for name in ("e", "i_deg", "raan_deg", "argp_deg") if before[name] is not None]
+    names = [name for name in ELEMENTS if before[name] is not None]
     return {name: elements.nearest(after[name] - before[name]) / _MOMENT_DAYS for name in names}
 
 

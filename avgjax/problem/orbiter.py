@@ -3,12 +3,14 @@
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
 
+from avgjax.astro.body import SOLAR_PRESSURE_N_M2
 from avgjax.astro.dates import either_epoch, to_utc
 from avgjax.astro.kernels import Absent
 from avgjax.constants import DAY_S, FARTHEST_APOGEE, Number
 from avgjax.errors import InputError
 from avgjax.problem import safe_limits
 from avgjax.problem.force_model import MODEL_KEYS, NEED_AN_AREA, ForceModel
+from avgjax.problem.mean_size import Disturbances
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import Setting
 from avgjax.problem.spacecraft import Hull
@@ -80,7 +82,16 @@ class Orbiter(ForceModel):
     @property
     def _setting(self) -> Setting:
         orders = self.j2_squared, self.odd_zonals
-        return Setting(self.body, self.zonal_degree, self.equator, self.epoch_et, *orders)
+        setting = Setting(self.body, self.zonal_degree, self.equator, self.epoch_et, *orders)
+        if not self.mean_longitude:
+            return setting
+        craft, bodies = self.spacecraft, ("sun" if self.sun_gravity else None, self.companion)
+        sunlight = 0.0
+        if self.solar_pressure and not self.lacks_an_area:
+            newtons = SOLAR_PRESSURE_N_M2 * craft.reflectivity * craft.area_m2
+            sunlight = 1e-3 * newtons / craft.mass_kg
+        others = Disturbances(tuple(filter(None, bodies)), self.gravity_order, sunlight)
+        return setting._replace(disturbances=others)
 
     @property
     def lacks_an_area(self) -> bool:

@@ -54,7 +54,7 @@ def report(
     if final is None:
         return dict.fromkeys((*FIGURES, "costates", "final_orbit"))
     costates = {key: float(value) for key, value in named_costates_of(departure).items()}
-    hidden = ("t", "alpha") if unaveraged else ("L", "t", "alpha")
+    hidden = ("t", "alpha") if unaveraged or transfer.has_a_slot else ("L", "t", "alpha")
     orbit = canonical.keplerian(transfer, np.asarray(final))
     found = figures(transfer, departure, final, summed)
     result = {name: float(value) for name, value in found.items()}
@@ -151,7 +151,7 @@ class Outcome:
 
     @property
     def revolutions(self) -> Number:
-        """Of the true longitude."""
+        """Of the longitude L."""
         return self._figures["revolutions"]
 
     @property

@@ -9,7 +9,7 @@ from avgjax.astro import drift, frames
 from avgjax.constants import Number
 from avgjax.errors import InputError
 from avgjax.problem.sources import Setting
-from avgjax.values import known, number, require, switch
+from avgjax.values import Column, array_module, number, require, stack, switch
 
 STANDS_FOR = {"sun_synchronous": "i_deg", "ltan_h": "raan_deg", "longitude_deg": "true_anomaly_deg"}
 _POLAR = 0.01  # an orbit whose cos i is under this has only two longitudes at a time
@@ -30,20 +30,21 @@ def node_deg(name: str, ltan_h: Number, setting: Setting) -> Number:
 
 
 def _anomaly_over(
-    longitude_deg: float, i_deg: float, raan_deg: float, argp_deg: float, setting: Setting
-) -> float:
+    longitude_deg: Number, i_deg: Number, raan_deg: Number, argp_deg: Number, setting: Setting
+) -> Number:
     """Where the orbit crosses that meridian."""
-    name, et = str(setting.body.name), setting.et
-    to_the_ground = frames.fixed_axes(name, et) @ frames.equator_axes(name, setting.equator, et).T
-    i, raan, east = np.radians([i_deg, raan_deg, longitude_deg])
-    node = to_the_ground @ [np.cos(raan), np.sin(raan), 0.0]
-    normal = to_the_ground @ [np.sin(i) * np.sin(raan), -np.sin(i) * np.cos(raan), np.cos(i)]
+    axes, turn = frames.to_the_ground(str(setting.body.name), setting.equator, setting.et)
+    xp = array_module(longitude_deg, i_deg, raan_deg, turn)
+    i, raan, east = xp.radians(i_deg), xp.radians(raan_deg), xp.radians(longitude_deg) + turn
+    eastward = stack([-xp.sin(east), xp.cos(east), 0.0])
+    eastward = xp.sum(eastward[..., None] * axes, axis=-2)
+    node = stack([xp.cos(raan), xp.sin(raan), 0.0])
+    northmost = stack([-xp.cos(i) * xp.sin(raan), xp.cos(i) * xp.cos(raan), xp.sin(i)])
     remedy = "a polar orbit does not cross every meridian; give true_anomaly_deg"
-    require(abs(normal[2]) > _POLAR, "initial.longitude_deg", longitude_deg, remedy)
-    over = np.array([np.cos(east), np.sin(east), 0.0])
-    over[2] = -(normal @ over) / normal[2]
-    from_the_node = np.degrees(np.arctan2(np.cross(normal, node) @ over, node @ over))
-    return float(from_the_node - argp_deg) % 360
+    require(abs(xp.cos(i)) > _POLAR, "initial.longitude_deg", longitude_deg, remedy)
+    along, across = (xp.sign(xp.cos(i)) * xp.sum(x * eastward, axis=-1) for x in (northmost, node))
+    anomaly = (xp.degrees(xp.arctan2(-across, along)) - argp_deg) % 360
+    return anomaly.view(Column) if xp is np and np.ndim(anomaly) else anomaly
 
 
 @dataclass(frozen=True)
@@ -87,9 +88,5 @@ class Placement:
             remedy = "it needs a prime meridian; give the body's name"
             require(body.name is not None, "initial.longitude_deg", self.longitude_deg, remedy)
             i, raan, argp = ((orbit | found)[name] for name in ("i_deg", "raan_deg", "argp_deg"))
-            # No averaged figure depends on the anomaly, so it stays as it is while those vary.
-            if known(self.longitude_deg, setting.et, i, raan, argp):
-                found["true_anomaly_deg"] = _anomaly_over(
-                    self.longitude_deg, i, raan, argp, setting
-                )
+            found["true_anomaly_deg"] = _anomaly_over(self.longitude_deg, i, raan, argp, setting)
         return found

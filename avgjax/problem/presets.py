@@ -25,6 +25,7 @@ _PAPER: dict[str, Any] = {
     "f107": 150.0,
     "ap": 15.0,
     "space_weather": None,
+    "mean_longitude": False,  # unless there is a slot
     "min_perigee_alt_km": 0.0,
 }
 KEYS = tuple(_PAPER)
@@ -40,6 +41,7 @@ def _of_any_body(body: Body) -> dict[str, Any]:
         "equator": "of-date" if has_a_sun else "J2000",
         "zonal_degree": _highest_zonal(body),
         "j2_squared": True,
+        "mean_longitude": True,
         **dict.fromkeys(("eclipse", "sun_gravity", "solar_pressure"), has_a_sun),
         "earth_gravity": body.name == "Moon",
         "drag": all(getattr(body, key) is not None for key in AIR),
@@ -47,10 +49,10 @@ def _of_any_body(body: Body) -> dict[str, Any]:
     }
 
 
-def defaults(preset: str, body: Body, given: Mapping[str, Any]) -> dict[str, Any]:
+def defaults(preset: str, body: Body, given: Mapping[str, Any], has_a_slot: bool) -> dict[str, Any]:
     """Of each of `KEYS`. One that would contradict the keys that are `given` follows them."""
     if preset == "paper":
-        return _PAPER
+        return _PAPER | {"mean_longitude": has_a_slot}
     if not body.is_earth:
         return _of_any_body(body)
     degree = given.get("zonal_degree", 6)

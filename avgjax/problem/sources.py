@@ -11,6 +11,7 @@ from avgjax.astro.body import Body
 from avgjax.astro.mean_elements import mean_of
 from avgjax.constants import Number
 from avgjax.errors import InputError
+from avgjax.problem.mean_size import Disturbances, resized
 from avgjax.values import known, number, require, varies, without_unit
 
 ELEMENTS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg")
@@ -26,6 +27,15 @@ class Setting(NamedTuple):
     et: Number  # for a state with no date of its own
     j2_squared: bool = False
     odd_zonals: bool = False
+    disturbances: Disturbances | None = None  # in a model that follows the mean longitude
+    seconds: float = 0.0  # after that date, at which a flown state is
+
+    def with_disturbances(self, **changes: Any) -> "Setting":
+        others = self.disturbances
+        return self if others is None else self._replace(disturbances=others._replace(**changes))
+
+    def undisturbed(self) -> "Setting":
+        return self.with_disturbances(**Disturbances()._asdict())
 
 
 def check_elements(orbit: Any) -> None:
@@ -128,12 +138,32 @@ class Cartesian:
             raise InputError(
                 f"body is not the orbit's centre: set the body's name = \"{self.centre}\""
             )
-        dated = known(et) or setting.equator == "J2000"
-        if not dated or any(map(varies, vars(body).values())):
+        if self.element_set:  # SGP4's states have no such swings
+            setting = setting.undisturbed()
+        others = setting.disturbances or ()
+        if any(map(varies, (*vars(body).values(), *others))):
             return {}  # the mean elements stay as they are while those vary
+        needs_a_date = setting.equator != "J2000" or any(others)
+        if needs_a_date and not known(et):
+            return {}
         if self.escapes(body):
             raise _escapes()
-        return _mean(self, setting._replace(et=0.0 if setting.equator == "J2000" else et))
+        return _mean(self, setting._replace(et=et if needs_a_date else 0.0))
+
+
+@lru_cache(maxsize=64)
+def _zonal_mean(r: tuple, v: tuple, body: Body, zonal_degree: int, pole: float) -> np.ndarray:
+    return mean_of(np.array(r), np.array(v), body, zonal_degree, pole)
+
+
+def mean_elements(r: np.ndarray, v: np.ndarray, pole: float, setting: Setting) -> np.ndarray:
+    """p in km, f, g, h, k and the true longitude, of a state in the equator's frame."""
+    now = elements.from_cartesian(r, v, setting.body.mu_km3_s2, pole)
+    # An orbit through the body is not flown; the transfer refuses it.
+    if now[0] / (1 + np.hypot(now[1], now[2])) < 0.9 * setting.body.radius_km:
+        return now
+    mean = _zonal_mean(tuple(r), tuple(v), setting.body, setting.zonal_degree, pole)
+    return resized(mean, r, v, pole, setting)
 
 
 @lru_cache(maxsize=64)
@@ -143,7 +173,5 @@ def _mean(state: Cartesian, setting: Setting) -> dict[str, Any]:
     r, v = axes @ state.position, axes @ state.velocity
     pole = 1.0 if np.cross(r, v)[2] >= 0 else -1.0
     now = elements.from_cartesian(r, v, body.mu_km3_s2, pole)
-    # An orbit through the body is not flown; the transfer refuses it.
-    clear = now[0] / (1 + np.hypot(now[1], now[2])) > 0.9 * body.radius_km
-    mean = mean_of(r, v, body, setting.zonal_degree * clear, pole)
+    mean = mean_elements(r, v, pole, setting)
     return {**named(mean, pole), "osculating": tuple(named(now, pole).values())}

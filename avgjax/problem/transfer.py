@@ -19,13 +19,17 @@ class Transfer(CaseFields):
         """The pytree that `hamiltonian`, `rates`, `jacobian` and `propagate` take."""
         from avgjax.problem import canonical  # only now is JAX needed
 
-        return canonical.model(self, unaveraged=unaveraged)
+        model = canonical.model(self, unaveraged=unaveraged)
+        return canonical.with_resonance(model, self, self.initial.a_km)
 
-    def initial_state(self, costates: Any = None, *, days: Number = None) -> Any:
+    def initial_state(
+        self, costates: Any = None, *, days: Number = None, unaveraged: bool = False
+    ) -> Any:
         """The 18 numbers at departure; with arrays that age, also the fluence and its costate.
 
         `costates` is λp λf λg λh λk λm, those with λL before λm, all nine, or a mapping by name.
-        It defaults to the transfer's own. A minimum-time transfer needs `days`.
+        It defaults to the transfer's own. A minimum-time transfer needs `days`. With
+        `unaveraged`, L is the true longitude, which that model takes.
         """
         from avgjax.problem import canonical
 
@@ -34,7 +38,7 @@ class Transfer(CaseFields):
             raise InputError('days is missing: with objective = "time", give the days to fly')
         costates = self.costates if costates is None else costates
         return canonical.initial_state(
-            self, named_costates({} if costates is None else costates), days
+            self, named_costates({} if costates is None else costates), days, unaveraged
         )
 
 

@@ -3,8 +3,8 @@
 from avgjax.solver.answer import Answer, Status, cost_rates, normalised
 from avgjax.solver.conditions.acceptance import failed_keys, request_of, target_errors
 from avgjax.solver.conditions.flights import EVEN_TAUS, GAUSS_WEIGHTS
-from avgjax.solver.conditions.goal import Phase, residual
-from avgjax.solver.conditions.problem import PRIMER, TIMING, Problem
+from avgjax.solver.conditions.goal import residual
+from avgjax.solver.conditions.problem import PRIMER, TIMING, Problem, phase_of
 from avgjax.solver.conditions.scales import (
     burn_time,
     from_delta_v,
@@ -29,4 +29,4 @@ from avgjax.solver.searches.meeting import verdict_on
 from avgjax.solver.searches.verdict import Verdict, decide, overdraws_the_tank
 from avgjax.solver.seeds.seed import GUESS_TAUS, Seed, along_a_guess, from_a_flight, from_an_answer
 from avgjax.solver.shooting import closest_approach, jacobian_at
-from avgjax.solver.unaveraged.solving import longitude_deg, solve_unaveraged
+from avgjax.solver.unaveraged.solving import solve_unaveraged

@@ -176,6 +176,8 @@ def cost_rates(final: Float[Values, " size"], goal: Goal) -> tuple[Number, Numbe
     x = state_of(final)
     by_angles = x.f * x.lam_g - x.g * x.lam_f, x.h * x.lam_k - x.k * x.lam_h
     by_motion = -goal.apse.rate * by_angles[0] - goal.node.rate * by_angles[1]
+    if goal.phase is not None:
+        by_motion -= goal.phase.rate * x.lam_L
     return by_motion - x.lam_t - x.lam_alpha * x.alpha / (x.t + (x.t == 0)), by_motion
 
 

@@ -16,7 +16,6 @@ import numpy as np
 from avgjax.compile.batches import each
 from avgjax.compile.kernel import Kernel
 from avgjax.constants import Number
-from avgjax.solver.conditions.problem import Problem
 from avgjax.values import value_of
 
 T = TypeVar("T")
@@ -24,7 +23,7 @@ Calls = list[tuple[Kernel, tuple]]  # each a stage, and its arguments
 Method = Generator[Calls, list, T]
 
 
-def call_if(is_needed: Number, stage: Kernel, problem: Problem, start: Any, *others: Any) -> Calls:
+def call_if(is_needed: Number, stage: Kernel, problem: Any, start: Any, *others: Any) -> Calls:
     """Under a trace the call is always made. A start of NaN then ends it at once, as a failure.
 
     A `lax.cond` would not do, since under `vmap` it runs both branches to their ends.

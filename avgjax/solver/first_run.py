@@ -11,8 +11,8 @@ from avgjax.solver.seeds.nodes import NODE_WIDTH
 from avgjax.solver.shooting import shoot
 
 _COUNT = CAPACITIES[0]
-_SHAPES = (_COUNT + 1, (_COUNT + 1, NODE_WIDTH), (_COUNT, 5), (_COUNT, 2), (_COUNT, 2), 7, 2)
-_ANY_PATH = MeshPath._make([*map(np.zeros, _SHAPES), *[0.0] * 7])
+_SHAPES = (_COUNT + 1, (_COUNT + 1, NODE_WIDTH), (_COUNT, 5), (_COUNT, 2), (_COUNT, 2), 8, 2)
+_ANY_PATH = MeshPath._make([*map(np.zeros, _SHAPES), *[0.0] * 8])
 
 
 def prepare(problem: Problem) -> None:

@@ -1,7 +1,8 @@
 """The method, from a problem to its best flight.
 
 1. `first_paths` gives a path toward each likely minimum, unless there is a seed.
-2. Each `descend`s on a coarse mesh, and the cheapest goes on descending on a finer one.
+2. Each `descend`s on a coarse mesh. With a slot, the cheapest is then bent `to_the_slot` both ways,
+   and those descend. The cheapest goes on descending on a finer mesh.
 3. One bounded attempt is made to `shoot` from its costates to the exact extremal.
 4. Otherwise its costates are flown as a `schedule`, which is corrected until the flight arrives.
 5. A runner-up that may cost as little is finished too.
@@ -12,23 +13,23 @@ from operator import itemgetter
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from avgjax.compile.kernel import either
 from avgjax.constants import MOST_INTERVALS, Number, Values
-from avgjax.dynamics.model import LAMBDA_L
 from avgjax.solver.answer import Answer
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.descent.constraints import FLUENCE_ROW, as_arrived
 from avgjax.solver.descent.descending import Minimum, Progress, descend
-from avgjax.solver.descent.rivals import NO_TRAIL
-from avgjax.solver.driver import Method, call_if, driven
+from avgjax.solver.descent.rivals import NO_TRAIL, Trail
+from avgjax.solver.driver import Calls, Method, call_if, driven
 from avgjax.solver.effort import OF_A_SOLVE, Effort
 from avgjax.solver.schedule.finishing import schedule
 from avgjax.solver.seeds.first_paths import MOST_FIRST_PATHS, first_paths
 from avgjax.solver.seeds.mesh import MeshPath, resized
 from avgjax.solver.seeds.outline import Outline
 from avgjax.solver.seeds.seed import Seed, end_state
+from avgjax.solver.seeds.windings import to_the_slot
 from avgjax.solver.shooting import shoot
 from avgjax.values import array_module, stack, value_of
 
@@ -40,7 +41,7 @@ _NEARLY_CONVERGED = 0.03  # an error that the smoothing alone may cause, when ti
 _SAME_COST = 1e-3  # paths that are as near as this are one minimum
 _COARSE_ERROR = 0.01  # of a coarse path's cost, against another's
 _OTHER_EXTREMAL = 1.005  # one that costs more than this times the path has left for another minimum
-_MOST_FINISHED = 3
+_MOST_BENT, _MOST_FINISHED = 3, 3
 # The paths that descend together. Each wave is held against the best of those before it.
 _WAVES = slice(0, 1), slice(1, 3), slice(3, None)
 
@@ -57,7 +58,6 @@ def _cheaper(best: Answer, found: list[Answer]) -> Answer:
 def _shot(is_needed: Number, problem: Problem, seed: Seed, effort: Effort) -> Method[Answer]:
     unflown = Answer.none(problem)
     problem = problem.with_model(smoothing=seed.smoothing)
-    problem = problem.with_start(LAMBDA_L, seed.phase_multiplier)
     jacobian = unflown.jacobian if seed.jacobian is None else seed.jacobian
     found = yield call_if(is_needed, shoot, problem, seed.unknowns, jacobian, effort)
     return found[0] if found else unflown
@@ -80,13 +80,19 @@ def _finished(
     best = yield from _shot(is_needed & is_free, problem, seed, effort)
     is_needed &= (best.cost > _OTHER_EXTREMAL * fine.cost) & (fine.error < _NEARLY_CONVERGED)
     best = _cheaper(best, (yield from _scheduled(is_needed, problem, path, effort)))
-    return best._replace(origin=path.origin)
+    return best._replace(origin=path.origin, problem=best.problem.with_phase(is_wound=0.0))
 
 
-def _minima(
+def _coarse_descent(is_needed: Number, problem: Problem, path: MeshPath, rival: Trail) -> Calls:
+    start = resized(path, path.coarse_count), path.coarse_count
+    return call_if(is_needed, descend, problem, *start, _COARSE_ACCURACY, rival)
+
+
+def _free_minima(
     problem: Problem, paths: list[MeshPath] | None, wanted: Number
 ) -> Method[list[Minimum]]:
-    """Where the first so many of these paths, or else the first paths, descend to."""
+    """Where the first so many of these paths, or else the first paths, descend to, with no slot."""
+    problem = problem.with_phase(is_fixed=0.0)
     if paths is None:
         ((rows, wanted),) = yield [(first_paths, (Outline.of(problem),))]
         places = range(int(value_of(wanted) or MOST_FIRST_PATHS))
@@ -95,8 +101,7 @@ def _minima(
     for wave in _WAVES:
         calls = []
         for n, path in list(enumerate(paths))[wave]:
-            start = resized(path, path.coarse_count), path.coarse_count
-            calls += call_if(n < wanted, descend, problem, *start, _COARSE_ACCURACY, rival)
+            calls += _coarse_descent(n < wanted, problem, path, rival)
         for end in (yield calls):
             rival = either(end.is_converged & (end.trail.merit < rival.merit), end.trail, rival)
             found.append(end)
@@ -114,6 +119,33 @@ def _distinct_costs(found: list[Minimum]) -> Float[Values, " minima"]:
     return array_module(costs).where(is_near & ~is_known, costs, np.inf)
 
 
+def _cheapest(found: list[Minimum], costs: Values) -> tuple[Minimum, Bool[Values, " minima"]]:
+    is_it, end = np.arange(len(found)) == costs.argmin(), found[0]
+    for other, is_that_one in zip(found, is_it, strict=True):
+        end = either(is_that_one, other, end)
+    return end, is_it
+
+
+def _minima(
+    problem: Problem, paths: list[MeshPath] | None, wanted: Number
+) -> Method[list[Minimum]]:
+    """A slot only adds to a minimum's cost, so a dearer one is tried only if it may still win."""
+    free = yield from _free_minima(problem, paths, wanted)
+    if not (problem.has_a_slot and free):
+        return free
+    costs, found, is_needed = _distinct_costs(free), [], True
+    for _ in range(min(_MOST_BENT, len(free))):
+        end, is_it = _cheapest(free, costs)
+        for rows in (yield call_if(is_needed, to_the_slot, Outline.of(problem), end.path)):
+            ways = (jax.tree.map(itemgetter(n), rows) for n in range(2))
+            found += yield [
+                x for way in ways for x in _coarse_descent(True, problem, way, NO_TRAIL)
+            ]
+        costs = array_module(costs).where(is_it, np.inf, costs)
+        is_needed = (1 + _COARSE_ERROR) * costs.min() < _distinct_costs(found).min()
+    return found
+
+
 def _best(problem: Problem, found: list[Minimum], effort: Effort, best: Answer) -> Method[Answer]:
     """Finish the cheapest minimum, and then any that may still beat its flight."""
     unfinished = costs = _distinct_costs(found)
@@ -122,9 +154,7 @@ def _best(problem: Problem, found: list[Minimum], effort: Effort, best: Answer) 
         is_needed = unfinished.min() < (1 + _COARSE_ERROR) * best.cost
         if value_of(is_needed) == 0:
             break
-        is_next, end = np.arange(len(found)) == unfinished.argmin(), found[0]
-        for other, is_it in zip(found, is_next, strict=True):
-            end = either(is_it, other, end)
+        end, is_next = _cheapest(found, unfinished)
         flown = yield from _finished(is_needed, problem, end.path, effort)
         is_lost = is_needed & end.is_converged & ~flown.ok
         least_unflown = xp.minimum(least_unflown, xp.where(is_lost, end.cost, np.inf))

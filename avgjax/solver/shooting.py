@@ -9,7 +9,7 @@ from avgjax.compile.kernel import Kernel
 from avgjax.compile.lockstep import only_if
 from avgjax.constants import Number
 from avgjax.dynamics.model import DURATION
-from avgjax.flight.integrate import LANES, UNUSED_SAMPLES, Path, fly, widened
+from avgjax.flight.integrate import UNUSED_SAMPLES, Path, fly, widened
 from avgjax.flight.stepping import Control
 from avgjax.solver.answer import ACCEPTANCE_TOL, Answer, Status
 from avgjax.solver.conditions import flights, scales
@@ -47,7 +47,7 @@ def shoot(
         return weights * at.residual, at.path
 
     def differentiate(point: Array, tol: Array, tangent_tol: Array, last: Path) -> tuple:
-        rough, changes = flights.roughened(problem), problem.directions(scale, LANES)
+        rough, changes = flights.roughened(problem), problem.directions(scale)
         steps = control(tol * step_scale**0.5, tangent_tol * step_scale**0.5, last)
         at = flights.linear_trial(rough, guess + scale * point, steps, changes)
         jacobian = weights[:, None] * at.jacobian[:, : len(guess)]
@@ -91,7 +91,7 @@ def jacobian_at(problem: Problem, unknowns: Unknowns) -> Float[Array, "unknowns 
     """Scaled as `shoot` takes it, and closer than its own, so that it can be interpolated."""
     problem = flights.roughened(problem.normed(unknowns))
     control = trial_control(_SHARED_TOL * problem.transfer_scale, _SHARED_TANGENT_TOL, _MOST_STEPS)
-    changes = problem.directions(problem.scale(unknowns), LANES)
+    changes = problem.directions(problem.scale(unknowns))
     at = flights.linear_trial(problem, unknowns, control, changes)
     return problem.weights(unknowns)[:, None] * at.jacobian[:, : len(unknowns)]
 

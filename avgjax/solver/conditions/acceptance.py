@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from avgjax.astro import elements
 from avgjax.compile.kernel import Kernel
 from avgjax.constants import DAY_S, NEVER, Number, Values
 from avgjax.flight.integrate import UNUSED_SAMPLES, Path, state_of
 from avgjax.problem import canonical
 from avgjax.problem.days_off import MOST_WINDOWS
 from avgjax.problem.moving_target import aim_at
+from avgjax.problem.slot import Slot, slot_at
 from avgjax.problem.transfer import Transfer
 from avgjax.values import array_module, stack
 
@@ -22,6 +24,7 @@ TOLERANCE = 1e-6
 # Under this e, or sine of i, the perigee or the node is no direction that a mission could use.
 NO_ANGLE = 1e-5
 _ROUNDING = 2e-8  # of a limit
+_SLIP = 0.1  # times `TOLERANCE`, by which each radian that is flown widens a slot
 
 
 class Request(NamedTuple):
@@ -48,6 +51,7 @@ class Request(NamedTuple):
     time_unit_s: Number
     pole: Number
     no_burn_days: Float[Values, "windows 2"] | None  # after departure
+    slot: Slot | None
 
 
 def _windows(transfer: Transfer) -> Float[Values, "windows 2"] | None:
@@ -74,7 +78,8 @@ def request_of(transfer: Transfer, meeting_days: Number = None) -> Request:
         None if craft.max_burn_fraction is None else flow * craft.max_burn_fraction,
         body.radius_km, body.time_unit_s, canonical.pole(transfer),
     )  # fmt: skip
-    return Request._make([*(np.nan if x is None else x for x in values), _windows(transfer)])
+    slot = slot_at(transfer, meeting_days)
+    return Request._make([*(np.nan if x is None else x for x in values), _windows(transfer), slot])
 
 
 def _directions(xp: Any, i: Number, raan: Number, argp: Number) -> tuple[Values, Values]:
@@ -82,6 +87,16 @@ def _directions(xp: Any, i: Number, raan: Number, argp: Number) -> tuple[Values,
     node = stack([xp.cos(raan), xp.sin(raan), 0.0])
     normal = stack([xp.sin(i) * xp.sin(raan), -xp.sin(i) * xp.cos(raan), xp.cos(i)])
     return xp.cos(argp) * node + xp.sin(argp) * xp.cross(normal, node), normal
+
+
+def _past_the_slot(slot: Slot, final: Float[Values, " size"], days: Number) -> Number:
+    """In radians: of the mean longitude, or of the meridian that the spacecraft is over."""
+    x, xp = state_of(final), array_module(final, *slot)
+    node, cos_i = xp.arctan2(x.k, x.h), xp.cos(2 * xp.arctan(xp.hypot(x.h, x.k)))
+    from_the_node = elements.true_longitude(x.f, x.g, x.L) - node
+    over = node + xp.arctan2(cos_i * xp.sin(from_the_node), xp.cos(from_the_node))
+    past = xp.where(slot.is_a_meridian, over, x.L) - xp.radians(slot.after(days).angle_deg)
+    return xp.arctan2(xp.sin(past), xp.cos(past))
 
 
 def target_errors(asked: Request, final: Float[Values, " size"]) -> dict[str, Number]:
@@ -113,6 +128,8 @@ def target_errors(asked: Request, final: Float[Values, " size"]) -> dict[str, Nu
         "apogee_alt_km": a_km * (1 + e) / (asked.radius_km + asked.apogee_alt_km) - 1,
         "days": xp.maximum(late, (asked.is_deadline - 1) * late),
     }
+    if asked.slot is not None:
+        errors["the slot"] = _past_the_slot(asked.slot, final, days) / (10 + _SLIP * abs(x.L))
     return {name: abs(error) / TOLERANCE for name, error in errors.items()}
 
 

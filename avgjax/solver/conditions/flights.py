@@ -82,4 +82,4 @@ def linear_trial(problem: Problem, unknowns: Unknowns, control: Control, changes
 
 def roughened(problem: Problem) -> Problem:
     """Its Jacobians then serve only Newton's method."""
-    return problem._replace(model=problem.model.roughened())
+    return problem._replace(model=problem.quick_model.roughened())

@@ -8,11 +8,13 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Bool, Float
 
+from avgjax.astro.elements import mean_longitude
 from avgjax.compile.kernel import Kernel
 from avgjax.constants import Number, Values
-from avgjax.dynamics.model import ELEMENT_COSTATES, MASS, SIZE, State
+from avgjax.dynamics.model import ELEMENT_COSTATES, ELEMENTS, LAMBDA_L, MASS, SIZE, State
+from avgjax.dynamics.trig import TWO_PI, turned
 from avgjax.flight.integrate import APSE_DRIFT, NODE_DRIFT, state_of
-from avgjax.values import stack
+from avgjax.values import array_module, stack
 
 
 class Pair(NamedTuple):
@@ -28,11 +30,31 @@ class Pair(NamedTuple):
 
 
 class Phase(NamedTuple):
-    """An aim for the longitude at arrival, less `spin` times the duration. A schedule holds it."""
+    """The aim for the mean longitude, which is at `angle` at departure and moves on at `rate`."""
 
     angle: Number = 0.0
-    spin: Number = 0.0
+    rate: Number = 0.0
+    is_a_meridian: Number = 0.0  # the aim is then where the orbit crosses that meridian
     is_fixed: Number = 1.0
+    is_wound: Number = 0.0  # `angle` has its whole number of turns; or else the nearest serves
+
+    def passed_by(self, x: State) -> Number:
+        """By what angle a state is ahead of it, counting every turn."""
+        xp, aim = array_module(*x[:7], *self), self.angle + self.rate * x.t
+        node_square = x.h**2 - x.k**2, 2 * x.h * x.k
+        swing = turned(node_square, -2 * aim)
+        eastward = xp.where(x.h**2 + x.k**2 < 1, 1.0, -1.0)
+        crossing = aim + xp.arctan2(-eastward * swing[1], eastward * (1 - swing[0]))
+        return x.L - xp.where(self.is_a_meridian, mean_longitude(x.f, x.g, crossing), aim)
+
+    def wound_to(self, x: State) -> "Phase":
+        """With the whole number of turns that is nearest to this state."""
+        past = self.passed_by(x)
+        return self._replace(angle=self.angle + _whole_turns(past), is_wound=1.0)
+
+
+def _whole_turns(angle: Number) -> Number:
+    return TWO_PI * array_module(angle).floor(angle / TWO_PI + 0.5)
 
 
 class Goal(NamedTuple):
@@ -50,7 +72,7 @@ class Goal(NamedTuple):
     final_mass: Number = 0.0  # if not 0, this is held in place of the norm
     fluence: Number = 0.0  # the limit, which the solver meets by choosing its multiplier
     deadline: Number = 0.0  # the flight may be shorter than `duration`
-    phase: Phase = Phase(is_fixed=0.0)
+    phase: Phase | None = None  # of a slot, which makes λL one more unknown
 
     def circular(self, share: Number) -> "Goal":
         """With 1, a lone perigee or apogee becomes the circle of that radius. With 0 it stays."""
@@ -140,9 +162,19 @@ def _pair_residual(aim: Pair, place: Array, vector: Array, costate: Array, angle
     )
 
 
+def apart_from_the_slot(final: Array, phase: Phase | None) -> tuple[Array, list[Array]]:
+    """The state, less the slot's part of the elements' costates; and any slot's residual."""
+    if phase is None:
+        return final, []
+    past, slopes = jax.value_and_grad(lambda y: phase.passed_by(state_of(y)))(final)
+    final = final.at[ELEMENT_COSTATES].add(-final[LAMBDA_L] * slopes[ELEMENTS])
+    return final, [past - (1 - phase.is_wound) * _whole_turns(past)]
+
+
 @Kernel
 def residual(y0: Array, final: Array, goal: Goal) -> Float[Array, " n"]:
-    """Zero at a solution: the five elements, λm at arrival, the flight time, and any λΦ."""
+    """Zero at a solution: the elements, λm at arrival, the flight time, any λΦ, and any slot."""
+    final, past_the_slot = apart_from_the_slot(final, goal.phase)
     x, (apse_angle, node_angle) = state_of(final), _angles(final, goal)
     apse, node = jnp.stack([x.f, x.g]), jnp.stack([x.h, x.k])
     places, inverse_size = element_residuals(final, goal), _inverse_size(x, goal, apse_angle, 1e-20)
@@ -164,6 +196,7 @@ def residual(y0: Array, final: Array, goal: Goal) -> Float[Array, " n"]:
         x.lam_m,
         jnp.where(goal.free_time == 1, held_residual, (x.t - goal.duration) / (1 + x.t)),
         *([x.lam_fluence] if len(y0) > SIZE else []),
+        *past_the_slot,
     ])  # fmt: skip
 
 

@@ -1,6 +1,6 @@
 """The boundary-value problem: seven equations in λp λf λg λh λk λm and the duration.
 
-Arrays that age add an eighth, in the fluence's costate.
+Arrays that age add one in the fluence's costate, and a slot adds one in λL.
 """
 
 from typing import Any, NamedTuple
@@ -11,12 +11,13 @@ from jaxtyping import Float
 
 from avgjax.constants import DAY_S, Number, Values
 from avgjax.dynamics.model import COSTATES, DURATION, LAMBDA_FLUENCE, LAMBDA_L, MASS, Model
-from avgjax.flight.integrate import state_of
+from avgjax.flight.integrate import LANES, state_of
 from avgjax.problem import canonical
+from avgjax.problem.slot import Slot
 from avgjax.problem.target import Aim
 from avgjax.problem.transfer import Transfer
 from avgjax.solver.conditions.acceptance import Request
-from avgjax.solver.conditions.goal import Goal, Pair
+from avgjax.solver.conditions.goal import Goal, Pair, Phase
 from avgjax.values import array_module, stack
 
 # Places among the unknowns: the five costates that make the primer, λm, and the duration.
@@ -74,7 +75,30 @@ class Problem(NamedTuple):
     def places(self) -> np.ndarray:
         """Of the unknowns in the state. Over a fixed span of L, λL meets the duration."""
         places = [*COSTATES, LAMBDA_L if self.model.by_longitude else DURATION]
-        return np.array(places if self.model.ageing is None else [*places, LAMBDA_FLUENCE])
+        places += [LAMBDA_FLUENCE] * (self.model.ageing is not None)
+        return np.array(places + [LAMBDA_L] * self.has_a_slot)
+
+    @property
+    def has_a_slot(self) -> bool:
+        return self.goal.phase is not None
+
+    def with_phase(self, **changes: Number) -> "Problem":
+        phase = self.goal.phase
+        return self if phase is None else self.with_goal(phase=phase._replace(**changes))
+
+    def without_its_slot(self) -> "Problem":
+        return self.with_goal(phase=None).with_request(slot=None)
+
+    @property
+    def quick_model(self) -> Model:
+        """For the steps of a search, which need the mean longitude only to meet a slot."""
+        return self.model if self.has_a_slot else self.model.replace(mean_longitude=False)
+
+    def swept(self, duration: Number) -> Number:
+        """About the angle that a flight of this time covers, and at least a radian."""
+        x, goal = state_of(self.start), self.goal
+        first = x.p / (1 - x.f**2 - x.g**2)
+        return 1 + abs(duration) * (first + goal.fix_size * (goal.size - first) / 2) ** -1.5
 
     def departure(self, unknowns: Unknowns) -> Float[Values, " size"]:
         """The first state, with these unknowns filled in."""
@@ -100,6 +124,8 @@ class Problem(NamedTuple):
             scales.append(
                 abs(unknowns[-1]) + 0.01 * primer * self.transfer_scale / self.model.ageing[1]
             )
+        if self.has_a_slot:  # on each radian, λL changes 2 p λp by three times itself
+            scales.append(primer / (3 * self.swept(unknowns[TIMING])))
         return xp.hstack(scales)
 
     def weights(self, unknowns: Unknowns) -> Unknowns:
@@ -108,10 +134,16 @@ class Problem(NamedTuple):
         xp = array_module(rows, unknowns)
         elements = xp.where(rows, 1 / self.transfer_scale, 1.0)
         scale = self.scale(unknowns)
-        return xp.hstack([elements, 1 / scale[MASS_COSTATE], 1.0, 1 / scale[TIMING + 1 :]])
+        weights = [elements, 1 / scale[MASS_COSTATE], 1.0]
+        if self.model.ageing is not None:
+            weights.append(1 / scale[TIMING + 1])
+        if self.has_a_slot:
+            weights.append(1 / (1.5 * self.swept(unknowns[TIMING]) * self.transfer_scale))
+        return xp.hstack(weights)
 
-    def directions(self, scale: Unknowns, count: int) -> Numbers:
-        """`count` rows of changes. The first are of each unknown, by its scale."""
+    def directions(self, scale: Unknowns, count: int | None = None) -> Numbers:
+        """Rows of changes: of each unknown by its scale, and zeros up to `count` or full lanes."""
+        count = count or len(scale) + -len(scale) % LANES
         rows = (np.eye(count, len(self.places)) * scale) @ np.eye(self.model.size)[self.places]
         sizes = sum(map(np.size, self.model.parameters().values())), len(jax.tree.leaves(self.goal))
         return Numbers(rows, *(np.zeros((count, size)) for size in sizes))
@@ -129,7 +161,14 @@ def _given(value: Number, default: Number = 0.0) -> Number:
     return default if value is None else value
 
 
-def goal_of(transfer: Transfer, aim: Aim) -> Goal:
+def phase_of(slot: Slot | None, time_unit_s: Number) -> Phase | None:
+    if slot is None:
+        return None
+    rate = slot.deg_day * canonical.RADIAN * time_unit_s / DAY_S
+    return Phase(slot.angle_deg * canonical.RADIAN, rate, slot.is_a_meridian)
+
+
+def goal_of(transfer: Transfer, aim: Aim, slot: Slot | None) -> Goal:
     """The transfer's target and days, in canonical units."""
     radius = transfer.body.radius_km
     size, side = aim.a_km, 0.0
@@ -157,4 +196,5 @@ def goal_of(transfer: Transfer, aim: Aim) -> Goal:
         costate_norm=1.0,
         deadline=float(transfer.arrive == "by"),
         fluence=_given(transfer.max_proton_fluence_cm2) / canonical.FLUENCE_UNIT_CM2,
+        phase=phase_of(slot, transfer.body.time_unit_s),
     )

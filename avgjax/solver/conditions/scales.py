@@ -32,7 +32,16 @@ def delta_v(problem: Problem) -> Number:
         for pair, length, angle in starts
     )
     across = ((0.65 * shape) ** 2 + (1.3 * plane) ** 2 + turns**2) * ((first + last) / 2) ** 2
-    return ((first - last) ** 2 + across + 1e-18) ** 0.5
+    drifting = _to_a_slot(problem) if problem.has_a_slot else 0.0
+    return ((first - last) ** 2 + across + drifting**2 + 1e-18) ** 0.5
+
+
+def _to_a_slot(problem: Problem) -> Number:
+    """Of a drift by a quarter of a turn: in the given time, or else with the engine always on."""
+    x, goal = state_of(problem.start), problem.goal
+    hurried = (2 * x.p * usable_thrust(problem.model) / x.m) ** 0.5
+    in_time = x.p**-0.5 / problem.swept(goal.duration)
+    return array_module(hurried, in_time).minimum(hurried, in_time)
 
 
 def usable_thrust(model: Model) -> Number:
@@ -110,7 +119,7 @@ def problem_of(transfer: Transfer, span_days: float, meeting_days: Number = None
     model = canonical.model(transfer, span_days=span_days).replace(dry_mass=0.0)
     start, aim = canonical.initial_state(transfer, {}, 0.0), aim_at(transfer, meeting_days)
     asked = request_of(transfer, meeting_days)
-    return with_transfer_scale(Problem(start, model, goal_of(transfer, aim), asked))
+    return with_transfer_scale(Problem(start, model, goal_of(transfer, aim, asked.slot), asked))
 
 
 def posed(transfer: Transfer, least_days: float = 0.0, meeting_days: Number = None) -> Problem:

@@ -19,7 +19,7 @@ from avgjax.dynamics.model import ALL_COSTATES, ELEMENT_COSTATES, ELEMENTS, MASS
 from avgjax.flight.integrate import lean, state_of
 from avgjax.solver.answer import Answer
 from avgjax.solver.conditions.flights import GAUSS_WEIGHTS
-from avgjax.solver.conditions.goal import Pair, residual
+from avgjax.solver.conditions.goal import Goal, Pair, Phase, apart_from_the_slot, residual
 from avgjax.solver.conditions.problem import PRIMER
 from avgjax.solver.derivatives.solved import as_solved
 from avgjax.solver.methods.least_squares import least_squares
@@ -46,12 +46,18 @@ def cost_gradient(answer: Answer) -> Float[Array, " numbers"]:
     )
     along["table_start"] = x.lam_t  # the same integral, exactly
 
-    def fixed(final: Array, goal: object) -> Array:
-        return jnp.where(problem.goal.fixed_rows(), residual(departure, final, goal)[PRIMER], 0.0)  # pyright: ignore
+    def fixed(final: Array, goal: Goal) -> Array:
+        return jnp.where(problem.goal.fixed_rows(), residual(departure, final, goal)[PRIMER], 0.0)
 
     by_arrival = jax.jacfwd(lambda y: fixed(final.at[ELEMENTS].set(y), goal))(final[ELEMENTS])
-    multipliers = least_squares(by_arrival.T, final[ELEMENT_COSTATES])
-    by_final, by_goal = jax.grad(lambda *args: multipliers @ fixed(*args), (0, 1))(final, goal)
+    costates = apart_from_the_slot(final, goal.phase)[0][ELEMENT_COSTATES]
+    multipliers = least_squares(by_arrival.T, costates)
+
+    def lagrangian(final: Array, goal: Goal) -> Array:
+        slot = 0.0 if goal.phase is None else x.lam_L * goal.phase.passed_by(state_of(final))
+        return multipliers @ fixed(final, goal) + slot
+
+    by_final, by_goal = jax.grad(lagrangian, (0, 1))(final, goal)
     by_time = by_final[TIME] - x.lam_t - x.lam_alpha
     by_goal = jax.tree.map(jnp.zeros_like, goal)._replace(
         size=by_goal.size,
@@ -59,6 +65,7 @@ def cost_gradient(answer: Answer) -> Float[Array, " numbers"]:
         node=_without_flags(by_goal.node),
         duration=by_time * (1 - goal.free_time) * (x.t > posed_duration * (1 - 1e-6)),
         fluence=-model.fluence_price,
+        phase=by_goal.phase and Phase(by_goal.phase.angle, by_goal.phase.rate, 0.0, 0.0, 0.0),
     )
     start = jnp.pad(departure[ALL_COSTATES], (0, model.size - ALL_COSTATES.start))
     cost = jnp.hstack(jax.tree.leaves((start, along, by_goal)))

@@ -11,7 +11,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from avgjax.compile.kernel import is_traced
-from avgjax.dynamics.model import ALL_COSTATES, DELTA_V, DURATION, LONGITUDE, MASS, TIME
+from avgjax.dynamics.model import ALL_COSTATES, DELTA_V, DURATION, MASS, TIME
 from avgjax.solver.answer import Answer, normalised
 from avgjax.solver.conditions.problem import Numbers, Problem
 from avgjax.solver.derivatives.envelope import cost_gradient
@@ -37,13 +37,13 @@ def _descended(problem: Problem, path: MeshPath) -> tuple[MeshPath, np.ndarray]:
     """The nearest minimum from the problem's own start; and its first and last states."""
     nodes, first, count = path.nodes.copy(), Outline.of(problem).first, int(path.coarse_count)
     nodes[0, ORBIT] = first[ORBIT]
+    nodes[:, NODE_LONGITUDE] += (first - nodes[0])[NODE_LONGITUDE]
     nodes[:, NODE_MASS] *= first[NODE_MASS] / nodes[0, NODE_MASS]
     if not problem.goal.free_time:
         nodes[:, LOG_DURATION] = np.log(problem.goal.duration)
     start = resized(path._replace(nodes=nodes), count)
     path = descend(problem, start, count, _ACCURACY, NO_TRAIL).path._replace(coarse_count=count)
     first, last = end_state(problem, path), end_state(problem, path, count)
-    last[LONGITUDE] = path.nodes[-1, NODE_LONGITUDE]
     return path, np.array(normalised(problem, first, last)[:2])
 
 

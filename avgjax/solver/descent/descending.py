@@ -160,7 +160,7 @@ def descend(
 ) -> Minimum:
     """On that many intervals, until the error is under `accuracy` or the rival outdoes the path."""
     outline = Outline.of(problem)
-    model = problem.model.replace(**averaged_over(problem.model, path.duration / (2 * BLOCK)))
+    model = problem.quick_model.replace(**averaged_over(problem.model, path.duration / (2 * BLOCK)))
     tried = jax.jit(lambda now: evaluated(outline, model, now.so_far.path, now.trial))
 
     def onward(state: tuple[_Descent, Evaluated]) -> tuple[_Descent, Evaluated]:

@@ -22,6 +22,7 @@ from avgjax.dynamics.belts import mean_flux
 from avgjax.dynamics.hamiltonian import hamiltonian
 from avgjax.dynamics.model import Forces, Model, State
 from avgjax.dynamics.perturbations import j2_drift
+from avgjax.dynamics.resonance import with_the_ground_at
 from avgjax.dynamics.thermosphere import with_local_air
 from avgjax.flight.integrate import LANES, state_of
 from avgjax.solver.conditions.limits import ALTITUDE_LIMITS, altitude_constraint
@@ -31,9 +32,11 @@ from avgjax.solver.seeds.nodes import (
     APSE,
     LOG_DURATION,
     NODE_FLUENCE,
+    NODE_LONGITUDE,
     NODE_MASS,
     ORBIT,
     SPEED,
+    TURNS,
     Node,
     state_at,
     thrust_metric,
@@ -43,6 +46,7 @@ _MOST_PASSES = 40
 _TOLERANCE = 1e-9  # of an interval's cost, against the whole Δv
 _ROUNDED_E = 1e-3  # of the whole Δv
 _BACK_OFF = 0.3  # of a step in λ that went too far
+TURN_SUMS, FLUENCE_SUM, LONGITUDE_SUM = slice(0, 2), 2, 3
 
 
 class Interval(NamedTuple):
@@ -53,8 +57,9 @@ class Interval(NamedTuple):
     tau: Number  # at its middle
     width: Number  # in τ
     costates: Float[Array, " 5"]  # a guess
-    # These three are held, as they were at the last update of the multipliers.
+    # The rest are held, as they were at the last update of the multipliers.
     held_middle: Node
+    held_sweep: Number  # of the longitude
     proximal_centre: Float[Array, " 5"]  # λ̂
     mass_fluence_costates: Float[Array, " 2"]
 
@@ -76,9 +81,9 @@ class IntervalCosts(NamedTuple):
     hessian: Float[Array, "8 8"]  # at fixed costates
     mixed_hessian: Float[Array, "8 5"]  # by the middle and the costates
     costate_hessian: Float[Array, "5 5"]
-    mass_fluence_changes: Float[Array, " 2"]
+    changes: Float[Array, " 3"]  # of the mass, the fluence and the longitude
     by_mass_fluence: Float[Array, " 2"]
-    sums: Rows  # what the interval adds to the two turns and to the fluence
+    sums: Rows  # what the interval adds to the two turns, the fluence and the longitude
     altitudes: Rows  # how far its end is past the floor and the ceiling, by its size and (f, g)
 
 
@@ -173,26 +178,33 @@ def _interval_cost(
     # If the virtual control's metric followed the path, the descent would exploit it.
     proximal_weight = inverse_penalty * delta_v * at.width * thrust_metric(at.held_middle)
 
-    def state(middle: Array, costates: Array, held: Array) -> Array:
-        node = jnp.append(middle, held[0, ::-1])
-        return jnp.stack(state_at(node, unit * costates, at.tau, held[1])[: model.size])
+    def state(middle: Array, costates: Array, held: tuple) -> Array:
+        (mass, fluence), others = held
+        node = jnp.hstack([middle, fluence, at.held_middle[NODE_LONGITUDE], mass])
+        return jnp.stack(state_at(node, unit * costates, at.tau, others)[: model.size])
 
-    def dual_function(middle: Array, costates: Array, held: Array, model: Model) -> Array:
+    def dual_function(middle: Array, costates: Array, held: tuple, model: Model) -> Array:
         span = at.width * jnp.exp(middle[LOG_DURATION])
+        model = model.replace(first_node=middle[TURNS][0])  # so that they turn with the orbit
         proximal = proximal_weight @ (costates - at.proximal_centre) ** 2 / 2
         spent = hamiltonian_in_turning_frames(state(middle, costates, held), model) * span / unit
         return spent - costates @ change - proximal
 
     def sums(middle: Array) -> Array:
+        """What the forces add to the mean motion is held."""
         x = state_of(state(middle, jnp.zeros(5), held))
-        return summed_rates(x, model) * at.width * jnp.exp(middle[LOG_DURATION])
+        extra = at.held_sweep / (at.width * held_duration + 1e-300) - at.held_middle[SPEED] ** 3
+        rates = jnp.append(summed_rates(x, model), middle[SPEED] ** 3 + extra)
+        return rates * at.width * jnp.exp(middle[LOG_DURATION])
 
     def gradients_along(direction: Number) -> tuple:
         gradients = jax.grad(dual_function, (0, 1, 2))
         return jax.jvp(lambda at: gradients(at, costates, held, model), (middle,), (direction,))
 
     mass_fluence = jnp.stack([at.held_middle[NODE_MASS], at.held_middle[NODE_FLUENCE]])
-    held = jnp.stack([mass_fluence, at.mass_fluence_costates])
+    held = mass_fluence, jnp.append(at.mass_fluence_costates, 0.0)
+    held_duration = jnp.exp(at.held_middle[LOG_DURATION])
+    model = with_the_ground_at(at.tau * held_duration, model)
     model = with_local_air(state_of(state(middle, at.costates, held)), model.roughened())
     of_costates, turning = _with_forces_found_once(
         lambda costates, model: dual_function(middle, costates, held, model), model

@@ -12,9 +12,23 @@ from avgjax.compile.kernel import Kernel
 from avgjax.constants import Number
 from avgjax.dynamics.model import Model
 from avgjax.solver.descent.constraints import ARRIVAL_STIFFENING, ArrivalRows, Penalty, penalty
-from avgjax.solver.descent.intervals import Interval, IntervalCosts, Rows, interval_costs
+from avgjax.solver.descent.intervals import (
+    FLUENCE_SUM,
+    Interval,
+    IntervalCosts,
+    Rows,
+    interval_costs,
+)
 from avgjax.solver.seeds.mesh import BLOCK, MeshPath, each_interval
-from avgjax.solver.seeds.nodes import LOG_DURATION, NODE_FLUENCE, Nodes, is_closed, middles
+from avgjax.solver.seeds.nodes import (
+    LOG_DURATION,
+    NODE_FLUENCE,
+    NODE_LONGITUDE,
+    NODE_MASS,
+    Nodes,
+    is_closed,
+    middles,
+)
 from avgjax.solver.seeds.outline import Outline
 
 _QUADRATURE_NODES = 48  # on each orbit
@@ -46,7 +60,7 @@ class Evaluated(NamedTuple):
 
 def smoothed(model: Model, smoothing: Number, shadow_smoothing: Number) -> Model:
     """The model with smooth switches, on even nodes, which the descent works in."""
-    widths = {"smoothing": smoothing, "shadow_smoothing": shadow_smoothing}
+    widths = {"smoothing": smoothing, "shadow_smoothing": shadow_smoothing, "first_node": 0.0}
     # The floor and the ceiling are constraints on the nodes here, and no terms of the Hamiltonian.
     return model.replace(averaging="blurred", nodes=_QUADRATURE_NODES, floor_profile=None, **widths)
 
@@ -64,8 +78,9 @@ def _summed(
 
     ends = held.taus[1:], intervals.altitudes, held.altitude_multipliers
     altitudes = each_interval(of_the_limits, held.widths, *ends)
-    fluence = outline.first[NODE_FLUENCE] + jnp.sum(intervals.sums.values[:, -1])
-    last, conditions = trial.nodes[-1].at[NODE_FLUENCE].set(fluence), ArrivalRows.of(outline)
+    summed = slice(NODE_FLUENCE, NODE_MASS)
+    sums = outline.first[summed] + jnp.sum(intervals.sums.values[:, FLUENCE_SUM:], axis=0)
+    last, conditions = trial.nodes[-1].at[summed].set(sums), ArrivalRows.of(outline, held.nodes)
     rows, phases = conditions.rows(last, trial.phases, held.delta_v)
     stiff = inverse_penalty / ARRIVAL_STIFFENING
     arrival = penalty(rows, held.arrival_multipliers, stiff, conditions.is_equality)
@@ -81,7 +96,8 @@ def evaluated(outline: Outline, model: Model, held: MeshPath, trial: Candidate) 
     model = smoothed(model, held.smoothing, held.shadow_smoothing)
     intervals = Interval(
         *(trial.nodes[:-1], trial.nodes[1:], middles(held.taus), held.widths, trial.costates),
-        *(middles(held.nodes), held.costates, held.mass_fluence_costates),
+        *(middles(held.nodes), jnp.diff(held.nodes[:, NODE_LONGITUDE])),
+        *(held.costates, held.mass_fluence_costates),
     )
 
     def costs_of(block: Interval) -> IntervalCosts:

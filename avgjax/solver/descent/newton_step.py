@@ -1,8 +1,8 @@
 """Newton's step for a whole path, as a linear-quadratic control problem.
 
-The state is the change of a node's numbers up to the fluence. An interval's controls are the change
-of the orbit across it, and the change of its costates, which stay at their maximum. The turns and
-the fluence are sums along the path, and so follow from the others.
+The state is the change of a node's numbers before the mass. An interval's controls are the change
+of the orbit across it, and the change of its costates, which stay at their maximum. The turns, the
+fluence and the longitude are sums along the path, and so follow from the others.
 """
 
 from functools import partial
@@ -15,7 +15,7 @@ from jaxtyping import Float
 
 from avgjax.constants import Number
 from avgjax.solver.descent.constraints import Penalty
-from avgjax.solver.descent.intervals import IntervalCosts
+from avgjax.solver.descent.intervals import FLUENCE_SUM, TURN_SUMS, IntervalCosts
 from avgjax.solver.descent.merit import Candidate, Evaluated
 from avgjax.solver.methods import riccati
 from avgjax.solver.methods.riccati import Cost, Stage
@@ -39,16 +39,16 @@ _SIZE, _COUNT = NODE_MASS, ORBIT.stop  # of the state, and of each kind of contr
 _STATE, _CHANGE = np.split(np.eye(_SIZE + _COUNT), [_SIZE])
 _DURATION = np.eye(_SIZE)[LOG_DURATION]
 # The most that one step may change a node: its orbit, its turns, and the duration's logarithm.
-_LONGEST = np.array([0.15] * 5 + [1.0, 1.0, 0.5, np.inf])
+_LONGEST = np.array([0.15] * 5 + [1.0, 1.0, 0.5, np.inf, np.inf])
 
 
-def _sums_multipliers(at: Evaluated) -> Float[Array, "n 3"]:
+def _sums_multipliers(at: Evaluated) -> Float[Array, "n 4"]:
     """What a unit more of each sum, in each interval, adds to the merit at all later nodes."""
-    by_fluence, parts = at.arrival.gradient[NODE_FLUENCE], at.intervals
+    by_the_last_sums, parts = at.arrival.gradient[NODE_FLUENCE:], at.intervals
 
     def backward(later: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-        own = (row[0] + by_fluence * row[1][-1])[TURNS]
-        return later + own, jnp.append(later + own / 2, by_fluence)
+        own = (row[0] + by_the_last_sums @ row[1][FLUENCE_SUM:])[TURNS]
+        return later + own, jnp.append(later + own / 2, by_the_last_sums)
 
     rows = parts.gradient, parts.sums.gradients
     return lax.scan(backward, at.arrival.gradient[TURNS], rows, reverse=True)[1]
@@ -57,9 +57,9 @@ def _sums_multipliers(at: Evaluated) -> Float[Array, "n 3"]:
 def _stage(damping: Number, row: tuple[IntervalCosts, Penalty, Array, Array]) -> Stage:
     own, altitudes, multipliers, damper = row
     unturned = _STATE[:NODE_FLUENCE] + np.pad(_CHANGE / 2, ((0, NODE_FLUENCE - _COUNT), (0, 0)))
-    turns = own.sums.gradients[:2] @ unturned
+    turns = own.sums.gradients[TURN_SUMS] @ unturned
     middle = jnp.asarray(unturned).at[TURNS].add(turns / 2)
-    changes = [_CHANGE, turns, 0 * _STATE[0], own.sums.gradients[2] @ middle]
+    changes = [_CHANGE, turns, 0 * _STATE[0], own.sums.gradients[FLUENCE_SUM:] @ middle]
 
     bent = own.hessian + jnp.tensordot(multipliers, own.sums.hessians, 1)
     hessian = middle.T @ (bent @ middle) + _CHANGE.T @ _CHANGE * jnp.pad(
@@ -98,7 +98,7 @@ def newton_step(
     freedom = outline.goal.free_time / (damping * delta_v + 1e-30) * _DURATION
     solved = jax.jit(riccati.solved)
 
-    def moved(step: Float[Array, "n+1 9"]) -> Nodes:
+    def moved(step: Float[Array, "n+1 10"]) -> Nodes:
         nodes = at.nodes + jnp.pad(step, ((0, 0), (0, NODE_WIDTH - _SIZE)))
         return mesh.with_turns(held.taus, nodes, outline.j2)
 

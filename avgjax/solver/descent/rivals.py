@@ -77,6 +77,6 @@ def least_delta_v(outline: Outline, held: MeshPath, at: Evaluated) -> Number:
 
     rows = middles(held.nodes), at.intervals.sums.gradients
     by_drift = mesh.running(mesh.each_interval(turn_for_a_delta_v, held.widths, *rows))[-1]
-    by_thrust = 2 / (abs(ArrivalRows.of(outline).per_radian) + 1e-300)
+    by_thrust = 2 / (abs(ArrivalRows.of(outline, held.nodes).per_radian) + 1e-300)
     # A free duration can turn them at no cost in Δv.
     return (1 - outline.goal.free_time) * jnp.max(abs(at.phases) / (by_drift + by_thrust))

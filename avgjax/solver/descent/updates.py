@@ -6,14 +6,15 @@ from jaxtyping import Float
 
 from avgjax.constants import Number
 from avgjax.solver.descent.constraints import ARRIVAL_STIFFENING
+from avgjax.solver.descent.intervals import FLUENCE_SUM
 from avgjax.solver.descent.merit import Evaluated
 from avgjax.solver.seeds import mesh
 from avgjax.solver.seeds.mesh import MeshPath
 from avgjax.solver.seeds.nodes import (
     LOG_DURATION,
     NODE_FLUENCE,
+    NODE_LONGITUDE,
     NODE_MASS,
-    SPEED,
     middles,
     thrust_metric,
 )
@@ -48,17 +49,17 @@ def error_and_cost(
     owed = held.inverse_penalty * held.delta_v * (held.widths @ shortfalls)
     owed += at.arrival.cost + jnp.sum(at.altitudes.cost)
     duration = jnp.exp(at.nodes[0, LOG_DURATION]) + owed / outline.duration_weight
-    propellant = outline.kg_per_delta_v * owed - jnp.sum(at.intervals.mass_fluence_changes[:, 0])
+    propellant = outline.kg_per_delta_v * owed - jnp.sum(at.intervals.changes[:, 0])
     return error, jnp.where(outline.goal.free_time, duration, propellant), squares**0.5
 
 
 def updated(outline: Outline, held: MeshPath, at: Evaluated) -> MeshPath:
-    """With new multipliers. The mass, the fluence and their costates follow the path only here."""
-    parts, (fluence, mass, longitude) = at.intervals, outline.first[NODE_FLUENCE:]
-    burnt = -parts.mass_fluence_changes[:, 0] / middles(held.nodes[:, NODE_MASS])
-    swept = middles(at.nodes[:, SPEED]) ** 3 * held.widths * jnp.exp(at.nodes[0, LOG_DURATION])
-    fluences, burnt, swept = mesh.running(jnp.stack([parts.sums.values[:, -1], burnt, swept], 1)).T
-    sums = jnp.stack([fluence + fluences, mass * jnp.exp(-burnt), longitude + swept], 1)
+    """With new multipliers. H̃ sees the mass, the fluence and the longitude move only here."""
+    parts, (fluence, longitude, mass) = at.intervals, outline.first[NODE_FLUENCE:]
+    burnt = -parts.changes[:, 0] / middles(held.nodes[:, NODE_MASS])
+    changes = parts.sums.values[:, FLUENCE_SUM], parts.changes[:, -1], burnt
+    fluences, swept, burnt = mesh.running(jnp.stack(changes, 1)).T
+    sums = jnp.stack([fluence + fluences, longitude + swept, mass * jnp.exp(-burnt)], 1)
     nodes, totals = at.nodes.at[:, NODE_FLUENCE:].set(sums), mesh.running(parts.by_mass_fluence)
     costates = jnp.minimum(totals[-1] - middles(totals), jnp.array([_MOST_MASS_COSTATE, jnp.inf]))
     delta_v = jnp.maximum(outline.exhaust_speed * burnt[-1], mesh.lengths(nodes).sum())
@@ -69,6 +70,7 @@ def updated(outline: Outline, held: MeshPath, at: Evaluated) -> MeshPath:
         altitude_multipliers=at.altitudes.multipliers,
         arrival_multipliers=at.arrival.multipliers,
         phases=at.phases,
+        longitude_costate=at.arrival.gradient[NODE_LONGITUDE],
         coarse_count=mesh.coarse_count(outline, held.taus, nodes),
         delta_v=jnp.clip(delta_v, held.delta_v / 3, held.delta_v * 3),
     )

@@ -107,12 +107,6 @@ def notes_on(transfer: Transfer, answer: Answer) -> str:
         day = canonical.days(transfer, answer.coasts_from)
         notes.append(f"there is time to spare, so the engine is off from day {day:.4g}")
     notes += _limits_of_our_own(transfer, answer)
-    if transfer.longitude_deg is not None:
-        notes.append(
-            "an averaged solve has no phase: longitude_deg binds only an unaveraged one, and fly"
-        )
-    if transfer.phase_deg is not None:
-        notes.append("a solve has no phase: phase_deg binds only fly and replan")
     return "; ".join(notes)
 
 
@@ -123,6 +117,8 @@ def warnings_on(transfer: Transfer, answer: Answer, departure: np.ndarray) -> li
     warnings += _grazing(answer)
     lowest_km = transfer.body.radius_km * (answer.path.lowest_perigee - 1)
     warnings += model_doubts(transfer, canonical.days(transfer, answer.duration), lowest_km)
+    if transfer.has_a_slot and not transfer.mean_longitude:
+        warnings.append("with mean_longitude = false the slot is met only by the paper's rate of L")
     if excess := float(answer.excess):
         warnings.append(f"this costs {excess:.1%} more than a path that no flight followed")
     return warnings

@@ -17,7 +17,6 @@ from avgjax.solver.methods.riccati import Linear
 from avgjax.solver.schedule.intervals import Schedule
 from avgjax.solver.seeds.nodes import (
     APSE,
-    LOG_DURATION,
     NODE,
     NODE_FLUENCE,
     NODE_LONGITUDE,
@@ -101,18 +100,16 @@ def _altitude_rows(
 
 
 def _arrival_rows(aims: Aims, schedule: Schedule) -> Linear:
-    """The target and the fluence; and the final mass and the phase, if those are fixed."""
-    arrival, phase, last = aims.arrival, aims.arrival.goal.phase, schedule.nodes[-1]
+    """The descent's rows; and the final mass, if that is fixed."""
+    arrival, last = aims.arrival, schedule.nodes[-1]
     has_mass = arrival.goal.final_mass > 0
-    per_radian = last[SPEED] / (last - schedule.nodes[0])[NODE_LONGITUDE]
 
     def residuals(node: Array) -> Array:
         mass = (node[NODE_MASS] - arrival.goal.final_mass) / aims.kg_per_delta_v
-        ahead = node[NODE_LONGITUDE] - phase.spin * jnp.exp(node[LOG_DURATION]) - phase.angle
         elements = arrival.residuals(node, np.zeros(2), aims.delta_v, rounded_e=1e-9)
-        return jnp.hstack([elements, has_mass * mass, phase.is_fixed * per_radian * ahead])
+        return jnp.append(elements, has_mass * mass)
 
-    is_equality = jnp.hstack([arrival.is_equality, has_mass, phase.is_fixed])
+    is_equality = jnp.append(arrival.is_equality, has_mass)
     return Linear(residuals(last), jax.jacfwd(residuals)(last), is_equality)
 
 
@@ -122,6 +119,7 @@ def _defect_weights(aims: Aims, nodes: Array) -> Array:
     turns = [jnp.max(abs(nodes[:, pair])) * orbit[pair.start] for pair in (APSE, NODE)]
     fluence = jnp.where(nodes[-1, NODE_FLUENCE] > 0, aims.delta_v / nodes[-1, NODE_FLUENCE], 0.0)
     weights = jnp.zeros(NODE_WIDTH).at[ORBIT].set(orbit).at[TURNS].set(jnp.stack(turns))
+    weights = weights.at[NODE_LONGITUDE].set(aims.arrival.slot_weight)
     return weights.at[NODE_FLUENCE].set(fluence).at[NODE_MASS].set(1 / aims.kg_per_delta_v)
 
 

@@ -74,7 +74,7 @@ def _flown(task: Task, schedule: Schedule, expected_error: Number) -> tuple[Sche
 
 
 def _jacobians(task: Task, schedule: Schedule) -> Jacobians:
-    model = task.problem.model.replace(**task.averaged)
+    model = task.problem.quick_model.replace(**task.averaged)
     return intervals.jacobians(schedule, model, task.problem.start[MASS])
 
 

@@ -45,10 +45,10 @@ def _profiles(schedule: Schedule, at_nodes: Float[Array, "n 2"]) -> tuple[Array,
     return floor, ceiling
 
 
-def _settings(task: Task, at: FlownSchedule, seed: MeshPath) -> Settings:
+def _settings(task: Task, at: FlownSchedule, seed: MeshPath) -> tuple[Settings, Array]:
     """With the limits' multipliers in the Hamiltonian's units: a descent's, or a downhill step's.
 
-    They do not move a scheduled flight. Its derivatives and the unaveraged solve need them.
+    Second is λL. None moves a scheduled flight. Its derivatives and the unaveraged solve need them.
     """
     problem, aims, share = task.problem, task.aims, improvement.DOWNHILL_SHARE
     step = at.step(task, improvement.DOWNHILL_DAMPING, share)
@@ -62,21 +62,22 @@ def _settings(task: Task, at: FlownSchedule, seed: MeshPath) -> Settings:
     )
     # The constraints are on r^(-1/2), and the Hamiltonian's are on r.
     floor, ceiling = _profiles(at.schedule, aims.kg_per_delta_v * altitudes / aims.bounds**1.5 / 2)
-    return Settings(
+    settings = Settings(
         scheduled(problem, at.schedule).model.schedule,
         at.schedule.smoothing,
         *(1.0 * (jnp.max(floor) > 0), floor, 1.0 * (jnp.max(ceiling) > 0), ceiling),
         jnp.stack([0.0, at.schedule.duration]),
         aims.kg_per_delta_v * fluence * aims.delta_v / (problem.goal.fluence + 1e-300),
     )
+    return settings, aims.kg_per_delta_v * step.longitude_costate / share
 
 
 @Kernel
 def _unbroken(task: Task, at: FlownSchedule, seed: MeshPath) -> Answer:
     """The whole flight, with no restart at the nodes."""
-    settings = _settings(task, at, seed)
+    settings, lam_L = _settings(task, at, seed)
     problem = task.problem.with_model(**settings._asdict())
-    start = state_of(problem.start.at[DURATION].set(at.schedule.duration))
+    start = state_of(problem.start.at[DURATION].set(at.schedule.duration))._replace(lam_L=lam_L)
     departure = jnp.stack(
         steered(start, Row(*settings.schedule[0]), problem.model)[: problem.model.size]
     )
@@ -117,7 +118,9 @@ def schedule(problem: Problem, seed: MeshPath, effort: Effort) -> Answer:
     burnt = (first.nodes[0, NODE_MASS] - first.nodes[-1, NODE_MASS]) / outline.kg_per_delta_v
     delta_v = jnp.maximum(jnp.maximum(burnt, mesh.lengths(first.nodes).sum()), 1e-6)
     scales = delta_v, outline.kg_per_delta_v, outline.duration_weight
-    aims = Aims(ArrivalRows.of(outline), jnp.stack([model.floor, model.ceiling]), *scales)
+    aims = Aims(
+        ArrivalRows.of(outline, first.nodes), jnp.stack([model.floor, model.ceiling]), *scales
+    )
     task = Task(
         problem, averaged_over(model, first.duration / jnp.sum(first.widths > 0)), aims, effort
     )

@@ -11,8 +11,8 @@ from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
 from avgjax.constants import NEVER, SCHEDULE_SHAPE, Number
-from avgjax.dynamics.geometry import longitude_rate
-from avgjax.dynamics.model import DURATION, FLUENCE, LONGITUDE, MASS, Model, Propulsion, State
+from avgjax.dynamics.model import DURATION, FLUENCE, MASS, Model, Propulsion, State
+from avgjax.dynamics.resonance import with_the_ground_at
 from avgjax.dynamics.schedule import Row, primer_peak
 from avgjax.dynamics.thermosphere import with_local_air
 from avgjax.dynamics.trig import turned
@@ -39,8 +39,8 @@ from avgjax.solver.seeds.nodes import (
     state_at,
 )
 
-# The columns of an interval's Jacobian are its node and then its costates. No rate depends on the
-# longitude, so the smoothing takes that place while the rates are differentiated.
+# The columns of an interval's Jacobian are its node and then its costates. Only a resonance
+# depends on the longitude, and weakly, so the smoothing takes that place in the rates' Jacobian.
 BY_COSTATES, _BY_SMOOTHING = slice(NODE_WIDTH, None), NODE_LONGITUDE
 _UNDER_THE_FLOOR = 0.003  # Earth radii, by which J2 may fly an orbit under its mean perigee
 _MOST_STEPS = 400  # in one interval
@@ -116,13 +116,12 @@ def scheduled(problem: Problem, schedule: Schedule) -> Problem:
 def _end(node: Array, tau: Array, width: Array, model: Model, tol: Array) -> tuple[Array, Array]:
     """Where an interval's flight ends, in the exact model and under error control."""
     start = jnp.stack(state_at(node, jnp.zeros(ORBIT.stop), tau)[: model.size])
-    start = start.at[DURATION].set(jnp.exp(node[LOG_DURATION])).at[LONGITUDE].set(0.0)
+    start = start.at[DURATION].set(jnp.exp(node[LOG_DURATION]))
     control = trial_control(tol, most_steps=_MOST_STEPS)._replace(span=width)
     path = fly(start, model, control, UNUSED_SAMPLES)
     end = node_of(path.final, node[TURNS] + path.final[DRIFTS], node[LOG_DURATION])
-    # A flight sums the longitude from zero, and the fluence too unless that is one of its states.
-    summed = [NODE_LONGITUDE] + [NODE_FLUENCE] * (model.size <= FLUENCE)
-    end += node * np.isin(np.arange(NODE_WIDTH), summed)
+    if model.size <= FLUENCE:  # the fluence is no state, and a flight sums it from zero
+        end = end.at[NODE_FLUENCE].add(node[NODE_FLUENCE])
     apsides = jnp.stack([path.lowest_perigee, path.highest_apogee])
     return jnp.where(path.status == status.OK, end, jnp.nan), apsides
 
@@ -143,20 +142,21 @@ def _rates(
     inputs: Array, middle: Array, tau: Array, threshold: Array, model: Model, unit: Array
 ) -> Array:
     """Of a node by τ. The costates have their own size at `middle`, and are scaled elsewhere."""
-    node, costates = inputs[:NODE_WIDTH], unit * inputs[BY_COSTATES]
-    model = model.replace(smoothing=inputs[_BY_SMOOTHING])
+    node = inputs[:NODE_WIDTH].at[NODE_LONGITUDE].set(middle[NODE_LONGITUDE])
+    costates, model = unit * inputs[BY_COSTATES], model.replace(smoothing=inputs[_BY_SMOOTHING])
+    model = with_the_ground_at(tau * jnp.exp(middle[LOG_DURATION]), model)
     x = State(*state_at(node, costates, tau))
     model = with_local_air(x, model.roughened())
     scale = primer_peak(State(*state_at(middle, costates, tau)), model) / primer_peak(x, model)
 
-    def hamiltonian(costates: Array, mass_costate: Array) -> Array:
-        y = jnp.stack(state_at(node, costates, tau, (mass_costate, 0))[: model.size])
+    def hamiltonian(costates: Array, mass_costate: Array, lam_L: Array) -> Array:
+        y = jnp.stack(state_at(node, costates, tau, (mass_costate, 0, lam_L))[: model.size])
         return hamiltonian_in_turning_frames(y, model)
 
     mass_costate = model.fuel_weight - threshold / x.m
-    orbit, mass = jax.grad(hamiltonian, (0, 1))(scale * costates, mass_costate)
+    orbit, mass, longitude = jax.grad(hamiltonian, (0, 1, 2))(scale * costates, mass_costate, 0.0)
     apse, plane, flux = summed_rates(x, model)
-    rates = jnp.hstack([orbit, apse, plane, 0.0, flux, mass, longitude_rate(x, model)])
+    rates = jnp.hstack([orbit, apse, plane, 0.0, flux, longitude, mass])
     return rates * jnp.exp(node[LOG_DURATION])
 
 
@@ -179,7 +179,7 @@ def jacobians(schedule: Schedule, model: Model, mass: Array) -> Jacobians:
         middle: Array, tau: Array, width: Array, costates: Array, threshold: Array
     ) -> Jacobians:
         at = jnp.hstack([middle.at[_BY_SMOOTHING].set(schedule.smoothing), costates])
-        held = {"middle": at, "tau": tau, "threshold": mass * threshold, "model": model}
+        held = {"middle": middle, "tau": tau, "threshold": mass * threshold, "model": model}
         rates = partial(_rates, **held, unit=mass / model.exhaust_speed)
         along = jax.vmap(lambda direction: jax.jvp(rates, (at,), (direction,))[1])
         columns = lax.map(along, np.eye(len(at)).reshape(2, LANES, -1))

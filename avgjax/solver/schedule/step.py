@@ -15,7 +15,7 @@ from jax import Array
 from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
-from avgjax.solver.descent.constraints import FLUENCE_ROW
+from avgjax.solver.descent.constraints import FLUENCE_ROW, SLOT_ROW
 from avgjax.solver.methods.riccati import Cost, Stage, least_cost
 from avgjax.solver.schedule.constraints import Aims, Misses
 from avgjax.solver.schedule.intervals import BY_COSTATES, Jacobians, Schedule
@@ -41,6 +41,7 @@ class Change(NamedTuple):
     costates: Float[Array, "n 5"]
     altitude_multipliers: Float[Array, "n 2"]
     fluence_multiplier: Float[Array, ""]
+    longitude_costate: Float[Array, ""]  # the slot's multiplier
 
 
 def _keeping_the_flow(schedule: Schedule, jacobians: Jacobians, narrowing: Array) -> Array:
@@ -95,7 +96,8 @@ def step(
     found = least_cost(stage, rows, is_used, constraints, downhill * cost_gradient, freedom, weight)
     altitudes = weight * jnp.maximum(found.values, 0) * is_used[:, None]
     fluence = weight * jnp.maximum(found.last_values[FLUENCE_ROW], 0)
-    return Change(found.states, kept + found.controls, altitudes, fluence)
+    slot = weight * found.last_values[SLOT_ROW] * aims.arrival.slot_weight
+    return Change(found.states, kept + found.controls, altitudes, fluence, slot)
 
 
 @Kernel

@@ -75,6 +75,7 @@ def stays_on_target(problem: Problem) -> bool:
         pair.fix_angle and (pair.length or not pair.fix_length) for pair in (goal.apse, goal.node)
     )
     drifts = np.any(model.zonals[1:]) or (has_angle and model.zonals[0])
+    drifts = drifts or problem.has_a_slot
     return not (drifts or model.min_thrust or goal.fluence or any(f is not None for f in forces))
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from avgjax.flight.integrate import LANES
 from avgjax.solver.answer import ORIGINS, Answer
 from avgjax.solver.conditions.flights import linear_trial, roughened, trial, trial_control
 from avgjax.solver.conditions.problem import Problem, Unknowns
@@ -28,7 +27,7 @@ def _root_near(problem: Problem, origin: Unknowns) -> tuple[Unknowns | None, int
     def jacobian_at(unknowns: Unknowns) -> np.ndarray:
         flights.append(unknowns)
         control = trial_control(1e-8 * problem.transfer_scale, 1e-4, _MOST_STEPS)
-        shot = linear_trial(roughened(problem), unknowns, control, problem.directions(scale, LANES))
+        shot = linear_trial(roughened(problem), unknowns, control, problem.directions(scale))
         return weights[:, None] * shot.jacobian[:, : len(origin)]
 
     residual, jacobian = residual_at(origin), jacobian_at(origin)

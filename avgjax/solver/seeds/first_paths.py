@@ -19,6 +19,7 @@ from avgjax.solver.seeds.nodes import (
     APSE,
     LOG_DURATION,
     NODE,
+    NODE_LONGITUDE,
     NODE_MASS,
     ORBIT,
     SPEED,
@@ -61,6 +62,7 @@ class Sketch(NamedTuple):
     duration: Number = 0.0  # a guess, if the time is free
     phases: Float[Values, " 2"] = np.zeros(2)
     inverse_penalty: Number = FIRST_INVERSE_PENALTY
+    extra_motion: Number = 0.0  # the mean longitude's mean rate, less Kepler's
 
 
 class _Timed(NamedTuple):
@@ -123,14 +125,17 @@ def path_of(outline: Outline, sketch: Sketch) -> MeshPath:
     """With costates and multipliers of zero."""
     timed = _timed(outline, sketch.orbits, sketch.duration)
     count, taus = len(timed.nodes) - 1, jnp.asarray(np.linspace(0, 1, len(timed.nodes)))
+    swept = mesh.running(mesh.keplerian_sweeps(taus, timed.nodes))
+    swept += sketch.extra_motion * timed.duration * taus
     return MeshPath(
         taus=taus,
-        nodes=timed.nodes,
+        nodes=timed.nodes.at[:, NODE_LONGITUDE].add(swept),
         costates=jnp.zeros((count, ORBIT.stop)),
         mass_fluence_costates=jnp.zeros((count, 2)),
         altitude_multipliers=jnp.zeros((count, 2)),
-        arrival_multipliers=jnp.zeros(7),
+        arrival_multipliers=jnp.zeros(8),
         phases=sketch.phases,
+        longitude_costate=0.0,
         origin=sketch.origin,
         coarse_count=mesh.coarse_count(outline, taus, timed.nodes),
         delta_v=timed.delta_v,

@@ -18,6 +18,7 @@ from avgjax.solver.seeds.nodes import (
     APSE,
     LOG_DURATION,
     NODE,
+    SPEED,
     TURNS,
     Node,
     Nodes,
@@ -42,8 +43,9 @@ class MeshPath(NamedTuple):
     costates: Float[Values, "n 5"]  # of the orbit, at the middle of each interval, in Δv
     mass_fluence_costates: Float[Values, "n 2"]
     altitude_multipliers: Float[Values, "n 2"]  # the floor's and the ceiling's, at each end
-    arrival_multipliers: Float[Values, " 7"]
+    arrival_multipliers: Float[Values, " 8"]
     phases: Float[Values, " 2"]  # the residuals of the target's two angles, not wrapped
+    longitude_costate: Number  # in Δv; the slot's multiplier
     origin: Number  # of the first path that it came from, as an answer has it
     coarse_count: Number  # the intervals that follow the turning of its orbit
     delta_v: Number  # about its own; the scale of the merit function
@@ -115,6 +117,11 @@ def with_turns(taus: Float[Array, " n+1"], nodes: Nodes, j2: Number) -> Nodes:
         return last, last
 
     return jnp.vstack([nodes[0], lax.scan(onward, nodes[0], (nodes[1:], jnp.diff(taus)))[1]])
+
+
+def keplerian_sweeps(taus: Float[Array, " n+1"], nodes: Nodes) -> Float[Array, " n"]:
+    """The longitude that each interval gains by its mean motion alone."""
+    return middles(nodes[:, SPEED]) ** 3 * jnp.diff(taus) * jnp.exp(nodes[0, LOG_DURATION])
 
 
 @jax.jit

@@ -11,6 +11,7 @@ from jax import Array
 from jaxtyping import Float
 
 from avgjax.constants import Number, Values
+from avgjax.dynamics.model import State
 from avgjax.dynamics.perturbations import j2_turning
 from avgjax.dynamics.schedule import equinoctial_costates
 from avgjax.dynamics.trig import turned
@@ -18,7 +19,7 @@ from avgjax.flight.integrate import state_of
 from avgjax.values import stack
 
 SPEED, APSE, NODE, ORBIT, TURNS = 0, slice(1, 3), slice(3, 5), slice(0, 5), slice(5, 7)
-LOG_DURATION, NODE_FLUENCE, NODE_MASS, NODE_LONGITUDE, NODE_WIDTH = range(7, 12)
+LOG_DURATION, NODE_FLUENCE, NODE_LONGITUDE, NODE_MASS, NODE_WIDTH = range(7, 12)
 
 _LARGEST_E = 0.985
 _SLOWEST = 0.04  # a^(-1/2) of an orbit that reaches past where a flight counts as escaped
@@ -45,24 +46,29 @@ def node_of(y: Float[Values, " size"], turns: Float[Values, " 2"], log_duration:
     x = state_of(y)
     apse, node = turned((x.f, x.g), -turns[0]), turned((x.h, x.k), -turns[1])
     speed = ((1 - x.f**2 - x.g**2) / x.p) ** 0.5
-    return stack([speed, *apse, *node, *turns, log_duration, x.fluence, x.m, x.L])
+    return stack([speed, *apse, *node, *turns, log_duration, x.fluence, x.L, x.m])
 
 
 def state_at(
-    node: Node, costates: Float[Values, " 5"], tau: Number, mass_fluence_costates: Values = (0, 0)
+    node: Node, costates: Float[Values, " 5"], tau: Number, others: Values = (0, 0, 0)
 ) -> list:
-    """The 20 numbers, with α = 1 and L at the turn of the apse. Arrays may have a last axis."""
+    """The 20 numbers, with α = 1. `others` are λm, λΦ and λL. Arrays may have a last axis."""
     speed, (apse_turn, node_turn) = node[SPEED], node[TURNS]
     (f, g), (lam_f, lam_g) = (turned(x[APSE], apse_turn) for x in (node, costates))
     (h, k), (lam_h, lam_k) = (turned(x[NODE], node_turn) for x in (node, costates))
     p, zero = (1 - node[1] ** 2 - node[2] ** 2) / speed**2, 0 * tau
     time = tau * (jnp if isinstance(speed, Array) else np).exp(node[LOG_DURATION])
-    lam_m, lam_fluence = mass_fluence_costates
+    lam_m, lam_fluence, lam_L = (zero + costate for costate in others)
     return [
-        *(p, f, g, h, k, apse_turn, time, 1 + zero, node[NODE_MASS]),
+        *(p, f, g, h, k, node[NODE_LONGITUDE], time, 1 + zero, node[NODE_MASS]),
         *equinoctial_costates((p, f, g), costates[SPEED], lam_f, lam_g),
-        *(lam_h, lam_k, zero, zero, zero, zero + lam_m, node[NODE_FLUENCE], zero + lam_fluence),
+        *(lam_h, lam_k, lam_L, zero, zero, lam_m, node[NODE_FLUENCE], lam_fluence),
     ]
+
+
+def last_state(nodes: Nodes) -> State:
+    """With no costates."""
+    return State(*state_at(nodes[-1], np.zeros(ORBIT.stop), 1.0))
 
 
 def thrust_metric(node: Float[Array, "*n width"]) -> Float[Array, "*n 5"]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from avgjax.constants import Number
-from avgjax.solver.conditions.goal import Goal
+from avgjax.solver.conditions.goal import Goal, Phase
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.scales import usable_thrust
 from avgjax.solver.seeds.nodes import NODE_MASS, Node, node_of
@@ -18,7 +18,7 @@ _SUN_RAD_S = 2e-7
 
 class Outline(NamedTuple):
     first: Node  # at departure, with a duration of 1
-    goal: Goal
+    goal: Goal  # always with a phase, which may be free
     j2: Number
     sun_rate: Number  # at which the Sun goes round the orbit's pole
     has_eclipses: Number
@@ -35,7 +35,7 @@ class Outline(NamedTuple):
         model = problem.model
         return cls(
             first=node_of(problem.start, np.zeros(2), 0.0),
-            goal=problem.goal,
+            goal=problem.goal._replace(phase=problem.goal.phase or Phase(is_fixed=0.0)),
             j2=model.zonals[0],
             sun_rate=model.pole * _SUN_RAD_S * model.units[1],
             has_eclipses=model.shadow_thrust < 1,
@@ -47,6 +47,11 @@ class Outline(NamedTuple):
             last_time=model.covered[1],
             transfer_scale=problem.transfer_scale,
         )
+
+    @property
+    def phase(self) -> Phase:
+        assert self.goal.phase is not None
+        return self.goal.phase
 
     @property
     def kg_per_delta_v(self) -> Number:

@@ -39,7 +39,6 @@ class Seed(NamedTuple):
     is_near: bool = False  # to a minimum, so that its path is flown with no descent
     jacobian: Float[Values, "unknowns unknowns"] | None = None  # a neighbour's, scaled
     smoothing: Number = 0.0  # of the extremal that the unknowns belong to
-    phase_multiplier: Number = 0.0  # its λL
 
     def widened(self) -> "Seed":
         """On a ramp that is wide enough for a large correction."""
@@ -57,15 +56,18 @@ def _nodes_along(outline: Outline, taus: Array, states: Float[Array, "n+1 size"]
     return in_frames(mesh.with_turns(taus, unturned, outline.j2)[:, TURNS])
 
 
+def near_a_minimum(outline: Outline, sketch: Sketch) -> MeshPath:
+    """A path whose penalty and smoothing keep it from wandering off."""
+    path = path_of(outline, sketch._replace(inverse_penalty=DRIFTING_INVERSE_PENALTY))
+    return path._replace(smoothing=_GUESS_SMOOTHING)
+
+
 @Kernel
 def _guessed_path(outline: Outline, states: Float[Array, "n+1 size"]) -> MeshPath:
     orbits = _nodes_along(outline, jnp.asarray(GUESS_TAUS), states)[:, ORBIT]
     orbits += jnp.outer(1 - GUESS_TAUS, outline.first[ORBIT] - orbits[0])
     duration = states[-1, TIME] - states[0, TIME]
-    sketch = Sketch(
-        _FROM_THE_GUESS, orbits, True, duration, inverse_penalty=DRIFTING_INVERSE_PENALTY
-    )
-    return path_of(outline, sketch)._replace(smoothing=_GUESS_SMOOTHING)
+    return near_a_minimum(outline, Sketch(_FROM_THE_GUESS, orbits, duration=duration))
 
 
 def along_a_guess(problem: Problem, states: Float[Values, "n+1 size"]) -> MeshPath | None:
@@ -93,7 +95,8 @@ def _flown_path(outline: Outline, taus: Array, at_nodes: Array, at_middles: Arra
     nodes = _nodes_along(outline, taus, at_nodes)
     of_the_orbit, others = lax.map(costates, (at_middles, middles(nodes[:, TURNS])))
     return MeshPath(
-        *(taus, nodes, of_the_orbit, others, jnp.zeros_like(others), jnp.zeros(7), jnp.zeros(2)),
+        *(taus, nodes, of_the_orbit, others, jnp.zeros_like(others), jnp.zeros(8), jnp.zeros(2)),
+        longitude_costate=state_of(at_nodes[0]).lam_L / outline.kg_per_delta_v,
         origin=_FROM_THE_GUESS,
         coarse_count=mesh.coarse_count(outline, taus, nodes),
         delta_v=mesh.lengths(nodes).sum(),
@@ -130,8 +133,7 @@ def from_a_flight(problem: Problem, unknowns: Float[Values, " unknowns"]) -> See
 
 def from_an_answer(answer: Answer) -> Seed:
     """For a small change of its problem. It has none of the limits' multipliers."""
-    seed = from_a_flight(answer.solved, answer.unknowns).widened()
-    return seed._replace(phase_multiplier=state_of(answer.departure).lam_L)
+    return from_a_flight(answer.solved, answer.unknowns).widened()
 
 
 def end_state(problem: Problem, path: MeshPath, end: int = 0) -> Float[Values, " size"]:
@@ -147,6 +149,7 @@ def end_state(problem: Problem, path: MeshPath, end: int = 0) -> Float[Values, "
         for rows in (path.costates, path.mass_fluence_costates)
     )
     unit = state_of(problem.start).m / problem.model.exhaust_speed
+    others = *others, unit * path.longitude_costate
     state = state_at(path.nodes[end], unit * costates, path.taus[end], others)
     state[DURATION] = array_module(share).exp(path.nodes[0, mesh.LOG_DURATION])
     return stack(state[: problem.model.size])

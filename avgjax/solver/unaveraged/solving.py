@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from avgjax.astro import elements
-from avgjax.dynamics.model import DELTA_V, DURATION, TIME
+from avgjax.dynamics.model import DELTA_V, DURATION, LONGITUDE, TIME
 from avgjax.flight.integrate import UNUSED_SAMPLES, fly
 from avgjax.flight.stepping import Control
 from avgjax.problem import canonical
 from avgjax.problem.outcome import Outcome, named_costates_of
 from avgjax.problem.settings import plain_settings, settings_of
+from avgjax.problem.slot import slot_at
 from avgjax.problem.transfer import Transfer
 from avgjax.progress import progress_bar
 from avgjax.solver.answer import Answer, accepts
@@ -35,13 +36,17 @@ _TOLERANCES = (1e-12, 1e-13)  # the second takes up to twice the steps, and is s
 _STAGES = ("a first root", "the revolution counts", "the arrival", "narrowing", "the exact root")
 
 
-def longitude_deg(transfer: Transfer, final: np.ndarray) -> float:
-    position = elements.to_cartesian(final, 1.0, canonical.pole(transfer))[0]
-    return canonical.longitude_deg(transfer, final[TIME] * transfer.body.time_unit_s, position)
-
-
 def _past_the_slot_deg(transfer: Transfer, final: np.ndarray) -> float:
-    return elements.nearest(longitude_deg(transfer, final) - transfer.longitude_deg)
+    """Along the orbit."""
+    days = canonical.days(transfer, final[TIME])
+    if transfer.longitude_deg is not None:
+        eastward = np.sign(90 - canonical.keplerian(transfer, final)["i_deg"])
+        east = canonical.longitude_deg(transfer, final, unaveraged=True)
+        return eastward * elements.nearest(east - transfer.longitude_deg)
+    slot = slot_at(transfer, transfer.days or days)
+    assert slot is not None
+    mean = elements.mean_longitude(final[1], final[2], final[LONGITUDE])
+    return elements.nearest(np.degrees(mean) - slot.after(days).angle_deg)
 
 
 def rms_difference(averaged: Outcome, unaveraged: Outcome) -> float:
@@ -59,10 +64,9 @@ def _accepted(transfer: Transfer, solved: Answer, others: list[Answer]) -> Outco
     y0 = solved.problem.departure(solved.unknowns)
     y0[DURATION] = solved.final[TIME] if problem.goal.free_time else problem.goal.duration
     path = fly(y0, problem.model, Control(1e-13), UNUSED_SAMPLES)
-    on_slot = (
-        transfer.longitude_deg is None or abs(_past_the_slot_deg(transfer, path.final)) < _SLOT_DEG
-    )
-    asked = acceptance.request_of(transfer, canonical.days(transfer, y0[DURATION]))
+    on_slot = not transfer.has_a_slot or abs(_past_the_slot_deg(transfer, path.final)) < _SLOT_DEG
+    days = canonical.days(transfer, y0[DURATION])
+    asked = acceptance.request_of(transfer, days)._replace(slot=None)
     if not (accepts(problem._replace(asked=asked), y0, path) and on_slot):
         log.debug(
             "the root fails the acceptance check: %s",
@@ -93,7 +97,7 @@ def _exact(
 
     found = arrival.converge(start, allowance, accuracy, 1e-3) or start
     held = within_limits(found, accuracy, allowance)
-    if held is None or held is found or transfer.longitude_deg is None:
+    if held is None or held is found or not transfer.has_a_slot:
         return held
     return arrival.converge(held, allowance, accuracy, 0.0)
 
@@ -110,19 +114,15 @@ def _stages(averaged: Outcome, transfer: Transfer, allowance: Allowance) -> Iter
     )
     costates, final = named_costates_of(averaged.departure), averaged.final
     model = canonical.model(transfer, unaveraged=True, span_days=2 * averaged.days + 10)
-    start = transfer.initial_state(costates, days=averaged.days)
+    start = transfer.initial_state(costates, days=averaged.days, unaveraged=True)
     settings = settings_of(mean.model)
     problem, guess = spans.first_guess(start, final, mean, model.replace(**settings, dry_mass=0.0))
     yield 0
     if not (centre := spans.first_root(problem, guess, allowance)):
         return
     yield 1
-    eastward = np.sign(90 - averaged.final_orbit["i_deg"])
-    arrival = (
-        Cheapest(turns)
-        if transfer.longitude_deg is None
-        else Slot(lambda root: eastward * np.radians(_past_the_slot_deg(transfer, root.final)))
-    )
+    to_the_slot = Slot(lambda root: np.radians(_past_the_slot_deg(transfer, root.final)))
+    arrival = to_the_slot if transfer.has_a_slot else Cheapest(turns)
     candidates = arrival.candidates(centre, allowance)
     allowance.tightness *= 0.03  # narrow switches make a loose flight noisy, and hardly cheaper
     # A limit may need more revolutions than the cheapest have, as many as the average had.

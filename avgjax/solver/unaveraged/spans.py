@@ -64,6 +64,7 @@ def first_guess(
     if again:
         y, final = again.problem.departure(again.unknowns), again.final
     problem = mean._replace(start=_states_alone(start), model=model.replace(by_longitude=True))
+    problem = problem.without_its_slot()  # the span meets it
     guess = (y + osculating_less_mean(y, model))[problem.places]
     return spanning(problem, final[LONGITUDE] - y[LONGITUDE]), guess
 
