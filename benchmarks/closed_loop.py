@@ -8,7 +8,14 @@ from functools import partial
 
 import numpy as np
 import trials
-from missions import fleet_mission, mission, mission_with_limits, mission_with_rules, rounded
+from missions import (
+    fleet_mission,
+    mission,
+    mission_with_limits,
+    mission_with_rules,
+    rounded,
+    slot_mission,
+)
 from timing import PAPER, in_turns, publish, seconds
 
 import avgjax as aj
@@ -17,6 +24,7 @@ from avgjax.compile import cache
 _KINDS = {
     "the families and the fleets": [mission] * 48 + [fleet_mission] * 16,
     "mixed limits and rules": [mission_with_limits] * 16 + [mission_with_rules] * 24,
+    "slots": [slot_mission] * 20,
 }
 _DRAWS = [(kind, draw) for kind, draws in _KINDS.items() for draw in draws]
 _NOTABLY_MORE = 0.03

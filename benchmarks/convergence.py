@@ -9,7 +9,7 @@ import argparse
 import json
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -133,11 +133,11 @@ def _judged(transfer: aj.Transfer, key: trials.Key, searches: bool) -> tuple[aj.
     return solution, result
 
 
-def _attempt(key: trials.Key, search_every: int, preset: str) -> dict:
+def _attempt(key: trials.Key, search_every: int, preset: str, kinds: Sequence[str]) -> dict:
     warnings.simplefilter("ignore")
-    (seed, number), turn = key, len(_KINDS_IN_TURN)
-    kind = _KINDS_IN_TURN[number % turn]
-    index = sum(_KINDS_IN_TURN[earlier % turn] == kind for earlier in range(number))
+    (seed, number), turn = key, len(kinds)
+    kind = kinds[number % turn]
+    index = sum(kinds[earlier % turn] == kind for earlier in range(number))
     family, transfer, factor = KINDS[kind](seed, index, preset)
     searches = bool(search_every) and number % search_every == 0
     solution, first = _judged(transfer, key, searches)
@@ -191,16 +191,18 @@ def main() -> None:
     parser.add_argument("--rivals", type=Path, help="an earlier release's costs for these missions")
     parser.add_argument("--search-every", type=int, default=1, help="missions; 0 for no rivals")
     parser.add_argument("--preset", default="real", choices=["real", "paper"])
+    parser.add_argument("--slots", action="store_true", help="missions to a place on the orbit")
     args = parser.parse_args()
-    results = trials.run(
-        partial(_attempt, search_every=args.search_every, preset=args.preset), args
-    )
+    kinds = ["slots"] if args.slots else _KINDS_IN_TURN
+    attempt = partial(_attempt, search_every=args.search_every, preset=args.preset, kinds=kinds)
+    results = trials.run(attempt, args)
     if args.rivals:
         _add_rivals(results, args.rivals)
     paper_s = float(np.median([result["paper"] for result in results if result["paper"]]))
     print(markdown(_COLUMNS, _rows(results, "family", paper_s)), end="\n\n")
-    rows = [*_rows(results, "kind", paper_s), _row("all", results, paper_s)]
-    publish(f"convergence-{args.preset}", _COLUMNS, rows)
+    rows = _rows(results, "family" if args.slots else "kind", paper_s)
+    name = f"convergence-{'slots-' * args.slots}{args.preset}"
+    publish(name, _COLUMNS, [*rows, _row("all", results, paper_s)])
 
 
 if __name__ == "__main__":

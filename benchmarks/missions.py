@@ -18,6 +18,13 @@ FAMILIES = (
     "lone-apsis", "gto-with-drag", "re-entry", "deadline",
 )  # fmt: skip
 FLEETS = ("thick-air", "thick-air-floor", "debris-hop", "near-geo")
+SLOTS = (
+    "relocation",
+    "polar-phasing",
+    "inclined-phasing",
+    "slot-in-a-drifting-plane",
+    "gto-to-a-slot",
+)
 ELEMENTS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg")
 # These are the default model's, and put a mission of the paper's preset in the air.
 AIR = {"drag": True, "atmosphere": "nrlmsise-00"}
@@ -380,12 +387,60 @@ def low_mission(seed: int, index: int, preset: str = "real") -> Mission:
     return Mission("low-pair" if is_pair else "far-plane", transfer, is_pair * rng.uniform(1.1, 10))
 
 
+def _relocation(rng: np.random.Generator) -> dict:
+    draw, east = rng.uniform, rng.uniform(-180, 180)
+    move = rng.choice([-1, 1]) * 10 ** draw(0, np.log10(180))
+    start = aj.Orbit.from_keplerian(
+        a_km=GEO_KM + draw(-3, 3), e=draw(0, 3e-4), i_deg=draw(0, 0.05), raan_deg=draw(0, 360),
+        argp_deg=draw(0, 360), longitude_deg=east,
+    )  # fmt: skip
+    slot = (east + move + 180) % 360 - 180
+    return {"initial": start, "target": aj.Target(a_km=42164.2, e=0, i_deg=0, longitude_deg=slot)}
+
+
+def _ahead_of_another(family: str, rng: np.random.Generator, epoch_et: float) -> dict:
+    draw, size = rng.uniform, RADIUS + rng.uniform(550, 1200)
+    tilt, node, climb, gap = 90.0, draw(0, 360), 0.0, 0.0
+    if family != "polar-phasing":
+        tilt = draw(30, 100)
+    if family == "slot-in-a-drifting-plane":
+        size, climb = size - 100, draw(80, 250)
+        rates = [_node_rate_deg_day(each, tilt) for each in (size, size + climb)]
+        gap = (rates[0] - rates[1]) * draw(12, 30)
+    start = aj.Orbit(a_km=size, e=0, i_deg=tilt, raan_deg=node, true_anomaly_deg=draw(0, 360))
+    leader = {"i_deg": tilt, "raan_deg": node + gap, "true_anomaly_deg": draw(0, 360)}
+    target = aj.Target(a_km=size + climb, e=0, **leader, epoch_et=epoch_et, phase_deg=draw(0, 30))
+    return {"initial": start, "target": target}
+
+
+def slot_mission(seed: int, index: int, preset: str = "real") -> Mission:
+    """To a place on the orbit."""
+    rng, family = np.random.default_rng([seed, index, 6]), SLOTS[index % len(SLOTS)]
+    mass_kg, epoch_et = rng.uniform(200, 3000), rng.uniform(8.5e8, 1e9)
+    if family == "gto-to-a-slot":
+        transfer = _transfer("gto-geo", rng, preset, 100, 600)
+        target = transfer.target.replace(longitude_deg=rng.uniform(-180, 180))
+        return Mission(family, transfer.replace(target=target), rng.uniform(1.1, 2))
+    craft = aj.Spacecraft(
+        mass_kg=mass_kg,
+        thrust_n=mass_kg * rng.uniform(4e-5, 3e-4),
+        isp_s=rng.uniform(1200, 2000),
+        area_m2=_area_m2(mass_kg, rng, preset),
+    )
+    is_in_geo = family == "relocation"
+    orbits = _relocation(rng) if is_in_geo else _ahead_of_another(family, rng, epoch_et)
+    when = {"epoch_et": epoch_et, "objective": "time"}
+    transfer = aj.Transfer(**orbits, **when, spacecraft=craft, preset=preset)
+    return Mission(family, transfer, rng.uniform(1.1, 3 if "drifting" in family else 8))
+
+
 KINDS = {
     "plain": mission,
     "limits": mission_with_limits,
     "engines": mission_with_table,
     "fleets": fleet_mission,
     "low": low_mission,
+    "slots": slot_mission,
 }
 
 

@@ -55,6 +55,9 @@ class Trim(NamedTuple):
     switch_sin: Number = 0.0
     switch: Number = 0.0
     switch_drift: Number = 0.0
+    # These move a burn that raises the orbit and one that lowers it opposite ways, as λf and λg do.
+    stretch_cos: Number = 0.0
+    stretch_sin: Number = 0.0
 
 
 class Law(NamedTuple):
@@ -127,6 +130,7 @@ def command(law: Law, t: Array, r: Array) -> Command:
     vector = allowed * jnp.stack(primer(x, cos, sin, costates_of(x)))
     u = jnp.clip(2 * (t - law.trim_span[0]) / (law.trim_span[1] - law.trim_span[0]) - 1, -1, 1)
     shift = trim.switch + trim.switch_drift * u + trim.switch_cos * cos + trim.switch_sin * sin
+    shift += (trim.stretch_cos * cos + trim.stretch_sin * sin) * vector[1] / (norm(vector) + 1e-150)
     worth = x.gain * norm(vector) - x.spread * shift
     turns = (
         (trim.turn_p + trim.turn_drift * u) / (2 * x.p),

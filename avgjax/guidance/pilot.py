@@ -49,7 +49,8 @@ class Pilot:
         """Orders from the best to the last resort, and whether each may move its date."""
         now, last = self.now.seconds, self.last
         is_late_on = last.is_final or now >= self._final_start(last.course) - 1
-        if is_late_on and last.end > now + 1 and not is_behind:
+        is_unplanned = self.predictor.slot is not None and not last.is_final and not now
+        if is_late_on and last.end > now + 1 and not is_behind and not is_unplanned:
             yield last, date is None
         planner = Planner(self.predictor, self.now, last.course, date, self.margins)
         coming_date = date if date is not None and date > now + self.period / 2 else None

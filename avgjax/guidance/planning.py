@@ -16,6 +16,7 @@ from avgjax.dynamics.geometry import apogee, perigee
 from avgjax.dynamics.model import FLUENCE, LONGITUDE, MASS, TIME, Model
 from avgjax.flight.integrate import state_of
 from avgjax.guidance.prediction import Orders, Predictor
+from avgjax.guidance.spreading import spread_out
 from avgjax.problem import canonical, days_off
 from avgjax.problem.slot import Slot
 from avgjax.problem.transfer import Transfer
@@ -186,9 +187,10 @@ class Planner:
         if (arrival := self.predictor.arrival(self._orders(answer), self.now)) is None:
             return None
         if has_node and (bias := arrival.miss().get("raan_deg")):
-            angle = node.angle - canonical.pole(self.predictor.transfer) * np.radians(bias)
-            aimed = aimed.with_goal(node=node._replace(angle=angle))
-            aimed = aimed.with_request(raan_deg=aimed.asked.raan_deg - bias)
+            asked = aimed.asked  # the perigee stays where it is, and counts from the node
+            aimed = aimed.with_goal(node=node._replace(angle=node.angle - asked.pole * np.radians(bias)))
+            argp_deg = asked.argp_deg + asked.pole * bias
+            aimed = aimed.with_request(raan_deg=asked.raan_deg - bias, argp_deg=argp_deg)
         if (slot := aimed.asked.slot) is not None:
             aimed = _with_the_slot(
                 aimed, slot._replace(angle_deg=slot.angle_deg - arrival.slot_lead_deg())
@@ -203,7 +205,7 @@ class Planner:
         """For the least fuel by that time, or with None for the least time."""
         answer = self._verdict(end).answer if self.cause(end) == "converged" else None
         if answer is not None and is_biased:
-            answer = self._biased(answer)
+            answer = self._biased(spread_out(answer))
         if answer is None:
             return None
         log.debug("the course from day %.3f costs %.6g", self.now.seconds / DAY_S, answer.cost)

@@ -18,19 +18,29 @@ from avgjax.guidance.prediction import Orders, Predictor
 
 _NEAR_ENOUGH = 0.6  # of the tolerances
 _LARGEST_CHANGE = 2.5
-_TURNS = [n for n, name in enumerate(Trim._fields) if name.startswith("turn")]
+
+
+def _places(*prefixes: str) -> list[int]:
+    return [n for n, name in enumerate(Trim._fields) if name.startswith(prefixes)]
+
+
+_TURNS, _USUAL = _places("turn"), _places("turn", "switch")
+# In a drift these do what the costates would, and the other turns would only waste thrust.
+_OF_A_DRIFT = _places("turn_h", "turn_k", "switch", "stretch")
 # Turning the thrust wastes some of it, while moving a switch wastes next to none.
 _SCALES = np.where(np.isin(range(len(Trim._fields)), _TURNS), 0.4, 1.0)
 
 
-def _choices(course: Course, errors: int) -> Iterator[list[int]]:
+def _choices(course: Course, errors: int, has_a_slot: bool) -> Iterator[list[int]]:
     """Of the trims to change. Each one costs a flight, which after a long coast is dear."""
     if np.isinf(course.width) and course.duty_cycle == 1:  # always on, so with no switches to move
         yield _TURNS
         return
     if errors == 1:
         yield [Trim._fields.index("switch")]
-    yield list(range(len(Trim._fields)))
+    if 0 < course.width < np.inf and has_a_slot:
+        yield _OF_A_DRIFT
+    yield _USUAL
 
 
 def trimmed(
@@ -58,7 +68,7 @@ def trimmed(
         arrival = predictor.arrival(changed(free, change), now)
         return None if arrival is None else arrival.errors()
 
-    for free in _choices(orders.course, len(first)):
+    for free in _choices(orders.course, len(first), predictor.slot is not None):
         start = Trial(np.zeros(len(free) + may_move_the_date), first)
         mild = [n for n, trim in enumerate(free) if trim in _TURNS] or [0]
         if (found := least_change(partial(errors, free), start, mild)).miss < _NEAR_ENOUGH:

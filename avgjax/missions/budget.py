@@ -15,6 +15,9 @@ from avgjax.io.model_line import model_line
 from avgjax.missions.choosing import Attempt
 from avgjax.missions.legs import title
 from avgjax.missions.mission import Mission
+from avgjax.missions.places import is_synchronous, mean_east_deg
+from avgjax.missions.state import Waypoint
+from avgjax.problem.departure import Departure
 from avgjax.problem.sources import ELEMENTS
 
 if TYPE_CHECKING:
@@ -36,13 +39,19 @@ class BudgetRow:
     final_mass_kg: float
     final_orbit: dict[str, float]
     details: dict[str, float]
+    longitude_deg: float | None = None
+    """The mean east longitude at its end, on a synchronous orbit."""
     solution: Solution | None = field(default=None, repr=False)
 
     def summary(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)[:-1]}
 
 
-def _rows(flown: Attempt) -> tuple[BudgetRow, ...]:
+def _longitude_deg(case: Departure, end: Waypoint) -> float | None:
+    return mean_east_deg(case, end.orbit, end.et) if is_synchronous(case, end.orbit) else None
+
+
+def _rows(mission: Mission, flown: Attempt) -> tuple[BudgetRow, ...]:
     return tuple(
         BudgetRow(
             leg.name or leg.kind,
@@ -54,6 +63,7 @@ def _rows(flown: Attempt) -> tuple[BudgetRow, ...]:
             step.end.mass_kg,
             {name: float(getattr(step.end.orbit, name)) for name in ELEMENTS},
             {name: float(value) for name, value in (step.notes or {}).items()},
+            _longitude_deg(mission.start, step.end),
             step.solution,
         )
         for leg, start, step in zip(flown.legs, flown.states, flown.steps, strict=False)
@@ -92,7 +102,7 @@ class Budget:
 
     @classmethod
     def of(cls, mission: Mission, flown: Attempt) -> Self:
-        rows, orbit = _rows(flown), flown.start.orbit
+        rows, orbit = _rows(mission, flown), flown.start.orbit
         apogee = orbit.a_km * (1 + orbit.e) - mission.start.body.radius_km
         launch = {"mass_kg": flown.start.mass_kg, "apogee_alt_km": float(apogee)}
         doubts = {}
@@ -155,7 +165,10 @@ class Budget:
     def table(self) -> list[dict[str, Any]]:
         """A row for each leg, then the margin and the total."""
         rows = [
-            {name: getattr(row, name) for name in COLUMNS} | row.final_orbit for row in self.legs
+            {name: getattr(row, name) for name in COLUMNS}
+            | row.final_orbit
+            | {"longitude_deg": row.longitude_deg}
+            for row in self.legs
         ]
         if not self.converged:
             return rows
@@ -170,7 +183,7 @@ class Budget:
         """A row for each leg, with its final orbit; then the margin and the total."""
         import pandas
 
-        return pandas.DataFrame(self.table(), columns=[*COLUMNS, *ELEMENTS])
+        return pandas.DataFrame(self.table(), columns=[*COLUMNS, *ELEMENTS, "longitude_deg"])
 
     def save(self, path: str | os.PathLike) -> None:
         """Store the budget with its mission and each transfer, for `avgjax.load`."""

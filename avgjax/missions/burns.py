@@ -1,6 +1,6 @@
 """A chemical burn, as an impulse on the mean orbit."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from avgjax.astro import elements
 from avgjax.constants import G0_KM_S2
 from avgjax.dynamics.model import ELEMENT_COSTATES
 from avgjax.missions.mission import Mission
+from avgjax.missions.places import at_mean_longitude, mean_longitude_deg
 from avgjax.missions.state import LegFailed, Step, Waypoint
 from avgjax.problem import canonical
 from avgjax.problem.orbit import Orbit
-from avgjax.problem.sources import ELEMENTS, named
+from avgjax.problem.sources import named
 
 _SMALL_KM_S = 1e-5
 
@@ -51,7 +52,10 @@ def _after(mission: Mission, start: Waypoint, impulse: Impulse) -> Waypoint:
             "infeasible", "after that burn the orbit escapes or hits the body: give less"
         )
     speed = G0_KM_S2 * mission.start.spacecraft.chemical_isp_s
-    orbit = {name: named(x, pole)[name] for name in ELEMENTS}
+    # The wait for the burn's place is under a revolution, and is left out.
+    orbit = at_mean_longitude(
+        Orbit(**dict[str, Any](named(x, pole))), mean_longitude_deg(start.orbit)
+    )
     return start.after(
         0.0, orbit, mass_kg=float(start.mass_kg * np.exp(-impulse.delta_v_km_s / speed))
     )

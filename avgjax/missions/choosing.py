@@ -6,6 +6,7 @@ differences through the legs' linear models, which for a transfer come from that
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -91,13 +92,21 @@ class Chooser:
             )
         return pools
 
-    def flown(self, days: dict[int, float], slacks: dict[int, float] | None = None) -> Attempt:
-        """A transfer takes its slack if it has one, or else these days, or else its own."""
+    def flown(
+        self,
+        days: dict[int, float],
+        slacks: dict[int, float] | None = None,
+        is_a_trial: bool = False,
+    ) -> Attempt:
+        """A transfer takes its slack if it has one, or else these days, or else its own.
+
+        In a trial, a transfer whose days are open may leave out a cheap slot.
+        """
         state = start = Waypoint.at_launch(self.mission, self.apogee)
         steps, slacks = [], slacks or {}
         for n in range(len(self.legs)):
             try:
-                steps.append(step := self._step(n, state, days.get(n), slacks.get(n)))
+                steps.append(step := self._step(n, state, days.get(n), slacks.get(n), is_a_trial))
             except LegFailed as failure:
                 return Attempt(start, self.legs, steps, failure)
             except MissingInput as error:
@@ -111,21 +120,26 @@ class Chooser:
                 return Attempt(start, self.legs, steps[:-1], failure)
         return Attempt(start, self.legs, steps)
 
-    def _step(self, n: int, state: Waypoint, days: float | None, slack: float | None) -> Step:
+    def _step(
+        self, n: int, state: Waypoint, days: float | None, slack: float | None, is_a_trial: bool
+    ) -> Step:
         self.tick()
         match leg := self.legs[n]:
             case TransferLeg() if slack is not None:
-                most = max((pool.days for pool in self.pools if n in pool.open), default=np.inf)
-                return self.solver.with_slack(leg, state, slack, most)
+                return self.solver.with_slack(leg, state, slack, self.shared_days(n) or leg.days)
             case TransferLeg():
                 if (days := leg.days if days is None else days) is not None and days <= 0:
                     raise LegFailed("infeasible", "the other legs leave it no days: give more")
-                return self.solver.fixed(leg, state, days)
+                return self.solver.fixed(leg, state, days, is_a_trial * self.shared_days(n))
             case Stay():
                 return waiting.stayed(self.mission, state, leg)
             case Hold():
                 return waiting.held(self.mission, state, leg)
         return burns.burnt(self.mission, state, self.impulses[n])
+
+    def shared_days(self, n: int) -> float:
+        """Of the pool from which this leg's are chosen; or 0."""
+        return max((pool.days for pool in self.pools if n in pool.open), default=0.0)
 
     def shared_out(
         self, weights: dict[int, float], states: list[Waypoint] | None = None
@@ -218,7 +232,8 @@ class _ChoiceSearch:
         slack = _FIRST_SLACK
         with suppress(LegFailed, IndexError):
             days = _days_of(plain.states, [n])
-            fastest = self.chooser.solver.solved(leg, plain.states[n], None).solution.days
+            shared = self.chooser.shared_days(n) or leg.days
+            fastest = self.chooser.solver.solved(leg, plain.states[n], None, shared).solution.days
             slack = np.sqrt(max(days / max(fastest, 0.01) - 1, _LEAST_SLACK**2))
         return [(slack, (_LEAST_SLACK, None))]
 
@@ -268,7 +283,8 @@ class _ChoiceSearch:
         # At the top of the launcher's curve, the difference is taken downward.
         steps = np.append(np.full(len(x) - 1, _DIFFERENCE), _DIFFERENCE * (1 - 2 * (x[-1] > 0.999)))
         # Each row is contiguous, since SLSQP reads a gradient's memory without its strides.
-        return np.column_stack([nearby(x + step) - nearby(x) for step in np.diag(steps)]) / steps
+        here = nearby(x)
+        return np.column_stack([nearby(x + step) - here for step in np.diag(steps)]) / steps
 
     def run(self) -> dict[int, float] | None:
         """The days of the best trial, stretched to fill their pools. Its other choices are set."""
@@ -276,16 +292,17 @@ class _ChoiceSearch:
 
         if self.first.failure:
             return None
+        jacobian = lru_cache(maxsize=1)(lambda key: self.jacobian(np.frombuffer(key)))
         pools = {
             "type": "eq",
             "fun": lambda x: self.values(x)[1:],
-            "jac": lambda x: self.jacobian(x)[1:],
+            "jac": lambda x: jacobian(x.tobytes())[1:],
         }
         with suppress(StopIteration, LegFailed):
             minimize(
                 lambda x: self.values(x)[0],
                 self.guess,
-                jac=lambda x: self.jacobian(x)[0],
+                jac=lambda x: jacobian(x.tobytes())[0],
                 method="SLSQP",
                 bounds=self.bounds,
                 constraints=[pools] if self.pools else [],

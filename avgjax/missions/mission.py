@@ -12,6 +12,7 @@ import numpy as np
 from avgjax.errors import InputError
 from avgjax.io.case import from_stored, from_tables, read_table, to_tables
 from avgjax.missions.legs import Burn, Leg, Tour, TransferLeg, keys_of, read_legs, title
+from avgjax.missions.places import client_of
 from avgjax.problem.departure import Departure
 from avgjax.problem.parameters import PLACES, vary
 from avgjax.problem.transfer import Transfer, transfer_after
@@ -33,6 +34,16 @@ def _curve(launcher: Any) -> np.ndarray | None:
     is_curve = len(curve) and np.all(np.isfinite(curve) & (curve > 0))
     require(is_curve and np.all(np.diff(curve[:, 0]) > 0), "launcher.mass_by_apogee", rows, remedy)
     return curve
+
+
+def _parts(leg: Leg) -> list[Leg]:
+    return leg.visits(tuple(range(len(leg.targets)))) if isinstance(leg, Tour) else [leg]
+
+
+def _with_its_clients(start: Departure, leg: Leg) -> Leg:
+    if not isinstance(leg, Tour):
+        return leg
+    return leg.replace(targets=tuple((name, client_of(start, x)) for name, x in leg.targets))
 
 
 class Mission:
@@ -65,7 +76,7 @@ class Mission:
     ) -> Self:
         self.start, self.legs, self.launcher = (
             start,
-            read_legs(legs or [], folder),
+            tuple(_with_its_clients(start, leg) for leg in read_legs(legs or [], folder)),
             _curve(launcher),
         )
         self.days, self.margin = (
@@ -85,12 +96,12 @@ class Mission:
             )
         for count, leg in enumerate(self.legs, start=1):
             try:
-                for part in (
-                    leg.visits(tuple(range(len(leg.targets)))) if isinstance(leg, Tour) else [leg]
-                ):
+                for part in _parts(leg):
                     self._check_leg(part)
             except InputError as error:
                 raise InputError(f"{title(count, leg.name)}: {error}") from None
+        targets = (getattr(part, "target", None) for leg in self.legs for part in _parts(leg))
+        self.has_a_slot = any(getattr(target, "has_a_slot", False) for target in targets)
         return self
 
     def _check_leg(self, leg: Leg) -> None:

@@ -27,7 +27,7 @@ class _Orders:
         self.mission, self.tick, self.solver = mission, tick, Solver(mission)
         tours = {n: leg for n, leg in enumerate(mission.legs) if isinstance(leg, Tour)}
         self.chosen = {
-            n: Order(tuple(range(len(tour.targets))), (1.0,) * len(tour.targets), 0.0)
+            n: Order(tuple(range(len(tour.targets))), (1.0,) * len(tour.targets))
             for n, tour in tours.items()
         }
 
@@ -46,8 +46,8 @@ class _Orders:
     def _plainly(self, orders: dict[int, Order]) -> tuple[float, float]:
         """With the days as estimated: the cost, and what is spent."""
         chooser, weights, _ = self.chooser(orders)
-        self.solver.last.clear()  # another order's hop is no guess for this one
-        flown = chooser.flown(chooser.shared_out(weights))
+        self.solver.begin_anew()
+        flown = chooser.flown(chooser.shared_out(weights), is_a_trial=True)
         cost = chooser.cost(flown.states)
         spent = sum(step.propellant_kg for step in flown.steps)
         return cost, cost if chooser.is_timed or flown.failure else spent
@@ -71,12 +71,12 @@ class _Orders:
     def best(self) -> Attempt:
         options = [self.chosen]
         for n, leg in enumerate(self.mission.legs):
-            if isinstance(leg, Tour):
+            if isinstance(leg, Tour) and leg.order == "best" and len(leg.targets) > 1:
                 self.chosen = (options := self._candidates(n, leg))[0]
         results = []
         for option in options:
             chooser, weights, _ = self.chooser(option)
-            self.solver.last.clear()
+            self.solver.begin_anew()
             flown = chooser.best(weights)
             results.append((chooser.cost(flown.states), -len(flown.steps), len(results), flown))
         return min(results)[-1]

@@ -20,7 +20,7 @@ class Waypoint(NamedTuple):
     dry_mass_kg: float
     area_m2: float | None
     fluence_cm2: float = 0.0  # that has aged the arrays
-    longitude_deg: float | None = None  # of the last slot
+    is_placed: bool = False  # whether the case has said where it is along its orbit
 
     @classmethod
     def at_launch(cls, mission: Mission, apogee_alt_km: float | None) -> "Waypoint":
@@ -34,14 +34,13 @@ class Waypoint(NamedTuple):
             orbit = (
                 mission.start.replace(initial=orbit).initial if orbit.placement.decided else orbit
             )
-        return cls(orbit, mission.start.epoch_et, mass, craft.dry_mass_kg, craft.area_m2)
+        is_placed = orbit.epoch_et is not None or orbit.placement.longitude_deg is not None
+        masses = mass, craft.dry_mass_kg
+        return cls(orbit, mission.start.epoch_et, *masses, craft.area_m2, is_placed=is_placed)
 
-    def after(self, days: float, orbit: dict[str, Any] | None = None, **changes: Any) -> "Waypoint":
-        numbers: dict[str, Any] = {name: float(value) for name, value in (orbit or {}).items()}
-        moved = Orbit(**numbers) if numbers else self.orbit.unplaced()
-        return self._replace(
-            orbit=moved.replace(epoch_et=None), et=self.et + float(days) * DAY_S, **changes
-        )
+    def after(self, days: float, orbit: Orbit, **changes: Any) -> "Waypoint":
+        et = self.et + float(days) * DAY_S
+        return self._replace(orbit=orbit.replace(epoch_et=None), et=et, **changes)
 
     def spacecraft(self, mission: Mission) -> Spacecraft:
         """Aged arrays are new ones with less power and a later knee: the law is the same."""
@@ -62,6 +61,7 @@ class Waypoint(NamedTuple):
         """The mission's forces and limits, from here."""
         start = mission.start
         here = {"initial": self.orbit, "epoch_et": self.et, "spacecraft": self.spacecraft(mission)}
+        here["mean_longitude"] = start.mean_longitude or mission.has_a_slot
         return start.replace(**here, equator=start.equator, j2_squared=start.j2_squared)
 
 

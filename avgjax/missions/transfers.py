@@ -1,7 +1,6 @@
 """A transfer leg: its solve, and how its cost moves with its start, by the solve's own costates."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -9,16 +8,18 @@ from avgjax.api.solution import Solution
 from avgjax.api.solving import solve
 from avgjax.astro import elements
 from avgjax.constants import DAY_S
-from avgjax.dynamics.model import ELEMENT_COSTATES, FLUENCE, LAMBDA_M, LAMBDA_T
+from avgjax.dynamics.model import ELEMENT_COSTATES, FLUENCE, LAMBDA_L, LAMBDA_M, LAMBDA_T, LONGITUDE
 from avgjax.missions.legs import TransferLeg
 from avgjax.missions.mission import Mission
+from avgjax.missions.places import at_mean_longitude, mean_longitude_deg, orbit_of
 from avgjax.missions.state import LegFailed, Step, Waypoint
 from avgjax.problem import canonical
 from avgjax.problem.moving_target import wandering_rates
 from avgjax.problem.orbit import Orbit
+from avgjax.problem.slot import Slot, slot_at
 from avgjax.problem.sources import ELEMENTS
 from avgjax.problem.transfer import transfer_after
-from avgjax.solver import cost_rates, posed
+from avgjax.solver import cost_rates, is_slot_cheap, posed
 
 _LEAST_DAYS = 0.01
 _MOMENT_DAYS = 1e-3
@@ -28,8 +29,13 @@ _WILD_TRIAL = 2  # times its days; so long a leg is slow to solve, and of no use
 class CostNearby:
     """A solution's cost near its own start and days, in the Hamiltonian's units."""
 
-    def __init__(self, solution: Solution, start: Waypoint) -> None:
+    def __init__(self, solution: Solution, start: Waypoint, slot: Slot | None) -> None:
+        """It ends in the `slot`, even if it was solved without that."""
         self.solution, self.start, self.transfer = solution, start, solution.transfer
+        self.slot, final = slot, np.array(solution.final)
+        if slot is not None and not self.transfer.has_a_slot:
+            final[LONGITUDE] = np.radians(slot.after(solution.days).angle_deg)
+        self.last_orbit = orbit_of(self.transfer, final)
         self.per_day = canonical.duration(self.transfer, 1.0)
         self.by_days, by_motion = self.per_day * np.array(
             cost_rates(solution.final, posed(self.transfer).goal)
@@ -37,34 +43,42 @@ class CostNearby:
         self.by_date = by_motion - self.per_day * solution.final[LAMBDA_T]
         self.wandering = wandering_rates(self.transfer, float(solution.days))
         if self.wandering:
-            now, later = (
-                self._elements(Orbit(**self._final_orbit(0.0, day))) for day in (0, _MOMENT_DAYS)
-            )
-            by_wandering = solution.final[ELEMENT_COSTATES] @ (later - now) / _MOMENT_DAYS
+            now, later = (self._elements(self._final_orbit(0.0, day)) for day in (0, _MOMENT_DAYS))
+            by_wandering = solution.final[ELEMENT_COSTATES] @ (later - now)[:-1] / _MOMENT_DAYS
             self.by_days, self.by_date = self.by_days - by_wandering, self.by_date - by_wandering
 
-    def _final_orbit(self, turning_days: float, wandering_days: float) -> dict[str, Any]:
+    def _final_orbit(self, turning_days: float, wandering_days: float) -> Orbit:
         """Moved on with the target."""
-        orbit, aim = {name: self.solution.final_orbit[name] for name in ELEMENTS}, self.transfer.aim
+        last, aim = self.last_orbit, self.transfer.aim
+        orbit = {name: getattr(last, name) for name in ELEMENTS}
         orbit["raan_deg"] += aim.raan_deg_day * turning_days
         orbit["argp_deg"] += aim.argp_deg_day * turning_days
         for name, rate in self.wandering.items():
             orbit[name] += rate * wandering_days
-        return orbit | {name: abs(orbit[name]) for name in ("e", "i_deg")}
+        moved = Orbit(**orbit | {name: abs(orbit[name]) for name in ("e", "i_deg")})
+        motion = np.degrees(self.per_day * (self.transfer.body.radius_km / last.a_km) ** 1.5)
+        rate = motion if self.slot is None else self.slot.deg_day
+        return at_mean_longitude(moved, mean_longitude_deg(last) + rate * turning_days)
 
     def _elements(self, orbit: Orbit) -> np.ndarray:
+        """With the mean longitude."""
         i, raan, argp = canonical.oriented(
             self.transfer, orbit.i_deg, orbit.raan_deg, orbit.argp_deg
         )
-        size = orbit.a_km / self.transfer.body.radius_km
-        return np.array(elements.to_equinoctial(size, orbit.e, i, raan, argp, 0.0)[:5])
+        size, anomaly = (
+            orbit.a_km / self.transfer.body.radius_km,
+            np.radians(orbit.true_anomaly_deg),
+        )
+        p, f, g, h, k, L = elements.to_equinoctial(size, orbit.e, i, raan, argp, anomaly)
+        return np.array([p, f, g, h, k, elements.mean_longitude(f, g, L)])
 
     def change(self, start: Waypoint) -> float:
         costates, first = self.solution.departure, self.start
         moved = self._elements(start.orbit) - self._elements(first.orbit)
         by_mass = costates[LAMBDA_M] * (start.mass_kg - first.mass_kg)
         return (
-            costates[ELEMENT_COSTATES] @ moved
+            costates[ELEMENT_COSTATES] @ moved[:-1]
+            + costates[LAMBDA_L] * elements.nearest(moved[-1], 2 * np.pi)
             + by_mass
             + self.by_date * (start.et - first.et) / DAY_S
         )
@@ -94,7 +108,7 @@ class CostNearby:
             self._final_orbit(later, later),
             mass_kg=float(start.mass_kg - propellant),
             fluence_cm2=start.fluence_cm2 + fluence,
-            longitude_deg=self.transfer.longitude_deg,
+            is_placed=self.slot is not None,
         )
 
 
@@ -102,40 +116,61 @@ class Solver:
     """It keeps its answers, and starts each solve of a leg from the last one."""
 
     def __init__(self, mission: Mission) -> None:
-        self.mission, self.known, self.last = mission, {}, {}
+        self.mission, self.known, self.last, self.is_cheap = mission, {}, {}, {}
 
-    def solved(self, leg: TransferLeg, start: Waypoint, days: float | None) -> CostNearby:
-        kind = id(leg.target), days is None
-        if (key := (*kind, start, days, leg.arrive, *leg.limits.items())) not in self.known:
-            timing = (
-                {"objective": "time"}
-                if days is None
-                else {"objective": "fuel", "days": days, "arrive": leg.arrive}
-            )
-            transfer = transfer_after(
-                start.case(self.mission), target=leg.target, **timing, **leg.limits
-            )
-            last = self.last.get(kind)
-            found = solve(transfer, throw=False, guess=last and last.solution)
-            if not found.converged:
-                raise LegFailed(found.status, found.message)
-            self.known[key] = self.last[kind] = CostNearby(found, start)
+    def begin_anew(self) -> None:
+        """For another order of the legs, to which the last one's hops are no guide."""
+        self.last.clear()
+        self.is_cheap.clear()
+
+    def solved(
+        self, leg: TransferLeg, start: Waypoint, days: float | None, search_days: float = 0.0
+    ) -> CostNearby:
+        """`search_days` are those that a search is sharing out, if this is one of its trials.
+
+        A cheap slot is then left out. Its cost rises and falls with each lap that is gained.
+        """
+        kind, has_a_slot = (id(leg.target), days is None), getattr(leg.target, "has_a_slot", False)
+        is_loose = has_a_slot and search_days and self._is_cheap(leg, start, search_days)
+        if (key := (*kind, start, days, is_loose, leg.arrive, *leg.limits.items())) in self.known:
+            return self.known[key]
+        timing = {"objective": "fuel", "days": days, "arrive": leg.arrive}
+        timing = {"objective": "time"} if days is None else timing
+        whole = transfer_after(start.case(self.mission), target=leg.target, **timing, **leg.limits)
+        transfer = whole.replace(target=leg.target.without_its_slot()) if is_loose else whole
+        # A guess would bring its own number of laps.
+        last = None if transfer.has_a_slot else self.last.get(kind)
+        found = solve(transfer, throw=False, guess=last and last.solution)
+        if not found.converged:
+            raise LegFailed(found.status, found.message)
+        self.known[key] = CostNearby(found, start, slot_at(whole, float(found.days)))
+        if not transfer.has_a_slot:
+            self.last[kind] = self.known[key]
         return self.known[key]
 
-    def fixed(self, leg: TransferLeg, start: Waypoint, days: float | None) -> Step:
+    def _is_cheap(self, leg: TransferLeg, start: Waypoint, days: float) -> bool:
+        """It is decided once for each search."""
+        if (kind := id(leg.target)) not in self.is_cheap:
+            transfer = transfer_after(start.case(self.mission), target=leg.target, objective="time")
+            self.is_cheap[kind] = is_slot_cheap(posed(transfer), canonical.duration(transfer, days))
+        return self.is_cheap[kind]
+
+    def fixed(
+        self, leg: TransferLeg, start: Waypoint, days: float | None, search_days: float
+    ) -> Step:
         """In these days, or with None in the fewest."""
-        linear = self.solved(leg, start, days)
+        linear = self.solved(leg, start, days, search_days)
         found = linear.solution
         flown = None if days is None else float(found.days)
         return _step(linear, linear.end(start, flown), lambda state, _: linear.end(state, flown))
 
     def with_slack(self, leg: TransferLeg, start: Waypoint, slack: float, pool_days: float) -> Step:
         """In the least days times 1 + slack², so that any choice of the slack can be flown."""
-        fastest = self.solved(leg, start, None)
+        fastest = self.solved(leg, start, None, pool_days)
         days = float(max(fastest.solution.days, _LEAST_DAYS) * (1 + slack**2))
         if days > _WILD_TRIAL * max(pool_days, fastest.solution.days):
             raise LegFailed("infeasible", "it takes far more than the days that it shares")
-        linear = self.solved(leg.replace(arrive="at"), start, days)
+        linear = self.solved(leg.replace(arrive="at"), start, days, pool_days)
 
         def nearby(state: Waypoint, choices: np.ndarray) -> Waypoint:
             return linear.end(

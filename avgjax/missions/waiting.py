@@ -13,9 +13,17 @@ from avgjax.errors import InputError
 from avgjax.flight import survey
 from avgjax.missions.legs import Hold, Stay
 from avgjax.missions.mission import Mission
+from avgjax.missions.places import (
+    at_mean_longitude,
+    is_synchronous,
+    mean_east_deg,
+    mean_longitude_deg,
+    orbit_of,
+)
 from avgjax.missions.state import LegFailed, Step, Waypoint
 from avgjax.problem import canonical, days_off
 from avgjax.problem.departure import Departure
+from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import ELEMENTS
 
 # The Sun swings a geostationary plane by this twice a year, and the Moon twice a month. A box that
@@ -50,9 +58,11 @@ def _step(start: Waypoint, end: Waypoint, delta_v: float = 0.0, **more: object) 
         }
         angles["e"], angles["i_deg"] = abs(angles["e"]), np.clip(angles["i_deg"], 0, 180)
         kept = end.mass_kg / start.mass_kg if delta_v else 1.0
-        moved = end._replace(et=end.et + state.et - start.et)
-        return moved.after(
-            0.0, angles, mass_kg=end.mass_kg + kept * (state.mass_kg - start.mass_kg)
+        first, last, now = (mean_longitude_deg(each.orbit) for each in (start, end, state))
+        return end._replace(
+            orbit=at_mean_longitude(end.orbit.replace(**angles), last + now - first),
+            et=end.et + state.et - start.et,
+            mass_kg=end.mass_kg + kept * (state.mass_kg - start.mass_kg),
         )
 
     return Step(end, delta_v, (start.mass_kg - end.mass_kg) * bool(delta_v), nearby)._replace(
@@ -66,6 +76,10 @@ def _coasted(case: Departure, days: float) -> Coast:
     return flown
 
 
+def _last_orbit(flown: Coast) -> Orbit:
+    return orbit_of(flown.case, flown._legs[-1].final)
+
+
 def stayed(mission: Mission, start: Waypoint, leg: Stay) -> Step:
     """The mass and the area change as the stay begins."""
     mass, dry = start.mass_kg + leg.mass_change_kg, start.dry_mass_kg
@@ -75,7 +89,7 @@ def stayed(mission: Mission, start: Waypoint, leg: Stay) -> Step:
     changed = changed._replace(dry_mass_kg=dry and max(dry + leg.mass_change_kg, 0.0))
     flown = _coasted(case := changed.case(mission), leg.days)
     fluence = start.fluence_cm2 + _fluence(case, leg.days)
-    end = changed.after(leg.days, flown.final_orbit, fluence_cm2=fluence)
+    end = changed.after(leg.days, _last_orbit(flown), fluence_cm2=fluence)
     return _step(start, end, warnings=flown.warnings)
 
 
@@ -127,10 +141,8 @@ def _in_geo(mission: Mission, start: Waypoint, leg: Hold) -> Step:
     """Each day has a burn about each node. The longer those are, the more of them is wasted."""
     case, days = start.case(mission), leg.years * YEAR_DAYS
     speed = np.sqrt(case.body.mu_km3_s2 / case.initial.a_km)
-    is_synchronous = (
-        case.body.is_earth and abs(speed / case.initial.a_km / case.body.spin_rad_s - 1) < 0.005
-    )
-    if not is_synchronous or case.initial.e > 0.01 or case.initial.i_deg > 1:
+    is_in_geo = case.body.is_earth and is_synchronous(case, case.initial)
+    if not is_in_geo or case.initial.e > 0.01 or case.initial.i_deg > 1:
         raise InputError("within_deg is for GEO, and the orbit is not there: give within_km")
     north = speed * _plane_drift(case, days, leg.within_deg)
     rests = days_off.spans_between(case, 0.0, days * DAY_S)
@@ -139,12 +151,15 @@ def _in_geo(mission: Mission, start: Waypoint, leg: Hold) -> Step:
         raise LegFailed(
             "infeasible", "the orbit drifts out of the box between burns: widen within_deg"
         )
-    east = _east_pull(case, start.longitude_deg) * DAY_S
+    station_deg = mean_east_deg(case, start.orbit, start.et)
+    east = _east_pull(case, station_deg if start.is_placed else None) * DAY_S
     widest = min(
         np.pi / 2 - _SHADOW_HALF_ANGLE * case.eclipse,
         np.pi / 2 * (case.spacecraft.max_burn_fraction or 1),
     )
-    end = start.after(days, fluence_cm2=start.fluence_cm2 + _fluence(case, days))
+    meridian = frames.meridian_deg("Earth", case.equator, start.et + days * DAY_S)
+    on_station = at_mean_longitude(start.orbit, station_deg + meridian)
+    end = start.after(days, on_station, fluence_cm2=start.fluence_cm2 + _fluence(case, days))
     engines, mass, delta_v = _engines(mission, end), start.mass_kg, 0.0
     for day, needed in enumerate(north * np.clip(days - np.arange(len(north)), 0, 1)):
         sines = ((np.pi * needed * mass / (2 * DAY_S * thrust), c) for thrust, c in engines)
@@ -156,7 +171,7 @@ def _in_geo(mission: Mission, start: Waypoint, leg: Hold) -> Step:
         mass, delta_v = mass * np.exp(-spent / exhaust), delta_v + spent
     notes = {"north_south_m_s": 1e3 * north.mean() * days, "east_west_m_s": 1e3 * east * days}
     doubts = ("there is no longitude_deg before this hold, so it is at the worst one",)
-    warnings = doubts if start.longitude_deg is None else ()
+    warnings = () if start.is_placed else doubts
     return _step(
         start, end._replace(mass_kg=float(mass)), float(delta_v), notes=notes, warnings=warnings
     )
@@ -180,11 +195,11 @@ def _sunlit_shares(case: Departure, history: dict) -> np.ndarray:
 def _against_drag(mission: Mission, start: Waypoint, leg: Hold) -> Step:
     """A coast with a tiny share of the area stays at its height, and its fall measures the drag."""
     case, days = start.case(mission), leg.years * YEAR_DAYS
-    end = start.after(days, fluence_cm2=start.fluence_cm2 + _fluence(case, days))
+    end = start.after(days, start.orbit, fluence_cm2=start.fluence_cm2 + _fluence(case, days))
     if case.initial.e > _ROUND_E:
         raise InputError(f"within_km is for an e under {_ROUND_E}, and it is {case.initial.e:.3g}")
     if not case.has_drag:
-        end = end.after(0.0, _coasted(case, days).final_orbit)
+        end = end.after(0.0, _last_orbit(_coasted(case, days)))
         return _step(start, end, warnings=("with no drag, a hold within_km costs nothing",))
     size, share = case.initial.a_km, 1e-6
     flown = _coasted(start._replace(area_m2=share * case.spacecraft.area_m2).case(mission), days)
@@ -204,7 +219,7 @@ def _against_drag(mission: Mission, start: Waypoint, leg: Hold) -> Step:
         if np.max(sunk - np.minimum.accumulate(sunk)) <= 2 * leg.within_km:
             if (mass := float(start.mass_kg - falls.sum() / per_impulse / exhaust)) <= 0:
                 break
-            end = end.after(0.0, flown.final_orbit | {"a_km": size}, mass_kg=mass)
+            end = end.after(0.0, _last_orbit(flown).replace(a_km=size), mass_kg=mass)
             return _step(
                 start, end, exhaust * np.log(start.mass_kg / mass), warnings=flown.warnings
             )

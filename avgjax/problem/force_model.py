@@ -171,8 +171,7 @@ class ForceModel(Record):
     @property
     def has_a_slot(self) -> bool:
         """Whether there is a target that gives a place on its orbit."""
-        target = getattr(self, "target", None)
-        return any(getattr(target, key, None) is not None for key in SLOT_KEYS)
+        return getattr(getattr(self, "target", None), "has_a_slot", False)
 
     @property
     def in_thermosphere(self) -> bool:

@@ -130,6 +130,15 @@ class Target(Record):
         self._set(true_anomaly_deg=number("true_anomaly_deg", anomaly))
 
     @property
+    def has_a_slot(self) -> bool:
+        return self.longitude_deg is not None or self.phase_deg is not None
+
+    def without_its_slot(self) -> Self:
+        """The same orbit, which moves as it did."""
+        motion = self.motion if self.longitude_deg is None else "steady"
+        return self.replace(longitude_deg=None, phase_deg=None, motion=motion)
+
+    @property
     def element_set(self) -> tuple[str, str] | None:
         """The two lines of a satellite that `phase_deg` counts from, if SGP4 is to fly it."""
         state = self._orbit and self._orbit._state

@@ -2,13 +2,14 @@
 
 from avgjax.solver.answer import Answer, Status, cost_rates, normalised
 from avgjax.solver.conditions.acceptance import failed_keys, request_of, target_errors
-from avgjax.solver.conditions.flights import EVEN_TAUS, GAUSS_WEIGHTS
+from avgjax.solver.conditions.flights import EVEN_TAUS, GAUSS_WEIGHTS, sampled
 from avgjax.solver.conditions.goal import residual
 from avgjax.solver.conditions.problem import PRIMER, TIMING, Problem, phase_of
 from avgjax.solver.conditions.scales import (
     burn_time,
     from_delta_v,
     in_delta_v,
+    is_slot_cheap,
     posed,
     problem_of,
     step_scale,
@@ -20,7 +21,7 @@ from avgjax.solver.derivatives.implicit import Ends, Inputs
 from avgjax.solver.derivatives.scheduled import scheduled_derivatives, scheduled_ends, zero_with
 from avgjax.solver.derivatives.solved import with_settings
 from avgjax.solver.effort import IN_A_BATCH, OF_A_NEIGHBOUR, OF_A_REFINEMENT, OF_A_SOLVE, Effort
-from avgjax.solver.method import optimise
+from avgjax.solver.method import coarse_costs, optimise
 from avgjax.solver.reporting.area import area_share, require_no_need_of_an_area, usual_area
 from avgjax.solver.reporting.outcomes import miss_of, outcome_of
 from avgjax.solver.searches.coasting import coast

@@ -196,3 +196,9 @@ def minima(problem: Problem, paths: list[MeshPath] | None = None) -> list[Minimu
     (found,) = driven([_minima(problem, paths, len(paths or ()))])
     found = [end for end in found if end.progress != Progress.OUTDONE and end.cost < np.inf]
     return sorted(found, key=lambda end: (max(end.error, _NEARLY_CONVERGED), end.cost))
+
+
+def coarse_costs(problems: Sequence[Problem]) -> Float[np.ndarray, " problems"]:
+    """Each one's least cost, to about a percent; infinite if no path comes near to a flight."""
+    found = driven([_minima(problem, None, 0) for problem in problems])
+    return np.array([_distinct_costs(ends).min() for ends in found])

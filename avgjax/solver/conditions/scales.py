@@ -13,6 +13,7 @@ from avgjax.solver.conditions.problem import MASS_COSTATE, TIMING, Problem, Unkn
 from avgjax.values import array_module, stack
 
 _LONGEST_SEARCH_DAYS = 4000
+_CHEAP_SLOT = 0.05
 
 
 def delta_v(problem: Problem) -> Number:
@@ -42,6 +43,12 @@ def _to_a_slot(problem: Problem) -> Number:
     hurried = (2 * x.p * usable_thrust(problem.model) / x.m) ** 0.5
     in_time = x.p**-0.5 / problem.swept(goal.duration)
     return array_module(hurried, in_time).minimum(hurried, in_time)
+
+
+def is_slot_cheap(problem: Problem, duration: Number) -> bool:
+    """Whether in this time a drift to the slot would add next to nothing to the change of orbit."""
+    drift = _to_a_slot(problem.with_goal(duration=duration))
+    return bool(drift < _CHEAP_SLOT * delta_v(problem.without_its_slot()))
 
 
 def usable_thrust(model: Model) -> Number:

@@ -19,7 +19,7 @@ from avgjax.solver.descent.intervals import (
     Rows,
     interval_costs,
 )
-from avgjax.solver.seeds.mesh import BLOCK, MeshPath, each_interval
+from avgjax.solver.seeds.mesh import BLOCK, MeshPath, each_interval, engine_share
 from avgjax.solver.seeds.nodes import (
     LOG_DURATION,
     NODE_FLUENCE,
@@ -94,6 +94,8 @@ def _summed(
 def evaluated(outline: Outline, model: Model, held: MeshPath, trial: Candidate) -> Evaluated:
     """The intervals go to the model's kernel in blocks, so that one program serves every mesh."""
     model = smoothed(model, held.smoothing, held.shadow_smoothing)
+    throttled = engine_share(outline, held) * (model.thrust - model.min_thrust)
+    model = model.replace(thrust=model.min_thrust + throttled)
     intervals = Interval(
         *(trial.nodes[:-1], trial.nodes[1:], middles(held.taus), held.widths, trial.costates),
         *(middles(held.nodes), jnp.diff(held.nodes[:, NODE_LONGITUDE])),

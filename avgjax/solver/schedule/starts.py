@@ -10,7 +10,7 @@ from avgjax.dynamics.geometry import radius_ratio
 from avgjax.dynamics.model import Propulsion, State
 from avgjax.dynamics.primer import primer_square
 from avgjax.solver.schedule.intervals import Schedule
-from avgjax.solver.seeds.mesh import MeshPath, each_interval
+from avgjax.solver.seeds.mesh import MeshPath, each_interval, engine_share
 from avgjax.solver.seeds.nodes import (
     LOG_DURATION,
     NODE_LONGITUDE,
@@ -33,11 +33,13 @@ _LEAST_MARGIN = 1e-7
 _ANGLES = np.linspace(0, 2 * np.pi, 64, endpoint=False)
 
 
-def _keeping_low_throttles(schedule: Schedule, engine: Propulsion, path: MeshPath) -> Schedule:
+def _keeping_low_throttles(
+    schedule: Schedule, engine: Propulsion, path: MeshPath, strength: Number
+) -> Schedule:
     """On a ramp, and with costates, at which it burns as much as the descent's path.
 
     A long wait may thrust only in the tail of the descent's throttle, and the ramp has no tail. An
-    interval that burns next to nothing is left to coast.
+    interval that burns next to nothing is left to coast. `strength` is its `engine_share`.
     """
     nodes, widths = middles(schedule.nodes), schedule.widths
     burnt = -jnp.diff(schedule.nodes[:, NODE_MASS])
@@ -50,7 +52,7 @@ def _keeping_low_throttles(schedule: Schedule, engine: Propulsion, path: MeshPat
         return share * threshold, share * primer
 
     def smooth(level: Array, primer: Array) -> Array:
-        return (1 - (level - primer) / jnp.hypot(level - primer, path.smoothing)) / 2
+        return strength * (1 - (level - primer) / jnp.hypot(level - primer, path.smoothing)) / 2
 
     def factor(level: Array, primer: Array) -> Array:
         """By bisection, between costates whose peak is at the ramp's foot and at its top."""
@@ -60,8 +62,8 @@ def _keeping_low_throttles(schedule: Schedule, engine: Propulsion, path: MeshPat
             return jnp.where((flow < wanted) == np.array([True, False]), ends.mean(), ends)
 
         wanted, top = jnp.mean(smooth(level, primer)), jnp.max(primer) + 1e-300
-        ends = lax.fori_loop(0, 16, halved, jnp.stack([level - ramp, level + ramp]) / top)
-        return jnp.where(level > top, ends.mean(), 1)
+        ends = lax.fori_loop(0, 24, halved, jnp.stack([level - ramp, level + ramp]) / top)
+        return jnp.where((level > top) | (strength < 1), ends.mean(), 1)
 
     rows = each_interval(switching, widths, nodes, schedule.costates, schedule.thresholds)
     peak_throttles = each_interval(lambda *row: jnp.max(smooth(*row)), widths, *rows)
@@ -108,6 +110,6 @@ def first_schedule(
         smoothing=jnp.where(always_on, 0.0, jnp.where(path.smoothing, path.smoothing, WIDE_RAMP)),
         margins=jnp.asarray(np.full((len(path.widths), 2), _LEAST_MARGIN)),
     )
-    on_a_ramp = _keeping_low_throttles(schedule, engine, path)
+    on_a_ramp = _keeping_low_throttles(schedule, engine, path, engine_share(outline, path))
     schedule = either(path.is_flown | (always_on > 0), schedule, on_a_ramp)
     return _moved_to(outline, schedule, path.exhaust_speed)

@@ -18,6 +18,7 @@ from avgjax.solver.seeds.nodes import (
     APSE,
     LOG_DURATION,
     NODE,
+    NODE_MASS,
     SPEED,
     TURNS,
     Node,
@@ -34,6 +35,7 @@ BLOCK = 16  # intervals in one call of a model's kernel; every mesh has a multip
 CAPACITIES = (64, MOST_INTERVALS)  # each compiles once, and a mesh takes the least that holds it
 
 _COARSE_TURN = 0.8  # radians by which the geometry may change within an interval of the first mesh
+_AMPLE = 100  # times the thrust that would just do, if it were always on
 _TIME_SHARE = 0.5  # of the nodes that are even in time; the rest go where the orbit changes
 
 
@@ -66,6 +68,15 @@ class MeshPath(NamedTuple):
     @property
     def widths(self) -> Float[Values, " n"]:
         return self.taus[1:] - self.taus[:-1]
+
+
+def engine_share(outline: Outline, path: MeshPath) -> Number:
+    """The part of the thrust that a descent works with: all of it, unless next to none is needed.
+
+    A smooth throttle never quite shuts, and what a strong engine leaks would outweigh a small Δv.
+    """
+    most = outline.usable_thrust / outline.first[NODE_MASS] * path.duration
+    return jnp.where(outline.goal.free_time, 1.0, jnp.minimum(_AMPLE * path.delta_v / most, 1))
 
 
 _ALONG_THE_MESH = MeshPath._fields[:5]
