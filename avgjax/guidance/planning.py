@@ -188,7 +188,9 @@ class Planner:
             return None
         if has_node and (bias := arrival.miss().get("raan_deg")):
             asked = aimed.asked  # the perigee stays where it is, and counts from the node
-            aimed = aimed.with_goal(node=node._replace(angle=node.angle - asked.pole * np.radians(bias)))
+            aimed = aimed.with_goal(
+                node=node._replace(angle=node.angle - asked.pole * np.radians(bias))
+            )
             argp_deg = asked.argp_deg + asked.pole * bias
             aimed = aimed.with_request(raan_deg=asked.raan_deg - bias, argp_deg=argp_deg)
         if (slot := aimed.asked.slot) is not None:

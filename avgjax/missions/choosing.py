@@ -21,9 +21,12 @@ from avgjax.missions.state import LegFailed, Step, Waypoint
 from avgjax.missions.transfers import Solver
 
 _LEAST_SLACK, _FIRST_SLACK = 0.04, 0.3
+_MOST_STRETCH, _SAME_DAYS = 4.0, 0.05  # the second is a share of the days
+_LEAST_CURVATURE = 0.1
 _DIFFERENCE = 1e-5
 _MOST_ITERATIONS, _MOST_TRIALS, _NO_GAIN = 25, 45, 1e-4
 _DAYS_WEIGHT = 10  # of a pool's error against the cost, when the best trial is picked
+_FILLED = 1e-9  # the error of a pool whose days need no stretching
 _FAILED = 1e3  # the cost of a trial that cannot be flown, against the first one's
 
 
@@ -156,7 +159,8 @@ class Chooser:
                     for n, each in zip(others, given, strict=True)
                 ]
             total = sum(weights.get(n, 1.0) for n in pool.open)
-            days |= {n: (pool.days - sum(given)) * weights.get(n, 1.0) / total for n in pool.open}
+            left = pool.days - sum(given)
+            days |= {n: round(left * weights.get(n, 1.0) / total, 9) for n in pool.open}
         return days
 
     def cost(self, states: list[Waypoint]) -> float:
@@ -209,7 +213,9 @@ class _ChoiceSearch:
             if isinstance(leg, TransferLeg) and leg.days is not None and is_moved:
                 self.pools.append(Pool(leg.days, [n], [n]))
             is_moved = isinstance(leg, Burn) or (is_moved and not isinstance(leg, TransferLeg))
-        self.slack_legs = [n for pool in self.pools for n in pool.open]
+        self.open_legs = [n for pool in self.pools for n in pool.open]
+        self.day_units = self._day_units(plain)
+        self.slack_legs = [n for n in self.open_legs if n not in self.day_units]
         self.places, guess, self.bounds = [], [], []
         for n, leg in enumerate(chooser.legs):
             own = self._choices(n, leg, plain)
@@ -221,12 +227,35 @@ class _ChoiceSearch:
         spent = sum(step.propellant_kg for step in self.first.steps)
         self.scale = (chooser.cost(self.first.states) if chooser.is_timed else spent) or 1.0
 
+    def _day_units(self, plain: Attempt) -> dict[int, float]:
+        """For the legs with days to spare, which are chosen directly and need no fastest flight.
+
+        In these units a cost that falls as one over the days has the curvature that SLSQP expects.
+        """
+        chooser, units = self.chooser, {}
+        if plain.failure or chooser.impulses or chooser.apogees is not None:
+            return units
+        spent = sum(step.propellant_kg for step in plain.steps) or 1.0
+        for n in self.open_legs:
+            linear = plain.steps[n].cost_nearby
+            if linear.has_days_to_spare:
+                days = linear.solution.days
+                units[n] = (
+                    days / max(2 * abs(linear.by_days) * days / spent, _LEAST_CURVATURE) ** 0.5
+                )
+        return units
+
     def _choices(self, n: int, leg: Leg, plain: Attempt) -> list[tuple[float, tuple]]:
         """Each of a leg's choices: a first value, and its bounds."""
         if isinstance(leg, Burn):
             *angles, size = self.chooser.impulses[n]
             turns = [(angle, (None, None)) for angle in angles]
             return turns if leg.delta_v_m_s is not None else [*turns, (size, (0.0, None))]
+        if unit := self.day_units.get(n):
+            linear = plain.steps[n].cost_nearby
+            days = linear.solution.days
+            least = max(2 * linear.burning_days, days / _MOST_STRETCH)
+            return [(days / unit, (least / unit, _MOST_STRETCH * days / unit))]
         if not isinstance(leg, TransferLeg) or n not in self.slack_legs:
             return []
         slack = _FIRST_SLACK
@@ -248,14 +277,23 @@ class _ChoiceSearch:
             own = x[self.places[n]]
             chooser.impulses[n] = Impulse(*own, *impulse[len(own) :])
 
+    def _days(self, x: np.ndarray) -> dict[int, float]:
+        """They are rounded, so that a leg that is flown as before is known."""
+        return {n: round(unit * x[self.places[n]][0], 9) for n, unit in self.day_units.items()}
+
+    def _was_all_but_tried(self, x: np.ndarray) -> bool:
+        """Days to spare have a level optimum, so a step that is this short would gain nothing."""
+        tried = [np.frombuffer(key) for key in self.trials]
+        has_only_days = bool(self.day_units) and not self.slack_legs
+        return has_only_days and any(np.allclose(x, each, _SAME_DAYS) for each in tried)
+
     def _trial(self, x: np.ndarray) -> Attempt:
         if (key := x.tobytes()) not in self.trials:
-            if len(self.trials) == _MOST_TRIALS:
+            if len(self.trials) == _MOST_TRIALS or self._was_all_but_tried(x):
                 raise StopIteration
             self._choose(x)
-            self.trials[key] = self.chooser.flown(
-                {}, {n: x[self.places[n]][0] for n in self.slack_legs}
-            )
+            slacks = {n: x[self.places[n]][0] for n in self.slack_legs}
+            self.trials[key] = self.chooser.flown(self._days(x), slacks, is_a_trial=True)
         return self.trials[key]
 
     def _results(self, states: list[Waypoint]) -> np.ndarray:
@@ -276,8 +314,10 @@ class _ChoiceSearch:
 
         def nearby(moved: np.ndarray) -> np.ndarray:
             states = [Waypoint.at_launch(self.chooser.mission, self._apogee(moved))]
-            for step, place in zip(flown.steps, self.places, strict=False):
-                states.append(step.nearby(states[-1], moved[place]))
+            for n, step in enumerate(flown.steps):
+                states.append(
+                    step.nearby(states[-1], self.day_units.get(n, 1) * moved[self.places[n]])
+                )
             return self._results(states)
 
         # At the top of the launcher's curve, the difference is taken downward.
@@ -315,4 +355,6 @@ class _ChoiceSearch:
 
         self._choose(np.frombuffer(best := min(self.trials, key=merit)))
         states = self.trials[best].states
-        return self.chooser.shared_out({n: _days_of(states, [n]) for n in self.slack_legs}, states)
+        if not self.slack_legs and np.all(abs(self._results(states)[1:]) < _FILLED):
+            return self._days(np.frombuffer(best))
+        return self.chooser.shared_out({n: _days_of(states, [n]) for n in self.open_legs}, states)

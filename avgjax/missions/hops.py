@@ -1,4 +1,4 @@
-"""What each hop of a tour costs, by coarse descents under J2 and the eclipses alone."""
+"""What each hop of a tour costs, by coarse descents in the paper's model."""
 
 from typing import NamedTuple
 
@@ -67,7 +67,13 @@ class Hops:
             return problem.without_its_slot()
         return problem
 
-    def costs(self, hops: list[Hop], shared_days: float) -> np.ndarray:
-        """In kg, or in days for a hop that has none. It is infinite where no path comes near."""
-        costs = solver.coarse_costs([self._problem(hop, shared_days) for hop in hops])
+    def costs(self, hops: list[Hop], shared_days: float, is_rough: bool = False) -> np.ndarray:
+        """In kg, or in days for a hop that has none. It is infinite where no path comes near.
+
+        Rough ones leave out the eclipses, and so need fewer paths and fewer intervals.
+        """
+        problems = [self._problem(hop, shared_days) for hop in hops]
+        if is_rough and all(hop.days for hop in hops):
+            problems = [problem.with_model(shadow_thrust=1.0) for problem in problems]
+        costs = solver.coarse_costs(problems)
         return np.where([hop.days is None for hop in hops], canonical.days(self.case, costs), costs)

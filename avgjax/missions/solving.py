@@ -16,8 +16,7 @@ from avgjax.problem.idle_keys import warn_of
 from avgjax.progress import progress_bar
 from avgjax.values import require
 
-_OPTIMISED_ORDERS = 2
-_NEAR_THE_BEST = 1.15  # an order that spends more than this times the best is not worth optimising
+_MOST_ORDERS = 4
 
 
 class _Orders:
@@ -43,17 +42,8 @@ class _Orders:
             legs += leg.visits(orders[n].targets) if isinstance(leg, Tour) else [leg]
         return Chooser(self.mission, legs, self.solver, self.tick), weights, begins
 
-    def _plainly(self, orders: dict[int, Order]) -> tuple[float, float]:
-        """With the days as estimated: the cost, and what is spent."""
-        chooser, weights, _ = self.chooser(orders)
-        self.solver.begin_anew()
-        flown = chooser.flown(chooser.shared_out(weights), is_a_trial=True)
-        cost = chooser.cost(flown.states)
-        spent = sum(step.propellant_kg for step in flown.steps)
-        return cost, cost if chooser.is_timed or flown.failure else spent
-
     def _candidates(self, n: int, tour: Tour) -> list[dict[int, Order]]:
-        """The orders of this tour that are worth optimising."""
+        """The best orders of this tour."""
         chooser, weights, begins = self.chooser(self.chosen)
         days, legs = chooser.shared_out(weights), chooser.legs
         own = range(begins[n], begins[n] + len(tour.targets) * (1 + len(tour.after_each)))
@@ -61,25 +51,21 @@ class _Orders:
         chooser.legs = legs[: begins[n]]
         start = chooser.flown(days).states[-1]
         orders = orders_to_try(self.mission, start, tour, total if own[0] in days else None)
-        options = [self.chosen | {n: order} for order in orders]
-        if len(options) == 1:
-            return options
-        costs = sorted((*self._plainly(option), place) for place, option in enumerate(options))
-        near = [place for _, spent, place in costs if spent <= _NEAR_THE_BEST * costs[0][1]]
-        return [options[place] for place in near[:_OPTIMISED_ORDERS]]
+        return [self.chosen | {n: order} for order in orders[:_MOST_ORDERS]]
 
     def best(self) -> Attempt:
-        options = [self.chosen]
+        """The first of the best orders that can be flown; or else the one that gets furthest."""
+        options, failures = [self.chosen], []
         for n, leg in enumerate(self.mission.legs):
             if isinstance(leg, Tour) and leg.order == "best" and len(leg.targets) > 1:
                 self.chosen = (options := self._candidates(n, leg))[0]
-        results = []
         for option in options:
             chooser, weights, _ = self.chooser(option)
             self.solver.begin_anew()
-            flown = chooser.best(weights)
-            results.append((chooser.cost(flown.states), -len(flown.steps), len(results), flown))
-        return min(results)[-1]
+            if not (flown := chooser.best(weights)).failure:
+                return flown
+            failures.append(flown)
+        return max(failures, key=lambda flown: len(flown.steps))
 
 
 def solve_mission(mission: Mission, *, throw: bool = True, progress: bool | None = None) -> Budget:

@@ -82,3 +82,4 @@ class Step(NamedTuple):
     solution: Solution | None = None
     notes: dict[str, Any] | None = None
     warnings: tuple[str, ...] = ()
+    cost_nearby: Any = None  # a transfer's `CostNearby`

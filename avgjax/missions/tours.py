@@ -1,7 +1,8 @@
 """The orders in which a tour's targets are best visited, with a guess at the days of each hop.
 
 Each hop's cost is found for a few dates and durations, and is interpolated between those. A search
-then extends the cheapest partial orders, one target at a time.
+then extends the cheapest partial orders, one target at a time. The best few are ranked by their
+hops' own costs.
 """
 
 from collections.abc import Callable
@@ -15,10 +16,10 @@ from avgjax.missions.legs import Tour
 from avgjax.missions.mission import Mission
 from avgjax.missions.state import Waypoint
 
-_BEST_FEW, _BEAM = 4, 720
+_SHORTLIST, _BEAM = 16, 720
 _DATES = 4  # at which a hop may begin
 _STRETCHES = np.array([0.4, 1.0, 2.2])  # of a hop's days, against an even share
-_STEPS_A_HOP = 5  # of the grid on which the days are shared out
+_STEPS_A_HOP = 10  # of the grid on which the days are shared out
 _OUT_OF_REACH = 10  # times the dearest hop that has a path
 
 # For each origin and target: a row for each date, and a column for each duration.
@@ -41,7 +42,7 @@ def _tabulated(hops: Hops, dates: np.ndarray, durations: list, shared_days: floa
         for origin, target in pairs
     }
     distinct = list(dict.fromkeys(hop for some in wanted.values() for hop in some))
-    costs = hops.costs(distinct, shared_days)
+    costs = hops.costs(distinct, shared_days, is_rough=True)
     dearest = np.max(costs, initial=1e-9, where=np.isfinite(costs))
     cost_of = dict(zip(distinct, np.minimum(costs, _OUT_OF_REACH * dearest), strict=True))
     return {
@@ -61,7 +62,17 @@ def _cheapest(count: int, first: Any, onward: Callable, rank: Callable) -> list[
             if target not in order
         ]
         orders = sorted(longer, key=lambda each: rank(each[1], hop))[:_BEAM]
-    return orders[:_BEST_FEW]
+    return orders[:_SHORTLIST]
+
+
+def _ranked(hops: Hops, orders: list[Order], days: float, stay: float) -> list[Order]:
+    def hops_of(order: Order) -> list[Hop]:
+        begins = np.cumsum([0.0, *np.add(order.days, stay)]).round(9).tolist()
+        return list(map(Hop, (None, *order.targets), order.targets, begins, order.days))
+
+    distinct = list(dict.fromkeys(hop for order in orders for hop in hops_of(order)))
+    cost_of = dict(zip(distinct, hops.costs(distinct, days), strict=True))
+    return sorted(orders, key=lambda order: sum(map(cost_of.__getitem__, hops_of(order))))
 
 
 def _for_least_fuel(hops: Hops, days: float, stay: float) -> list[Order]:
@@ -94,7 +105,7 @@ def _for_least_fuel(hops: Hops, days: float, stay: float) -> list[Order]:
         for each in reversed(began):
             ends.insert(0, each[ends[0]])
         orders.append(Order(order, tuple(np.maximum(np.diff(times[ends]) - stay, 1e-3))))
-    return orders
+    return _ranked(hops, orders, days, stay)
 
 
 def _for_least_time(hops: Hops, stay: float) -> list[Order]:

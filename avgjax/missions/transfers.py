@@ -1,6 +1,7 @@
 """A transfer leg: its solve, and how its cost moves with its start, by the solve's own costates."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -19,10 +20,11 @@ from avgjax.problem.orbit import Orbit
 from avgjax.problem.slot import Slot, slot_at
 from avgjax.problem.sources import ELEMENTS
 from avgjax.problem.transfer import transfer_after
-from avgjax.solver import cost_rates, is_slot_cheap, posed
+from avgjax.solver import cost_rates, is_slot_cheap, posed, usable_thrust
 
 _LEAST_DAYS = 0.01
 _MOMENT_DAYS = 1e-3
+_ROOMY = 0.4  # of its days, for which the engine of a transfer with days to spare is on at most
 _WILD_TRIAL = 2  # times its days; so long a leg is slow to solve, and of no use
 
 
@@ -71,6 +73,17 @@ class CostNearby:
         )
         p, f, g, h, k, L = elements.to_equinoctial(size, orbit.e, i, raan, argp, anomaly)
         return np.array([p, f, g, h, k, elements.mean_longitude(f, g, L)])
+
+    @cached_property
+    def burning_days(self) -> float:
+        """About those that its propellant would last."""
+        model = self.solution.model()
+        flow = usable_thrust(model) / model.exhaust_speed * self.per_day
+        return float(self.solution.propellant_kg / flow)
+
+    @property
+    def has_days_to_spare(self) -> bool:
+        return self.burning_days < _ROOMY * self.solution.days
 
     def change(self, start: Waypoint) -> float:
         costates, first = self.solution.departure, self.start
@@ -138,13 +151,13 @@ class Solver:
         timing = {"objective": "time"} if days is None else timing
         whole = transfer_after(start.case(self.mission), target=leg.target, **timing, **leg.limits)
         transfer = whole.replace(target=leg.target.without_its_slot()) if is_loose else whole
-        # A guess would bring its own number of laps.
+        # A guess would bring its own number of laps; and a long drift is found sooner with none.
         last = None if transfer.has_a_slot else self.last.get(kind)
         found = solve(transfer, throw=False, guess=last and last.solution)
         if not found.converged:
             raise LegFailed(found.status, found.message)
         self.known[key] = CostNearby(found, start, slot_at(whole, float(found.days)))
-        if not transfer.has_a_slot:
+        if not (transfer.has_a_slot or self.known[key].has_days_to_spare):
             self.last[kind] = self.known[key]
         return self.known[key]
 
@@ -162,7 +175,11 @@ class Solver:
         linear = self.solved(leg, start, days, search_days)
         found = linear.solution
         flown = None if days is None else float(found.days)
-        return _step(linear, linear.end(start, flown), lambda state, _: linear.end(state, flown))
+
+        def nearby(state: Waypoint, chosen_days: np.ndarray) -> Waypoint:
+            return linear.end(state, chosen_days[0] if len(chosen_days) else flown)
+
+        return _step(linear, linear.end(start, flown), nearby)
 
     def with_slack(self, leg: TransferLeg, start: Waypoint, slack: float, pool_days: float) -> Step:
         """In the least days times 1 + slack², so that any choice of the slack can be flown."""
@@ -183,4 +200,4 @@ class Solver:
 def _step(linear: CostNearby, end: Waypoint, nearby: Callable) -> Step:
     found = linear.solution
     figures = float(found.delta_v_km_s), float(found.propellant_kg)
-    return Step(end, *figures, nearby, found, warnings=found.warnings)
+    return Step(end, *figures, nearby, found, warnings=found.warnings, cost_nearby=linear)
