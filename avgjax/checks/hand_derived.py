@@ -121,6 +121,7 @@ def check_model(model: Model) -> None:
     if (
         len(model.zonals) > 1
         or model.j2_squared
+        or model.mean_longitude
         or any(force is not None for force in extra)
         or limited
     ):

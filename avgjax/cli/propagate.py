@@ -46,12 +46,16 @@ def run(args: argparse.Namespace) -> int:
     if stored is None:
         if unaveraged:
             transfer = transfer.replace(initial=transfer.initial.as_osculating())
-        y0 = transfer.initial_state()
+        y0 = transfer.initial_state(unaveraged=unaveraged)
         model = canonical.model(transfer, unaveraged=unaveraged, span_days=transfer.days)
+        model = canonical.with_resonance(model, transfer, transfer.initial.a_km)
     elif unaveraged == stored.unaveraged:
         y0, model = stored.departure, stored.model()
     else:
-        y0, model = stored.departure, transfer.model(unaveraged=True)
+        y0 = np.append(
+            canonical.with_true_longitude(transfer, stored.departure), stored.departure[TIME:]
+        )
+        model = transfer.model(unaveraged=True)
     flight = propagate(y0, model, tol=args.tol, tau=np.linspace(0, 1, BATCH))
     final = np.asarray(flight.final)
     result: dict[str, Any] = {"status": flight.status}

@@ -11,6 +11,9 @@ from avgjax.errors import InputError
 
 _SHOWN = 12
 
+# The hand-derived equations lack these, so that check leaves them out.
+_NOT_DERIVED = {"j2_squared": None, "mean_longitude": False, "tesserals": None}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -50,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     from avgjax.checks import crosscheck, exchange, hand_derived
 
     if not (args.write_states or args.against):
-        hand_derived.check_model(transfer.model().replace(j2_squared=None))
+        hand_derived.check_model(transfer.model().replace(**_NOT_DERIVED))
     if stored is None and transfer.costates and transfer.days is not None:
         y0, model = transfer.initial_state(), transfer.model()
     else:
@@ -64,6 +67,6 @@ def run(args: argparse.Namespace) -> int:
     elif args.against:
         result = _as_result(exchange.check_against(Path(args.against), y0, model), args.json)
     else:
-        result = crosscheck.along(y0, model.replace(j2_squared=None), args.steps)
+        result = crosscheck.along(y0, model.replace(**_NOT_DERIVED), args.steps)
     show(result, args.json)
     return DONE if result["status"] == "ok" else NO_SOLUTION

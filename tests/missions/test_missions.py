@@ -21,15 +21,9 @@ def from_gto(days, **burn):
 
 
 def on_station(epoch, longitude_deg=-75, craft=COMSAT, **hold):
-    legs = [
-        {
-            "kind": "transfer",
-            "days": 1e-3,
-            "target": {"a_km": 42164.2, "longitude_deg": longitude_deg},
-        },
-        {"kind": "hold", "years": 1, "within_deg": 0.05} | hold,
-    ]
-    start = {"initial": aj.Orbit(**GEO), "spacecraft": craft, "epoch": epoch}
+    legs = [{"kind": "stay"}, {"kind": "hold", "years": 1, "within_deg": 0.05} | hold]
+    orbit = aj.Orbit.from_keplerian(**GEO, longitude_deg=longitude_deg)
+    start = {"initial": orbit, "spacecraft": craft, "epoch": epoch}
     return aj.solve_mission(aj.Mission(preset="paper", **start, legs=legs), throw=False)
 
 

@@ -26,7 +26,6 @@ def test_published_optima_are_met_or_bettered(name, result, published, margin):
 def test_a_slot_is_held(name):
     transfer = case(f"published/{name}")
     slot = transfer.replace(target=transfer.target.replace(longitude_deg=-75))
-    assert "longitude_deg binds only" in aj.solve(slot).message
     solution = aj.solve(slot, unaveraged=True)
     assert solution.summary()["longitude_deg"] == pytest.approx(-75, abs=1e-3)
     assert aj.replay(solution).longitude_deg == pytest.approx(-75, abs=5e-3)
