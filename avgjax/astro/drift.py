@@ -7,6 +7,7 @@ from numpy.polynomial import Legendre, Polynomial
 
 from avgjax.astro import geopotential
 from avgjax.astro.body import YEAR_DAYS, Body
+from avgjax.astro.frames import TURN_DEG_DAY
 from avgjax.constants import DAY_S, Number
 from avgjax.fits import third_order_node_rate
 from avgjax.values import array_module, require
@@ -59,6 +60,12 @@ def mean_longitude_deg_day(
     size = 0.75 * (body.j2 if degree else 0.0) * (body.radius_km / (a_km * (1 - e_square))) ** 2
     of_the_anomaly = (1 - e_square) ** 0.5 * (3 * cos_i**2 - 1)
     return motion * (1 + size * (of_the_anomaly + 5 * cos_i**2 - 2 * cos_i - 1))
+
+
+def off_synchronous(body: Body, a_km: Number) -> Number:
+    """By what share an orbit of this size turns faster than the body."""
+    motion = (body.mu_km3_s2 / a_km**3) ** 0.5 * DAY_S * 180 / np.pi
+    return motion / abs(TURN_DEG_DAY.get(body.name or "", 1e-30)) - 1
 
 
 def frozen_e_sin(

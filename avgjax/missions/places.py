@@ -1,14 +1,10 @@
 """Where a spacecraft is along its orbit, from one leg to the next."""
 
-from typing import Any
-
 import numpy as np
 
-from avgjax.astro import elements, frames
-from avgjax.problem import canonical
+from avgjax.astro import drift, elements, frames
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.orbiter import Orbiter
-from avgjax.problem.sources import KEPLERIAN
 from avgjax.problem.target import Target
 
 _SYNCHRONOUS = 0.005  # the most by which such an orbit's mean motion differs from the spin
@@ -31,17 +27,8 @@ def at_mean_longitude(orbit: Orbit, degrees: float) -> Orbit:
     return orbit.unplaced().replace(true_anomaly_deg=float(np.degrees(true) % 360))
 
 
-def orbit_of(case: Orbiter, y: Any) -> Orbit:
-    """Of an averaged state."""
-    a, e, *angles = elements.to_keplerian(
-        canonical.with_true_longitude(case, y), canonical.pole(case)
-    )
-    numbers = map(float, (a * case.body.radius_km, e, *np.degrees(angles)))
-    return Orbit(**dict[str, Any](zip(KEPLERIAN, numbers, strict=True)))
-
-
 def is_synchronous(case: Orbiter, orbit: Orbit | Target, within: float = _SYNCHRONOUS) -> bool:
-    return orbit.i_deg < 90 and abs(canonical.off_synchronous(case, orbit.a_km)) < within
+    return orbit.i_deg < 90 and abs(drift.off_synchronous(case.body, orbit.a_km)) < within
 
 
 def mean_east_deg(case: Orbiter, orbit: Orbit, et: float) -> float:

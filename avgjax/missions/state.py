@@ -6,10 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from avgjax.api.solution import Solution
+from avgjax.astro import elements
 from avgjax.constants import DAY_S
 from avgjax.missions.mission import Mission
+from avgjax.problem import canonical
 from avgjax.problem.departure import Departure
 from avgjax.problem.orbit import Orbit
+from avgjax.problem.orbiter import Orbiter
+from avgjax.problem.sources import KEPLERIAN
 from avgjax.problem.spacecraft import Spacecraft
 
 
@@ -63,6 +67,15 @@ class Waypoint(NamedTuple):
         here = {"initial": self.orbit, "epoch_et": self.et, "spacecraft": self.spacecraft(mission)}
         here["mean_longitude"] = start.mean_longitude or mission.has_a_slot
         return start.replace(**here, equator=start.equator, j2_squared=start.j2_squared)
+
+
+def orbit_of(case: Orbiter, y: Any) -> Orbit:
+    """Of an averaged state."""
+    a, e, *angles = elements.to_keplerian(
+        canonical.with_true_longitude(case, y), canonical.pole(case)
+    )
+    numbers = map(float, (a * case.body.radius_km, e, *np.degrees(angles)))
+    return Orbit(**dict[str, Any](zip(KEPLERIAN, numbers, strict=True)))
 
 
 class LegFailed(Exception):

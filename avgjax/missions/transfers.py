@@ -12,8 +12,8 @@ from avgjax.constants import DAY_S
 from avgjax.dynamics.model import ELEMENT_COSTATES, FLUENCE, LAMBDA_L, LAMBDA_M, LAMBDA_T, LONGITUDE
 from avgjax.missions.legs import TransferLeg
 from avgjax.missions.mission import Mission
-from avgjax.missions.places import at_mean_longitude, mean_longitude_deg, orbit_of
-from avgjax.missions.state import LegFailed, Step, Waypoint
+from avgjax.missions.places import at_mean_longitude, mean_longitude_deg
+from avgjax.missions.state import LegFailed, Step, Waypoint, orbit_of
 from avgjax.problem import canonical
 from avgjax.problem.moving_target import wandering_rates
 from avgjax.problem.orbit import Orbit

@@ -18,9 +18,8 @@ from avgjax.missions.places import (
     is_synchronous,
     mean_east_deg,
     mean_longitude_deg,
-    orbit_of,
 )
-from avgjax.missions.state import LegFailed, Step, Waypoint
+from avgjax.missions.state import LegFailed, Step, Waypoint, orbit_of
 from avgjax.problem import canonical, days_off
 from avgjax.problem.departure import Departure
 from avgjax.problem.orbit import Orbit

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from avgjax.astro import air, air_series, elements, frames, geopotential
+from avgjax.astro import air, air_series, drift, elements, frames, geopotential
 from avgjax.astro import body as constants
 from avgjax.astro.ephemeris import SEGMENT_S
 from avgjax.compile.kernel import require_x64
@@ -131,17 +131,11 @@ def _each(value: Number, axes: int) -> Any:
     return value if not np.ndim(value) else np.asarray(value).reshape(-1, *[1] * axes)
 
 
-def off_synchronous(case: Orbiter, a_km: Number) -> Number:
-    """By what share an orbit of this size turns faster than the body."""
-    motion = (case.body.mu_km3_s2 / a_km**3) ** 0.5 * DAY_S / RADIAN
-    return motion / abs(frames.TURN_DEG_DAY.get(case.body.name or "", 1e-30)) - 1
-
-
 def with_resonance(model: Model, case: Orbiter, *sizes_km: Number) -> Model:
     """With the pull of the uneven equator, if an orbit of one of these sizes may feel it."""
     if not (case.gravity_order and model.mean_longitude):
         return model
-    offsets = [off_synchronous(case, size) for size in sizes_km if size is not None]
+    offsets = [drift.off_synchronous(case.body, size) for size in sizes_km if size is not None]
     offsets = [(value_of(x) or 0.0) if is_tracer(x) else x for x in offsets]
     if all(np.all(abs(x) > RESONANCE_ENDS) for x in offsets):
         return model

@@ -5,6 +5,7 @@
    and those descend. The cheapest goes on descending on a finer mesh.
 3. One bounded attempt is made to `shoot` from its costates to the exact extremal.
 4. Otherwise its costates are flown as a `schedule`, which is corrected until the flight arrives.
+   If that is dear it shoots by way of a ramp, and with no flight it schedules the coarse path.
 5. A runner-up that may cost as little is finished too.
 """
 
@@ -41,6 +42,7 @@ _NEARLY_CONVERGED = 0.03  # an error that the smoothing alone may cause, when ti
 _SAME_COST = 1e-3  # paths that are as near as this are one minimum
 _COARSE_ERROR = 0.01  # of a coarse path's cost, against another's
 _OTHER_EXTREMAL = 1.005  # one that costs more than this times the path has left for another minimum
+_TAMING_RAMP = 0.01
 _MOST_BENT, _MOST_FINISHED = 3, 3
 # The paths that descend together. Each wave is held against the best of those before it.
 _WAVES = slice(0, 1), slice(1, 3), slice(3, None)
@@ -67,19 +69,37 @@ def _scheduled(is_needed: Number, problem: Problem, path: MeshPath, effort: Effo
     return (yield call_if(is_needed, schedule, problem, resized(path, MOST_INTERVALS), effort))
 
 
+def _shot_by_a_ramp(
+    is_needed: Number, problem: Problem, seed: Seed, effort: Effort
+) -> Method[Answer]:
+    """Near a singular arc a sharp throttle makes the shot's Jacobian wild, and a ramp tames it."""
+    ramped = yield from _shot(is_needed, problem, seed._replace(smoothing=_TAMING_RAMP), effort)
+    sharp = yield from _shot(is_needed & ramped.ok, problem, Seed(ramped.unknowns), effort)
+    return sharp._replace(flights=ramped.flights + sharp.flights)
+
+
 def _finished(
-    is_needed: Number, problem: Problem, path: MeshPath, effort: Effort
+    is_needed: Number, posed: Problem, coarse: MeshPath, effort: Effort
 ) -> Method[Answer]:
     """From a coarse minimum to a flight."""
-    count = 2 * path.coarse_count
-    path = resized(path._replace(**_FINE_SMOOTHING), count)
-    (fine,) = yield call_if(is_needed, descend, problem, path, count, _FINE_ACCURACY, NO_TRAIL)
-    path, problem = fine.path, as_arrived(problem, fine.path)
+    count = 2 * coarse.coarse_count
+    path = resized(coarse._replace(**_FINE_SMOOTHING), count)
+    (fine,) = yield call_if(is_needed, descend, posed, path, count, _FINE_ACCURACY, NO_TRAIL)
+    path, problem = fine.path, as_arrived(posed, fine.path)
     is_free = path.altitude_multipliers.sum() + path.arrival_multipliers[FLUENCE_ROW] == 0
     seed = Seed(end_state(problem, path)[problem.places])
     best = yield from _shot(is_needed & is_free, problem, seed, effort)
+
     is_needed &= (best.cost > _OTHER_EXTREMAL * fine.cost) & (fine.error < _NEARLY_CONVERGED)
     best = _cheaper(best, (yield from _scheduled(is_needed, problem, path, effort)))
+    is_needed &= best.cost > _OTHER_EXTREMAL * fine.cost
+    has_switches = is_free & (problem.model.fuel_weight > 0)
+    best = _cheaper(
+        best, [(yield from _shot_by_a_ramp(is_needed & has_switches, problem, seed, effort))]
+    )
+    # The finer descent may have strayed from a minimum that can be flown.
+    problem, is_needed = as_arrived(posed, coarse), is_needed & ~best.ok
+    best = _cheaper(best, (yield from _scheduled(is_needed, problem, coarse, effort)))
     return best._replace(origin=path.origin, problem=best.problem.with_phase(is_wound=0.0))
 
 
