@@ -16,6 +16,7 @@ from .checks.verification import verify as verify
 from .dynamics.hamiltonian import hamiltonian as hamiltonian
 from .dynamics.hamiltonian import jacobian as jacobian
 from .dynamics.hamiltonian import rates as rates
+from .dynamics.model import Model as Model
 from .errors import AveragingWarning as AveragingWarning
 from .errors import InputError as InputError
 from .errors import NoEffectWarning as NoEffectWarning

@@ -106,17 +106,22 @@ def _neighbour(start: Any, transfer: Transfer) -> Problem | None:
     return solver.with_settings(start.transfer, start.settings, float(start.days))
 
 
-def _extremals_ends(transfer: Transfer, found: Answer, span_days: float) -> Ends:
+def _extremals_ends(inputs: solver.Inputs, values: Array | None, found: Answer) -> Ends:
     """With their derivatives; NaN if it is no extremal."""
     departure, final, settings = solver.normalised(found.problem, found.departure, found.final)
     usable = array_module(found.status).where(found.ok & ~found.is_scheduled, 1.0, np.nan)
     ends = Ends(usable * departure, usable * final, found.final[DELTA_V], 0.0)
-    if not (names := traced_names(transfer)):
-        return ends
-    values = jnp.stack([jnp.asarray(values_of(transfer)[name], float) for name in names])
-    # A failed shot's derivatives are NaN, and must not spoil those of a schedule in its place.
-    values = _differentiable_if(~found.is_scheduled, values)
-    return solver.Inputs(transfer, names, span_days).attach(values, ends, settings)
+    return ends if values is None else inputs.attach(values, ends, settings)
+
+
+def _scheduled_ends(inputs: solver.Inputs, values: Array | None, found: Answer) -> Ends:
+    if values is None:
+        return solver.scheduled_ends(found, None, None)
+    ends = Ends(found.departure, found.final, 0.0, 0.0)
+    _, changes = inputs.posed(_held(values), ends, {})
+    # What is no schedule has NaN here, which must not spoil an extremal's derivatives.
+    values = _differentiable_if(found.is_scheduled & found.ok, values)
+    return solver.scheduled_ends(found, values, changes)
 
 
 @promoting
@@ -152,15 +157,18 @@ def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement
 
     is_scheduled = found.is_scheduled
     may_be_scheduled = neighbour is not None and value_of(is_scheduled) != 0
-    ends = _extremals_ends(transfer, found, span_days)
+    names = traced_names(transfer)
+    values = (
+        jnp.stack([jnp.asarray(values_of(transfer)[x], float) for x in names]) if names else None
+    )
+    inputs = solver.Inputs(transfer, names, span_days)
+    ends = _extremals_ends(inputs, values, found)
     if may_be_scheduled:
-        scheduled = solver.scheduled_ends(found, _differentiable_if(is_scheduled, posed.numbers()))
-        ends = either(is_scheduled & found.ok, scheduled, ends)
+        ends = either(is_scheduled & found.ok, _scheduled_ends(inputs, values, found), ends)
     figures = outcome.figures(transfer, ends.departure, ends.final, ends.delta_v)
     figures["costates"] = ends.departure[np.array(COSTATES)]
-    if may_be_scheduled and is_traced(posed):
-        numbers = jnp.hstack(posed.numbers())
-        unknown = solver.zero_with(jnp.where(is_scheduled, np.nan, 0 * _held(numbers)), numbers)
+    if may_be_scheduled and values is not None:
+        unknown = solver.zero_with(jnp.where(is_scheduled, np.nan, 0 * _held(values)), values)
         costs = () if transfer.days is None else ("final_mass_kg", "propellant_kg", "delta_v_km_s")
         figures |= {name: figures[name] + unknown for name in figures.keys() - {"days", *costs}}
     result = Refinement(

@@ -11,6 +11,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from avgjax.api.solution import Solution
+from avgjax.compile.failures import times
 from avgjax.constants import SETTINGS
 from avgjax.dynamics.model import DELTA_V, SIZE
 from avgjax.errors import InputError
@@ -64,7 +65,7 @@ def solve_traced(transfer: Transfer, solve: Callable[[Transfer], Solution]) -> S
 
     optimum = jax.custom_jvp(lambda values: jnp.asarray(_outside(result, (size,), values)))
     jacobian = jax.custom_jvp(lambda v: jnp.asarray(_outside(derivative, (size, len(names)), v)))
-    optimum.defjvp(lambda values, change: (optimum(*values), jacobian(*values) @ change[0]))
+    optimum.defjvp(lambda values, change: (optimum(*values), times(jacobian(*values), change[0])))
 
     @jacobian.defjvp
     def _(values: tuple, change: tuple) -> Any:

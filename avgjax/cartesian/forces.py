@@ -15,7 +15,7 @@ from avgjax.cartesian.density import geodetic_height, thermosphere_series, therm
 from avgjax.cartesian.tracks import Surroundings
 from avgjax.constants import AIR_ENDS_KM, AU_KM, DAY_S, SUN_RADIUS_KM, TIDE_K2, Number
 from avgjax.problem.transfer import Transfer
-from avgjax.problem.users_force import checked_acceleration
+from avgjax.problem.users_force import users_force
 
 
 @jax.tree_util.register_dataclass
@@ -41,6 +41,7 @@ class World:
     meridian: Any = None
     turn_rate: Number = 0.0
     acceleration: Callable | None = field(default=None, metadata={"static": True})
+    acceleration_numbers: Any = None
 
 
 def gravity_of(transfer: Transfer) -> World:
@@ -84,7 +85,7 @@ def world_of(transfer: Transfer) -> World:
     if transfer.in_thermosphere:
         forces["layer"] = (1.0, 0.0, air.SCALE_HEIGHT_KM)
         forces["thermosphere"] = air_series.thermosphere(transfer.atmosphere)
-    forces["acceleration"] = checked_acceleration(transfer)
+    forces |= users_force(transfer)
     return World(**vars(gravity_of(transfer)) | finer_gravity_of(transfer) | forces)
 
 
@@ -202,6 +203,6 @@ def acceleration(
     total -= world.drag_area * _density(world, r, sky, held_air) / mass * norm(airspeed) * airspeed
     if world.acceleration is not None:
         total += world.axes @ jnp.asarray(
-            world.acceleration(r @ world.axes, v @ world.axes, t, mass)
+            world.acceleration(world.acceleration_numbers, r @ world.axes, v @ world.axes, t, mass)
         )
     return total

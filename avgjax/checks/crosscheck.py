@@ -66,7 +66,9 @@ def _fine(y: np.ndarray, model: Model) -> Model:
 
 def jacobian_error(y: np.ndarray, model: Model) -> float:
     hand = hand_derived.rates_and_jacobian(y, model)[1]
-    return _spread(jacobian(y, _fine(y, model)), hand, complex_step_jacobian(y, model))
+    return _spread(
+        jacobian(y, _fine(y, model).replace(schedule=None)), hand, complex_step_jacobian(y, model)
+    )
 
 
 def along(y0: np.ndarray, model: Model, steps: int = 16, states: int = 17) -> dict[str, Any]:
@@ -74,7 +76,7 @@ def along(y0: np.ndarray, model: Model, steps: int = 16, states: int = 17) -> di
     hand_derived.check_model(model)
     fine = _fine(y0, model)
     log.info("flying the STM")
-    flight = propagate(y0, fine, stm=True, stm_tol=1e-7, tau=np.linspace(0, 1, states))
+    flight = propagate(y0, fine, stm=True, stm_tol=1e-7)
     fixed = propagate(y0, fine, stm=True, steps=steps)
     if not (flight.ok and fixed.ok):
         advice = "check the costates" if not flight.ok else "give more steps"
@@ -85,7 +87,8 @@ def along(y0: np.ndarray, model: Model, steps: int = 16, states: int = 17) -> di
             **dict.fromkeys(LIMITS),
         }
     log.info("comparing Jacobians")
-    errors = {"jacobian_error": max(jacobian_error(y, model) for y in np.asarray(flight.states))}
+    sampled = propagate(y0, fine, tau=np.linspace(0, 1, states)).states
+    errors = {"jacobian_error": max(jacobian_error(y, model) for y in np.asarray(sampled))}
     log.info("comparing STMs at fixed steps")
     stms = hand_derived_stm(y0, model, steps), complex_step_stm(y0, model, steps)
     errors["stm_error"] = _spread(fixed.stm, *stms)

@@ -44,8 +44,8 @@ def places_of(variables: Sequence[str] | None) -> list[int]:
 
 
 def _expected(kind: str, y: np.ndarray, model: Model) -> np.ndarray:
-    if kind != "stm":
-        found = np.asarray(getattr(hamiltonian, kind)(y, model))
+    if kind != "stm":  # hand-derived costates follow their own equations
+        found = np.asarray(getattr(hamiltonian, kind)(y, model.replace(schedule=None)))
     else:
         flight = propagate(y, model, stm=True, stm_tol=1e-8)
         if not flight.ok:

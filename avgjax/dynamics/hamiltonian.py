@@ -12,15 +12,51 @@ from itertools import chain
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import ArrayLike, Float
 
 from avgjax.compile.kernel import jit
-from avgjax.dynamics import days_off, geometry, limits, perturbations, potentials, thermosphere
+from avgjax.constants import NEVER
+from avgjax.dynamics import (
+    days_off,
+    geometry,
+    limits,
+    perturbations,
+    potentials,
+    schedule,
+    thermosphere,
+)
 from avgjax.dynamics.averaging import Nodes, average, nodes_of
-from avgjax.dynamics.model import ALL_COSTATES, ALL_STATES, SIZE, Model, State
+from avgjax.dynamics.model import (
+    ALL_COSTATES,
+    ALL_STATES,
+    COSTATES,
+    DURATION,
+    LAMBDA_ALPHA,
+    LAMBDA_FLUENCE,
+    LAMBDA_L,
+    LONGEST,
+    LONGITUDE,
+    SIZE,
+    TIME,
+    Model,
+    State,
+)
 from avgjax.dynamics.resonance import primer_dot_resonance
 from avgjax.dynamics.skipping import to_first_order
+from avgjax.errors import InputError
+
+
+def _checked(y: ArrayLike, model: Model) -> Array:
+    if not isinstance(model, Model):
+        raise InputError(f"model is a {type(model).__name__}: pass transfer.model()")
+    if (y := jnp.asarray(y, float)).shape not in ((model.size,), (LONGEST,)):
+        raise InputError(
+            f"y has shape {y.shape}: give the {model.size} numbers of one state, as "
+            "transfer.initial_state does, and use jax.vmap for many"
+        )
+    return y
 
 
 def _weak_forces(x: State, sun: Array, nodes: list[Nodes], model: Model) -> Array | float:
@@ -39,7 +75,7 @@ def _weak_forces(x: State, sun: Array, nodes: list[Nodes], model: Model) -> Arra
 @jit
 def hamiltonian(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, ""]:
     """H̃ in kg, or H itself for an unaveraged model."""
-    x = State(*jnp.unstack(jnp.asarray(y, float)))
+    x = State(*jnp.unstack(_checked(y, model)))
     sun = geometry.body_position(model.sun, x.t, model)
     surcharge = limits.surcharge(x, sun, model)
     nodes = nodes_of(x, sun, surcharge, model)
@@ -67,14 +103,34 @@ def hamiltonian(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, ""]:
 
 
 @jit
-def rates(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, " n"]:
-    """dy/dτ: ∂H̃/∂λ, then −∂H̃/∂x."""
-    gradient = jax.grad(hamiltonian)(jnp.asarray(y, float), model)
+def _canonical_rates(y: Array, model: Model) -> Array:
+    gradient = jax.grad(hamiltonian)(y, model)
     further = [(gradient[n + 1], -gradient[n]) for n in range(SIZE, len(gradient), 2)]
     return jnp.hstack([gradient[ALL_COSTATES], -gradient[ALL_STATES], *chain(*further)])
+
+
+def rates_in(row: schedule.Row | None, y: Array, model: Model) -> Array:
+    """With the costates of a schedule's row, once that has begun. Their own rates are then zero."""
+    if row is None:
+        return _canonical_rates(y, model)
+    has_begun = row.time < NEVER
+    slot_price = has_begun * y[LAMBDA_L]
+    found = _canonical_rates(schedule.steering(y, row, model).at[LAMBDA_L].add(-slot_price), model)
+    # λL is left out of the steering, but its term of H still counts in the duration's costate.
+    found = found.at[LAMBDA_ALPHA].add(-slot_price * found[LONGITUDE] / (y[DURATION] + 1e-100))
+    is_scheduled = np.isin(np.arange(len(y)), [*COSTATES, LAMBDA_FLUENCE])
+    return jnp.where(is_scheduled & has_begun, 0.0, found)
+
+
+@jit
+def rates(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, " n"]:
+    """dy/dτ: ∂H̃/∂λ, then −∂H̃/∂x. A model's schedule gives the costates that steer."""
+    y = _checked(y, model)
+    row = None if model.schedule is None else schedule.row_at(y[TIME], model)[0]
+    return rates_in(row, y, model)
 
 
 @jit
 def jacobian(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, "n n"]:
     """d(rates)/dy, the matrix of the variational equations."""
-    return jax.jacfwd(rates)(jnp.asarray(y, float), model)
+    return jax.jacfwd(rates)(_checked(y, model), model)

@@ -116,6 +116,7 @@ class Forces:
     # The rates are exact, and their derivatives are only good enough for Newton's method.
     is_rough: bool = _static(False)
     acceleration: Callable[..., Array] | None = _static(None)
+    acceleration_numbers: Number = None  # which it takes first
 
 
 @_pytree

@@ -1,6 +1,7 @@
 """The zonal harmonics, and the forces that are summed on the thrust's own nodes."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -56,7 +57,8 @@ def users_acceleration(position: Array, velocity: Array, x: State, model: Model)
     assert model.acceleration is not None
     km, seconds = model.units
     r, v = (model.axes.T @ turn_over(vector, model) * km for vector in (position, velocity))
-    at_nodes = jax.vmap(model.acceleration, (1, 1, None, None))(r, v / seconds, x.t * seconds, x.m)
+    force = partial(model.acceleration, model.acceleration_numbers)
+    at_nodes = jax.vmap(force, (1, 1, None, None))(r, v / seconds, x.t * seconds, x.m)
     return turn_over(model.axes @ jnp.asarray(at_nodes).T, model) * seconds**2 / km
 
 

@@ -19,7 +19,7 @@ from jax import Array, lax
 from avgjax.constants import NEVER
 from avgjax.dynamics import trig
 from avgjax.dynamics.geometry import radius_ratio
-from avgjax.dynamics.model import Model, State
+from avgjax.dynamics.model import LONGEST, Model, State
 from avgjax.dynamics.primer import primer_square
 
 _ANGLES = np.arange(64) * trig.TWO_PI / 64
@@ -94,3 +94,10 @@ def steered(x: State, row: Row, model: Model) -> State:
         lam_m=model.fuel_weight - row.threshold / x.m,
         lam_fluence=row.lam_fluence,
     )
+
+
+def steering(y: Array, row: Row, model: Model) -> Array:
+    """`steered` for a state's numbers, if the row has begun. Any after the state's stay."""
+    count = min(len(y), LONGEST)
+    scheduled = jnp.stack(steered(State(*jnp.unstack(y[:count])), row, model)[:count])
+    return jnp.where(row.time < NEVER, jnp.concatenate([scheduled, y[count:]]), y)

@@ -15,17 +15,12 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
-from avgjax.constants import NEVER
 from avgjax.dynamics import days_off, schedule
 from avgjax.dynamics.geometry import apogee, perigee
-from avgjax.dynamics.hamiltonian import rates
+from avgjax.dynamics.hamiltonian import rates_in
 from avgjax.dynamics.limits import altitude_costs
 from avgjax.dynamics.model import (
-    COSTATES,
     DURATION,
-    LAMBDA_ALPHA,
-    LAMBDA_FLUENCE,
-    LAMBDA_L,
     LONGEST,
     LONGITUDE,
     MASS,
@@ -44,7 +39,6 @@ LANES = 8  # tangents flown together: one vector register
 # terms of the floor and of the ceiling.
 APSE_DRIFT, NODE_DRIFT, FLOOR_COST, CEILING_COST, WIDTH = range(LONGEST, LONGEST + 5)
 DRIFTS = slice(APSE_DRIFT, NODE_DRIFT + 1)
-_IS_SCHEDULED = np.isin(np.arange(WIDTH), [*COSTATES, LAMBDA_FLUENCE])
 NO_SAMPLES, UNUSED_SAMPLES = np.zeros(0), np.full(256, np.inf)
 
 
@@ -83,31 +77,12 @@ def widened(y: Any) -> Any:
     return array_module(y).pad(y, [*[(0, 0)] * (y.ndim - 1), (0, WIDTH - y.shape[-1])])
 
 
-def _steered(y: Array, row: schedule.Row | None, model: Model) -> Array:
-    """With the costates of a schedule's row, once that has begun."""
-    if row is None:
-        return y
-    scheduled = jnp.stack(schedule.steered(state_of(y), row, model))
-    return jnp.where(row.time < NEVER, jnp.concatenate([scheduled, y[LONGEST:]]), y)
-
-
-def _unscheduled_field(y: Array, model: Model) -> Array:
+def _field(y: Array, row: schedule.Row | None, model: Model) -> Array:
     x = state_of(y)
     model = with_local_air(x, model) if model.is_rough else model
     sums = (*j2_drift(x, model), *altitude_costs(x, model))
-    return jnp.array([*rates(y[:LONGEST], model), *(x.alpha * rate for rate in sums)])
-
-
-def _field(y: Array, row: schedule.Row | None, model: Model) -> Array:
-    if row is None:
-        field = _unscheduled_field(y, model)
-        return field * y[DURATION] / field[LONGITUDE] if model.by_longitude else field
-    has_begun = row.time < NEVER
-    slot_price = has_begun * y[LAMBDA_L]
-    field = _unscheduled_field(_steered(y, row, model).at[LAMBDA_L].add(-slot_price), model)
-    # λL is left out of the steering, but its term of H still counts in the duration's costate.
-    field = field.at[LAMBDA_ALPHA].add(-slot_price * field[LONGITUDE] / (y[DURATION] + 1e-100))
-    return jnp.where(_IS_SCHEDULED & has_begun, 0.0, field)
+    field = jnp.array([*rates_in(row, y[:LONGEST], model), *(x.alpha * rate for rate in sums)])
+    return field * y[DURATION] / field[LONGITUDE] if model.by_longitude else field
 
 
 def _extremes(states: Array) -> Array:
@@ -144,7 +119,7 @@ def _reported(rows: Array, model: Model) -> Array:
     """The state and its tangents, with the costates that a schedule gives there."""
     if model.schedule is None:
         return rows
-    steered = partial(_steered, row=schedule.row_at(rows[0, TIME], model)[0], model=model)
+    steered = partial(schedule.steering, row=schedule.row_at(rows[0, TIME], model)[0], model=model)
     if len(rows) == 1:
         return steered(rows[0])[None]
     y, linear = jax.linearize(steered, rows[0])

@@ -11,6 +11,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import ArrayLike, Float
 
+from avgjax.compile.failures import times
 from avgjax.compile.kernel import is_traced, promoting
 from avgjax.cores import on_cores
 from avgjax.dynamics.model import LAMBDA_ALPHA, LONGITUDE, Model
@@ -35,6 +36,7 @@ class Flight:
     states: Float[Array, "n 18"] | None  # at each `tau`; NaN after a stop
     code: Array  # the status as a number, 0 for "ok", for use under `jit`
     steps: Array
+    stms: Float[Array, "n 18 18"] | None = None  # from τ = 0 to each `tau`
 
     @property
     def ok(self) -> Array:
@@ -70,7 +72,8 @@ def _tangents(y0: Any, model: Model, control: Control, taus: Any, groups: Any) -
     return valid * final, valid * samples.swapaxes(1, 2)
 
 
-def _stm(y0: Any, model: Model, control: Control) -> Any:
+def _stms(y0: Any, model: Model, control: Control, taus: Any) -> tuple[Any, Any]:
+    """At the end, and at each of the increasing `taus`."""
     # No rate depends on λα, and most averaged ones not on L, so those columns are known.
     feels_the_longitude = model.averaging == "none" or model.tesserals is not None
     passive = [LAMBDA_ALPHA] if feels_the_longitude else [LONGITUDE, LAMBDA_ALPHA]
@@ -80,8 +83,10 @@ def _stm(y0: Any, model: Model, control: Control) -> Any:
     padded = np.pad(directions, ((0, -len(active) % LANES), (0, 0)))
     is_tight = not is_traced(control.tangent_tol) and control.tangent_tol <= _ONE_FLIGHT_TOL
     groups = padded.reshape(-1, len(padded) if is_tight else LANES, padded.shape[1])
-    columns, _ = _tangents(y0, model, control, NO_SAMPLES, groups)
-    return columns[:, : len(active)] @ directions + np.diag(is_passive)
+    spare = np.full(-len(taus) % len(UNUSED_SAMPLES), np.inf)
+    last, along = _tangents(y0, model, control, _module(taus).concatenate([taus, spare]), groups)
+    last, along = (x[..., : len(active)] @ directions + np.diag(is_passive) for x in (last, along))
+    return last, along[: len(taus)]
 
 
 def _plain_flight(y0: Any, model: Model, control: Control, taus: Any) -> tuple:
@@ -124,7 +129,7 @@ def _variational_rule(primals: tuple, tangents: tuple) -> tuple:
     final, samples = _tangents(y0, model, control, taus, directions.reshape(-1, LANES, width))
     change = jnp.hstack([c for c, used in zip(changes, moved, strict=True) if used]) / size
     change = jnp.pad(change, (0, spare))
-    return outputs, (jnp.dot(final, change), jnp.dot(samples, change), jnp.zeros(()), jnp.zeros(()))
+    return outputs, (times(final, change), times(samples, change), jnp.zeros(()), jnp.zeros(()))
 
 
 def _check(y0: Any, model: Model, tol: Any, stm_tol: Any, steps: Any, tau: Any) -> None:
@@ -154,8 +159,9 @@ def propagate(
 ) -> Flight:
     """Fly from τ = 0 to 1.
 
-    `tau` asks for `states` at those fractions of the flight. `steps` takes that many equal steps in
-    place of adaptive ones. `stm_tol` is the step tolerance of the STM and of every derivative.
+    `tau` asks for `states` at those fractions of the flight, and with `stm` for `stms` too. `steps`
+    takes that many equal steps in place of adaptive ones. `stm_tol` is the step tolerance of the
+    STM and of every derivative.
     """
     y0 = _module(y0).asarray(y0, float)
     taus = NO_SAMPLES if tau is None else _module(tau).asarray(tau, float)
@@ -166,11 +172,14 @@ def propagate(
     final, states, code, count = (_flight if traced else _plain_flight)(
         y0, model, control, taus[order]
     )
+    last_stm, stms = _stms(y0, model, control, taus[order]) if stm else (None, None)
+    as_asked = _module(order).argsort(order)
     flight = Flight(
         final,
-        _stm(y0, model, control) if stm else None,
-        None if tau is None else states[_module(order).argsort(order)],
+        last_stm,
+        None if tau is None else states[as_asked],
         _module(code).nan_to_num(code, nan=INVALID).astype(int),
         count.astype(int),
+        None if tau is None or stms is None else stms[as_asked],
     )
     return jax.device_put(flight) if not traced else jax.tree.map(jnp.asarray, flight)

@@ -43,7 +43,7 @@ from avgjax.problem.days_off import working_share
 from avgjax.problem.departure import Departure
 from avgjax.problem.orbiter import Orbiter
 from avgjax.problem.sky import sky_of
-from avgjax.problem.users_force import checked_acceleration
+from avgjax.problem.users_force import users_force
 from avgjax.values import array_module, is_tracer, stack, value_of
 
 RADIAN = np.pi / 180
@@ -301,7 +301,7 @@ def _forces(transfer: Orbiter) -> Forces:
         j2_squared=1.0 if transfer.j2_squared else None,
         odd_zonals=geopotential.odd_zonal_push() if transfer.odd_zonals else None,
         love_number=TIDE_K2 if transfer.tides else None,
-        acceleration=checked_acceleration(transfer),
+        **users_force(transfer),
         **forces,
     )
 

@@ -59,7 +59,8 @@ def coasted_target(transfer: CaseFields, days: Number) -> Values:
     span_days = np.inf if None in ends else max(day or 0.0 for day in ends) - from_day
     model = canonical.model(transfer, span_days=span_days, from_day=from_day)
     # The other forces are set to zero, and not left out, so that the solve's program serves.
-    model = model.replace(fuel_weight=1.0, min_thrust=0.0, dry_mass=0.0, acceleration=None)
+    model = model.replace(fuel_weight=1.0, min_thrust=0.0, dry_mass=0.0)
+    model = model.replace(acceleration=None, acceleration_numbers=None)
     if model.drag is not None:
         model = model.replace(drag=model.drag * np.array([0, 1, 1, 1]))
     if model.air_top is not None:

@@ -26,11 +26,19 @@ from avgjax.values import array_module, is_tracer
 FIGURES = ("days", "final_mass_kg", "propellant_kg", "delta_v_km_s", "revolutions")
 
 
+def _nan_with(value: Number) -> Number:
+    xp = array_module(value)
+    return xp.where(xp.isnan(value), value, 0.0)
+
+
 def figures(transfer: Transfer, departure: Any, final: Any, summed: Number) -> dict[str, Number]:
     """`summed` is the flight's own Δv, which counts where a table's Isp changes on the way."""
     first, last, body = departure[..., MASS], final[..., MASS], transfer.body
     if transfer.spacecraft.throttle_table is None:
-        delta_v = transfer.spacecraft.exhaust_speed_km_s * array_module(last).log(first / last)
+        # A failure's NaN must pass through nothing that would spoil a masked derivative.
+        xp = array_module(last)
+        ratio = xp.where(xp.isnan(last), 1.0, first) / xp.where(xp.isnan(last), 1.0, last)
+        delta_v = transfer.spacecraft.exhaust_speed_km_s * xp.log(ratio) + _nan_with(last)
     else:
         delta_v = summed * body.radius_km / body.time_unit_s + 0 * last
     return {

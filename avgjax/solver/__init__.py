@@ -4,7 +4,7 @@ from avgjax.solver.answer import Answer, Status, cost_rates, normalised
 from avgjax.solver.conditions.acceptance import failed_keys, request_of, target_errors
 from avgjax.solver.conditions.flights import EVEN_TAUS, GAUSS_WEIGHTS, sampled
 from avgjax.solver.conditions.goal import residual
-from avgjax.solver.conditions.problem import PRIMER, TIMING, Problem, phase_of
+from avgjax.solver.conditions.problem import PRIMER, TIMING, Numbers, Problem, phase_of
 from avgjax.solver.conditions.scales import (
     burn_time,
     from_delta_v,
@@ -18,6 +18,7 @@ from avgjax.solver.conditions.scales import (
 )
 from avgjax.solver.derivatives.envelope import cost_gradient
 from avgjax.solver.derivatives.implicit import Ends, Inputs
+from avgjax.solver.derivatives.pricing import cost_changes
 from avgjax.solver.derivatives.scheduled import scheduled_derivatives, scheduled_ends, zero_with
 from avgjax.solver.derivatives.solved import with_settings
 from avgjax.solver.effort import IN_A_BATCH, OF_A_NEIGHBOUR, OF_A_REFINEMENT, OF_A_SOLVE, Effort

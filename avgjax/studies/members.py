@@ -7,6 +7,7 @@ import numpy as np
 
 from avgjax.compile.batches import Stacked
 from avgjax.constants import SUN_RADIUS_KM
+from avgjax.cores import on_cores
 from avgjax.dynamics import engine
 from avgjax.dynamics.model import COSTATES, DELTA_V
 from avgjax.flight.integrate import state_of
@@ -14,7 +15,7 @@ from avgjax.lifetime.disposal import disposal
 from avgjax.problem import canonical, outcome
 from avgjax.problem.parameters import values_of, vary
 from avgjax.problem.transfer import Transfer
-from avgjax.solver import Problem, posed, require_no_need_of_an_area
+from avgjax.solver import Numbers, Problem, cost_changes, posed, require_no_need_of_an_area
 from avgjax.studies import results
 from avgjax.studies.chunk import Chunk
 from avgjax.studies.design import as_columns, is_valid
@@ -40,6 +41,14 @@ def _input_gradients(chunk: Chunk, names: list[str]) -> np.ndarray:
     stacked = Stacked(_differentiable(problem), _differentiable(chunk.one))
     base, *others = stacked.as_rows(moved[..., 0].size).reshape(*moved.shape[:2], -1)
     changes = np.sum((others - base) * chunk.table.gradient, axis=2)
+
+    def price(index: int) -> None:
+        """A schedule's costates would give the wrong slopes."""
+        cuts = np.cumsum([len(part) for part in chunk.one.numbers()])[:-1]
+        inputs = Numbers(*np.split((others - base)[:, index], cuts, axis=1))
+        changes[:, index] = cost_changes(chunk.schedules[index], inputs)
+
+    on_cores(price, np.flatnonzero(chunk.table.is_scheduled == 1).tolist())
     return changes / np.sum(moved[1:] - values, axis=2)
 
 

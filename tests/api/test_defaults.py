@@ -94,7 +94,7 @@ def test_the_tides_keep_envisats_local_time():
     ],
 )
 def test_a_coast_follows_a_cartesian_flight_in_the_same_gravity(orbit, body):
-    start = adrift(orbit, body=aj.Body(name=body), solar_pressure=False, days=60)
+    start = adrift(orbit, body=aj.Body(name=body), solar_pressure=False, gravity_order=0, days=60)
     end = np.array([60 * 86400.0])
     motion = coasted(start, cartesian_state(start.initial, start), end[0], (Tracks(start), 0.0))
     flown = canonical.keplerian(start, elements_of(motion[1](end)[:, 0], start))

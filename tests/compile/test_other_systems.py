@@ -75,7 +75,7 @@ def test_a_loop_that_differs_by_node_is_native_and_right(notices):
 
     def layered(r, v, seconds, mass):
         layer = jax.lax.while_loop(lambda n: bases[n + 1] < jnp.linalg.norm(r), lambda n: n + 1, 0)
-        return -1e-8 * (1 + layer) * v
+        return -1e-8 * (1 + 0.01 * layer) * v
 
     np.testing.assert_allclose(*rates_with(layered, False), rtol=1e-9, atol=1e-12)
     assert not notices.text

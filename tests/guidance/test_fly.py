@@ -146,10 +146,11 @@ def test_a_slow_attitude_and_a_least_burn_bind_the_commands():
 def test_a_relocation_costs_what_its_drift_orbit_does(east_deg, days):
     solution = aj.solve(at_slot(aj.load(FAULTS / "relocation.toml"), east_deg).replace(days=days))
     ideal = 2 / 3 * 42164e3 * np.radians(abs(east_deg)) / (days * 86400)
-    assert f"about {ideal:.3g} m/s"[:9] in solution.warnings[0]
+    assert ideal < 1e3 * solution.delta_v_km_s < 1.05 * ideal
     flown = aj.fly(solution)
     assert_on_station(flown)
-    assert ideal < flown.burns()["delta_v_m_s"].sum() < 1.1 * ideal and flown.days_late == 0
+    assert flown.propellant_kg == pytest.approx(solution.propellant_kg, rel=0.03)
+    assert flown.days_late == 0
 
 
 def test_a_place_ahead_of_another_satellite(tmp_path):

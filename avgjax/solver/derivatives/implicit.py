@@ -9,6 +9,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Float
 
+from avgjax.compile.failures import times
 from avgjax.compile.kernel import Kernel, promoting
 from avgjax.constants import Number, Values
 from avgjax.dynamics.model import COSTATES, DELTA_V, DURATION, FLUENCE
@@ -155,7 +156,7 @@ class Inputs(NamedTuple):
         )
 
         def contracted(tensor: Ends, change: Array) -> Ends:
-            return jax.tree.map(lambda part: part @ change, tensor)
+            return jax.tree.map(lambda part: times(part, change), tensor)
 
         @optimum.defjvp
         def _(primals: tuple, changes: tuple) -> tuple[Ends, Ends]:

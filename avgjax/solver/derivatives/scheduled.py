@@ -1,7 +1,7 @@
 """How a scheduled answer moves with the request.
 
-It is no root of smooth equations. The cost's gradient comes from its costates, by the envelope
-theorem. All else is approximate: it comes from differences between descents from its path.
+It is no root of smooth equations. The cost's derivatives come from `pricing`.
+All else is approximate: it comes from differences between descents from its path.
 """
 
 import jax
@@ -10,12 +10,11 @@ import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from avgjax.compile.kernel import is_traced
 from avgjax.dynamics.model import ALL_COSTATES, DELTA_V, DURATION, MASS, TIME
 from avgjax.solver.answer import Answer, normalised
 from avgjax.solver.conditions.problem import Numbers, Problem
-from avgjax.solver.derivatives.envelope import cost_gradient
 from avgjax.solver.derivatives.implicit import Ends, relative_sizes
+from avgjax.solver.derivatives.pricing import cost_changes, moved_by
 from avgjax.solver.descent.descending import descend
 from avgjax.solver.descent.rivals import NO_TRAIL
 from avgjax.solver.seeds.mesh import MeshPath, resized
@@ -24,13 +23,6 @@ from avgjax.solver.seeds.outline import Outline
 from avgjax.solver.seeds.seed import end_state, guess_from
 
 _STEP, _ACCURACY = 2e-3, 1e-5  # shares of the transfer's size
-
-
-def _moved(problem: Problem, change: Numbers) -> Problem:
-    start, model, goal = map(np.add, problem.numbers(), change)
-    model = problem.model.replace(**ravel_pytree(problem.model.parameters())[1](model))
-    moved = problem._replace(start=start, model=model, goal=ravel_pytree(problem.goal)[1](goal))
-    return jax.tree.map(np.asarray, moved)
 
 
 def _descended(problem: Problem, path: MeshPath) -> tuple[MeshPath, np.ndarray]:
@@ -57,11 +49,11 @@ def scheduled_derivatives(problem: Problem, inputs: Numbers, ends: Ends) -> Ends
     path = _descended(free, path)[0]
     steps = _STEP * problem.transfer_scale / np.asarray(relative_sizes(problem, inputs))
     changes = (Numbers(*(step * part[n] for part in inputs)) for n, step in enumerate(steps))
-    moved = np.array([_descended(_moved(free, change), path)[1] for change in changes])
+    moved = np.array([_descended(moved_by(free, change), path)[1] for change in changes])
     departure, final = (moved - _descended(free, path)[1]).transpose(1, 2, 0) / steps
 
     departure[: ALL_COSTATES.start] = inputs.start.T[: ALL_COSTATES.start]
-    by_input = np.hstack(inputs) @ cost_gradient(answer)
+    by_input = cost_changes(answer, inputs)
     if not np.isnan(by_input).any():
         final[TIME if problem.goal.free_time else MASS] = by_input
     departure[DURATION] = final[DURATION] = final[TIME]
@@ -83,15 +75,14 @@ def _(primals: tuple, changes: tuple) -> tuple[Array, Array]:
     return zero_with(*primals), (gradient + unknown) @ changes[1]
 
 
-def scheduled_ends(found: Answer, numbers: Numbers) -> Ends:
-    """As a pure function. Its mass and its time move with its problem's `numbers`."""
+def scheduled_ends(found: Answer, values: Array | None, inputs: Numbers | None) -> Ends:
+    """As a pure function. Its mass and its time move with the `values`, whose rows `inputs` has."""
     problem, path = found.problem, found.path
     departure, final, _ = normalised(problem, found.departure, path.final)
-    if not is_traced(numbers):
+    if values is None or inputs is None:
         return Ends(departure, final, path.final[DELTA_V], found.settings.fluence_price)
-    gradient = cost_gradient(found)
-    result = zero_with(gradient, jnp.hstack(numbers))
-    change = jax.tree.map(lambda part: part - jax.lax.stop_gradient(part), numbers)
+    result = zero_with(cost_changes(found, inputs), values)
+    change = Numbers(*((values - jax.lax.stop_gradient(values)) @ part for part in inputs))
     is_timed, goal = problem.goal.free_time > 0, ravel_pytree(problem.goal)[1](change.goal)
     departure = departure + change.start
     final = jnp.asarray(final).at[TIME].add(jnp.where(is_timed, result, goal.duration))

@@ -11,11 +11,16 @@ from avgjax.compile.kernel import Kernel
 from avgjax.constants import Number
 from avgjax.dynamics.model import MASS
 from avgjax.solver.conditions.problem import Problem
+from avgjax.solver.descent.constraints import ArrivalRows
 from avgjax.solver.effort import Effort
 from avgjax.solver.schedule import intervals
 from avgjax.solver.schedule.constraints import Aims, Misses, errors_of
 from avgjax.solver.schedule.intervals import Jacobians, Schedule
 from avgjax.solver.schedule.step import Change, secant_update, step
+from avgjax.solver.seeds import mesh
+from avgjax.solver.seeds.means import averaged_over
+from avgjax.solver.seeds.nodes import NODE_MASS
+from avgjax.solver.seeds.outline import Outline
 
 ROUGH = 3e-3  # an error at which the cost can be foretold to about its square
 _COMPARABLE = ROUGH / 8  # and one at which that is less than a step downhill gains
@@ -37,6 +42,17 @@ class Task(NamedTuple):
     averaged: dict  # the model's weather and days off, as means over an interval
     aims: Aims
     effort: Effort
+
+    @classmethod
+    def of(cls, problem: Problem, first: Schedule, effort: Effort) -> "Task":
+        outline, model = Outline.of(problem), problem.model
+        burnt = (first.nodes[0, NODE_MASS] - first.nodes[-1, NODE_MASS]) / outline.kg_per_delta_v
+        delta_v = jnp.maximum(jnp.maximum(burnt, mesh.lengths(first.nodes).sum()), 1e-6)
+        scales = delta_v, outline.kg_per_delta_v, outline.duration_weight
+        bounds = jnp.stack([model.floor, model.ceiling])
+        aims = Aims(ArrivalRows.of(outline, first.nodes), bounds, *scales)
+        averaged = averaged_over(model, first.duration / jnp.sum(first.widths > 0))
+        return cls(problem, averaged, aims, effort)
 
 
 class FlownSchedule(NamedTuple):
@@ -66,7 +82,9 @@ def chosen(test: Array, first: T, second: T) -> T:
     return lax.cond(test, lambda: first, lambda: second)
 
 
-def _flown(task: Task, schedule: Schedule, expected_error: Number) -> tuple[Schedule, Misses]:
+def flown_intervals(
+    task: Task, schedule: Schedule, expected_error: Number
+) -> tuple[Schedule, Misses]:
     """As accurately as an error of about that size needs."""
     tol = jnp.clip(_TOL_BY_ERROR * expected_error * task.aims.delta_v, task.effort.tol, 1e-7)
     errors = errors_of(task.aims, schedule, *intervals.flown(task.problem, schedule, tol))
@@ -78,9 +96,11 @@ def _jacobians(task: Task, schedule: Schedule) -> Jacobians:
     return intervals.jacobians(schedule, model, task.problem.start[MASS])
 
 
-def evaluated(task: Task, schedule: Schedule) -> FlownSchedule:
+def evaluated(
+    task: Task, schedule: Schedule, expected_error: Number = _FIRST_ERROR
+) -> FlownSchedule:
     """A first iterate."""
-    schedule, errors = _flown(task, schedule, _FIRST_ERROR)
+    schedule, errors = flown_intervals(task, schedule, expected_error)
     return FlownSchedule(schedule, _jacobians(task, schedule), errors, jnp.ones(()))
 
 
@@ -94,7 +114,7 @@ def moved(
     # A step's costates have their size at the old nodes.
     before, after = (intervals.peaks(at, task.problem.model.engine) + 1e-300 for at in (old, new))
     new = new._replace(costates=new.costates * (before / after)[:, None])
-    new, errors = _flown(task, new, start.error)
+    new, errors = flown_intervals(task, new, start.error)
 
     ends = errors.defects - start.errors.defects + step.nodes[1:]
     is_linear = (error_to_beat < ROUGH) & (errors.error < start.error / 2)

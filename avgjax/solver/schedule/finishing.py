@@ -17,17 +17,14 @@ from avgjax.flight.stepping import Control
 from avgjax.solver.answer import Answer, Settings
 from avgjax.solver.conditions.flights import GAUSS_TAUS
 from avgjax.solver.conditions.problem import Problem
-from avgjax.solver.descent.constraints import FLUENCE_ROW, ArrivalRows
+from avgjax.solver.descent.constraints import FLUENCE_ROW
 from avgjax.solver.effort import Effort
 from avgjax.solver.schedule import correction, improvement
-from avgjax.solver.schedule.constraints import Aims
 from avgjax.solver.schedule.correction import ROUGH, FlownSchedule, Task, corrected
 from avgjax.solver.schedule.intervals import Schedule, scheduled
 from avgjax.solver.schedule.starts import first_schedule
-from avgjax.solver.seeds import mesh
-from avgjax.solver.seeds.means import averaged_over
 from avgjax.solver.seeds.mesh import MeshPath
-from avgjax.solver.seeds.nodes import NODE_MASS, middles
+from avgjax.solver.seeds.nodes import middles
 from avgjax.solver.seeds.outline import Outline
 
 _TIGHTER, _MOST_TRIES = 1 / 30, 3
@@ -115,16 +112,7 @@ def schedule(problem: Problem, seed: MeshPath, effort: Effort) -> Answer:
     """The seed's costates as a schedule, corrected until its flight arrives, and improved."""
     outline, model = Outline.of(problem), problem.model
     first = first_schedule(outline, seed, model.engine, model.fuel_weight, model.always_on)
-    burnt = (first.nodes[0, NODE_MASS] - first.nodes[-1, NODE_MASS]) / outline.kg_per_delta_v
-    delta_v = jnp.maximum(jnp.maximum(burnt, mesh.lengths(first.nodes).sum()), 1e-6)
-    scales = delta_v, outline.kg_per_delta_v, outline.duration_weight
-    aims = Aims(
-        ArrivalRows.of(outline, first.nodes), jnp.stack([model.floor, model.ceiling]), *scales
-    )
-    task = Task(
-        problem, averaged_over(model, first.duration / jnp.sum(first.widths > 0)), aims, effort
-    )
-
+    task = Task.of(problem, first, effort)
     start = correction.evaluated(task, first)
     arriving = correction.comparable(task, start, correction.MOST_CORRECTIONS)
     found = improvement.improved(task, arriving)

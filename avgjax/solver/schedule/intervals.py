@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
-from avgjax.constants import NEVER, SCHEDULE_SHAPE, Number
+from avgjax.constants import MOST_INTERVALS, NEVER, SCHEDULE_SHAPE, Number
 from avgjax.dynamics.model import DURATION, FLUENCE, MASS, Model, Propulsion, State
 from avgjax.dynamics.resonance import with_the_ground_at
 from avgjax.dynamics.schedule import Row, primer_peak
@@ -22,7 +22,7 @@ from avgjax.solver.conditions.flights import trial_control
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.conditions.scales import kg_per_delta_v
 from avgjax.solver.descent.intervals import hamiltonian_in_turning_frames, summed_rates
-from avgjax.solver.seeds.mesh import each_interval
+from avgjax.solver.seeds.mesh import each_interval, running
 from avgjax.solver.seeds.nodes import (
     APSE,
     LOG_DURATION,
@@ -43,6 +43,7 @@ from avgjax.solver.seeds.nodes import (
 # depends on the longitude, and weakly, so the smoothing takes that place in the rates' Jacobian.
 BY_COSTATES, _BY_SMOOTHING = slice(NODE_WIDTH, None), NODE_LONGITUDE
 _UNDER_THE_FLOOR = 0.003  # Earth radii, by which J2 may fly an orbit under its mean perigee
+_NODES_TOL = 1e-11
 _MOST_STEPS = 400  # in one interval
 
 
@@ -111,6 +112,32 @@ def scheduled(problem: Problem, schedule: Schedule) -> Problem:
     primer_peaks = peaks(schedule, problem.model.engine)
     table = _table(schedule, primer_peaks, problem.start[MASS], kg_per_delta_v(problem))
     return problem.with_model(schedule=table, smoothing=schedule.smoothing)
+
+
+def schedule_of(problem: Problem, y0: Array) -> Schedule:
+    """The inverse of `scheduled`, along the flight from this state."""
+    model, rows = problem.model, Row(*problem.model.schedule[:MOST_INTERVALS].T)
+    duration, unit = y0[DURATION], kg_per_delta_v(problem)
+    taus = jnp.append(jnp.minimum(rows.time / duration, 1), 1.0)
+    spans = jnp.diff(taus) * duration
+    turns = running(jnp.stack([rows.apse_rate, rows.node_rate], 1) * spans[:, None])
+    states = fly(y0, model, trial_control(_NODES_TOL), taus[1:]).samples[:, 0]
+    nodes = lax.map(lambda at: node_of(*at, jnp.log(duration)), (jnp.vstack([y0, states]), turns))
+    apse = turned((rows.lam_f, rows.lam_g), -turns[:-1, 0])
+    node = turned((rows.lam_h, rows.lam_k), -turns[:-1, 1])
+    # For minimum time the costates' scale was set at will, and a primer of about 1 is wanted.
+    scale = jnp.where(model.fuel_weight, 1.0, unit * duration / (rows.peak @ spans))
+    found = Schedule(
+        taus,
+        nodes,
+        jnp.stack([rows.lam_speed, *apse, *node], 1),
+        thresholds=scale * rows.threshold / y0[MASS],
+        fluence_costates=scale * rows.lam_fluence / unit,
+        smoothing=scale * model.smoothing,
+        margins=jnp.zeros((len(spans), 2)),
+    )
+    sizes = scale * rows.peak / (unit * peaks(found, model.engine) + 1e-300)
+    return found._replace(costates=found.costates * jnp.where(spans > 0, sizes, 0.0)[:, None])
 
 
 def _end(node: Array, tau: Array, width: Array, model: Model, tol: Array) -> tuple[Array, Array]:

@@ -74,7 +74,7 @@ def _keeping_low_throttles(
     return schedule._replace(costates=schedule.costates * factors[:, None], smoothing=ramp)
 
 
-def _moved_to(outline: Outline, schedule: Schedule, exhaust_speed: Array) -> Schedule:
+def moved_to(outline: Outline, schedule: Schedule, exhaust_speed: Array) -> Schedule:
     """One that was found with that exhaust speed, made to fit this start, duration and engine."""
     nodes, goal = schedule.nodes, outline.goal
     stretch = jnp.where(goal.free_time > 0, 1.0, goal.duration / schedule.duration)
@@ -112,4 +112,4 @@ def first_schedule(
     )
     on_a_ramp = _keeping_low_throttles(schedule, engine, path, engine_share(outline, path))
     schedule = either(path.is_flown | (always_on > 0), schedule, on_a_ramp)
-    return _moved_to(outline, schedule, path.exhaust_speed)
+    return moved_to(outline, schedule, path.exhaust_speed)
