@@ -46,7 +46,7 @@ def _input_gradients(chunk: Chunk, names: list[str]) -> np.ndarray:
         """A schedule's costates would give the wrong slopes."""
         cuts = np.cumsum([len(part) for part in chunk.one.numbers()])[:-1]
         inputs = Numbers(*np.split((others - base)[:, index], cuts, axis=1))
-        changes[:, index] = cost_changes(chunk.schedules[index], inputs)
+        changes[:, index] = cost_changes(chunk.schedules[index], inputs, is_polished=False)
 
     on_cores(price, np.flatnonzero(chunk.table.is_scheduled == 1).tolist())
     return changes / np.sum(moved[1:] - values, axis=2)

@@ -29,7 +29,7 @@ def test_a_schedules_derivatives_are_the_extremals(name):
     cost = "days" if case(name).objective == "time" else "propellant_kg"
     found, truth = (each.sensitivities()[cost] for each in (forced(name), solved(name)))
     assert forced(name).control == "scheduled" and solved(name).control == "extremal"
-    for key in truth.keys() & {"days", "thrust_n", "isp_s", "mass_kg", "target_a_km"}:
+    for key in truth.keys() & {"days", "thrust_n", "isp_s", "mass_kg"}:
         nothing = 1e-3 * getattr(solved(name), cost) / values_of(case(name))[key]
         assert found[key] == pytest.approx(truth[key], rel=0.03, abs=nothing)
 

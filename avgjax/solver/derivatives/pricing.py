@@ -25,27 +25,58 @@ from avgjax.solver.effort import Effort
 from avgjax.solver.methods.riccati import Linear
 from avgjax.solver.schedule import correction, improvement
 from avgjax.solver.schedule.correction import FlownSchedule, Task
-from avgjax.solver.schedule.intervals import schedule_of
+from avgjax.solver.schedule.intervals import Jacobians, Schedule, schedule_of
 from avgjax.solver.schedule.starts import moved_to
-from avgjax.solver.schedule.step import Change
 from avgjax.solver.seeds.mesh import running
-from avgjax.solver.seeds.nodes import LOG_DURATION, NODE_FLUENCE, NODE_MASS
+from avgjax.solver.seeds.nodes import LOG_DURATION, NODE_FLUENCE, NODE_MASS, NODE_WIDTH, TURNS
 from avgjax.solver.seeds.outline import Outline
 from avgjax.values import array_module, stack
 
 _STEP = 3e-6  # of the number that an input moves the most
 _TIGHT = Effort(tol=1e-13)
+_ARRIVED, _MOST_CORRECTIONS = 1e-5, 12
 _BINDING = 1e-5  # of the Δv, within which a condition at arrival holds the answer
+_NO_GAIN = 1e-8  # of the cost, at which steps downhill end
+_BY_FLIGHTS = np.eye(NODE_WIDTH)[TURNS.start : LOG_DURATION + 1]
+
+
+def _polished(task: Task, schedule: Schedule, least_gain: Number) -> Schedule:
+    """Further downhill, since a derivative errs by as much as the schedule's costates do."""
+    downhill = task._replace(effort=Effort(least_improvements=0, least_gain=least_gain))
+    better = improvement.improved(downhill, correction.evaluated(task, schedule, 0.0)).best
+    better = correction.corrected(task, better, _ARRIVED, _MOST_CORRECTIONS)
+    schedule = correction.chosen(better.error <= _ARRIVED, better.schedule, schedule)
+    return schedule._replace(margins=jnp.zeros_like(schedule.margins))  # they would only grow
+
+
+def _by_the_geometry(task: Task, at: FlownSchedule) -> Jacobians:
+    """With the turns' and the duration's columns from flights.
+
+    Where an eclipse season begins, those at an interval's middle say nothing of its whole.
+    """
+    schedule = at.schedule._replace(margins=jnp.zeros_like(at.schedule.margins))
+
+    def column(direction: Array) -> Array:
+        moved = schedule._replace(nodes=schedule.nodes + _STEP * direction)
+        defects = correction.flown_intervals(task, moved, 0.0)[1].defects
+        return (defects - at.errors.defects) / _STEP + direction
+
+    columns = jnp.moveaxis(lax.map(column, _BY_FLIGHTS), 0, -1)
+    transition = at.jacobians.transition.at[:, :, TURNS.start : LOG_DURATION + 1].set(columns)
+    return at.jacobians._replace(transition=transition)
 
 
 @Kernel
-def _held(problem: Problem, y0: Array) -> FlownSchedule:
+def _held(problem: Problem, y0: Array, least_gain: Number) -> FlownSchedule:
     """The schedule at its own inputs. `is_equality` marks each of its constraints that binds."""
     schedule, free = schedule_of(problem, y0), problem.with_model(schedule=None)
     task = Task.of(free, schedule, _TIGHT)
     if problem.model.size <= FLUENCE and problem.model.belt is not None:  # no sample has the sum
         summed = correction.flown_intervals(task, schedule, 0.0)[1].defects[:, NODE_FLUENCE]
         schedule = schedule._replace(nodes=schedule.nodes.at[:, NODE_FLUENCE].set(running(summed)))
+    schedule = lax.cond(
+        least_gain < 1, lambda: _polished(task, schedule, least_gain), lambda: schedule
+    )
     at = correction.evaluated(task, schedule, 0.0)
     downhill = at.step(task, improvement.DOWNHILL_DAMPING, improvement.DOWNHILL_SHARE)
     altitudes, arrival = at.errors.altitudes, at.errors.arrival
@@ -54,47 +85,29 @@ def _held(problem: Problem, y0: Array) -> FlownSchedule:
         altitudes=altitudes._replace(is_equality=downhill.altitude_multipliers > 0),
         arrival=arrival._replace(is_equality=(arrival.is_equality > 0) | is_near),
     )
-    return at._replace(errors=errors, schedule=schedule)
+    return FlownSchedule(schedule, _by_the_geometry(task, at), errors, at.flights)
 
 
-def _restoring(task: Task, at: FlownSchedule, held: FlownSchedule) -> Change:
-    """The least step back to the held errors. It would let go of a limit that is no equality."""
-
-    def since(rows: Linear, before: Linear) -> Linear:
-        values = jnp.where(before.is_equality > 0, rows.values - before.values, -1.0)
-        return Linear(values, rows.gradients, before.is_equality)
-
-    now, then = at.errors, held.errors
-    errors = now._replace(
-        error=0.0,
-        defects=now.defects - then.defects,
-        altitudes=since(now.altitudes, then.altitudes),
-        arrival=since(now.arrival, then.arrival),
-    )
-    return at._replace(errors=errors).correction(task)
+def _since(rows: Linear, before: Linear) -> Linear:
+    """A least step would let go of a limit that binds, unless that is an equality."""
+    values = jnp.where(before.is_equality > 0, rows.values - before.values, -1.0)
+    return Linear(values, rows.gradients, before.is_equality)
 
 
 @Kernel
-def _cost_change(
-    problem: Problem, held: FlownSchedule, exhaust_speed: Number, passes: Number
-) -> Array:
-    """Of the final mass or the duration. Each pass flies a step, to undo its Jacobians' error."""
+def _cost_change(problem: Problem, held: FlownSchedule, exhaust_speed: Number) -> Array:
+    """Of the final mass or the duration, after the least step back to the held errors."""
     schedule = moved_to(Outline.of(problem), held.schedule, exhaust_speed)
     task = Task.of(problem, schedule, _TIGHT)
-
-    def without_margins(at: FlownSchedule) -> FlownSchedule:
-        """They then follow the flight both ways, and do not only grow."""
-        schedule = at.schedule._replace(margins=held.schedule.margins)
-        return at._replace(schedule=schedule, errors=at.errors._replace(error=jnp.zeros(())))
-
-    def onward(state: tuple) -> tuple:
-        at = correction.moved(task, without_margins(state[0]), state[1], 0.0, 0.0)
-        return at, _restoring(task, at, held), state[2] + 1
-
-    at = held._replace(schedule=schedule, errors=correction.flown_intervals(task, schedule, 0.0)[1])
-    first = at, _restoring(task, at, held), 0
-    at, step, _ = lax.while_loop(lambda state: state[2] < passes, onward, first)
-    before, after = held.schedule.nodes[-1], (at.schedule.nodes + step.nodes)[-1]
+    now, then = correction.flown_intervals(task, schedule, 0.0)[1], held.errors
+    errors = now._replace(
+        error=0.0,
+        defects=now.defects - then.defects,
+        altitudes=_since(now.altitudes, then.altitudes),
+        arrival=_since(now.arrival, then.arrival),
+    )
+    step = held._replace(schedule=schedule, errors=errors).correction(task)
+    before, after = held.schedule.nodes[-1], (schedule.nodes + step.nodes)[-1]
     longer = jnp.exp(after[LOG_DURATION]) - jnp.exp(before[LOG_DURATION])
     return jnp.where(problem.goal.free_time, longer, (after - before)[NODE_MASS])
 
@@ -123,12 +136,18 @@ def _steps(problem: Problem, inputs: Numbers) -> Float[Values, " inputs"]:
     return _STEP / (xp.max(abs(xp.hstack(inputs)) / sizes, axis=1) + 1e-30)
 
 
-def cost_changes(answer: Answer, inputs: Numbers, passes: int = 1) -> Float[Values, " inputs"]:
+def cost_changes(
+    answer: Answer, inputs: Numbers, is_polished: bool = True
+) -> Float[Values, " inputs"]:
     """Of a scheduled answer's final mass, or its least time, along each row of `inputs`."""
     problem = as_solved(answer.problem, answer.departure, answer.final)
-    held = _held(problem.with_model(**answer.settings._asdict()), answer.departure)
+    held = _held(
+        problem.with_model(**answer.settings._asdict()),
+        answer.departure,
+        _NO_GAIN if is_polished else np.inf,
+    )
     steps = _steps(problem, inputs)
-    others = held, problem.model.exhaust_speed, passes
+    others = held, problem.model.exhaust_speed
     rows = [
         (moved_by(problem, Numbers(*(step * part[n] for part in inputs))), *others)
         for n, step in enumerate(steps)
