@@ -2,6 +2,8 @@
 
 import os
 import sys
+from importlib import import_module
+from typing import Any
 
 import lazy_loader
 
@@ -18,5 +20,15 @@ __version__ = VERSION
 
 # `__init__.pyi` lists the public names. Each is imported when it is first used, so that checking a
 # case does not load JAX.
-__getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
+_imported, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
+_PYTREES = ("Transfer", "Orbit", "Target", "Spacecraft", "load")
+
+
+def __getattr__(name: str) -> Any:
+    """A program that has loaded JAX gets the classes as pytrees."""
+    if name in _PYTREES and "jax" in sys.modules:
+        import_module("avgjax.problem.pytrees")
+    return _imported(name)
+
+
 __all__ = [name for name in _names if name != "plots"]  # pyright: ignore

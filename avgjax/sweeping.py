@@ -4,9 +4,9 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from avgjax.missions.mission import Mission
+from avgjax.missions.sweeping import sweep_mission
 from avgjax.problem.transfer import Transfer
 from avgjax.studies.sweeping import sweep_transfer
-from avgjax.values import require
 
 if TYPE_CHECKING:
     import xarray
@@ -34,9 +34,4 @@ def sweep(
     """
     if not isinstance(transfer, Mission):
         return sweep_transfer(transfer, axes, cases, out, scheduler, client, batch_size, progress)
-
-    from avgjax.missions.sweeping import sweep_mission  # a client of a cluster needs no JAX
-
-    remedy = "a mission is swept on this machine; leave it out"
-    require(scheduler is None and client is None, "scheduler", scheduler, remedy)
-    return sweep_mission(transfer, cases, out, progress, axes)
+    return sweep_mission(transfer, axes, cases, out, scheduler, client, progress)

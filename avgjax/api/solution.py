@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 
 from avgjax.constants import DAY_S
@@ -15,7 +16,7 @@ from avgjax.flight import survey
 from avgjax.flight.integrate import fly, state_of
 from avgjax.flight.stepping import Control
 from avgjax.io import history, stored, tables
-from avgjax.problem import canonical, outcome
+from avgjax.problem import canonical, outcome, pytrees  # noqa: F401
 from avgjax.problem.force_model import SLOT_KEYS
 from avgjax.problem.parameters import values_of
 from avgjax.problem.sources import ALTITUDES, ELEMENTS
@@ -162,3 +163,9 @@ class Solution(outcome.Outcome):
 
     def _repr_html_(self) -> str:
         return tables.as_html(self.summary())
+
+
+_LEAVES = ["transfer", "departure", "final", "settings", "miss", "_summed_delta_v"]
+jax.tree_util.register_dataclass(
+    Solution, _LEAVES, [item.name for item in fields(Solution) if item.name not in _LEAVES]
+)

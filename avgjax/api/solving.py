@@ -4,6 +4,8 @@ import logging
 from functools import partial
 from typing import Any, Literal
 
+import numpy as np
+
 from avgjax import solver
 from avgjax.api.solution import Solution
 from avgjax.api.traced import solve_traced, traced_names
@@ -13,6 +15,7 @@ from avgjax.problem import canonical
 from avgjax.problem.case_fields import named_costates
 from avgjax.problem.idle_keys import idle_keys, warn_of
 from avgjax.problem.outcome import named_costates_of
+from avgjax.problem.parameters import values_of
 from avgjax.problem.transfer import Transfer
 from avgjax.values import require
 
@@ -64,6 +67,8 @@ def solve(
     """
     require(isinstance(transfer, Transfer), "transfer", transfer, "give an avgjax.Transfer")
     require(method in ("newton", "lbfgs"), "method", method, 'use "newton" or "lbfgs"')
+    for name, value in values_of(transfer).items():
+        require(not np.ndim(value), name, value, "give one number, and use jax.vmap for a batch")
     transfer.require_solvable()
     if traced_names(transfer):
         if unaveraged:

@@ -71,7 +71,7 @@ class Course:
         level = model.fuel_weight - x.lam_m
         surcharge = 0 * level if model.burn_cap is None else survey.survey(states, model).surcharge
         costates, gain = self._steering_costates(x), model.exhaust_speed / x.m
-        rows = SteeringRow(*x[:6], *costates, level, surcharge, gain, *[0 * level] * 6)
+        rows = SteeringRow._make([*x[:6], *costates, level, surcharge, gain, *[0 * level] * 6])
         return rows._replace(
             spread=np.ptp(self._switching(rows, _AROUND), axis=0) / 2 + model.smoothing
         )

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import xarray
 
 FORMAT, VERSION = "avgjax-sweep", 5
+OF_A_MISSION = "mission "  # a `study` that begins so goes on with the legs, as JSON
 _FIGURES = ("final_mass_kg", "propellant_kg", "delta_v_km_s", "revolutions", "flight_days")
 
 
@@ -70,8 +71,8 @@ def _damage_in_format_1(table: "xarray.Dataset") -> list[str]:
 
 
 def case_of(table: "xarray.Dataset") -> dict[str, Any] | None:
-    """A study's case in today's tables, if it has one."""
-    if "case" not in table.attrs:
+    """A study's case in today's tables, if it has one. A mission's start alone is none."""
+    if "case" not in table.attrs or table.attrs.get("study", "").startswith(OF_A_MISSION):
         return None
     version = int(table.attrs.get("format_version", VERSION))
     return migrations.case(json.loads(table.attrs["case"]), version)

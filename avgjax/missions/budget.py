@@ -12,7 +12,7 @@ from avgjax.astro.dates import to_utc
 from avgjax.constants import DAY_S
 from avgjax.io import stored, tables
 from avgjax.io.model_line import model_line
-from avgjax.missions.choosing import Attempt
+from avgjax.missions.attempts import Attempt
 from avgjax.missions.legs import title
 from avgjax.missions.mission import Mission
 from avgjax.missions.places import is_synchronous, mean_east_deg

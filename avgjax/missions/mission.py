@@ -14,9 +14,9 @@ from avgjax.io.case import from_stored, from_tables, read_table, to_tables
 from avgjax.missions.legs import Burn, Leg, Tour, TransferLeg, keys_of, read_legs, title
 from avgjax.missions.places import client_of
 from avgjax.problem.departure import Departure
-from avgjax.problem.parameters import PLACES, vary
+from avgjax.problem.parameters import PLACES, values_of, vary
 from avgjax.problem.transfer import Transfer, transfer_after
-from avgjax.values import number, require, suggestion
+from avgjax.values import is_tracer, number, require, suggestion
 
 _OWN_KEYS = ("leg", "days", "margin", "launcher")
 
@@ -86,6 +86,16 @@ class Mission:
         return self._checked()
 
     def _checked(self) -> Self:
+        legs = [part for leg in self.legs for part in _parts(leg)]
+        parts = [self, *legs, *(leg.target for leg in legs if isinstance(leg, TransferLeg))]
+        numbers = [
+            *values_of(self.start).values(),
+            *(x for part in parts for x in vars(part).values()),
+        ]
+        if any(map(is_tracer, numbers)):
+            raise InputError(
+                "a mission cannot be traced: sweep it, or differentiate one leg's solve"
+            )
         require(self.legs, "leg", [], "give at least one")
         require(self.days is None or self.days > 0, "days", self.days, "give a value above 0")
         require(0 <= self.margin <= 1, "margin", self.margin, "give a fraction from 0 to 1")
@@ -100,8 +110,7 @@ class Mission:
                     self._check_leg(part)
             except InputError as error:
                 raise InputError(f"{title(count, leg.name)}: {error}") from None
-        targets = (getattr(part, "target", None) for leg in self.legs for part in _parts(leg))
-        self.has_a_slot = any(getattr(target, "has_a_slot", False) for target in targets)
+        self.has_a_slot = any(getattr(part, "has_a_slot", False) for part in parts[1:])
         return self
 
     def _check_leg(self, leg: Leg) -> None:

@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from avgjax.errors import AveragingWarning, NoEffectWarning, SolveError
+from avgjax.missions.attempts import Attempt
 from avgjax.missions.budget import Budget
-from avgjax.missions.choosing import Attempt, Chooser
+from avgjax.missions.choosing import Chooser
 from avgjax.missions.legs import Leg, Tour
 from avgjax.missions.mission import Mission
 from avgjax.missions.tours import Order, orders_to_try

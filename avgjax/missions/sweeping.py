@@ -1,66 +1,105 @@
 """A mission's budget over a grid or a table of its numbers. Each member is solved by itself."""
 
+import json
 import os
-import tempfile
+import re
+import threading
+import warnings
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from avgjax.errors import InputError
-from avgjax.files import require_writable
-from avgjax.io.sweep_store import write_store
+from avgjax.io.case_table import read_cases
+from avgjax.io.sweep_store import OF_A_MISSION
+from avgjax.missions.legs import Tour, TransferLeg
 from avgjax.missions.mission import Mission
-from avgjax.missions.solving import solve_mission
-from avgjax.progress import progress_bar
-from avgjax.studies.design import Design, check_size, numbers_of
-from avgjax.studies.results import as_dataset
+from avgjax.studies import results
+from avgjax.studies.design import Design, columns_and_texts, columns_of
+from avgjax.studies.gathering import Rows, Study, gather
 
 if TYPE_CHECKING:
     import xarray
 
-_FIGURES = {
-    "final_mass_kg": ("final_mass_kg", "kg"),
-    "propellant_kg": ("propellant_kg", "kg"),
-    "delta_v_km_s": ("delta_v_km_s", "km/s"),
-    "flight_days": ("days", "day"),
+_UNITS = {
+    "final_mass_kg": "kg",
+    "propellant_kg": "kg",
+    "delta_v_km_s": "km/s",
+    "flight_days": "day",
 }
+_is_its_own = re.compile(r"margin|leg_\d+_\w+").fullmatch
 
 
-def _member(mission: Mission, values: dict[str, float]) -> dict[str, Any]:
-    try:
-        varied = mission.varied(values)
-    except InputError:
-        return {"status": "invalid"} | dict.fromkeys(_FIGURES, np.nan)
-    budget = solve_mission(varied, throw=False, progress=False)
-    return {"status": budget.status} | {n: getattr(budget, own) for n, (own, _) in _FIGURES.items()}
+def _solve_members(
+    mission: Mission, names: list[str], values: np.ndarray, stop: threading.Event | None = None
+) -> Rows:
+    from avgjax.missions.solving import solve_mission  # a client of a cluster needs no JAX
+
+    rows = results.blank(len(values), _UNITS)
+    for index, numbers in enumerate(values.tolist()):
+        if stop and stop.is_set():
+            raise InterruptedError
+        try:
+            member = mission.varied(dict(zip(names, numbers, strict=True)))
+        except InputError:
+            rows["status"][index] = "invalid"
+            continue
+        budget = solve_mission(member, throw=False, progress=False)
+        for name, column in rows.items():
+            column[index] = getattr(budget, name.removeprefix("flight_"))
+    return rows
+
+
+def _is_for_the_fewest_days(mission: Mission) -> bool:
+    days = [leg.days for leg in mission.legs if isinstance(leg, TransferLeg | Tour)]
+    tours = [leg for leg in mission.legs if isinstance(leg, Tour) and leg.days is not None]
+    return mission.days is None and None in days and not tours
+
+
+def _dataset(design: Design, is_timed: bool, rows: Rows) -> "xarray.Dataset":
+    columns = {"converged": rows["status"] == "converged", **rows}
+    columns |= {"days": rows["flight_days"]} if is_timed else {}
+    table = results.as_dataset(design, columns, _UNITS | {"days": "day"})
+    table.attrs.update(study=design.study, objective="time" if is_timed else "fuel")
+    return table
+
+
+def _design(mission: Mission, cases: Any, axes: dict[str, Any]) -> Design:
+    name = OF_A_MISSION + (
+        json.dumps(mission.to_tables()[1]) if not mission.start.acceleration else ""
+    )
+    if cases is None:
+        return Design(mission.start, columns_of(axes, True, _is_its_own), True, study=name)
+    if axes:
+        raise InputError(f"cases and {next(iter(axes))} are both given: use a table or axes")
+    cases = read_cases(Path(cases)) if isinstance(cases, str | os.PathLike) else cases
+    taken = {"status", "ok", "converged", "case", *_UNITS}
+    columns, texts = columns_and_texts(cases, taken, _is_its_own)
+    return Design(mission.start, columns, False, texts, study=name)
 
 
 def sweep_mission(
-    mission: Mission, cases: Any, out: Any, progress: bool | None, axes: dict[str, Any]
+    mission: Mission,
+    axes: dict[str, Any],
+    cases: Any,
+    out: str | os.PathLike | None,
+    scheduler: str | None,
+    client: Any,
+    progress: bool | None,
 ) -> "xarray.Dataset":
-    if cases is not None or not axes:
-        raise InputError("a mission is swept over a grid: give an axis such as days, and no cases")
-    if out is not None and os.path.exists(out):
-        raise InputError(f"{out} exists, and a mission's sweep does not resume: use another name")
-    if out is not None:
-        require_writable("out", Path(out))
-    columns = {
-        name: numbers_of(name, np.atleast_1d(np.array(x, object))) for name, x in axes.items()
-    }
-    design = Design(mission.start, columns, is_grid=True)
-    check_size(design.size)
-    if not design.size:
-        raise InputError("an axis is empty: give at least one value")
-    rows = design.values(np.arange(design.size)).tolist()
-    members = [dict(zip(design.names, values, strict=True)) for values in rows]
-    mission.varied(members[0])  # so that a wrong axis is an error, and no member's status
-    rows = [_member(mission, values) for values in progress_bar(progress, members, leave=False)]
-    found = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    units = {name: unit for name, (_, unit) in _FIGURES.items()}
-    table = as_dataset(design, found | {"converged": found["status"] == "converged"}, units)
-    table.attrs.pop("case", None)  # the start alone is no case of it
-    if out is not None:
-        with tempfile.TemporaryDirectory(dir=Path(out).parent) as scratch:
-            write_store(table, Path(out), Path(scratch))
-    return table
+    """`avgjax.sweep` describes the arguments."""
+    design = _design(mission, cases, axes)
+    # A wrong axis is then an error, and no member's status.
+    first = mission.varied(dict(zip(design.names, design.values(np.zeros(1, int))[0], strict=True)))
+    study = Study(
+        design,
+        results.blank(design.size, _UNITS),
+        list(np.arange(design.size)[:, None]),
+        _solve_members,
+        lambda some: (mission, design.names, design.values(some)),
+        partial(_dataset, design, _is_for_the_fewest_days(first)),
+    )
+    with warnings.catch_warnings():  # the members' threads each change the filters
+        return gather(study, out, scheduler, client, progress)

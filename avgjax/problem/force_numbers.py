@@ -9,14 +9,14 @@ from avgjax.constants import Values
 from avgjax.values import array_module
 
 
-def _is_float(leaf: Any) -> bool:
+def is_float(leaf: Any) -> bool:
     return isinstance(leaf, float) or str(getattr(leaf, "dtype", "")).startswith("float")
 
 
 def numbers_of(function: Callable) -> Values:
     import jax  # whoever has written such a function has loaded it
 
-    floats = list(filter(_is_float, jax.tree.leaves(function)))
+    floats = list(filter(is_float, jax.tree.leaves(function)))
     xp = array_module(*floats)
     return xp.concatenate([np.zeros(0), *map(xp.ravel, floats)])
 
@@ -26,7 +26,7 @@ def with_numbers(function: Callable, numbers: Values) -> Callable:
 
     (leaves, structure), start = jax.tree.flatten(function), 0
     for n, leaf in enumerate(leaves):
-        if _is_float(leaf):
+        if is_float(leaf):
             leaves[n] = numbers[start : start + np.size(leaf)].reshape(np.shape(leaf))
             start += np.size(leaf)
     return structure.unflatten(leaves)

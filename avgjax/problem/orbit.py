@@ -23,7 +23,7 @@ from avgjax.problem.sources import (
     Setting,
     check_elements,
 )
-from avgjax.values import Record, choice, number
+from avgjax.values import Record, choice, is_tracer, number
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -174,6 +174,8 @@ class Orbit(Record):
         placed = {name: changes.pop(name, x) for name, x in vars(self.placement).items()}
         changes |= {"osculating": None, "placement": Placement.of(**placed)}
         changes["placement"].refuse(changes)
+        # A transfer finds these anew, perhaps after their trace has ended.
+        changes |= {x: 0.0 for x in changes["placement"].decided if is_tracer(getattr(self, x))}
         altitudes = {name: changes.pop(name) for name in ALTITUDES if name in changes}
         by_altitude = isinstance(self._source, Altitudes)
         if altitudes:

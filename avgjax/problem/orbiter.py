@@ -115,7 +115,7 @@ class Orbiter(ForceModel):
         """A copy with some arguments changed. A new date moves the initial elements with it."""
         changes = dict.fromkeys(self.preset_keys) | changes
         if "epoch" in changes or "epoch_et" in changes:
-            changes.setdefault("initial", self.initial.replace(epoch_et=None))
+            changes["initial"] = changes.get("initial") or self.initial.replace(epoch_et=None)
         elif getattr(changes.get("initial"), "epoch_et", None) is None:
             changes["epoch_et"] = self.epoch_et
         return super().replace(**{"epoch": None, "epoch_et": None, **changes})

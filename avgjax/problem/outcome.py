@@ -113,7 +113,7 @@ class Outcome:
     @property
     def converged(self) -> Any:
         """Whether it passed the acceptance check."""
-        return self.miss == self.miss if is_tracer(self.miss) else self.status == "converged"
+        return self.miss == self.miss if self.status == "traced" else self.status == "converged"
 
     @property
     def ok(self) -> Any:
@@ -170,7 +170,7 @@ class Outcome:
     @property
     def final_orbit(self) -> dict[str, Number]:
         """The five elements at arrival, under the case file's names."""
-        return canonical.keplerian(self.transfer, self.final)
+        return canonical.keplerian(self.transfer, self.final.T)
 
     @property
     def tol(self) -> float:

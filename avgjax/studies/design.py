@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,6 +17,7 @@ from avgjax.errors import InputError
 from avgjax.io.case_table import is_carried
 from avgjax.problem.parameters import PLACES, vary
 from avgjax.problem.transfer import Transfer
+from avgjax.text import to_number
 from avgjax.values import Column, deferred_checks, number, suggestion, without_unit
 
 log = logging.getLogger("avgjax")
@@ -114,8 +115,6 @@ def check_size(size: int) -> None:
 
 
 def _listed(name: str, values: Any) -> Any:
-    if name != "epoch" and name not in PLACES:
-        raise InputError(f"{name} cannot be swept: {suggestion(name, ['epoch', *PLACES])}")
     values = getattr(values, "values", values) if not isinstance(values, Mapping) else values
     values = without_unit(name, values) if hasattr(values, "unit") else values
     single = (
@@ -132,7 +131,11 @@ def numbers_of(name: str, values: Any) -> np.ndarray:
     return np.array([seconds_or_date(v) if name == "epoch" else number(name, v) for v in values])
 
 
-def _columns(given: Mapping[str, Any], is_grid: bool) -> dict[str, np.ndarray]:
+def columns_of(
+    given: Mapping[str, Any], is_grid: bool, is_own: Callable[[str], Any] = lambda _: False
+) -> dict[str, np.ndarray]:
+    for name in (x for x in given if x != "epoch" and x not in PLACES and not is_own(x)):
+        raise InputError(f"{name} cannot be swept: {suggestion(name, ['epoch', *PLACES])}")
     lists = {name: _listed(name, values) for name, values in given.items()}
     lengths = [len(values) for values in lists.values()]
     if not lists:
@@ -149,7 +152,7 @@ def _columns(given: Mapping[str, Any], is_grid: bool) -> dict[str, np.ndarray]:
 
 def grid(transfer: Transfer, axes: Mapping[str, Any]) -> Design:
     """An axis's end that no corner accepts is an error; a bad mix of values is a marked member."""
-    design = Design(transfer, _columns(axes, True), True)
+    design = Design(transfer, columns_of(axes, True), True)
     ends = [(values.min(), values.max()) for values in design.columns.values()]
     for index, (name, values) in enumerate(design.columns.items()):
         if len(set(values)) < len(values):
@@ -165,13 +168,20 @@ def grid(transfer: Transfer, axes: Mapping[str, Any]) -> Design:
     return design
 
 
-def table(transfer: Transfer, cases: Any, taken: Collection[str]) -> Design:
-    """From columns by name, a DataFrame or a list of rows. `taken` are the results' names."""
+def columns_and_texts(
+    cases: Any, taken: Collection[str], is_own: Callable[[str], Any] = lambda _: False
+) -> tuple[dict[str, np.ndarray], dict[str, list[str]]]:
+    """From columns by name, a DataFrame or a list of rows. `taken` are the results' names.
+
+    A column that `is_own` is an axis, though it is no number of a transfer.
+    """
     if isinstance(cases, list | tuple):
         names = dict.fromkeys(name for row in cases for name in row)
         cases = {name: [row.get(name) for row in cases] for name in names}
     given, texts = {str(name): cases[name] for name in cases}, {}
-    for name in [name for name in given if is_carried(name)]:
+    for name in filter(is_own, given):  # a file's reader has left it as text
+        given[name] = [to_number(name, x) if isinstance(x, str) else x for x in given[name]]
+    for name in [name for name in given if not is_own(name) and is_carried(name)]:
         safe = re.sub(r"\W+", "_", name).strip("_") or "text"
         while safe in texts or safe in taken or safe.startswith(("d_", "lambda_")):
             safe = "input_" + safe
@@ -180,9 +190,18 @@ def table(transfer: Transfer, cases: Any, taken: Collection[str]) -> Design:
         ]
         if name != "label":
             log.warning("the column %s is no axis, and is carried along as text", safe)
-    design = Design(transfer, _columns(given, False), False, texts)
-    for name in (name for name, cells in texts.items() if len(cells) != design.size):
+    columns = columns_of(given, False, is_own)
+    for name in (
+        x for x, cells in texts.items() if len(cells) != len(next(iter(columns.values())))
+    ):
         raise InputError(f"{name} has another length than the other columns: give one to each case")
+    return columns, texts
+
+
+def table(transfer: Transfer, cases: Any, taken: Collection[str]) -> Design:
+    """A row that is no transfer is an error."""
+    columns, texts = columns_and_texts(cases, taken)
+    design = Design(transfer, columns, False, texts)
     values = design.values(np.arange(design.size))
     for row in [0, *np.flatnonzero(~is_valid(transfer, design.names, values))]:
         try:

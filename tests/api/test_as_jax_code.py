@@ -151,3 +151,43 @@ def test_a_traced_closure_and_a_wrong_state_are_named():
         jax.jit(lambda k: PAPER.replace(acceleration=lambda r, v, t, m: k * v).model().thrust)(1.0)
     with pytest.raises(aj.InputError, match=r"y has shape \(2, 18\)"):
         aj.rates(np.ones((2, 18)), PAPER.model())
+
+
+def test_transfers_stack_and_solve_under_jit_and_vmap():
+    each = [
+        vary(PAPER, {"days": days, "initial_i_deg": i_deg, "epoch_et": PAPER.epoch_et + 9e4 * days})
+        for days, i_deg in ((30, 27), (34, 20), (5, 27))
+    ]
+    batch = jax.tree.map(lambda *numbers: jnp.stack(numbers), *each)
+    found = jax.jit(jax.vmap(aj.solve))(batch)
+    assert isinstance(found, aj.Solution) and found.ok.tolist() == [True, True, False]
+    truth = [aj.solve(transfer).propellant_kg for transfer in each[:2]]
+    assert np.array(found.propellant_kg[:2]) == pytest.approx(truth, rel=1e-6)
+    assert np.array(found.final_orbit["a_km"][:2]) == pytest.approx(PAPER.aim.a_km)
+    with pytest.raises(aj.InputError, match="use jax.vmap for a batch"):
+        aj.solve(batch)
+
+
+def test_a_gradient_by_a_transfer_is_a_transfer():
+    slopes = jax.grad(lambda transfer: aj.solve(transfer).propellant_kg)(PAPER)
+    truth = solved("paper-48").sensitivities()["propellant_kg"]
+    found = slopes.days, slopes.spacecraft.thrust_n, slopes.initial.a_km, slopes.epoch_et * 86400
+    names = "days", "thrust_n", "initial_a_km", "epoch"
+    assert found == pytest.approx([truth[name] for name in names], rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["paper-48", "constellation", "leo-geo"])
+def test_a_transfer_comes_through_a_tree_map_whole(name):
+    again = jax.tree.map(jnp.asarray, case(name))
+    assert (
+        again == case(name)
+        and again.replace(days=50.0, objective="fuel").model_keys == case(name).model_keys
+    )
+
+
+def test_a_traced_mission_is_refused():
+    start = {name: getattr(PAPER, name) for name in ("initial", "spacecraft", "epoch_et")}
+    with pytest.raises(aj.InputError, match="a mission cannot be traced"):
+        jax.grad(lambda days: aj.Mission(**start, legs=[{"kind": "stay", "days": days}]).margin)(
+            3.0
+        )

@@ -166,3 +166,21 @@ def test_a_wrong_key_names_its_leg(old, new, words, tmp_path):
     (tmp_path / "m.toml").write_text((EXAMPLES / "comsat.toml").read_text().replace(old, new))
     with pytest.raises(aj.InputError, match=words):
         aj.load(tmp_path / "m.toml")
+
+
+def test_a_missions_sweep_takes_cases_resumes_and_knows_its_mission(tmp_path, monkeypatch):
+    start = {name: getattr(PAPER, name) for name in ("initial", "spacecraft", "body", "epoch_et")}
+    legs = [{"kind": "transfer", "target": PAPER.target}, {"kind": "stay", "days": 1}]
+    mission, out = aj.Mission(preset="paper", **start, legs=legs), tmp_path / "engines.nc"
+    cases = tmp_path / "engines.csv"
+    cases.write_text("label,thrust_n,isp_s,leg_2_days\nweak,0.2,3100,1\nstrong,0.4,1600,3\n")
+    swept = aj.sweep(mission, cases=cases, out=out, progress=False)
+    strong = aj.solve(with_craft(PAPER, thrust_n=0.4, isp_s=1600).replace(objective="time"))
+    assert swept["days"].values[1] == pytest.approx(strong.days + 3, rel=1e-6)
+    assert swept.attrs["objective"] == "time" and '"kind": "stay"' in swept.attrs["study"]
+    aj.save_report(aj.load(out), tmp_path / "engines.html")
+
+    monkeypatch.setattr("avgjax.missions.solving.solve_mission", None)
+    assert aj.sweep(mission, cases=cases, out=out, progress=False)["days"].equals(swept["days"])
+    with pytest.raises(aj.InputError, match="made for another case"):
+        aj.sweep(mission.varied({"margin": 0.1}), cases=cases, out=out, progress=False)

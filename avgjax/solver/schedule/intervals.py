@@ -122,7 +122,9 @@ def schedule_of(problem: Problem, y0: Array) -> Schedule:
     spans = jnp.diff(taus) * duration
     turns = running(jnp.stack([rows.apse_rate, rows.node_rate], 1) * spans[:, None])
     states = fly(y0, model, trial_control(_NODES_TOL), taus[1:]).samples[:, 0]
-    nodes = lax.map(lambda at: node_of(*at, jnp.log(duration)), (jnp.vstack([y0, states]), turns))
+    nodes = lax.map(
+        lambda at: node_of(at[0], at[1], jnp.log(duration)), (jnp.vstack([y0, states]), turns)
+    )
     apse = turned((rows.lam_f, rows.lam_g), -turns[:-1, 0])
     node = turned((rows.lam_h, rows.lam_k), -turns[:-1, 1])
     # For minimum time the costates' scale was set at will, and a primer of about 1 is wanted.
