@@ -12,7 +12,6 @@ from avgjax.solver.conditions.scales import (
     is_slot_cheap,
     posed,
     problem_of,
-    step_scale,
     usable_thrust,
     with_transfer_scale,
 )
