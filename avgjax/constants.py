@@ -1,11 +1,14 @@
 """What the numerics share with the input checks, which must not import JAX."""
 
-from typing import Annotated, Any, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import numpy as np
 
 # A float, or a JAX tracer under a transformation. A record checks its fields of this type.
-Number: TypeAlias = Annotated[Any, "number"]
+if TYPE_CHECKING:
+    Number: TypeAlias = Any
+else:
+    Number = Annotated[float, "or traced"]
 # An array of NumPy's or of JAX's, as in `Float[Values, "n 5"]`.
 Values: TypeAlias = Any
 

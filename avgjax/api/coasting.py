@@ -22,12 +22,14 @@ from avgjax.problem.orbiter import Orbiter
 from avgjax.problem.parameters import values_of
 from avgjax.problem.safe_limits import apsides_km
 from avgjax.progress import progress_bar
+from avgjax.signatures import hides_private_fields
 from avgjax.values import is_tracer, number, require, value_of, whole
 
 if TYPE_CHECKING:
     import pandas
 
 
+@hides_private_fields
 @dataclass(frozen=True, eq=False, repr=False)
 class Coast:
     """What `coast` returns. Its `days` and `final_orbit` can be differentiated."""

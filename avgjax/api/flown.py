@@ -17,6 +17,7 @@ from avgjax.guidance.slots import slot_of
 from avgjax.io import tables
 from avgjax.problem import canonical
 from avgjax.problem.transfer import Transfer
+from avgjax.signatures import hides_private_fields
 
 _NOTABLY_MORE = 0.03
 STOPS = {
@@ -30,6 +31,7 @@ STOPS = {
 }
 
 
+@hides_private_fields
 @dataclass(frozen=True, eq=False, repr=False)
 class Flown(Exports):
     """What `replay` and `fly` return. Unless it is `ok`, its figures are NaN."""

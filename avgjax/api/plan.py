@@ -28,10 +28,12 @@ from avgjax.guidance.windows import Windows
 from avgjax.io import stored, tables
 from avgjax.problem.days_off import joined
 from avgjax.problem.transfer import Transfer
+from avgjax.signatures import hides_private_fields
 
 _LONGEST_WRITE_S = 120.0
 
 
+@hides_private_fields
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Exports):
     """What `replan` returns. Its tables and files cover the time from its state to `until`."""

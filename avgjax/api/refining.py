@@ -12,7 +12,7 @@ from avgjax import solver
 from avgjax.api.solution import Solution
 from avgjax.api.traced import traced_names
 from avgjax.compile.kernel import either, is_traced, promoting
-from avgjax.constants import AGEING_KEY
+from avgjax.constants import AGEING_KEY, Number
 from avgjax.dynamics.model import COSTATES, DELTA_V, DURATION
 from avgjax.errors import InputError
 from avgjax.flight.status import named_status
@@ -125,7 +125,7 @@ def _scheduled_ends(inputs: solver.Inputs, values: Array | None, found: Answer) 
 
 
 @promoting
-def refine(costates: Any, transfer: Transfer, *, days: Any = None) -> Refinement:
+def refine(costates: Any, transfer: Transfer, *, days: Number = None) -> Refinement:
     """The optimum nearest to a guess, under `jit`, `vmap`, `grad` and `hessian`, on any device.
 
     `costates` is λp λf λg λh λk λm, from which it shoots to an extremal. Or it is a Solution, whose

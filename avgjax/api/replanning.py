@@ -24,6 +24,7 @@ from avgjax.problem.doubts import weather_doubts
 from avgjax.problem.idle_keys import warn_of
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.transfer import Transfer
+from avgjax.signatures import Spans
 from avgjax.values import number, require
 
 log = logging.getLogger("avgjax")
@@ -234,8 +235,8 @@ def replan(
     mass_kg: float | None = None,
     case: Transfer | None = None,
     flown: Any = None,
-    no_burn: Any = (),
-    may_burn: Any = (),
+    no_burn: Spans = (),
+    may_burn: Spans = (),
     rewind: bool = False,
 ) -> Plan:
     """The next commands, from the state `orbit`, for at most `for_days`.

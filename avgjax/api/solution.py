@@ -20,6 +20,7 @@ from avgjax.problem import canonical, outcome, pytrees  # noqa: F401
 from avgjax.problem.force_model import SLOT_KEYS
 from avgjax.problem.parameters import values_of
 from avgjax.problem.sources import ALTITUDES, ELEMENTS
+from avgjax.signatures import hides_private_fields
 from avgjax.solver import EVEN_TAUS, Ends, Inputs, scheduled_derivatives
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ _REPORTED = (
 _FLUENCE_SAMPLES_A_TURN = 64
 
 
+@hides_private_fields
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(outcome.Outcome):
     """An optimal transfer, or why there is none. Every figure of a failed solve is NaN."""

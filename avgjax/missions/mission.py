@@ -1,7 +1,7 @@
 """A mission: a spacecraft, a start, and a list of legs."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import fields
 from pathlib import Path
@@ -56,10 +56,10 @@ class Mission:
     def __init__(
         self,
         *,
-        legs: Any = None,
-        days: Any = None,
-        margin: Any = 0.0,
-        launcher: Any = None,
+        legs: Sequence[Mapping[str, Any] | Leg] | None = None,
+        days: float | None = None,
+        margin: float = 0.0,
+        launcher: Mapping[str, Any] | None = None,
         **start: Any,
     ) -> None:
         legs = start.pop("leg", legs)

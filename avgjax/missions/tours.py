@@ -87,9 +87,8 @@ def _for_least_fuel(hops: Hops, days: float, stay: float) -> list[Order]:
     places = np.stack([begins.clip(*dates[[0, -1]]), 1 / np.maximum(lasting, 1e-9)], -1)
 
     def by_both_days(table: np.ndarray) -> np.ndarray:
-        between = RegularGridInterpolator(
-            (dates, 1 / durations), table, bounds_error=False, fill_value=None
-        )  # pyright: ignore[reportArgumentType]
+        extrapolating: dict[str, Any] = {"bounds_error": False, "fill_value": None}
+        between = RegularGridInterpolator((dates, 1 / durations), table, **extrapolating)
         costs = np.maximum(between(places), table.min() / 2)
         return np.where(lasting > 0.8 * durations[-1], costs, np.inf)
 

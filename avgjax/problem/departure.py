@@ -1,7 +1,6 @@
 """All of a transfer but its target: an orbiter with an engine, its limits and its days off."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from avgjax.constants import Number
 from avgjax.errors import InputError
@@ -12,6 +11,7 @@ from avgjax.problem.orbit import Orbit
 from avgjax.problem.orbiter import Orbiter
 from avgjax.problem.spacecraft import Spacecraft
 from avgjax.problem.target import Aim
+from avgjax.signatures import Spans
 from avgjax.values import (
     known,
     require,
@@ -24,7 +24,7 @@ class Departure(Orbiter):
     min_perigee_alt_km: Number = None
     max_apogee_alt_km: Number = None
     max_proton_fluence_cm2: Number = None
-    no_burn: Any = ()
+    no_burn: Spans = ()
     rest_every_days: Number = None
     rest_days: Number = None
 

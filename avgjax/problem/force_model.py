@@ -17,6 +17,7 @@ from avgjax.constants import Number
 from avgjax.errors import InputError
 from avgjax.messages.celestrak import read_space_weather
 from avgjax.problem import presets, safe_limits
+from avgjax.signatures import File
 from avgjax.values import (
     Record,
     choice,
@@ -44,30 +45,30 @@ CHOICES = {
     "preset": presets.PRESETS,
 }
 ROUNDING_KM = 1e-6
+_BY_PRESET: Any = None  # a key that is left out has the preset's value
 
 
 @dataclass(frozen=True, kw_only=True)
 class ForceModel(Record):
     body: Body = EARTH
     preset: Literal["real", "paper"] = "real"
-    # Of these, one that is left out has the preset's value.
-    equator: Any = None
-    eclipse: Any = None
-    zonal_degree: Any = None
-    j2_squared: Any = None
-    odd_zonals: Any = None
-    gravity_order: Any = None
-    sun_gravity: Any = None
-    moon_gravity: Any = None
-    earth_gravity: Any = None
-    tides: Any = None
-    solar_pressure: Any = None
-    drag: Any = None
-    atmosphere: Any = None
+    equator: str = _BY_PRESET
+    eclipse: bool = _BY_PRESET
+    zonal_degree: int = _BY_PRESET
+    j2_squared: bool = _BY_PRESET
+    odd_zonals: bool = _BY_PRESET
+    gravity_order: int = _BY_PRESET
+    sun_gravity: bool = _BY_PRESET
+    moon_gravity: bool = _BY_PRESET
+    earth_gravity: bool = _BY_PRESET
+    tides: bool = _BY_PRESET
+    solar_pressure: bool = _BY_PRESET
+    drag: bool = _BY_PRESET
+    atmosphere: str = _BY_PRESET
     f107: Number = None
     ap: Number = None
-    space_weather: Any = None
-    mean_longitude: Any = None
+    space_weather: File = None
+    mean_longitude: bool = _BY_PRESET
     radiation: bool = False
     acceleration: Callable[..., Any] | None = None
     averaging: Literal["multi-arc", "single-arc"] = "multi-arc"

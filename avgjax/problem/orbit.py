@@ -23,9 +23,11 @@ from avgjax.problem.sources import (
     Setting,
     check_elements,
 )
+from avgjax.signatures import hides_private_fields
 from avgjax.values import Record, choice, is_tracer, number
 
 
+@hides_private_fields
 @dataclass(frozen=True, kw_only=True)
 class Orbit(Record):
     """Mean elements about its `equator`. Make one with a `from_` method."""

@@ -15,6 +15,7 @@ from avgjax.problem.orbit import Orbit
 from avgjax.problem.sources import Setting
 from avgjax.problem.spacecraft import Hull
 from avgjax.problem.target import Aim
+from avgjax.signatures import Date
 from avgjax.values import (
     is_tracer,
     known,
@@ -27,7 +28,7 @@ from avgjax.values import (
 class Orbiter(ForceModel):
     initial: Orbit
     spacecraft: Hull
-    epoch: Any = None
+    epoch: Date = None
     epoch_et: Number = None
     days: Number = None
 

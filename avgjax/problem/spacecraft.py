@@ -7,6 +7,7 @@ from avgjax.constants import COVERGLASS_UM, G0_KM_S2, Number
 from avgjax.errors import InputError
 from avgjax.problem.power_bands import Bands, bands_of, strongest
 from avgjax.problem.throttle_table import read_table
+from avgjax.signatures import FileOrRows
 from avgjax.values import Record, choice, known, require
 
 # A key, and those without which it has no meaning.
@@ -63,7 +64,7 @@ class Spacecraft(Hull):
     shadow_thrust_fraction: Number = 0.0
     max_burn_fraction: Number = None
     steering: str = "free"
-    throttle_table: Any = None
+    throttle_table: FileOrRows = None
     power_w: Number = None
     array_loss_per_decade: Number = None
     array_knee_cm2: Number = None

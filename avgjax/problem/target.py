@@ -1,6 +1,7 @@
 """The orbit that a transfer aims for."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import InitVar, dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -19,6 +20,7 @@ from avgjax.problem.sources import (
     Setting,
     check_elements,
 )
+from avgjax.signatures import Date, hides_private_fields
 from avgjax.values import Record, array_module, choice, number, require, switch
 
 _AIMS = (*ELEMENTS, *ALTITUDES, "ltan_h")
@@ -41,6 +43,7 @@ class Aim(NamedTuple):
     argp_deg_day: Number = 0.0
 
 
+@hides_private_fields
 @dataclass(frozen=True, kw_only=True)
 class Target(Record):
     """The mean elements to reach. One left out is free, and so is the other altitude.
@@ -50,8 +53,8 @@ class Target(Record):
     `sun_synchronous` for `i_deg`, and `frozen` for `e` and `argp_deg`. `lifetime_years` stands
     alone: any orbit that re-enters in that time.
 
-    `longitude_deg` is a slot, which an unaveraged solve and `fly` hold. `phase_deg` is one too,
-    so far ahead of that satellite along its orbit, which `fly` and `replan` hold.
+    `longitude_deg` is a slot on a synchronous orbit. `phase_deg` is one too, so far ahead of that
+    satellite along its orbit.
     """
 
     a_km: Number = None
@@ -69,11 +72,12 @@ class Target(Record):
     lifetime_years: Number = None
     motion: str = "coasting"
     epoch_et: Number = None
-    epoch: InitVar[Any] = None
-    tle: InitVar[Any] = None
+    epoch: InitVar[Date] = None
+    tle: InitVar[str | Sequence[str] | None] = None
     file: InitVar[str | os.PathLike | None] = None
-    satellite: InitVar[Any] = None
-    true_anomaly_deg: Any = None  # at the epoch, of the satellite that `phase_deg` counts from
+    satellite: InitVar[str | int | None] = None
+    # At the epoch, of the satellite that `phase_deg` counts from.
+    true_anomaly_deg: float | None = None
     _orbit: Orbit | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self, epoch: Any, tle: Any, file: Any, satellite: Any) -> None:

@@ -1,5 +1,6 @@
 """What a JAX user expects of batches, of a schedule's equations, and of their own force."""
 
+import inspect
 from functools import cache
 
 import jax
@@ -191,3 +192,16 @@ def test_a_traced_mission_is_refused():
         jax.grad(lambda days: aj.Mission(**start, legs=[{"kind": "stay", "days": days}]).margin)(
             3.0
         )
+
+
+@pytest.mark.parametrize("name", ["Transfer", "Orbit", "Target", "Spacecraft", "Body"])
+def test_help_shows_a_type_for_each_key(name):
+    keys = inspect.signature(getattr(aj, name)).parameters.values()
+    assert [key.name for key in keys if "Any" in str(key) and key.name != "acceleration"] == []
+
+
+@pytest.mark.parametrize("name", ["Transfer", "Orbit", "Target", "Solution", "Plan", "Flown"])
+def test_help_shows_no_private_field(name):
+    keys = inspect.signature(getattr(aj, name)).parameters
+    assert keys
+    assert [key for key in keys if key.startswith("_")] == []
