@@ -75,7 +75,7 @@ def _on_the_grid(order: tuple[int, ...], costs: dict) -> float:
 def _row(name: str, tour: dict) -> list[str]:
     mission = aj.Mission.from_tables(_TABLES | {"leg": [_TOUR | tour]}, ROOT)
     budget = aj.solve_mission(mission)
-    visits = "".join(row.name for row in budget.rows if row.kind == "transfer")
+    visits = "".join(row.name for row in budget.legs if row.kind == "transfer")
     return [name, visits, f"{budget.propellant_kg:.2f} kg"]
 
 
