@@ -85,7 +85,7 @@ def _row(judge: str, results: list[dict]) -> list:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    trials.add_options(parser, seeds=[1501], count=160)
+    trials.add_options(parser, seeds=[1501], count=100)
     parser.add_argument("--preset", default="paper", choices=["real", "paper"])
     args = parser.parse_args()
     results = trials.run(partial(_attempt, preset=args.preset), args)
