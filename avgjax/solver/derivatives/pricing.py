@@ -5,6 +5,7 @@ the envelope formula is of first order. So the schedule is held, an input is mov
 correction's own step says what it costs to close the defects that this opens.
 """
 
+from operator import mul, sub
 from typing import Any
 
 import jax
@@ -21,6 +22,7 @@ from avgjax.solver.answer import Answer
 from avgjax.solver.conditions.problem import Numbers, Problem
 from avgjax.solver.derivatives.envelope import cost_gradient
 from avgjax.solver.derivatives.solved import as_solved
+from avgjax.solver.descent.constraints import FLUENCE_ROW
 from avgjax.solver.effort import Effort
 from avgjax.solver.methods.riccati import Linear
 from avgjax.solver.schedule import correction, improvement
@@ -37,7 +39,13 @@ _TIGHT = Effort(tol=1e-13)
 _ARRIVED, _MOST_CORRECTIONS = 1e-5, 12
 _BINDING = 1e-5  # of the Δv, within which a condition at arrival holds the answer
 _NO_GAIN = 1e-8  # of the cost, at which steps downhill end
+_REAL_GAIN = 1e-4  # steps that make less than this have followed the errors of the Jacobians
 _BY_FLIGHTS = np.eye(NODE_WIDTH)[TURNS.start : LOG_DURATION + 1]
+
+
+def _cost(task: Task, schedule: Schedule) -> Array:
+    burnt = schedule.nodes[0, NODE_MASS] - schedule.nodes[-1, NODE_MASS]
+    return jnp.where(task.problem.goal.free_time > 0, schedule.duration, burnt)
 
 
 def _polished(task: Task, schedule: Schedule, least_gain: Number) -> Schedule:
@@ -45,7 +53,8 @@ def _polished(task: Task, schedule: Schedule, least_gain: Number) -> Schedule:
     downhill = task._replace(effort=Effort(least_improvements=0, least_gain=least_gain))
     better = improvement.improved(downhill, correction.evaluated(task, schedule, 0.0)).best
     better = correction.corrected(task, better, _ARRIVED, _MOST_CORRECTIONS)
-    schedule = correction.chosen(better.error <= _ARRIVED, better.schedule, schedule)
+    has_gained = _cost(task, better.schedule) < (1 - _REAL_GAIN) * _cost(task, schedule)
+    schedule = correction.chosen(has_gained & (better.error <= _ARRIVED), better.schedule, schedule)
     return schedule._replace(margins=jnp.zeros_like(schedule.margins))  # they would only grow
 
 
@@ -81,6 +90,7 @@ def _held(problem: Problem, y0: Array, least_gain: Number) -> FlownSchedule:
     downhill = at.step(task, improvement.DOWNHILL_DAMPING, improvement.DOWNHILL_SHARE)
     altitudes, arrival = at.errors.altitudes, at.errors.arrival
     is_near = arrival.values > -_BINDING * task.aims.delta_v
+    is_near |= (np.arange(len(is_near)) == FLUENCE_ROW) & (downhill.fluence_multiplier > 0)
     errors = at.errors._replace(
         altitudes=altitudes._replace(is_equality=downhill.altitude_multipliers > 0),
         arrival=arrival._replace(is_equality=(arrival.is_equality > 0) | is_near),
@@ -136,6 +146,16 @@ def _steps(problem: Problem, inputs: Numbers) -> Float[Values, " inputs"]:
     return _STEP / (xp.max(abs(xp.hstack(inputs)) / sizes, axis=1) + 1e-30)
 
 
+def _limits_among(problem: Problem) -> Numbers:
+    """One for each of its numbers that is a limit on the path, and else zero."""
+    model, goal = jax.tree.map(
+        lambda x: np.zeros(np.shape(x)), (problem.model.parameters(), problem.goal)
+    )
+    model |= {name: 1.0 for name in ("floor", "ceiling") if name in model}
+    flat = (np.hstack(jax.tree.leaves(part)) for part in (model, goal._replace(fluence=1.0)))
+    return Numbers(np.zeros(len(problem.start)), *flat)
+
+
 def cost_changes(
     answer: Answer, inputs: Numbers, is_polished: bool = True
 ) -> Float[Values, " inputs"]:
@@ -146,13 +166,17 @@ def cost_changes(
         answer.departure,
         _NO_GAIN if is_polished else np.inf,
     )
+    # The derivative by a limit is its multiplier, which the solve has found.
+    of_limits = Numbers(*map(mul, inputs, _limits_among(problem)))
+    gradient, xp = cost_gradient(answer), array_module(*inputs)
+    by_costates, by_limits = (xp.hstack(rows) @ gradient for rows in (inputs, of_limits))
+    inputs = Numbers(*map(sub, inputs, of_limits))
     steps = _steps(problem, inputs)
     others = held, problem.model.exhaust_speed
     rows = [
         (moved_by(problem, Numbers(*(step * part[n] for part in inputs))), *others)
         for n, step in enumerate(steps)
     ]
-    priced = stack(each(_cost_change, rows)) / steps
+    priced = stack(each(_cost_change, rows)) / steps + by_limits
     # An extremal that only ends in a coast has true costates.
-    by_costates = array_module(*inputs).hstack(inputs) @ cost_gradient(answer)
     return either(answer.settings.schedule[0, 0] > 0, by_costates, priced)
