@@ -145,7 +145,8 @@ def test_a_slow_attitude_and_a_least_burn_bind_the_commands():
 @pytest.mark.parametrize(("east_deg", "days"), [(30, 30), (-100, 60)])
 def test_a_relocation_costs_what_its_drift_orbit_does(east_deg, days):
     solution = aj.solve(at_slot(aj.load(FAULTS / "relocation.toml"), east_deg).replace(days=days))
-    ideal = 2 / 3 * 42164e3 * np.radians(abs(east_deg)) / (days * 86400)
+    by_j2 = 3 * 1.0826e-3 * (6378.137 / 42164) ** 2 * 7.2921e-5  # both of its orbits drift east
+    ideal = 2 / 3 * 42164e3 * abs(np.radians(east_deg) / (days * 86400) - by_j2)
     assert ideal < 1e3 * solution.delta_v_km_s < 1.05 * ideal
     flown = aj.fly(solution)
     assert_on_station(flown)
