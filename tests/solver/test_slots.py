@@ -97,9 +97,9 @@ def test_derivatives_by_the_slot_the_start_and_the_days(epoch):
             aj.solve(
                 relocation(13 + h * first, 70 + h * last, 30 + h * days, epoch=epoch)
             ).propellant_kg
-            for h in (0.2, -0.2)
+            for h in (2, -2)  # wide, since one may be a schedule and the other an extremal
         )
-        assert found[name] == pytest.approx((more - less) / 0.4, rel=0.02)
+        assert found[name] == pytest.approx((more - less) / 4, rel=0.02)
 
 
 def test_a_schedule_meets_the_slot_and_knows_what_a_day_is_worth():
