@@ -27,7 +27,8 @@ def _solution(fields: dict[str, Any]) -> Any:
     days = final[TIME] * transfer.body.time_unit_s / DAY_S
     errors = {}
     with suppress(MissingInput):  # a target that wanders is flown, which may need a kernel
-        errors = target_errors(request_of(transfer, days), final)
+        # A slot does not bind the averaged solutions of formats 1 to 4.
+        errors = target_errors(request_of(transfer, days)._replace(slot=None), final)
     if missed := failed_keys({name: error / 10 for name, error in errors.items()}):
         doubt = (
             f"the stored solution does not reach its target's {' and '.join(missed)}: "
