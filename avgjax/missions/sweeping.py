@@ -6,19 +6,18 @@ import re
 import threading
 import warnings
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from avgjax.errors import InputError
-from avgjax.io.case_table import read_cases
 from avgjax.io.sweep_store import OF_A_MISSION
 from avgjax.missions.legs import Tour, TransferLeg
 from avgjax.missions.mission import Mission
 from avgjax.studies import results
 from avgjax.studies.design import Design, columns_and_texts, columns_of
 from avgjax.studies.gathering import Rows, Study, gather
+from avgjax.studies.sweeping import given_cases
 
 if TYPE_CHECKING:
     import xarray
@@ -72,11 +71,8 @@ def _design(mission: Mission, cases: Any, axes: dict[str, Any]) -> Design:
     )
     if cases is None:
         return Design(mission.start, columns_of(axes, True, _is_its_own), True, study=name)
-    if axes:
-        raise InputError(f"cases and {next(iter(axes))} are both given: use a table or axes")
-    cases = read_cases(Path(cases)) if isinstance(cases, str | os.PathLike) else cases
     taken = {"status", "ok", "converged", "case", *_UNITS}
-    columns, texts = columns_and_texts(cases, taken, _is_its_own)
+    columns, texts = columns_and_texts(given_cases(cases, axes), taken, _is_its_own)
     return Design(mission.start, columns, False, texts, study=name)
 
 

@@ -23,17 +23,21 @@ if TYPE_CHECKING:
 _SAMPLED = 16
 
 
+def given_cases(cases: Any, axes: dict[str, Any]) -> Any:
+    """The table of cases, which is read if it is a path."""
+    if axes:
+        raise InputError(f"cases and {next(iter(axes))} are both given: use a table or axes")
+    return read_cases(Path(cases)) if isinstance(cases, str | os.PathLike) else cases
+
+
 def _design(transfer: Transfer, cases: Any, axes: dict[str, Any]) -> designs.Design:
     require(isinstance(transfer, Transfer), "transfer", transfer, "give an avgjax.Transfer")
     transfer.require_solvable()
     if cases is None:
         return designs.grid(transfer, axes)
-    if axes:
-        raise InputError(f"cases and {next(iter(axes))} are both given: use a table or axes")
-    cases = read_cases(Path(cases)) if isinstance(cases, str | os.PathLike) else cases
     return designs.table(
         transfer,
-        cases,
+        given_cases(cases, axes),
         {"status", "ok", "control", "converged", "case", *results.FIGURES, *results.FLUENCES},
     )
 
