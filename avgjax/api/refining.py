@@ -9,20 +9,19 @@ import numpy as np
 from jax import Array
 
 from avgjax import solver
+from avgjax.api.ends import ends_of, held
 from avgjax.api.solution import Solution
-from avgjax.api.traced import traced_names
-from avgjax.compile.kernel import either, is_traced, promoting
-from avgjax.constants import AGEING_KEY, Number
-from avgjax.dynamics.model import COSTATES, DELTA_V, DURATION
+from avgjax.compile.kernel import is_traced, promoting
+from avgjax.constants import Number
+from avgjax.dynamics.model import COSTATES, DURATION
 from avgjax.errors import InputError
 from avgjax.flight.status import named_status
 from avgjax.problem import canonical, outcome
 from avgjax.problem.case_fields import named_costates
 from avgjax.problem.moving_target import wanders
-from avgjax.problem.parameters import values_of
 from avgjax.problem.transfer import Transfer
-from avgjax.solver import Answer, Ends, Problem, Seed
-from avgjax.values import array_module, require, stack, value_of
+from avgjax.solver import Problem, Seed
+from avgjax.values import array_module, require, value_of
 
 _STATUSES = tuple(status.name.lower() for status in solver.Status)
 
@@ -69,26 +68,11 @@ def _check(transfer: Transfer) -> None:
         )
 
 
-def _held(tree: Any) -> Any:
-    """With no derivative. Plain numbers stay plain, and so stay out of XLA."""
-    return jax.lax.stop_gradient(tree) if is_traced(tree) else tree
-
-
-def _differentiable_if(test: Any, tree: Any) -> Any:
-    return either(test, tree, _held(tree))
-
-
 def _guess(start: Any, transfer: Transfer, problem: Problem, neighbour: Problem | None) -> Any:
     """The unknowns, with zero for the duration. A neighbour's are carried over in Δv."""
     is_solution = isinstance(start, Solution)
     named = named_costates(outcome.named_costates_of(start.departure) if is_solution else start)
-    keys = [
-        *"pfghkm",
-        "duration",
-        *[AGEING_KEY] * transfer.spacecraft.ages,
-        *"L" * transfer.has_a_slot,
-    ]
-    guess = stack(named.get(key, 0.0) for key in keys)
+    guess = canonical.initial_state(transfer, named, 0.0)[problem.places]
     if neighbour is None:
         return guess
     return solver.from_delta_v(problem, solver.in_delta_v(neighbour, guess))
@@ -106,24 +90,6 @@ def _neighbour(start: Any, transfer: Transfer) -> Problem | None:
     return solver.with_settings(start.transfer, start.settings, float(start.days))
 
 
-def _extremals_ends(inputs: solver.Inputs, values: Array | None, found: Answer) -> Ends:
-    """With their derivatives; NaN if it is no extremal."""
-    departure, final, settings = solver.normalised(found.problem, found.departure, found.final)
-    usable = array_module(found.status).where(found.ok & ~found.is_scheduled, 1.0, np.nan)
-    ends = Ends(usable * departure, usable * final, found.final[DELTA_V], 0.0)
-    return ends if values is None else inputs.attach(values, ends, settings)
-
-
-def _scheduled_ends(inputs: solver.Inputs, values: Array | None, found: Answer) -> Ends:
-    if values is None:
-        return solver.scheduled_ends(found, None, None)
-    ends = Ends(found.departure, found.final, 0.0, 0.0)
-    _, changes = inputs.posed(_held(values), ends, {})
-    # What is no schedule has NaN here, which must not spoil an extremal's derivatives.
-    values = _differentiable_if(found.is_scheduled & found.ok, values)
-    return solver.scheduled_ends(found, values, changes)
-
-
 @promoting
 def refine(costates: Any, transfer: Transfer, *, days: Number = None) -> Refinement:
     """The optimum nearest to a guess, under `jit`, `vmap`, `grad` and `hessian`, on any device.
@@ -139,12 +105,12 @@ def refine(costates: Any, transfer: Transfer, *, days: Number = None) -> Refinem
         days = start.days if days is None else days
     span_days, neighbour = value_of(transfer.days) or np.inf, _neighbour(start, transfer)
     posed = solver.with_settings(transfer, {}, span_days)
-    duration = None if days is None else _held(canonical.duration(transfer, days))
+    duration = None if days is None else held(canonical.duration(transfer, days))
     if transfer.arrive == "by" and duration is not None:  # it keeps the days of the guess
         latest = posed.goal.duration
         posed = posed.with_goal(duration=array_module(latest, duration).minimum(latest, duration))
-    problem = _held(posed)
-    guess = _held(_guess(start, transfer, problem, neighbour))
+    problem = held(posed)
+    guess = held(_guess(start, transfer, problem, neighbour))
     if transfer.days is not None:
         duration = problem.goal.duration
     elif duration is None:
@@ -155,28 +121,16 @@ def refine(costates: Any, transfer: Transfer, *, days: Number = None) -> Refinem
     seed = seed._replace(unknowns=guess + duration * (problem.places == DURATION), smoothing=0.0)
     (found,) = solver.optimise([problem], [seed], solver.OF_A_REFINEMENT)
 
-    is_scheduled = found.is_scheduled
-    may_be_scheduled = neighbour is not None and value_of(is_scheduled) != 0
-    names = traced_names(transfer)
-    values = (
-        jnp.stack([jnp.asarray(values_of(transfer)[x], float) for x in names]) if names else None
-    )
-    inputs = solver.Inputs(transfer, names, span_days)
-    ends = _extremals_ends(inputs, values, found)
-    if may_be_scheduled:
-        ends = either(is_scheduled & found.ok, _scheduled_ends(inputs, values, found), ends)
+    may_be_scheduled = neighbour is not None and value_of(found.is_scheduled) != 0
+    ends = ends_of(found, transfer, span_days, may_be_scheduled)
     figures = outcome.figures(transfer, ends.departure, ends.final, ends.delta_v)
     figures["costates"] = ends.departure[np.array(COSTATES)]
-    if may_be_scheduled and values is not None:
-        unknown = solver.zero_with(jnp.where(is_scheduled, np.nan, 0 * _held(values)), values)
-        costs = () if transfer.days is None else ("final_mass_kg", "propellant_kg", "delta_v_km_s")
-        figures |= {name: figures[name] + unknown for name in figures.keys() - {"days", *costs}}
     result = Refinement(
         converged=found.ok,
         **figures,
         miss=jnp.where(found.ok, solver.miss_of(found), np.nan),
         flights=jnp.asarray(found.flights, int),
         code=jnp.asarray(found.status, int),
-        is_scheduled=is_scheduled,
+        is_scheduled=found.is_scheduled,
     )
     return jax.tree.map(jnp.asarray, result)

@@ -7,8 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from avgjax import solver
+from avgjax.api.ends import traced_names
 from avgjax.api.solution import Solution
-from avgjax.api.traced import solve_traced, traced_names
+from avgjax.api.traced import can_be_pure, solve_on_the_host, solve_purely
 from avgjax.errors import InputError
 from avgjax.lifetime.disposal import disposal
 from avgjax.problem import canonical
@@ -77,7 +78,10 @@ def solve(
             raise InputError(
                 "lifetime_years cannot be traced: differentiate coast, or fix the orbit"
             )
-        solution = solve_traced(transfer, partial(_solve, guess=guess, method=method))
+        if guess is None and method == "newton" and can_be_pure(transfer):
+            solution = solve_purely(transfer)
+        else:
+            solution = solve_on_the_host(transfer, partial(_solve, guess=guess, method=method))
     elif unaveraged:
         canonical.model(transfer, unaveraged=True, span_days=0.0)  # its errors, before the work
         solution = Solution._of(solver.solve_unaveraged(_solve(transfer, guess, method), progress))

@@ -1,4 +1,8 @@
-"""`solve` under JAX transformations. The iterations run outside the trace, undifferentiated."""
+"""`solve` under JAX transformations.
+
+Under `jit` or `vmap` the solver's stages are traced. A search along the days runs on the host, as
+does any solve whose values are known. The iterations are never differentiated.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -10,19 +14,47 @@ import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
+from avgjax import solver
+from avgjax.api.ends import ends_of, held, traced_names
 from avgjax.api.solution import Solution
 from avgjax.compile.failures import times
+from avgjax.compile.kernel import promoting
 from avgjax.constants import SETTINGS
 from avgjax.dynamics.model import DELTA_V, SIZE
 from avgjax.errors import InputError
+from avgjax.problem.moving_target import wanders
 from avgjax.problem.parameters import values_of, vary
 from avgjax.problem.settings import padded_schedule
 from avgjax.problem.transfer import Transfer
 from avgjax.values import is_tracer, value_of
 
+_TRACED = "under jit or vmap; see `converged`"
 
-def traced_names(transfer: Transfer) -> list[str]:
-    return [name for name, value in values_of(transfer).items() if is_tracer(value)]
+
+def can_be_pure(transfer: Transfer) -> bool:
+    """Whether some number has no value yet, and no search along the days is called for."""
+    if all(value_of(values_of(transfer)[name]) is not None for name in traced_names(transfer)):
+        return False
+    if transfer.arrive == "by" or getattr(transfer.target, "element_set", None):
+        return False
+    craft = transfer.spacecraft
+    has_a_tank = "dry_mass_kg" in craft.named_keys or value_of(craft.dry_mass_kg)
+    return transfer.objective == "fuel" or not (has_a_tank or transfer.no_burn or wanders(transfer))
+
+
+@promoting
+def solve_purely(transfer: Transfer) -> Solution:
+    span_days = value_of(transfer.days) or np.inf
+    problem = held(solver.with_settings(transfer, {}, span_days))
+    found = solver.with_no_search(problem, transfer.objective == "time")
+    is_refused = held(solver.needs_an_area(transfer, found))
+    found = found._replace(status=jnp.where(is_refused, solver.Status.REJECTED, found.status))
+    ends = ends_of(found, transfer, span_days, may_be_scheduled=True)
+    scheduled = found.problem.with_model(**found.settings._asdict())
+    settings = solver.normalised(scheduled, found.departure, found.final)[2]
+    miss = jnp.where(found.ok, solver.miss_of(found), np.nan)
+    numbers = ends.departure, ends.final, settings, miss
+    return Solution(transfer, "traced", _TRACED, *numbers, _summed_delta_v=ends.delta_v)
 
 
 def _outside(function: Callable[[tuple], np.ndarray], shape: tuple, values: Array) -> Any:
@@ -33,7 +65,7 @@ def _outside(function: Callable[[tuple], np.ndarray], shape: tuple, values: Arra
     return jax.pure_callback(call, result, values, vmap_method="sequential")
 
 
-def solve_traced(transfer: Transfer, solve: Callable[[Transfer], Solution]) -> Solution:
+def solve_on_the_host(transfer: Transfer, solve: Callable[[Transfer], Solution]) -> Solution:
     names = traced_names(transfer)
     inputs = [values_of(transfer)[name] for name in names]
 
@@ -72,7 +104,7 @@ def solve_traced(transfer: Transfer, solve: Callable[[Transfer], Solution]) -> S
         raise InputError("solve has first derivatives only: use refine for the second")
 
     now = tuple(value_of(value) for value in inputs)
-    known = Solution(transfer, "traced", "under jit or vmap; see `converged`")
+    known = Solution(transfer, "traced", _TRACED)
     if None not in now:
         known = solved(now)
     departure, final, delta_v, miss, settings = jnp.split(optimum(jnp.array(inputs, float)), cuts)

@@ -26,12 +26,16 @@ def _with_slope(coefficients: list | np.ndarray, x: Number) -> tuple[Number, Num
     return value, slope
 
 
+def mean_motion_deg_day(body: Body, a_km: Number) -> Number:
+    return (body.mu_km3_s2 / a_km**3) ** 0.5 * DAY_S * 180 / np.pi
+
+
 def rates_deg_day(
     a_km: Number, e: Number, cos_i: Number, body: Body, degree: int, j2_squared: bool = False
 ) -> tuple:
     """Of the node and of the argument of perigee, by Lagrange's equations."""
     roundness, node, perigee = 1 - e * e, 0.0, 0.0
-    motion = (body.mu_km3_s2 / a_km**3) ** 0.5 * DAY_S * 180 / np.pi
+    motion = mean_motion_deg_day(body, a_km)
     for n in range(2, degree + 1, 2):
         size = -motion * body.zonals(n)[-1] * (body.radius_km / (a_km * roundness)) ** n
         (tilt, by_cos) = _with_slope(_TILT[n], cos_i)
@@ -56,7 +60,7 @@ def mean_longitude_deg_day(
     a_km: Number, e_square: Number, cos_i: Number, body: Body, degree: int
 ) -> Number:
     """Its rate, to first order in J2."""
-    motion = (body.mu_km3_s2 / a_km**3) ** 0.5 * DAY_S * 180 / np.pi
+    motion = mean_motion_deg_day(body, a_km)
     size = 0.75 * (body.j2 if degree else 0.0) * (body.radius_km / (a_km * (1 - e_square))) ** 2
     of_the_anomaly = (1 - e_square) ** 0.5 * (3 * cos_i**2 - 1)
     return motion * (1 + size * (of_the_anomaly + 5 * cos_i**2 - 2 * cos_i - 1))
@@ -64,15 +68,14 @@ def mean_longitude_deg_day(
 
 def off_synchronous(body: Body, a_km: Number) -> Number:
     """By what share an orbit of this size turns faster than the body."""
-    motion = (body.mu_km3_s2 / a_km**3) ** 0.5 * DAY_S * 180 / np.pi
-    return motion / abs(TURN_DEG_DAY.get(body.name or "", 1e-30)) - 1
+    return mean_motion_deg_day(body, a_km) / abs(TURN_DEG_DAY.get(body.name or "", 1e-30)) - 1
 
 
 def frozen_e_sin(
     a_km: Number, cos_i: Number, body: Body, degree: int, j2_squared: bool, odd_zonals: bool
 ) -> Number:
     """e sin ω of the nearly circular orbit whose perigee the odd zonals hold still."""
-    motion = (body.mu_km3_s2 / a_km**3) ** 0.5 * DAY_S * 180 / np.pi
+    motion = mean_motion_deg_day(body, a_km)
     zonals = {n: body.zonals(n)[-1] for n in range(3, degree + 1, 2)}
     push = 0.0
     for n, zonal in (zonals | (geopotential.odd_zonals() if odd_zonals else {})).items():

@@ -16,7 +16,7 @@ from avgjax.values import require, varies
 
 SEGMENT_S = 16 * DAY_S
 TERMS = 14
-_CHEBYSHEV_NODES = np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)
+CHEBYSHEV_NODES = np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)
 _ERFA_COVERAGE = (-36525 * DAY_S, 36525 * DAY_S)
 _PLANETS = {"venus": 2, "mars": 4}
 
@@ -96,6 +96,6 @@ def _spans(ephemeris: Ephemeris) -> list[tuple[float, float]]:
 def _segment(ephemeris: Ephemeris, body: str, index: int, span: tuple[float, float]) -> np.ndarray:
     start = index * SEGMENT_S
     first, last = max(start, span[0]), min(start + SEGMENT_S, span[1])
-    times = first + (last - first) * (1 + _CHEBYSHEV_NODES) / 2
+    times = first + (last - first) * (1 + CHEBYSHEV_NODES) / 2
     powers = np.vander(2 * (times - start) / SEGMENT_S - 1, TERMS, increasing=True)
     return np.linalg.lstsq(powers, ephemeris.positions(body, times), rcond=1e-13)[0]

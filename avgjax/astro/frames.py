@@ -21,7 +21,7 @@ TURN_DEG_DAY = {
     "Venus": -1.4813688,
 }  # fmt: skip
 _EQUINOX_DEG_DAY = 1.2812 / 36525  # at which the Earth's slides west along the equator
-_SOME_DAY_ET = 9e8
+SOME_DAY_ET = 9e8
 
 
 def _orientation(name: str, days: np.ndarray) -> tuple[Any, Any, Any]:
@@ -69,7 +69,7 @@ def to_the_ground(body: str, equator: str, et: Number) -> tuple[np.ndarray, Numb
 
     The matrix cannot be traced. So it is that of a date that is known, and the turn is the rest.
     """
-    held = (value_of(et) or _SOME_DAY_ET) if is_tracer(et) else np.asarray(et)
+    held = (value_of(et) or SOME_DAY_ET) if is_tracer(et) else np.asarray(et)
     axes = fixed_axes(body, held) @ np.swapaxes(equator_axes(body, equator, held), -1, -2)
     rate = TURN_DEG_DAY[body] + _EQUINOX_DEG_DAY * (body == "Earth" and equator == "of-date")
     return axes, np.radians(rate) * (et - held) / DAY_S

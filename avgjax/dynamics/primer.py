@@ -20,9 +20,8 @@ def scaled_primer(x: State, cos: Wave, sin: Wave, model: Model) -> tuple[Array, 
     w = radius_ratio(x, cos, sin)
     z = x.h * sin - x.k * cos
     lam_f, lam_g, lag = x.lam_f, x.lam_g, 0.0
-    if (
-        model.mean_longitude
-    ):  # it takes a share of the perigee's turning, and an outward push lags it
+    if model.mean_longitude:
+        # It takes a share of the perigee's turning, and an outward push lags it.
         roundness = jnp.sqrt(1 - x.f**2 - x.g**2)
         share = x.lam_L / (1 + roundness)
         lam_f, lam_g, lag = lam_f - share * x.g, lam_g + share * x.f, 2 * roundness * x.lam_L

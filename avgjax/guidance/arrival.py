@@ -9,6 +9,7 @@ from avgjax.constants import DAY_S
 from avgjax.guidance.slots import PhaseSlot, Slot
 from avgjax.problem import canonical
 from avgjax.problem.moving_target import aim_at
+from avgjax.problem.sources import ALTITUDES, ELEMENTS
 from avgjax.problem.transfer import Transfer
 
 _LOW_ORBIT = 1.4  # a semi-major axis under this many radii has the tighter tolerance
@@ -28,12 +29,9 @@ class Arrival:
             name: float(value) for name, value in canonical.keplerian(transfer, self.x).items()
         }
         days = point.seconds / DAY_S
-        aim = aim_at(transfer, days)
-        self.wanted = {name: value for name, value in aim._asdict().items() if value is not None}
-        for name in ("raan_deg", "argp_deg"):
-            rate = self.wanted.pop(f"{name}_day")
-            self.wanted |= {name: self.wanted[name] + rate * days} if name in self.wanted else {}
-        if isinstance(slot, PhaseSlot):  # the orbit is the other satellite's, as that has flown
+        aim = aim_at(transfer, days).after(days)._asdict()
+        self.wanted = {name: aim[name] for name in (*ELEMENTS, *ALTITUDES) if aim[name] is not None}
+        if isinstance(slot, PhaseSlot) and slot.followed:  # as the other satellite has flown
             leader = elements_of(slot.leader(point.seconds), transfer, seconds=point.seconds)
             plane = canonical.keplerian(transfer, leader)
             self.wanted |= {name: float(plane[name]) for name in slot.followed}

@@ -18,6 +18,8 @@ log = logging.getLogger("avgjax")
 
 # The last part of the flight, which is trimmed and not planned: a share of its revolutions.
 _FINAL_SHARE, _FINAL_TURNS = 0.04, (10, 80)
+# A revolution of a drift to a slot counts as this much of one. No trim can hold a longer drift.
+_DRIFTING_SHARE = 0.25
 # The last two wait for a node that has been missed to come round again.
 _EXTRA_TURNS = (1, 2, 4, 8, 16, 32, 64, 256, 1024)
 
@@ -39,6 +41,9 @@ class Pilot:
         states = course.state_at(times)
         burnt = np.nan_to_num(-np.diff(states[:, MASS]))
         burning = np.minimum(5 * burnt / (burnt.max() + 1e-300), 1)
+        if self.predictor.slot is not None:
+            is_before_a_burn = np.cumsum(burning[::-1])[::-1] > 0
+            burning = np.maximum(burning, _DRIFTING_SHARE * is_before_a_burn)
         turns = np.diff(states[:, LONGITUDE]) / (2 * np.pi) * burning
         left = np.append(np.nancumsum(turns[::-1])[::-1], 0)
         return float(np.interp(-self.final_turns, -left, times))

@@ -10,8 +10,8 @@ from avgjax.cartesian.replay import cartesian_state
 from avgjax.cartesian.tracks import Tracks
 from avgjax.constants import DAY_S
 from avgjax.problem import canonical
+from avgjax.problem.moving_target import by_sgp4
 from avgjax.problem.orbit import Orbit
-from avgjax.problem.slot import by_sgp4
 from avgjax.problem.sources import ELEMENTS
 from avgjax.problem.target import Target
 from avgjax.problem.transfer import Transfer
@@ -37,18 +37,17 @@ class PhaseSlot:
         self.transfer, self.target = transfer, transfer.target
         self._daily, self._tracks = lru_cache(maxsize=64)(self._coasted_to), Tracks(transfer)
         self._first_s = self.target.epoch_et - transfer.epoch_et
-        # The elements that are taken from its flight. SGP4's shape is not the model's own.
-        is_flown = self.target.motion == "coasting" and not self.target.element_set
-        is_flown = is_flown and self.target.argp_deg is not None
-        self.followed = ELEMENTS if is_flown else ("i_deg", "raan_deg")
+        # The elements that are taken from its flight. An element set's are the solve's own.
+        is_flown = self.target.motion == "coasting" and self.target.argp_deg is not None
+        followed = ELEMENTS if is_flown else ("i_deg", "raan_deg")
+        self.followed = () if self.target.element_set else followed
 
     def _coasted_to(self, day: int) -> np.ndarray:
         """Its motion so many days after its own epoch."""
-        aim, days = self.transfer.aim, self._first_s / DAY_S
+        aim = self.transfer.aim.after(self._first_s / DAY_S)
         orbit = Orbit(
-            **{name: getattr(aim, name) for name in ("a_km", "e", "i_deg")},
-            raan_deg=aim.raan_deg + aim.raan_deg_day * days,
-            argp_deg=0.0 if aim.argp_deg is None else aim.argp_deg + aim.argp_deg_day * days,
+            **{name: getattr(aim, name) for name in ("a_km", "e", "i_deg", "raan_deg")},
+            argp_deg=0.0 if aim.argp_deg is None else aim.argp_deg,
             true_anomaly_deg=self.target.true_anomaly_deg,
         )
         setting = self.transfer._targets_setting._replace(seconds=self._first_s)

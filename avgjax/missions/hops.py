@@ -43,11 +43,8 @@ class Hops:
     def _with(self, target: int, day: float) -> Orbit:
         """The orbit of a spacecraft that is with that target. A free element is the start's."""
         transfer, first = self._to(target, self.case), self.case.initial
-        aim = aim_at(transfer, day)
+        aim = aim_at(transfer, day).after(day)
         orbit = {name: getattr(aim, name) for name in ELEMENTS}
-        for name in ("raan_deg", "argp_deg"):
-            if orbit[name] is not None:
-                orbit[name] += day * getattr(aim, f"{name}_day")
         found = Orbit(**{key: getattr(first, key) if x is None else x for key, x in orbit.items()})
         slot = slot_at(transfer, day)
         return found if slot is None else at_mean_longitude(found, slot.after(day).angle_deg)

@@ -7,7 +7,7 @@ import numpy as np
 
 from avgjax.api.solution import Solution
 from avgjax.api.solving import solve
-from avgjax.astro import elements
+from avgjax.astro import drift, elements
 from avgjax.constants import DAY_S
 from avgjax.dynamics.model import ELEMENT_COSTATES, FLUENCE, LAMBDA_L, LAMBDA_M, LAMBDA_T, LONGITUDE
 from avgjax.missions.legs import TransferLeg
@@ -58,7 +58,7 @@ class CostNearby:
         for name, rate in self.wandering.items():
             orbit[name] += rate * wandering_days
         moved = Orbit(**orbit | {name: abs(orbit[name]) for name in ("e", "i_deg")})
-        motion = np.degrees(self.per_day * (self.transfer.body.radius_km / last.a_km) ** 1.5)
+        motion = drift.mean_motion_deg_day(self.transfer.body, last.a_km)
         rate = motion if self.slot is None else self.slot.deg_day
         return at_mean_longitude(moved, mean_longitude_deg(last) + rate * turning_days)
 

@@ -1,12 +1,14 @@
 """The floats of a user's `acceleration`, where that is a pytree, as one vector."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from avgjax.constants import Values
 from avgjax.values import array_module
+
+T = TypeVar("T")
 
 
 def is_float(leaf: Any) -> bool:
@@ -21,10 +23,11 @@ def numbers_of(function: Callable) -> Values:
     return xp.concatenate([np.zeros(0), *map(xp.ravel, floats)])
 
 
-def with_numbers(function: Callable, numbers: Values) -> Callable:
+def with_numbers(tree: T, numbers: Values) -> T:
+    """Any pytree, with its floats taken from one vector."""
     import jax
 
-    (leaves, structure), start = jax.tree.flatten(function), 0
+    (leaves, structure), start = jax.tree.flatten(tree), 0
     for n, leaf in enumerate(leaves):
         if is_float(leaf):
             leaves[n] = numbers[start : start + np.size(leaf)].reshape(np.shape(leaf))

@@ -10,18 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from avgjax.astro import elements
+from avgjax.astro import elements, frames
 from avgjax.constants import DAY_S, Number, Values
 from avgjax.errors import InputError
 from avgjax.flight.propagation import propagate
 from avgjax.problem import canonical
 from avgjax.problem.case_fields import CaseFields
-from avgjax.problem.sources import ELEMENTS
+from avgjax.problem.sources import ELEMENTS, mean_elements
 from avgjax.problem.target import Aim, Target
 from avgjax.values import Column, Record, is_tracer, stack, value_of
 
 _TOL = 1e-11
 _MOMENT_DAYS = 0.02
+# Under this size SGP4 gives a leader's plane, as it knows that satellite's drag. Over it the model
+# does: near the equator SGP4 leaves out much of the Sun's and the Moon's turning of the plane.
+_DEEP_SPACE_KM = 12254.0
 
 
 def wanders(transfer: CaseFields) -> bool:
@@ -32,6 +35,8 @@ def wanders(transfer: CaseFields) -> bool:
 def _orbit_wanders(transfer: CaseFields) -> bool:
     target = transfer.target
     assert isinstance(target, Target)
+    if target.element_set:
+        return True
     if target.epoch_et is None or target.motion == "steady" or target.longitude_deg is not None:
         return False
     has_perigee = target.argp_deg is not None and transfer.aim.e is not None
@@ -44,8 +49,8 @@ def _orbit_wanders(transfer: CaseFields) -> bool:
 def coasted_target(transfer: CaseFields, days: Number) -> Values:
     """The target's state so long after departure. Its own epoch may be before or after that."""
     aim, first_day = transfer.aim, (transfer.target.epoch_et - transfer.epoch_et) / DAY_S
-    raan = (aim.raan_deg if aim.raan_deg is not None else 0.0) + aim.raan_deg_day * first_day
-    argp = (aim.argp_deg if aim.argp_deg is not None else 0.0) + aim.argp_deg_day * first_day
+    aim = aim.after(first_day)
+    raan, argp = (0.0 if angle is None else angle for angle in (aim.raan_deg, aim.argp_deg))
     i, raan, argp = canonical.oriented(transfer, aim.i_deg, raan, argp)
     size, e = aim.a_km / transfer.body.radius_km, 0.0 if aim.e is None else aim.e
     times = [canonical.duration(transfer, day) for day in (first_day, days - first_day)]
@@ -77,6 +82,34 @@ def coasted_target(transfer: CaseFields, days: Number) -> Values:
     return flight.final if is_tracer(flight.final) else np.asarray(flight.final)
 
 
+def by_sgp4(transfer: CaseFields, et: float) -> np.ndarray:
+    """The position and velocity of the satellite that `phase_deg` counts from."""
+    from sgp4.api import SGP4_ERRORS, Satrec
+
+    target = transfer.target
+    assert isinstance(target, Target) and target.element_set
+    error, r, v = Satrec.twoline2rv(*target.element_set).sgp4_tsince((et - target.epoch_et) / 60)
+    if error:
+        raise InputError(
+            f"target.phase_deg counts from a satellite that SGP4 cannot fly to the arrival "
+            f"({SGP4_ERRORS[error]}): give a newer element set"
+        )
+    axes = frames.equator_axes("Earth", transfer.equator, value_of(transfer.epoch_et))
+    return np.hstack([axes @ x for x in frames.to_j2000(np.array(r), np.array(v), "TEME", et)])
+
+
+def elements_by_sgp4(transfer: CaseFields, days: Number) -> list[float]:
+    """That satellite's mean p, f, g, h and k, and its true longitude, so long after departure."""
+    if (et := value_of(transfer.epoch_et + days * DAY_S)) is None:
+        raise InputError(
+            "SGP4 cannot be traced, so with target.phase_deg the days and the date must be known: "
+            "give the target's elements, true_anomaly_deg and epoch in place of its tle"
+        )
+    r, v = np.split(by_sgp4(transfer, et), 2)
+    p, *others = mean_elements(r, v, canonical.pole(transfer), transfer._setting.undisturbed())
+    return [p / transfer.body.radius_km, *others]
+
+
 def _member(value: Any, index: int) -> Any:
     """Of a record whose numbers may be a sweep's columns, without its checks."""
     if isinstance(value, Column):
@@ -103,9 +136,13 @@ def aim_at(transfer: CaseFields, days: Number = None) -> Aim:
         return aim
     if columns := for_each_member(aim_at, transfer, days):
         return Aim(*columns)
-    orbit, target = canonical.keplerian(transfer, coasted_target(transfer, days)), transfer.target
+    y, target = coasted_target(transfer, days), transfer.target
+    is_by_sgp4 = getattr(target, "element_set", None) is not None
+    if is_by_sgp4 and aim.a_km < _DEEP_SPACE_KM:
+        y = stack([*y[:3], *elements_by_sgp4(transfer, days)[3:5], *y[5:]])
+    orbit = canonical.keplerian(transfer, y)
     moved = {"i_deg": orbit["i_deg"]}
-    if transfer.has_a_slot and not getattr(target, "element_set", None):  # it may feel a resonance
+    if transfer.has_a_slot and not is_by_sgp4:  # it may feel a resonance
         moved["a_km"] = orbit["a_km"]
     if target.raan_deg is not None:
         moved["raan_deg"] = orbit["raan_deg"] - aim.raan_deg_day * days

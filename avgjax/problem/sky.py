@@ -4,16 +4,18 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from avgjax.astro.ephemeris import SEGMENT_S, TERMS, Ephemeris
-from avgjax.astro.frames import equator_axes
+from avgjax.astro.ephemeris import CHEBYSHEV_NODES, SEGMENT_S, TERMS, Ephemeris
+from avgjax.astro.frames import SOME_DAY_ET, equator_axes
 from avgjax.astro.space_weather import SpaceWeather
 from avgjax.constants import DAY_S, WEATHER_ROWS_A_SEGMENT
 from avgjax.values import is_tracer, value_of
 
 # One shape of table serves every flight of up to eleven years, so none of those recompiles.
 _SEGMENTS = 256
+_TRACED_DATES = -50 * 365.25 * DAY_S, 100 * 365.25 * DAY_S  # 1950 to 2100
 
 
 class SkyTables(NamedTuple):
@@ -64,6 +66,40 @@ def _sky(transfer: Any, epochs: Any, segments: int, from_day: float, span_days: 
     )
 
 
+@lru_cache(maxsize=4)
+def _axes(body: str | None, equator: str, origin: float, segments: int) -> np.ndarray:
+    """Polynomials through the equator's axes: segment, power, and the nine numbers."""
+    times = origin + SEGMENT_S * (np.arange(segments)[:, None] + (1 + CHEBYSHEV_NODES) / 2)
+    axes = np.broadcast_to(equator_axes(body, equator, times), (*times.shape, 3, 3))
+    return np.linalg.solve(np.vander(CHEBYSHEV_NODES, TERMS, True), axes.reshape(*times.shape, 9))
+
+
+def _cut_out(transfer: Any, et: jax.Array, segments: int, from_day: float) -> SkyTables:
+    """For an epoch with no value yet, from tables of every date that it may take."""
+    ephemeris, weather = transfer.ephemeris, transfer.space_weather
+    start, end = np.clip(ephemeris.coverage(SOME_DAY_ET), *_TRACED_DATES).tolist()
+    origin = start // SEGMENT_S * SEGMENT_S
+    count = int((end - origin) // SEGMENT_S) + 1
+    whole = _tables(ephemeris, transfer.companion, start, end, count + segments)
+    weather = weather if transfer.in_thermosphere else None
+    daily = _weather(weather, transfer.atmosphere, origin, count + segments)
+
+    def segment_of(et: jax.Array) -> jax.Array:
+        return jnp.clip((et - origin) // SEGMENT_S, 0, count - 1).astype(int)
+
+    first, own = segment_of(et + from_day * DAY_S - SEGMENT_S), segment_of(et)
+    opens, rows = origin + first * SEGMENT_S, WEATHER_ROWS_A_SEGMENT
+    times = opens, jnp.maximum(start, opens), jnp.minimum(end, opens + segments * SEGMENT_S - 1)
+    polynomial = jnp.asarray(_axes(transfer.body.name, transfer.equator, origin, count))[own]
+    axes = jnp.polyval(polynomial[::-1], 2 * ((et - origin) / SEGMENT_S - own) - 1)
+    return SkyTables(
+        jnp.stack(times),
+        jax.lax.dynamic_slice_in_dim(whole, first, segments, axis=1),
+        axes.reshape(3, 3),
+        jax.lax.dynamic_slice_in_dim(daily, first * rows, segments * rows),
+    )
+
+
 def sky_of(transfer: Any, span_days: float, from_day: float = 0.0) -> SkyTables:
     """The tables start so many days after departure. `span_days` limits what is computed."""
     epochs = transfer.epoch_et
@@ -73,12 +109,4 @@ def sky_of(transfer: Any, span_days: float, from_day: float = 0.0) -> SkyTables:
     segments = _SEGMENTS * int((seconds / SEGMENT_S + 4) // _SEGMENTS + 1)
     if known is not None:
         return _sky(transfer, known, segments, from_day, span_days)
-    # An epoch with no value yet: the tables are filled once for each flight, outside its loop.
-    sizes = (3,), (2, segments, TERMS, 3), (3, 3), (segments * WEATHER_ROWS_A_SEGMENT, 3)
-    shapes = [jax.ShapeDtypeStruct(size, float) for size in sizes]
-    return jax.pure_callback(
-        lambda et: _sky(transfer, np.asarray(et), segments, from_day, span_days),
-        SkyTables(*shapes),
-        jax.lax.stop_gradient(epochs),
-        vmap_method="sequential",
-    )
+    return _cut_out(transfer, jax.lax.stop_gradient(epochs), segments, from_day)

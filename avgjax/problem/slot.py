@@ -2,16 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from avgjax.astro import drift, elements, frames
-from avgjax.constants import DAY_S, Number
-from avgjax.errors import InputError
+from avgjax.constants import Number
 from avgjax.problem import canonical
 from avgjax.problem.case_fields import CaseFields
-from avgjax.problem.moving_target import coasted_target, for_each_member
-from avgjax.problem.sources import mean_elements
-from avgjax.problem.target import Target
+from avgjax.problem.moving_target import coasted_target, elements_by_sgp4, for_each_member
 from avgjax.values import value_of
 
 
@@ -20,45 +15,18 @@ class Slot(NamedTuple):
 
     angle_deg: Number  # at departure
     deg_day: Number
-    is_a_meridian: (
-        Number  # which the spacecraft is to be over; or else the angle is a mean longitude
-    )
+    is_a_meridian: Number  # to be flown over; or else the angle is a mean longitude
 
     def after(self, days: Number) -> "Slot":
         return self._replace(angle_deg=self.angle_deg + self.deg_day * days)
-
-
-def by_sgp4(transfer: CaseFields, et: float) -> np.ndarray:
-    """The position and velocity of the satellite that `phase_deg` counts from."""
-    from sgp4.api import SGP4_ERRORS, Satrec
-
-    target = transfer.target
-    assert isinstance(target, Target) and target.element_set
-    error, r, v = Satrec.twoline2rv(*target.element_set).sgp4_tsince((et - target.epoch_et) / 60)
-    if error:
-        raise InputError(
-            f"target.phase_deg counts from a satellite that SGP4 cannot fly to the arrival "
-            f"({SGP4_ERRORS[error]}): give a newer element set"
-        )
-    axes = frames.equator_axes("Earth", transfer.equator, value_of(transfer.epoch_et))
-    return np.hstack([axes @ x for x in frames.to_j2000(np.array(r), np.array(v), "TEME", et)])
 
 
 def _leader(transfer: CaseFields, days: Number) -> tuple[list[Number], Number]:
     """Its mean elements, with the mean longitude; and the day on which they hold."""
     if not getattr(transfer.target, "element_set", None):
         return list(coasted_target(transfer, days)[:6]), days
-    if (et := value_of(transfer.epoch_et + days * DAY_S)) is None:
-        raise InputError(
-            "SGP4 cannot be traced, so with target.phase_deg the days and the date must be known: "
-            "give the target's elements, true_anomaly_deg and epoch in place of its tle"
-        )
-    r, v = np.split(by_sgp4(transfer, et), 2)
-    p, f, g, h, k, L = mean_elements(
-        r, v, canonical.pole(transfer), transfer._setting.undisturbed()
-    )
-    orbit = [p / transfer.body.radius_km, f, g, h, k, elements.mean_longitude(f, g, L)]
-    return orbit, (et - transfer.epoch_et) / DAY_S
+    p, f, g, h, k, L = elements_by_sgp4(transfer, days)
+    return [p, f, g, h, k, elements.mean_longitude(f, g, L)], value_of(days)
 
 
 def slot_at(transfer: CaseFields, days: Number = None) -> Slot | None:

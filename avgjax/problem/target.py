@@ -42,6 +42,12 @@ class Aim(NamedTuple):
     raan_deg_day: Number = 0.0
     argp_deg_day: Number = 0.0
 
+    def after(self, days: Number) -> "Aim":
+        """With its angles as they are so long after departure."""
+        raan = None if self.raan_deg is None else self.raan_deg + self.raan_deg_day * days
+        argp = None if self.argp_deg is None else self.argp_deg + self.argp_deg_day * days
+        return self._replace(raan_deg=raan, argp_deg=argp)
+
 
 @hides_private_fields
 @dataclass(frozen=True, kw_only=True)

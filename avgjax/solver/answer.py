@@ -145,7 +145,7 @@ class Answer(NamedTuple):
     @property
     def cost(self) -> Number:
         """Infinite unless it has converged."""
-        xp = array_module(self.final, self.status)
+        xp = array_module(self.final, self.status, self.problem.start, self.problem.goal.free_time)
         cost = xp.where(self.problem.goal.free_time, self.duration, self.propellant)
         return xp.where(self.ok, cost, np.inf)[()]
 

@@ -29,7 +29,7 @@ from avgjax.solver.schedule.finishing import schedule
 from avgjax.solver.seeds.first_paths import MOST_FIRST_PATHS, first_paths
 from avgjax.solver.seeds.mesh import MeshPath, resized
 from avgjax.solver.seeds.outline import Outline
-from avgjax.solver.seeds.seed import Seed, end_state
+from avgjax.solver.seeds.seed import WIDE_RAMP, Seed, end_state
 from avgjax.solver.seeds.windings import to_the_slot
 from avgjax.solver.shooting import shoot
 from avgjax.values import array_module, stack, value_of
@@ -43,6 +43,7 @@ _SAME_COST = 1e-3  # paths that are as near as this are one minimum
 _COARSE_ERROR = 0.01  # of a coarse path's cost, against another's
 _OTHER_EXTREMAL = 1.005  # one that costs more than this times the path has left for another minimum
 _TAMING_RAMP = 0.01
+BARELY_ENOUGH = 1.02  # times the least time
 _MOST_BENT, _MOST_FINISHED = 3, 3
 # The paths that descend together. Each wave is held against the best of those before it.
 _WAVES = slice(0, 1), slice(1, 3), slice(3, None)
@@ -198,6 +199,27 @@ def _method(problem: Problem, seed: Seed | None, effort: Effort) -> Method[Answe
         paths = [seed.path]
     found = yield from _minima(problem, paths, 1 - best.ok)
     return (yield from _best(problem, found, effort, best))
+
+
+def _hurried(is_needed: Number, problem: Problem) -> Method[Answer]:
+    longer = problem.for_fuel(BARELY_ENOUGH * problem.goal.duration)
+    unless = array_module(is_needed).where(is_needed, 1.0, np.nan)
+    found = yield from _minima(longer._replace(start=unless * longer.start), None, 0)
+    coarse = _cheapest(found, _distinct_costs(found))[0].path
+    count = 2 * coarse.coarse_count
+    path = resized(coarse._replace(**_FINE_SMOOTHING), count)
+    (fine,) = yield call_if(is_needed, descend, longer, path, count, _FINE_ACCURACY, NO_TRAIL)
+    problem, path = as_arrived(problem, fine.path), fine.path._replace(smoothing=WIDE_RAMP)
+    (flown,) = yield from _scheduled(is_needed, problem, path, OF_A_SOLVE)
+    return flown._replace(origin=path.origin, problem=flown.problem.with_phase(is_wound=0.0))
+
+
+def hurried(problem: Problem, is_needed: Number = True) -> Answer:
+    """For days that are barely enough. It may be traced.
+
+    The descent's smooth model is a little slow, so a longer flight's path is flown in these days.
+    """
+    return driven([_hurried(is_needed, problem)])[0]
 
 
 def optimise(

@@ -147,16 +147,18 @@ def columns_of(
     if not is_grid and len(set(lengths)) > 1:
         raise InputError("cases has columns of different lengths: give each case every value")
     check_size(math.prod(lengths) if is_grid else lengths[0])
-    return {name: numbers_of(name, values) for name, values in lists.items()}
+    columns = {name: numbers_of(name, values) for name, values in lists.items()}
+    for name, values in columns.items():
+        if is_grid and len(set(values)) < len(values):
+            raise InputError(f"{name} has a value twice: give each once")
+    return columns
 
 
 def grid(transfer: Transfer, axes: Mapping[str, Any]) -> Design:
     """An axis's end that no corner accepts is an error; a bad mix of values is a marked member."""
     design = Design(transfer, columns_of(axes, True), True)
     ends = [(values.min(), values.max()) for values in design.columns.values()]
-    for index, (name, values) in enumerate(design.columns.items()):
-        if len(set(values)) < len(values):
-            raise InputError(f"{name} has a value twice: give each once")
+    for index in range(len(ends)):
         for end in ends[index]:
             corners = list(islice(product(*ends[:index], [end], *ends[index + 1 :]), 64))
             for corner in corners[1:]:

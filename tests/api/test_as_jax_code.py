@@ -160,13 +160,30 @@ def test_transfers_stack_and_solve_under_jit_and_vmap():
         for days, i_deg in ((30, 27), (34, 20), (5, 27))
     ]
     batch = jax.tree.map(lambda *numbers: jnp.stack(numbers), *each)
-    found = jax.jit(jax.vmap(aj.solve))(batch)
+    traced = jax.jit(jax.vmap(aj.solve)).trace(batch)
+    assert "callback" not in str(traced.jaxpr)
+    found = traced.lower().compile()(batch)
     assert isinstance(found, aj.Solution) and found.ok.tolist() == [True, True, False]
     truth = [aj.solve(transfer).propellant_kg for transfer in each[:2]]
     assert np.array(found.propellant_kg[:2]) == pytest.approx(truth, rel=1e-6)
     assert np.array(found.final_orbit["a_km"][:2]) == pytest.approx(PAPER.aim.a_km)
     with pytest.raises(aj.InputError, match="use jax.vmap for a batch"):
         aj.solve(batch)
+
+
+@pytest.mark.parametrize("date", ["1958-03-04", "2024-05-10", "2099-06-01"])
+def test_a_traced_date_has_the_sky_of_that_day(date):
+    orbit = aj.Orbit.from_keplerian(a_km=6900, e=0.01, i_deg=51)
+    craft = aj.Spacecraft(mass_kg=100, thrust_n=0.01, isp_s=1500, area_m2=2)
+    target = aj.Target(a_km=7000)
+    transfer = aj.Transfer(initial=orbit, target=target, spacecraft=craft, days=30, epoch=date)
+    truth = transfer.model()
+    found = jax.jit(lambda et: transfer.replace(epoch_et=et).model())(transfer.epoch_et)
+    assert np.array(found.axes) == pytest.approx(truth.axes, abs=1e-11)
+    assert float(found.table_start) == pytest.approx(truth.table_start)
+    assert np.array(found.moon[:8]) == pytest.approx(truth.moon[:8])
+    assert np.array(found.sun[:8]) == pytest.approx(truth.sun[:8])
+    assert np.array(found.weather[16:99]) == pytest.approx(truth.weather[16:99], abs=1e-7)
 
 
 def test_a_gradient_by_a_transfer_is_a_transfer():

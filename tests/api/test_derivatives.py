@@ -68,8 +68,16 @@ def test_solve_under_grad_jacfwd_jit_and_vmap():
     expected = pytest.approx((table["days"], table["thrust_n"]), rel=1e-5)
     for transform in (jax.grad, jax.jacfwd, lambda *args: jax.jit(jax.grad(*args))):
         assert tuple(map(float, transform(mass, (0, 1))(30.0, 0.2))) == expected
-    masses = jax.jit(jax.vmap(mass))(np.array([26.0, 5.0]))
+    barely_enough = 1.005 * aj.solve(case("paper-48").replace(objective="time")).days
+    masses = jax.jit(jax.vmap(mass))(np.array([26.0, 5.0, barely_enough]))
     assert masses[0] == pytest.approx(93.439842) and np.isnan(masses[1])
+    assert masses[2] == pytest.approx(mass(barely_enough), rel=1e-5)
+
+
+def test_a_deadline_is_searched_under_jit():
+    transfer = case("paper-48").replace(arrive="by")
+    found = jax.jit(lambda days: aj.solve(transfer.replace(days=days)).final_mass_kg)(26.0)
+    assert found == pytest.approx(93.439842)
 
 
 def test_a_failed_solve_has_no_plausible_gradient():

@@ -252,3 +252,26 @@ def test_the_last_course_serves_when_no_new_one_is_found(monkeypatch):
     flown = aj.fly(solution)
     assert_on_station(flown)
     assert flown.days_late == 0
+
+
+def test_a_tiny_change_over_weeks_to_a_slot_is_flown_as_it_was_solved():
+    """It is all but in its slot, and the two satellites' planes turn together."""
+    first = (
+        "1 54756U 22174B   26117.33789480 -.00000027  00000+0  00000+0 0  9990",
+        "2 54756   0.0561 344.9626 0005938  49.3525 325.7220  5.00115388 62907",
+    )
+    leader = (
+        "1 54755U 22174A   26118.04714766 -.00000026  00000+0  00000+0 0  9992",
+        "2 54755   0.0595 347.1451 0005909  66.7656  83.3654  5.00114849 62853",
+    )
+    transfer = aj.Transfer(
+        initial=aj.Orbit.from_tle(first),
+        target=aj.Target(tle=leader, phase_deg=60),
+        spacecraft=aj.Spacecraft(mass_kg=1700, area_m2=30, thrust_n=0.3, isp_s=1800),
+        days=40,
+    )
+    solution = aj.solve(transfer)
+    flown = aj.fly(solution)
+    assert flown.status == "arrived" and flown.replans < 20
+    assert solution.propellant_kg < 0.06
+    assert flown.propellant_kg == pytest.approx(solution.propellant_kg, abs=0.005)

@@ -6,7 +6,6 @@ correction's own step says what it costs to close the defects that this opens.
 """
 
 from operator import mul, sub
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +17,7 @@ from avgjax.compile.batches import each
 from avgjax.compile.kernel import Kernel, either
 from avgjax.constants import Number, Values
 from avgjax.dynamics.model import FLUENCE
+from avgjax.problem.force_numbers import with_numbers
 from avgjax.solver.answer import Answer
 from avgjax.solver.conditions.problem import Numbers, Problem
 from avgjax.solver.derivatives.envelope import cost_gradient
@@ -124,18 +124,8 @@ def _cost_change(problem: Problem, held: FlownSchedule, exhaust_speed: Number) -
 
 def moved_by(problem: Problem, change: Numbers) -> Problem:
     start, model, goal = (sum(both) for both in zip(problem.numbers(), change, strict=True))
-    model = problem.model.replace(**_unflattened(problem.model.parameters(), model))
-    return problem._replace(start=start, model=model, goal=_unflattened(problem.goal, goal))
-
-
-def _unflattened(like: Any, numbers: Float[Values, " n"]) -> Any:
-    leaves, structure = jax.tree.flatten(like)
-    ends = np.cumsum([np.size(leaf) for leaf in leaves])
-    parts = (
-        numbers[end - np.size(x) : end].reshape(np.shape(x))
-        for x, end in zip(leaves, ends, strict=True)
-    )
-    return structure.unflatten(parts)
+    model = problem.model.replace(**with_numbers(problem.model.parameters(), model))
+    return problem._replace(start=start, model=model, goal=with_numbers(problem.goal, goal))
 
 
 def _steps(problem: Problem, inputs: Numbers) -> Float[Values, " inputs"]:
@@ -151,7 +141,7 @@ def _limits_among(problem: Problem) -> Numbers:
     model, goal = jax.tree.map(
         lambda x: np.zeros(np.shape(x)), (problem.model.parameters(), problem.goal)
     )
-    model |= {name: 1.0 for name in ("floor", "ceiling") if name in model}
+    model |= {"floor": 1.0, "ceiling": 1.0}
     flat = (np.hstack(jax.tree.leaves(part)) for part in (model, goal._replace(fluence=1.0)))
     return Numbers(np.zeros(len(problem.start)), *flat)
 

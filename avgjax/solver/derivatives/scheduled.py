@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from avgjax.dynamics.model import ALL_COSTATES, DELTA_V, DURATION, MASS, TIME
+from avgjax.compile.failures import times
+from avgjax.dynamics.model import ALL_COSTATES, DURATION, MASS, TIME
 from avgjax.solver.answer import Answer, normalised
 from avgjax.solver.conditions.problem import Numbers, Problem
 from avgjax.solver.derivatives.implicit import Ends, relative_sizes
@@ -63,30 +64,31 @@ def scheduled_derivatives(problem: Problem, inputs: Numbers, ends: Ends) -> Ends
 
 
 @jax.custom_jvp
-def zero_with(gradient: Array, numbers: Array) -> Array:
-    """Zero, with this gradient by the numbers. Unless that is zero too, its Hessian is NaN."""
-    return jnp.zeros(())
+def _zeros_with(jacobian: Array, numbers: Array) -> Array:
+    """Zeros, with this Jacobian by the numbers. Unless that is zero too, their Hessian is NaN."""
+    return jnp.zeros(len(jacobian))
 
 
-@zero_with.defjvp
+@_zeros_with.defjvp
 def _(primals: tuple, changes: tuple) -> tuple[Array, Array]:
-    gradient, numbers = primals
-    unknown = zero_with(jnp.where(gradient == 0, 0.0, np.nan), numbers)
-    return zero_with(*primals), (gradient + unknown) @ changes[1]
+    jacobian, numbers = primals
+    unknown = _zeros_with(jnp.where(jacobian == 0, 0.0, np.nan), numbers)
+    return _zeros_with(*primals), times(jacobian + unknown[:, None], changes[1])
 
 
-def scheduled_ends(found: Answer, values: Array | None, inputs: Numbers | None) -> Ends:
-    """As a pure function. Its mass and its time move with the `values`, whose rows `inputs` has."""
-    problem, path = found.problem, found.path
-    departure, final, _ = normalised(problem, found.departure, path.final)
-    if values is None or inputs is None:
-        return Ends(departure, final, path.final[DELTA_V], found.settings.fluence_price)
-    result = zero_with(cost_changes(found, inputs), values)
-    change = Numbers(*((values - jax.lax.stop_gradient(values)) @ part for part in inputs))
-    is_timed, goal = problem.goal.free_time > 0, ravel_pytree(problem.goal)[1](change.goal)
-    departure = departure + change.start
-    final = jnp.asarray(final).at[TIME].add(jnp.where(is_timed, result, goal.duration))
-    final = final.at[MASS].add(jnp.where(is_timed, 0.0, result))
+def scheduled_ends(found: Answer, ends: Ends, values: Array, inputs: Numbers) -> Ends:
+    """The same ends, as a pure function of the `values`, whose rows `inputs` has.
+
+    The first state moves with them, and so do the last mass and time. Other derivatives are NaN.
+    """
+    goal, size = found.problem.goal, len(ends.departure)
+    is_timed, by_input = goal.free_time > 0, cost_changes(found, inputs)
+    asked = jax.vmap(ravel_pytree(goal)[1])(inputs.goal).duration
+    duration = jnp.where(is_timed, by_input, asked)
+    unknown = jnp.full((size, len(values)), np.nan)
+    first = unknown.at[: ALL_COSTATES.start].set(inputs.start.T[: ALL_COSTATES.start])
+    last = unknown.at[TIME].set(duration).at[MASS].set(jnp.where(is_timed, np.nan, by_input))
+    departure = ends.departure + _zeros_with(first.at[DURATION].set(duration), values)
+    final = ends.final + _zeros_with(last.at[DURATION].set(duration), values)
     burnt = jnp.log(departure[MASS] / final[MASS])
-    delta_v = path.final[DELTA_V] * burnt / jax.lax.stop_gradient(burnt)
-    return Ends(departure, final, delta_v, found.settings.fluence_price)
+    return Ends(departure, final, ends.delta_v * burnt / jax.lax.stop_gradient(burnt), 0.0)

@@ -44,6 +44,11 @@ def area_share(answer: Answer, usual: dict[str, Number]) -> Number:
     return abs(added) / either(answer.problem.goal.free_time, of_the_time, answer.propellant)
 
 
+def needs_an_area(transfer: Transfer, answer: Answer) -> Number:
+    """Whether the answer hangs on an area that was not given. It may be traced."""
+    return transfer.lacks_an_area and area_share(answer, usual_area(transfer)) > _NOTABLE_SHARE
+
+
 def require_no_need_of_an_area(share: float) -> None:
     if share > _NOTABLE_SHARE:
         raise doubts.missing_area(

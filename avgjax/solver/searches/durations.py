@@ -13,7 +13,6 @@ LeastFuel = Callable[[float], Answer]  # for a duration
 
 _LEVEL = 1e-4  # a cost that is within this share of the least counts as the cheapest
 _SOON_ENOUGH = 1.02  # the soonest time is found to within this factor
-BARELY_ENOUGH = 1.02  # times the least time
 _FIRST_STRETCH, _LONGEST_STRETCH = 1.05, 2.0
 _NEAR_THE_TANK = 2e-3
 _MOST_TRIES = 12

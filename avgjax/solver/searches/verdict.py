@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from avgjax.compile.kernel import either
 from avgjax.constants import Number
 from avgjax.dynamics.model import MASS
-from avgjax.solver.answer import Answer
+from avgjax.solver.answer import Answer, Status
 from avgjax.solver.conditions.acceptance import TOLERANCE
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.first_run import prepare
-from avgjax.solver.method import optimise
+from avgjax.solver.method import BARELY_ENOUGH, hurried, optimise
 from avgjax.solver.searches import coasting, durations, obstacles, windows
 from avgjax.solver.seeds.seed import Seed, from_an_answer
 
@@ -84,19 +85,14 @@ class _Optima:
         return (exact if exact.ok else found)._replace(origin=found.origin, other_costs=())
 
     def barely_in_time(self, fastest: Answer, duration: float) -> Answer:
-        """The descent's smooth model is a little slow, and cannot fly what is barely possible.
-
-        So a longer flight is hurried. With next to no time to spare, the fastest one is kept.
-        """
+        """With next to no time to spare, the fastest flight is kept."""
         if fastest.meets(self.problem.asked):
             return fastest._replace(
                 problem=fastest.problem.with_goal(free_time=0.0, duration=duration)
             )
-        if (found := self.least_fuel(durations.BARELY_ENOUGH * fastest.duration)).ok:
-            found = self.solved(found.problem.for_fuel(duration), from_an_answer(found))
-        if found.ok:
-            return found._replace(origin=fastest.origin)
-        return coasting.then_coasting(fastest, duration)
+        found = hurried(self.problem.for_fuel(duration))
+        self.flights += round(float(found.flights))
+        return found if found.ok else coasting.then_coasting(fastest, duration)
 
     def by_the_date(self) -> Verdict:
         """The least fuel in the given days, or by then; or else how many days it needs."""
@@ -110,7 +106,7 @@ class _Optima:
         shortest = float(fastest.duration)
         if not found.ok and shortest > duration * (1 + TOLERANCE):
             return Verdict("too_short", found, least_duration=shortest)
-        if not found.ok and duration < durations.BARELY_ENOUGH * shortest:
+        if not found.ok and duration < BARELY_ENOUGH * shortest:
             found = min(found, self.barely_in_time(fastest, duration), key=lambda each: each.cost)
         elif is_deadline:
             found = durations.soonest_of_the_cheapest(self.least_fuel, shortest, found, duration)
@@ -134,3 +130,14 @@ def decide(problem: Problem, seed: Seed | None = None) -> Verdict:
         return Verdict(cause, Answer.none(problem))
     search = _Optima(problem)
     return search.decided(seed)._replace(flights=search.flights)
+
+
+def with_no_search(problem: Problem, is_timed: bool) -> Answer:
+    """What `decide` finds for a request that needs no other days than its own. It may be traced."""
+    untanked = problem.with_request(dry_mass_kg=0.0)
+    (found,), coast = optimise([untanked]), coasting.coast(untanked, problem.goal.duration)
+    found = either(coast.ok, coast, found._replace(other_costs=()))
+    if not is_timed:
+        found = either(found.ok, found, hurried(untanked, ~found.ok))
+    is_dry = overdraws_the_tank(found.final[MASS], problem.asked.dry_mass_kg)
+    return found._replace(status=either(is_dry, float(Status.REJECTED), found.status))
