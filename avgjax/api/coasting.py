@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from avgjax.astro.dates import to_utc
-from avgjax.constants import DAY_S, Number
+from avgjax.constants import DAY_S, Number, Values
 from avgjax.dynamics.model import TIME
 from avgjax.errors import InputError
 from avgjax.flight import status
@@ -52,12 +52,12 @@ class Coast:
     @property
     def days(self) -> Number:
         """For how long it coasted. After a re-entry, that is its lifetime."""
-        return canonical.days(self.case, self._legs[-1].final[TIME])
+        return canonical.days(self.case, self._final[TIME])
 
     @property
     def final_orbit(self) -> dict[str, Number]:
         """The five mean elements at the end."""
-        return canonical.keplerian(self.case, self._legs[-1].final)
+        return canonical.keplerian(self.case, self._final)
 
     @property
     def re_entry(self) -> str | None:
@@ -65,6 +65,14 @@ class Coast:
         if self.status != "re_entered":
             return None
         return to_utc(self.case.epoch_et + float(self.days) * DAY_S)[0] + "Z"
+
+    @property
+    def _final(self) -> Values:
+        return self._legs[-1].final
+
+    def _states(self, samples: int) -> np.ndarray:
+        """At evenly spaced times."""
+        return states_along(self._legs, np.linspace(0, float(self._final[TIME]), samples))
 
     def _altitude_range(self) -> tuple[float, float]:
         lows, highs = np.array([leg.apsides for leg in self._legs], float).T
@@ -90,7 +98,7 @@ class Coast:
         import pandas
 
         days = np.linspace(0, float(self.days), whole("samples", samples, 2, 1_000_000))
-        states = states_along(self._legs, canonical.duration(self.case, days))
+        states = self._states(len(days))
         orbit, km = canonical.keplerian(self.case, states.T), self.case.body.radius_km
         low, high = (orbit["a_km"] * (1 + side * orbit["e"]) - km for side in (-1, 1))
         return pandas.DataFrame(

@@ -84,6 +84,8 @@ class Propulsion:
     # The times of the tables at which the engine goes off and on again, and how long that takes.
     no_burn: Number = _constant(default=None)
     no_burn_edge: Number = _constant(default=None)
+    # Rows of the only directions of thrust: radial, along, normal. They need a sampled average.
+    thrusters: Number = _constant(default=None)
     horizontal: bool = _static(False)  # drops the radial column of B
     # An averaged L is the mean longitude, with Gauss's whole row of B. Else it has the paper's row.
     mean_longitude: bool = _static(False)

@@ -1,5 +1,7 @@
 """The primer vector Bᵀλ, and the switching function that decides when to thrust."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -34,15 +36,32 @@ def scaled_primer(x: State, cos: Wave, sin: Wave, model: Model) -> tuple[Array, 
     return root_p * radial, root_p * transverse, root_p * normal
 
 
+def usable_primer(x: State, cos: Wave, sin: Wave, model: Model) -> tuple[Any, Any, Any]:
+    """Its part in the directions in which the engine can point, or along the best thruster."""
+    primer = scaled_primer(x, cos, sin, model)
+    if model.thrusters is None:
+        return 0.0 if model.horizontal else primer[0], *primer[1:]
+    best, parts = 0.0, jnp.zeros((3, len(cos)))
+    for direction in model.thrusters:
+        worth = -sum(a * b for a, b in zip(direction, primer, strict=True))
+        parts = jnp.where(worth > best, -worth * direction[:, None], parts)
+        best = jnp.maximum(worth, best)
+    return parts[0], parts[1], parts[2]
+
+
 def primer_square(x: State, cos: Wave, sin: Wave, model: Model) -> Array:
-    """w² ‖Bᵀλ‖², of the directions in which the engine can point."""
-    radial, transverse, normal = scaled_primer(x, cos, sin, model)
-    return (0 if model.horizontal else radial**2) + transverse**2 + normal**2
+    """w² ‖Bᵀλ‖², of that part."""
+    radial, transverse, normal = usable_primer(x, cos, sin, model)
+    return radial**2 + transverse**2 + normal**2
 
 
 def primer_polynomial(x: State, model: Model) -> Float[Array, " coefficients"]:
-    """`primer_square` is a polynomial in L, so a few numbers replace B at every node."""
-    return trig.fit(primer_square(x, *_samples(model), model))
+    """`primer_square` is a polynomial in L, so a few numbers replace B at every node.
+
+    With fixed thrusters it is none, and this is a bound on it.
+    """
+    free = model if model.thrusters is None else model.replace(thrusters=None, horizontal=False)
+    return trig.fit(primer_square(x, *_samples(model), free))
 
 
 def switching(x: State, square: Array, inverse_w: Array, model: Model) -> Array:

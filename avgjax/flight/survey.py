@@ -10,13 +10,19 @@ from jax import Array
 
 from avgjax.compile.kernel import Kernel
 from avgjax.dynamics import limits, trig
-from avgjax.dynamics.arcs import find_arcs
+from avgjax.dynamics.arcs import Arcs, find_arcs
 from avgjax.dynamics.averaging import burn_fraction, nodes_of
 from avgjax.dynamics.belts import mean_flux
 from avgjax.dynamics.engine import engine_at, power
 from avgjax.dynamics.geometry import body_position, radius_ratio
-from avgjax.dynamics.model import LONGITUDE, Forces, Model
-from avgjax.dynamics.primer import primer_polynomial, scaled_primer
+from avgjax.dynamics.model import LONGITUDE, Forces, Model, State
+from avgjax.dynamics.primer import (
+    primer_polynomial,
+    primer_square,
+    scaled_primer,
+    switching,
+    throttle,
+)
 from avgjax.dynamics.shadow import shadow_cone
 from avgjax.flight.integrate import UNUSED_SAMPLES, lean, state_of
 
@@ -26,11 +32,22 @@ BATCH = len(UNUSED_SAMPLES)
 class Survey(NamedTuple):
     eclipses: Array  # in a revolution
     coasts: Array
+    burns: Array  # that end in it
     burn_fraction: Array
     surcharge: Array
     offsets: Array  # of the engine's steps
     shares: Array
     endurance: Array  # of the battery
+
+
+def _burns_ending(x: State, arcs: Arcs, ignition: Array, model: Model) -> Array:
+    """At a switch where there is power, or where the power ends."""
+    dark, ends = arcs.darks[-1], arcs.ramps.crossing[0] > 0
+    has_no_power = (dark.length > 0) & (model.shadow_thrust == 0)
+    cos, sin = trig.cos_sin(dark.ends.angle[0])
+    S = switching(x, primer_square(x, cos, sin, model), 1 / radius_ratio(x, cos, sin), model)
+    is_cut_off = has_no_power & (throttle(S + ignition, model) > 0)
+    return jnp.sum(ends & ~(has_no_power & dark.covers(arcs.ramps.angle[0]))) + is_cut_off
 
 
 @partial(Kernel, lean=lean)
@@ -45,9 +62,8 @@ def _survey(states: Array, model: Model) -> Survey:
         burning = burn_fraction(nodes_of(x, sun, surcharge, model), x, model)
         coasts = jnp.sum(arcs.ramps.crossing[0] > 0)
         endurance = jnp.zeros(()) if engine.endurance is None else engine.endurance
-        return Survey(
-            eclipses, coasts, burning, surcharge, engine.offsets, engine.shares, endurance
-        )
+        counts = eclipses, coasts, _burns_ending(x, arcs, engine.offsets[0], model)
+        return Survey(*counts, burning, surcharge, engine.offsets, engine.shares, endurance)
 
     return jax.lax.map(at, states)
 

@@ -79,6 +79,7 @@ _TEXT = (
     *_MESSAGES,
     *CHOICES,
 )
+_SWITCHES = (*SWITCHES, "sun_synchronous", "frozen", "j2_squared", "north_south")
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -111,8 +112,9 @@ def _value(name: str, key: str, value: Any) -> Any:
         return [_value(name, key, item) for item in value]
     if not isinstance(value, str) or key in _TEXT:
         return value
-    if key in (*SWITCHES, "sun_synchronous", "frozen", "j2_squared"):
-        return {"true": True, "false": False}.get(value.strip().lower(), value)
+    truth = {"true": True, "false": False}.get(value.strip().lower(), value)
+    if key in _SWITCHES or (key == "within_min" and truth is not value):
+        return truth
     return to_number(name, value)
 
 
@@ -188,6 +190,13 @@ def read_target(table: dict[str, Any], folder: Path) -> Target:
     return _build("target", Target, table)
 
 
+def read_spacecraft(given: Any, folder: Path) -> dict[str, Any]:
+    table = read_table(given, TABLES["spacecraft"], "spacecraft")
+    if isinstance(name := table.get("throttle_table"), str):
+        table["throttle_table"] = folder / Path(name).expanduser()
+    return table
+
+
 def _space_weather(given: Any, folder: Path) -> Any:
     if isinstance(given, str) and given.strip().lower() != BUILT_IN:
         return folder / Path(given).expanduser()
@@ -218,9 +227,7 @@ def from_tables(case: Any, folder: Path, kind: type[Orbiter] | None = None) -> A
             raise InputError(f"[{name}] is missing: add it, with {keys}")
     has_costates = "costates" in top
     tables = {name: read_table(top.pop(name, {}), keys, name) for name, keys in TABLES.items()}
-    for item in fields(Spacecraft):
-        if item.default is MISSING and item.name not in tables["spacecraft"]:
-            raise InputError(f"spacecraft.{item.name} is missing: add it under [spacecraft]")
+    tables["spacecraft"] = read_spacecraft(tables["spacecraft"], folder)
     make_the_craft = Hull if kind is CoastCase else Spacecraft
     if kind is CoastCase:
         tables["spacecraft"] = {
@@ -229,8 +236,6 @@ def from_tables(case: Any, folder: Path, kind: type[Orbiter] | None = None) -> A
         top = {key: x for key, x in top.items() if key in (*_DATES, "days")}
     for table in (top, tables["initial"]):
         _check_epoch_and_place_file(table, folder)
-    if isinstance(name := tables["spacecraft"].get("throttle_table"), str):
-        tables["spacecraft"]["throttle_table"] = folder / Path(name).expanduser()
     if (weather := tables["model"].get("space_weather")) is not None:
         tables["model"]["space_weather"] = _space_weather(weather, folder)
     if kind is Transfer:

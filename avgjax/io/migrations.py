@@ -7,7 +7,8 @@ import json
 from pathlib import PureWindowsPath
 from typing import Any
 
-from avgjax.constants import NEVER, SETTINGS
+from avgjax.astro.dates import to_et, to_utc
+from avgjax.constants import DAY_S, NEVER, SETTINGS
 from avgjax.io.checksums import checksum
 
 Plain = dict[str, Any]
@@ -142,13 +143,39 @@ def plan(stored: Plain) -> Plain:
     }
 
 
+def _legs_from_1(legs: list[Plain], is_decided: bool = False) -> list[Plain]:
+    """A burn that no later transfer decides is prograde."""
+    found = []
+    for leg in reversed(legs):
+        if leg["kind"] == "burn" and not is_decided:
+            leg = {"delta_v_m_s": 0.0, "direction": [0, 1, 0]} | leg
+        if leg["kind"] == "tour":
+            leg = leg | {"after_each": _legs_from_1(leg["after_each"], is_decided)}
+        is_decided |= leg["kind"] in ("transfer", "tour")
+        found.insert(0, leg)
+    return found
+
+
+def _rows_from_1(rows: list[Plain], mass_kg: float) -> list[Plain]:
+    """They have no end, and no mass that was dropped."""
+    found = []
+    for row in rows:
+        end = to_utc(to_et(row["start"]) + row["days"] * DAY_S)[0] + "Z"
+        dropped = round(mass_kg - row["propellant_kg"] - row["final_mass_kg"], 9)
+        found.append({"end": end, "dropped_kg": dropped} | row)
+        mass_kg = row["final_mass_kg"]
+    return found
+
+
 def mission(stored: Plain) -> Plain:
     version, (start, own) = stored["solution_version"], stored["mission"]
     solutions = [each and solution(each, version) for each in stored["solutions"]]
     # A start was stored as a transfer, to a target that nothing read.
     start = case(start, version)
     start = {key: start[key] for key in start.keys() - {"target", "objective", "arrive"}}
-    return stored | {"mission": (start, own), "solutions": solutions}
+    own = own | {"leg": _legs_from_1(own["leg"])}
+    rows = _rows_from_1(stored["legs"], stored["launch"]["mass_kg"])
+    return stored | {"mission": (start, own), "legs": rows, "solutions": solutions}
 
 
 def study(name: str, version: int) -> str:

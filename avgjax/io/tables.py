@@ -1,5 +1,6 @@
 """A result as a short table, for a terminal or a notebook."""
 
+import math
 from collections.abc import Sequence
 from html import escape
 from typing import Any
@@ -9,6 +10,7 @@ from avgjax.values import unit_of
 
 # These go to standard error as sentences.
 _SAID = ("message", "warnings")
+_NOTHING = 1e-5
 _PER = {"epoch": "day", "days": "day", "thrust_n": "N"}
 
 
@@ -51,18 +53,31 @@ def as_text(result: dict[str, Any]) -> str:
     return "\n".join(f"{key:{width}}  {value}" for key, value in rows)
 
 
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def decimals_for(name: str, rows: list[dict[str, Any]]) -> int:
+    """Two, or enough for two digits of the least number in a column. Masses share theirs."""
+    names = [key for row in rows for key in row if key.endswith("_kg")] * name.endswith("_kg")
+    sizes = [
+        abs(x) for row in rows for key in {name, *names} if isinstance(x := row.get(key), float)
+    ]
+    least = min((size for size in sizes if size > _NOTHING), default=1.0)
+    return max(2, 1 - math.floor(math.log10(least)))
+
+
 def as_columns(names: Sequence[str], rows: list[dict[str, Any]]) -> str:
     """Text is set to the left, and numbers to the right."""
 
     def cell(name: str, value: Any) -> str:
         if isinstance(value, float):
-            return f"{value:.{4 if name.endswith('km_s') else 2}f}"
-        text = value[:16].replace("T", " ") if name == "start" else value
-        return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+            return f"{value:.{decimals_for(name, rows)}f}"
+        return printable(value[:16].replace("T", " ") if name == "start" else value)
 
     columns = []
     for name in names:
-        cells = [name, *(cell(name, row.get(name, "")) for row in rows)]
+        cells = [name, *(cell(name, "" if row.get(name) is None else row[name]) for row in rows)]
         align = str.rjust if any(isinstance(row.get(name), float) for row in rows) else str.ljust
         columns.append([align(text, max(map(len, cells))) for text in cells])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))

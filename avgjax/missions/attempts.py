@@ -3,11 +3,22 @@
 from typing import NamedTuple
 
 from avgjax.constants import DAY_S
+from avgjax.missions.burns import Impulse
 from avgjax.missions.legs import Leg
 from avgjax.missions.state import LegFailed, Step, Waypoint
 
 
+class Choices(NamedTuple):
+    """By each leg's place. A transfer takes its slack if it has one, or these days, or its own."""
+
+    days: dict[int, float]
+    slacks: dict[int, float]
+    impulses: dict[int, Impulse]
+    apogee_alt_km: float | None
+
+
 class Attempt(NamedTuple):
+    choices: Choices
     start: Waypoint
     legs: list[Leg]
     steps: list[Step]  # as far as they could be flown

@@ -1,88 +1,52 @@
 """A mission's result: a row for each leg, the margin, and the totals."""
 
 import os
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from avgjax.api.solution import Solution
-from avgjax.astro.dates import to_utc
-from avgjax.constants import DAY_S
 from avgjax.io import stored, tables
 from avgjax.io.model_line import model_line
 from avgjax.missions.attempts import Attempt
 from avgjax.missions.legs import title
+from avgjax.missions.margins import ROUNDING, Reserves, unused_kg
 from avgjax.missions.mission import Mission
-from avgjax.missions.places import is_synchronous, mean_east_deg
-from avgjax.missions.state import Waypoint
-from avgjax.problem.departure import Departure
+from avgjax.missions.rows import BudgetRow, rows_of
 from avgjax.problem.sources import ELEMENTS
 
 if TYPE_CHECKING:
     import pandas
 
-COLUMNS = ("name", "kind", "start", "days", "delta_v_km_s", "propellant_kg", "final_mass_kg")
-
-
-@dataclass(frozen=True)
-class BudgetRow:
-    """One leg as it is flown. A transfer has its `solution`, and a burn or a hold its `details`."""
-
-    name: str
-    kind: str
-    start: str
-    days: float
-    delta_v_km_s: float
-    propellant_kg: float
-    final_mass_kg: float
-    final_orbit: dict[str, float]
-    details: dict[str, float]
-    longitude_deg: float | None = None
-    """The mean east longitude at its end, on a synchronous orbit."""
-    solution: Solution | None = field(default=None, repr=False)
-
-    def summary(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self)[:-1]}
-
-
-def _longitude_deg(case: Departure, end: Waypoint) -> float | None:
-    return mean_east_deg(case, end.orbit, end.et) if is_synchronous(case, end.orbit) else None
-
-
-def _rows(mission: Mission, flown: Attempt) -> tuple[BudgetRow, ...]:
-    return tuple(
-        BudgetRow(
-            leg.name or leg.kind,
-            leg.kind,
-            to_utc(start.et)[0] + "Z",
-            round((step.end.et - start.et) / DAY_S, 8),
-            float(step.delta_v_km_s),
-            float(step.propellant_kg),
-            step.end.mass_kg,
-            {name: float(getattr(step.end.orbit, name)) for name in ELEMENTS},
-            {name: float(value) for name, value in (step.notes or {}).items()},
-            _longitude_deg(mission.start, step.end),
-            step.solution,
-        )
-        for leg, start, step in zip(flown.legs, flown.states, flown.steps, strict=False)
-    )
+_OF_A_LEG = ("name", "kind", "start", "days", "delta_v_km_s", "propellant_kg", "final_mass_kg")
+_OF_THE_ENGINE = ("engine_hours", "engine_starts", "throughput_kg")
+_FURTHER = (
+    "end",
+    "delta_v_m_s",
+    "dropped_kg",
+    "mass_left_kg",
+    *_OF_THE_ENGINE,
+    "chosen",
+    "warnings",
+)
+SHOWN = (*_OF_A_LEG[:4], "delta_v_m_s", "propellant_kg", "dropped_kg", "mass_left_kg")
+IDEAL = (
+    "a hold's cost is ideal: the weather is known, and the burns and the tracking have no errors"
+)
 
 
 def _verdict(mission: Mission, flown: Attempt, rows: tuple[BudgetRow, ...]) -> tuple[str, str]:
     if flown.failure:
-        leg = flown.legs[len(rows)]
-        return (
-            flown.failure.status,
-            f"{title(len(rows) + 1, leg.name or leg.kind)}: {flown.failure}",
-        )
-    days, end = sum(row.days for row in rows if row.kind != "hold"), flown.states[-1]
+        leg = flown.legs[count := len(flown.steps)]
+        return flown.failure.status, f"{title(count + 1, leg.name or leg.kind)}: {flown.failure}"
+    days = sum(row.days for row in rows if row.kind not in ("hold", "entry"))
     if mission.days is not None and days > mission.days * (1 + 1e-6):
         return "infeasible", f"the legs take {days:.6g} days, over the mission's: give more days"
-    margin_kg = mission.margin * sum(row.propellant_kg for row in rows)
-    if (lacking := end.dry_mass_kg + margin_kg - end.mass_kg) > 1e-6 * end.mass_kg:
-        return "infeasible", f"the margin needs {lacking:.4g} kg more: lower it, or dry_mass_kg"
+    if (lacking := -unused_kg(mission, flown)) > ROUNDING * flown.start.mass_kg:
+        kept = "margin and the residuals need" if mission.residuals else "margin needs"
+        return "infeasible", f"the {kept} {lacking:.4g} kg more: lower that, or dry_mass_kg"
     return "converged", ""
 
 
@@ -102,12 +66,12 @@ class Budget:
 
     @classmethod
     def of(cls, mission: Mission, flown: Attempt) -> Self:
-        rows, orbit = _rows(mission, flown), flown.start.orbit
+        numbered, orbit = list(rows_of(mission, flown)), flown.start.orbit
         apogee = orbit.a_km * (1 + orbit.e) - mission.start.body.radius_km
         launch = {"mass_kg": flown.start.mass_kg, "apogee_alt_km": float(apogee)}
-        doubts = {}
-        for count, (row, step) in enumerate(zip(rows, flown.steps, strict=True), start=1):
-            for doubt in step.warnings:
+        rows, doubts = tuple(row for _, row in numbered), {}
+        for count, row in numbered:
+            for doubt in row.warnings:
                 doubts.setdefault(doubt, type(doubt)(f"{title(count, row.name)}: {doubt}"))
         return cls(mission, *_verdict(mission, flown, rows), rows, launch, tuple(doubts.values()))
 
@@ -122,7 +86,8 @@ class Budget:
         return self.converged
 
     def _total(self, name: str) -> float:
-        return sum(getattr(row, name) for row in self.legs) if self.converged else np.nan
+        given = (getattr(row, name) for row in self.legs)
+        return sum(x for x in given if x is not None) if self.converged else np.nan
 
     @property
     def days(self) -> float:
@@ -135,27 +100,44 @@ class Budget:
         return self._total("delta_v_km_s")
 
     @property
+    def _reserves(self) -> Reserves:
+        return Reserves.of(self.mission, self.launch["mass_kg"], self._total("propellant_kg"))
+
+    @property
     def margin_kg(self) -> float:
         """The mission's `margin` of what the legs burn."""
-        return self.mission.margin * self._total("propellant_kg")
+        return self._reserves.margin
+
+    @property
+    def residuals_kg(self) -> float:
+        """The mission's `residuals` of what is loaded."""
+        return self._reserves.residuals + 0 * self.margin_kg
 
     @property
     def propellant_kg(self) -> float:
-        """What the legs burn, and the margin."""
-        return self._total("propellant_kg") + self.margin_kg
+        """What the legs burn, the margin and the residuals."""
+        return self._total("propellant_kg") + self.margin_kg + self.residuals_kg
 
     @property
     def final_mass_kg(self) -> float:
-        """After the last leg, with the margin still aboard."""
+        """After the last leg, with the margin and the residuals still aboard."""
         return self.legs[-1].final_mass_kg if self.converged else np.nan
 
     def summary(self) -> dict[str, Any]:
         """Plain values, as `avgjax mission --json` prints them."""
-        names = ("days", "delta_v_km_s", "propellant_kg", "margin_kg", "final_mass_kg")
+        names = (
+            "days",
+            "delta_v_km_s",
+            "propellant_kg",
+            "margin_kg",
+            "residuals_kg",
+            "final_mass_kg",
+        )
         return {
             "status": self.status,
             "message": self.message,
             **{name: getattr(self, name) if self.converged else None for name in names},
+            **{name: self._total(name) if self.converged else None for name in _OF_THE_ENGINE},
             "launch": self.launch,
             "model": self.mission.start.model_keys,
             "legs": [row.summary() for row in self.legs],
@@ -163,27 +145,51 @@ class Budget:
         }
 
     def table(self) -> list[dict[str, Any]]:
-        """A row for each leg, then the margin and the total."""
+        """A row for each leg; the margin, any residuals and any that is unused; and the total."""
         rows = [
-            {name: getattr(row, name) for name in COLUMNS}
+            {name: getattr(row, name, None) for name in (*_OF_A_LEG, *_FURTHER, "longitude_deg")}
             | row.final_orbit
-            | {"longitude_deg": row.longitude_deg}
+            | {"delta_v_m_s": 1e3 * row.delta_v_km_s, "mass_left_kg": row.final_mass_kg}
+            | {"warnings": "; ".join(row.warnings)}
             for row in self.legs
         ]
         if not self.converged:
             return rows
-        total = {name: getattr(self, name) for name in COLUMNS[3:]}
-        return [
-            *rows,
-            {"name": "margin", "propellant_kg": self.margin_kg},
-            {"name": "total", **total},
-        ]
+        left = self.final_mass_kg
+        for name, mass in self._reserves._asdict().items():
+            if name == "margin" or mass > ROUNDING * self.launch["mass_kg"]:
+                left -= mass
+                burnt = {} if name == "unused" else {"propellant_kg": mass}
+                rows.append({"name": name, **burnt, "mass_left_kg": left})
+        total = {name: getattr(self, name) for name in _OF_A_LEG[3:]}
+        total |= {name: self._total(name) for name in ("dropped_kg", *_OF_THE_ENGINE)}
+        total["delta_v_m_s"] = 1e3 * self.delta_v_km_s
+        return [*rows, {"name": "total", **total, "mass_left_kg": left}]
 
     def to_dataframe(self) -> "pandas.DataFrame":
-        """A row for each leg, with its final orbit; then the margin and the total."""
+        """The rows of `table`, each leg with its final orbit."""
         import pandas
 
-        return pandas.DataFrame(self.table(), columns=[*COLUMNS, *ELEMENTS, "longitude_deg"])
+        columns = [*_OF_A_LEG, *ELEMENTS, "longitude_deg", *_FURTHER]
+        return pandas.DataFrame(self.table(), columns=columns)
+
+    def notes(self) -> list[str]:
+        """What was chosen, the parts of each hold, and the use of the engine, as sentences."""
+        said, has_a_hold = [], False
+        if self.mission.finds_its_load:
+            said.append(f"chosen: a launch mass of {self.launch['mass_kg']:.6g} kg")
+        if self.mission.launcher is not None and len(self.mission.launcher) > 1:
+            said.append(f"chosen: an apogee of {self.launch['apogee_alt_km']:.0f} km at launch")
+        for row in self.legs:
+            said += [f"chosen for {row.name}: {row.chosen}"] * bool(row.chosen)
+            if row.kind == "hold":
+                parts = ((key.removesuffix("_m_s"), x) for key, x in row.details.items() if x)
+                listed = ", ".join(f"{key.replace('_', '-')} {x:.4g} m/s" for key, x in parts)
+                said, has_a_hold = said + [f"{row.name}: {listed}"] * bool(listed), True
+        if self.converged and self._total("engine_hours"):
+            hours, starts, throughput = map(self._total, _OF_THE_ENGINE)
+            said.append(f"engine: {hours:,.1f} hours, {starts:,} starts, {throughput:.4g} kg")
+        return said + [IDEAL] * has_a_hold
 
     def save(self, path: str | os.PathLike) -> None:
         """Store the budget with its mission and each transfer, for `avgjax.load`."""
@@ -213,11 +219,13 @@ class Budget:
         """One page that opens from disk in a browser, with no network."""
         from avgjax.report import budgets  # plotly is slow to import
 
-        budgets.of_a_budget(self.summary(), self.table(), *self.mission.to_tables()).save(path)
+        parts = self.summary(), self.table(), self.notes(), *self.mission.to_tables()
+        budgets.of_a_budget(*parts).save(path)
 
     def __str__(self) -> str:
         model = model_line(self.mission.start.model_keys)
-        return f"{tables.as_columns(COLUMNS, self.table())}\nmodel  {model}"
+        lines = [*map(tables.printable, self.notes()), f"model  {model}"]
+        return "\n".join([tables.as_columns(SHOWN, self.table()), *lines])
 
     def __repr__(self) -> str:
         return (

@@ -1,5 +1,6 @@
 """A chemical burn, as an impulse on the mean orbit."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +9,14 @@ from avgjax.api.solution import Solution
 from avgjax.astro import elements
 from avgjax.constants import G0_KM_S2
 from avgjax.dynamics.model import ELEMENT_COSTATES
+from avgjax.missions import limits
+from avgjax.missions.legs import Burn
 from avgjax.missions.mission import Mission
 from avgjax.missions.places import at_mean_longitude, mean_longitude_deg
 from avgjax.missions.state import LegFailed, Step, Waypoint
 from avgjax.problem import canonical
 from avgjax.problem.orbit import Orbit
+from avgjax.problem.safe_limits import apsides_km
 from avgjax.problem.sources import named
 
 _SMALL_KM_S = 1e-5
@@ -25,6 +29,22 @@ class Impulse(NamedTuple):
     pitch: float = 0.0
     yaw: float = 0.0
     delta_v_km_s: float = 0.0
+
+    @classmethod
+    def given_by(cls, leg: Burn) -> "Impulse":
+        """At apogee, and prograde unless the leg has a direction."""
+        up, along, normal = leg.direction or (0.0, 1.0, 0.0)
+        angles = np.arctan2(up, along), np.arctan2(normal, np.hypot(up, along))
+        return cls(np.pi, *angles, 1e-3 * (leg.delta_v_m_s or 0.0))
+
+    def chosen(self, leg: Burn, choices: Sequence[float] | np.ndarray) -> "Impulse":
+        """With these for the fields that the leg leaves open, if there are any."""
+        return self._replace(**dict(zip(open_fields(leg), choices, strict=False)))
+
+
+def open_fields(leg: Burn) -> list[str]:
+    aim, size = ["pitch", "yaw"] * (leg.direction is None), ["delta_v_km_s"]
+    return ["anomaly", *aim, *size * (leg.delta_v_m_s is None)]
 
 
 def _motion(orbit: Orbit, anomaly: float, mu: float, pole: float) -> tuple[np.ndarray, np.ndarray]:
@@ -39,7 +59,7 @@ def _axes(r: np.ndarray, v: np.ndarray) -> np.ndarray:
     return np.array([up, np.cross(normal, up), normal])
 
 
-def _after(mission: Mission, start: Waypoint, impulse: Impulse) -> Waypoint:
+def _after(mission: Mission, start: Waypoint, leg: Burn, impulse: Impulse) -> Waypoint:
     body, pole = mission.start.body, 1.0 if start.orbit.i_deg <= 90 else -1.0
     r, v = _motion(start.orbit, impulse.anomaly, body.mu_km3_s2, pole)
     level = np.cos(impulse.yaw)
@@ -51,7 +71,7 @@ def _after(mission: Mission, start: Waypoint, impulse: Impulse) -> Waypoint:
         raise LegFailed(
             "infeasible", "after that burn the orbit escapes or hits the body: give less"
         )
-    speed = G0_KM_S2 * mission.start.spacecraft.chemical_isp_s
+    speed = G0_KM_S2 * leg.craft_from(mission.start.spacecraft).chemical_isp_s
     # The wait for the burn's place is under a revolution, and is left out.
     orbit = at_mean_longitude(
         Orbit(**dict[str, Any](named(x, pole))), mean_longitude_deg(start.orbit)
@@ -61,11 +81,15 @@ def _after(mission: Mission, start: Waypoint, impulse: Impulse) -> Waypoint:
     )
 
 
-def burnt(mission: Mission, start: Waypoint, impulse: Impulse) -> Step:
+def burnt(mission: Mission, start: Waypoint, leg: Burn, impulse: Impulse) -> Step:
     def nearby(state: Waypoint, choices: np.ndarray) -> Waypoint:
-        return _after(mission, state, Impulse(*choices, *impulse[len(choices) :]))
+        return _after(mission, state, leg, impulse.chosen(leg, choices))
 
-    end = _after(mission, start, impulse)
+    end = _after(mission, start, leg, impulse)
+    if impulse.delta_v_km_s:
+        limits.require_leave_to_burn(mission.start, start.et)
+        apsides = apsides_km(end.orbit, mission.start.body.radius_km) or (0.0, 0.0)
+        limits.require_the_altitudes(mission.start, *apsides)
     anomaly, pitch, yaw = elements.nearest(np.degrees(impulse[:3])).tolist()
     notes = {"true_anomaly_deg": anomaly, "pitch_deg": pitch, "yaw_deg": yaw}
     return Step(end, impulse.delta_v_km_s, start.mass_kg - end.mass_kg, nearby, notes=notes)

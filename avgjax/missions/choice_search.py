@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from avgjax.missions.attempts import Attempt, Pool, days_of
-from avgjax.missions.burns import Impulse
+from avgjax.missions.burns import open_fields
 from avgjax.missions.legs import Burn, Leg, TransferLeg
 from avgjax.missions.state import LegFailed, Waypoint
 
@@ -23,6 +23,7 @@ _MOST_STRETCH, _SAME_DAYS = 4.0, 0.05  # the second is a share of the days
 _LEAST_CURVATURE = 0.1
 _DIFFERENCE = 1e-5
 _MOST_ITERATIONS, _MOST_TRIALS, _NO_GAIN = 25, 45, 1e-4
+_FAIR_TRIALS, _FAR_AHEAD = 4, 0.2  # the second is a share of the propellant, or of the days
 _DAYS_WEIGHT = 10  # of a pool's error against the cost, when the best trial is picked
 _FILLED = 1e-9  # the error of a pool whose days need no stretching
 _FAILED = 1e3  # the cost of a trial that cannot be flown, against the first one's
@@ -31,7 +32,8 @@ _FAILED = 1e3  # the cost of a trial that cannot be flown, against the first one
 class ChoiceSearch:
     """The choices as one vector: each leg's own, and then the apogee's place on the curve."""
 
-    def __init__(self, chooser: "Chooser", plain: Attempt) -> None:
+    def __init__(self, chooser: "Chooser", plain: Attempt, rival: "ChoiceSearch | None") -> None:
+        self.rival = rival
         self.chooser, self.pools, self.trials = chooser, list(chooser.pools), {}
         is_moved = chooser.apogees is not None
         for n, leg in enumerate(chooser.legs):
@@ -59,7 +61,7 @@ class ChoiceSearch:
         In these units a cost that falls as one over the days has the curvature that SLSQP expects.
         """
         chooser, units = self.chooser, {}
-        if plain.failure or chooser.impulses or chooser.apogees is not None:
+        if plain.failure or chooser.open_burns or chooser.apogees is not None:
             return units
         spent = sum(step.propellant_kg for step in plain.steps) or 1.0
         for n in self.open_legs:
@@ -73,10 +75,10 @@ class ChoiceSearch:
 
     def _choices(self, n: int, leg: Leg, plain: Attempt) -> list[tuple[float, tuple]]:
         """Each of a leg's choices: a first value, and its bounds."""
-        if isinstance(leg, Burn):
-            *angles, size = self.chooser.impulses[n]
-            turns = [(angle, (None, None)) for angle in angles]
-            return turns if leg.delta_v_m_s is not None else [*turns, (size, (0.0, None))]
+        if isinstance(leg, Burn) and n in self.chooser.open_burns:
+            impulse = self.chooser.impulses[n]._asdict()
+            least = {"delta_v_km_s": 0.0}
+            return [(impulse[name], (least.get(name), None)) for name in open_fields(leg)]
         if unit := self.day_units.get(n):
             linear = plain.steps[n].cost_nearby
             days = linear.solution.days
@@ -99,9 +101,9 @@ class ChoiceSearch:
     def _choose(self, x: np.ndarray) -> None:
         chooser = self.chooser
         chooser.apogee = self._apogee(x)
-        for n, impulse in chooser.impulses.items():
-            own = x[self.places[n]]
-            chooser.impulses[n] = Impulse(*own, *impulse[len(own) :])
+        for n, leg in enumerate(chooser.legs):
+            if isinstance(leg, Burn):
+                chooser.impulses[n] = chooser.impulses[n].chosen(leg, x[self.places[n]])
 
     def _days(self, x: np.ndarray) -> dict[int, float]:
         """They are rounded, so that a leg that is flown as before is known."""
@@ -113,13 +115,25 @@ class ChoiceSearch:
         has_only_days = bool(self.day_units) and not self.slack_legs
         return has_only_days and any(np.allclose(x, each, _SAME_DAYS) for each in tried)
 
+    def is_outrun(self) -> bool:
+        """Whether the search from another start was far ahead after as many trials."""
+        count, rival = len(self.trials), self.rival
+        if rival is None or count < _FAIR_TRIALS or not rival.trials:
+            return False
+        own, its = (min(map(self._merit, list(x.trials.values())[:count])) for x in (self, rival))
+        return own > its + _FAR_AHEAD
+
+    def _merit(self, trial: Attempt) -> float:
+        cost, *passed = self._results(trial.states)
+        return cost + _DAYS_WEIGHT * np.abs(passed).sum()
+
     def _trial(self, x: np.ndarray) -> Attempt:
         if (key := x.tobytes()) not in self.trials:
-            if len(self.trials) == _MOST_TRIALS or self._was_all_but_tried(x):
+            if len(self.trials) == _MOST_TRIALS or self._was_all_but_tried(x) or self.is_outrun():
                 raise StopIteration
             self._choose(x)
             slacks = {n: x[self.places[n]][0] for n in self.slack_legs}
-            self.trials[key] = self.chooser.flown(self._days(x), slacks, is_a_trial=True)
+            self.trials[key] = self.chooser.flown(self._days(x), slacks, "trial")
         return self.trials[key]
 
     def _results(self, states: list[Waypoint]) -> np.ndarray:
@@ -174,12 +188,8 @@ class ChoiceSearch:
                 constraints=[pools] if self.pools else [],
                 options={"maxiter": _MOST_ITERATIONS, "ftol": _NO_GAIN},
             )
-
-        def merit(key: bytes) -> float:
-            cost, *passed = self._results(self.trials[key].states)
-            return cost + _DAYS_WEIGHT * np.abs(passed).sum()
-
-        self._choose(np.frombuffer(best := min(self.trials, key=merit)))
+        best = min(self.trials, key=lambda key: self._merit(self.trials[key]))
+        self._choose(np.frombuffer(best))
         states = self.trials[best].states
         if not self.slack_legs and np.all(abs(self._results(states)[1:]) < _FILLED):
             return self._days(np.frombuffer(best))

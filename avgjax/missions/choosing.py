@@ -2,19 +2,25 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Literal
 
 import numpy as np
 
 from avgjax.constants import DAY_S
 from avgjax.errors import InputError, MissingInput
-from avgjax.missions import burns, waiting
-from avgjax.missions.attempts import Attempt, Pool, days_of
+from avgjax.missions import burns, limits, stays
+from avgjax.missions.attempts import Attempt, Choices, Pool, days_of
 from avgjax.missions.burns import Impulse
 from avgjax.missions.choice_search import ChoiceSearch
-from avgjax.missions.legs import Burn, Hold, Leg, Stay, TransferLeg, title
+from avgjax.missions.holding import Holder
+from avgjax.missions.legs import Allowance, Burn, Hold, Leg, Stay, TransferLeg, title
+from avgjax.missions.margins import with_its_margin
 from avgjax.missions.mission import Mission
 from avgjax.missions.state import LegFailed, Step, Waypoint
 from avgjax.missions.transfers import Solver
+
+# A search's trial may leave out a cheap slot. Only a final flight solves a known hold again.
+Care = Literal["trial", "plain", "final"]
 
 
 def _is_open(leg: Leg) -> bool:
@@ -24,8 +30,17 @@ def _is_open(leg: Leg) -> bool:
 class Chooser:
     """For one list of legs, with no tour among them."""
 
-    def __init__(self, mission: Mission, legs: list[Leg], solver: Solver, tick: Callable) -> None:
-        self.mission, self.legs, self.solver, self.tick = mission, legs, solver, tick
+    def __init__(
+        self, mission: Mission, legs: list[Leg], solver: Solver, holder: Holder, tick: Callable
+    ) -> None:
+        self.mission, self.legs, self.solver, self.holder = mission, legs, solver, holder
+        self.tick = tick
+        self._last_search: ChoiceSearch | None = None
+        self.open_burns = [
+            n
+            for n, leg in enumerate(legs)
+            if isinstance(leg, Burn) and any(isinstance(later, TransferLeg) for later in legs[n:])
+        ]
         self.pools = [pool for pool in self._pools() if pool.open]
         self.is_timed = not self.pools and any(
             isinstance(x, TransferLeg) and x.days is None for x in legs
@@ -35,9 +50,7 @@ class Chooser:
 
     def _forget_the_choices(self) -> None:
         self.impulses = {
-            n: Impulse(delta_v_km_s=1e-3 * (leg.delta_v_m_s or 0.0))
-            for n, leg in enumerate(self.legs)
-            if isinstance(leg, Burn)
+            n: Impulse.given_by(leg) for n, leg in enumerate(self.legs) if isinstance(leg, Burn)
         }
         self.apogee = None if self.apogees is None else float(self.apogees[0])
 
@@ -60,49 +73,46 @@ class Chooser:
         return pools
 
     def flown(
-        self,
-        days: dict[int, float],
-        slacks: dict[int, float] | None = None,
-        is_a_trial: bool = False,
+        self, days: dict[int, float], slacks: dict[int, float] | None = None, care: Care = "plain"
     ) -> Attempt:
-        """A transfer takes its slack if it has one, or else these days, or else its own.
+        """With the burns and the apogee as they are chosen now, and with no tank."""
+        return self._flown(Choices(days, slacks or {}, dict(self.impulses), self.apogee), care)
 
-        In a trial, a transfer whose days are open may leave out a cheap slot.
-        """
-        state = start = Waypoint.at_launch(self.mission, self.apogee)
-        steps, slacks = [], slacks or {}
-        for n in range(len(self.legs)):
+    def _flown(self, choices: Choices, care: Care) -> Attempt:
+        state = Waypoint.at_launch(self.mission, choices.apogee_alt_km)
+        flown = Attempt(choices, state, self.legs, [])
+        for n, leg in enumerate(self.legs):
             try:
-                steps.append(step := self._step(n, state, days.get(n), slacks.get(n), is_a_trial))
+                step = self._step(n, state, choices, care)
+                limits.require_the_fluence(self.mission.start, step.end)
             except LegFailed as failure:
-                return Attempt(start, self.legs, steps, failure)
-            except MissingInput as error:
-                leg = self.legs[n]
-                raise MissingInput(f"{title(n + 1, leg.name or leg.kind)}: {error}") from None
-            except InputError as error:  # of an orbit or a mass that the earlier legs have left
-                return Attempt(start, self.legs, steps, LegFailed("infeasible", str(error)))
-            if (state := step.end).mass_kg < state.dry_mass_kg * (1 - 1e-7):
-                short = f"it needs {state.dry_mass_kg - state.mass_kg:.4g} kg more than is aboard"
-                failure = LegFailed("infeasible", f"{short}: lower dry_mass_kg")
-                return Attempt(start, self.legs, steps[:-1], failure)
-        return Attempt(start, self.legs, steps)
+                return flown._replace(failure=failure)
+            except InputError as error:
+                if care == "trial" and not isinstance(error, MissingInput):  # a wild choice
+                    return flown._replace(failure=LegFailed("infeasible", str(error)))
+                raise type(error)(f"{title(n + 1, leg.name or leg.kind)}: {error}") from None
+            flown.steps.append(with_its_margin(step, state, leg.delta_v_margin or 0.0))
+            state = flown.steps[-1].end
+        return flown
 
-    def _step(
-        self, n: int, state: Waypoint, days: float | None, slack: float | None, is_a_trial: bool
-    ) -> Step:
+    def _step(self, n: int, state: Waypoint, choices: Choices, care: Care) -> Step:
         self.tick()
         match leg := self.legs[n]:
-            case TransferLeg() if slack is not None:
-                return self.solver.with_slack(leg, state, slack, self.shared_days(n) or leg.days)
+            case TransferLeg() if n in choices.slacks:
+                pool_days = self.shared_days(n) or leg.days
+                return self.solver.with_slack(leg, state, choices.slacks[n], pool_days)
             case TransferLeg():
-                if (days := leg.days if days is None else days) is not None and days <= 0:
+                if (days := choices.days.get(n, leg.days)) is not None and days <= 0:
                     raise LegFailed("infeasible", "the other legs leave it no days: give more")
-                return self.solver.fixed(leg, state, days, is_a_trial * self.shared_days(n))
+                return self.solver.fixed(leg, state, days, (care == "trial") * self.shared_days(n))
             case Stay():
-                return waiting.stayed(self.mission, state, leg)
+                return stays.stayed(self.mission, state, leg)
+            case Allowance():
+                return stays.allowed(self.mission, state, leg)
             case Hold():
-                return waiting.held(self.mission, state, leg)
-        return burns.burnt(self.mission, state, self.impulses[n])
+                return self.holder.held(self.mission, state, leg, care == "final")
+        assert isinstance(leg, Burn)
+        return burns.burnt(self.mission, state, leg, choices.impulses[n])
 
     def shared_days(self, n: int) -> float:
         """Of the pool from which this leg's are chosen; or 0."""
@@ -135,15 +145,16 @@ class Chooser:
     def _aim_the_burns(self, near_apogee: bool) -> None:
         """Each along the primer of the next transfer, as that would be with no burn."""
         self._forget_the_choices()
-        for n, impulse in self.impulses.items():
-            self.impulses[n] = Impulse()
-            with suppress(LegFailed, InputError, StopIteration):
+        for n in self.open_burns:
+            burn, given = self.legs[n], self.impulses[n]
+            assert isinstance(burn, Burn)
+            with suppress(LegFailed, InputError):
                 leg = next(leg for leg in self.legs[n:] if isinstance(leg, TransferLeg))
-                before = Chooser(self.mission, self.legs[:n], self.solver, self.tick)
+                before = Chooser(self.mission, self.legs[:n], self.solver, self.holder, self.tick)
                 before.impulses, before.pools = self.impulses, []
                 fastest = self.solver.solved(leg, before.flown({}).states[-1], None)
-                self.impulses[n] = burns.along_the_primer(fastest.solution, near_apogee)
-            self.impulses[n] = self.impulses[n]._replace(delta_v_km_s=impulse.delta_v_km_s)
+                aimed = burns.along_the_primer(fastest.solution, near_apogee)
+                self.impulses[n] = given.chosen(burn, aimed[: 1 if burn.direction else 3])
 
     def _rank(self, flown: Attempt) -> tuple[float, int]:
         return self.cost(flown.states), -len(flown.steps)
@@ -151,16 +162,19 @@ class Chooser:
     def best(self, weights: dict[int, float] | None = None) -> Attempt:
         """`weights` are a guess at the days of the transfers that share them."""
         # A burn has a local optimum near each apsis.
-        sides = (True, False) if self.impulses else (True,)
-        return min((self._local_optimum(weights, side) for side in sides), key=self._rank)
+        sides = (True, False) if self.open_burns else (True,)
+        best = min((self._local_optimum(weights, side) for side in sides), key=self._rank)
+        return self._flown(best.choices, "final")
 
     def _local_optimum(self, weights: dict[int, float] | None, near_apogee: bool) -> Attempt:
         self._aim_the_burns(near_apogee)
-        has_orbits = bool(self.impulses) or (self.apogees is not None and np.ptp(self.apogees) > 0)
+        has_orbits = bool(self.open_burns) or (
+            self.apogees is not None and np.ptp(self.apogees) > 0
+        )
         if not has_orbits and all(len(pool.open) == 1 for pool in self.pools):
             return self.flown(self.shared_out({}))
         plain = self.flown(self.shared_out(weights or {}))
-        search = ChoiceSearch(self, plain)
-        if (days := search.run()) is None:
+        search = self._last_search = ChoiceSearch(self, plain, self._last_search)
+        if (days := search.run()) is None or search.is_outrun():
             return search.first if plain.failure and search.first.failure else plain
         return min(self.flown(days), plain, key=self._rank)

@@ -6,6 +6,7 @@ import numpy as np
 
 from avgjax import solver
 from avgjax.constants import DAY_S
+from avgjax.missions.legs import Tour
 from avgjax.missions.mission import Mission
 from avgjax.missions.places import at_mean_longitude
 from avgjax.missions.state import Waypoint
@@ -15,7 +16,6 @@ from avgjax.problem.moving_target import aim_at
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.slot import slot_at
 from avgjax.problem.sources import ELEMENTS
-from avgjax.problem.target import Target
 from avgjax.problem.transfer import Transfer, transfer_after
 
 _KEPT_KEYS = ("equator", "eclipse", "min_perigee_alt_km")
@@ -29,8 +29,8 @@ class Hop(NamedTuple):
 
 
 class Hops:
-    def __init__(self, mission: Mission, start: Waypoint, targets: list[Target | Orbit]) -> None:
-        case = start.case(mission)
+    def __init__(self, mission: Mission, start: Waypoint, tour: Tour) -> None:
+        case, targets = start.case(mission, tour), [target for _, target in tour.targets]
         kept = {key: getattr(case, key) for key in _KEPT_KEYS}
         plain = dict.fromkeys(presets.KEYS) | kept | {"zonal_degree": min(case.zonal_degree, 2)}
         self.case = case.replace(**plain | {"preset": "paper", "j2_squared": False, "no_burn": ()})

@@ -5,33 +5,67 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from avgjax.constants import Number
 from avgjax.errors import InputError
-from avgjax.io.case import TABLES, TOP, read_table, read_target
+from avgjax.io.case import TABLES, TOP, read_spacecraft, read_table, read_target
 from avgjax.problem.orbit import Orbit
+from avgjax.problem.spacecraft import Spacecraft
 from avgjax.problem.target import Target
-from avgjax.values import Record, choice, require
+from avgjax.values import Record, choice, number, require, switch
 
-MOST_TARGETS = 12
+MOST_TARGETS, MOST_LEGS, _MOST_THRUSTERS = 12, 1000, 24
 _LIMITS = tuple(key for key in TOP if key.startswith(("min_", "max_")))
+_OF_A_PLAIN_ENGINE = ("thrust_n", "isp_s")
+_OF_A_TABLE = (
+    "throttle_table", "power_w", "battery_wh", "array_loss_per_decade", "array_knee_cm2",
+    "coverglass_um",
+)  # fmt: skip
+
+
+def _direction(name: str, given: Any) -> tuple[float, ...]:
+    """As a unit vector."""
+    remedy = "give three numbers, radial, along and normal, which are not all zero"
+    is_three = isinstance(given, list | tuple | np.ndarray) and len(given) == 3
+    require(is_three, name, given, remedy)
+    parts = np.array([number(name, part) for part in given])
+    require(parts.any(), name, given, remedy)
+    return tuple((parts / np.linalg.norm(parts)).tolist())
 
 
 @dataclass(frozen=True, kw_only=True)
 class Leg(Record):
     name: str = ""
+    spacecraft: dict[str, Any] | None = None  # the keys that it has for this leg alone
+    delta_v_margin: Number = None
 
     def __post_init__(self) -> None:
         self._read_numbers()
-        self._require_positive(*(key for key in ("days", "years") if hasattr(self, key)))
         self._set(name=str(self.name))
+        self._require_within("delta_v_margin", 0, 10)
+        for key in {"mass_kg", "dry_mass_kg"} & (self.spacecraft or {}).keys():
+            raise InputError(f"spacecraft.{key} is the mission's: use a stay's mass_change_kg")
 
     @property
     def kind(self) -> str:
         return type(self).__name__.lower().removesuffix("leg")
 
+    def craft_from(self, craft: Spacecraft) -> Spacecraft:
+        """With its own keys. An engine of one kind takes the place of one of the other."""
+        if not (own := self.spacecraft):
+            return craft
+        replaced = _OF_A_TABLE if own.keys() & _OF_A_PLAIN_ENGINE else ()
+        replaced = _OF_A_PLAIN_ENGINE if "throttle_table" in own else replaced
+        return craft.replace(**dict.fromkeys(replaced) | own)
+
     def _require_given(self, *names: str) -> None:
         for name in (name for name in names if getattr(self, name) is None):
             raise InputError(f"{name} is missing: a {self.kind} needs it")
+
+    def _require_not_negative(self, *names: str) -> None:
+        for name in (name for name in names if getattr(self, name) is not None):
+            require(getattr(self, name) >= 0, name, getattr(self, name), "give 0 or more")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +82,7 @@ class TransferLeg(Leg):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require_given("target")
+        self._require_positive("days")
         if self.objective is not None:
             self._set(objective=choice("objective", self.objective, ("fuel", "time")))
         if self.objective == "time" and self.days is not None:
@@ -62,11 +97,25 @@ class TransferLeg(Leg):
 @dataclass(frozen=True, kw_only=True)
 class Burn(Leg):
     delta_v_m_s: Number = None
+    direction: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.delta_v_m_s is not None:
-            require(self.delta_v_m_s >= 0, "delta_v_m_s", self.delta_v_m_s, "give 0 or more")
+        self._require_not_negative("delta_v_m_s")
+        if self.direction is not None:
+            self._set(direction=_direction("direction", self.direction))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Allowance(Leg):
+    delta_v_m_s: Number = None
+    propellant_kg: Number = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_not_negative("delta_v_m_s", "propellant_kg")
+        if (self.delta_v_m_s is None) == (self.propellant_kg is None):
+            raise InputError("an allowance needs delta_v_m_s or propellant_kg: give one of them")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,8 +125,7 @@ class Stay(Leg):
     area_m2: Number = None
 
     def __post_init__(self) -> None:
-        self._read_numbers()
-        self._set(name=str(self.name))
+        super().__post_init__()
         self._require_positive("area_m2")
         require(0 <= self.days <= 36_525, "days", self.days, "give 0 to 36,525")
 
@@ -87,14 +135,29 @@ class Hold(Leg):
     years: Number = None
     within_deg: Number = None
     within_km: Number = None
+    within_min: float | bool | None = None
+    north_south: bool = True
+    thrusters: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require_given("years")
+        self._require_positive("years", "within_deg", "within_km")
         require(self.years <= 100, "years", self.years, "give at most 100")
-        self._require_positive("within_deg", "within_km")
-        if (self.within_deg is None) == (self.within_km is None):
-            raise InputError("the box is unclear: give within_deg in GEO, or else within_km")
+        self._require_within("within_deg", 0, 20)
+        self._require_within("within_km", 0, 10_000)
+        self._set(north_south=switch("north_south", self.north_south))
+        if not isinstance(self.within_min, bool | None):
+            self._set(within_min=number("within_min", self.within_min))
+            remedy = "give more than 0 and up to 120, or false"
+            require(0 < (self.within_min or 0) <= 120, "within_min", self.within_min, remedy)
+        if self.within_deg is None and self.within_km is None:
+            raise InputError("the box is missing: give within_deg in GEO, or else within_km")
+        if self.thrusters is not None:
+            count = len(_listed("thrusters", self.thrusters))
+            remedy = f"give 1 to {_MOST_THRUSTERS}"
+            require(0 < count <= _MOST_THRUSTERS, "the count of thrusters", count, remedy)
+            self._set(thrusters=tuple(_direction("thrusters", row) for row in self.thrusters))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,6 +169,7 @@ class Tour(Leg):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._require_positive("days")
         self._set(order=choice("order", self.order, ("best", "given")))
         count = len(self.targets or ())
         most = MOST_TARGETS if self.order == "best" else 100
@@ -114,12 +178,20 @@ class Tour(Leg):
     def visits(self, order: tuple[int, ...]) -> list[Leg]:
         """Its legs, with the targets in this order."""
         pool, legs = None if self.days is None else self, []
+        own = {"spacecraft": self.spacecraft, "delta_v_margin": self.delta_v_margin}
         for name, target in (self.targets[n] for n in order):
-            legs += [TransferLeg(name=name, target=target, _tour=pool), *self.after_each]
+            legs += [TransferLeg(name=name, target=target, _tour=pool, **own), *self.after_each]
         return legs
 
 
-KINDS = {"transfer": TransferLeg, "burn": Burn, "stay": Stay, "hold": Hold, "tour": Tour}
+KINDS = {
+    "transfer": TransferLeg,
+    "burn": Burn,
+    "stay": Stay,
+    "hold": Hold,
+    "allowance": Allowance,
+    "tour": Tour,
+}
 
 
 def keys_of(kind: type[Leg]) -> list[str]:
@@ -132,18 +204,18 @@ def _target(given: Any, folder: Path) -> Target | Orbit:
     return read_target(read_table(given, TABLES["target"], "target"), folder)
 
 
-def _named_target(given: Any, number: int, folder: Path) -> tuple[str, Target | Orbit]:
+def _named_target(given: Any, count: int, folder: Path) -> tuple[str, Target | Orbit]:
     """Its name is its own `name`, or the object's, or its file's, or its place in the list."""
     plain = dict(given) if isinstance(given, Mapping) else {}
     name = plain.pop("name", "")
     target = _target(plain if isinstance(given, Mapping) else given, folder)
     orbit = target if isinstance(target, Orbit) else target._orbit
     name = name or (orbit and orbit.names[0]) or Path(str(plain.get("file", ""))).stem
-    return str(name or f"target {number}"), target
+    return str(name or f"target {count}"), target
 
 
 def _listed(name: str, value: Any) -> list:
-    require(isinstance(value, list | tuple), name, value, "give a list")
+    require(isinstance(value, list | tuple | np.ndarray), name, value, "give a list")
     return list(value)
 
 
@@ -154,6 +226,8 @@ def _leg(given: Any, folder: Path) -> Leg:
     values = read_table(written, keys_of(kind), "", homes=False)
     if "target" in values:
         values["target"] = _target(values["target"], folder)
+    if "spacecraft" in values:
+        values["spacecraft"] = read_spacecraft(values["spacecraft"], folder)
     if "targets" in values:
         targets = enumerate(_listed("targets", values["targets"]), start=1)
         values["targets"] = tuple(_named_target(each, n, folder) for n, each in targets)
@@ -164,17 +238,23 @@ def _leg(given: Any, folder: Path) -> Leg:
     return kind(**values)
 
 
+def require_few_enough(count: int) -> None:
+    remedy = f"give at most {MOST_LEGS:,}, with a tour's visits"
+    require(count <= MOST_LEGS, "the count of legs", count, remedy)
+
+
 def read_legs(given: Any, folder: Path) -> tuple[Leg, ...]:
     """An error names its leg."""
-    legs = []
-    for number, each in enumerate(_listed("leg", given), start=1):
+    legs, given = [], _listed("leg", given)
+    require_few_enough(len(given))
+    for count, each in enumerate(given, start=1):
         try:
             legs.append(each if isinstance(each, Leg) else _leg(each, folder))
         except InputError as error:
             name = each.get("name") if isinstance(each, Mapping) else None
-            raise InputError(f"{title(number, name)}: {error}") from None
+            raise InputError(f"{title(count, name)}: {error}") from None
     return tuple(legs)
 
 
-def title(number: int, name: Any) -> str:
-    return f"leg {number} ({name!s:.60})" if name else f"leg {number}"
+def title(count: int, name: Any) -> str:
+    return f"leg {count} ({name!s:.60})" if name else f"leg {count}"

@@ -1,7 +1,7 @@
 """A mission: a spacecraft, a start, and a list of legs."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import fields
 from pathlib import Path
@@ -10,15 +10,28 @@ from typing import Any, Self
 import numpy as np
 
 from avgjax.errors import InputError
-from avgjax.io.case import from_stored, from_tables, read_table, to_tables
-from avgjax.missions.legs import Burn, Leg, Tour, TransferLeg, keys_of, read_legs, title
+from avgjax.io.case import from_stored, from_tables, read_spacecraft, read_table, to_tables
+from avgjax.missions.legs import (
+    Burn,
+    Leg,
+    Tour,
+    TransferLeg,
+    keys_of,
+    read_legs,
+    require_few_enough,
+    title,
+)
 from avgjax.missions.places import client_of
 from avgjax.problem.departure import Departure
 from avgjax.problem.parameters import PLACES, values_of, vary
+from avgjax.problem.spacecraft import Spacecraft
 from avgjax.problem.transfer import Transfer, transfer_after
 from avgjax.values import is_tracer, number, require, suggestion
 
-_OWN_KEYS = ("leg", "days", "margin", "launcher")
+_OWN_KEYS = ("leg", "days", "margin", "residuals", "launcher")
+_OWN_NUMBERS = ("days", "margin", "residuals")
+_HINTS = {"direction": "give one such as [0, -1, 0], which brakes", "delta_v_m_s": "give it"}
+_UNFOUND_LOAD = 2.0  # times the dry mass: what stands for a mass that is to be found
 
 
 def _curve(launcher: Any) -> np.ndarray | None:
@@ -50,7 +63,8 @@ class Mission:
     """The arguments are those of a `Transfer`, with `legs` in place of its target.
 
     Each leg is a dict with the keys of a case file's `[[leg]]`. `days` are shared by the transfers
-    that give none. `margin` is a share of the propellant. `launcher` is `{"mass_by_apogee": rows}`.
+    that give none. `margin` is a share of the propellant that is burnt, and `residuals` one of what
+    is loaded. `launcher` is `{"mass_by_apogee": rows}`.
     """
 
     def __init__(
@@ -59,6 +73,7 @@ class Mission:
         legs: Sequence[Mapping[str, Any] | Leg] | None = None,
         days: float | None = None,
         margin: float = 0.0,
+        residuals: float = 0.0,
         launcher: Mapping[str, Any] | None = None,
         **start: Any,
     ) -> None:
@@ -69,20 +84,20 @@ class Mission:
             raise InputError(f"{key} is not a key of a mission: {remedy}")
         for key in {"initial", "spacecraft"} - start.keys():
             raise InputError(f"{key} is missing: a mission needs it")
-        self._read(Departure(**start), legs, days, margin, launcher, Path())
+        craft = start["spacecraft"]
+        if has_no_mass := isinstance(craft, Spacecraft) and craft.mass_kg is None:
+            start["spacecraft"] = craft.replace(mass_kg=_UNFOUND_LOAD * craft.dry_mass_kg)
+        own = {"leg": legs, "days": days, "margin": margin, "residuals": residuals}
+        self._read(Departure(**start), own | {"launcher": launcher}, has_no_mass, Path())
 
-    def _read(
-        self, start: Departure, legs: Any, days: Any, margin: Any, launcher: Any, folder: Path
-    ) -> Self:
-        self.start, self.legs, self.launcher = (
-            start,
-            tuple(_with_its_clients(start, leg) for leg in read_legs(legs or [], folder)),
-            _curve(launcher),
-        )
-        self.days, self.margin = (
-            None if days is None else number("days", days),
-            number("margin", margin),
-        )
+    def _read(self, start: Departure, own: dict[str, Any], has_no_mass: bool, folder: Path) -> Self:
+        legs = read_legs(own.get("leg") or [], folder)
+        self.start, self.legs = start, tuple(_with_its_clients(start, leg) for leg in legs)
+        self.launcher = _curve(own.get("launcher"))
+        self.finds_its_load = has_no_mass and self.launcher is None
+        self.days = None if own.get("days") is None else number("days", own["days"])
+        self.margin = number("margin", own.get("margin", 0.0))
+        self.residuals = number("residuals", own.get("residuals", 0.0))
         return self._checked()
 
     def _checked(self) -> Self:
@@ -97,6 +112,8 @@ class Mission:
                 "a mission cannot be traced: sweep it, or differentiate one leg's solve"
             )
         require(self.legs, "leg", [], "give at least one")
+        require_few_enough(len(legs))
+        require(0 <= self.residuals <= 0.5, "residuals", self.residuals, "give 0 to 0.5")
         require(self.days is None or self.days > 0, "days", self.days, "give a value above 0")
         require(0 <= self.margin <= 1, "margin", self.margin, "give a fraction from 0 to 1")
         if self.launcher is not None:
@@ -104,20 +121,30 @@ class Mission:
             require(
                 lowest >= perigee, "launcher.mass_by_apogee", lowest, "that is under the perigee"
             )
+        transfers_left = sum(isinstance(leg, TransferLeg) for leg in legs)
         for count, leg in enumerate(self.legs, start=1):
             try:
                 for part in _parts(leg):
-                    self._check_leg(part)
+                    transfers_left -= isinstance(part, TransferLeg)
+                    self._check_leg(part, transfers_left > 0)
             except InputError as error:
                 raise InputError(f"{title(count, leg.name)}: {error}") from None
         self.has_a_slot = any(getattr(part, "has_a_slot", False) for part in parts[1:])
         return self
 
-    def _check_leg(self, leg: Leg) -> None:
-        if isinstance(leg, Burn) and self.start.spacecraft.chemical_isp_s is None:
-            raise InputError("spacecraft.chemical_isp_s is missing: a burn needs it")
+    def _check_leg(self, leg: Leg, is_before_a_transfer: bool) -> None:
+        start, craft = self.start, leg.craft_from(self.start.spacecraft)
+        start = start.replace(spacecraft=craft) if leg.spacecraft else start
+        if isinstance(leg, Burn):
+            if craft.chemical_isp_s is None:
+                raise InputError("spacecraft.chemical_isp_s is missing: a burn needs it")
+            for key in ("direction", "delta_v_m_s"):
+                if getattr(leg, key) is None and not is_before_a_transfer:
+                    raise InputError(
+                        f"{key} is missing, and no later transfer decides it: {_HINTS[key]}"
+                    )
         if isinstance(leg, TransferLeg):
-            transfer_after(self.start, target=leg.target, objective="time")
+            transfer_after(start, target=leg.target, objective="time")
             has_days = leg.days or leg._tour or self.days
             if not has_days and (leg.objective == "fuel" or leg.arrive == "by"):
                 raise InputError("days is missing: give the leg's, or the mission's")
@@ -127,11 +154,18 @@ class Mission:
         """At the start."""
         return self.start.initial.a_km * (1 - self.start.initial.e) - self.start.body.radius_km
 
+    @property
+    def is_for_the_fewest_days(self) -> bool:
+        """Whether some transfer has no days, and there are none to share."""
+        days = [leg.days for leg in self.legs if isinstance(leg, TransferLeg | Tour)]
+        tours = [leg for leg in self.legs if isinstance(leg, Tour) and leg.days is not None]
+        return self.days is None and None in days and not tours
+
     def varied(self, values: Mapping[str, float]) -> Self:
-        """A copy with other numbers: `days`, `margin`, a case's, or a leg's, as `leg_2_years`."""
+        """A copy with other numbers: its own, a case's, or a leg's, as `leg_2_years`."""
         mission, legs, others = copy(self), list(self.legs), {}
         for name, value in values.items():
-            if name in ("days", "margin"):
+            if name in _OWN_NUMBERS:
                 setattr(mission, name, number(name, value))
             elif (of_a_leg := re.fullmatch(r"leg_([1-9]\d*)_(\w+)", name)) and int(
                 of_a_leg[1]
@@ -142,6 +176,9 @@ class Mission:
                         "target",
                         leg.target.replace(**{key.removeprefix("target_"): value}),
                     )
+                if key.startswith("spacecraft_"):
+                    own = {key.removeprefix("spacecraft_"): value}
+                    key, value = "spacecraft", (leg.spacecraft or {}) | own
                 legs[place] = leg.replace(**{key: value})
             elif name in PLACES and not name.startswith("target_"):
                 others[name] = value
@@ -149,6 +186,9 @@ class Mission:
                 raise InputError(
                     f"{name} is not a number of this mission: use a case's, or leg_N_KEY"
                 )
+        mission.finds_its_load &= "mass_kg" not in others
+        if mission.finds_its_load and "dry_mass_kg" in others:
+            others["mass_kg"] = _UNFOUND_LOAD * others["dry_mass_kg"]
         mission.start, mission.legs = vary(self.start, others), tuple(legs)
         return mission._checked()
 
@@ -159,6 +199,9 @@ class Mission:
         table = {
             key: value for key in keys_of(type(leg)) if (value := getattr(leg, key)) is not None
         }
+        if "throttle_table" in table.get("spacecraft", ()):
+            rows = leg.craft_from(self.start.spacecraft).throttle_table
+            table["spacecraft"] = table["spacecraft"] | {"throttle_table": list(map(list, rows))}
         if isinstance(leg, TransferLeg):
             table["target"] = plain(leg.target)
         if isinstance(leg, Tour):
@@ -169,19 +212,31 @@ class Mission:
     def to_tables(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """As plain values: the tables of its start, and its own keys."""
         own = {"margin": self.margin, "leg": list(map(self._leg_table, self.legs))}
+        own |= {"residuals": self.residuals} if self.residuals else {}
         own |= {} if self.days is None else {"days": self.days}
         if self.launcher is not None:
             own["launcher"] = {"mass_by_apogee": self.launcher.tolist()}
-        return to_tables(self.start), own
+        start = to_tables(self.start)
+        if self.finds_its_load:
+            del start["spacecraft"]["mass_kg"]
+        return start, own
 
     @classmethod
-    def _of(cls, start: Departure, own: dict[str, Any], folder: Path) -> Self:
-        legs, days, launcher = (own.get(key) for key in ("leg", "days", "launcher"))
-        return cls.__new__(cls)._read(start, legs, days, own.get("margin", 0.0), launcher, folder)
+    def _of(cls, read: Callable, case: dict[str, Any], own: dict[str, Any], folder: Path) -> Self:
+        """A launcher, or the load that is found, will take the place of a mass that is left out."""
+        craft, orbit = read_spacecraft(case.get("spacecraft", {}), folder), case.get("initial")
+        has_no_mass, curve = "mass_kg" not in craft, _curve(own.get("launcher"))
+        if has_no_mass and (curve is not None or craft.get("dry_mass_kg")):
+            unfound = _UNFOUND_LOAD * number("dry_mass_kg", craft.get("dry_mass_kg", 0.0))
+            craft["mass_kg"] = unfound if curve is None else curve[:, 1].max()
+            case = case | {"spacecraft": craft}
+        if curve is not None and isinstance(orbit, dict) and "perigee_alt_km" in orbit:
+            orbit.setdefault("apogee_alt_km", curve[0, 0])
+        return cls.__new__(cls)._read(read(case, folder, Departure), own, has_no_mass, folder)
 
     @classmethod
     def from_stored(cls, start: dict[str, Any], own: dict[str, Any], folder: Path) -> Self:
-        return cls._of(from_stored(start, folder, Departure), own, folder)
+        return cls._of(from_stored, start, own, folder)
 
     @classmethod
     def from_tables(cls, case: dict[str, Any], folder: Path) -> Self:
@@ -189,16 +244,7 @@ class Mission:
         own = read_table({key: case.pop(key) for key in _OWN_KEYS if key in case}, _OWN_KEYS)
         for key in case.keys() & {"target", "objective", "arrive"}:
             raise InputError(f"{key} and [[leg]] are both given: give it in a leg")
-        curve, craft, orbit = (
-            _curve(own.get("launcher")),
-            case.get("spacecraft"),
-            case.get("initial"),
-        )
-        if curve is not None and isinstance(craft, dict) and isinstance(orbit, dict):
-            craft.setdefault("mass_kg", curve[:, 1].max())
-            if "perigee_alt_km" in orbit:
-                orbit.setdefault("apogee_alt_km", curve[0, 0])
-        return cls._of(from_tables(case, folder, Departure), own, folder)
+        return cls._of(from_tables, case, own, folder)
 
     def __repr__(self) -> str:
         return f"Mission({', '.join(leg.name or leg.kind for leg in self.legs)})"

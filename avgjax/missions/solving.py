@@ -6,10 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from avgjax.errors import AveragingWarning, NoEffectWarning, SolveError
+from avgjax.missions import tanks
 from avgjax.missions.attempts import Attempt
 from avgjax.missions.budget import Budget
 from avgjax.missions.choosing import Chooser
+from avgjax.missions.holding import Holder
 from avgjax.missions.legs import Leg, Tour
+from avgjax.missions.margins import unused_kg, within_the_tank
 from avgjax.missions.mission import Mission
 from avgjax.missions.tours import Order, orders_to_try
 from avgjax.missions.transfers import Solver
@@ -23,8 +26,8 @@ _MOST_ORDERS = 4
 class _Orders:
     """The mission's legs, with an order for each tour."""
 
-    def __init__(self, mission: Mission, tick: Callable) -> None:
-        self.mission, self.tick, self.solver = mission, tick, Solver(mission)
+    def __init__(self, mission: Mission, solver: Solver, holder: Holder, tick: Callable) -> None:
+        self.mission, self.solver, self.holder, self.tick = mission, solver, holder, tick
         tours = {n: leg for n, leg in enumerate(mission.legs) if isinstance(leg, Tour)}
         self.chosen = {
             n: Order(tuple(range(len(tour.targets))), (1.0,) * len(tour.targets))
@@ -41,7 +44,7 @@ class _Orders:
                 shares = np.array(orders[n].days) / np.mean(orders[n].days)
                 weights |= {len(legs) + each * hop: share for hop, share in enumerate(shares)}
             legs += leg.visits(orders[n].targets) if isinstance(leg, Tour) else [leg]
-        return Chooser(self.mission, legs, self.solver, self.tick), weights, begins
+        return Chooser(self.mission, legs, self.solver, self.holder, self.tick), weights, begins
 
     def _candidates(self, n: int, tour: Tour) -> list[dict[int, Order]]:
         """The best orders of this tour."""
@@ -69,6 +72,20 @@ class _Orders:
         return max(failures, key=lambda flown: len(flown.steps))
 
 
+def _best(mission: Mission, tick: Callable) -> Attempt:
+    solver, holder = Solver(mission), Holder()
+
+    def solve(variant: Mission) -> Attempt:
+        return _Orders(variant, solver, holder, tick).best()
+
+    if mission.finds_its_load:
+        return tanks.with_its_load(mission, solve)
+    flown = solve(mission)
+    if mission.is_for_the_fewest_days and not flown.failure and unused_kg(mission, flown) < 0:
+        return tanks.on_its_tank(mission, flown, solve)
+    return flown
+
+
 def solve_mission(mission: Mission, *, throw: bool = True, progress: bool | None = None) -> Budget:
     """The budget of a mission, with all that it leaves out chosen for the most final mass.
 
@@ -82,7 +99,7 @@ def solve_mission(mission: Mission, *, throw: bool = True, progress: bool | None
     ):
         for category in (AveragingWarning, NoEffectWarning):  # a trial's are not the answer's
             warnings.simplefilter("ignore", category)
-        budget = Budget.of(mission, _Orders(mission, bar.update).best())
+        budget = Budget.of(mission, within_the_tank(_best(mission, bar.update)))
     warn_of(budget.warnings)
     if throw and not budget.converged:
         raise SolveError(budget)

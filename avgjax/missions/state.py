@@ -8,12 +8,14 @@ import numpy as np
 from avgjax.api.solution import Solution
 from avgjax.astro import elements
 from avgjax.constants import DAY_S
+from avgjax.missions.legs import Leg
 from avgjax.missions.mission import Mission
+from avgjax.missions.places import at_mean_longitude, mean_longitude_deg
 from avgjax.problem import canonical
 from avgjax.problem.departure import Departure
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.orbiter import Orbiter
-from avgjax.problem.sources import KEPLERIAN
+from avgjax.problem.sources import ELEMENTS, KEPLERIAN
 from avgjax.problem.spacecraft import Spacecraft
 
 
@@ -23,7 +25,7 @@ class Waypoint(NamedTuple):
     mass_kg: float
     dry_mass_kg: float
     area_m2: float | None
-    fluence_cm2: float = 0.0  # that has aged the arrays
+    fluence_cm2: float = 0.0  # so far, if the arrays age or it has a limit
     is_placed: bool = False  # whether the case has said where it is along its orbit
 
     @classmethod
@@ -46,14 +48,13 @@ class Waypoint(NamedTuple):
         et = self.et + float(days) * DAY_S
         return self._replace(orbit=orbit.replace(epoch_et=None), et=et, **changes)
 
-    def spacecraft(self, mission: Mission) -> Spacecraft:
-        """Aged arrays are new ones with less power and a later knee: the law is the same."""
-        craft = mission.start.spacecraft
-        changes = {
-            "mass_kg": self.mass_kg,
-            "dry_mass_kg": self.dry_mass_kg,
-            "area_m2": self.area_m2,
-        }
+    def spacecraft(self, mission: Mission, leg: Leg) -> Spacecraft:
+        """With no tank, which is the whole mission's.
+
+        Aged arrays are new ones with less power and a later knee: the law is the same.
+        """
+        craft = leg.craft_from(mission.start.spacecraft.replace(area_m2=self.area_m2))
+        changes = {"mass_kg": self.mass_kg, "dry_mass_kg": 0.0}
         if craft.ages and self.fluence_cm2:
             knee, loss = craft.array_knee_cm2, craft.array_loss_per_decade
             left = 1 - loss * np.log10(1 + self.fluence_cm2 / knee)
@@ -61,10 +62,12 @@ class Waypoint(NamedTuple):
             changes["array_knee_cm2"] = knee + self.fluence_cm2
         return craft.replace(**changes)
 
-    def case(self, mission: Mission) -> Departure:
-        """The mission's forces and limits, from here."""
-        start = mission.start
-        here = {"initial": self.orbit, "epoch_et": self.et, "spacecraft": self.spacecraft(mission)}
+    def case(self, mission: Mission, leg: Leg) -> Departure:
+        """The mission's forces and limits, from here. Its fluence is what is left."""
+        start, craft = mission.start, self.spacecraft(mission, leg)
+        here = {"initial": self.orbit, "epoch_et": self.et, "spacecraft": craft}
+        if (limit := start.max_proton_fluence_cm2) is not None:
+            here["max_proton_fluence_cm2"] = max(limit - self.fluence_cm2, 1e-9 * limit)
         here["mean_longitude"] = start.mean_longitude or mission.has_a_slot
         return start.replace(**here, equator=start.equator, j2_squared=start.j2_squared)
 
@@ -84,6 +87,14 @@ class LegFailed(Exception):
         self.status = status
 
 
+class EngineUse(NamedTuple):
+    """Of the electric engine, without the leg's margin."""
+
+    propellant_kg: float = 0.0
+    hours: float = 0.0
+    starts: float = 0.0
+
+
 class Step(NamedTuple):
     """A leg as it was flown."""
 
@@ -96,3 +107,26 @@ class Step(NamedTuple):
     notes: dict[str, Any] | None = None
     warnings: tuple[str, ...] = ()
     cost_nearby: Any = None  # a transfer's `CostNearby`
+    use: EngineUse | None = None  # a transfer's is found only for the budget
+    entry: Any = None  # the Step by which a hold entered its box, whose figures it does not have
+
+
+def alike_nearby(start: Waypoint, end: Waypoint, has_burnt: bool) -> Callable:
+    """From a nearby start, a leg changes the orbit by as much, and burns as large a share."""
+
+    def nearby(state: Waypoint, _: np.ndarray) -> Waypoint:
+        angles = {
+            name: getattr(end.orbit, name) + getattr(state.orbit, name) - getattr(start.orbit, name)
+            for name in ELEMENTS
+        }
+        angles["e"], angles["i_deg"] = abs(angles["e"]), np.clip(angles["i_deg"], 0, 180)
+        kept = end.mass_kg / start.mass_kg if has_burnt else 1.0
+        first, last, now = (mean_longitude_deg(each.orbit) for each in (start, end, state))
+        return end._replace(
+            orbit=at_mean_longitude(end.orbit.replace(**angles), last + now - first),
+            et=end.et + state.et - start.et,
+            mass_kg=end.mass_kg + kept * (state.mass_kg - start.mass_kg),
+            fluence_cm2=end.fluence_cm2 + state.fluence_cm2 - start.fluence_cm2,
+        )
+
+    return nearby

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from avgjax.errors import InputError
+from avgjax.errors import InputError, MissingInput
 from avgjax.io.sweep_store import OF_A_MISSION
-from avgjax.missions.legs import Tour, TransferLeg
 from avgjax.missions.mission import Mission
 from avgjax.studies import results
 from avgjax.studies.design import Design, columns_and_texts, columns_of
@@ -28,7 +27,7 @@ _UNITS = {
     "delta_v_km_s": "km/s",
     "flight_days": "day",
 }
-_is_its_own = re.compile(r"margin|leg_\d+_\w+").fullmatch
+_is_its_own = re.compile(r"margin|residuals|leg_\d+_\w+").fullmatch
 
 
 def _solve_members(
@@ -42,19 +41,15 @@ def _solve_members(
             raise InterruptedError
         try:
             member = mission.varied(dict(zip(names, numbers, strict=True)))
+            budget = solve_mission(member, throw=False, progress=False)
+        except MissingInput:
+            raise
         except InputError:
             rows["status"][index] = "invalid"
             continue
-        budget = solve_mission(member, throw=False, progress=False)
         for name, column in rows.items():
             column[index] = getattr(budget, name.removeprefix("flight_"))
     return rows
-
-
-def _is_for_the_fewest_days(mission: Mission) -> bool:
-    days = [leg.days for leg in mission.legs if isinstance(leg, TransferLeg | Tour)]
-    tours = [leg for leg in mission.legs if isinstance(leg, Tour) and leg.days is not None]
-    return mission.days is None and None in days and not tours
 
 
 def _dataset(design: Design, is_timed: bool, rows: Rows) -> "xarray.Dataset":
@@ -95,7 +90,7 @@ def sweep_mission(
         list(np.arange(design.size)[:, None]),
         _solve_members,
         lambda some: (mission, design.names, design.values(some)),
-        partial(_dataset, design, _is_for_the_fewest_days(first)),
+        partial(_dataset, design, first.is_for_the_fewest_days),
     )
     with warnings.catch_warnings():  # the members' threads each change the filters
         return gather(study, out, scheduler, client, progress)

@@ -125,6 +125,6 @@ def _for_least_time(hops: Hops, stay: float) -> list[Order]:
 
 def orders_to_try(mission: Mission, start: Waypoint, tour: Tour, days: float | None) -> list[Order]:
     """The best few, the cheapest first. With no days they are the quickest."""
-    hops = Hops(mission, start, [target for _, target in tour.targets])
+    hops = Hops(mission, start, tour)
     stay = sum(getattr(leg, "days", None) or 0.0 for leg in tour.after_each)
     return _for_least_time(hops, stay) if days is None else _for_least_fuel(hops, days, stay)

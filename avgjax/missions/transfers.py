@@ -9,8 +9,9 @@ from avgjax.api.solution import Solution
 from avgjax.api.solving import solve
 from avgjax.astro import drift, elements
 from avgjax.constants import DAY_S
-from avgjax.dynamics.model import ELEMENT_COSTATES, FLUENCE, LAMBDA_L, LAMBDA_M, LAMBDA_T, LONGITUDE
+from avgjax.dynamics.model import ELEMENT_COSTATES, LAMBDA_L, LAMBDA_M, LAMBDA_T, LONGITUDE
 from avgjax.missions.legs import TransferLeg
+from avgjax.missions.limits import fluence_along
 from avgjax.missions.mission import Mission
 from avgjax.missions.places import at_mean_longitude, mean_longitude_deg
 from avgjax.missions.state import LegFailed, Step, Waypoint, orbit_of
@@ -19,10 +20,11 @@ from avgjax.problem.moving_target import wandering_rates
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.slot import Slot, slot_at
 from avgjax.problem.sources import ELEMENTS
-from avgjax.problem.transfer import transfer_after
+from avgjax.problem.transfer import Transfer, transfer_after
 from avgjax.solver import cost_rates, is_slot_cheap, posed, usable_thrust
 
 _LEAST_DAYS = 0.01
+_FLUX_SAMPLES = 512
 _MOMENT_DAYS = 1e-3
 _ROOMY = 0.4  # of its days, for which the engine of a transfer with days to spare is on at most
 _WILD_TRIAL = 2  # times its days; so long a leg is slow to solve, and of no use
@@ -31,8 +33,11 @@ _WILD_TRIAL = 2  # times its days; so long a leg is slow to solve, and of no use
 class CostNearby:
     """A solution's cost near its own start and days, in the Hamiltonian's units."""
 
-    def __init__(self, solution: Solution, start: Waypoint, slot: Slot | None) -> None:
+    def __init__(
+        self, solution: Solution, start: Waypoint, slot: Slot | None, fluence_cm2: float
+    ) -> None:
         """It ends in the `slot`, even if it was solved without that."""
+        self.fluence_cm2 = fluence_cm2
         self.solution, self.start, self.transfer = solution, start, solution.transfer
         self.slot, final = slot, np.array(solution.final)
         if slot is not None and not self.transfer.has_a_slot:
@@ -111,16 +116,11 @@ class CostNearby:
                 found.propellant_kg + self.change(start) + self.by_days * (days - found.days)
             )
         later = (start.et - self.start.et) / DAY_S + days - found.days
-        fluence = (
-            found.final[FLUENCE] * canonical.FLUENCE_UNIT_CM2
-            if self.transfer.spacecraft.ages
-            else 0
-        )
         return start.after(
             days,
             self._final_orbit(later, later),
             mass_kg=float(start.mass_kg - propellant),
-            fluence_cm2=start.fluence_cm2 + fluence,
+            fluence_cm2=start.fluence_cm2 + self.fluence_cm2,
             is_placed=self.slot is not None,
         )
 
@@ -145,26 +145,48 @@ class Solver:
         """
         kind, has_a_slot = (id(leg.target), days is None), getattr(leg.target, "has_a_slot", False)
         is_loose = has_a_slot and search_days and self._is_cheap(leg, start, search_days)
-        if (key := (*kind, start, days, is_loose, leg.arrive, *leg.limits.items())) in self.known:
-            return self.known[key]
+        key = (*kind, start, days, is_loose, leg.arrive, repr((leg.limits, leg.spacecraft)))
+        if key not in self.known:
+            whole = self._transfer(leg, start, days)
+            transfer = whole.replace(target=leg.target.without_its_slot()) if is_loose else whole
+            # A guess would bring its own number of laps; and a long drift is quicker with none.
+            last = None if transfer.has_a_slot else self.last.get(kind)
+            found = self.known[key] = solve(transfer, throw=False, guess=last and last.solution)
+            if found.converged:
+                slot = slot_at(whole, float(found.days))
+                self.known[key] = CostNearby(found, start, slot, self._fluence(found))
+                if not (transfer.has_a_slot or self.known[key].has_days_to_spare):
+                    self.last[kind] = self.known[key]
+        if isinstance(known := self.known[key], Solution):
+            raise LegFailed(known.status, known.message)
+        return known
+
+    def _transfer(self, leg: TransferLeg, start: Waypoint, days: float | None) -> Transfer:
         timing = {"objective": "fuel", "days": days, "arrive": leg.arrive}
         timing = {"objective": "time"} if days is None else timing
-        whole = transfer_after(start.case(self.mission), target=leg.target, **timing, **leg.limits)
-        transfer = whole.replace(target=leg.target.without_its_slot()) if is_loose else whole
-        # A guess would bring its own number of laps; and a long drift is found sooner with none.
-        last = None if transfer.has_a_slot else self.last.get(kind)
-        found = solve(transfer, throw=False, guess=last and last.solution)
-        if not found.converged:
-            raise LegFailed(found.status, found.message)
-        self.known[key] = CostNearby(found, start, slot_at(whole, float(found.days)))
-        if not (transfer.has_a_slot or self.known[key].has_days_to_spare):
-            self.last[kind] = self.known[key]
-        return self.known[key]
+        case, own = start.case(self.mission, leg), leg.limits
+        if (left := case.max_proton_fluence_cm2) is not None:
+            own["max_proton_fluence_cm2"] = min(own.get("max_proton_fluence_cm2", left), left)
+        return transfer_after(case, target=leg.target, **timing, **own)
+
+    def _fluence(self, found: Solution) -> float:
+        """A flight's own sum is what its limit holds, but a leg's engine may have no such sum."""
+        start = self.mission.start
+        if not (start.sums_fluence and found.days):
+            return 0.0
+        if (
+            found.transfer.sums_fluence
+            and found.transfer.summed_fluence_key == start.summed_fluence_key
+        ):
+            return found.summary()[start.summed_fluence_key]
+        return fluence_along(start, found.states(np.linspace(0, found.days, _FLUX_SAMPLES)))
 
     def _is_cheap(self, leg: TransferLeg, start: Waypoint, days: float) -> bool:
         """It is decided once for each search."""
         if (kind := id(leg.target)) not in self.is_cheap:
-            transfer = transfer_after(start.case(self.mission), target=leg.target, objective="time")
+            transfer = transfer_after(
+                start.case(self.mission, leg), target=leg.target, objective="time"
+            )
             self.is_cheap[kind] = is_slot_cheap(posed(transfer), canonical.duration(transfer, days))
         return self.is_cheap[kind]
 

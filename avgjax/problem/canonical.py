@@ -194,10 +194,8 @@ def model(
         floor=1 + transfer.floor_alt_km / km,
         ceiling=2 * FARTHEST_APOGEE if ceiling is None else 1 + ceiling / km,
     )
-    found = _idle_model(transfer, span_days, from_day)
-    found = found.replace(engine=_engine(transfer), limits=limits)
-    if transfer.spacecraft.ages or transfer.max_proton_fluence_cm2 is not None:
-        found = found.replace(belt=summed_belt(transfer))
+    found = with_the_engine(_idle_model(transfer, span_days, from_day), transfer)
+    found = found.replace(limits=limits)
     if unaveraged:
         throttle, shadow = UNAVERAGED_SMOOTHING
         quadrature = Quadrature(
@@ -206,13 +204,22 @@ def model(
         found = found.replace(quadrature=quadrature, mean_longitude=False)
     if transfer.has_a_slot:
         found = with_resonance(found, transfer, transfer.initial.a_km, transfer.aim.a_km)
-    if not transfer.no_burn:
-        return found
-    origin_et = sky_of(transfer, span_days, from_day).times[0]
-    return with_windows(found, transfer, np.array(transfer.no_burn) - origin_et)
+    return found
 
 
-def with_windows(model: Model, transfer: CaseFields, seconds: Any) -> Model:
+def with_the_engine(model: Model, case: Departure) -> Model:
+    """And with its windows, and the belts if it sums their fluence."""
+    model = model.replace(engine=_engine(case))
+    if case.sums_fluence:
+        model = model.replace(belt=summed_belt(case))
+    if not case.no_burn:
+        return model
+    origins = case.epoch_et + model.table_start * case.body.time_unit_s  # a sweep's are all one
+    origin_et = origins[0] if np.ndim(origins) else origins
+    return with_windows(model, case, np.array(case.no_burn) - origin_et)
+
+
+def with_windows(model: Model, transfer: Departure, seconds: Any) -> Model:
     """The engine is off between each pair of times, which count from the start of the tables."""
     unit = value_of(transfer.body.time_unit_s) or constants.EARTH.time_unit_s
     edges = (seconds + np.array([-0.5, 0.5]) * _WINDOW_EDGE_S) / unit
@@ -222,7 +229,7 @@ def with_windows(model: Model, transfer: CaseFields, seconds: Any) -> Model:
     return model.replace(no_burn=rows, no_burn_edge=_WINDOW_EDGE_S / unit)
 
 
-def _engine(transfer: CaseFields) -> Propulsion:
+def _engine(transfer: Departure) -> Propulsion:
     craft, body, table = transfer.spacecraft, transfer.body, {}
     if (bands := craft.power_bands) is not None:
         table |= {"bands": bands.starts, "points": bands.points, "power": craft.power_w}

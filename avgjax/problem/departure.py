@@ -81,5 +81,9 @@ class Departure(Orbiter):
         return "equivalent_fluence_cm2" if has_glass else "proton_fluence_cm2"
 
     @property
+    def sums_fluence(self) -> bool:
+        return self.max_proton_fluence_cm2 is not None or self.spacecraft.ages
+
+    @property
     def has_radiation(self) -> bool:
-        return self.radiation or self.max_proton_fluence_cm2 is not None or self.spacecraft.ages
+        return self.radiation or self.sums_fluence

@@ -38,6 +38,8 @@ class Orbiter(ForceModel):
         require(isinstance(self.initial, Orbit), "initial", self.initial, "give an avgjax.Orbit")
         remedy = "give an avgjax.Spacecraft"
         require(isinstance(self.spacecraft, Hull), "spacecraft", self.spacecraft, remedy)
+        if self.spacecraft.mass_kg is None:
+            raise InputError("spacecraft.mass_kg is missing: add it under [spacecraft]")
         for name in (name for name in NEED_AN_AREA if getattr(self, name) is not None):
             if switch(name, getattr(self, name)) and self.spacecraft.area_m2 is None:
                 raise InputError(f"spacecraft.area_m2 is missing: {name} needs it")

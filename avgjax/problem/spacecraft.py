@@ -31,7 +31,7 @@ _EXCLUDES = (
 class Hull(Record):
     """All that a coast reads of a spacecraft."""
 
-    mass_kg: Number
+    mass_kg: Number = None
     area_m2: Number = None
     drag_coefficient: Number = 2.2
     reflectivity: Number = 1.3
@@ -53,7 +53,8 @@ class Spacecraft(Hull):
     Isp in s, or the name of a CSV. With a table, `power_w` and `battery_wh` say what can run.
 
     `duty_cycle` scales the thrust and the mass flow; `max_burn_fraction` caps each revolution's
-    burns and lets the solver place them. Drag and solar pressure need `area_m2`.
+    burns and lets the solver place them. Drag and solar pressure need `area_m2`. A mission that has
+    `dry_mass_kg` and no `mass_kg` finds its load.
     """
 
     thrust_n: Number = None
@@ -76,13 +77,15 @@ class Spacecraft(Hull):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.mass_kg is None and known(self.dry_mass_kg) and not self.dry_mass_kg:
+            raise InputError("mass_kg is missing: give the mass at the start")
         self._read_engine()
         self._require_positive(
             "thrust_n", "isp_s", "duty_cycle", "max_burn_fraction", "power_w", "array_knee_cm2",
             "max_turn_rate_deg_s", "chemical_isp_s",
         )  # fmt: skip
         for name, limit, most in (
-            ("dry_mass_kg", "mass_kg", self.mass_kg),
+            ("dry_mass_kg", "mass_kg", float("inf") if self.mass_kg is None else self.mass_kg),
             ("min_thrust_n", "thrust_n", self.full_thrust_n),
         ):
             value = getattr(self, name)

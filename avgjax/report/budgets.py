@@ -11,13 +11,16 @@ _COLUMNS = {
     "kind": "kind",
     "start": "start (UTC)",
     "days": "days",
-    "delta_v_km_s": "Δv (km/s)",
+    "delta_v_m_s": "Δv (m/s)",
     "propellant_kg": "propellant (kg)",
-    "final_mass_kg": "final mass (kg)",
+    "dropped_kg": "dropped (kg)",
+    "mass_left_kg": "mass left (kg)",
 }
 
 
-def of_a_budget(summary: dict[str, Any], rows: list[dict], start: dict, own: dict) -> Page:
+def of_a_budget(
+    summary: dict[str, Any], rows: list[dict], notes: list[str], start: dict, own: dict
+) -> Page:
     """`start` and `own` are the mission's tables."""
     legs, status = summary["legs"], summary["status"].replace("_", " ")
     verdict = ": ".join(filter(None, (status, summary["message"])))
@@ -28,8 +31,10 @@ def of_a_budget(summary: dict[str, Any], rows: list[dict], start: dict, own: dic
     totals = ("days", "propellant_kg", "final_mass_kg", "delta_v_km_s")
     figures = {text: summary["launch"][key] for text, key in launch.items()}
     page.key_figures(figures | {label(name): summary[name] for name in totals})
-    page.heading("The legs", "The total propellant includes the margin.")
+    page.heading("The legs", "The total propellant includes the margin and the residuals.")
     page.table(list(_COLUMNS.values()), [[row.get(key, "") for key in _COLUMNS] for row in rows])
+    for note in notes:
+        page.paragraph(note[0].upper() + note[1:] + ".")
     if legs:
         bars = {
             "type": "bar",

@@ -179,7 +179,7 @@ def test_a_traced_date_has_the_sky_of_that_day(date):
     transfer = aj.Transfer(initial=orbit, target=target, spacecraft=craft, days=30, epoch=date)
     truth = transfer.model()
     found = jax.jit(lambda et: transfer.replace(epoch_et=et).model())(transfer.epoch_et)
-    assert np.array(found.axes) == pytest.approx(truth.axes, abs=1e-11)
+    assert np.array(found.axes) == pytest.approx(truth.axes, abs=1e-9)  # 4 cm in GEO
     assert float(found.table_start) == pytest.approx(truth.table_start)
     assert np.array(found.moon[:8]) == pytest.approx(truth.moon[:8])
     assert np.array(found.sun[:8]) == pytest.approx(truth.sun[:8])

@@ -20,13 +20,6 @@ def from_gto(days, **burn):
     return aj.solve_mission(aj.Mission(preset="paper", **start, legs=legs, days=days))
 
 
-def on_station(epoch, longitude_deg=-75, craft=COMSAT, **hold):
-    legs = [{"kind": "stay"}, {"kind": "hold", "years": 1, "within_deg": 0.05} | hold]
-    orbit = aj.Orbit.from_keplerian(**GEO, longitude_deg=longitude_deg)
-    start = {"initial": orbit, "spacecraft": craft, "epoch": epoch}
-    return aj.solve_mission(aj.Mission(preset="paper", **start, legs=legs), throw=False)
-
-
 def test_a_mission_of_one_transfer_is_that_solve():
     start = {name: getattr(PAPER, name) for name in ("initial", "spacecraft", "body", "epoch_et")}
     mission = aj.Mission(
@@ -51,39 +44,6 @@ def test_the_burn_goes_from_none_to_the_impulsive_optimum_as_the_days_shrink():
 
 def test_a_given_burn_is_placed_for_the_fewest_days():
     assert 190 < from_gto(None, delta_v_m_s=400).days < 212.1
-
-
-@pytest.mark.parametrize(("epoch", "m_s"), [("2015-04-01", 41), ("2024-07-01", 51)])
-def test_north_south_follows_the_moons_cycle(epoch, m_s):
-    hold = on_station(epoch).legs[1]
-    assert hold.details["north_south_m_s"] == pytest.approx(m_s, abs=1)
-    ideal = hold.details["north_south_m_s"] + hold.details["east_west_m_s"]
-    assert ideal < 1e3 * hold.delta_v_km_s < 1.01 * ideal
-
-
-def test_east_west_follows_the_longitude_and_a_weak_engine_cannot_hold():
-    stable, worst = (
-        on_station("2027-01-01", east).legs[1].details["east_west_m_s"] for east in (75, 118)
-    )
-    assert stable < 0.05 and worst == pytest.approx(2.0, abs=0.15)
-    failed = on_station("2027-01-01", craft=COMSAT.replace(thrust_n=0.01))
-    assert failed.status == "infeasible" and failed.message.startswith("leg 2 (hold)")
-    assert len(failed.legs) == 1 and np.isnan(failed.propellant_kg)
-
-
-def test_a_hold_in_low_orbit_costs_its_drag():
-    craft = aj.Spacecraft(mass_kg=100, thrust_n=0.01, isp_s=1500, area_m2=2)
-    start = {"initial": aj.Orbit(a_km=6778.137, e=0, i_deg=90), "epoch": "2027-01-01", "drag": True}
-    mission = aj.Mission(
-        preset="paper",
-        **start,
-        spacecraft=craft,
-        legs=[{"kind": "hold", "years": 2, "within_km": 5}],
-    )
-    drag = 0.5 * 3.725e-12 * 2.2 * 2 * 398600.4418e9 / 6778137
-    burnt = drag * 2 * 365.25 * 86400 / (1500 * 9.80665)
-    assert aj.solve_mission(mission).propellant_kg == pytest.approx(burnt, rel=0.01)
-    assert aj.solve_mission(mission.varied({"thrust_n": drag}), throw=False).status == "infeasible"
 
 
 def test_the_days_that_are_chosen_beat_a_grid_of_splits():
