@@ -26,6 +26,7 @@ from .flight.propagation import propagate as propagate
 from .loading import load as load
 from .missions.mission import Mission as Mission
 from .missions.solving import solve_mission as solve_mission
+from .missions.solving import spread_mission as spread_mission
 from .problem.orbit import Orbit as Orbit
 from .problem.spacecraft import Spacecraft as Spacecraft
 from .problem.target import Target as Target

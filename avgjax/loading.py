@@ -45,8 +45,9 @@ def _budget(text: str, folder: Path) -> Any:
     content, _ = stored.read_document(text, stored.MISSION_FORMAT, stored.MISSION_VERSION)
     with stored.undamaged(stored.MISSION_FORMAT):
         content = migrations.mission(content)
-        solutions = [x and _solution(stored.fields_of(x, folder)) for x in content["solutions"]]
-        return Budget._from_content(content, solutions, folder)
+        return Budget._from_content(
+            content, lambda x: _solution(stored.fields_of(x, folder)), folder
+        )
 
 
 def _stored(text: str, folder: Path) -> Any:

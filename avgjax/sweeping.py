@@ -1,10 +1,12 @@
-"""`sweep`, which tells a transfer's trade study from a mission's."""
+"""`sweep`, which tells a transfer's trade study from a mission's and a coast's."""
 
 import os
 from typing import TYPE_CHECKING, Any
 
+from avgjax.api.coast_sweeps import sweep_coast
 from avgjax.missions.mission import Mission
 from avgjax.missions.sweeping import sweep_mission
+from avgjax.problem.coast_case import CoastCase
 from avgjax.problem.transfer import Transfer
 from avgjax.studies.sweeping import sweep_transfer
 
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def sweep(
-    transfer: Transfer | Mission,
+    transfer: Transfer | Mission | CoastCase,
     *,
     cases: Any = None,
     out: str | os.PathLike | None = None,
@@ -30,8 +32,10 @@ def sweep(
     `scheduler` or `client` uses a Dask cluster. `batch_size` members are shot at once on JAX's
     devices, which by default only a large sweep uses.
     The progress bar shows on a terminal unless `progress` says otherwise.
-    In place of a Transfer it takes a Mission.
+    In place of a Transfer it takes a Mission, or a loaded case with no target, which coasts.
     """
+    if isinstance(transfer, CoastCase):
+        return sweep_coast(transfer, axes, cases, out, scheduler, client, progress)
     if not isinstance(transfer, Mission):
         return sweep_transfer(transfer, axes, cases, out, scheduler, client, batch_size, progress)
     return sweep_mission(transfer, axes, cases, out, scheduler, client, progress)

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from avgjax.astro.dates import to_utc
+from avgjax.astro.space_weather import YEAR_DAYS
 from avgjax.constants import DAY_S, Number, Values
+from avgjax.cores import on_cores
 from avgjax.dynamics.model import TIME
-from avgjax.errors import InputError
 from avgjax.flight import status
 from avgjax.io import tables
 from avgjax.lifetime.coasting import Stretch, coasted, states_along
+from avgjax.lifetime.rules import CLEAR_YEARS, RUNS_TOL, Rule, wilsons_bound, years_in_the_regions
 from avgjax.lifetime.spread import drawn_case
 from avgjax.problem import canonical
 from avgjax.problem.coast_case import LONGEST_COAST_DAYS, CoastCase
@@ -28,6 +30,10 @@ from avgjax.values import is_tracer, number, require, value_of, whole
 if TYPE_CHECKING:
     import pandas
 
+_DRAWN = ("drag_coefficient", "area_m2", "reflectivity")
+_OF_A_RUN = ("status", "days", "re_entry", "years_in_leo", "years_in_geo", "min_perigee_alt_km")
+_PERCENTILES = (5, 50, 95)
+
 
 @hides_private_fields
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +43,7 @@ class Coast:
     case: CoastCase
     _legs: list[Stretch]
     warnings: tuple[str, ...] = ()
+    _rule: Rule = Rule()
 
     @property
     def status(self) -> str:
@@ -53,6 +60,11 @@ class Coast:
     def days(self) -> Number:
         """For how long it coasted. After a re-entry, that is its lifetime."""
         return canonical.days(self.case, self._final[TIME])
+
+    @property
+    def years(self) -> Number:
+        """The same in years."""
+        return self.days / YEAR_DAYS
 
     @property
     def final_orbit(self) -> dict[str, Number]:
@@ -85,6 +97,8 @@ class Coast:
         return {
             "status": self.status,
             "days": round(float(self.days), 7),
+            "years": float(self.years),
+            **years_in_the_regions(self.case, self._legs),
             "final_orbit": {name: float(value) for name, value in self.final_orbit.items()},
             "re_entry": self.re_entry,
             "min_perigee_alt_km": lowest,
@@ -106,22 +120,43 @@ class Coast:
         )
 
     def spread(self, runs: int, seed: int = 1, progress: bool | None = None) -> "pandas.DataFrame":
-        """The same coast, with future solar cycles and a drag coefficient drawn for each run."""
+        """The same coast, with the solar cycles, the hull and the date drawn for each run."""
         import pandas
 
-        if not self.case.has_drag:
-            raise InputError("runs spreads the drag, and there is none: give drag an area_m2")
-        runs, seed, rows = whole("runs", runs, 1, 100_000), whole("seed", seed, 0, 2**63 - 1), []
-        for run in progress_bar(progress, range(runs), leave=False, unit="run"):
-            case = drawn_case(self.case, seed, run)
-            flown = Coast(
-                case, coasted(case, LONGEST_COAST_DAYS if case.days is None else case.days)
-            )
-            summary = flown.summary()
-            figures = {name: summary[name] for name in ("status", "days", "re_entry")}
-            drawn = {"run": run, "drag_coefficient": case.spacecraft.drag_coefficient}
-            rows.append(drawn | figures | summary["final_orbit"])
-        return pandas.DataFrame(rows)
+        runs, seed = whole("runs", runs, 1, 100_000), whole("seed", seed, 0, 2**63 - 1)
+        days = self.case.days
+        if days is None:
+            days = LONGEST_COAST_DAYS if self.status == "re_entered" else CLEAR_YEARS * YEAR_DAYS
+
+        def row(run: int) -> dict[str, Any]:
+            case = drawn_case(self.case, days, seed, run)
+            summary = Coast(case, coasted(case, days, RUNS_TOL)).summary()
+            drawn = {name: getattr(case.spacecraft, name) for name in _DRAWN}
+            figures = {name: summary[name] for name in _OF_A_RUN} | summary["final_orbit"]
+            bar.update()
+            return {"run": run, **drawn, "epoch": case.epoch, **figures}
+
+        with progress_bar(progress, total=runs, leave=False, unit="run") as bar:
+            return pandas.DataFrame(on_cores(row, range(runs)))
+
+    def verdict(
+        self,
+        runs: int | None = None,
+        seed: int = 1,
+        *,
+        lifetime_years: float | None = None,
+        confidence: float | None = None,
+        progress: bool | None = None,
+    ) -> "Verdict":
+        """Whether the runs of `spread` keep out of the protected regions, and how probably.
+
+        The rule is that of the disposal that it coasts from, or else 5 years at 0.9.
+        By default there are 100 runs, or more for a confidence over 0.92.
+        """
+        rule = self._rule.changed(lifetime_years, confidence)
+        require(self.case.body.is_earth, "body", self.case.body.name, "the rules are the Earth's")
+        table = self.spread(rule.usual_runs if runs is None else runs, seed, progress)
+        return Verdict(self, rule, seed, table)
 
     def save_report(self, path: str | os.PathLike) -> None:
         """One page that opens from disk in a browser, with no network."""
@@ -136,23 +171,87 @@ class Coast:
         return tables.as_html(self.summary())
 
 
-def coast(case: Orbiter, days: Number = None) -> Coast:
-    """Fly the initial orbit with the engine off, for `days` or else the case's own.
+@dataclass(frozen=True, eq=False, repr=False)
+class Verdict:
+    """What `Coast.verdict` returns."""
 
-    With neither it goes on until re-entry, or for 200 years. `case` is a Transfer, or what `load`
-    gives for a case file with no target.
-    """
-    require(isinstance(case, Orbiter), "case", case, "give an avgjax.Transfer, or a loaded case")
-    doubts, case = idle_keys(case), CoastCase.of(case)
-    if days is not None:
-        case = case.replace(days=number("days", days))
+    coast: Coast
+    rule: Rule
+    seed: int
+    runs: "pandas.DataFrame"
+    """As `Coast.spread` gives them."""
+
+    @property
+    def probability(self) -> float:
+        """The share of the runs that keep the rule."""
+        return float(np.mean([self.rule.is_kept_by(row) for row in self.runs.to_dict("records")]))
+
+    @property
+    def probability_low(self) -> float:
+        """Wilson's lower bound on it, at 95%."""
+        return wilsons_bound(self.probability, len(self.runs))
+
+    @property
+    def complies(self) -> bool:
+        """Whether that bound reaches the confidence."""
+        return self.probability_low >= self.rule.confidence
+
+    def summary(self) -> dict[str, Any]:
+        """The coast's, with the verdict and the spread."""
+        days = self.runs["days"].to_numpy()
+        return self.coast.summary() | {
+            **{
+                name: getattr(self, name) for name in ("complies", "probability", "probability_low")
+            },
+            **self.rule._asdict(),
+            "runs": len(days),
+            "runs_re_entered": list(self.runs["status"]).count("re_entered"),
+            "days_percentiles": {f"{n}%": float(np.percentile(days, n)) for n in _PERCENTILES},
+        }
+
+    def save_report(self, path: str | os.PathLike) -> None:
+        """The evidence: the verdict, the lifetime and its spread, and every assumption."""
+        from avgjax.report import coasts  # plotly is slow to import
+
+        case, steady = self.coast.case, None
+        if case.has_drag and case.in_thermosphere and case.space_weather is not None:
+            calm = case.replace(space_weather=None, f107=case.f107, ap=case.ap)
+            steady = Coast(calm, coasted(calm, case.days or LONGEST_COAST_DAYS, RUNS_TOL)).summary()
+        evidence = coasts.Evidence(self.runs, self.seed, steady)
+        coasts.of_a_coast(case, self.summary(), self.coast.to_dataframe(), evidence).save(path)
+
+    def __repr__(self) -> str:
+        return f"Verdict(complies={self.complies}, probability={self.probability:.3g})"
+
+
+def unwarned(case: CoastCase) -> Coast:
+    """Its warnings are kept, and not raised."""
     lowest, highest = apsides_km(case.initial, case.body.radius_km) or (None, None)
     require_a_smooth_field(case, lowest)
     require_a_fair_coast(case, lowest, highest)
     found = Coast(case, coasted(case, LONGEST_COAST_DAYS if case.days is None else case.days))
-    if not any(map(is_tracer, values_of(case).values())):
-        lowest, highest = found._altitude_range()
-        require_a_fair_coast(case, lowest, highest)
-        doubts += model_doubts(case, found.days, lowest)
-    warn_of(doubts)
-    return Coast(case, found._legs, tuple(doubts))
+    if any(map(is_tracer, values_of(case).values())):
+        return found
+    lowest, highest = found._altitude_range()
+    require_a_fair_coast(case, lowest, highest)
+    return Coast(case, found._legs, tuple(model_doubts(case, found.days, lowest)))
+
+
+def coast(case: Any, days: Number = None) -> Coast:
+    """Fly the initial orbit with the engine off, for `days` or else the case's own.
+
+    With neither it goes on until re-entry, or for 200 years. `case` is a Transfer, or what `load`
+    gives for a case file with no target. A Solution or a budget coasts from where it ends.
+    """
+    rule = None
+    if hasattr(case, "_afterlife"):
+        (case, rule), doubts = case._afterlife(), []
+    else:
+        remedy = "give an avgjax.Transfer, a loaded case, a Solution or a budget"
+        require(isinstance(case, Orbiter), "case", case, remedy)
+        doubts, case = idle_keys(case), CoastCase.of(case).tumbling()
+    if days is not None:
+        case = case.replace(days=number("days", days))
+    found = unwarned(case)
+    warn_of(doubts := [*doubts, *found.warnings])
+    return Coast(case, found._legs, tuple(doubts), Rule(*rule or ()))

@@ -16,7 +16,7 @@ from avgjax.api.solution import Solution
 from avgjax.cartesian import burns, path
 from avgjax.cartesian.extremes import fluence_passed
 from avgjax.cartesian.obeying import turned
-from avgjax.cartesian.spacecraft import CRAFT_FLUENCE, CRAFT_MASS
+from avgjax.cartesian.spacecraft import CRAFT_FLUENCE, CRAFT_MASS, DISCHARGE
 from avgjax.checks.upload import OverTheTank, Upload, faults_of
 from avgjax.constants import DAY_S
 from avgjax.dynamics import model
@@ -138,7 +138,12 @@ class Plan(Exports):
         masses = cycle.orders.course.state_at([cycle.now.seconds, cycle.until])[:, model.MASS]
         # Trimmed commands have been flown to the target, which shows their progress.
         expected = 0.0 if cycle.orders.is_final else float(np.nan_to_num(masses[0] - masses[1]))
-        upload = Upload(self._burn_rows(), self._columns(None), expected, cycle.recent_burns)
+        so_far = (
+            cycle.recent_burns,
+            cycle.now.state[DISCHARGE] / 3600,
+            cycle.now.state[CRAFT_FLUENCE],
+        )
+        upload = Upload(self._burn_rows(), self._columns(None), expected, *so_far)
         if not (faults := faults_of(upload, self._transfer)):
             return self
         status = "out_of_propellant" if isinstance(faults[0], OverTheTank) else "refused"

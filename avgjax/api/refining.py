@@ -61,9 +61,9 @@ def _check(transfer: Transfer) -> None:
     require(isinstance(transfer, Transfer), "transfer", transfer, "give an avgjax.Transfer")
     transfer.require_solvable()
     is_open = wanders(transfer) and (transfer.days is None or transfer.arrive == "by")
-    if is_open or transfer.lifetime_years is not None:
+    if is_open or transfer.is_a_disposal:
         raise InputError(
-            "refine cannot search for a lifetime, or for the day on which a coasting target is "
+            "refine cannot search for a disposal, or for the day on which a coasting target is "
             'met: use solve, give days, or set the target\'s motion = "steady"'
         )
 

@@ -179,7 +179,8 @@ def _changed(cycle: Cycle, case: Transfer | None, windows: tuple) -> Transfer:
             same, f"case.{name}", getattr(case, name), "a plan keeps the one that it began with"
         )
     remedy = "solve that case from the present orbit, and give its answer's target"
-    require(case.lifetime_years is None, "target.lifetime_years", case.lifetime_years, remedy)
+    key = "lifetime_years" if case.lifetime_years else "graveyard"
+    require(not case.is_a_disposal, f"target.{key}", case.lifetime_years or True, remedy)
     days = None if case.days is None else case.days + (case.epoch_et - old.epoch_et) / DAY_S
     is_ahead = days is None or days * DAY_S > cycle.now.seconds
     require(is_ahead, "case.days", case.days, "that arrival is already past; give more days")

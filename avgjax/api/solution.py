@@ -17,6 +17,7 @@ from avgjax.flight.integrate import fly, state_of
 from avgjax.flight.stepping import Control
 from avgjax.io import history, stored, tables
 from avgjax.problem import canonical, outcome, pytrees  # noqa: F401
+from avgjax.problem.coast_case import CoastCase
 from avgjax.problem.force_model import SLOT_KEYS
 from avgjax.problem.parameters import values_of
 from avgjax.problem.sources import ALTITUDES, ELEMENTS
@@ -31,7 +32,7 @@ _REPORTED = (
     *(f"initial_{name}" for name in (*ELEMENTS, "ltan_h", "longitude_deg")),
     *(f"target_{name}" for name in (*ELEMENTS, *ALTITUDES, "ltan_h", *SLOT_KEYS)),
     "max_burn_fraction", "max_apogee_alt_km", "max_proton_fluence_cm2",
-    "power_w", "array_loss_per_decade", "array_knee_cm2", "battery_wh",
+    "power_w", "array_loss_per_decade", "array_knee_cm2", "battery_wh", "array_w", "bus_w",
 )  # fmt: skip
 _FLUENCE_SAMPLES_A_TURN = 64
 
@@ -141,6 +142,13 @@ class Solution(outcome.Outcome):
         }
         names = [name.removesuffix("_et") for name in names]
         return {key: dict(zip(names, rows.tolist(), strict=True)) for key, rows in results.items()}
+
+    def _afterlife(self) -> tuple[CoastCase, tuple | None]:
+        """The case of a coast from its end, and the rule that it was solved for."""
+        self.require()
+        orbit = {name: float(value) for name, value in self.final_orbit.items()}
+        et, mass = self.transfer.epoch_et + float(self.days) * DAY_S, float(self.final_mass_kg)
+        return CoastCase.after(self.transfer, orbit, et, mass_kg=mass), self.rule
 
     def save(self, path: str | os.PathLike) -> None:
         """Store the solution with its whole case, for `avgjax.load`."""

@@ -38,9 +38,9 @@ def _seed_of(transfer: Transfer, guess: Any, method: str) -> solver.Seed:
     return solver.Seed(departure[problem.places], path)
 
 
-def _solve(transfer: Transfer, guess: Any, method: str) -> Solution:
-    if transfer.lifetime_years is not None:
-        return Solution._of(disposal(transfer))
+def _solve(transfer: Transfer, guess: Any, method: str, progress: bool | None = False) -> Solution:
+    if transfer.is_a_disposal:
+        return Solution._of(disposal(transfer, progress))
     seed = None if guess is None else _seed_of(transfer, guess, method)
     decide = solver.decide if method == "newton" else solver.decide_by_lbfgs
     solution = Solution._of(solver.outcome_of(transfer, solver.verdict_on(transfer, seed, decide)))
@@ -63,8 +63,8 @@ def solve(
     """The optimal transfer. A failure raises SolveError, or with `throw=False` returns its status.
 
     `guess` is a Solution or six costates to try first; none is needed. `method="lbfgs"` minimises
-    the squared miss, as the paper does. `unaveraged` goes on to the smoothed unaveraged model,
-    with a progress bar on a terminal unless `progress` says otherwise.
+    the squared miss, as the paper does. `unaveraged` goes on to the smoothed unaveraged model.
+    That and a disposal have a progress bar on a terminal, unless `progress` says otherwise.
     """
     require(isinstance(transfer, Transfer), "transfer", transfer, "give an avgjax.Transfer")
     require(method in ("newton", "lbfgs"), "method", method, 'use "newton" or "lbfgs"')
@@ -74,9 +74,9 @@ def solve(
     if traced_names(transfer):
         if unaveraged:
             raise InputError("unaveraged cannot be traced: differentiate the averaged solve")
-        if transfer.lifetime_years is not None:
+        if transfer.is_a_disposal:
             raise InputError(
-                "lifetime_years cannot be traced: differentiate coast, or fix the orbit"
+                "lifetime_years and graveyard cannot be traced: differentiate coast, or fix the orbit"
             )
         if guess is None and method == "newton" and can_be_pure(transfer):
             solution = solve_purely(transfer)
@@ -86,7 +86,7 @@ def solve(
         canonical.model(transfer, unaveraged=True, span_days=0.0)  # its errors, before the work
         solution = Solution._of(solver.solve_unaveraged(_solve(transfer, guess, method), progress))
     else:
-        solution = _solve(transfer, guess, method)
+        solution = _solve(transfer, guess, method, progress)
     doubts = dict.fromkeys((*idle_keys(transfer), *solution.warnings))
     solution = Solution._of(solution, warnings=tuple(doubts))
     warn_of(doubts)

@@ -6,7 +6,13 @@ import numpy as np
 
 from avgjax.astro.dates import to_utc
 from avgjax.cartesian.path import Trajectory
-from avgjax.cartesian.spacecraft import CRAFT_DELTA_V, CRAFT_FLUENCE, CRAFT_MASS, engine_of, power_w
+from avgjax.cartesian.spacecraft import (
+    CRAFT_DELTA_V,
+    CRAFT_FLUENCE,
+    CRAFT_MASS,
+    engine_of,
+    engines_power_w,
+)
 from avgjax.cartesian.stepping import POINTS
 from avgjax.cartesian.tracks import Surroundings, Tracks
 from avgjax.constants import G0_KM_S2
@@ -74,7 +80,7 @@ def _operating_points(path: Trajectory, transfer: Transfer, seconds: np.ndarray)
     watts = 0.0
     if engine.power is not None:
         sun = Surroundings.of(Tracks(transfer)(seconds)).sun
-        watts = power_w(engine, path.states(seconds)[:, CRAFT_FLUENCE], sun)
+        watts = engines_power_w(engine, path.states(seconds)[:, CRAFT_FLUENCE], sun)
     return [names, bands.points[band, 0, 2, place] + bands.points[band, 1, 2, place] * watts]
 
 

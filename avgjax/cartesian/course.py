@@ -8,7 +8,7 @@ import numpy as np
 from avgjax.astro import elements
 from avgjax.cartesian import gate
 from avgjax.cartesian.steering import KNOTS, Law, SteeringRow, costates_of, primer
-from avgjax.cartesian.tracks import Surroundings, Tracks
+from avgjax.cartesian.tracks import SKY_SIZE, Surroundings, Tracks
 from avgjax.constants import DAY_S
 from avgjax.dynamics.model import DURATION, TIME, Model, State
 from avgjax.flight import survey
@@ -24,7 +24,7 @@ _AROUND = np.arange(24)[:, None] * 2 * np.pi / 24
 class Course:
     """`start` is the time, in seconds after departure, at which the costates' flight begins.
 
-    Under a burn cap the engine is either off or at its full thrust. With `whole_burns` that also
+    Under a ration the engine is either off or at its full thrust. With `whole_burns` that also
     holds for a duty cycle, which otherwise scales the thrust.
     """
 
@@ -69,9 +69,8 @@ class Course:
     def _rows(self, states: np.ndarray) -> SteeringRow:
         model, x = self.model, state_of(states)
         level = model.fuel_weight - x.lam_m
-        surcharge = 0 * level if model.burn_cap is None else survey.survey(states, model).surcharge
         costates, gain = self._steering_costates(x), model.exhaust_speed / x.m
-        rows = SteeringRow._make([*x[:6], *costates, level, surcharge, gain, *[0 * level] * 6])
+        rows = SteeringRow._make([*x[:6], *costates, level, gain, *[0 * level] * 6])
         return rows._replace(
             spread=np.ptp(self._switching(rows, _AROUND), axis=0) / 2 + model.smoothing
         )
@@ -132,10 +131,11 @@ class Course:
         states, sky = path.samples[:, 0], self.tracks(seconds)
         rows, is_unaveraged = self._rows(states), model.averaging == "none"
         is_part = 0 < self.width < np.inf or self.duty_cycle < 1
-        is_gated = is_part and (self.duty_cycle < 1 or model.burn_cap is not None)
+        is_gated = is_part and (self.duty_cycle < 1 or model.is_rationed)
         if is_gated:
             rows = SteeringRow(*rows[:-5], *self._gate(states, rows, Surroundings.of(sky).sun))
-        table, radial = np.column_stack([*rows, sky]), not model.horizontal
+        surcharges = survey.survey(states, model).surcharges if model.is_rationed else 0 * knots
+        table, radial = np.column_stack([*rows, surcharges, sky]), not model.horizontal
         self.laws.append(
             Law(seconds, table, is_unaveraged, self.width, is_gated, radial, model.pole)
         )
@@ -146,7 +146,7 @@ class Course:
         """Past its end a course holds its last costates, and the Sun moves on."""
         first = self.end + (seconds - self.end) // DAY_S * DAY_S
         knots, last = np.linspace(first, first + DAY_S, KNOTS), self.laws[-1]
-        held = np.tile(last.table[-1, : len(SteeringRow._fields)], (KNOTS, 1))
+        held = np.tile(last.table[-1, :-SKY_SIZE], (KNOTS, 1))
         return last._replace(knots=knots, table=np.hstack([held, self.tracks(knots)]))
 
     def law_at(self, seconds: float) -> tuple[Law, float]:

@@ -5,7 +5,7 @@ import numpy as np
 from avgjax.cartesian import burns
 from avgjax.cartesian.burn_time import burn_fractions
 from avgjax.cartesian.path import Trajectory
-from avgjax.cartesian.spacecraft import CRAFT_FLUENCE, engine_of, power_w
+from avgjax.cartesian.spacecraft import CRAFT_FLUENCE, DISCHARGE, engine_of, power_w
 from avgjax.cartesian.tracks import Surroundings, Tracks
 from avgjax.problem.transfer import Transfer
 
@@ -32,6 +32,8 @@ def reached(path: Trajectory, transfer: Transfer) -> dict[str, float]:
     if engine.power is not None:
         sun = Surroundings.of(Tracks(transfer)(np.array([seconds]))[0]).sun
         found["final_power_w"] = power_w(engine, last[CRAFT_FLUENCE], sun)
+    if engine.bus is not None:
+        found["max_discharge_wh"] = path.points[1][:, DISCHARGE].max() / 3600
     return {name: float(value) for name, value in found.items()}
 
 

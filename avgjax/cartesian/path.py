@@ -22,7 +22,7 @@ _LONGEST_TABLE_S = 3e6
 _NO_COSTATES = SteeringRow._make(np.zeros(len(SteeringRow._fields)))._replace(p=1.0, level=1.0)
 _IDLE = Law(
     knots=np.linspace(0, 1e9, KNOTS),
-    table=np.tile([*_NO_COSTATES, *np.full(SKY_SIZE, 1e12)], (KNOTS, 1)),
+    table=np.tile([*_NO_COSTATES, 0.0, *np.full(SKY_SIZE, 1e12)], (KNOTS, 1)),
     unaveraged=0,
     width=0,
     is_gated=0,

@@ -6,6 +6,7 @@ import numpy as np
 
 from avgjax.astro import elements, mean_elements
 from avgjax.cartesian import resting
+from avgjax.cartesian.charge import rations_of
 from avgjax.cartesian.course import Course
 from avgjax.cartesian.forces import world_of
 from avgjax.cartesian.path import Point, Trajectory, mean_of
@@ -74,8 +75,9 @@ def replayed(solution: Outcome) -> Trajectory:
     # An open loop has no gauge: it spends a little more or less than the solution does.
     engine = engine_of(transfer)._replace(dry_mass=0.0)
     path = Trajectory(departure(transfer, solution.unaveraged))
-    cap = transfer.spacecraft.max_burn_fraction
-    if cap is not None and cap < 1:
-        rule = resting.within_the_cap(cap, world.mu)
-        return resting.flown_by(rule, path, world, course.law_at, engine, course.end)
-    return path.fly(world, course.law_at, engine, course.end)
+    rules = rations_of(engine, transfer.spacecraft.max_burn_fraction or 1, world.mu)
+    if not rules:
+        return path.fly(world, course.law_at, engine, course.end)
+    return resting.flown_by(
+        resting.first_of(*rules), path, world, course.law_at, engine, course.end
+    )

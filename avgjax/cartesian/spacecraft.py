@@ -12,8 +12,9 @@ from avgjax.problem import canonical
 from avgjax.problem.transfer import Transfer
 
 # A flight's state is its position in km, its velocity in km/s, and then these. The attitude is the
-# direction of the thrust against the stars.
-CRAFT_MASS, CRAFT_DELTA_V, CRAFT_FLUENCE, SECONDS_IN_SHADOW = 6, 7, 8, 9
+# direction of the thrust against the stars. The discharge is in J with a `bus`, and is otherwise the
+# seconds in shadow.
+CRAFT_MASS, CRAFT_DELTA_V, CRAFT_FLUENCE, DISCHARGE = 6, 7, 8, 9
 ATTITUDE, STATE_SIZE = slice(10, 13), 13
 
 
@@ -33,6 +34,9 @@ class Thruster(NamedTuple):
     belt: Any = None
     battery: Number = None  # in J
     turn_rate: Number = None  # in rad/s
+    bus: Number = None  # in W; with it the battery's charge is followed
+    battery_efficiency: Number = None
+    duty_cycle: Number = None  # which scales the power that it draws
 
     def scaled(self, factor: float) -> "Thruster":
         return self._replace(thrust=factor * self.thrust, min_thrust=factor * self.min_thrust)
@@ -55,8 +59,9 @@ def engine_of(transfer: Transfer) -> Thruster:
         exhaust_speed=craft.exhaust_speed_km_s,
         in_shadow=craft.shadow_thrust_fraction if transfer.eclipse else 1.0,
         dry_mass=max(craft.dry_mass_kg, 1e-3 * craft.mass_kg),
-        power=craft.power_w,
+        power=craft.arrays_w,
         battery=None if craft.battery_wh is None else 3600 * craft.battery_wh,
+        **craft.energy_budget,
     )
     if (bands := craft.power_bands) is not None:
         engine = engine._replace(bands=bands.starts, points=bands.points)
@@ -77,20 +82,38 @@ def power_w(engine: Thruster, fluence: Any, sun: Any) -> Any:
     return new * (1 - engine.ageing[0] * log(1 + fluence / engine.ageing[1]) / np.log(10))
 
 
+def engines_power_w(engine: Thruster, fluence: Any, sun: Any) -> Any:
+    """The most that it may draw."""
+    if engine.power is None or (engine.bus is not None and engine.battery is not None):
+        return engine.bands[-1]
+    return power_w(engine, fluence, sun) - (0.0 if engine.bus is None else engine.bus)
+
+
+def discharging(engine: Thruster, state: Array, sun: Array, is_sunlit: Array, draw: Array) -> Array:
+    """The rate of the discharge, with the engine drawing so many watts."""
+    if engine.bus is None:
+        return 1.0 - is_sunlit
+    light = jnp.maximum(is_sunlit * 1.0, engine.in_shadow)
+    lack = (
+        engine.bus + engine.duty_cycle * draw - light * power_w(engine, state[CRAFT_FLUENCE], sun)
+    )
+    return jnp.where(lack > 0, lack, engine.battery_efficiency * lack)
+
+
 def settings(engine: Thruster, state: Array, sun: Array) -> OpenPoints:
     if engine.points is None:
         return OpenPoints(jnp.ones(1), jnp.ones(1), jnp.ones(1), jnp.zeros(()))
-    watts = engine.bands[-1] if engine.power is None else power_w(engine, state[CRAFT_FLUENCE], sun)
+    watts = engines_power_w(engine, state[CRAFT_FLUENCE], sun)
     band = jnp.sum(engine.bands <= watts) - 1
     lines = engine.points[jnp.maximum(band, 0)]
     thrusts, flows, draws = lines[0] + lines[1] * jnp.maximum(watts, engine.bands[0])
     return OpenPoints(thrusts, flows, draws, band * 1.0)
 
 
-def thresholds(open_to_it: OpenPoints, level: Array, surcharge: Array) -> Array:
+def thresholds(open_to_it: OpenPoints, level: Array, surcharges: Array) -> Array:
     """For each point, the worth of thrust over which it or a stronger one beats all weaker ones."""
     thrusts = jnp.append(0.0, open_to_it.thrusts)
-    costs = jnp.append(0.0, level * open_to_it.flows + surcharge)
+    costs = jnp.append(0.0, level * open_to_it.flows + surcharges)
     if len(thrusts) == 2:
         return costs[1:] / thrusts[1:]
     gained = thrusts[1:] - thrusts[:-1, None]

@@ -31,7 +31,6 @@ class SteeringRow(NamedTuple):
     lam_L: Any
     lag: Any  # the costate's share in a push outward, where L is the mean longitude
     level: Any  # the cost of propellant
-    surcharge: Any  # the cost of the engine's time
     gain: Any  # c / m
     spread: Any  # of S around the orbit
     # The gate's series in the longitude: a constant, and the first two cosines and sines.
@@ -62,7 +61,7 @@ class Trim(NamedTuple):
 
 class Law(NamedTuple):
     knots: Any  # seconds after departure
-    table: Any  # for each knot: a `SteeringRow`, then a `Surroundings`
+    table: Any  # for each knot: a `SteeringRow`, the ration's surcharges, and a `Surroundings`
     unaveraged: Number  # its throttle is then a smooth step, and not a ramp
     width: Number  # of the throttle's ramp in S; infinite for an engine that is always on
     is_gated: Number  # a part throttle is flown as whole burns, where the gate is open
@@ -77,7 +76,7 @@ class Command(NamedTuple):
     direction: Array  # radial, transverse and normal
     worth: Array  # of a unit of thrust in that direction; S is the costs, less this
     level: Array
-    surcharge: Array
+    surcharges: Array  # on each operating point's time, or on that of all
     gate: Array  # its series here
     sky: Surroundings
 
@@ -125,7 +124,8 @@ def _longitude(x: SteeringRow, r: Array, law: Law) -> tuple[Array, Array]:
 
 def command(law: Law, t: Array, r: Array) -> Command:
     values, trim = _interpolated(law, t), law.trim
-    x, sky = SteeringRow(*values[:-SKY_SIZE]), Surroundings.of(values[-SKY_SIZE:])
+    row, surcharges, sky = jnp.split(values, [len(SteeringRow._fields), len(values) - SKY_SIZE])
+    x = SteeringRow(*row)
     (cos, sin), allowed = _longitude(x, r, law), jnp.array([law.radial, 1, 1])
     vector = allowed * jnp.stack(primer(x, cos, sin, costates_of(x)))
     u = jnp.clip(2 * (t - law.trim_span[0]) / (law.trim_span[1] - law.trim_span[0]) - 1, -1, 1)
@@ -148,7 +148,7 @@ def command(law: Law, t: Array, r: Array) -> Command:
     direction /= norm(direction) + 1e-150
     gate = x.gate_0 + x.gate_cos * cos + x.gate_sin * sin - 2 * shift
     gate += x.gate_cos_2 * (cos**2 - sin**2) + x.gate_sin_2 * 2 * cos * sin
-    return Command(direction, worth, x.level, x.surcharge, gate, sky)
+    return Command(direction, worth, x.level, surcharges, gate, Surroundings.of(sky))
 
 
 def throttles(law: Law, S: Array, gate: Array) -> tuple[Array, Array]:

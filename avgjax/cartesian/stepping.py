@@ -13,7 +13,7 @@ from avgjax.cartesian.forces import World, norm, orbit_axes
 from avgjax.cartesian.spacecraft import (
     ATTITUDE,
     CRAFT_MASS,
-    SECONDS_IN_SHADOW,
+    DISCHARGE,
     STATE_SIZE,
     Thruster,
 )
@@ -65,13 +65,15 @@ def _look(world: World, law: Law, engine: Thruster, t: Array, state: Array) -> t
     """Also the direction of the thrust."""
     order = _order(law, engine, t, state)
     points = spacecraft.settings(engine, state, order.sky.sun)
-    S = spacecraft.thresholds(points, order.level, order.surcharge) - order.worth
+    S = spacecraft.thresholds(points, order.level, order.surcharges) - order.worth
     taken = throttles(law, S, order.gate)[0] & (points.band >= 0)
     if engine.turn_rate is not None:  # even an engine that is always on does not fire backward
         taken &= order.worth > 0
     is_powered = is_sunlit = forces.shadow(world, state[:3], order.sky.sun) < 0
-    if engine.battery is not None:
-        is_powered |= state[SECONDS_IN_SHADOW] * jnp.max(points.draws) < engine.battery
+    if engine.battery is not None and engine.bus is not None:  # `charge` rests it in time
+        is_powered = jnp.array(True)
+    elif engine.battery is not None:
+        is_powered |= state[DISCHARGE] * jnp.max(points.draws) < engine.battery
     is_going = (state[CRAFT_MASS] > engine.dry_mass) & (
         norm(state[:3]) > engine.lowest * world.radius
     )
@@ -90,9 +92,11 @@ def _field(t: Any, state: Array, args: tuple[World, Law, Thruster, Mode, Any]) -
     world, law, engine, mode, air = args
     order = _order(law, engine, t, state)
     points = spacecraft.settings(engine, state, order.sky.sun)
-    S = spacecraft.thresholds(points, order.level, order.surcharge) - order.worth
+    S = spacecraft.thresholds(points, order.level, order.surcharges) - order.worth
     used = mode.taken * throttles(law, S, order.gate)[1]
-    used *= (engine.thrust - engine.min_thrust) * jnp.where(mode.is_powered, 1.0, engine.in_shadow)
+    used *= jnp.where(mode.is_powered, 1.0, engine.in_shadow)
+    draw = (engine.thrust > 0) * used @ jnp.diff(points.draws, prepend=0.0)
+    used *= engine.thrust - engine.min_thrust
     thrust, flow = (
         engine.min_thrust + used @ jnp.diff(shares, prepend=0.0)
         for shares in (points.thrusts, points.flows)
@@ -106,7 +110,8 @@ def _field(t: Any, state: Array, args: tuple[World, Law, Thruster, Mode, Any]) -
         wanted, rate = jax.jvp(partial(_wanted, law), (t, state[:6]), (jnp.ones_like(t), motion))
         lag = _ATTITUDE_LAG * jnp.sqrt(norm(state[:3]) ** 3 / world.mu)
         turning = spacecraft.slew(engine, state[ATTITUDE], wanted, rate, lag)
-    sums = (-flow / engine.exhaust_speed, thrust / state[CRAFT_MASS], flux, 1.0 - mode.is_sunlit)
+    discharge = spacecraft.discharging(engine, state, order.sky.sun, mode.is_sunlit, draw)
+    sums = (-flow / engine.exhaust_speed, thrust / state[CRAFT_MASS], flux, discharge)
     return jnp.hstack([motion, *sums, turning])
 
 
@@ -128,7 +133,8 @@ def advance(
 
     def attempt(t: Array, state: Array, step: Array) -> Steps:
         mode, first_direction = look(t, state)
-        state = jnp.where(mode.is_sunlit & (np.arange(STATE_SIZE) == SECONDS_IN_SHADOW), 0.0, state)
+        is_full = mode.is_sunlit if engine.bus is None else state[DISCHARGE] < 0
+        state = jnp.where(is_full & (np.arange(STATE_SIZE) == DISCHARGE), 0.0, state)
         later = jnp.minimum(t + step, end)
         air = forces.air_then(world, command(law, (t + later) / 2, state[:3]).sky)
         args = world, law, engine, mode, air

@@ -117,7 +117,7 @@ def check_model(model: Model) -> None:
     multipliers = (model.floor_price, model.ceiling_price, model.fluence_price)
     limited = any(multipliers) or model.former_term is not None
     limited = limited or model.no_burn is not None
-    limited = limited or model.burn_cap is not None or model.horizontal or model.points is not None
+    limited = limited or model.is_rationed or model.horizontal or model.points is not None
     if (
         len(model.zonals) > 1
         or model.j2_squared

@@ -4,12 +4,13 @@ It shares no code with the guidance, so that a fault in that cannot vouch for it
 """
 
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from avgjax.astro.dates import to_et
-from avgjax.constants import DAY_S
+from avgjax.constants import AU_KM, DAY_S
 from avgjax.problem.transfer import Transfer
 
 CAP_MARGIN, ALTITUDE_MARGIN = 0.01, 0.002  # of a revolution; of the radius
@@ -27,6 +28,8 @@ class Upload(NamedTuple):
     states: dict[str, Any]  # the columns of the predicted ephemeris and the steering
     expected_kg: float  # what the averaged plan burns in that time
     earlier: Any = ()  # the last burns before them: each one's start, end and share of the thrust
+    discharge_wh: float = 0.0  # of the battery, as they begin
+    fluence_cm2: float = 0.0  # that has aged the arrays by then
 
 
 def _spans(upload: Upload, kind: str, transfer: Transfer) -> np.ndarray:
@@ -87,7 +90,39 @@ class _Check:
         if lengths.min() < self.craft.min_burn_s - _ROUNDING_S:
             yield f"a burn lasts {lengths.min():.4g} s, under min_burn_s"
 
+    def _arrays_w(self, seconds: np.ndarray) -> np.ndarray:
+        craft, transfer = self.craft, self.transfer
+        sun = transfer.ephemeris.positions("sun", transfer.epoch_et + seconds)
+        watts = craft.array_w * AU_KM**2 / np.sum(sun**2, axis=1)
+        if not craft.ages:
+            return watts
+        decades = np.log10(1 + self.upload.fluence_cm2 / craft.array_knee_cm2)
+        return watts * (1 - craft.array_loss_per_decade * decades)
+
+    def _deepest_discharge_wh(self) -> float:
+        """Between any two edges of the burns and the eclipses, the power is steady."""
+        eclipses = _spans(self.upload, "eclipse", self.transfer)
+        edges = np.unique(np.hstack([self.times[[0, -1]], self.burns.ravel(), eclipses.ravel()]))
+        middles, budget = (edges[1:] + edges[:-1]) / 2, self.craft.energy_budget
+
+        def during(spans: np.ndarray, values: Any) -> np.ndarray:
+            last = np.searchsorted(spans[:, 0], middles) - 1
+            return np.append(values, 0.0)[last] * (middles < np.append(spans[:, 1], 0.0)[last])
+
+        light = 1 - self.transfer.eclipse * during(eclipses, np.ones(len(eclipses)))
+        draws = during(self.burns, [row["power_w"] for row in self.rows])
+        lacks = (budget["bus"] + draws - light * self._arrays_w(middles)) * np.diff(edges) / 3600
+        changes = np.where(lacks > 0, lacks, budget["battery_efficiency"] * lacks)
+        depths = accumulate(
+            changes, lambda x, y: max(x + y, 0), initial=max(self.upload.discharge_wh, 0)
+        )
+        return max(depths)
+
     def battery(self) -> Iterator[str]:
+        if self.craft.array_w is not None and self.craft.battery_wh is not None:
+            if (depth := self._deepest_discharge_wh()) > _ROUNDING * self.craft.battery_wh:
+                yield f"they would draw {depth:.4g} Wh from the battery, over battery_wh"
+            return
         if (
             not self.transfer.eclipse
             or self.craft.shadow_thrust_fraction

@@ -3,8 +3,6 @@
 import argparse
 from pathlib import Path
 
-import numpy as np
-
 import avgjax
 from avgjax.cli import cases
 from avgjax.cli.console import DONE, show
@@ -13,36 +11,47 @@ from avgjax.io.own_files import save_picture
 from avgjax.io.spreadsheet import write_csv
 from avgjax.values import whole
 
-CASE = ("CASE", "a case file, which needs no engine and no target")
-_PERCENTILES = (5, 50, 95)
+CASE = ("CASE", "a case file, which needs no engine and no target; or a stored solution or budget")
+_OF_THE_RUNS = ("lifetime_years", "confidence")
+_USUAL_RUNS = object()
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--days", type=float, metavar="N", help="default: the case's, or else until re-entry")
-    add("--runs", type=int, metavar="N", help="add the spread over solar cycles and Cd")
-    add("--seed", type=int, default=1, help="of the runs; default 1")
     add("--csv", metavar="FILE", help="the history; with --runs, a row for each run")
     add("--plot", metavar="FILE", help="the history, as PNG, SVG or PDF")
+    add("--report", metavar="PAGE", help="an HTML file; with --runs, the evidence")
+    add = parser.add_argument_group("whether it keeps out of the protected regions").add_argument
+    add("--runs", type=int, nargs="?", const=_USUAL_RUNS, metavar="N", help="N is 100 by default")
+    add("--seed", type=int, default=1, help="of the runs; default 1")
+    add("--lifetime-years", type=float, metavar="X", help="default: the disposal's, or else 5")
+    add("--confidence", type=float, metavar="X", help="default: the disposal's, or else 0.9")
+
+
+def _subject(args: argparse.Namespace) -> object:
+    subject = cases.loaded(args)
+    if isinstance(subject, avgjax.Mission):
+        raise InputError(f"{args.case} is a mission: store its budget with `mission --out`")
+    return subject if hasattr(subject, "_afterlife") else cases.read(args, may_coast=True)[0]
 
 
 def run(args: argparse.Namespace) -> int:
-    cases.check_outputs(args, {"csv": "table of a coast", "plot": "picture"})
+    cases.check_outputs(args, {"csv": "table of a coast", "plot": "picture", "report": "page"})
     if args.plot and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot is {args.plot}: end it in .png, .svg or .pdf")
-    if args.runs is not None:
-        whole("--runs", args.runs, 1, 100_000)
-    flown = avgjax.coast(cases.read(args, may_coast=True)[0], args.days)
-    result, runs = flown.summary(), None
-    if args.runs is not None:
-        runs = flown.spread(args.runs, args.seed)
-        spread = {f"{n}%": float(np.percentile(runs["days"].to_numpy(), n)) for n in _PERCENTILES}
-        re_entered = list(runs["status"]).count("re_entered")
-        result |= {"runs": len(runs), "runs_re_entered": re_entered, "days_percentiles": spread}
+    rule = {name: getattr(args, name) for name in _OF_THE_RUNS}
+    for name in (name for name in rule if rule[name] is not None and args.runs is None):
+        raise InputError(f"--{name.replace('_', '-')} has no use here: add --runs")
+    runs = None if args.runs in (None, _USUAL_RUNS) else whole("--runs", args.runs, 1, 100_000)
+    flown = avgjax.coast(_subject(args), args.days)
+    verdict = None if args.runs is None else flown.verdict(runs, args.seed, **rule)
     if args.csv:
-        table = flown.to_dataframe() if runs is None else runs
+        table = verdict.runs if verdict else flown.to_dataframe()
         write_csv(Path(args.csv), list(table.columns), table.to_dict("records"))
     if args.plot:
         save_picture(avgjax.plots.coast(flown), Path(args.plot))
-    show(result, args.json)
+    if args.report:
+        (verdict or flown).save_report(args.report)
+    show((verdict or flown).summary(), args.json)
     return DONE

@@ -96,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("there is nowhere to put the results: give --out or --csv")
     cases.check_outputs(args, {"csv": "table of a study"}, also=("out", "cases"))
     loaded = cases.loaded(args)
-    transfer = loaded if isinstance(loaded, avgjax.Mission) else cases.read(args)[0]
+    transfer = loaded if isinstance(loaded, avgjax.Mission) else cases.read(args, may_coast=True)[0]
     axes = _axes(args)
 
     from avgjax.studies.results import save_csv
@@ -107,7 +107,12 @@ def run(args: argparse.Namespace) -> int:
     if args.csv:
         save_csv(table, Path(args.csv))
     counts = Counter(map(str, table["status"].values.ravel()))
-    status = "ok" if counts["converged"] else "no_solution"
-    result = {"status": status, "members": counts.total(), "converged": 0, **counts}
+    is_ok, none = bool(table["ok"].any()), {"converged": 0} if "converged" in table else {}
+    result = {
+        "status": "ok" if is_ok else "no_solution",
+        "members": counts.total(),
+        **none,
+        **counts,
+    }
     show(result | {"model": model_keys_of(table)}, args.json)
-    return DONE if counts["converged"] else NO_SOLUTION
+    return DONE if is_ok else NO_SOLUTION

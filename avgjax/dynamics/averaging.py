@@ -10,7 +10,7 @@ from jax import Array
 from avgjax.constants import Number
 from avgjax.dynamics import quadrature, trig
 from avgjax.dynamics.arcs import find_arcs
-from avgjax.dynamics.engine import Engine, engine_at
+from avgjax.dynamics.engine import Engine, Ration, engine_at
 from avgjax.dynamics.geometry import position_and_velocity, radius_ratio, swept, time_weight
 from avgjax.dynamics.model import Model, State
 from avgjax.dynamics.primer import primer_polynomial, primer_square, switching, throttle, throttled
@@ -30,6 +30,7 @@ class Nodes(NamedTuple):
     k_e: Array
     sigma: Array  # whether the engine is on
     sigma_S: Array  # summed over its steps
+    rationed: Array  # σ, summed over them by their weights
 
 
 def _k_e(light: Array, model: Model) -> Array:
@@ -40,8 +41,9 @@ def _nodes(where: tuple, S: Array, light: Array, k_e: Array, engine: Engine, mod
     cos, sin, inverse_w, weight = where
     steps = zip(engine.shares, engine.offsets, strict=True)
     sigma_S = jnp.asarray(sum(share * throttled(S + offset, model) for share, offset in steps))
-    sigma = throttle(S + engine.offsets[0], model)
-    return Nodes(cos, sin, inverse_w, weight, S, 1.0, light, k_e, sigma, sigma_S)
+    sigmas = [throttle(S + offset, model) for offset in engine.offsets]
+    rationed = jnp.asarray(sum(map(jnp.multiply, engine.rations, sigmas)))
+    return Nodes(cos, sin, inverse_w, weight, S, 1.0, light, k_e, sigmas[0], sigma_S, rationed)
 
 
 def _multi_arc(x: State, sun: Array, engine: Engine, model: Model) -> list[Nodes]:
@@ -72,6 +74,7 @@ def _multi_arc(x: State, sun: Array, engine: Engine, model: Model) -> list[Nodes
         k_e=jnp.where(owner == owner.max(), 1 - dim_k_e, switch),
         sigma=jnp.where(at_switch, 1.0 * (owner == 0), slivers.sigma),
         sigma_S=jnp.where(at_switch, own_term, slivers.sigma_S),
+        rationed=jnp.where(at_switch, of_step @ engine.rations, slivers.rationed),
     )
     return [sample(quadrature.panels(x, arcs, model.nodes)), jumps]
 
@@ -86,9 +89,8 @@ def sunlight(x: State, cos: Array, sin: Array, sun: Array, model: Model) -> Arra
     return jnp.where(E > 0, 0.0, 1.0)
 
 
-def nodes_of(x: State, sun: Array, surcharge: Array, model: Model) -> list[Nodes]:
-    """`surcharge` is a cost on the time for which the engine is on."""
-    engine = engine_at(x, sun, surcharge, model)
+def nodes_of(x: State, sun: Array, ration: Ration, model: Model) -> list[Nodes]:
+    engine = engine_at(x, sun, ration, model)
     if model.averaging == "multi-arc":
         return _multi_arc(x, sun, engine, model)
     half_turn: Number = np.array([np.pi])

@@ -24,6 +24,7 @@ from avgjax.dynamics import (
     limits,
     perturbations,
     potentials,
+    rationing,
     schedule,
     thermosphere,
 )
@@ -77,8 +78,8 @@ def hamiltonian(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, ""]:
     """H̃ in kg, or H itself for an unaveraged model."""
     x = State(*jnp.unstack(_checked(y, model)))
     sun = geometry.body_position(model.sun, x.t, model)
-    surcharge = limits.surcharge(x, sun, model)
-    nodes = nodes_of(x, sun, surcharge, model)
+    ration = rationing.ration_at(x, sun, model)
+    nodes = nodes_of(x, sun, ration, model)
 
     def mean(integrand: Callable[[Nodes], Array | float]) -> Array:
         return average(integrand, nodes, x, model)
@@ -96,7 +97,7 @@ def hamiltonian(y: Float[ArrayLike, " n"], model: Model) -> Float[Array, ""]:
         + mean(lambda at: perturbations.primer_dot_others(x, at, model))
         + _weak_forces(x, sun, nodes, model)
     )
-    total = drift + forces + control + limits.running_cost(x, surcharge, model)
+    total = drift + forces + control + limits.running_cost(x, ration, model)
     if model.former_term is not None:
         total += model.former_term(x, sun, mean, model)
     return x.alpha * total

@@ -6,16 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from avgjax.dynamics import burn_cap, trig
+from avgjax.dynamics import trig
 from avgjax.dynamics.belts import mean_flux
+from avgjax.dynamics.engine import Ration
 from avgjax.dynamics.model import Model, State
 
 _ROUNDED_E = 1e-3  # the perigee and the apogee have a corner at e = 0, which is rounded off
-
-
-def surcharge(x: State, sun: Array, model: Model) -> Array:
-    """A cost on the engine's time: the burn cap's multiplier."""
-    return jnp.zeros(()) if model.burn_cap is None else burn_cap.multiplier(x, sun, model)
 
 
 def _spline(coefficients: Any, t: Array, times: Any) -> Array:
@@ -37,11 +33,11 @@ def altitude_costs(x: State, model: Model) -> tuple[Array, Array]:
     return low * (model.floor - x.p / (1 + e)), high * (x.p / (1 - e) - model.ceiling)
 
 
-def running_cost(x: State, surcharge: Array, model: Model) -> Array:
+def running_cost(x: State, ration: Ration, model: Model) -> Array:
     """Each limit's constraint, times its multiplier."""
     cost = jnp.zeros(()) if model.floor_profile is None else jnp.add(*altitude_costs(x, model))
     if model.belt is not None:
         cost += (model.fluence_price + x.lam_fluence) * mean_flux(x, model)
-    if model.burn_cap is not None:
-        cost -= surcharge * model.burn_cap * model.thrust / model.exhaust_speed
+    if model.is_rationed:
+        cost -= ration.price * ration.bound * model.thrust / model.exhaust_speed
     return cost

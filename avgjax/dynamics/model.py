@@ -81,6 +81,10 @@ class Propulsion:
     power: Number = None  # of new arrays at 1 au, in W
     ageing: Number = None  # the share that they lose in a decade of fluence, and its knee
     battery: Number = None  # in W TU
+    # With these three the engine has only the energy that the bus leaves in each revolution.
+    bus: Number = None  # in W
+    battery_efficiency: Number = None
+    duty_cycle: Number = None  # which `thrust` has already been scaled by
     # The times of the tables at which the engine goes off and on again, and how long that takes.
     no_burn: Number = _constant(default=None)
     no_burn_edge: Number = _constant(default=None)
@@ -251,9 +255,17 @@ class Model(_PartsFields):
         return self.averaging in ("none", "blurred")
 
     @property
+    def is_rationed(self) -> bool:
+        """Whether a cap, or the energy, limits each revolution's burns."""
+        return self.burn_cap is not None or self.bus is not None
+
+    def unrationed(self) -> Self:
+        return self.replace(burn_cap=None, bus=None, battery_efficiency=None, duty_cycle=None)
+
+    @property
     def always_on(self) -> Any:
-        """In minimum time, unless a cap makes the engine choose."""
-        return self.fuel_weight == 0 if self.burn_cap is None else False
+        """In minimum time, unless a ration makes the engine choose."""
+        return False if self.is_rationed else self.fuel_weight == 0
 
 
 _FIELDS = [(part.name, item) for part in fields(Model) for item in fields(cast(Any, part.type))]

@@ -9,13 +9,14 @@ import numpy as np
 from jax import Array
 
 from avgjax.compile.kernel import Kernel
-from avgjax.dynamics import limits, trig
+from avgjax.dynamics import rationing, trig
 from avgjax.dynamics.arcs import Arcs, find_arcs
 from avgjax.dynamics.averaging import burn_fraction, nodes_of
 from avgjax.dynamics.belts import mean_flux
+from avgjax.dynamics.energy import Energy, energy_at
 from avgjax.dynamics.engine import engine_at, power
 from avgjax.dynamics.geometry import body_position, radius_ratio
-from avgjax.dynamics.model import LONGITUDE, Forces, Model, State
+from avgjax.dynamics.model import LONGITUDE, TIME, Forces, Model, State
 from avgjax.dynamics.primer import (
     primer_polynomial,
     primer_square,
@@ -34,7 +35,7 @@ class Survey(NamedTuple):
     coasts: Array
     burns: Array  # that end in it
     burn_fraction: Array
-    surcharge: Array
+    surcharges: Array  # the ration's cost on each operating point's time, or on that of all
     offsets: Array  # of the engine's steps
     shares: Array
     endurance: Array  # of the battery
@@ -55,15 +56,18 @@ def _survey(states: Array, model: Model) -> Survey:
     def at(y: Array) -> Survey:
         x = state_of(y)
         sun = body_position(model.sun, x.t, model)
-        surcharge = limits.surcharge(x, sun, model)
-        engine = engine_at(x, sun, surcharge, model)
+        ration = rationing.ration_at(x, sun, model)
+        engine, surcharges = (
+            engine_at(x, sun, ration, model),
+            ration.price * jnp.ravel(ration.weights),
+        )
         arcs = find_arcs(x, primer_polynomial(x, model), shadow_cone(x, sun, model), engine, model)
         eclipses = arcs.darks[0].ends.crossing[0] * (model.shadow_thrust < 1)
-        burning = burn_fraction(nodes_of(x, sun, surcharge, model), x, model)
+        burning = burn_fraction(nodes_of(x, sun, ration, model), x, model)
         coasts = jnp.sum(arcs.ramps.crossing[0] > 0)
         endurance = jnp.zeros(()) if engine.endurance is None else engine.endurance
         counts = eclipses, coasts, _burns_ending(x, arcs, engine.offsets[0], model)
-        return Survey(*counts, burning, surcharge, engine.offsets, engine.shares, endurance)
+        return Survey(*counts, burning, surcharges, engine.offsets, engine.shares, endurance)
 
     return jax.lax.map(at, states)
 
@@ -82,10 +86,37 @@ def _power(states: Array, model: Model) -> Array:
     return jax.lax.map(at, states)
 
 
-def _in_batches(kernel: Kernel, states: np.ndarray, model: Model) -> object:
-    """With the forces left out, one program serves every model."""
+@Kernel
+def _energy(states: Array, model: Model) -> Energy:
+    def at(y: Array) -> Energy:
+        x = state_of(y)
+        return energy_at(x, body_position(model.sun, x.t, model), model)
+
+    return jax.lax.map(at, states)
+
+
+@partial(Kernel, lean=lean)
+def worst_overrun(states: Array, model: Model) -> Array:
+    """As a share of the ration. Where S is level around the orbit, no price can keep that."""
+
+    def at(y: Array) -> Array:
+        x = state_of(y)
+        sun = body_position(model.sun, x.t, model)
+        ration = rationing.ration_at(x, sun, model)
+        return rationing.overrun(x, sun, ration, model) / ration.bound
+
+    found = jax.lax.map(at, states)
+    return jnp.max(jnp.where(jnp.isnan(found), 0.0, found))
+
+
+def without_forces(model: Model) -> Model:
+    """One program then serves every model."""
     model = model.replace(forces=Forces(zonals=np.zeros(1)), moon=None, weather=None)
-    model = model.replace(no_burn=None, no_burn_edge=None, former_term=None)
+    return model.replace(no_burn=None, no_burn_edge=None, former_term=None)
+
+
+def _in_batches(kernel: Kernel, states: np.ndarray, model: Model) -> object:
+    model = without_forces(model)
     rows = np.resize(np.arange(len(states)), (-(-len(states) // BATCH), BATCH))
     parts = [kernel(states[some], model) for some in rows]
     return jax.tree.map(lambda *each: np.concatenate(each)[: len(states)], *parts)
@@ -99,11 +130,21 @@ def survey(states: np.ndarray, model: Model) -> Survey:
 
 def flux(states: np.ndarray, model: Model) -> np.ndarray:
     """Of the particles in `model.belt`."""
-    return np.asarray(_in_batches(_flux, states, model.replace(burn_cap=None)))
+    return np.asarray(_in_batches(_flux, states, model.unrationed()))
 
 
 def power_w(states: np.ndarray, model: Model) -> np.ndarray:
     return np.asarray(_in_batches(_power, states, model.replace(averaging="multi-arc", nodes=6)))
+
+
+def first_blackout(states: np.ndarray, model: Model) -> float | None:
+    """The time of the first state whose bus alone is too much for its arrays or battery."""
+    if model.bus is None:
+        return None
+    energy = _in_batches(_energy, states, model.replace(averaging="multi-arc", nodes=6))
+    assert isinstance(energy, Energy)
+    is_short = (energy.spare < 0) | (energy.battery is not None and energy.battery < 0)
+    return float(states[np.argmax(is_short), TIME]) if is_short.any() else None
 
 
 def count_arcs(states: np.ndarray, found: Survey) -> dict[str, int]:

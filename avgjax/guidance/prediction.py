@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from avgjax.cartesian import resting
+from avgjax.cartesian.charge import rations_of
 from avgjax.cartesian.course import Course
 from avgjax.cartesian.forces import World, world_of
 from avgjax.cartesian.path import Point, Trajectory, period_s
@@ -46,6 +47,8 @@ class Predictor:
         self.engine = engine_of(transfer).scaled(thrust_scale)
         # The commands are planned to their end; whether the tank lasts is for the flight to show.
         self.engine = self.engine._replace(dry_mass=0.0, turn_rate=limit and np.radians(limit))
+        if self.engine.bus is not None:  # a duty cycle is flown as whole burns
+            self.engine = self.engine._replace(duty_cycle=1.0)
 
     def period(self, now: Point) -> float:
         return period_s(now.state, self.world.mu)
@@ -54,8 +57,8 @@ class Predictor:
         craft = self.transfer.spacecraft
         flying = self.world, orders.law_at, self.engine.scaled(1 / orders.course.duty_cycle), until
         rules = [resting.no_burn_under(craft.min_burn_s, until)] if craft.min_burn_s else []
-        if (cap := min(craft.max_burn_fraction or 1, orders.course.duty_cycle)) < 1:
-            rules.append(resting.within_the_cap(cap, self.world.mu, self.recent_burns))
+        cap = min(craft.max_burn_fraction or 1, orders.course.duty_cycle)
+        rules += rations_of(self.engine, cap, self.world.mu, self.recent_burns)
         if not rules:
             return Trajectory(now).fly(*flying)
         rule = resting.first_of(*rules)

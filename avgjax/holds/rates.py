@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
 from avgjax.constants import Number, Values
-from avgjax.dynamics import days_off, limits
+from avgjax.dynamics import days_off, rationing
 from avgjax.dynamics.averaging import burn_fraction, nodes_of
 from avgjax.dynamics.engine import engine_at
 from avgjax.dynamics.geometry import body_position, mean_motion
@@ -125,13 +125,14 @@ def _burning(point: Point, t: Array, steering: Steering, polar: Number, model: M
     costates = by_the_state(jnp.pad(steering.costates, (0, COUNT - OF_THE_ORBIT)))[0]
     places = slice(ALL_COSTATES.start, ALL_COSTATES.start + OF_THE_ORBIT)
     x, sun = state_of(y.at[places].set(costates[:OF_THE_ORBIT])), body_position(model.sun, t, model)
-    (at,), engine = nodes_of(x, sun, jnp.zeros(()), model), engine_at(x, sun, jnp.zeros(()), model)
+    free = rationing.unpriced(x, sun, model)
+    (at,), engine = nodes_of(x, sun, free, model), engine_at(x, sun, free, model)
     own_level = jnp.max((1 - at.S) * (at.k_e > 0)) / (1 + engine.offsets[0])
     scale = steering.levels / jnp.maximum(own_level, 1e-20)
     y = y.at[places].set(scale * costates[:OF_THE_ORBIT])
     x = state_of(y)
     change = rates(y, model).at[LONGITUDE].add(-mean_motion(x))
-    (at,) = nodes = nodes_of(x, sun, limits.surcharge(x, sun, model), model)
+    (at,) = nodes = nodes_of(x, sun, rationing.ration_at(x, sun, model), model)
     is_on = 1.0 * (at.k_e * at.sigma > 0)
     _, along, across = map(abs, usable_primer(x, at.cos, at.sin, model))
     burnt = at.weight * at.k_e * at.sigma

@@ -55,6 +55,8 @@ TABLES = {
         "sun_synchronous",
         "frozen",
         "lifetime_years",
+        "graveyard",
+        "confidence",
         "motion",
         *_DATES,
         *_MESSAGES,
@@ -79,7 +81,7 @@ _TEXT = (
     *_MESSAGES,
     *CHOICES,
 )
-_SWITCHES = (*SWITCHES, "sun_synchronous", "frozen", "j2_squared", "north_south")
+_SWITCHES = (*SWITCHES, "sun_synchronous", "frozen", "j2_squared", "north_south", "graveyard")
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -220,7 +222,7 @@ def from_tables(case: Any, folder: Path, kind: type[Orbiter] | None = None) -> A
     top = read_table(case, (*TOP, *TABLES))
     kind = kind or (Transfer if "target" in top else CoastCase)
     for name, keys in {
-        "spacecraft": "mass_kg, thrust_n, isp_s",
+        "spacecraft": "mass_kg, area_m2" if kind is CoastCase else "mass_kg, thrust_n, isp_s",
         "initial": "a_km, e, i_deg",
     }.items():
         if name not in top:

@@ -175,7 +175,11 @@ def mission(stored: Plain) -> Plain:
     start = {key: start[key] for key in start.keys() - {"target", "objective", "arrive"}}
     own = own | {"leg": _legs_from_1(own["leg"])}
     rows = _rows_from_1(stored["legs"], stored["launch"]["mass_kg"])
-    return stored | {"mission": (start, own), "legs": rows, "solutions": solutions}
+    return (
+        {"satellites": []}
+        | stored
+        | {"mission": (start, own), "legs": rows, "solutions": solutions}
+    )
 
 
 def study(name: str, version: int) -> str:

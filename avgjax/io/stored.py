@@ -128,8 +128,20 @@ def content_of(solution: "Outcome") -> dict[str, Any]:
         "names": solution.transfer.initial.names,
         "strategy": solution.strategy,
         "flights": solution.flights,
+        "rule": solution.rule,
         "summed_delta_v": float(solution._summed_delta_v),
     }
+
+
+def without_its_model(solution: "Outcome") -> dict[str, Any]:
+    """Its content. A fleet's satellites share their model, whose weather is large."""
+    content = content_of(solution)
+    del content["case"]["model"]
+    return content
+
+
+def with_the_model_of(other: Any, content: dict[str, Any]) -> dict[str, Any]:
+    return content | {"case": content["case"] | {"model": other["case"]["model"]}}
 
 
 def save(solution: "Outcome", path: str | os.PathLike) -> None:
@@ -147,6 +159,7 @@ def fields_of(content: dict[str, Any], folder: Path) -> dict[str, Any]:
             "status": "converged",
             "settings": settings_from(content["settings"]),
             "miss": float(content["miss"]),
+            "rule": tuple(content.get("rule") or ()) or None,
             "_summed_delta_v": float(content["summed_delta_v"]),
             **{end: np.array(content[end], float).reshape(size) for end in ("departure", "final")},
             **{name: tuple(content[name]) for name in ("other_optima", "warnings")},

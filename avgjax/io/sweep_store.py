@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 FORMAT, VERSION = "avgjax-sweep", 5
 OF_A_MISSION = "mission "  # a `study` that begins so goes on with the legs, as JSON
+OF_A_COAST = "coast"
 _FIGURES = ("final_mass_kg", "propellant_kg", "delta_v_km_s", "revolutions", "flight_days")
 
 

@@ -73,7 +73,9 @@ def as_columns(names: Sequence[str], rows: list[dict[str, Any]]) -> str:
     def cell(name: str, value: Any) -> str:
         if isinstance(value, float):
             return f"{value:.{decimals_for(name, rows)}f}"
-        return printable(value[:16].replace("T", " ") if name == "start" else value)
+        return printable(
+            value[:16].replace("T", " ") if name in ("start", "in_service") else str(value)
+        )
 
     columns = []
     for name in names:

@@ -19,12 +19,16 @@ from avgjax.flight.propagation import propagate
 from avgjax.flight.stepping import Control
 from avgjax.problem import canonical
 from avgjax.problem.coast_case import LONGEST_COAST_DAYS, CoastCase
+from avgjax.problem.orbiter import Orbiter
 from avgjax.values import array_module, value_of
 
-RE_ENTRY_KM = 120.0  # of the mean perigee
+# Of the mean perigee. An eccentric orbit may dip under 120 km for years, but at 80 km it is caught
+# within a few passes. One layer of air knows nothing of those depths.
+_RE_ENTRY_KM, _IN_A_LAYER_KM = 80.0, 120.0
 # A long coast is flown in legs, each of which fits the tables that a solve's program takes.
 _LEG_DAYS = 4000
 _TOL = 1e-9
+_TAUS = np.linspace(0, 1, len(UNUSED_SAMPLES))
 _BEFORE_THE_PLUNGE = 0.99995  # of the time to re-entry
 
 
@@ -34,10 +38,11 @@ class Stretch(NamedTuple):
     final: Any
     code: Any  # of the flight's status
     apsides: Any  # the lowest perigee and the highest apogee
+    samples: Any  # at even times; NaN after a re-entry
 
 
-def _lowest(case: CoastCase) -> Number:
-    return 1 + RE_ENTRY_KM * case.drag / case.body.radius_km
+def re_entry_km(case: Orbiter) -> float:
+    return _RE_ENTRY_KM if case.in_thermosphere else _IN_A_LAYER_KM * case.drag
 
 
 def _with_duration(y: Any, duration: Number) -> Any:
@@ -61,37 +66,37 @@ def _differentiable(leg: Stretch, duration: Number) -> Any:
 
 
 @promoting
-def _leg(case: CoastCase, y: Any, first_day: float, days: Number) -> Stretch:
+def _leg(case: CoastCase, y: Any, first_day: float, days: Number, tol: float) -> Stretch:
     known = value_of(days)
     span_days = _LEG_DAYS if known is None else known
     model = canonical.coasting_model(case, span_days, first_day)
     duration = canonical.duration(case, days)
     y = _with_duration(y, duration)
-    flight = y, model, Control(_TOL, surface=_lowest(case), resolution=1e-7)
-    path = fly(*(jax.lax.stop_gradient(flight) if is_traced(flight) else flight), UNUSED_SAMPLES)
-    leg = Stretch(
-        y, model, path.final[: len(y)], path.status, (path.lowest_perigee, path.highest_apogee)
-    )
+    surface = 1 + re_entry_km(case) / case.body.radius_km
+    flight = y, model, Control(tol, surface=surface, resolution=1e-7)
+    path = fly(*(jax.lax.stop_gradient(flight) if is_traced(flight) else flight), _TAUS)
+    apsides = path.lowest_perigee, path.highest_apogee
+    leg = Stretch(y, model, path.final[: len(y)], path.status, apsides, path.samples[:, 0])
     if is_traced(flight):
         leg = leg._replace(final=_differentiable(leg, duration))
     return leg
 
 
-def _legs(case: CoastCase, days: Number) -> Iterator[Stretch]:
+def _legs(case: CoastCase, days: Number, tol: float) -> Iterator[Stretch]:
     y, known = canonical.initial_state(case, {}, 0.0), value_of(days)
     for first_day in np.arange(
         0.0, max(LONGEST_COAST_DAYS if known is None else known, 1e-9), _LEG_DAYS
     ):
-        leg = _leg(case, y, first_day, array_module(days).clip(days - first_day, 0, _LEG_DAYS))
+        leg = _leg(case, y, first_day, array_module(days).clip(days - first_day, 0, _LEG_DAYS), tol)
         yield leg
         if value_of(leg.code):
             return
         y = leg.final
 
 
-def coasted(case: CoastCase, days: Number) -> list[Stretch]:
+def coasted(case: CoastCase, days: Number, tol: float = _TOL) -> list[Stretch]:
     """The last leg ends the coast: after these days, or with the status of a re-entry."""
-    legs = list(_legs(case, days))
+    legs = list(_legs(case, days, tol))
     if (code := value_of(legs[-1].code)) not in (None, status.OK, status.IMPACT):
         day = float(canonical.days(case, value_of(legs[-1].final[TIME])))
         raise InputError(

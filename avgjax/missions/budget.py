@@ -1,6 +1,7 @@
 """A mission's result: a row for each leg, the margin, and the totals."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -8,13 +9,17 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from avgjax.api.solution import Solution
+from avgjax.astro.dates import to_et
+from avgjax.errors import SolveError
 from avgjax.io import stored, tables
 from avgjax.io.model_line import model_line
 from avgjax.missions.attempts import Attempt
-from avgjax.missions.legs import title
+from avgjax.missions.deploying import Satellite
+from avgjax.missions.legs import Stay, title
 from avgjax.missions.margins import ROUNDING, Reserves, unused_kg
 from avgjax.missions.mission import Mission
 from avgjax.missions.rows import BudgetRow, rows_of
+from avgjax.problem.coast_case import CoastCase
 from avgjax.problem.sources import ELEMENTS
 
 if TYPE_CHECKING:
@@ -123,6 +128,11 @@ class Budget:
         """After the last leg, with the margin and the residuals still aboard."""
         return self.legs[-1].final_mass_kg if self.converged else np.nan
 
+    @property
+    def satellites(self) -> tuple[Satellite, ...]:
+        """Those of its deploy leg."""
+        return tuple(satellite for row in self.legs for satellite in row.satellites)
+
     def summary(self) -> dict[str, Any]:
         """Plain values, as `avgjax mission --json` prints them."""
         names = (
@@ -191,6 +201,16 @@ class Budget:
             said.append(f"engine: {hours:,.1f} hours, {starts:,} starts, {throughput:.4g} kg")
         return said + [IDEAL] * has_a_hold
 
+    def _afterlife(self) -> tuple[CoastCase, tuple | None]:
+        """The case of a coast from its end, and the rule that its last transfer was solved for."""
+        if not self.converged:
+            raise SolveError(self)
+        start, last, stays = self.mission.start, self.legs[-1], self.mission.parts()
+        areas = [start.spacecraft.area_m2, *(leg.area_m2 for leg in stays if isinstance(leg, Stay))]
+        hull = {"mass_kg": last.final_mass_kg, "area_m2": next(filter(None, areas[::-1]), None)}
+        rules = [None, *(row.solution.rule for row in self.legs if row.solution)]
+        return CoastCase.after(start, last.final_orbit, to_et(last.end), **hull), rules[-1]
+
     def save(self, path: str | os.PathLike) -> None:
         """Store the budget with its mission and each transfer, for `avgjax.load`."""
         content = {
@@ -199,17 +219,25 @@ class Budget:
             "legs": [row.summary() for row in self.legs],
             "solution_version": stored.VERSION,
             "solutions": [row.solution and stored.content_of(row.solution) for row in self.legs],
+            "satellites": [stored.without_its_model(x.solution) for x in self.satellites],
         }
         stored.write_document(Path(path), stored.MISSION_FORMAT, stored.MISSION_VERSION, content)
 
     @classmethod
     def _from_content(
-        cls, content: dict[str, Any], solutions: list[Solution | None], folder: Path
+        cls, content: dict[str, Any], solution_of: Callable[[dict], Solution], folder: Path
     ) -> Self:
-        rows = tuple(
-            BudgetRow(**row, solution=each)
-            for row, each in zip(content["legs"], solutions, strict=True)
-        )
+        def row_of(row: dict[str, Any], solved: dict | None) -> BudgetRow:
+            satellites = tuple(
+                Satellite(**own, solution=solution_of(stored.with_the_model_of(solved, flight)))
+                for own, flight in zip(
+                    row.get("satellites", ()), content["satellites"], strict=False
+                )
+            )
+            solution = solved and solution_of(solved)
+            return BudgetRow(**row | {"satellites": satellites, "solution": solution})
+
+        rows = tuple(map(row_of, content["legs"], content["solutions"]))
         start, own = content["mission"]
         mission = Mission.from_stored(start, own, folder)
         verdict = content["status"], content["message"]
@@ -220,11 +248,14 @@ class Budget:
         from avgjax.report import budgets  # plotly is slow to import
 
         parts = self.summary(), self.table(), self.notes(), *self.mission.to_tables()
-        budgets.of_a_budget(*parts).save(path)
+        firsts = {x.plane: x.solution.to_dataframe() for x in self.satellites if x.slot == 1}
+        budgets.of_a_budget(*parts, firsts).save(path)
 
     def __str__(self) -> str:
         model = model_line(self.mission.start.model_keys)
         lines = [*map(tables.printable, self.notes()), f"model  {model}"]
+        if fleet := [satellite.summary() for satellite in self.satellites]:
+            lines.insert(0, tables.as_columns(list(fleet[0]), fleet))
         return "\n".join([tables.as_columns(SHOWN, self.table()), *lines])
 
     def __repr__(self) -> str:

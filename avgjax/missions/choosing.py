@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from avgjax.missions import burns, limits, stays
 from avgjax.missions.attempts import Attempt, Choices, Pool, days_of
 from avgjax.missions.burns import Impulse
 from avgjax.missions.choice_search import ChoiceSearch
+from avgjax.missions.deploying import Deployer
 from avgjax.missions.holding import Holder
-from avgjax.missions.legs import Allowance, Burn, Hold, Leg, Stay, TransferLeg, title
+from avgjax.missions.legs import Allowance, Burn, Deploy, Hold, Leg, Stay, TransferLeg, title
 from avgjax.missions.margins import with_its_margin
 from avgjax.missions.mission import Mission
 from avgjax.missions.state import LegFailed, Step, Waypoint
@@ -23,6 +24,15 @@ from avgjax.missions.transfers import Solver
 Care = Literal["trial", "plain", "final"]
 
 
+class Solvers(NamedTuple):
+    """Each keeps its answers, through all the searches of one mission."""
+
+    transfers: Solver
+    holds: Holder
+    deploys: Deployer
+    tick: Callable  # for each leg that is flown
+
+
 def _is_open(leg: Leg) -> bool:
     return isinstance(leg, TransferLeg) and leg.days is None and leg.objective != "time"
 
@@ -30,11 +40,13 @@ def _is_open(leg: Leg) -> bool:
 class Chooser:
     """For one list of legs, with no tour among them."""
 
-    def __init__(
-        self, mission: Mission, legs: list[Leg], solver: Solver, holder: Holder, tick: Callable
-    ) -> None:
-        self.mission, self.legs, self.solver, self.holder = mission, legs, solver, holder
-        self.tick = tick
+    def __init__(self, mission: Mission, legs: list[Leg], solvers: Solvers) -> None:
+        self.mission, self.legs, self.solvers, self.solver = (
+            mission,
+            legs,
+            solvers,
+            solvers.transfers,
+        )
         self._last_search: ChoiceSearch | None = None
         self.open_burns = [
             n
@@ -96,7 +108,7 @@ class Chooser:
         return flown
 
     def _step(self, n: int, state: Waypoint, choices: Choices, care: Care) -> Step:
-        self.tick()
+        self.solvers.tick()
         match leg := self.legs[n]:
             case TransferLeg() if n in choices.slacks:
                 pool_days = self.shared_days(n) or leg.days
@@ -110,7 +122,9 @@ class Chooser:
             case Allowance():
                 return stays.allowed(self.mission, state, leg)
             case Hold():
-                return self.holder.held(self.mission, state, leg, care == "final")
+                return self.solvers.holds.held(self.mission, state, leg, care == "final")
+            case Deploy():
+                return self.solvers.deploys.deployed(self.mission, state, leg, care == "final")
         assert isinstance(leg, Burn)
         return burns.burnt(self.mission, state, leg, choices.impulses[n])
 
@@ -150,7 +164,7 @@ class Chooser:
             assert isinstance(burn, Burn)
             with suppress(LegFailed, InputError):
                 leg = next(leg for leg in self.legs[n:] if isinstance(leg, TransferLeg))
-                before = Chooser(self.mission, self.legs[:n], self.solver, self.holder, self.tick)
+                before = Chooser(self.mission, self.legs[:n], self.solvers)
                 before.impulses, before.pools = self.impulses, []
                 fastest = self.solver.solved(leg, before.flown({}).states[-1], None)
                 aimed = burns.along_the_primer(fastest.solution, near_apogee)

@@ -10,9 +10,10 @@ from avgjax.astro.space_weather import YEAR_DAYS
 from avgjax.constants import DAY_S
 from avgjax.errors import InputError
 from avgjax.holds.box import Box
-from avgjax.holds.coordinates import LOG_MASS, PHASE, SIZE, SUMMED_FLUENCE, state_at
+from avgjax.holds.coordinates import LOG_MASS, NODE, PHASE, SIZE, SUMMED_FLUENCE, state_at
 from avgjax.holds.keeping import Kept, NotKept, kept
-from avgjax.missions.legs import Hold
+from avgjax.missions import limits
+from avgjax.missions.legs import ROUND_E, Hold
 from avgjax.missions.mission import Mission
 from avgjax.missions.places import (
     at_mean_longitude,
@@ -22,6 +23,7 @@ from avgjax.missions.places import (
 )
 from avgjax.missions.state import EngineUse, LegFailed, Step, Waypoint, alike_nearby, orbit_of
 from avgjax.missions.stays import coasted
+from avgjax.missions.walker import Pattern
 from avgjax.problem import canonical, doubts
 from avgjax.problem.days_off import working_share
 from avgjax.problem.departure import Departure
@@ -29,12 +31,13 @@ from avgjax.problem.orbit import Orbit
 from avgjax.problem.safe_limits import apsides_km
 from avgjax.solver import usable_thrust
 
-_ROUND_E, _STATIONARY_I_DEG = 0.05, 20.0
+_STATIONARY_I_DEG = 20.0
 _WORST_LONGITUDE_DEG = 118.0  # at which the Earth's uneven equator pulls the hardest
 _USUAL_MINUTES = 5.0
 _SUN_SYNCHRONOUS, _NEARLY = 0.02, 0.15  # by which the node's rate differs from the Sun's
 _ENTRY_BURNS, _LEAST_ENTRY_DAYS = 5.0, 4.0  # an entry takes so many times its burns' own time
 _ALIKE_KM, _ALIKE_DEG, _SAME_DAY_S = 5.0, 0.1, 0.1 * DAY_S
+_FORMATION_KM, _FORMATION_DEG = 2.0, 0.5
 _FAILURES = {
     "too_weak": "on day {day:.0f} the engine cannot keep the orbit in its box: widen the box, or "
     "give more thrust or more time to burn",
@@ -62,10 +65,8 @@ def _minutes(case: Departure, leg: Hold) -> float:
 
 def _box(case: Departure, leg: Hold) -> Box:
     orbit, minutes = case.initial, _minutes(case, leg)
-    if orbit.e > _ROUND_E:
-        raise InputError(
-            f"a hold is for an e under {_ROUND_E}, and it is {orbit.e:.3g}: use a stay"
-        )
+    if orbit.e > ROUND_E:
+        raise InputError(f"a hold is for an e under {ROUND_E}, and it is {orbit.e:.3g}: use a stay")
     if not is_synchronous(case, orbit):
         if not leg.north_south:
             raise InputError("north_south is for GEO, and the orbit is not there: leave it out")
@@ -148,6 +149,8 @@ def _kept(posed: _Posed, days: float, like: Kept | None, is_rough: bool) -> Kept
 
 
 def _failure(case: Departure, days: float, failure: NotKept) -> LegFailed:
+    if failure.day < np.inf:
+        limits.require_power(case, canonical.initial_state(case, {}, 0.0)[None])
     first, last = case.epoch_et, case.epoch_et + days * DAY_S
     if any(opens <= first and last <= closes for opens, closes in case.no_burn):
         coasted(case, days)  # which says so if it re-enters
@@ -182,6 +185,29 @@ def _row(posed: _Posed, found: Kept, start: Waypoint, some: np.ndarray, fluence:
     duty, burnt = case.spacecraft.duty_cycle * working_share(case), start.mass_kg - end.mass_kg
     use = EngineUse(burnt, 24 * duty * canonical.days(case, burning_time), starts)
     return Step(end, 1e-3 * delta_v, burnt, alike_nearby(start, end, True), notes=parts, use=use)
+
+
+def in_formation(mission: Mission, start: Waypoint, pattern: Pattern, days: float) -> Step:
+    """A hold whose node and phase keep the pattern's pace."""
+    is_in_geo, is_inclined = is_synchronous(mission.start, start.orbit), 1 < start.orbit.i_deg < 179
+    box = {"within_km": _FORMATION_KM, "within_deg": _FORMATION_DEG, "within_min": False}
+    box |= {"within_km": None, "north_south": not is_inclined} if is_in_geo else {}
+    posed = _posed(
+        mission, start, Hold(years=days / YEAR_DAYS, spacecraft=pattern.leg.spacecraft, **box)
+    )
+    if not is_in_geo:
+        case, minutes = posed.case, 4 * _FORMATION_DEG * is_inclined
+        box = Box.about_the_start(case, _FORMATION_KM, minutes, _FORMATION_DEG)
+        node = canonical.pole(case) * pattern.aim.raan_deg_day
+        box.centre_rates[[NODE, PHASE]] = np.radians(canonical.days(case, 1.0)) * np.array(
+            [node * is_inclined, pattern.phase_deg_day + node * (not is_inclined)]
+        )
+        posed = posed._replace(box=box)
+    try:
+        found = _kept(posed, days, None, False)
+    except NotKept as failure:
+        raise _failure(posed.case, days, failure) from None
+    return _row(posed, found, start, np.ones(len(found.loans), bool), start.fluence_cm2)
 
 
 class _Known(NamedTuple):
@@ -220,6 +246,8 @@ class Holder:
             found = _kept(posed, days, like, not is_final)
         except NotKept as failure:
             raise _failure(posed.case, days, failure) from None
+        middles, times = found.flown.middles.T, found.flown.times.mean(axis=1)
+        limits.require_power(posed.case, state_at(middles, times, posed.box.polar))
         is_boxed, entry = found.flown.is_boxed, None
         if not is_boxed.all():
             entry = _row(posed, found, start, ~is_boxed, start.fluence_cm2)

@@ -13,14 +13,15 @@ from avgjax.io.case import TABLES, TOP, read_spacecraft, read_table, read_target
 from avgjax.problem.orbit import Orbit
 from avgjax.problem.spacecraft import Spacecraft
 from avgjax.problem.target import Target
-from avgjax.values import Record, choice, number, require, switch
+from avgjax.values import Record, choice, number, require, switch, whole
 
-MOST_TARGETS, MOST_LEGS, _MOST_THRUSTERS = 12, 1000, 24
+MOST_TARGETS, MOST_LEGS, MOST_SATELLITES, _MOST_THRUSTERS = 12, 1000, 300, 24
+ROUND_E = 0.05  # the most that a hold can have
 _LIMITS = tuple(key for key in TOP if key.startswith(("min_", "max_")))
 _OF_A_PLAIN_ENGINE = ("thrust_n", "isp_s")
 _OF_A_TABLE = (
     "throttle_table", "power_w", "battery_wh", "array_loss_per_decade", "array_knee_cm2",
-    "coverglass_um",
+    "coverglass_um", "array_w", "bus_w", "battery_efficiency",
 )  # fmt: skip
 
 
@@ -68,6 +69,13 @@ class Leg(Record):
             require(getattr(self, name) >= 0, name, getattr(self, name), "give 0 or more")
 
 
+def _read_the_objective(leg: "TransferLeg | Deploy") -> None:
+    if leg.objective is not None:
+        leg._set(objective=choice("objective", leg.objective, ("fuel", "time")))
+    if leg.objective == "time" and leg.days is not None:
+        raise InputError('days is given with objective = "time": leave one of them out')
+
+
 @dataclass(frozen=True, kw_only=True)
 class TransferLeg(Leg):
     target: Any = None
@@ -83,10 +91,7 @@ class TransferLeg(Leg):
         super().__post_init__()
         self._require_given("target")
         self._require_positive("days")
-        if self.objective is not None:
-            self._set(objective=choice("objective", self.objective, ("fuel", "time")))
-        if self.objective == "time" and self.days is not None:
-            raise InputError('days is given with objective = "time": leave one of them out')
+        _read_the_objective(self)
         self._set(arrive=choice("arrive", self.arrive, ("at", "by")))
 
     @property
@@ -184,6 +189,32 @@ class Tour(Leg):
         return legs
 
 
+@dataclass(frozen=True, kw_only=True)
+class Deploy(Leg):
+    planes: Any = None
+    per_plane: Any = None
+    phasing: Any = 0
+    spread_deg: Number = 360.0
+    target: Any = None
+    days: Number = None
+    objective: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_given("planes", "per_plane", "target")
+        for name in ("planes", "per_plane", "phasing"):  # a sweep's axis has floats
+            if isinstance(value := getattr(self, name), float) and value.is_integer():
+                self._set(**{name: int(value)})
+        for name in ("planes", "per_plane"):
+            self._set(**{name: whole(name, getattr(self, name), 1, MOST_SATELLITES)})
+        count, remedy = self.planes * self.per_plane, f"give at most {MOST_SATELLITES} in a launch"
+        require(count <= MOST_SATELLITES, "planes times per_plane", count, remedy)
+        self._set(phasing=whole("phasing", self.phasing, 0, self.planes - 1))
+        self._require_positive("days", "spread_deg")
+        self._require_within("spread_deg", 0, 360)
+        _read_the_objective(self)
+
+
 KINDS = {
     "transfer": TransferLeg,
     "burn": Burn,
@@ -191,6 +222,7 @@ KINDS = {
     "hold": Hold,
     "allowance": Allowance,
     "tour": Tour,
+    "deploy": Deploy,
 }
 
 

@@ -8,6 +8,7 @@ from avgjax.flight import survey
 from avgjax.missions.state import LegFailed, Waypoint
 from avgjax.problem import canonical
 from avgjax.problem.departure import Departure
+from avgjax.solver import BLACKOUT
 
 _ROUNDING = 1e-6  # a solve keeps a limit to this share
 
@@ -41,3 +42,15 @@ def fluence_along(case: Departure, states: np.ndarray) -> float:
     model = canonical.coasting_model(case, 0.0).replace(belt=canonical.summed_belt(case))
     flux = survey.flux(states, model)
     return float(np.trapezoid(flux, states[:, TIME]) * canonical.FLUENCE_UNIT_CM2)
+
+
+def require_power(case: Departure, states: np.ndarray) -> None:
+    """For the bus, at these states of a flight."""
+    if case.spacecraft.array_w is None:
+        return
+    days = canonical.days(case, states[-1, TIME])
+    model = canonical.with_the_engine(canonical.coasting_model(case, days), case)
+    states = np.pad(states, ((0, 0), (0, max(model.size - states.shape[1], 0))))
+    if (time := survey.first_blackout(states, model)) is not None:
+        date = to_utc(case.epoch_et + time * case.body.time_unit_s)[0][:10]
+        raise LegFailed("infeasible", BLACKOUT.format(date=date))

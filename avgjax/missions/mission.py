@@ -12,7 +12,9 @@ import numpy as np
 from avgjax.errors import InputError
 from avgjax.io.case import from_stored, from_tables, read_spacecraft, read_table, to_tables
 from avgjax.missions.legs import (
+    ROUND_E,
     Burn,
+    Deploy,
     Leg,
     Tour,
     TransferLeg,
@@ -100,9 +102,17 @@ class Mission:
         self.residuals = number("residuals", own.get("residuals", 0.0))
         return self._checked()
 
+    def parts(self) -> list[Leg]:
+        """Its legs, with a tour's visits in their given order."""
+        return [part for leg in self.legs for part in _parts(leg)]
+
     def _checked(self) -> Self:
-        legs = [part for leg in self.legs for part in _parts(leg)]
-        parts = [self, *legs, *(leg.target for leg in legs if isinstance(leg, TransferLeg))]
+        legs = self.parts()
+        parts = [
+            self,
+            *legs,
+            *(leg.target for leg in legs if isinstance(leg, TransferLeg | Deploy)),
+        ]
         numbers = [
             *values_of(self.start).values(),
             *(x for part in parts for x in vars(part).values()),
@@ -129,7 +139,10 @@ class Mission:
                     self._check_leg(part, transfers_left > 0)
             except InputError as error:
                 raise InputError(f"{title(count, leg.name)}: {error}") from None
-        self.has_a_slot = any(getattr(part, "has_a_slot", False) for part in parts[1:])
+        deploys = [leg for leg in legs if isinstance(leg, Deploy)]
+        require(len(deploys) < 2, "the count of deploy legs", len(deploys), "give one for a launch")
+        self.deploy = deploys[0] if deploys else None
+        self.has_a_slot = bool(deploys) or any(getattr(x, "has_a_slot", False) for x in parts[1:])
         return self
 
     def _check_leg(self, leg: Leg, is_before_a_transfer: bool) -> None:
@@ -143,11 +156,31 @@ class Mission:
                     raise InputError(
                         f"{key} is missing, and no later transfer decides it: {_HINTS[key]}"
                     )
+        if isinstance(leg, Deploy):
+            self._check_the_deploy(leg, transfer_after(start, target=leg.target, objective="time"))
         if isinstance(leg, TransferLeg):
             transfer_after(start, target=leg.target, objective="time")
             has_days = leg.days or leg._tour or self.days
             if not has_days and (leg.objective == "fuel" or leg.arrive == "by"):
                 raise InputError("days is missing: give the leg's, or the mission's")
+
+    def _check_the_deploy(self, leg: Deploy, transfer: Transfer) -> None:
+        aim = transfer.aim
+        if aim.a_km is None:
+            raise InputError("target.a_km is missing: a deploy needs it, or both altitudes")
+        require((aim.e or 0) <= ROUND_E, "target.e", aim.e, f"a deploy is for up to {ROUND_E}")
+        remedy = "an equatorial pattern has one plane"
+        require(leg.planes == 1 or aim.i_deg not in (0, 180), "planes", leg.planes, remedy)
+        if leg.objective != "time":
+            remedy = 'give the leg its own, or objective = "time"'
+            require((self.days_of(leg) or 0) > 0, "days", leg.days, remedy)
+
+    def days_of(self, leg: Deploy) -> float | None:
+        """Its own, or else what the other legs leave of the mission's."""
+        others = [getattr(other, "days", 0.0) for other in self.legs if other is not leg]
+        if leg.days or leg.objective == "time" or self.days is None or None in others:
+            return leg.days
+        return self.days - sum(others)
 
     @property
     def perigee_alt_km(self) -> float:
@@ -157,7 +190,7 @@ class Mission:
     @property
     def is_for_the_fewest_days(self) -> bool:
         """Whether some transfer has no days, and there are none to share."""
-        days = [leg.days for leg in self.legs if isinstance(leg, TransferLeg | Tour)]
+        days = [leg.days for leg in self.legs if isinstance(leg, TransferLeg | Tour | Deploy)]
         tours = [leg for leg in self.legs if isinstance(leg, Tour) and leg.days is not None]
         return self.days is None and None in days and not tours
 
@@ -165,13 +198,16 @@ class Mission:
         """A copy with other numbers: its own, a case's, or a leg's, as `leg_2_years`."""
         mission, legs, others = copy(self), list(self.legs), {}
         for name, value in values.items():
-            if name in _OWN_NUMBERS:
+            if name == "days" and self.days is None and self.deploy in legs:
+                place = legs.index(self.deploy)
+                legs[place] = legs[place].replace(days=value, objective=None)
+            elif name in _OWN_NUMBERS:
                 setattr(mission, name, number(name, value))
             elif (of_a_leg := re.fullmatch(r"leg_([1-9]\d*)_(\w+)", name)) and int(
                 of_a_leg[1]
             ) <= len(legs):
                 leg, key = legs[place := int(of_a_leg[1]) - 1], of_a_leg[2]
-                if key.startswith("target_") and isinstance(leg, TransferLeg):
+                if key.startswith("target_") and isinstance(leg, TransferLeg | Deploy):
                     key, value = (
                         "target",
                         leg.target.replace(**{key.removeprefix("target_"): value}),
@@ -202,7 +238,7 @@ class Mission:
         if "throttle_table" in table.get("spacecraft", ()):
             rows = leg.craft_from(self.start.spacecraft).throttle_table
             table["spacecraft"] = table["spacecraft"] | {"throttle_table": list(map(list, rows))}
-        if isinstance(leg, TransferLeg):
+        if isinstance(leg, TransferLeg | Deploy):
             table["target"] = plain(leg.target)
         if isinstance(leg, Tour):
             table["targets"] = [{"name": name, **plain(target)} for name, target in leg.targets]

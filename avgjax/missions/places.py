@@ -22,6 +22,11 @@ def mean_longitude_deg(orbit: Orbit) -> float:
     return float(_of_the_perigee_deg(orbit) + np.degrees(mean))
 
 
+def mean_phase_deg(orbit: Orbit) -> float:
+    """Its mean argument of latitude."""
+    return (mean_longitude_deg(orbit) - _of_the_perigee_deg(orbit) + orbit.argp_deg) % 360
+
+
 def at_mean_longitude(orbit: Orbit, degrees: float) -> Orbit:
     true = elements.true_longitude(orbit.e, 0.0, np.radians(degrees - _of_the_perigee_deg(orbit)))
     return orbit.unplaced().replace(true_anomaly_deg=float(np.degrees(true) % 360))

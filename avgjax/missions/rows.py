@@ -12,7 +12,8 @@ from avgjax.constants import DAY_S
 from avgjax.dynamics.model import LONGITUDE, MASS, TIME
 from avgjax.flight import survey
 from avgjax.missions.attempts import Attempt
-from avgjax.missions.legs import Burn, Leg, TransferLeg
+from avgjax.missions.deploying import Satellite
+from avgjax.missions.legs import Burn, Deploy, Leg, TransferLeg
 from avgjax.missions.mission import Mission
 from avgjax.missions.places import is_synchronous, mean_east_deg
 from avgjax.missions.state import EngineUse, Step, Waypoint
@@ -47,10 +48,14 @@ class BudgetRow:
     chosen: str = ""
     """What the case left open."""
     warnings: list[str] = field(default_factory=list)
+    satellites: tuple[Satellite, ...] = field(default=(), repr=False)
+    """A deploy's. All else in its row is the dearest one's."""
     solution: Solution | None = field(default=None, repr=False)
 
     def summary(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self)[:-1]}
+        own = {item.name: getattr(self, item.name) for item in fields(self)[:-2]}
+        satellites = [satellite.summary() for satellite in self.satellites]
+        return own | ({"satellites": satellites} if satellites else {})
 
 
 def _use_of(solution: Solution) -> EngineUse:
@@ -74,6 +79,9 @@ def _use_of(solution: Solution) -> EngineUse:
 def _chosen(leg: Leg, step: Step, days: float) -> str:
     if isinstance(leg, TransferLeg) and (leg.days is None or leg.arrive == "by"):
         return f"{days:.2f} days"
+    if isinstance(leg, Deploy) and step.notes:
+        pattern = "the first slot ends at a node of {raan_deg:.2f}° and a phase of {phase_deg:.2f}°"
+        return f"{days:.2f} days; " * (leg.objective == "time") + pattern.format(**step.notes)
     if not (isinstance(leg, Burn) and step.notes and step.delta_v_km_s):
         return ""
     size = [f"{1e3 * step.delta_v_km_s:.1f} m/s"] * (leg.delta_v_m_s is None)
@@ -105,6 +113,7 @@ def _row(mission: Mission, leg: Leg, kind: str, start: Waypoint, step: Step) -> 
         else None,
         chosen=_chosen(leg, step, days),
         warnings=list(step.warnings),
+        satellites=step.satellites,
         solution=step.solution,
         **engine,
     )

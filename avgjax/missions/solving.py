@@ -1,7 +1,7 @@
 """`solve_mission`: choose each tour's order and all that is left open, and give the budget."""
 
 import warnings
-from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,16 +9,21 @@ from avgjax.errors import AveragingWarning, NoEffectWarning, SolveError
 from avgjax.missions import tanks
 from avgjax.missions.attempts import Attempt
 from avgjax.missions.budget import Budget
-from avgjax.missions.choosing import Chooser
+from avgjax.missions.choosing import Chooser, Solvers
+from avgjax.missions.deploying import Deployer
 from avgjax.missions.holding import Holder
 from avgjax.missions.legs import Leg, Tour
 from avgjax.missions.margins import unused_kg, within_the_tank
 from avgjax.missions.mission import Mission
+from avgjax.missions.spread import runs_of, sufficing_kg
 from avgjax.missions.tours import Order, orders_to_try
 from avgjax.missions.transfers import Solver
 from avgjax.problem.idle_keys import warn_of
 from avgjax.progress import progress_bar
-from avgjax.values import require
+from avgjax.values import require, whole
+
+if TYPE_CHECKING:
+    import pandas
 
 _MOST_ORDERS = 4
 
@@ -26,8 +31,8 @@ _MOST_ORDERS = 4
 class _Orders:
     """The mission's legs, with an order for each tour."""
 
-    def __init__(self, mission: Mission, solver: Solver, holder: Holder, tick: Callable) -> None:
-        self.mission, self.solver, self.holder, self.tick = mission, solver, holder, tick
+    def __init__(self, mission: Mission, solvers: Solvers) -> None:
+        self.mission, self.solvers = mission, solvers
         tours = {n: leg for n, leg in enumerate(mission.legs) if isinstance(leg, Tour)}
         self.chosen = {
             n: Order(tuple(range(len(tour.targets))), (1.0,) * len(tour.targets))
@@ -44,7 +49,7 @@ class _Orders:
                 shares = np.array(orders[n].days) / np.mean(orders[n].days)
                 weights |= {len(legs) + each * hop: share for hop, share in enumerate(shares)}
             legs += leg.visits(orders[n].targets) if isinstance(leg, Tour) else [leg]
-        return Chooser(self.mission, legs, self.solver, self.holder, self.tick), weights, begins
+        return Chooser(self.mission, legs, self.solvers), weights, begins
 
     def _candidates(self, n: int, tour: Tour) -> list[dict[int, Order]]:
         """The best orders of this tour."""
@@ -65,25 +70,39 @@ class _Orders:
                 self.chosen = (options := self._candidates(n, leg))[0]
         for option in options:
             chooser, weights, _ = self.chooser(option)
-            self.solver.begin_anew()
+            self.solvers.transfers.begin_anew()
             if not (flown := chooser.best(weights)).failure:
                 return flown
             failures.append(flown)
         return max(failures, key=lambda flown: len(flown.steps))
 
 
-def _best(mission: Mission, tick: Callable) -> Attempt:
-    solver, holder = Solver(mission), Holder()
-
+def _best(mission: Mission, solvers: Solvers) -> Attempt:
     def solve(variant: Mission) -> Attempt:
-        return _Orders(variant, solver, holder, tick).best()
+        return _Orders(variant, solvers).best()
 
     if mission.finds_its_load:
         return tanks.with_its_load(mission, solve)
+    if mission.deploy and mission.deploy.objective == "time":
+        return tanks.deployed_on_its_tank(mission, solvers.deploys, solve)
     flown = solve(mission)
     if mission.is_for_the_fewest_days and not flown.failure and unused_kg(mission, flown) < 0:
         return tanks.on_its_tank(mission, flown, solve)
     return flown
+
+
+def budget_of(
+    mission: Mission, progress: bool | None = False, solves_each_satellite: bool = False
+) -> Budget:
+    """With no warning and no SolveError. A study needs only a deploy's dearest satellite."""
+    with (
+        progress_bar(progress, desc="legs flown", unit=" legs", leave=False, delay=1) as bar,
+        warnings.catch_warnings(),
+    ):
+        for category in (AveragingWarning, NoEffectWarning):  # a trial's are not the answer's
+            warnings.simplefilter("ignore", category)
+        solvers = Solvers(Solver(mission), Holder(), Deployer(solves_each_satellite), bar.update)
+        return Budget.of(mission, within_the_tank(_best(mission, solvers)))
 
 
 def solve_mission(mission: Mission, *, throw: bool = True, progress: bool | None = None) -> Budget:
@@ -93,14 +112,26 @@ def solve_mission(mission: Mission, *, throw: bool = True, progress: bool | None
     or with `throw=False` gives a budget that has the legs before it.
     """
     require(isinstance(mission, Mission), "mission", mission, "give an avgjax.Mission, with legs")
-    with (
-        progress_bar(progress, desc="legs flown", unit=" legs", leave=False, delay=1) as bar,
-        warnings.catch_warnings(),
-    ):
-        for category in (AveragingWarning, NoEffectWarning):  # a trial's are not the answer's
-            warnings.simplefilter("ignore", category)
-        budget = Budget.of(mission, within_the_tank(_best(mission, bar.update)))
+    budget = budget_of(mission, progress, solves_each_satellite=True)
     warn_of(budget.warnings)
     if throw and not budget.converged:
         raise SolveError(budget)
     return budget
+
+
+def spread_mission(
+    budget: Budget, runs: int, seed: int = 1, progress: bool | None = None
+) -> "pandas.DataFrame":
+    """The budget's mission, solved again for each draw of the air, the thrust and the outages.
+
+    The table's `attrs["tank_kg"]` suffices in 99% of the runs. It is None if more than 1% fail.
+    """
+    import pandas
+
+    require(isinstance(budget, Budget), "budget", budget, "give what solve_mission returns")
+    if not budget.converged:
+        raise SolveError(budget)
+    runs, seed = whole("runs", runs, 1, 100_000), whole("seed", seed, 0, 2**63 - 2)
+    table = pandas.DataFrame(runs_of(budget, budget_of, runs, seed, progress))
+    table.attrs["tank_kg"] = sufficing_kg(table["propellant_kg"])
+    return table

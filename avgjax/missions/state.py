@@ -58,7 +58,8 @@ class Waypoint(NamedTuple):
         if craft.ages and self.fluence_cm2:
             knee, loss = craft.array_knee_cm2, craft.array_loss_per_decade
             left = 1 - loss * np.log10(1 + self.fluence_cm2 / knee)
-            changes |= {"power_w": left * craft.power_w, "array_loss_per_decade": loss / left}
+            changes["power_w" if craft.array_w is None else "array_w"] = left * craft.arrays_w
+            changes["array_loss_per_decade"] = loss / left
             changes["array_knee_cm2"] = knee + self.fluence_cm2
         return craft.replace(**changes)
 
@@ -72,10 +73,10 @@ class Waypoint(NamedTuple):
         return start.replace(**here, equator=start.equator, j2_squared=start.j2_squared)
 
 
-def orbit_of(case: Orbiter, y: Any) -> Orbit:
-    """Of an averaged state."""
+def orbit_of(case: Orbiter, y: Any, pole: float | None = None) -> Orbit:
+    """Of an averaged state, which is in the case's own frame unless its `pole` is given."""
     a, e, *angles = elements.to_keplerian(
-        canonical.with_true_longitude(case, y), canonical.pole(case)
+        canonical.with_true_longitude(case, y), pole or canonical.pole(case)
     )
     numbers = map(float, (a * case.body.radius_km, e, *np.degrees(angles)))
     return Orbit(**dict[str, Any](zip(KEPLERIAN, numbers, strict=True)))
@@ -108,6 +109,7 @@ class Step(NamedTuple):
     warnings: tuple[str, ...] = ()
     cost_nearby: Any = None  # a transfer's `CostNearby`
     use: EngineUse | None = None  # a transfer's is found only for the budget
+    satellites: tuple = ()  # a deploy's
     entry: Any = None  # the Step by which a hold entered its box, whose figures it does not have
 
 

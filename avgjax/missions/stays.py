@@ -14,7 +14,8 @@ _FLUX_SAMPLES = 512
 
 
 def coasted(case: Departure, days: float) -> Coast:
-    if (flown := coast(case, days)).status == "re_entered":
+    upright = case.replace(spacecraft=case.spacecraft.replace(tumbling_area_m2=None))
+    if (flown := coast(upright, days)).status == "re_entered":
         raise LegFailed("infeasible", f"it re-enters after {flown.days:.4g} days: stay higher")
     return flown
 

@@ -33,7 +33,7 @@ _is_its_own = re.compile(r"margin|residuals|leg_\d+_\w+").fullmatch
 def _solve_members(
     mission: Mission, names: list[str], values: np.ndarray, stop: threading.Event | None = None
 ) -> Rows:
-    from avgjax.missions.solving import solve_mission  # a client of a cluster needs no JAX
+    from avgjax.missions.solving import budget_of  # a client of a cluster needs no JAX
 
     rows = results.blank(len(values), _UNITS)
     for index, numbers in enumerate(values.tolist()):
@@ -41,7 +41,7 @@ def _solve_members(
             raise InterruptedError
         try:
             member = mission.varied(dict(zip(names, numbers, strict=True)))
-            budget = solve_mission(member, throw=False, progress=False)
+            budget = budget_of(member)
         except MissingInput:
             raise
         except InputError:

@@ -7,6 +7,7 @@ import numpy as np
 
 from avgjax.constants import DAY_S
 from avgjax.missions.attempts import Attempt
+from avgjax.missions.deploying import Deployer
 from avgjax.missions.legs import Hold, TransferLeg
 from avgjax.missions.margins import ROUNDING, unused_kg
 from avgjax.missions.mission import Mission
@@ -16,6 +17,7 @@ Solve = Callable[[Mission], Attempt]
 _FIRST_LOAD, _MOST_LOADS = 1e-3, 7  # the first is a share of the dry mass
 _STRETCHES = (1.03, 1.1, 1.3, 2.0, 4.0, 10.0)  # of the fewest days
 _SOON_ENOUGH = 1.003
+_MOST_RESERVES, _AMPLE = 4, 1.05
 
 
 def with_its_load(mission: Mission, solve: Solve) -> Attempt:
@@ -72,3 +74,16 @@ def on_its_tank(mission: Mission, fastest: Attempt, solve: Solve) -> Attempt:
         middle = np.sqrt(low * high)
         low, high = (low, middle) if unused(middle) >= 0 else (middle, high)
     return tried[high]
+
+
+def deployed_on_its_tank(mission: Mission, deployer: Deployer, solve: Solve) -> Attempt:
+    """The soonest deploy, after which the later legs and the reserves still have enough."""
+    flown = solve(mission)
+    for _ in range(_MOST_RESERVES):
+        if flown.failure or (unused := unused_kg(mission, flown)) >= 0:
+            break
+        deployer.reserve_kg -= _AMPLE * unused
+        if (later := solve(mission)).failure or unused_kg(mission, later) < 0.9 * unused:
+            break
+        flown = later
+    return flown

@@ -125,6 +125,16 @@ class CostNearby:
         )
 
 
+def fluence_of(mission: Mission, found: Solution) -> float:
+    """A flight's own sum is what its limit holds, but a leg's engine may have no such sum."""
+    start, key = mission.start, mission.start.summed_fluence_key
+    if not (start.sums_fluence and found.days):
+        return 0.0
+    if found.transfer.sums_fluence and found.transfer.summed_fluence_key == key:
+        return found.summary()[key]
+    return fluence_along(start, found.states(np.linspace(0, found.days, _FLUX_SAMPLES)))
+
+
 class Solver:
     """It keeps its answers, and starts each solve of a leg from the last one."""
 
@@ -154,7 +164,7 @@ class Solver:
             found = self.known[key] = solve(transfer, throw=False, guess=last and last.solution)
             if found.converged:
                 slot = slot_at(whole, float(found.days))
-                self.known[key] = CostNearby(found, start, slot, self._fluence(found))
+                self.known[key] = CostNearby(found, start, slot, fluence_of(self.mission, found))
                 if not (transfer.has_a_slot or self.known[key].has_days_to_spare):
                     self.last[kind] = self.known[key]
         if isinstance(known := self.known[key], Solution):
@@ -168,18 +178,6 @@ class Solver:
         if (left := case.max_proton_fluence_cm2) is not None:
             own["max_proton_fluence_cm2"] = min(own.get("max_proton_fluence_cm2", left), left)
         return transfer_after(case, target=leg.target, **timing, **own)
-
-    def _fluence(self, found: Solution) -> float:
-        """A flight's own sum is what its limit holds, but a leg's engine may have no such sum."""
-        start = self.mission.start
-        if not (start.sums_fluence and found.days):
-            return 0.0
-        if (
-            found.transfer.sums_fluence
-            and found.transfer.summed_fluence_key == start.summed_fluence_key
-        ):
-            return found.summary()[start.summed_fluence_key]
-        return fluence_along(start, found.states(np.linspace(0, found.days, _FLUX_SAMPLES)))
 
     def _is_cheap(self, leg: TransferLeg, start: Waypoint, days: float) -> bool:
         """It is decided once for each search."""

@@ -179,11 +179,12 @@ def model(
 
     Its tables start `from_day` after departure, and `span_days` limits what is computed.
     """
-    if unaveraged and transfer.spacecraft.max_burn_fraction is not None:
-        raise InputError(
-            "spacecraft.max_burn_fraction is for each revolution, which the unaveraged model does "
-            "not have: use the averaged solution, or give duty_cycle in its place"
-        )
+    for key in ("max_burn_fraction", "array_w"):
+        if unaveraged and getattr(transfer.spacecraft, key) is not None:
+            raise InputError(
+                f"spacecraft.{key} is for each revolution, which the unaveraged model does "
+                "not have: use the averaged solution, or give duty_cycle in its place"
+            )
     if unaveraged and transfer.rest_days is not None:
         raise InputError(
             "rest_days is spread evenly, which needs the average: list no_burn windows"
@@ -232,7 +233,7 @@ def with_windows(model: Model, transfer: Departure, seconds: Any) -> Model:
 def _engine(transfer: Departure) -> Propulsion:
     craft, body, table = transfer.spacecraft, transfer.body, {}
     if (bands := craft.power_bands) is not None:
-        table |= {"bands": bands.starts, "points": bands.points, "power": craft.power_w}
+        table |= {"bands": bands.starts, "points": bands.points, "power": craft.arrays_w}
     if craft.ages:
         knee = craft.array_knee_cm2 / FLUENCE_UNIT_CM2
         table["ageing"] = stack([craft.array_loss_per_decade, knee])
@@ -248,6 +249,7 @@ def _engine(transfer: Departure) -> Propulsion:
         mean_longitude=transfer.mean_longitude,
         burn_cap=craft.max_burn_fraction,
         **table,
+        **craft.energy_budget,
     )
 
 

@@ -40,6 +40,10 @@ class CaseFields(Departure):
             raise InputError("target.lifetime_years needs air: set drag = true under [model]")
         if self.lifetime_years is not None and not self.has_drag:
             raise InputError("spacecraft.area_m2 is missing: target.lifetime_years needs it")
+        if getattr(self.target, "graveyard", False):
+            self._require_the_earth({"target.graveyard": True})
+            if self.spacecraft.area_m2 is None and self.spacecraft.tumbling_area_m2 is None:
+                raise InputError("spacecraft.area_m2 is missing: target.graveyard needs it")
         if self.body.name is None and getattr(self.target, "longitude_deg", None) is not None:
             raise InputError("target.longitude_deg needs a prime meridian: give the body's name")
         self._set(target=Target.about(self.target, self._targets_setting))
@@ -90,6 +94,11 @@ class CaseFields(Departure):
     def lifetime_years(self) -> Number:
         """The target's, or None."""
         return getattr(self.target, "lifetime_years", None)
+
+    @property
+    def is_a_disposal(self) -> bool:
+        """Whether the target is a lifetime or a graveyard."""
+        return getattr(self.target, "is_a_disposal", False)
 
     @cached_property
     def floor_alt_km(self) -> Number:

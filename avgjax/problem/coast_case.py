@@ -1,10 +1,12 @@
 """A case with no engine and no target, which can only coast."""
 
 from dataclasses import fields, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from avgjax.astro.ephemeris import Ephemeris
+from avgjax.constants import Number
 from avgjax.errors import InputError
+from avgjax.problem.orbit import Orbit
 from avgjax.problem.orbiter import Orbiter
 from avgjax.problem.spacecraft import Hull
 
@@ -22,6 +24,20 @@ class CoastCase(Orbiter):
         arguments = case.arguments_for(cls)
         arguments.update(spacecraft=hull, radiation=False, eclipse=False)
         return cls(**arguments)
+
+    def tumbling(self) -> Self:
+        """With the area that it has once its mission is over."""
+        if (area := self.spacecraft.tumbling_area_m2) is None:
+            return self
+        return self.replace(spacecraft=self.spacecraft.replace(area_m2=area, tumbling_area_m2=None))
+
+    @classmethod
+    def after(cls, case: Orbiter, orbit: dict[str, float], et: float, **hull: Number) -> Self:
+        """What is left when a flight of that case has ended."""
+        own = cls.of(case)
+        start = {"initial": Orbit(**dict[str, Any](orbit)), "epoch_et": et, "days": None}
+        frame = {"equator": case.equator, "j2_squared": case.j2_squared}
+        return own.replace(**start, **frame, spacecraft=own.spacecraft.replace(**hull)).tumbling()
 
     @property
     def ephemeris(self) -> Ephemeris:

@@ -36,8 +36,9 @@ class Departure(Orbiter):
             require(floor >= 0, "min_perigee_alt_km", floor, "give an altitude of 0 or more")
         self._require_positive("max_apogee_alt_km", "max_proton_fluence_cm2")
         self._read_days_off()
-        if craft.power_w is not None and self.body.name is None:
-            raise InputError("spacecraft.power_w needs the Sun: give the body's name")
+        if craft.arrays_w is not None and self.body.name is None:
+            key = "power_w" if craft.array_w is None else "array_w"
+            raise InputError(f"spacecraft.{key} needs the Sun: give the body's name")
         if craft.coverglass_um is not None and self.max_proton_fluence_cm2 is not None:
             raise InputError(
                 "coverglass_um and max_proton_fluence_cm2 are both given, and a flight sums only "

@@ -48,7 +48,7 @@ _SUN = Need(
     "eclipse, sun_gravity, moon_gravity, solar_pressure or power_w",
     lambda t: (
         any((t.eclipse, t.sun_gravity, t.companion, t.solar_pressure))
-        or getattr(t.spacecraft, "power_w", None) is not None
+        or getattr(t.spacecraft, "arrays_w", None) is not None
     ),
 )
 _NODE = Need(
@@ -72,7 +72,9 @@ NEEDS: dict[str, tuple[Need, ...]] = {
     "spacecraft.drag_coefficient": (_DRAG, _AREA),
     "spacecraft.reflectivity": (Need("solar_pressure = true", lambda t: t.solar_pressure), _AREA),
     "spacecraft.shadow_thrust_fraction": (_ECLIPSE,),
-    "spacecraft.battery_wh": (_ECLIPSE,),
+    "spacecraft.battery_wh": (
+        Need("eclipse = true", lambda t: t.eclipse or t.spacecraft.array_w is not None),
+    ),
     **{f"body.j{degree}": (_zonal(degree),) for degree in range(2, 7)},
     "body.density_kg_m3": (_DRAG, _LAYER),
     "body.density_alt_km": (_DRAG, _LAYER),

@@ -108,6 +108,8 @@ class Outcome:
     """How many flights the solve took."""
     min_proton_fluence_cm2: float | None = None
     """The least that was found, when the limit cannot be met."""
+    rule: tuple[float, float] | None = None
+    """A disposal's `lifetime_years` and `confidence`, to which a coast from its end is held."""
     _summed_delta_v: Number = 0.0
 
     @property

@@ -13,6 +13,7 @@ import numpy as np
 from avgjax.problem.throttle_table import OperatingPoint
 
 _TIE = 1e-9
+_APART = 1e-6  # by which two rows of one thrust are told apart
 
 
 class Bands(NamedTuple):
@@ -69,3 +70,18 @@ def bands_of(table: tuple[OperatingPoint, ...], is_power_limited: bool) -> Bands
     rows = np.array([pairs + pairs[-1:] * (most - len(pairs)) for pairs in used])
     lines = np.array([[_line(values, *pair) for pair in pairs] for pairs in rows])
     return Bands(starts, lines.transpose(0, 2, 3, 1), rows)
+
+
+@cache
+def every_row(table: tuple[OperatingPoint, ...]) -> Bands:
+    """One band, for an engine whose energy has a price. Any row may then be the best."""
+    full = strongest(table)
+    order = sorted(range(len(table)), key=lambda n: (table[n].thrust_n, table[n].isp_s))
+    values = np.array(
+        [[p.thrust_n / full.thrust_n, p.flow_kg_s / full.flow_kg_s, p.power_w] for p in table]
+    )
+    points = np.array([values[order].T, np.zeros((3, len(table)))])
+    points[0, 0] *= 1 - _APART * np.arange(len(table))[::-1]
+    return Bands(
+        values[:, 2].max(keepdims=True), points[None], np.repeat(order, 2).reshape(1, -1, 2)
+    )

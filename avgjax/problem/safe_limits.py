@@ -77,9 +77,10 @@ def _mean_thrust_n(case: Any) -> Number:
     """In the longest eclipses of a low orbit, which take two fifths of a revolution."""
     craft = case.spacecraft
     thrust = craft.full_thrust_n * craft.duty_cycle * working_share(case)
-    if craft.power_w is not None:
+    if craft.arrays_w is not None:
         hungriest = max(row.power_w for row in craft.throttle_table)
-        thrust = thrust * array_module(craft.power_w).minimum(craft.power_w / hungriest, 1.0)
+        watts = craft.arrays_w - craft.energy_budget.get("bus", 0.0) / 0.6
+        thrust = thrust * array_module(watts).clip(watts / hungriest, 1e-3, 1.0)
     share = 1 - 0.4 * case.eclipse * (1 - craft.shadow_thrust_fraction)
     if craft.max_burn_fraction is not None:
         share = array_module(share, craft.max_burn_fraction).minimum(share, craft.max_burn_fraction)

@@ -26,7 +26,7 @@ from avgjax.values import Record, array_module, choice, number, require, switch
 _AIMS = (*ELEMENTS, *ALTITUDES, "ltan_h")
 _MOTIONS = ("coasting", "steady")
 _MOST_FROZEN_E = 0.02
-_LONGEST_YEARS = 100
+LONGEST_YEARS, CONFIDENCES = 100, (0.1, 0.99)
 
 
 class Aim(NamedTuple):
@@ -57,7 +57,8 @@ class Target(Record):
     With an `epoch`, the elements hold at that date, and move as a coasting spacecraft's would.
     `tle` or `file` gives a satellite's own elements and epoch. `ltan_h` stands for `raan_deg`,
     `sun_synchronous` for `i_deg`, and `frozen` for `e` and `argp_deg`. `lifetime_years` stands
-    alone: any orbit that re-enters in that time.
+    alone: any orbit that re-enters in that time, with a probability of `confidence`, which is 0.9
+    by default. So does `graveyard`: the lowest orbit over GEO that stays clear of it.
 
     `longitude_deg` is a slot on a synchronous orbit. `phase_deg` is one too, so far ahead of that
     satellite along its orbit.
@@ -76,6 +77,8 @@ class Target(Record):
     sun_synchronous: bool = False
     frozen: bool = False
     lifetime_years: Number = None
+    graveyard: bool = False
+    confidence: Number = None
     motion: str = "coasting"
     epoch_et: Number = None
     epoch: InitVar[Date] = None
@@ -103,8 +106,14 @@ class Target(Record):
         check_ltan_and_longitude(self.ltan_h, self.longitude_deg)
         self._refuse("frozen", self.frozen, "e", "argp_deg", *ALTITUDES)
         self._check_phase()
-        if self.lifetime_years is not None:
-            self._check_lifetime()
+        self._set(graveyard=switch("graveyard", self.graveyard))
+        self._require_within("confidence", *CONFIDENCES)
+        if self.is_a_disposal:
+            self._check_disposal()
+        elif self.confidence is not None:
+            raise InputError(
+                "confidence is given with no lifetime_years: give that, or leave it out"
+            )
         elif all(getattr(self, name) is None for name in _AIMS):
             raise InputError(f"every element is free: give at least one of {', '.join(ELEMENTS)}")
 
@@ -112,13 +121,21 @@ class Target(Record):
         for other in (other for other in others if given and getattr(self, other) is not None):
             raise InputError(f"{key} and {other.removesuffix('_et')} are both given: leave one out")
 
-    def _check_lifetime(self) -> None:
-        self._refuse("lifetime_years", True, *_AIMS, "longitude_deg", "epoch_et")
+    @property
+    def is_a_disposal(self) -> bool:
+        """Whether its orbit is to be searched for."""
+        return self.graveyard or self.lifetime_years is not None
+
+    def _check_disposal(self) -> None:
+        key, years = "graveyard" if self.graveyard else "lifetime_years", self.lifetime_years
+        self._refuse(
+            key, True, *_AIMS, "longitude_deg", "epoch_et", *["lifetime_years"] * self.graveyard
+        )
         for flag in (flag for flag in ("frozen", "sun_synchronous") if getattr(self, flag)):
-            raise InputError(f"lifetime_years and {flag} are both given: leave one out")
-        inside = (self.lifetime_years > 0) & (self.lifetime_years <= _LONGEST_YEARS)
-        remedy = f"give more than 0, and up to {_LONGEST_YEARS}"
-        require(inside, "lifetime_years", self.lifetime_years, remedy)
+            raise InputError(f"{key} and {flag} are both given: leave one out")
+        if years is not None:
+            remedy = f"give more than 0, and up to {LONGEST_YEARS}"
+            require((years > 0) & (years <= LONGEST_YEARS), key, years, remedy)
 
     def _check_phase(self) -> None:
         if self.phase_deg is None:

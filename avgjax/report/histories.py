@@ -3,6 +3,10 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from avgjax.astro.dates import to_utc
+from avgjax.constants import DAY_S
 from avgjax.problem.orbiter import Orbiter
 from avgjax.report.page import LEGEND, Page, plain
 from avgjax.views.style import BLACK, BLUE, ORANGE, TIME_LABEL, label
@@ -31,18 +35,25 @@ def orbit_in_words(orbit: Mapping[str, Any], radius_km: float) -> str:
     return f"{low:,.0f} × {high:,.0f} km at {orbit['i_deg']:.1f}°"
 
 
-def draw_history(page: Page, table: "pandas.DataFrame", case: Orbiter, kind: str) -> None:
+def _dates(case: Orbiter, days: list[float]) -> list[str]:
+    return [date[:16] for date in to_utc(case.epoch_et + DAY_S * np.array(days))]
+
+
+def draw_history(
+    page: Page, table: "pandas.DataFrame", case: Orbiter, kind: str, is_dated: bool = False
+) -> None:
     """`kind` says whether the elements are mean or osculating."""
     names = [name for name in _PANELS if name in table and table[name].notna().to_numpy().any()]
     days, traces = plain(table["days"]), []
-    values = {"day": days}
-    cursor = {"type": "line", "x0": 0, "x1": 0, "yref": "paper", "y0": 0, "y1": 1}
+    times = _dates(case, days) if is_dated else days
+    values = {"day": days} | ({"date (UTC)": times} if is_dated else {})
+    cursor = {"type": "line", "x0": times[0], "x1": times[0], "yref": "paper", "y0": 0, "y1": 1}
     layout: dict = {"shapes": [cursor | {"line": {"color": BLUE, "width": 1, "dash": "dot"}}]}
     for place, name in enumerate(names, start=1):
         title, key = _PANELS[name]
         axis = str(place) if place > 1 else ""
         values[title] = plain(table[name], 7)
-        trace = {"x": days, "yaxis": f"y{axis}", "mode": "lines"}
+        trace = {"x": times, "yaxis": f"y{axis}", "mode": "lines"}
         line = {"y": values[title], "name": title, "line": {"color": BLUE}, "showlegend": False}
         traces.append(trace | line)
         if limit := getattr(case, key, None) or getattr(case.spacecraft, key, None):
@@ -58,7 +69,7 @@ def draw_history(page: Page, table: "pandas.DataFrame", case: Orbiter, kind: str
     spikes = {"showspikes": True, "spikemode": "across", "spikethickness": 1, "spikecolor": BLACK}
     layout |= {
         "grid": {"rows": len(names), "columns": 1, "ygap": 0.15},
-        "xaxis": {"title": {"text": TIME_LABEL}, **spikes},
+        "xaxis": {"title": {"text": "date (UTC)" if is_dated else TIME_LABEL}, **spikes},
         "hovermode": "x",
         "hoversubplots": "axis",
         "showlegend": True,

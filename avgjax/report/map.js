@@ -1,9 +1,10 @@
 // A sweep's map or curve, its menus, and the member that is chosen.
 const FOOT = 0.03; // On a curve a member with no value is marked at this share of the height.
+const OUTCOMES = { converged: "solved", ok: "stays in orbit", re_entered: "re-enters" };
 
 function cellOf({ columns, causes }, name, member) {
   const value = columns[name][member];
-  return name === "status" ? causes[value]?.[0] ?? "solved" : value;
+  return name === "status" ? causes[value]?.[0] ?? OUTCOMES[value] : value;
 }
 
 function chooseMember(sweep, member) {

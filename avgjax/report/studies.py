@@ -9,7 +9,7 @@ import numpy as np
 import xarray
 
 from avgjax.io.case import TABLES, without_defaults
-from avgjax.io.sweep_store import case_of, model_keys_of
+from avgjax.io.sweep_store import OF_A_COAST, case_of, model_keys_of
 from avgjax.problem.parameters import PLACES
 from avgjax.problem.sources import ALTITUDES
 from avgjax.report.page import Page, case_file, plain
@@ -74,8 +74,10 @@ def of_sweep(table: xarray.Dataset) -> Page:
         if is_grid
         else table.assign_coords(case=np.arange(table.sizes["case"]) + 1)
     )
-    count, others = _counts(table, "converged")
-    page = Page("Trade study", f"{count:,} of {table['status'].size:,} solved{others}", count > 0)
+    is_of_coasts = table.attrs.get("study") == OF_A_COAST
+    count, others = _counts(table, "ok" if is_of_coasts else "converged")
+    verdict = f"{count:,} of {table['status'].size:,} {'stay in orbit' if is_of_coasts else 'solved'}"
+    page = Page("Trade study", verdict + others, count > 0 or is_of_coasts)
     page.model(model_keys_of(table))
     inputs = [str(name) for name in table.coords if name in PLACES]
     given = [
@@ -100,6 +102,7 @@ def of_sweep(table: xarray.Dataset) -> Page:
         else [name for name in given if table[name].dtype.kind not in "UO"]
     )
     cost = "days" if table.attrs.get("objective") == "time" else "propellant_kg"
+    cost = "years" if is_of_coasts else cost
     choices = {name: labels[name] for name in axes}
     second = axes[1] if is_grid and len(axes) > 1 and table.sizes[axes[1]] > 1 else ""
     menus = [

@@ -28,11 +28,18 @@ from avgjax.solver.reporting.area import (
     require_no_need_of_an_area,
     usual_area,
 )
-from avgjax.solver.reporting.outcomes import miss_of, outcome_of
+from avgjax.solver.reporting.outcomes import BLACKOUT, miss_of, outcome_of
 from avgjax.solver.searches.coasting import coast
 from avgjax.solver.searches.lbfgs import decide_by_lbfgs
 from avgjax.solver.searches.meeting import verdict_on
 from avgjax.solver.searches.verdict import Verdict, decide, overdraws_the_tank, with_no_search
-from avgjax.solver.seeds.seed import GUESS_TAUS, Seed, along_a_guess, from_a_flight, from_an_answer
+from avgjax.solver.seeds.seed import (
+    GUESS_TAUS,
+    Seed,
+    along_a_guess,
+    from_a_flight,
+    from_an_answer,
+    guess_from,
+)
 from avgjax.solver.shooting import closest_approach, jacobian_at
 from avgjax.solver.unaveraged.solving import solve_unaveraged

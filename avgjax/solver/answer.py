@@ -17,6 +17,7 @@ from avgjax.dynamics.model import (
     Model,
 )
 from avgjax.dynamics.schedule import Row
+from avgjax.flight import survey
 from avgjax.flight.integrate import WIDTH, Path, fly, state_of
 from avgjax.flight.stepping import Control
 from avgjax.problem.settings import padded_schedule, settings_of
@@ -28,6 +29,7 @@ from avgjax.solver.conditions.problem import Problem, Unknowns
 from avgjax.values import array_module
 
 ACCEPTANCE_TOL = 1e-12
+_MOST_OVERRUN = 1e-3  # of a revolution's energy
 # What an answer may have come from. A kernel gives the place in this list.
 ORIGINS = (
     "from the guess", "coasting", "L-BFGS", "straight line", "other way round", "turned by thrust",
@@ -164,6 +166,9 @@ class Answer(NamedTuple):
 def accepts(problem: Problem, y0: Float[Values, " size"], path: Path) -> Number:
     """The acceptance check. Windows take one more flight, which looks at their edges."""
     passes = acceptance.passes(problem.asked, path) > 0
+    if problem.model.bus is not None:
+        model = survey.without_forces(problem.model).replace(schedule=None)
+        passes &= survey.worst_overrun(path.samples[:, 0], model) < _MOST_OVERRUN
     if problem.asked.no_burn_days is None:
         return passes
     taus = acceptance.window_edges(problem.asked, y0[DURATION])

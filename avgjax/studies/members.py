@@ -90,7 +90,7 @@ def _row_of(found: outcome.Outcome) -> dict[str, Any]:
 
 
 def _is_a_disposal(transfer: Transfer, names: list[str]) -> bool:
-    return transfer.lifetime_years is not None or "target_lifetime_years" in names
+    return transfer.is_a_disposal or "target_lifetime_years" in names
 
 
 def are_mostly_shot(

@@ -40,7 +40,7 @@ def per(name: str) -> float:
 
 def inputs(transfer: Transfer, names: list[str]) -> list[str]:
     """What the sensitivities are taken by."""
-    usual = ("days", "epoch_et", "thrust_n", "isp_s", "power_w", "mass_kg")
+    usual = ("days", "epoch_et", "thrust_n", "isp_s", "power_w", "array_w", "mass_kg")
     always = [name for name in usual if name in values_of(transfer)]
     # The initial orbit keeps its altitudes as a and e.
     swept = [name for name in names if not (name.startswith("initial") and "_alt_" in name)]
@@ -61,7 +61,11 @@ def _units(transfer: Transfer, names: list[str]) -> dict[str, str]:
         | dict.fromkeys(COSTATE_COLUMNS, "canonical")
         | slopes
         | (FLUENCES if radiation else {})
-        | ({"final_power_w": "W"} if transfer.spacecraft.power_w or "power_w" in names else {})
+        | (
+            {"final_power_w": "W"}
+            if transfer.spacecraft.arrays_w or {"power_w", "array_w"} & {*names}
+            else {}
+        )
     )
 
 
@@ -79,7 +83,9 @@ def as_dataset(
     import xarray
 
     dims = tuple(design.columns) if design.is_grid else (design.row_name,)
-    columns = columns | {"ok": np.isin(columns["status"], ("converged", "arrived"))}
+    columns = columns | {
+        "ok": np.isin(columns["status"], ("converged", "arrived", "ok", "re_entered"))
+    }
     variables = {
         name: (dims, column.reshape(design.shape), {"units": units[name]} if name in units else {})
         for name, column in columns.items()

@@ -7,7 +7,7 @@ import avgjax as aj
 from avgjax.checks import cuts, integrand
 from avgjax.dynamics import trig
 from avgjax.dynamics.arcs import find_arcs
-from avgjax.dynamics.engine import engine_at
+from avgjax.dynamics.engine import UNRATIONED, engine_at
 from avgjax.dynamics.model import State
 from avgjax.dynamics.primer import primer_polynomial
 from avgjax.dynamics.roots import find_roots, track
@@ -80,7 +80,7 @@ def test_roots_match_a_dense_scan_up_to_e_095(model):
     @jax.jit
     def find(y, sun):
         x = State(*y)
-        engine, cone = engine_at(x, sun, 0.0, model), shadow_cone(x, sun, model)
+        engine, cone = engine_at(x, sun, UNRATIONED, model), shadow_cone(x, sun, model)
         return find_arcs(x, primer_polynomial(x, model), cone, engine, model)
 
     counts = []

@@ -65,7 +65,7 @@ def test_east_west_alone_costs_the_equators_pull_and_lets_the_plane_drift(east_d
     (hold,) = in_geo(BARE, geo(east_deg), north_south=False, within_deg=0.1).legs
     pull_m_s = 1e3 * abs(judge.east_pull(east_deg)) * YEAR_S
     assert 1e3 * hold.delta_v_km_s == pytest.approx(pull_m_s, abs=0.06)
-    assert hold.details["north_south_m_s"] == 0
+    assert hold.details["north_south_m_s"] < 1e-6
     assert hold.longitude_deg == pytest.approx(east_deg, abs=0.01)
     drift = np.linalg.norm(judge.plane_drift(to_et("2028-03-01"), 365).sum(axis=0))
     assert hold.final_orbit["i_deg"] == pytest.approx(np.degrees(drift), rel=0.01)

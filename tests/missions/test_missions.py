@@ -140,7 +140,7 @@ def test_a_missions_sweep_takes_cases_resumes_and_knows_its_mission(tmp_path, mo
     assert swept.attrs["objective"] == "time" and '"kind": "stay"' in swept.attrs["study"]
     aj.save_report(aj.load(out), tmp_path / "engines.html")
 
-    monkeypatch.setattr("avgjax.missions.solving.solve_mission", None)
+    monkeypatch.setattr("avgjax.missions.solving.budget_of", None)
     assert aj.sweep(mission, cases=cases, out=out, progress=False)["days"].equals(swept["days"])
     with pytest.raises(aj.InputError, match="made for another case"):
         aj.sweep(mission.varied({"margin": 0.1}), cases=cases, out=out, progress=False)

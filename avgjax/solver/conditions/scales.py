@@ -14,6 +14,7 @@ from avgjax.values import array_module, stack
 
 _LONGEST_SEARCH_DAYS = 4000
 _CHEAP_SLOT = 0.05
+_SUNLIT = 0.8  # of a usual revolution
 
 
 def delta_v(problem: Problem) -> Number:
@@ -56,7 +57,11 @@ def usable_thrust(model: Model) -> Number:
     thrust = model.thrust * (1.0 if model.burn_cap is None else model.burn_cap)
     if model.power is None:
         return thrust
-    return thrust * array_module(model.power).minimum(model.power / model.bands[-1], 1)
+    xp = array_module(model.power, model.bus, thrust)
+    if model.bus is None:
+        return thrust * xp.minimum(model.power / model.bands[-1], 1)
+    spare = xp.maximum(_SUNLIT * model.power - model.bus, 0.1 * model.power)
+    return xp.minimum(thrust, model.thrust * spare / (model.duty_cycle * model.bands[-1]))
 
 
 def kg_per_delta_v(problem: Problem) -> Number:

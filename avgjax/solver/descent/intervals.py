@@ -143,7 +143,7 @@ def _with_forces_found_once(
     """
     if not model.has_small_forces:
         return partial(function, model=model), jnp.zeros(5)
-    idle = model.replace(thrust=0.0, burn_cap=None)
+    idle = model.unrationed().replace(thrust=0.0)
     bare = Forces(zonals=model.zonals[:1])
 
     def slope(delay: Array, has_air: Array) -> Array:

@@ -4,6 +4,7 @@ from decimal import ROUND_UP, Context
 
 import numpy as np
 
+from avgjax.astro.dates import to_utc
 from avgjax.constants import Number
 from avgjax.dynamics.model import DELTA_V
 from avgjax.problem import canonical
@@ -18,6 +19,10 @@ from avgjax.solver.reporting import area, caveats
 from avgjax.solver.searches import obstacles
 from avgjax.solver.searches.verdict import Verdict
 
+BLACKOUT = (
+    "on {date} the bus alone needs more in a revolution than the arrays give, or in an eclipse "
+    "than the battery holds: raise array_w or battery_wh, or lower bus_w"
+)
 _INFEASIBLE = {
     "too_short": "{days:.6g} days is too short: the target takes at least {min_days:.6g}; "
     "give more days or more thrust",
@@ -28,7 +33,8 @@ _INFEASIBLE = {
     "(of {engine:.3g} mN), so the orbit cannot be raised: give more thrust, less area_m2, or a "
     "higher start",
     "too_little_power": "on the way, the arrays give less than the {lowest_w:.6g} W that the "
-    "throttle table's lowest row needs: raise power_w, or add a lower row",
+    "throttle table's lowest row needs: raise {power_key}, or add a lower row",
+    "blackout": BLACKOUT,
     "too_much_fluence": "the least proton fluence that was found is {fluence:.4g} per cm²: "
     "raise max_proton_fluence_cm2, or give more thrust",
 }
@@ -59,6 +65,10 @@ def _failure(transfer: Transfer, verdict: Verdict) -> Outcome:
     figures |= {"needed": answer.propellant, "carried": craft.mass_kg - craft.dry_mass_kg}
     if craft.power_bands is not None:
         figures["lowest_w"] = craft.power_bands.starts[0]
+        figures["power_key"] = "power_w" if craft.array_w is None else "array_w"
+        figures["date"] = to_utc(transfer.epoch_et + verdict.blackout * transfer.body.time_unit_s)[
+            0
+        ][:10]
     if verdict.cause == "drag_wins":
         problem = answer.problem
         millinewtons = 1e3 / canonical.newton(transfer)

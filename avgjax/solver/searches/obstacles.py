@@ -6,7 +6,9 @@ from avgjax.dynamics.model import DURATION, ELEMENT_COSTATES
 from avgjax.flight import survey
 from avgjax.flight.integrate import UNUSED_SAMPLES, fly, state_of
 from avgjax.flight.stepping import Control
+from avgjax.solver.answer import Answer
 from avgjax.solver.conditions import scales
+from avgjax.solver.conditions.flights import EVEN_TAUS, sampled
 from avgjax.solver.conditions.limits import LIMITS
 from avgjax.solver.conditions.problem import Problem
 from avgjax.solver.descent.constraints import EPHEMERIS_ROW, FLUENCE_ROW
@@ -56,15 +58,35 @@ def _drag_wins(problem: Problem, on_a_circle: bool) -> bool:
     return drag > thrust > _NO_THRUST * problem.model.thrust
 
 
-def _lacks_power(problem: Problem, nearest: Minimum) -> bool:
-    """Whether a path that did not converge comes to where no row of the table can run."""
-    if problem.model.power is None or nearest.is_converged:
-        return False
+def _states_of(problem: Problem, nearest: Minimum) -> np.ndarray:
     path = nearest.path
     states = np.column_stack(state_at(path.nodes.T, np.zeros((5, len(path.taus))), path.taus))
-    return (
-        survey.power_w(states[:, : problem.model.size], problem.model).min()
-        < problem.model.bands[0]
+    return states[:, : problem.model.size]
+
+
+def _lacks_power(problem: Problem, nearest: Minimum) -> bool:
+    """Whether a path that did not converge comes to where no row of the table can run."""
+    model = problem.model
+    if model.power is None or nearest.is_converged:
+        return False
+    if model.bus is not None and model.battery is not None:
+        return False
+    watts = survey.power_w(_states_of(problem, nearest), model).min() - (model.bus or 0.0)
+    return watts < model.bands[0]
+
+
+def blackout(problem: Problem, found: Answer) -> float | None:
+    """When the bus first needs more than there is: on this flight, or else with the engine off."""
+    if problem.model.bus is None:
+        return None
+    if found.ok:
+        return survey.first_blackout(
+            sampled(found.solved, found.unknowns, EVEN_TAUS, 1e-8), problem.model
+        )
+    duration = problem.goal.duration or 2 * scales.burn_time(problem)
+    idle = duration * (problem.places == DURATION)
+    return survey.first_blackout(
+        sampled(problem.for_fuel(duration), idle, EVEN_TAUS, 1e-8), problem.model
     )
 
 
@@ -89,6 +111,8 @@ def at_the_start(problem: Problem) -> str:
     """A cause for which no descent is needed, or nothing."""
     if scales.delta_v(problem) / problem.model.exhaust_speed > _ALL_THE_MASS:
         return "too_slow_an_exhaust"
+    if survey.first_blackout(problem.start[None], problem.model) is not None:
+        return "blackout"
     # No orbit of one size has less drag than the circle.
     return "drag_wins" if _drag_wins(problem, on_a_circle=True) else ""
 

@@ -27,6 +27,7 @@ class Verdict(NamedTuple):
     least_duration: float | None = None
     least_fluence: float | None = None
     flights: int = 0
+    blackout: float = 0.0  # its time, with that cause
 
 
 def overdraws_the_tank(final_mass: Number, dry_mass: Number) -> Number:
@@ -129,7 +130,10 @@ def decide(problem: Problem, seed: Seed | None = None) -> Verdict:
     if cause := obstacles.at_the_start(problem):
         return Verdict(cause, Answer.none(problem))
     search = _Optima(problem)
-    return search.decided(seed)._replace(flights=search.flights)
+    verdict = search.decided(seed)._replace(flights=search.flights)
+    if (time := obstacles.blackout(problem, verdict.answer)) is not None:
+        return Verdict("blackout", verdict.answer, flights=search.flights, blackout=time)
+    return verdict
 
 
 def with_no_search(problem: Problem, is_timed: bool) -> Answer:
