@@ -51,7 +51,7 @@ def test_descending_through_solve_finds_the_best_isp():
 def test_the_api_page_lists_just_the_public_names():
     listed = re.findall(r"^::: (avgjax\.\S+)", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M)
     objects = {name.rpartition(".")[2]: pkgutil.resolve_name(name) for name in listed}
-    assert objects.keys() - {"Budget", "Coast", "plots"} == set(aj.__all__)
+    assert objects.keys() - {"Budget", "Coast", "Verdict", "plots"} == set(aj.__all__)
     assert all(getattr(aj, name) is objects[name] for name in aj.__all__)
     results = ("Solution", "Refinement", "Flown", "Plan", "Budget", "Coast", "Flight")
     assert all(hasattr(objects[name], "ok") for name in results)

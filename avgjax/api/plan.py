@@ -222,7 +222,8 @@ class Plan(Exports):
 
         burns = self.burns() if self.status == "under_way" else None
         whole = self.solution, self.solution.summary()
-        transfers.of_a_plan(self._object[0], self.summary(), burns, *whole).save(path)
+        now = transfers.Present(self._transfer, self._cycle.arrival(self._cycle.now).orbit, burns)
+        transfers.of_a_plan(self._object[0], self.summary(), now, *whole).save(path)
 
     @staticmethod
     def _from_content(content: dict[str, Any], solution: Solution, folder: Path) -> "Plan":

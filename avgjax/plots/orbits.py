@@ -16,11 +16,9 @@ from avgjax.views.orbits import MODES, MOST_TURNS
 from avgjax.views.style import BLACK, BLUE, MODE_COLOURS, TIME_LABEL
 
 
-def _legend(figure: Figure) -> None:
-    patches = [
-        Patch(color=colour, label=name) for name, colour in zip(MODES, MODE_COLOURS, strict=True)
-    ]
-    figure.legend(handles=patches, loc="outside lower center", ncols=3, frameon=False)
+def _legend(figure: Figure, mode: np.ndarray) -> None:
+    patches = [Patch(color=MODE_COLOURS[n], label=MODES[n]) for n in orbits.shown_modes(mode)]
+    figure.legend(handles=patches, loc="outside lower center", ncols=len(patches), frameon=False)
 
 
 def spiral(solution: Solution) -> Figure:
@@ -49,7 +47,7 @@ def spiral(solution: Solution) -> Figure:
         axis.set_major_locator(MaxNLocator(3 if name == "z" else 6))
     axes.set_box_aspect(high - low, zoom=0.9)  # pyright: ignore[reportArgumentType]
     axes.view_init(28, -125)
-    _legend(figure)
+    _legend(figure, mode)
     return figure
 
 
@@ -62,10 +60,10 @@ def arcs(solution: Solution) -> Figure:
     axes = figure.subplots()
     colours = ListedColormap(MODE_COLOURS)
     extent = (0, solution.days or 1, 0, 360)
-    axes.imshow(mode.T, colours, vmin=0, vmax=2, origin="lower",
+    axes.imshow(mode.T, colours, vmin=0, vmax=len(MODES) - 1, origin="lower",
                 extent=extent, aspect="auto", interpolation_stage="rgba")  # fmt: skip
     axes.set(xlabel=TIME_LABEL, ylabel="true longitude (deg)", yticks=range(0, 361, 90))
-    _legend(figure)
+    _legend(figure, mode)
     return figure
 
 
@@ -108,5 +106,5 @@ def switching(solution: Solution, days: float | list[float] | None = None) -> Fi
         axes.set(title=f"day {day:.4g}", xlabel="true longitude (deg)", xticks=range(0, 361, 90))
         axes.grid(alpha=0.3)
     panels[0].set_ylabel("S (–)")
-    _legend(figure)
+    _legend(figure, mode)
     return figure

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from avgjax.io.case import without_defaults
-from avgjax.report.page import LEGEND, Page, case_file, plain
+from avgjax.report.page import LEGEND, Page, case_file, in_words, plain
 from avgjax.views.style import BLUE, label
 
 _COLUMNS = {
@@ -65,9 +65,8 @@ def of_a_budget(
     planes: dict,
 ) -> Page:
     """`start` and `own` are the mission's tables, and `planes` a history for each of a deploy's."""
-    legs, status = summary["legs"], summary["status"].replace("_", " ")
-    verdict = ": ".join(filter(None, (status, summary["message"])))
-    page = Page("Mission budget", verdict, summary["status"] == "converged")
+    legs, status = summary["legs"], summary["status"]
+    page = Page("Mission budget", in_words(status), status == "converged", summary["message"])
     page.model(summary["model"])
     page.warnings(summary["warnings"])
     launch = {"mass at launch (kg)": "mass_kg", "apogee at launch (km)": "apogee_alt_km"}
@@ -83,7 +82,7 @@ def of_a_budget(
             "type": "bar",
             "orientation": "h",
             "marker": {"color": BLUE},
-            "name": "propellant (kg)",
+            "hovertemplate": "%{y}: %{x:.4g} kg of propellant<extra></extra>",
         }
         bars |= {
             "y": [escape(f"{n}. {leg['name']:.24}") for n, leg in enumerate(legs, start=1)],

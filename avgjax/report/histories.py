@@ -9,7 +9,7 @@ from avgjax.astro.dates import to_utc
 from avgjax.constants import DAY_S
 from avgjax.problem.orbiter import Orbiter
 from avgjax.report.page import LEGEND, Page, plain
-from avgjax.views.style import BLACK, BLUE, ORANGE, TIME_LABEL, label
+from avgjax.views.style import BLUE, ORANGE, TIME_LABEL, label
 
 if TYPE_CHECKING:
     import pandas
@@ -52,9 +52,17 @@ def draw_history(
     for place, name in enumerate(names, start=1):
         title, key = _PANELS[name]
         axis = str(place) if place > 1 else ""
-        values[title] = plain(table[name], 7)
-        trace = {"x": times, "yaxis": f"y{axis}", "mode": "lines"}
+        figures, mode = table[name].to_numpy(), "lines"
+        if name in ("raan_deg", "argp_deg") and np.nanmax(abs(figures)) > 360:
+            figures, mode = figures % 360, "markers"  # a line would cross the panel at each turn
+        values[title] = plain(figures, 7)
+        trace = {"x": times, "xaxis": f"x{axis}", "yaxis": f"y{axis}", "mode": "lines"}
         line = {"y": values[title], "name": title, "line": {"color": BLUE}, "showlegend": False}
+        line |= {"mode": mode, "marker": {"color": BLUE, "size": 3}}
+        line["hovertemplate"] = (
+            f"{'' if is_dated else 'day '}%{{x}}<br>{title}: %{{y}}<extra></extra>"
+        )
+        layout[f"xaxis{axis}"] = {"matches": "x"} if axis else {}
         traces.append(trace | line)
         if limit := getattr(case, key, None) or getattr(case.spacecraft, key, None):
             dashed = {"color": ORANGE, "dash": "dash", "width": 1.5}
@@ -66,14 +74,12 @@ def draw_history(
             "automargin": True,
             "zeroline": False,
         }
-    spikes = {"showspikes": True, "spikemode": "across", "spikethickness": 1, "spikecolor": BLACK}
+    layout[f"xaxis{len(names)}"]["title"] = {"text": "date (UTC)" if is_dated else TIME_LABEL}
     layout |= {
-        "grid": {"rows": len(names), "columns": 1, "ygap": 0.15},
-        "xaxis": {"title": {"text": "date (UTC)" if is_dated else TIME_LABEL}, **spikes},
+        "grid": {"rows": len(names), "columns": 1, "ygap": 0.3, "pattern": "independent"},
         "hovermode": "x",
-        "hoversubplots": "axis",
         "showlegend": True,
         "legend": LEGEND,
     }
     page.heading("Over time", f"{kind} elements. A dashed line is a limit.")
-    page.figure("history", traces, layout, f"{5 + 7.5 * len(names)}rem", values)
+    page.figure("history", traces, layout, f"{5 + 8.5 * len(names)}rem", values)

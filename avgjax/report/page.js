@@ -1,14 +1,22 @@
 // Draws the figures, and wires the page's controls.
 const data = JSON.parse(byId("data").textContent);
-const config = { responsive: true, displaylogo: false, scrollZoom: false, modeBarButtons: [["toImage"]] };
-const usual = { margin: { l: 60, r: 10, t: 30, b: 45 }, font: { family: "system-ui, sans-serif" } };
-const draw = (id, traces, layout) => Plotly.react(id, traces, { ...usual, ...layout }, config);
+const buttons = [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]];
+const config = { responsive: true, displaylogo: false, scrollZoom: false, displayModeBar: true, modeBarButtons: buttons };
+const usual = { margin: { l: 60, r: 10, t: 70, b: 45 }, font: { family: "system-ui, sans-serif" }, hoverlabel: { namelength: -1 } };
+// A finger scrolls the page, until the button for zoom or pan is pressed.
+const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
 
-// The wheel and one finger scroll the page. Only the spiral is dragged: by the mouse, or two fingers.
-function keepScrolling(figure) {
+function draw(id, traces, layout) {
+  if (layout.scene) return Plotly.react(id, traces, { ...usual, ...layout }, { ...config, modeBarButtons: [["toImage"]] });
+  return Plotly.react(id, traces, { ...usual, dragmode, ...layout }, config);
+}
+
+// The wheel and one finger scroll the page. The spiral is dragged by the mouse, or by two fingers.
+function keepScrolling(spiral) {
   const keepFromPlotly = (event) => { if (!(event.touches?.length > 1)) event.stopPropagation(); };
-  const kinds = ["wheel", "touchstart", "touchmove", "touchend", ...(figure.id === "spiral" ? [] : ["mousedown"])];
-  kinds.forEach((kind) => figure.addEventListener(kind, keepFromPlotly, { capture: true, passive: true }));
+  for (const kind of ["wheel", "touchstart", "touchmove", "touchend"]) {
+    spiral.addEventListener(kind, keepFromPlotly, { capture: true, passive: true });
+  }
 }
 
 function showDay({ days, orbits }) {
@@ -42,14 +50,13 @@ async function start() {
   const restored = new Promise((done) => addEventListener("pageshow", () => setTimeout(done)));
   if (byId("copy")) byId("copy").onclick = copyCase;
   for (const [id, figure] of Object.entries(data.figures)) {
-    keepScrolling(byId(id));
+    if (figure.layout.scene) keepScrolling(byId(id));
     await draw(id, figure.data, figure.layout);
     if (figure.columns.length) offerValues(id, figure.columns);
   }
   await restored;
   document.querySelectorAll("select, input").forEach((control) => { control.oninput = followControls; });
   await followControls();
-  if (data.sweep) chooseMember(data.sweep, data.sweep.first);
   document.body.dataset.ready = "true";
 }
 start();

@@ -24,6 +24,19 @@ _POLICY = (
     "img-src data: blob:"
 )
 LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
+_VERDICTS = {
+    "converged": "Solved",
+    "infeasible": "It cannot be done as asked",
+    "not_converged": "No solution was found",
+}
+
+
+def in_words(status: str) -> str:
+    return _VERDICTS.get(status, status.replace("_", " ").capitalize())
+
+
+def to_the_minute(date: str) -> str:
+    return date[:16].replace("T", " ")
 
 
 def plain(values: Any, digits: int = 6) -> list:
@@ -37,6 +50,27 @@ def shown(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
+def _aligned(column: Sequence[Any]) -> list[str]:
+    """Its numbers have as many decimals as give the largest six digits."""
+    sizes = [abs(x) for x in column if isinstance(x, float) and 0 < abs(x) < np.inf]
+    if not 1e-3 <= (largest := max(sizes, default=1.0)) < 1e9:
+        return [shown(cell) for cell in column]
+    decimals = max(0, 5 - int(np.floor(np.log10(largest))))
+    return [f"{x:z.{decimals}f}" if isinstance(x, float) else str(x) for x in column]
+
+
+def _dated(table: dict[str, Any]) -> dict[str, Any]:
+    """With `epoch` for `epoch_et`. Text in its place stays, for a sweep's member to fill."""
+    dated = {key: _dated(x) if isinstance(x, dict) else x for key, x in table.items()}
+    if (et := dated.pop("epoch_et", None)) is None:
+        return dated
+    return {"epoch": et if isinstance(et, str) else dates_of(et)[0]} | dated
+
+
+def dates_of(et: Any) -> list[str]:
+    return [date.rstrip("0").rstrip(".") for date in to_utc(et, 6)]
+
+
 def case_file(tables: dict[str, Any]) -> str:
     tables = {name: value for name, value in tables.items() if name != "costates"}
     if isinstance(weather := tables.get("model", {}).get("space_weather"), dict):
@@ -45,13 +79,9 @@ def case_file(tables: dict[str, Any]) -> str:
         tables["ephemeris"] = {"kernels": [kernel["name"] for kernel in kernels]}
     if windows := tables.get("no_burn"):
         tables["no_burn"] = [to_utc(np.array(window)) for window in windows]
-    et = tables.get("epoch_et")
-    date = f"# It departs on {to_utc(et)[0]} UTC.\n" if isinstance(et, float) else ""
+    text = tomli_w.dumps(_dated(tables))
     # A row of a throttle table reads best on one line.
-    text = re.sub(
-        r"\[\n {8}(.*)\n {8}(.*)\n {8}(.*),\n {4}\]", r"[\1 \2 \3]", tomli_w.dumps(tables)
-    )
-    return date + text
+    return re.sub(r"\[\n {8}(.*)\n {8}(.*)\n {8}(.*),\n {4}\]", r"[\1 \2 \3]", text)
 
 
 def _asset(name: str) -> str:
@@ -59,10 +89,12 @@ def _asset(name: str) -> str:
 
 
 class Page:
-    def __init__(self, title: str, verdict: str, is_good: bool) -> None:
+    def __init__(self, title: str, verdict: str, is_good: bool, reason: str = "") -> None:
         self.title, self.data = title, {"figures": {}}
         kind = "good" if is_good else "bad"
         self.parts = [f'<h1>{escape(title)}</h1><p class="verdict {kind}">{escape(verdict)}</p>']
+        if reason:
+            self.paragraph(reason[0].upper() + reason[1:].rstrip(".") + ".")
 
     def paragraph(self, text: str) -> None:
         self.parts.append(f"<p>{escape(text)}</p>")
@@ -90,8 +122,8 @@ class Page:
         """Each cell names its column, so that a phone can show a row as a list."""
         names = [escape(name) for name in header]
         lines = ["".join(f"<th>{name}</th>" for name in names)]
-        for row in rows:
-            cells = zip(names, (escape(shown(cell)) for cell in row), strict=True)
+        for row in zip(*map(_aligned, zip(*rows, strict=True)), strict=True):
+            cells = zip(names, map(escape, row), strict=True)
             lines.append("".join(f'<td data-name="{name}">{text}</td>' for name, text in cells))
         table = "".join(f"<tr>{line}</tr>" for line in lines)
         self.parts.append(f'<div class="scrolls" tabindex="0"><table>{table}</table></div>')

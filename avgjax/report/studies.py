@@ -12,7 +12,7 @@ from avgjax.io.case import TABLES, without_defaults
 from avgjax.io.sweep_store import OF_A_COAST, case_of, model_keys_of
 from avgjax.problem.parameters import PLACES
 from avgjax.problem.sources import ALTITUDES
-from avgjax.report.page import Page, case_file, plain
+from avgjax.report.page import Page, case_file, dates_of, in_words, plain
 from avgjax.views.style import BLUE, ORANGE, label
 
 _CAUSES = {
@@ -21,6 +21,18 @@ _CAUSES = {
     "invalid": ("its inputs contradict each other", "#CC79A7"),
     "": ("not yet solved", "#BBBBBB"),
 }
+_DRAWN = {
+    "seed": "seed",
+    "thrust-sigma": "thrust, 1σ (share)",
+    "pointing-sigma-deg": "pointing, 1σ (°)",
+    "outages-per-year": "outages a year",
+    "density-sigma": "air's density, 1σ (share)",
+}
+# In the order of `Faults`, with what each is when it is not given. The pointing has no flag.
+_FAULTS = {
+    "thrust-scale": 1, "": None, "outage": [], "density-scale": 1, "density-sigma": 0,
+    "position-sigma-km": 0, "velocity-sigma-m-s": 0,
+}  # fmt: skip
 _RUNS_FOR_A_PERCENTILE = 300  # which puts three beyond each
 _PERCENTILES = {"least": 0, "1%": 1, "10%": 10, "median": 50, "90%": 90, "99%": 99, "most": 100}
 
@@ -76,7 +88,9 @@ def of_sweep(table: xarray.Dataset) -> Page:
     )
     is_of_coasts = table.attrs.get("study") == OF_A_COAST
     count, others = _counts(table, "ok" if is_of_coasts else "converged")
-    verdict = f"{count:,} of {table['status'].size:,} {'stay in orbit' if is_of_coasts else 'solved'}"
+    verdict = (
+        f"{count:,} of {table['status'].size:,} {'stay in orbit' if is_of_coasts else 'solved'}"
+    )
     page = Page("Trade study", verdict + others, count > 0 or is_of_coasts)
     page.model(model_keys_of(table))
     inputs = [str(name) for name in table.coords if name in PLACES]
@@ -116,7 +130,8 @@ def of_sweep(table: xarray.Dataset) -> Page:
             _menu(f"at-{name}", f"at {labels[name]}", {t: t for t in texts}, texts[len(texts) // 2])
         )
     page.parts.append(f'<div class="controls">{"".join(menus)}</div>')
-    page.figure("map", [], {}, "min(32rem, 110vw)", {})
+    page.parts.append('<p id="chosen" role="status"></p>')
+    page.figure("map", [], {}, "min(30rem, 110vw)", {})
     page.heading("One member", "Click a member in the plot, or choose it in the table of values.")
     page.parts.append('<dl id="member" class="figures"></dl>')
     case = case_of(table)
@@ -125,8 +140,13 @@ def of_sweep(table: xarray.Dataset) -> Page:
         "labels": labels,
         "grid": axes if is_grid else [],
         "causes": _CAUSES,
-        "first": int(np.argmin(np.nan_to_num(_flat(table, cost), nan=np.inf))),
-        "inputs": {name: _flat(table, name).tolist() for name in inputs},
+        "chosen": int(np.argmin(np.nan_to_num(_flat(table, cost), nan=np.inf))),
+        "inputs": {
+            name: dates_of(_flat(table, name))
+            if name.endswith("_et")
+            else _flat(table, name).tolist()
+            for name in inputs
+        },
         "case": case and _template(case, inputs),
     }
     if case:
@@ -150,6 +170,7 @@ def _spread(page: Page, name: str, values: np.ndarray) -> None:
         for share in ((50, 99) if np.ptp(values) > 1e-9 else ())
     ]
     trace = {"type": "histogram", "x": plain(values, 7), "marker": {"color": BLUE}, "nbinsx": 30}
+    trace["hovertemplate"] = f"{label(name)} %{{x}}: %{{y}} runs<extra></extra>"
     layout = {"xaxis": {"title": {"text": label(name)}}, "yaxis": {"title": {"text": "runs"}}}
     page.figure(
         name,
@@ -161,10 +182,29 @@ def _spread(page: Page, name: str, values: np.ndarray) -> None:
 
 
 def _drawn(table: xarray.Dataset) -> dict[str, Any]:
-    """The study's name lists what its runs were drawn from."""
-    numbers = str(table.attrs.get("study", "")).removeprefix("dispersions ")
-    names = ("seed", "thrust, 1σ (share)", "pointing, 1σ (°)", "outages a year")
-    return dict(zip(names, json.loads(numbers or "[]"), strict=False))
+    """By the command's flags. The study's name lists what its runs were drawn from."""
+    numbers = json.loads(str(table.attrs.get("study", "")).removeprefix("dispersions ") or "[]")
+    drawn = dict(zip(_DRAWN, numbers[:4], strict=False))
+    faults = dict(zip(_FAULTS, numbers[4] if numbers[4:] else (), strict=False))
+    return drawn | {flag: x for flag, x in faults.items() if x != _FAULTS[flag] and flag}
+
+
+def _command(runs: int, drawn: dict[str, Any]) -> str:
+    outages = [f"{day!r}:{days!r}" for day, days in drawn.get("outage", ())]
+    flags = (
+        f"--{flag} {' '.join(outages) if flag == 'outage' else x}" for flag, x in drawn.items()
+    )
+    return f"avgjax fly case.toml --runs {runs} {' '.join(flags)}"
+
+
+def _failed_runs(page: Page, table: xarray.Dataset) -> None:
+    failed = table.isel(run=~table["arrived"].values)
+    names = [name for name in ("thrust_scale", "pointing_deg", "outage_days") if name in failed]
+    ends = map(in_words, failed["status"].values.tolist())
+    columns = (failed[name].values.tolist() for name in names)
+    page.heading("The runs that do not arrive", "With the faults that each drew.")
+    rows = zip(failed["run"].values.tolist(), ends, *columns, strict=True)
+    page.table(["run", "how it ended", *map(label, names)], rows)
 
 
 def of_dispersions(table: xarray.Dataset) -> Page:
@@ -173,7 +213,9 @@ def of_dispersions(table: xarray.Dataset) -> Page:
     page = Page("Dispersions", f"{count:,} of {size:,} runs arrive{others}", count == size)
     page.model(model_keys_of(table))
     if drawn := _drawn(table):
-        page.key_figures(drawn)
+        page.key_figures({text: drawn.get(flag) for flag, text in _DRAWN.items()})
+    if count < size:
+        _failed_runs(page, table)
     if count:
         names = ("propellant_kg", "days", "final_mass_kg")
         spreads = {name: table[name].values[table["arrived"].values] for name in names}
@@ -189,6 +231,6 @@ def of_dispersions(table: xarray.Dataset) -> Page:
         for name in names[:2]:
             _spread(page, name, spreads[name])
     if case := case_of(table):
-        page.heading("The inputs", "Save this as case.toml, and run: avgjax fly case.toml --runs N")
+        page.heading("The inputs", f"Save this as case.toml, and run: {_command(size, drawn)}")
         page.case(case_file(without_defaults(case)))
     return page

@@ -6,15 +6,18 @@ import numpy as np
 
 from avgjax.astro import elements
 from avgjax.cartesian.tracks import Surroundings, Tracks
+from avgjax.constants import DAY_S
 from avgjax.dynamics import primer
 from avgjax.dynamics.geometry import radius_ratio, swept
 from avgjax.dynamics.model import LONGITUDE, TIME, State
 from avgjax.dynamics.shadow import shadow_function
 from avgjax.flight.survey import survey
 from avgjax.problem import canonical
+from avgjax.problem.days_off import spans_between
 from avgjax.problem.outcome import Outcome
 
-MODES = ("thrust", "coast", "eclipse")
+MODES = ("thrust", "coast", "eclipse", "no-burn window", "thrust on battery")
+THRUST, COAST, ECLIPSE, WINDOW, ON_BATTERY = range(len(MODES))
 MOST_TURNS = 60  # more would fill a picture
 
 
@@ -23,6 +26,17 @@ class Samples(NamedTuple):
     switching: np.ndarray  # S, which is negative where the engine would run
     mode: np.ndarray  # an index into `MODES`
     thrust_n: np.ndarray
+
+
+def shown_modes(mode: np.ndarray) -> list[int]:
+    """Those of a legend."""
+    return sorted({THRUST, COAST, ECLIPSE, *np.unique(mode).tolist()})
+
+
+def days_off(solution: Outcome) -> np.ndarray:
+    """The first and the last day of each window and rest."""
+    spans = spans_between(solution.transfer, 0.0, solution.days * DAY_S)
+    return np.clip(np.reshape(spans, (-1, 2)) / DAY_S, 0, solution.days)
 
 
 def _is_dark(solution: Outcome, y: np.ndarray, sun: np.ndarray) -> np.ndarray:
@@ -47,7 +61,7 @@ def _along(solution: Outcome, y: np.ndarray) -> Samples:
     S = S + offsets
     shares = np.sum(shares * np.asarray(primer.throttle(S, model)), axis=0)
     sun = Surroundings.of(Tracks(transfer)(y[TIME] * transfer.body.time_unit_s)).sun.T / km
-    is_unpowered = _is_dark(solution, y, sun)
+    is_unpowered, is_on_battery = _is_dark(solution, y, sun), False
     if model.battery is not None:
         earlier = y.copy()
         earlier[LONGITUDE] += swept(x, cos, sin, -engine.endurance[nearest])
@@ -57,8 +71,14 @@ def _along(solution: Outcome, y: np.ndarray) -> Samples:
     thrust = model.min_thrust + (model.thrust - model.min_thrust) * shares
     is_coasting = np.asarray(model.smoothing < S[0]) & (not model.always_on)
     position = elements.to_cartesian(y, 1.0, model.pole)[0] * km
-    mode = np.where(is_unpowered, 2, is_coasting)
-    return Samples(position, np.asarray(S[0]), mode, thrust / canonical.newton(transfer))
+    days = y[TIME] * transfer.body.time_unit_s / DAY_S
+    is_off = np.searchsorted(days_off(solution).ravel(), days, "right") % 2 == 1
+    mode = np.select(
+        [is_off, is_unpowered, is_coasting, is_on_battery],
+        [WINDOW, ECLIPSE, COAST, ON_BATTERY],
+        THRUST,
+    )
+    return Samples(position, np.asarray(S[0]), mode, ~is_off * thrust / canonical.newton(transfer))
 
 
 def around(solution: Outcome, days: np.ndarray, degrees: np.ndarray) -> Samples:

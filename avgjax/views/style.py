@@ -6,7 +6,8 @@ from avgjax.values import unit_of
 
 # Okabe and Ito's colours, which stay distinct under colour blindness and in grey.
 BLUE, ORANGE, SKY, BLACK = "#0072B2", "#D55E00", "#A9D8F2", "#111111"
-MODE_COLOURS = (ORANGE, SKY, BLACK)
+GREY, PINK = "#999999", "#CC79A7"
+MODE_COLOURS = (ORANGE, SKY, BLACK, GREY, PINK)
 TIME_LABEL = "time since departure (days)"
 _LABELS = {
     "days": "flight time (days)",

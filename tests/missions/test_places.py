@@ -33,7 +33,11 @@ def test_a_relocation_starts_from_the_slot_that_was_held():
         [13, 13, 70, 70, 60], abs=0.02
     )
     moves = [1e3 * leg.delta_v_km_s for leg in budget.legs[::2]]
-    assert moves == pytest.approx([M_S * degrees / 30 for degrees in (13, 57, 10)], rel=0.02)
+    assert moves[::2] == pytest.approx([M_S * degrees / 30 for degrees in (13, 10)], rel=0.02)
+    # The second also takes out the tilt and the eccentricity with which the hold ended.
+    held = budget.legs[1].final_orbit
+    rounding = 3074.7 * (3.14159265 / 180 * held["i_deg"] + held["e"] / 2)
+    assert 0.98 * M_S * 57 / 30 < moves[1] < M_S * 57 / 30 + rounding
 
 
 def test_half_a_turn_in_two_days_is_infeasible():

@@ -222,6 +222,72 @@ def test_a_few_runs_with_failures_are_shown_as_such(browser, tmp_path):
         assert "1 out of propellant" in page.inner_text(".verdict.bad")
         assert "300 runs or more" in page.inner_text(".warning")
         assert page.locator(".figures dd").all_inner_texts() == ["5", "0.02", "0.5", "6"]
+        assert page.locator("td").all_inner_texts()[:2] == ["0", "Out of propellant"]
+
+
+def test_the_command_of_dispersions_gives_the_same_study(browser, command, tmp_path):
+    faults = {"density_sigma": 0.3, "thrust_scale": 0.97, "outages": [(3, 0.5)], "seed": 4}
+    runs = aj.disperse(solved("paper-48"), 2, **faults, progress=False)
+    aj.save_report(runs, tmp_path / "r.html")
+    with opened(browser, tmp_path / "r.html") as page:
+        assert "air's density" in page.inner_text(".figures")
+        (tmp_path / "case.toml").write_text(page.inner_text("#case"))
+        flags = page.get_by_text("avgjax fly case.toml").inner_text().split("case.toml")[-1].split()
+    _, again, _ = command("fly", tmp_path / "case.toml", *flags)
+    assert again["propellant_kg"]["max"] == pytest.approx(runs["propellant_kg"].max(), rel=1e-4)
+
+
+def test_a_window_is_named_and_has_no_thrust(browser, tmp_path):
+    window = [["2008-04-11T00:00", "2008-04-13T00:00"]]
+    aj.solve(case("paper-48").replace(no_burn=window)).save_report(tmp_path / "a.html")
+    with opened(browser, tmp_path / "a.html") as page:
+        assert "2008-04-13 00:00" in page.inner_text("table")
+        assert "epoch_et" not in page.inner_text("#case")
+        header, *rows = saved_rows(page, "burns")
+        thrust = {float(row[0]): float(row[1]) for row in rows}
+        assert header[1].endswith("thrust") and thrust[0] > 0
+        assert {share for day, share in thrust.items() if 10.1 < day < 11.4} == {0}
+        assert "no-burn window" in page.evaluate("spiral.data.map(trace => trace.name)")
+
+
+def test_a_plan_shows_the_case_that_is_in_force(browser, tmp_path):
+    transfer = case("paper-48")
+    changed = transfer.replace(target=transfer.target.replace(a_km=41_000))
+    now = transfer.initial.replace(epoch_et=transfer.epoch_et)
+    window = [["2008-04-11", "2008-04-12"]]
+    aj.replan(transfer, now, case=changed, no_burn=window).save_report(tmp_path / "p.html")
+    with opened(browser, tmp_path / "p.html") as page:
+        assert "It is now on 36" in (text := page.inner_text("main")) and "(km) 41000" in text
+        assert "predicted at the arrival" in text and not page.locator("#spiral").count()
+        (tmp_path / "case.toml").write_text(page.inner_text("#case"))
+    copied = aj.load(tmp_path / "case.toml")
+    assert copied.target.a_km == 41_000 and len(copied.no_burn) == 1
+
+
+@pytest.mark.parametrize("has_touch", [False, True])
+def test_a_map_tells_each_member_zooms_and_follows_its_cut(browser, tmp_path, has_touch):
+    axes = {"days": [10, 25, 30], "thrust_n": [0.2, 0.25], "isp_s": [3000, 3100]}
+    aj.save_report(aj.sweep(case("paper-48"), **axes), tmp_path / "m.html")
+    with opened(browser, tmp_path / "m.html", width=390, has_touch=has_touch) as page:
+        click(page, 19, 0.2)
+        assert "status: solved" in page.locator(".hovertext").text_content()
+        assert "(days): 25" in page.inner_text("#chosen")
+        assert page.locator(".xtick").all_text_contents() == ["10", "25", "30"]
+        page.select_option("#at-isp_s", "3000")
+        assert "isp_s = 3000" in (text := page.inner_text("#case")) and "days = 25" in text
+        assert page.evaluate("[map.data.at(-1).x, map.data.at(-1).y]") == [[25], [0.2]]
+        width = "map._fullLayout.xaxis.range[1] - map._fullLayout.xaxis.range[0]"
+        whole = page.evaluate(width)
+        if has_touch:
+            page.locator("#map [data-title='Zoom in']").tap()
+        else:
+            page.mouse.move(*pixel_of(page, 12, 0.2))
+            page.mouse.down()
+            page.mouse.move(*pixel_of(page, 25, 0.25), steps=3)
+            page.mouse.up()
+        page.wait_for_function(f"{width} < {0.6 * whole}")
+        page.locator("#map [data-title='Reset axes']").click()
+        page.wait_for_function(f"{width} > {0.95 * whole}")
 
 
 def test_a_coasts_page_has_its_warning_and_a_case_that_runs(browser, tmp_path):
@@ -253,7 +319,7 @@ def test_stored_files_have_a_page(browser, command, tmp_path, path, words):
 
 def test_a_failed_solve_says_so_on_its_page(command, edited, tmp_path):
     code, _, _ = command("report", edited("days = 30", "days = 5"), "--out", tmp_path / "p.html")
-    assert code == 1 and 'class="verdict bad">infeasible' in (tmp_path / "p.html").read_text(
+    assert code == 1 and 'class="verdict bad">It cannot be done' in (tmp_path / "p.html").read_text(
         "utf-8"
     )
     assert command("report", EXAMPLES / "paper-48.toml", "--out", tmp_path)[0] == 2
