@@ -56,7 +56,7 @@ def _coast_members(
 def _dataset(design: Design, rows: Rows) -> "xarray.Dataset":
     columns = rows if "days" in design.columns else rows | {"days": rows["flight_days"]}
     table = results.as_dataset(design, columns, _UNITS | {"days": "day"})
-    table.attrs.update(study=OF_A_COAST, objective="none")
+    table.attrs["objective"] = "none"
     return table
 
 

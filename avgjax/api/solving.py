@@ -76,7 +76,8 @@ def solve(
             raise InputError("unaveraged cannot be traced: differentiate the averaged solve")
         if transfer.is_a_disposal:
             raise InputError(
-                "lifetime_years and graveyard cannot be traced: differentiate coast, or fix the orbit"
+                "lifetime_years and graveyard cannot be traced: "
+                "differentiate coast, or fix the orbit"
             )
         if guess is None and method == "newton" and can_be_pure(transfer):
             solution = solve_purely(transfer)

@@ -12,8 +12,8 @@ from avgjax.problem import canonical
 from avgjax.problem.transfer import Transfer
 
 # A flight's state is its position in km, its velocity in km/s, and then these. The attitude is the
-# direction of the thrust against the stars. The discharge is in J with a `bus`, and is otherwise the
-# seconds in shadow.
+# direction of the thrust against the stars. The discharge is in J with a `bus`, and is otherwise
+# the seconds in shadow.
 CRAFT_MASS, CRAFT_DELTA_V, CRAFT_FLUENCE, DISCHARGE = 6, 7, 8, 9
 ATTITUDE, STATE_SIZE = slice(10, 13), 13
 

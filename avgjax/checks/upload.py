@@ -113,10 +113,8 @@ class _Check:
         draws = during(self.burns, [row["power_w"] for row in self.rows])
         lacks = (budget["bus"] + draws - light * self._arrays_w(middles)) * np.diff(edges) / 3600
         changes = np.where(lacks > 0, lacks, budget["battery_efficiency"] * lacks)
-        depths = accumulate(
-            changes, lambda x, y: max(x + y, 0), initial=max(self.upload.discharge_wh, 0)
-        )
-        return max(depths)
+        at_first = max(self.upload.discharge_wh, 0.0)
+        return max(accumulate([at_first, *changes], lambda x, y: max(x + y, 0.0)))
 
     def battery(self) -> Iterator[str]:
         if self.craft.array_w is not None and self.craft.battery_wh is not None:

@@ -48,7 +48,7 @@ def _after_the_battery(eclipse: Darkness, x: State, endurance: Array) -> Darknes
 def find_arcs(x: State, primer: Array, cone: Cone, engine: Engine, model: Model) -> Arcs:
     full = switching_polynomials(x, primer, -engine.offsets - model.smoothing, model)
     idle = switching_polynomials(x, primer, -engine.offsets + model.smoothing, model)
-    # A ration holds the switches for long where S is all but flat, which any other flight passes by.
+    # A ration holds the switches for long where S is nearly flat. Other flights soon pass that.
     thorough = model.is_rationed
     angle, crossing = find_roots(jnp.column_stack([full, idle, cone.polynomial]), thorough)
     steps = len(engine.offsets)

@@ -38,7 +38,7 @@ class _Bracket(NamedTuple):
 
 
 def _estimate(x: State, sun: Array, ration: Ration, model: Model) -> tuple[Array, Array, Array]:
-    """ν from even samples of S; a ν that ends every burn; and whether the ration can bind at all."""
+    """ν from even samples of S; a ν that ends every burn; and whether the ration can bind."""
     inverse_w, primer = 1 / radius_ratio(x, _COS, _SIN), primer_polynomial(x, model)
     S = switching(x, trig.evaluate(primer, _COS, _SIN), inverse_w, model)
     cone, step = shadow_cone(x, sun, model), trig.TWO_PI / len(_ANGLES)

@@ -3,7 +3,8 @@
 The unknowns are the held coordinates at the nodes, and the Δv of each way to burn in each interval.
 """
 
-from typing import NamedTuple
+from importlib import import_module
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -81,7 +82,7 @@ class _Rows:
 
 def _minimised(costs: np.ndarray, rows: _Rows, equations: int, linear: int) -> tuple | None:
     """The unknowns and the multipliers. So many rows are equations, and so many are linear."""
-    import clarabel
+    clarabel: Any = import_module("clarabel")  # it has no types
     from scipy.sparse import csc_array
 
     factors, *places = map(np.concatenate, zip(*rows.entries, strict=True))

@@ -62,7 +62,7 @@ class Decay:
             self.suspects = np.compress(
                 lifetimes > _SAFE * lifetimes[deciding], self.suspects
             ).tolist()
-        return lifetimes[deciding]
+        return float(lifetimes[deciding])
 
     def _solved(self, arrival: Arrival, spread: float | None) -> Outcome:
         """Each solve tells the next when, how heavy and at what angles the spacecraft arrives."""

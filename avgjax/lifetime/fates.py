@@ -78,7 +78,7 @@ class Fates:
             failures += np.sum(self.lifetimes(arrival, some.tolist()) > self.allowed)
             if failures > most or failures + len(self.runs) - some[-1] - 1 <= most:
                 break
-        return failures <= most
+        return bool(failures <= most)
 
 
 def cost_of(found: Outcome) -> float:

@@ -77,7 +77,7 @@ def _planes(parting: Parting, days: float) -> list[Plane]:
 
 
 def _fleet(case: Departure, leg: Deploy, days: float | None, tank_kg: float) -> _Fleet:
-    parting = Parting(case, pattern := Pattern.of(case, leg))
+    parting = Parting(case, pattern := Pattern.of(case, leg, days))
     planes = _planes(parting, days := days or round(parting.soonest(tank_kg), 2))
     pattern = pattern._replace(
         aim=pattern.aim._replace(raan_deg=parting.node_of(planes[0].lag_deg))

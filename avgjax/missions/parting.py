@@ -5,7 +5,8 @@ that way from the launch's, costs little if there is time to wait for it. The fi
 last are the dearest, and the best pattern makes them cost the same. No slot counts here.
 """
 
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ _LONGEST = 2.0  # times the days in which the planes part by waiting alone
 _STILL_DEG_DAY = 1e-3
 
 
-def answers_to(transfers: list[Transfer], *rounds_of_seeds: list[Seed | None]) -> list[Answer]:
+def answers_to(transfers: list[Transfer], *rounds_of_seeds: Sequence[Seed | None]) -> list[Answer]:
     """As one batch. One that fails tries its next seed, and at last a whole solve's search."""
     problems = [solver.posed(transfer) for transfer in transfers]
     found = [Answer.none(problem) for problem in problems]
@@ -93,9 +94,9 @@ class Parting:
             return None
         return solver.guess_from(near.answer, canonical.duration(self.case, days or near.days))
 
-    def planes(self, asked: list[tuple[float, float | None]]) -> list[Plane]:
+    def planes(self, asked: Sequence[tuple[float, float | None]]) -> list[Plane]:
         """For each lag and its days. With None for the days, it is as fast as it can be."""
-        known = {(plane.lag_deg, plane.days): plane for plane in self._known}
+        known: dict[tuple, Plane] = {(plane.lag_deg, plane.days): plane for plane in self._known}
         new = [each for each in dict.fromkeys(asked) if each not in known]
         seeds = [self._seed(*each) for each in new]
         found = answers_to([self._transfer(*each) for each in new], seeds)
@@ -147,8 +148,17 @@ class Parting:
             np.inf,
         )
         tried = []
-        for _ in range(_MOST_STEPS if self.span else 1):
-            tried.append(ends := self._ends(lag, days))
+        for _ in range(_MOST_STEPS):
+            try:
+                tried.append(ends := self._ends(lag, days))
+            except LegFailed:  # with few days to spare, only patterns near the fastest can be met
+                if days is None or lag == (safe := (tried or [self.fastest])[-1][0].lag_deg):
+                    raise
+                low, high = (lag, high) if lag < safe else (low, lag)
+                lag = (lag + safe) / 2 if tried else safe
+                continue
+            if not self.span:
+                break
             (first, last), excess = ends, float(ends[1].answer.cost - ends[0].answer.cost)
             falling, rising = max(-self._slope(first.answer), 0), max(self._slope(last.answer), 0)
             step = -excess / (max(falling, self._least_slope(first)) + rising)
@@ -161,8 +171,12 @@ class Parting:
             lag = lag + step if low < lag + step < high else (low + high) / 2
         return min(tried, key=lambda ends: max(plane.answer.cost for plane in ends))
 
+    @cached_property
+    def fastest(self) -> list[Plane]:
+        return self.balanced(None)
+
     def _least_slope(self, plane: Plane) -> float:
-        """A quarter of what a lead would cost by a drift orbit over its days, or by less waiting."""
+        """A quarter of what a lead would cost by a drift orbit, or by less waiting."""
         if plane.answer.problem.goal.free_time:
             return canonical.duration(self.case, 0.25 / self.rate)
         turning = max(abs(self.pattern.aim.raan_deg_day), self.rate) * plane.days
@@ -174,7 +188,7 @@ class Parting:
         """The fewest days in which no plane needs more than this; or else many."""
         from scipy.optimize import brentq
 
-        fastest = self.balanced(None)
+        fastest = self.fastest
         fewest = _ROOM_FOR_SLOTS * max(plane.days for plane in fastest) + 0.5
         if max(plane.answer.propellant for plane in fastest) <= tank_kg:
             return fewest

@@ -8,7 +8,7 @@ import numpy as np
 
 from avgjax.api.solution import Solution
 from avgjax.astro.dates import to_utc
-from avgjax.constants import DAY_S
+from avgjax.constants import DAY_S, Values
 from avgjax.dynamics.model import LONGITUDE, MASS, TIME
 from avgjax.flight import survey
 from avgjax.missions.attempts import Attempt
@@ -65,7 +65,7 @@ def _use_of(solution: Solution) -> EngineUse:
     states = solution.states(np.linspace(0, solution.days, _SAMPLES))
     around, is_burning = survey.survey(states, solution.model()), np.diff(states[:, MASS]) < 0
 
-    def summed(rates: np.ndarray, by: int) -> float:
+    def summed(rates: Values, by: int) -> float:
         return float(np.sum(is_burning * np.diff(states[:, by]) * (rates[1:] + rates[:-1]) / 2))
 
     seconds = 1e3 * solution.propellant_kg * craft.exhaust_speed_km_s / craft.full_thrust_n

@@ -56,7 +56,7 @@ def _dataset(design: Design, is_timed: bool, rows: Rows) -> "xarray.Dataset":
     columns = {"converged": rows["status"] == "converged", **rows}
     columns |= {"days": rows["flight_days"]} if is_timed else {}
     table = results.as_dataset(design, columns, _UNITS | {"days": "day"})
-    table.attrs.update(study=design.study, objective="time" if is_timed else "fuel")
+    table.attrs["objective"] = "time" if is_timed else "fuel"
     return table
 
 

@@ -76,8 +76,8 @@ def _assumptions(page: Page, case: CoastCase, summary: dict[str, Any], evidence:
         "the rule": f"it re-enters within {years}; or for {rules.CLEAR_YEARS} years it never "
         f"reaches into the GEO region, and reaches into the low one for at most {years}",
         "the low region": f"under {rules.LEO_TOP_KM:,.0f} km",
-        "the GEO region": f"within {rules.GEO_HALF_HEIGHT_KM:.0f} km of {rules.GEO_KM:,.0f} km, and "
-        f"{rules.GEO_LATITUDE_DEG:.0f}° of the equator",
+        "the GEO region": f"within {rules.GEO_HALF_HEIGHT_KM:.0f} km of {rules.GEO_KM:,.0f} km, "
+        f"and {rules.GEO_LATITUDE_DEG:.0f}° of the equator",
         "a re-entry": f"the mean perigee falls to {re_entry_km(case):.0f} km",
         "mass": f"{craft.mass_kg:.6g} kg",
         "mean area": "none" if craft.area_m2 is None else f"{craft.area_m2:.6g} m², {hull}",
@@ -89,8 +89,8 @@ def _assumptions(page: Page, case: CoastCase, summary: dict[str, Any], evidence:
     if evidence.steady:
         rows["solar cycles"] = (
             f"as observed to {case.space_weather.date(case.space_weather.last_observed_day)}; then "
-            f"each one's strength has a sigma of {spread.STRENGTH_SIGMA:.0%}, and its length one of "
-            f"{12 * spread.TIMING_SIGMA_YEARS:g} months"
+            f"each one's strength has a sigma of {spread.STRENGTH_SIGMA:.0%}, and its length "
+            f"one of {12 * spread.TIMING_SIGMA_YEARS:g} months"
         )
     page.heading("The assumptions", "The orbit is the mean one, with the engine off.")
     page.table(["what", "as taken"], rows.items())

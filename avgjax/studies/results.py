@@ -98,6 +98,8 @@ def as_dataset(
         name = "epoch_et" if name == "epoch" else name
         coordinates[name] = (dim, values, {"units": unit_for(name)})
     attributes = {"objective": design.objective, "model": json.dumps(design.model_keys)}
+    if design.study:
+        attributes["study"] = design.study
     if design.transfer.acceleration is None:
         attributes["case"] = json.dumps(to_tables(design.transfer))
     return xarray.Dataset(variables, coordinates, attributes)

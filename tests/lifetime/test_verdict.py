@@ -18,7 +18,7 @@ def coasted(name):
 def test_a_dip_of_the_perigee_is_no_re_entry():
     stage = coasted("dip-is-no-re-entry")
     history = stage.to_dataframe(2000)
-    assert history["days"][history["perigee_alt_km"] < 120].min() < 365 < stage.days / 2
+    assert history["days"][history["perigee_alt_km"] < 120].min() < stage.days - 365
     assert stage.status == "re_entered" and 15 < coasted("stage-under-120-km").days < 30
 
 

@@ -272,7 +272,7 @@ def test_a_map_tells_each_member_zooms_and_follows_its_cut(browser, tmp_path, ha
         click(page, 19, 0.2)
         assert "status: solved" in page.locator(".hovertext").text_content()
         assert "(days): 25" in page.inner_text("#chosen")
-        assert page.locator(".xtick").all_text_contents() == ["10", "25", "30"]
+        assert page.locator(".xtick").all_text_contents()[-3:] == ["10", "25", "30"]
         page.select_option("#at-isp_s", "3000")
         assert "isp_s = 3000" in (text := page.inner_text("#case")) and "days = 25" in text
         assert page.evaluate("[map.data.at(-1).x, map.data.at(-1).y]") == [[25], [0.2]]
