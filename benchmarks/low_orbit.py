@@ -1,6 +1,7 @@
 """Drag, lifetimes and raises in low orbit, against pymsis and against heyoka's numerical flight."""
 
 import warnings
+from collections.abc import Callable
 from datetime import datetime
 
 import heyoka as hy
@@ -72,34 +73,37 @@ def random_decay(
     return decay_error(_transfer(orbit, 1e-4, **weather), 10 if apogee else 4 if storm else 2)
 
 
-class Judge:
+def equations(mended: Callable = lambda height_km, density: density) -> list:
     """J2, heyoka's air, and a thrust along the velocity. The parameters scale the last two."""
+    state = hy.make_vars("x", "y", "z", "vx", "vy", "vz", "m")
+    (x, y, z), v, mass, days = state[:3], state[3:6], state[6], hy.time / 86400
+    r = hy.sqrt(x * x + y * y + z * z)
+    potential = MU / r * (1 - 1.08262668e-3 * RADIUS**2 * (1.5 * z * z / r**2 - 0.5) / r**2)
+    cos, sin = hy.cos(_sidereal(days)), hy.sin(_sidereal(days))
+    height, *angles = hy.model.cart2geo(
+        [1e3 * (cos * x + sin * y), 1e3 * (cos * y - sin * x), 1e3 * z]
+    )
+    density = hy.model.nrlmsise00_tn(
+        geodetic=[height / 1e3, *angles],
+        f107=hy.model.f107(time_expr=(days - 1) / 36525),
+        f107a=hy.model.f107a_center81(time_expr=days / 36525),
+        ap=hy.model.Ap_avg(time_expr=days / 36525),
+        time_expr=days - hy.par[2],
+    )
+    density = mended(height / 1e3, density)
+    airspeed = [v[0] + SPIN * y, v[1] - SPIN * x, v[2]]
+    air, speed = (hy.sqrt(hy.sum([part * part for part in each])) for each in (airspeed, v))
+    rates = [
+        hy.diff(potential, place)
+        + (hy.par[1] * own / speed - hy.par[0] * density * air * wind) / mass
+        for place, own, wind in zip(state, v, airspeed, strict=False)
+    ]
+    return list(zip(state, [*v, *rates, -hy.par[1] / (1500 * 9.80665e-3)], strict=True))
 
+
+class Judge:
     def __init__(self) -> None:
-        state = hy.make_vars("x", "y", "z", "vx", "vy", "vz", "m")
-        (x, y, z), v, mass, days = state[:3], state[3:6], state[6], hy.time / 86400
-        r = hy.sqrt(x * x + y * y + z * z)
-        potential = MU / r * (1 - 1.08262668e-3 * RADIUS**2 * (1.5 * z * z / r**2 - 0.5) / r**2)
-        cos, sin = hy.cos(_sidereal(days)), hy.sin(_sidereal(days))
-        height, *angles = hy.model.cart2geo(
-            [1e3 * (cos * x + sin * y), 1e3 * (cos * y - sin * x), 1e3 * z]
-        )
-        density = hy.model.nrlmsise00_tn(
-            geodetic=[height / 1e3, *angles],
-            f107=hy.model.f107(time_expr=(days - 1) / 36525),
-            f107a=hy.model.f107a_center81(time_expr=days / 36525),
-            ap=hy.model.Ap_avg(time_expr=days / 36525),
-            time_expr=days - hy.par[2],
-        )
-        airspeed = [v[0] + SPIN * y, v[1] - SPIN * x, v[2]]
-        air, speed = (hy.sqrt(hy.sum([part * part for part in each])) for each in (airspeed, v))
-        rates = [
-            hy.diff(potential, place)
-            + (hy.par[1] * own / speed - hy.par[0] * density * air * wind) / mass
-            for place, own, wind in zip(state, v, airspeed, strict=False)
-        ]
-        equations = list(zip(state, [*v, *rates, -hy.par[1] / (1500 * 9.80665e-3)], strict=True))
-        self.flight = hy.taylor_adaptive(equations, [1.0] * 7, tol=1e-9, compact_mode=True)
+        self.flight = hy.taylor_adaptive(equations(), [1.0] * 7, tol=1e-9, compact_mode=True)
 
     def flown(
         self, transfer: aj.Transfer, days: float, thrust_n: float = 0.0

@@ -152,6 +152,5 @@ def burning(
     points: Float[Values, "n 8"], times: Values, steering: Steering, polar: Number, model: Model
 ) -> Burning:
     """For each row, in the model of `engine_alone`."""
-    return lax.map(
-        lambda row: _burning(row[0], row[1], row[2], polar, model), (points, times, steering)
-    )
+    of_a_row = partial(_burning, polar=polar, model=model)
+    return lax.map(lambda row: of_a_row(*row), (points, times, steering))

@@ -22,6 +22,17 @@ def test_a_dip_of_the_perigee_is_no_re_entry():
     assert stage.status == "re_entered" and 15 < coasted("stage-under-120-km").days < 30
 
 
+def test_molniya_1_83_comes_down_when_it_did():
+    orbit = aj.Orbit.from_tle(
+        "1 21897U 92011A   06176.02341244 -.00001273  00000-0 -13525-3 0  3044",
+        "2 21897  62.1749 198.0096 7421690 253.0462  20.1561  2.01269994104880",
+    )
+    stage = aj.load(FAULTS / "disposal" / "stage-under-120-km.toml")
+    hull = stage.spacecraft.replace(mass_kg=1600, area_m2=12)  # both are estimates
+    flown = aj.coast(stage.replace(initial=orbit, epoch_et=orbit.epoch_et, spacecraft=hull))
+    assert flown.days == pytest.approx(371, rel=0.1)  # to 2007-07-01
+
+
 @pytest.mark.parametrize(("kept", "runs"), [(0, 10), (18, 40), (96, 100), (100, 100)])
 def test_the_bound_is_wilsons(kept, runs):
     truth = binomtest(kept, runs).proportion_ci(0.95, "wilson").low
