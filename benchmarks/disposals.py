@@ -1,8 +1,10 @@
-"""Disposals by a lifetime: their costs, verdicts and warm times."""
+"""Disposals by a lifetime: their costs, verdicts and warm times. And a sweep of coasts."""
 
 import warnings
+from itertools import product
 
-from timing import ROOT, in_turns, publish
+import numpy as np
+from timing import ROOT, in_turns, publish, seconds
 
 import avgjax as aj
 
@@ -20,6 +22,24 @@ def _row(name: str, transfer: aj.Transfer) -> list:
     ]
 
 
+def _swept() -> list:
+    """The loop takes every fifth member."""
+    case, days = aj.load(ROOT / "examples" / "lifetime.toml"), 25 * 365.25
+    case = case.replace(initial=case.initial.replace(a_km=7178), days=days)
+    nodes, areas = np.linspace(0, 351, 40), np.linspace(0.5, 2, 25)
+    members = [
+        case.replace(
+            initial=case.initial.replace(raan_deg=node),
+            spacecraft=case.spacecraft.replace(area_m2=area),
+        )
+        for node, area in list(product(nodes, areas))[::5]
+    ]
+    aj.coast(case)
+    loop = 5 * seconds(lambda: [aj.coast(member).summary() for member in members])
+    swept = seconds(lambda: aj.sweep(case, initial_raan_deg=nodes, area_m2=areas, progress=False))
+    return ["1,000 of 25 years, at 800 km", f"{swept:.0f} s", f"{swept / loop:.2f}"]
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
     integral = aj.load(ROOT / "tests" / "data" / "faults" / "disposal" / "integral.toml")
@@ -29,6 +49,7 @@ def main() -> None:
         _row("INTEGRAL in 15 years, at 0.5", integral.replace(target=even_odds)),
     ]
     publish("disposals", ["case", "Δv", "lifetime", "probability, at least", "time"], rows)
+    publish("coasts", ["coasts", "a sweep", "over a loop"], [_swept()])
 
 
 if __name__ == "__main__":

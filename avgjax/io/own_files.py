@@ -21,9 +21,10 @@ _MARKS = {
     "AEM": r"(?s)CCSDS_AEM_VERS.{0,600}Flown by avgjax",
     "list of burns": r"\Akind,start_utc,end_utc,duration_s,mean_thrust_n,.*,yaw_end_deg",
     "steering table": r"\Autc,thrusting,pitch_deg,yaw_deg,mass_kg\r",
-    "table of a study": r"\A(?=.*\bstatus\b)(?=.*\b(converged|arrived)\b).*\bpropellant_kg\b",
+    "table of a study": r"\A(?=.*\bstatus\b)(?=.*\b(converged|arrived)\b).*\bpropellant_kg\b"
+    r"|\A.*\bstatus,flight_days,years,",
     "table of a budget": r"\Aname,kind,start,days,delta_v_km_s,propellant_kg,final_mass_kg,",
-    "table of a coast": r"\A(days,a_km,.*,apogee_alt_km\r|run,drag_coefficient,status,)",
+    "table of a coast": r"\A(days,a_km,.*,apogee_alt_km\r|run,drag_coefficient,(status|area_m2),)",
     "page": r'\A<!doctype html><html lang="en">.*\s*.*img-src data: blob:"',
     "picture": _PICTURE,
 }

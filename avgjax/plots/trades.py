@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from avgjax.errors import InputError
+from avgjax.io.sweep_store import OF_A_COAST
 from avgjax.plots.style import new_figure
 from avgjax.views.style import BLUE, ORANGE, label
 
@@ -23,7 +24,8 @@ def _label(table: xarray.Dataset, name: str) -> str:
 
 def _failures(table: xarray.Dataset) -> dict[str, np.ndarray]:
     infeasible = table["status"].values == "infeasible"
-    return dict(zip(_FAILED, (infeasible, ~infeasible & ~table["converged"].values), strict=True))
+    is_answered = np.isin(table["status"].values, ("converged", "ok", "re_entered"))
+    return dict(zip(_FAILED, (infeasible, ~infeasible & ~is_answered), strict=True))
 
 
 def _curve(axes: Axes, table: xarray.Dataset, x: str, value: str) -> None:
@@ -55,6 +57,8 @@ def _map(figure: Figure, axes: Axes, table: xarray.Dataset, x: str, y: str, valu
 
 def trade(table: xarray.Dataset, value: str | None = None) -> Figure:
     """A curve for one axis, a map for two. Further axes are cut at their middle value."""
+    is_of_coasts = table.attrs.get("study") == OF_A_COAST
+    value = value or ("years" if is_of_coasts else None)
     value = value or ("flight_days" if table.attrs.get("objective") == "time" else "propellant_kg")
     if value not in table.data_vars or value in ("status", "control"):
         raise InputError(f"value is {value!r}: give a result such as propellant_kg")
@@ -67,7 +71,7 @@ def trade(table: xarray.Dataset, value: str | None = None) -> Figure:
         table.sortby([dim for dim in shown if dim in table.coords]) if shown != ["case"] else table
     )
     cuts = [f"{dim} = {str(table[dim].values)[:10]}" for dim in dims[len(shown) :]]
-    figure = new_figure(", ".join(["Optimal transfers", *cuts]))
+    figure = new_figure(", ".join(["Coasts" if is_of_coasts else "Optimal transfers", *cuts]))
     axes = figure.subplots()
     shown.sort(key=lambda dim: dim != "epoch")
     if len(shown) == 1:

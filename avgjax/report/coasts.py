@@ -93,7 +93,7 @@ def _assumptions(page: Page, case: CoastCase, summary: dict[str, Any], evidence:
             f"one of {12 * spread.TIMING_SIGMA_YEARS:g} months"
         )
     page.heading("The assumptions", "The orbit is the mean one, with the engine off.")
-    page.table(["what", "as taken"], rows.items())
+    page.table(["what", "as taken"], rows.items(), wraps=True)
     page.paragraph("The risks of collision and of casualty on the ground are not assessed.")
 
 

@@ -118,7 +118,9 @@ class Page:
         )
         self.parts.append(f'<dl class="figures">{"".join(cells)}</dl>')
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    def table(
+        self, header: Sequence[str], rows: Iterable[Sequence[Any]], wraps: bool = False
+    ) -> None:
         """Each cell names its column, so that a phone can show a row as a list."""
         names = [escape(name) for name in header]
         lines = ["".join(f"<th>{name}</th>" for name in names)]
@@ -126,7 +128,9 @@ class Page:
             cells = zip(names, map(escape, row), strict=True)
             lines.append("".join(f'<td data-name="{name}">{text}</td>' for name, text in cells))
         table = "".join(f"<tr>{line}</tr>" for line in lines)
-        self.parts.append(f'<div class="scrolls" tabindex="0"><table>{table}</table></div>')
+        self.parts.append(
+            f'<div class="scrolls{" wraps" * wraps}" tabindex="0"><table>{table}</table></div>'
+        )
 
     def figure(
         self, name: str, traces: list[dict], layout: dict, height: str, values: dict[str, list]

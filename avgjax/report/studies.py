@@ -75,7 +75,8 @@ def _menu(name: str, text: str, options: dict[str, str], chosen: str) -> str:
 def _counts(table: xarray.Dataset, good: str) -> tuple[int, str]:
     counts = Counter(map(str, table["status"].values.ravel()))
     count = counts.pop(good, 0)
-    return count, "".join(f"; {n:,} {name.replace('_', ' ')}" for name, n in counts.items())
+    words = {name: name.replace("re_", "re-").replace("_", " ") for name in counts}
+    return count, "".join(f"; {n:,} {words[name]}" for name, n in counts.items())
 
 
 def of_sweep(table: xarray.Dataset) -> Page:

@@ -12,6 +12,9 @@ TIME_LABEL = "time since departure (days)"
 _LABELS = {
     "days": "flight time (days)",
     "flight_days": "time flown (days)",
+    "years": "time coasted (years)",
+    "years_in_leo": "in the low region (years)",
+    "years_in_geo": "in the GEO region (years)",
     "epoch": "departure (UTC)",
     "thrust_n": "thrust (N)",
     "isp_s": "specific impulse (s)",

@@ -177,6 +177,7 @@ def test_a_solution_is_not_saved_over_a_plan(desk):
         ("verify", PAPER, "--write-states", "x"),
         ("export", PAPER, "--oem", "x.xml", "--aem", "y", "--burns", "z", "--steering", "w"),
         ("sweep", PAPER, "--days", "30", "--csv", "x"),
+        ("sweep", EXAMPLES / "lifetime.toml", "--days", "30,60", "--csv", "x"),
         ("fly", PAPER, "--runs", "1", "--csv", "x", "--plot", "x.svg"),
         ("coast", PAPER, "--csv", "x", "--plot", "x.pdf"),
         ("coast", EXAMPLES / "lifetime.toml", "--runs", "2", "--csv", "x", "--plot", "x.png"),

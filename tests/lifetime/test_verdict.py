@@ -66,6 +66,16 @@ def test_a_stored_disposal_complies_and_has_its_evidence(command, tmp_path):
     assert not found["complies"] and found["probability"] < 0.5
 
 
+def test_a_stored_budget_coasts_from_its_end(command, tmp_path):
+    down = case("five-year-rule")
+    start = {name: getattr(down, name) for name in ("initial", "spacecraft", "epoch_et")}
+    legs = [{"kind": "transfer", "days": 40, "target": {"lifetime_years": 10, "confidence": 0.5}}]
+    aj.solve_mission(aj.Mission(**start, legs=legs)).save(tmp_path / "budget.json")
+    _, found, _ = command("coast", tmp_path / "budget.json", "--runs")
+    assert found["complies"] and (found["lifetime_years"], found["confidence"]) == (10, 0.5)
+    assert found["probability"] < 0.8
+
+
 def test_a_sweep_of_coasts_has_each_ones_lifetime(command, tmp_path):
     store = tmp_path / "lifetimes.nc"
     axes = "--axis", "area_m2=2,4", "--axis", "epoch=2000-01-01,2005-01-01"
@@ -74,6 +84,7 @@ def test_a_sweep_of_coasts_has_each_ones_lifetime(command, tmp_path):
     alone = aj.coast(with_craft(case("lifetime").replace(epoch="2005-01-01"), area_m2=4))
     assert np.all(table["status"] == "re_entered") and table["ok"].all()
     assert table["days"].sel(area_m2=4).values[1] == pytest.approx(alone.days, rel=1e-6)
-    aj.save_report(table, tmp_path / "map.html")
+    for kind in ("report", "plot"):
+        assert command(kind, store, "--out", tmp_path / kind)[0] == 0
     with pytest.raises(aj.InputError, match="thrust_n"):
         aj.sweep(case("lifetime"), thrust_n=[1, 2])
