@@ -19,7 +19,7 @@ log = logging.getLogger("avgjax")
 # The last part of the flight, which is trimmed and not planned: a share of its revolutions.
 _FINAL_SHARE, _FINAL_TURNS = 0.04, (10, 80)
 # A revolution of a drift to a slot counts as this much of one. No trim can hold a longer drift.
-_DRIFTING_SHARE = 0.25
+_DRIFTING_SHARE = 0.125
 # The last two wait for a node that has been missed to come round again.
 _EXTRA_TURNS = (1, 2, 4, 8, 16, 32, 64, 256, 1024)
 

@@ -234,7 +234,7 @@ def test_the_command_of_dispersions_gives_the_same_study(browser, command, tmp_p
         (tmp_path / "case.toml").write_text(page.inner_text("#case"))
         flags = page.get_by_text("avgjax fly case.toml").inner_text().split("case.toml")[-1].split()
     _, again, _ = command("fly", tmp_path / "case.toml", *flags)
-    assert again["propellant_kg"]["max"] == pytest.approx(runs["propellant_kg"].max(), rel=1e-4)
+    assert again["propellant_kg"]["max"] == pytest.approx(runs["propellant_kg"].values.max(), rel=1e-4)
 
 
 def test_a_window_is_named_and_has_no_thrust(browser, tmp_path):
@@ -273,7 +273,7 @@ def test_a_map_tells_each_member_zooms_and_follows_its_cut(browser, tmp_path, ha
         assert "status: solved" in page.locator(".hovertext").text_content()
         assert "(days): 25" in page.inner_text("#chosen")
         assert page.locator(".xtick").all_text_contents()[-3:] == ["10", "25", "30"]
-        page.select_option("#at-isp_s", "3000")
+        page.select_option("#at-isp_s", index=0)
         assert "isp_s = 3000" in (text := page.inner_text("#case")) and "days = 25" in text
         assert page.evaluate("[map.data.at(-1).x, map.data.at(-1).y]") == [[25], [0.2]]
         width = "map._fullLayout.xaxis.range[1] - map._fullLayout.xaxis.range[0]"

@@ -136,7 +136,9 @@ def test_a_satellite_is_in_its_own_slot():
     own = {"initial": aj.Orbit.from_tle(lines), "target": aj.Target(tle=lines, phase_deg=0)}
     transfer = aj.Transfer(**own, spacecraft=moved().transfer.spacecraft, days=5, preset="paper")
     transfer = with_craft(transfer, thrust_n=0.2)
-    assert 1e3 * aj.solve(transfer).delta_v_km_s < 0.5
+    # The slot's plane is SGP4's, which J4 turns. With J2 alone the engine must make up for that.
+    assert 1e3 * aj.solve(transfer.replace(zonal_degree=4)).delta_v_km_s < 0.1
+    assert 1e3 * aj.solve(transfer).delta_v_km_s == pytest.approx(1.08, abs=0.1)
     with pytest.raises(aj.InputError, match="SGP4 cannot be traced"):
         jax.jit(lambda days: aj.refine(np.ones(6), transfer.replace(days=days)).days)(5.0)
 
