@@ -234,7 +234,9 @@ def test_the_command_of_dispersions_gives_the_same_study(browser, command, tmp_p
         (tmp_path / "case.toml").write_text(page.inner_text("#case"))
         flags = page.get_by_text("avgjax fly case.toml").inner_text().split("case.toml")[-1].split()
     _, again, _ = command("fly", tmp_path / "case.toml", *flags)
-    assert again["propellant_kg"]["max"] == pytest.approx(runs["propellant_kg"].values.max(), rel=1e-4)
+    assert again["propellant_kg"]["max"] == pytest.approx(
+        runs["propellant_kg"].values.max(), rel=1e-4
+    )
 
 
 def test_a_window_is_named_and_has_no_thrust(browser, tmp_path):
