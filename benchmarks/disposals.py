@@ -23,21 +23,21 @@ def _row(name: str, transfer: aj.Transfer) -> list:
 
 
 def _swept() -> list:
-    """The loop takes every third member."""
+    """The loop takes every eighth member."""
     case, days = aj.load(ROOT / "examples" / "lifetime.toml"), 25 * 365.25
     case = case.replace(initial=case.initial.replace(a_km=7178), days=days)
-    nodes, areas = np.linspace(0, 340, 18), np.linspace(0.5, 2, 6)
+    nodes, areas = np.linspace(0, 351, 40), np.linspace(0.5, 2, 25)
     members = [
         case.replace(
             initial=case.initial.replace(raan_deg=node),
             spacecraft=case.spacecraft.replace(area_m2=area),
         )
-        for node, area in list(product(nodes, areas))[::3]
+        for node, area in list(product(nodes, areas))[3::8]
     ]
     aj.coast(case)
-    loop = 3 * seconds(lambda: [aj.coast(member).summary() for member in members])
+    loop = 8 * seconds(lambda: [aj.coast(member).summary() for member in members])
     swept = seconds(lambda: aj.sweep(case, initial_raan_deg=nodes, area_m2=areas, progress=False))
-    return ["108 of 25 years, at 800 km", f"{swept:.0f} s", f"{swept / loop:.2f}"]
+    return ["1,000 of 25 years, at 800 km", f"{swept:.0f} s", f"{swept / loop:.2f}"]
 
 
 def main() -> None:
