@@ -1,19 +1,19 @@
 """A coast over a grid or a table of its numbers."""
 
 import os
-import threading
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from avgjax.errors import InputError, MissingInput
+from avgjax.errors import InputError
 from avgjax.io.sweep_store import OF_A_COAST
 from avgjax.problem.coast_case import HULL_KEYS, CoastCase
 from avgjax.problem.parameters import PLACES, vary
 from avgjax.studies import results
 from avgjax.studies.design import Design, columns_and_texts, columns_of
 from avgjax.studies.gathering import Rows, Study, gather
+from avgjax.studies.singly import one_by_one
 from avgjax.studies.sweeping import given_cases
 from avgjax.values import suggestion
 
@@ -30,27 +30,11 @@ _AXES = ("epoch", "epoch_et", "days", "f107", "ap", *HULL_KEYS, *_OF_ITS_ORBIT)
 _CHUNK = 8
 
 
-def _coast_members(
-    case: CoastCase, names: list[str], values: np.ndarray, stop: threading.Event | None = None
-) -> Rows:
+def _figures(case: CoastCase, numbers: dict[str, float]) -> dict[str, Any]:
     from avgjax.api.coasting import unwarned  # a client of a cluster needs no JAX
 
-    rows = results.blank(len(values), _UNITS)
-    for index, numbers in enumerate(values.tolist()):
-        if stop and stop.is_set():
-            raise InterruptedError
-        try:
-            member = vary(case, dict(zip(names, numbers, strict=True)))
-            found = unwarned(member.tumbling()).summary()
-        except MissingInput:
-            raise
-        except InputError:
-            rows["status"][index] = "invalid"
-            continue
-        found |= {f"final_{name}": value for name, value in found["final_orbit"].items()}
-        for name, column in rows.items():
-            column[index] = found.get(name.removeprefix("flight_"), np.nan)
-    return rows
+    found = unwarned(vary(case, numbers).tumbling()).summary()
+    return found | {f"final_{name}": value for name, value in found["final_orbit"].items()}
 
 
 def _dataset(design: Design, rows: Rows) -> "xarray.Dataset":
@@ -84,7 +68,7 @@ def sweep_coast(
         design,
         results.blank(design.size, _UNITS),
         np.array_split(members, max(design.size // _CHUNK, min(design.size, _CHUNK))),
-        _coast_members,
+        partial(one_by_one, _figures, _UNITS),
         lambda some: (case, design.names, design.values(some)),
         partial(_dataset, design),
     )

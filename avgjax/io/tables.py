@@ -70,9 +70,11 @@ def decimals_for(name: str, rows: list[dict[str, Any]]) -> int:
 def as_columns(names: Sequence[str], rows: list[dict[str, Any]]) -> str:
     """Text is set to the left, and numbers to the right."""
 
+    decimals = {name: decimals_for(name, rows) for name in names}
+
     def cell(name: str, value: Any) -> str:
         if isinstance(value, float):
-            return f"{value:.{decimals_for(name, rows)}f}"
+            return f"{value:.{decimals[name]}f}"
         return printable(
             value[:16].replace("T", " ") if name in ("start", "in_service") else str(value)
         )

@@ -3,19 +3,18 @@
 import json
 import os
 import re
-import threading
 import warnings
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from avgjax.errors import InputError, MissingInput
 from avgjax.io.sweep_store import OF_A_MISSION
 from avgjax.missions.mission import Mission
 from avgjax.studies import results
 from avgjax.studies.design import Design, columns_and_texts, columns_of
 from avgjax.studies.gathering import Rows, Study, gather
+from avgjax.studies.singly import one_by_one
 from avgjax.studies.sweeping import given_cases
 
 if TYPE_CHECKING:
@@ -30,26 +29,12 @@ _UNITS = {
 _is_its_own = re.compile(r"margin|residuals|leg_\d+_\w+").fullmatch
 
 
-def _solve_members(
-    mission: Mission, names: list[str], values: np.ndarray, stop: threading.Event | None = None
-) -> Rows:
+def _figures(mission: Mission, numbers: dict[str, float]) -> dict[str, Any]:
     from avgjax.missions.solving import budget_of  # a client of a cluster needs no JAX
 
-    rows = results.blank(len(values), _UNITS)
-    for index, numbers in enumerate(values.tolist()):
-        if stop and stop.is_set():
-            raise InterruptedError
-        try:
-            member = mission.varied(dict(zip(names, numbers, strict=True)))
-            budget = budget_of(member)
-        except MissingInput:
-            raise
-        except InputError:
-            rows["status"][index] = "invalid"
-            continue
-        for name, column in rows.items():
-            column[index] = getattr(budget, name.removeprefix("flight_"))
-    return rows
+    budget = budget_of(mission.varied(numbers))
+    names = ("status", *(name.removeprefix("flight_") for name in _UNITS))
+    return {name: getattr(budget, name) for name in names}
 
 
 def _dataset(design: Design, is_timed: bool, rows: Rows) -> "xarray.Dataset":
@@ -88,7 +73,7 @@ def sweep_mission(
         design,
         results.blank(design.size, _UNITS),
         list(np.arange(design.size)[:, None]),
-        _solve_members,
+        partial(one_by_one, _figures, _UNITS),
         lambda some: (mission, design.names, design.values(some)),
         partial(_dataset, design, first.is_for_the_fewest_days),
     )
