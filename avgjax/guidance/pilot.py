@@ -22,6 +22,7 @@ _FINAL_SHARE, _FINAL_TURNS = 0.04, (10, 80)
 _DRIFTING_SHARE = 0.125
 # The last two wait for a node that has been missed to come round again.
 _EXTRA_TURNS = (1, 2, 4, 8, 16, 32, 64, 256, 1024)
+_TRIMMABLE = 5  # a miss, in tolerances, that the last revolutions can remove
 
 
 class Pilot:
@@ -48,6 +49,11 @@ class Pilot:
         left = np.append(np.nancumsum(turns[::-1])[::-1], 0)
         return float(np.interp(-self.final_turns, -left, times))
 
+    def _nearly_arrives(self, orders: Orders) -> bool:
+        """With no time to spare, the average's own small error can hide a course that serves."""
+        arrival = self.predictor.arrival(orders, self.now)
+        return arrival is not None and bool(np.linalg.norm(arrival.errors()) < _TRIMMABLE)
+
     def _candidates(
         self, date: float | None, is_behind: bool
     ) -> Iterator[tuple[Orders | None, bool]]:
@@ -70,11 +76,15 @@ class Pilot:
             self.obstacle = "drag_wins"
             return
         fastest = planner.orders(None, is_biased=False)
-        soonest = max(now, (last if fastest is None else fastest).end, date or 0)
-        if fastest is not None and fastest.end == soonest:
-            yield planner.orders(None), True
-        for turns in _EXTRA_TURNS:
-            yield (later := planner.orders(soonest + turns * self.period)), False
+        is_later = fastest is None or fastest.end > (date or last.end + self.period)
+        if is_later and not is_late_on and self._nearly_arrives(last):
+            yield last, False
+        soonest = max(now, last.end if fastest is None else planner.soonest_end(), date or 0)
+        for end in soonest + self.period * np.array(_EXTRA_TURNS):
+            if fastest is not None and (date or 0) <= fastest.end < end:
+                fastest = None
+                yield planner.orders(None), True
+            yield (later := planner.orders(float(end))), False
             yield later, True
 
     def decide(self, date: float | None, is_behind: bool) -> tuple[Orders, float] | None:

@@ -153,6 +153,11 @@ class Planner:
         """The solver's: "converged", or why there is no course."""
         return self._verdict(end).cause
 
+    def soonest_end(self) -> float:
+        """Of the quickest path that was found, though it may have no flight with so little time."""
+        answer = self._verdict(None).answer
+        return self.now.seconds + self.unit * float(answer.duration / (1 + answer.excess))
+
     def is_stuck(self, end: float | None) -> bool:
         """Whether there is no course, and neither the date nor the air is why."""
         return self.cause(end) not in ("converged", "too_short", "drag_wins")
