@@ -14,7 +14,7 @@ from avgjax.constants import DAY_S
 from avgjax.missions.holding import in_formation
 from avgjax.missions.legs import Deploy
 from avgjax.missions.mission import Mission
-from avgjax.missions.parting import Parting, Plane, answers_to
+from avgjax.missions.parting import SCHEDULED, Parting, Plane, answers_to
 from avgjax.missions.places import mean_phase_deg
 from avgjax.missions.state import LegFailed, Step, Waypoint, alike_nearby, orbit_of
 from avgjax.missions.transfers import fluence_of
@@ -26,6 +26,7 @@ _DEAR = 0.996  # of the dearest plane's cost, over which a plane may have the de
 _CHEAP = 0.998  # of it, under which a satellite can afford its hold
 _SLOTS_SHARE = 0.003  # of the tank, which is kept for them
 _NO_HOLD_DAYS = 0.01
+_AS_ITS_PLANE = SCHEDULED._replace(least_improvements=0, least_gain=2e-4)  # which has had its steps
 
 
 @dataclass(frozen=True)
@@ -120,15 +121,22 @@ def _dearest_slots(fleet: _Fleet) -> list[tuple[int, int]]:
     return [place for n in dear for place in _furthest_slots(fleet, n)]
 
 
+def _seeds_from(plane: solver.Answer) -> list[solver.Seed]:
+    """For ever larger changes of its flight."""
+    own = solver.from_a_flight(plane.solved, plane.unknowns)
+    seeds = own, own.widened(), solver.guess_from(plane, plane.duration)
+    return [seed._replace(unknowns=None) for seed in seeds]
+
+
 def _solutions(fleet: _Fleet, places: list[tuple[int, int]]) -> list[Solution]:
     """A slot is a small change of its plane's flight."""
     planes, transfers = fleet.planes, []
     for plane, slot in places:
         target = fleet.pattern.slot_at(plane, slot, planes[plane].days)
         transfers.append(transfer_after(fleet.case, target=target, days=planes[plane].days))
-    near = [solver.from_an_answer(plane.answer)._replace(unknowns=None) for plane in planes]
-    far = [solver.guess_from(x.answer, x.answer.duration)._replace(unknowns=None) for x in planes]
-    answers = answers_to(transfers, *([seeds[n] for n, _ in places] for seeds in (near, far)))
+    seeds = {n: _seeds_from(planes[n].answer) for n in {n for n, _ in places}}
+    own, wider, far = zip(*(seeds[n] for n, _ in places), strict=True)
+    answers = answers_to(transfers, (own, _AS_ITS_PLANE), (wider, SCHEDULED), (far, SCHEDULED))
     verdicts = (solver.Verdict("converged", x, flights=round(float(x.flights))) for x in answers)
     return [
         Solution._of(solver.outcome_of(*pair)) for pair in zip(transfers, verdicts, strict=True)

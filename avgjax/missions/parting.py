@@ -19,7 +19,7 @@ from avgjax.missions.walker import Pattern, node_deg_day
 from avgjax.problem import canonical
 from avgjax.problem.departure import Departure
 from avgjax.problem.transfer import Transfer, transfer_after
-from avgjax.solver import Answer, Seed
+from avgjax.solver import Answer, Effort, Seed
 
 _UNHURRIED = 1.2  # times the least days, in which a change of orbit costs about its least
 _BY_A_CLIMB = 2.2  # times those days
@@ -27,15 +27,19 @@ _NO_GAIN, _MOST_STEPS = 1e-3, 8
 _ROOM_FOR_SLOTS, _SOON_ENOUGH = 1.015, 0.003  # of the days
 _LONGEST = 2.0  # times the days in which the planes part by waiting alone
 _STILL_DEG_DAY = 1e-3
+# A shot through a long wait is dear and mostly fails, and the slots start from a schedule anyway.
+SCHEDULED = solver.OF_A_SOLVE._replace(most_flights=0)
 
 
-def answers_to(transfers: list[Transfer], *rounds_of_seeds: Sequence[Seed | None]) -> list[Answer]:
+def answers_to(
+    transfers: list[Transfer], *tries: tuple[Sequence[Seed | None], Effort]
+) -> list[Answer]:
     """As one batch. One that fails tries its next seed, and at last a whole solve's search."""
     problems = [solver.posed(transfer) for transfer in transfers]
     found = [Answer.none(problem) for problem in problems]
-    for seeds in rounds_of_seeds:
+    for seeds, effort in tries:
         left = [n for n, answer in enumerate(found) if not answer.ok]
-        answers = solver.optimise([problems[n] for n in left], [seeds[n] for n in left])
+        answers = solver.optimise([problems[n] for n in left], [seeds[n] for n in left], effort)
         for n, answer in zip(left, answers, strict=True):
             found[n] = answer
     for n in (n for n, answer in enumerate(found) if not answer.ok):
@@ -99,7 +103,7 @@ class Parting:
         known: dict[tuple, Plane] = {(plane.lag_deg, plane.days): plane for plane in self._known}
         new = [each for each in dict.fromkeys(asked) if each not in known]
         seeds = [self._seed(*each) for each in new]
-        found = answers_to([self._transfer(*each) for each in new], seeds)
+        found = answers_to([self._transfer(*each) for each in new], (seeds, SCHEDULED))
         for (lag, days), answer in zip(new, found, strict=True):
             flown = days or canonical.days(self.case, float(answer.duration))
             known[lag, days] = Plane(lag, flown, answer)
@@ -111,7 +115,8 @@ class Parting:
         days = _BY_A_CLIMB * self.raising_days
         if not self.least_lag / 2 < plane.lag_deg < self.least_lag or days > 0.8 * plane.days:
             return None
-        (answer,) = solver.optimise([solver.posed(self._transfer(plane.lag_deg, days))])
+        problem = solver.posed(self._transfer(plane.lag_deg, days))
+        (answer,) = solver.optimise([problem], None, SCHEDULED)
         return Plane(plane.lag_deg, days, answer)
 
     def _slope(self, answer: Answer) -> float:

@@ -27,10 +27,17 @@ from avgjax.solver.effort import Effort
 from avgjax.solver.methods.riccati import Linear
 from avgjax.solver.schedule import correction, improvement
 from avgjax.solver.schedule.correction import FlownSchedule, Task
-from avgjax.solver.schedule.intervals import Jacobians, Schedule, schedule_of
+from avgjax.solver.schedule.intervals import Schedule, schedule_of
 from avgjax.solver.schedule.starts import moved_to
 from avgjax.solver.seeds.mesh import running
-from avgjax.solver.seeds.nodes import LOG_DURATION, NODE_FLUENCE, NODE_MASS, NODE_WIDTH, TURNS
+from avgjax.solver.seeds.nodes import (
+    LOG_DURATION,
+    NODE_FLUENCE,
+    NODE_MASS,
+    NODE_WIDTH,
+    ORBIT,
+    TURNS,
+)
 from avgjax.solver.seeds.outline import Outline
 from avgjax.values import array_module, stack
 
@@ -38,9 +45,10 @@ _STEP = 3e-6  # of the number that an input moves the most
 _TIGHT = Effort(tol=1e-13)
 _ARRIVED, _MOST_CORRECTIONS = 1e-5, 12
 _BINDING = 1e-5  # of the Δv, within which a condition at arrival holds the answer
-_NO_GAIN = 1e-8  # of the cost, at which steps downhill end
-_REAL_GAIN = 1e-4  # steps that make less than this have followed the errors of the Jacobians
-_BY_FLIGHTS = np.eye(NODE_WIDTH)[TURNS.start : LOG_DURATION + 1]
+_NO_GAIN, _MOST_ROUNDS = 1e-6, 4  # the share of the cost at which steps downhill end
+# The columns of an interval's Jacobian. The turns' and the duration's err the most, and come first.
+_COLUMNS = np.roll(np.arange(NODE_WIDTH + ORBIT.stop), -TURNS.start)
+_OF_THE_GEOMETRY = LOG_DURATION + 1 - TURNS.start
 
 
 def _cost(task: Task, schedule: Schedule) -> Array:
@@ -48,45 +56,57 @@ def _cost(task: Task, schedule: Schedule) -> Array:
     return jnp.where(task.problem.goal.free_time > 0, schedule.duration, burnt)
 
 
-def _polished(task: Task, schedule: Schedule, least_gain: Number) -> Schedule:
-    """Further downhill, since a derivative errs by as much as the schedule's costates do."""
-    downhill = task._replace(effort=Effort(least_improvements=0, least_gain=least_gain))
-    better = improvement.improved(downhill, correction.evaluated(task, schedule, 0.0)).best
-    better = correction.corrected(task, better, _ARRIVED, _MOST_CORRECTIONS)
-    has_gained = _cost(task, better.schedule) < (1 - _REAL_GAIN) * _cost(task, schedule)
-    schedule = correction.chosen(has_gained & (better.error <= _ARRIVED), better.schedule, schedule)
-    return schedule._replace(margins=jnp.zeros_like(schedule.margins))  # they would only grow
+def _linearised(task: Task, schedule: Schedule, columns: Number) -> FlownSchedule:
+    """With so many of its Jacobians' columns from differences between flights.
 
-
-def _by_the_geometry(task: Task, at: FlownSchedule) -> Jacobians:
-    """With the turns' and the duration's columns from flights.
-
-    Where an eclipse season begins, those at an interval's middle say nothing of its whole.
+    Those at an interval's middle say nothing of its whole where an eclipse season or a burn begins.
     """
-    schedule = at.schedule._replace(margins=jnp.zeros_like(at.schedule.margins))
+    at = correction.evaluated(task, schedule, 0.0)
+    sizes = jnp.linalg.norm(schedule.costates, axis=1, keepdims=True) + 1e-30
 
-    def column(direction: Array) -> Array:
-        moved = schedule._replace(nodes=schedule.nodes + _STEP * direction)
-        defects = correction.flown_intervals(task, moved, 0.0)[1].defects
-        return (defects - at.errors.defects) / _STEP + direction
+    def with_a_column(n: Array, transition: Array) -> Array:
+        is_it = np.arange(len(_COLUMNS)) == jnp.asarray(_COLUMNS)[n]
+        nodes, costates = jnp.split(1.0 * is_it, [NODE_WIDTH])
+        nudged = correction.shifted(task, schedule, _STEP * nodes, _STEP * sizes * costates)
+        defects = correction.flown_intervals(task, nudged, 0.0)[1].defects
+        column = ((defects - at.errors.defects) / _STEP + nodes) / jnp.where(nodes.any(), 1, sizes)
+        return jnp.where(is_it, column[..., None], transition)
 
-    columns = jnp.moveaxis(lax.map(column, _BY_FLIGHTS), 0, -1)
-    transition = at.jacobians.transition.at[:, :, TURNS.start : LOG_DURATION + 1].set(columns)
-    return at.jacobians._replace(transition=transition)
+    transition = lax.fori_loop(0, columns, with_a_column, at.jacobians.transition)
+    return at._replace(schedule=schedule, jacobians=at.jacobians._replace(transition=transition))
+
+
+def _polished(task: Task, schedule: Schedule, is_wanted: Number) -> FlownSchedule:
+    """Further downhill, since a derivative errs by as much as the schedule's costates do."""
+    downhill = task._replace(effort=Effort(least_improvements=0, least_gain=_NO_GAIN))
+    columns = jnp.where(is_wanted, len(_COLUMNS), _OF_THE_GEOMETRY)
+
+    def onward(state: tuple[FlownSchedule, Array]) -> tuple[FlownSchedule, Array]:
+        at, rounds_left = state
+        better = improvement.improved(downhill, at).best
+        better = correction.corrected(task, better, _ARRIVED, _MOST_CORRECTIONS)
+        has_gained = _cost(task, better.schedule) < (1 - _NO_GAIN) * _cost(task, at.schedule)
+        # The margins would only grow.
+        fresh = better.schedule._replace(margins=schedule.margins)
+        return lax.cond(
+            has_gained & (better.error <= _ARRIVED),
+            lambda: (_linearised(task, fresh, columns), rounds_left - 1),
+            lambda: (at, 0 * rounds_left),
+        )
+
+    first = _linearised(task, schedule, columns), _MOST_ROUNDS * jnp.asarray(is_wanted, float)
+    return lax.while_loop(lambda state: state[1] > 0, onward, first)[0]
 
 
 @Kernel
-def _held(problem: Problem, y0: Array, least_gain: Number) -> FlownSchedule:
+def _held(problem: Problem, y0: Array, is_polished: Number) -> FlownSchedule:
     """The schedule at its own inputs. `is_equality` marks each of its constraints that binds."""
     schedule, free = schedule_of(problem, y0), problem.with_model(schedule=None)
     task = Task.of(free, schedule, _TIGHT)
     if problem.model.size <= FLUENCE and problem.model.belt is not None:  # no sample has the sum
         summed = correction.flown_intervals(task, schedule, 0.0)[1].defects[:, NODE_FLUENCE]
         schedule = schedule._replace(nodes=schedule.nodes.at[:, NODE_FLUENCE].set(running(summed)))
-    schedule = lax.cond(
-        least_gain < 1, lambda: _polished(task, schedule, least_gain), lambda: schedule
-    )
-    at = correction.evaluated(task, schedule, 0.0)
+    at = _polished(task, schedule, is_polished)
     downhill = at.step(task, improvement.DOWNHILL_DAMPING, improvement.DOWNHILL_SHARE)
     altitudes, arrival = at.errors.altitudes, at.errors.arrival
     is_near = arrival.values > -_BINDING * task.aims.delta_v
@@ -95,7 +115,7 @@ def _held(problem: Problem, y0: Array, least_gain: Number) -> FlownSchedule:
         altitudes=altitudes._replace(is_equality=downhill.altitude_multipliers > 0),
         arrival=arrival._replace(is_equality=(arrival.is_equality > 0) | is_near),
     )
-    return FlownSchedule(schedule, _by_the_geometry(task, at), errors, at.flights)
+    return at._replace(errors=errors)
 
 
 def _since(rows: Linear, before: Linear) -> Linear:
@@ -151,11 +171,7 @@ def cost_changes(
 ) -> Float[Values, " inputs"]:
     """Of a scheduled answer's final mass, or its least time, along each row of `inputs`."""
     problem = as_solved(answer.problem, answer.departure, answer.final)
-    held = _held(
-        problem.with_model(**answer.settings._asdict()),
-        answer.departure,
-        _NO_GAIN if is_polished else np.inf,
-    )
+    held = _held(problem.with_model(**answer.settings._asdict()), answer.departure, is_polished)
     # The derivative by a limit is its multiplier, which the solve has found.
     of_limits = Numbers(*map(mul, inputs, _limits_among(problem)))
     gradient, xp = cost_gradient(answer), array_module(*inputs)

@@ -104,16 +104,21 @@ def evaluated(
     return FlownSchedule(schedule, _jacobians(task, schedule), errors, jnp.ones(()))
 
 
+def shifted(task: Task, schedule: Schedule, nodes: Array, costates: Array) -> Schedule:
+    """By these changes. The changed costates have their size at the old nodes."""
+    old = schedule._replace(costates=schedule.costates + costates)
+    new = old._replace(nodes=old.nodes + nodes)
+    before, after = (intervals.peaks(at, task.problem.model.engine) + 1e-300 for at in (old, new))
+    return new._replace(costates=new.costates * (before / after)[:, None])
+
+
 @Kernel
 def moved(
     task: Task, start: FlownSchedule, step: Change, narrowing: Array, error_to_beat: Array
 ) -> FlownSchedule:
     """After a step. Its Jacobians are found anew only if it is to be kept, and they are needed."""
-    old = start.schedule._replace(costates=start.schedule.costates + step.costates)
-    new = old._replace(nodes=old.nodes + step.nodes, smoothing=old.smoothing + narrowing)
-    # A step's costates have their size at the old nodes.
-    before, after = (intervals.peaks(at, task.problem.model.engine) + 1e-300 for at in (old, new))
-    new = new._replace(costates=new.costates * (before / after)[:, None])
+    new = shifted(task, start.schedule, step.nodes, step.costates)
+    new = new._replace(smoothing=new.smoothing + narrowing)
     new, errors = flown_intervals(task, new, start.error)
 
     ends = errors.defects - start.errors.defects + step.nodes[1:]

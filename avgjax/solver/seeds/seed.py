@@ -52,8 +52,10 @@ def _nodes_along(outline: Outline, taus: Array, states: Float[Array, "n+1 size"]
     def in_frames(turns: Array) -> Nodes:
         return lax.map(lambda row: node_of(row[0], row[1], log_duration), (states, turns))
 
-    unturned = in_frames(jnp.zeros((len(taus), 2)))
-    return in_frames(mesh.with_turns(taus, unturned, outline.j2)[:, TURNS])
+    # Halfway between two pairs that point apart, e and i would seem smaller than at either.
+    x = state_of(states)
+    aligned = in_frames(jnp.stack([jnp.arctan2(x.g, x.f), jnp.arctan2(x.k, x.h)], 1))
+    return in_frames(mesh.with_turns(taus, aligned.at[0, TURNS].set(0.0), outline.j2)[:, TURNS])
 
 
 def near_a_minimum(outline: Outline, sketch: Sketch) -> MeshPath:
