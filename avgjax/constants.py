@@ -12,7 +12,7 @@ else:
 # An array of NumPy's or of JAX's, as in `Float[Values, "n 5"]`.
 Values: TypeAlias = Any
 
-VERSION = "0.5.0.dev0"
+VERSION = "0.5.0"
 DAY_S = 86_400.0
 AU_KM = 149_597_870.7
 SUN_RADIUS_KM = 696_000.0

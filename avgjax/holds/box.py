@@ -70,7 +70,7 @@ class Box(NamedTuple):
     def about_the_start(
         cls, case: Departure, within_km: float | None, within_min: float, within_deg: float | None
     ) -> Self:
-        """Of the height, of the node's local time unless `within_min` is 0, and of the phase."""
+        """A box on the height, the phase and, unless `within_min` is 0, the node's local time."""
         polar, km = float(bool(within_min)), case.body.radius_km
         first, rates, held, angles = _first(case, polar), np.zeros(COUNT), [SIZE], []
         sides = _both_ways(SIZE, within_km / km) if within_km else []
@@ -85,7 +85,7 @@ class Box(NamedTuple):
         return cls(first, first, rates, held, angles, sides, _apsides(case), polar)
 
     def offsets(self, points: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """From the centre. Those of the coordinates that are not held are zero."""
+        """How far the points are from the box's centre; zero in coordinates that are not held."""
         return (points - self.centre_at(times)) * np.isin(range(COUNT), self.held)
 
     def centre_at(self, times: np.ndarray) -> np.ndarray:
@@ -97,7 +97,7 @@ class Box(NamedTuple):
 
     @property
     def direct(self) -> list[int]:
-        """The held coordinates that are no angles."""
+        """The held coordinates that thrust moves directly, and not by way of their rates."""
         return [place for place in self.held if place not in self.angles]
 
     @property

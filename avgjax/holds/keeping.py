@@ -34,8 +34,8 @@ _LONGEST_DAYS, _LONGEST_IN_AIR_DAYS, _FIRST_DAYS = 14.0, 7.0, 0.5
 _MOST_WIGGLE, _SHORTEST_DAYS = 0.3, 0.2  # an interval that strays by more of the box is halved
 _SHORT_BURN, _MILD_BURN, _ALWAYS_ON = 1.002, 1.05, 50.0  # levels of the primer
 _KEPT_WAYS = 5
-# A burn across the plane that leans a little into it does that work for next to nothing. The first
-# prices ask for too much of a lean, so these shares of it are tried too.
+# A north-south burn that is tilted a little also does the east-west work, almost free. The first
+# rounds' prices tilt it too far, so these shares of their tilt are tried too.
 _LEANINGS = np.array([1.0, 0.35, 0.1])
 _PRICE_OF_A_LOAN, _NO_SMALLER = 300.0, 0.98
 _MOST_ROUNDS = 30
@@ -70,11 +70,11 @@ class Kept(NamedTuple):
     flown: Linearised
     steering: Steering  # of each way to burn in each interval
     burning: Burning
-    shares: Float[np.ndarray, "n ways"]  # of the interval, which that takes
+    shares: Float[np.ndarray, "n ways"]  # of the interval, that each way takes
     loans: Float[np.ndarray, " n"]  # in m/s
 
     def summed(self, rates: Float[np.ndarray, "n ways"]) -> Float[np.ndarray, " n"]:
-        """Over each interval."""
+        """The integral of these rates over each interval, for its mix of ways to burn."""
         return np.sum(self.shares * rates, axis=1) * self.plan.intervals.durations
 
     @property
@@ -95,7 +95,7 @@ class NotKept(Exception):
 
 
 def _edges(case: Departure, entry_days: float) -> np.ndarray:
-    """In days. The first intervals are short, to stop a drift; and a window's ends are edges."""
+    """The days that part the intervals. They start short, and break at each window's ends."""
     days, in_air = case.days or 0.0, case.has_drag and case.initial.a_km < 1.2 * case.body.radius_km
     longest = _LONGEST_IN_AIR_DAYS if in_air else _LONGEST_DAYS
     windows = np.clip((np.ravel(case.no_burn) - case.epoch_et) / DAY_S, 0, days)
@@ -151,7 +151,7 @@ class _Keeper:
             flown = self.flown(plan.intervals)
 
     def _ways(self, plan: Plan, flown: Linearised) -> tuple[Steering, Burning]:
-        """The known ones; the prices' own; short burns near those; and one along each axis."""
+        """Ways to burn: the last round's best, those that its prices give, and one per axis."""
         middles, times = flown.middles, flown.times.mean(axis=1)
         priced, ones = plan.costates[:, None], np.ones((len(times), 1))
         own = self.physics.burning(middles, times, Steering(priced, ones)).own_levels
@@ -172,7 +172,7 @@ class _Keeper:
         burns = Burns(*(np.concatenate(pair, axis=-1) for pair in both))
         walls = flown.walls(self.longest_pause)
         if (mix := cheapest(flown.linear(), burns, walls)) is None:
-            # Unless some interval has no room, the drift at the start is why.
+            # If every interval has room, the cause is the drift on the first day.
             first = np.argmax(np.min([wall.rooms for wall in walls], axis=0) < 0)
             raise NotKept("no_room", canonical.days(self.case, plan.intervals.starts[first]))
         delta_v, loans = np.hsplit(mix.delta_v, [real.most.shape[1]])
@@ -193,7 +193,7 @@ def kept(
     like: Kept | None = None,
     is_rough: bool = False,
 ) -> Kept:
-    """For the case's `days`, from its initial orbit; or else it raises NotKept.
+    """The cheapest hold for the case's `days`, from its initial orbit; or else it raises NotKept.
 
     `thrusters` has a unit vector in each row. `like` is a hold of the same days, to start from. A
     rough answer is the first that borrows nothing.

@@ -23,7 +23,7 @@ class Linearised:
         held, durations = box.held, intervals.durations[:, None, None]
         self.units = np.zeros(COUNT)
         self.units[held] = m_s * box.delta_v_units[held]
-        for angle in box.angles:  # its width suits it better
+        for angle in box.angles:  # measured by the box's width, and not by a Δv
             self.units[angle] = 1 / max(abs(side.row[angle]) for side in box.sides)
         units, size = self.units[held], len(held)
         self.slopes = flight.slopes[:, held][:, :, held] * units / units[:, None]
@@ -71,14 +71,14 @@ class Linearised:
         return Burns(effects * inverse[:, None], np.where(most > 0, costs, 1.0), most)
 
     def loans(self, changes: Float[np.ndarray, "ways 8"], price: float) -> Burns:
-        """These changes for each m/s, with no limit."""
+        """Burns that no engine gives: each makes a row of `changes` per m/s, at this price."""
         effects = (
             self.responses @ changes.T[self.box.held] / self.intervals.durations[:, None, None]
         )
         return Burns(effects, *(np.full(effects.shape[::2], x) for x in (price, np.inf)))
 
     def costates(self, prices: np.ndarray, exhaust_speed: float) -> Float[np.ndarray, "n 6"]:
-        """With these the Hamiltonian weighs a burn as the programme does."""
+        """The costates with which the Hamiltonian values a burn as the programme's prices do."""
         costates, mass = np.zeros((len(prices), OF_THE_ORBIT)), np.exp(self.middles[:, LOG_MASS])
         costates[:, self.box.held] = np.einsum("ni,nij->nj", prices, self.responses)
         return costates * (mass * self.m_s / (exhaust_speed * self.intervals.durations))[:, None]
@@ -89,20 +89,20 @@ class Linearised:
 
     @property
     def drift_rates(self) -> Float[np.ndarray, "n 8"]:
-        """With no thrust, of the held coordinates that are no angles."""
+        """How fast the coordinates that thrust moves directly would drift with the engine off."""
         change = (self.offsets[:, -1] - self.offsets[:, 0]) / self.intervals.durations[:, None]
         is_direct = np.isin(range(COUNT), self.box.direct)
         return (change - self.intervals.pushes) * is_direct
 
     def _strays(self) -> Float[np.ndarray, "n steps+1 8"]:
-        """From the lines and the parabolas by which the programme joins the nodes."""
+        """How far the flight is from the lines and parabolas that join the programme's nodes."""
         first, change = self.offsets[:, :1], self.offsets[:, -1:] - self.offsets[:, :1]
         bent, shares = np.zeros_like(change), _SHARES[:, None]
         bent[:, 0, self.box.held] = np.einsum("nij,nj->ni", self.bends, self._scaled(change[:, 0]))
         return self.offsets - first - shares * (change - 2 * (1 - shares) * bent * self.units)
 
     def wiggles(self) -> Float[np.ndarray, "sides n"]:
-        """The share of each side's room that those take."""
+        """The share of each side's room that the flight's strays take up."""
         return np.array([side.reach(self._strays()).max(axis=1) for side in self.box.sides])
 
     def _sizes_allowed(self) -> tuple[np.ndarray, np.ndarray]:
@@ -111,7 +111,7 @@ class Linearised:
         return floor / (1 - e) - self.box.centre[SIZE], ceiling / (1 + e) - self.box.centre[SIZE]
 
     def walls(self, longest_pause: float) -> list[Wall]:
-        """The engine rests for so long at a time, in which the orbit drifts about its mean path."""
+        """The box's sides, moved in by the strays and by the drift in the engine's longest rest."""
         held, swing = self.box.held, self.drift_rates * longest_pause / 2
         walls = []
         for side, wiggles in zip(self.box.sides, self.wiggles(), strict=True):
@@ -133,5 +133,5 @@ class Linearised:
         return bool(np.max(reaches) <= 1 and keeps_the_limits.all())
 
     def gaps(self) -> Float[np.ndarray, "n-1 d"]:
-        """Between each interval's end and the next one's start."""
+        """The jump from each interval's end to the next one's start."""
         return self._scaled(self.offsets[1:, 0] - self.offsets[:-1, -1])

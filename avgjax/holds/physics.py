@@ -20,7 +20,7 @@ from avgjax.problem.departure import Departure
 _STRETCH_DAYS = 3000  # each has its own tables, which also cover a batch that begins at its end
 _INTERVALS, _BURNS = 32, 128  # in a batch
 _MOST_THRUSTERS = 8
-_DEPTH = 0.005  # of a. The forces are taken no lower than twice this, or twice the box's depth
+_DEPTH = 0.005  # of a: forces are evaluated at most twice this, or twice the box, under it
 
 
 def _padded(rows: np.ndarray, count: int) -> np.ndarray:
@@ -41,7 +41,7 @@ class Physics:
         self._first = box.first
 
     def _models_of(self, stretch: int) -> tuple[Model, Model]:
-        """With the engine off, and with the engine alone."""
+        """Two models: the forces with the engine off, and the engine with no other force."""
         case, first_day = self.case, stretch * _STRETCH_DAYS
         days = min((case.days or 0.0) - first_day, 1.3 * _STRETCH_DAYS)
         coasting = canonical.coasting_model(self._hull, days, first_day)
@@ -87,7 +87,7 @@ class Physics:
         return Burning(*(part.reshape(count, ways, *part.shape[1:]) for part in whole))
 
     def rates_in_a_vacuum(self, time: float) -> np.ndarray:
-        """The means over this time of the first orbit's, with no air and no thrust."""
+        """The first orbit's mean rates over this time, with no air and no thrust."""
         model = self._models(0)[0]
         if model.drag is not None:
             model = model.replace(drag=model.drag * np.array([0, 1, 1, 1]))

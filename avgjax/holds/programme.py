@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-_PRICE_OF_UNREST = 4.0  # times the Δv that would mend it
+_PRICE_OF_UNREST = 4.0  # for an angle that ends off centre or moving: times the Δv to mend it
 _TOL = 1e-6
 _ONE = np.ones(1)
 
@@ -27,7 +27,7 @@ class Linear(NamedTuple):
 
 
 class Burns(NamedTuple):
-    """For each interval and each way to burn."""
+    """What each way to burn does and costs, in each interval."""
 
     effects: Float[np.ndarray, "n d ways"]
     costs: Float[np.ndarray, "n ways"]  # for each m/s

@@ -103,11 +103,11 @@ class Steering(NamedTuple):
 
 
 class Burning(NamedTuple):
-    """What such a revolution does."""
+    """What one revolution does and costs, for each way to burn."""
 
     pushes: Float[Values, "*n 8"]
     delta_v_rates: Float[Values, "*n"]
-    across_shares: Float[Values, "*n"]  # of that: the normal part, against the one along the track
+    across_shares: Float[Values, "*n"]  # the share of its Δv that is north-south
     own_levels: Float[Values, "*n"]  # of the costates as they were given
     burn_fractions: Float[Values, "*n"]
     burns: Float[Values, "*n"]  # how many it has

@@ -17,23 +17,23 @@ from avgjax.problem.target import Target
 from avgjax.solver import outcome_of, verdict_on
 
 _EARLY = 0.01  # a lifetime may fall short of what is allowed by this share, and never pass it
-_LONGEST = 3.0  # times that: a coast is not followed further
+_LONGEST = 3.0  # times the allowed lifetime, after which a coast is not followed
 _MOST_SOLVES, _MOST_VERDICTS = 8, 6
-_ROUNDER = (0.7, 0.35, 0.0)  # the heights of the apogee over the perigee, against the free one's
+_ROUNDER = (0.7, 0.35, 0.0)  # of the height of a free apogee over the perigee
 _WORTH_A_TRY = 1.01  # a burn this much over the impulse's Δv may gain by a rounder orbit
-_SAFE = 0.85  # of the deciding run's lifetime: in a low orbit no shorter one can overtake it
+_SAFE = 0.85  # of the deciding run's lifetime; in low orbit a run under this stays shorter
 _LOW_KM, _FIRST_BRACKET_KM = 5000.0, 10.0
 
 
 class Decay:
     def __init__(self, fates: Fates, idle: Arrival) -> None:
-        """`idle` is where it would be with no burn."""
+        """`idle` is where the spacecraft would be with no burn."""
         self.fates, self.transfer, self.idle = fates, fates.transfer, idle
-        self.run: int | None = None  # that decides
+        self.run: int | None = None  # the run that decides the verdict
         self.suspects, self.last_perigee = list(fates.runs), None
 
     def _on_the_curve(self, arrival: Arrival, spread: float | None) -> Arrival:
-        """It keeps its apogee, or that is `spread` over its perigee."""
+        """The orbit that lasts just long enough, with its own apogee or one `spread` km higher."""
         from scipy.optimize import brentq
 
         def with_its(perigee: float) -> Arrival:
@@ -90,7 +90,7 @@ class Decay:
         return float(np.ptp(np.sqrt(body.mu_km3_s2 * (2 / apogee - 1 / sizes))))
 
     def _roundest(self, free: Outcome) -> tuple[Outcome, float | None]:
-        """The cheapest, and the height of its apogee over its perigee unless that is free."""
+        """The best of it and some rounder orbits, and its `spread`: None for a free apogee."""
         arrival, best = Arrival.of(free), (free, None)
         height = arrival.apogee_km - arrival.perigee_km
         if free.delta_v_km_s > _WORTH_A_TRY * self._impulse(arrival) and height > 1:

@@ -54,7 +54,7 @@ class Fates:
         self.runs = range(self.rule.usual_runs)
 
     def coast(self, arrival: Arrival, days: float, run: int | None) -> list[Stretch]:
-        """With None for the run, nothing is drawn."""
+        """In that run's draws of the air and the hull; with None, in the plain forecast."""
         transfer, size = self.transfer, (arrival.perigee_km + arrival.apogee_km) / 2
         size += transfer.body.radius_km
         shape = {"a_km": size, "e": (arrival.apogee_km - arrival.perigee_km) / (2 * size)}
@@ -64,7 +64,7 @@ class Fates:
         return coasted(case if run is None else drawn_case(case, days, SEED, run), days, RUNS_TOL)
 
     def lifetime(self, arrival: Arrival, run: int | None, longest: float = 1.0) -> float:
-        """In days. It is not followed for longer than so many times what is allowed."""
+        """The days to re-entry, or at most `longest` times the allowed ones."""
         days = min(longest * (1 + 1e-3) * self.allowed, 150 * YEAR_DAYS)
         return float(canonical.days(self.transfer, self.coast(arrival, days, run)[-1].final[TIME]))
 
@@ -72,7 +72,7 @@ class Fates:
         return np.array(on_cores(lambda run: self.lifetime(arrival, run, longest), runs))
 
     def complies(self, arrival: Arrival, spare_runs: int = 0) -> bool:
-        """It stops as soon as the answer is sure."""
+        """Whether enough runs re-enter in time. It stops as soon as that is sure."""
         failures, most = 0, self.rule.most_failures - spare_runs
         for some in np.array_split(self.runs, len(self.runs) // 10):
             failures += np.sum(self.lifetimes(arrival, some.tolist()) > self.allowed)

@@ -17,7 +17,10 @@ _ROUNDING_KM, _MOST_SOLVES = 0.05, 5
 
 
 def _lacking_km(fates: Fates, arrival: Arrival) -> float:
-    """Of height. The run that decides is found by its solar pressure, which swings the perigee."""
+    """How much higher the orbit must be to keep both rules.
+
+    Solar pressure swings the perigee, so the runs are ranked by it to find the one that decides.
+    """
     transfer, craft = fates.transfer, fates.transfer.spacecraft
     craft = craft.replace(area_m2=craft.tumbling_area_m2 or craft.area_m2)
     least = _LEAST_KM + _KM_FOR_EACH_M2_KG * craft.reflectivity * craft.area_m2 / arrival.mass_kg

@@ -17,10 +17,10 @@ from avgjax.problem.safe_limits import ceiling_alt_km
 from avgjax.problem.target import Target
 from avgjax.solver import outcome_of, verdict_on
 
-HIGH_KM = 15_000.0  # an apogee under which those two move a perigee too little
+HIGH_KM = 15_000.0  # under this apogee the Sun and the Moon move a perigee too little
 _LEAST_KM_S, _GROWTH = 2e-3, 1.2
 _SCREEN, _MOST_SOLVES = 10, 4
-_SPARE_RUNS = 1  # a run that only just re-enters may not in the verdict's own longer coast
+_SPARE_RUNS = 1  # a run that barely re-enters here may fail to in the verdict's longer coast
 
 
 def _speed(fates: Fates, at_km: float, other_km: float) -> float:
@@ -30,7 +30,7 @@ def _speed(fates: Fates, at_km: float, other_km: float) -> float:
 
 
 def _after(fates: Fates, idle: Arrival, is_at_perigee: bool, delta_v: float) -> Arrival | None:
-    """None if it leaves the altitudes that a transfer may have."""
+    """The orbit after one burn along the track; None if it passes the floor or the ceiling."""
     transfer, body = fates.transfer, fates.transfer.body
     here, there = (idle.perigee_km, idle.apogee_km)[:: 1 if is_at_perigee else -1]
     r = body.radius_km + here
@@ -42,7 +42,7 @@ def _after(fates: Fates, idle: Arrival, is_at_perigee: bool, delta_v: float) -> 
 
 
 def _candidates(fates: Fates, idle: Arrival) -> Iterator[Arrival]:
-    """Those that re-enter in time with nothing drawn, the cheapest first.
+    """Orbits that re-enter in time in the plain forecast, the cheapest first.
 
     They end at the Δv that would put the perigee straight into the air.
     """
@@ -57,7 +57,7 @@ def _candidates(fates: Fates, idle: Arrival) -> Iterator[Arrival]:
 
 
 def by_resonance(fates: Fates, idle: Arrival) -> Outcome | None:
-    """The first that complies, once it has been solved for."""
+    """The transfer to the cheapest such orbit that complies, or None."""
     transfer, solves = fates.transfer, 0
     for orbit in _candidates(fates, idle):
         share = np.mean(fates.lifetimes(orbit, fates.runs[:_SCREEN]) <= fates.allowed)

@@ -32,7 +32,7 @@ class Rule(NamedTuple):
     confidence: float = 0.9
 
     def changed(self, lifetime_years: Any, confidence: Any) -> Self:
-        """By those that are not None."""
+        """The rule with these two numbers, where they are not None."""
         given = {"lifetime_years": lifetime_years, "confidence": confidence}
         rule = self._replace(**{key: number(key, x) for key, x in given.items() if x is not None})
         (years, confidence), (low, high) = rule, CONFIDENCES
@@ -43,17 +43,17 @@ class Rule(NamedTuple):
 
     @property
     def usual_runs(self) -> int:
-        """Twice as many as could just reach the confidence, if none failed."""
+        """Twice the fewest runs that could show this confidence, and at least 100."""
         return max(_FEWEST_RUNS, int(2 * _Z**2 * self.confidence / (1 - self.confidence)))
 
     @property
     def most_failures(self) -> int:
-        """Of the usual runs, with which it complies."""
+        """How many of the usual runs may fail in a disposal that complies."""
         runs = self.usual_runs
         return sum(wilsons_bound(n / runs, runs) >= self.confidence for n in range(runs))
 
     def is_kept_by(self, coast: Mapping[str, Any]) -> bool:
-        """One that was stopped in low orbit has not shown that it leaves."""
+        """A coast that was cut short before 100 years keeps it only if it re-entered."""
         years = coast["days"] / YEAR_DAYS
         if coast["status"] == "re_entered":
             return years <= self.lifetime_years or (
@@ -79,7 +79,7 @@ def _reaches_geo(orbit: dict[str, Any], radius_km: float) -> np.ndarray:
 
 
 def years_in_the_regions(case: CoastCase, legs: list[Stretch]) -> dict[str, float]:
-    """For which the mean orbit reaches into each. It is looked at about twice a month."""
+    """How long the mean orbit reaches into each protected region, sampled twice a month."""
     if not case.body.is_earth:
         return {}
     states = np.vstack([*(leg.samples for leg in legs), legs[-1].final])

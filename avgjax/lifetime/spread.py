@@ -11,11 +11,11 @@ from avgjax.problem.coast_case import CoastCase
 from avgjax.problem.parameters import Case
 from avgjax.problem.spacecraft import Hull
 
-# The logarithms of a cycle's flux over the quiet Sun's, and of the drag coefficient, have these
-# sigmas. The first is about the scatter of the peaks of cycles 19 to 24, and so is the timing's.
+# A solar cycle's strength and timing scatter about as those of cycles 19 to 24 did. The strength
+# (its flux over the quiet Sun's) and the drag coefficient are lognormal.
 STRENGTH_SIGMA, TIMING_SIGMA_YEARS, DRAG_SIGMA = 0.3, 1.0, 0.1
-# The logarithms of the area and the reflectivity have the first, and the date the second. A
-# resonance with the Sun or the Moon magnifies them.
+# The area and the reflectivity are lognormal too. They and the date matter most in a high orbit,
+# where a resonance with the Sun or the Moon magnifies any difference.
 HULL_SIGMA, DATE_SIGMA_DAYS = 0.1, 10.0
 _CYCLES = 40  # that are drawn, however long the coast
 _QUIET_F107 = 66.0

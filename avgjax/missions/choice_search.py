@@ -110,7 +110,7 @@ class ChoiceSearch:
         return {n: round(unit * x[self.places[n]][0], 9) for n, unit in self.day_units.items()}
 
     def _was_all_but_tried(self, x: np.ndarray) -> bool:
-        """Days to spare have a level optimum, so a step that is this short would gain nothing."""
+        """Whether a past trial was nearly this one. The cost is flat in days that are spare."""
         tried = [np.frombuffer(key) for key in self.trials]
         has_only_days = bool(self.day_units) and not self.slack_legs
         return has_only_days and any(np.allclose(x, each, _SAME_DAYS) for each in tried)

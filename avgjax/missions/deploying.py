@@ -23,10 +23,12 @@ from avgjax.problem.departure import Departure
 from avgjax.problem.transfer import transfer_after
 
 _DEAR = 0.996  # of the dearest plane's cost, over which a plane may have the dearest satellite
-_CHEAP = 0.998  # of it, under which a satellite can afford its hold
-_SLOTS_SHARE = 0.003  # of the tank, which is kept for them
+_CHEAP = 0.998  # of that cost, under which a satellite can afford to come early and hold
+_SLOTS_SHARE = 0.003  # of the tank, which is kept back for reaching the slots
 _NO_HOLD_DAYS = 0.01
-_AS_ITS_PLANE = SCHEDULED._replace(least_improvements=0, least_gain=2e-4)  # which has had its steps
+_AS_ITS_PLANE = SCHEDULED._replace(
+    least_improvements=0, least_gain=2e-4
+)  # whose steps downhill it inherits
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ def _fleet(case: Departure, leg: Deploy, days: float | None, tank_kg: float) -> 
 
 
 def _hastened(fleet: _Fleet, parting: Parting) -> _Fleet:
-    """A plane that lies a little the other way may afford to climb past its orbit, to come soon."""
+    """A plane that waiting cannot reach may come sooner by overshooting, if that is cheap."""
     affordable = _CHEAP * max(plane.answer.cost for plane in fleet.planes)
     for n, plane in enumerate(fleet.planes):
         sooner = plane.answer.cost < affordable and parting.sooner(plane)
@@ -122,7 +124,7 @@ def _dearest_slots(fleet: _Fleet) -> list[tuple[int, int]]:
 
 
 def _seeds_from(plane: solver.Answer) -> list[solver.Seed]:
-    """For ever larger changes of its flight."""
+    """Seeds from a plane's flight, for ever larger changes of it."""
     own = solver.from_a_flight(plane.solved, plane.unknowns)
     seeds = own, own.widened(), solver.guess_from(plane, plane.duration)
     return [seed._replace(unknowns=None) for seed in seeds]

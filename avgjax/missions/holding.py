@@ -48,7 +48,7 @@ _FAILURES = {
 
 
 def _minutes(case: Departure, leg: Hold) -> float:
-    """Of the node's local time; 0 if that may drift."""
+    """The box's half-width in the node's local time; 0 if that may drift."""
     orbit, body, off = case.initial, case.body, np.inf
     if body.name is not None and case.zonal_degree:
         cos_i = np.cos(np.radians(orbit.i_deg))
@@ -78,7 +78,7 @@ def _box(case: Departure, leg: Hold) -> Box:
 
 
 def _with_an_entry(case: Departure, box: Box) -> Box:
-    """It has the time for its burns to be short: into the box, and to stop a drift and undo it."""
+    """With a lead-in that is long enough to reach the box, and to stop and undo a drift."""
     orbit, offset = case.initial, box.first_offset[: len(box.delta_v_units)]
     rate = drift.mean_longitude_deg_day(orbit.a_km, 0.0, 1.0, case.body, case.zonal_degree)
     of_the_drift = (
@@ -131,7 +131,7 @@ def _posed(mission: Mission, start: Waypoint, leg: Hold) -> _Posed:
 
 
 def _kept(posed: _Posed, days: float, like: Kept | None, is_rough: bool) -> Kept:
-    """In GEO, what is outside its box, or cannot help leaving it at once, first enters it."""
+    """In GEO, a satellite that starts outside its box or drifts out at once gets a lead-in."""
     case, box = posed.case, posed.box
 
     def within(box: Box) -> Kept:
@@ -159,7 +159,7 @@ def _failure(case: Departure, days: float, failure: NotKept) -> LegFailed:
 
 
 def _row(posed: _Posed, found: Kept, start: Waypoint, some: np.ndarray, fluence: float) -> Step:
-    """Of some intervals, from the `start` of the first. `fluence` is from before the hold."""
+    """The budget's row for some of the intervals. `fluence` is that from before the hold."""
     case, last = posed.case, np.flatnonzero(some)[-1]
     point, time = found.flown.flight.points[last, -1], found.flown.times[last, -1]
     orbit = orbit_of(case, state_at(point, time, posed.box.polar))

@@ -16,7 +16,7 @@ from avgjax.problem.target import Target
 from avgjax.values import Record, choice, number, require, switch, whole
 
 MOST_TARGETS, MOST_LEGS, MOST_SATELLITES, _MOST_THRUSTERS = 12, 1000, 300, 24
-ROUND_E = 0.05  # the most that a hold can have
+ROUND_E = 0.05  # the greatest eccentricity that can be held
 _LIMITS = tuple(key for key in TOP if key.startswith(("min_", "max_")))
 _OF_A_PLAIN_ENGINE = ("thrust_n", "isp_s")
 _OF_A_TABLE = (
@@ -53,7 +53,7 @@ class Leg(Record):
         return type(self).__name__.lower().removesuffix("leg")
 
     def craft_from(self, craft: Spacecraft) -> Spacecraft:
-        """With its own keys. An engine of one kind takes the place of one of the other."""
+        """The spacecraft with this leg's keys. Its engine replaces the mission's, of any kind."""
         if not (own := self.spacecraft):
             return craft
         replaced = _OF_A_TABLE if own.keys() & _OF_A_PLAIN_ENGINE else ()

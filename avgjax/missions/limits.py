@@ -38,14 +38,14 @@ def require_the_fluence(case: Departure, state: Waypoint) -> None:
 
 
 def fluence_along(case: Departure, states: np.ndarray) -> float:
-    """Of what the case sums, in cm⁻², through these states of a flight."""
+    """The fluence that the case counts, in cm⁻², through these states of a flight."""
     model = canonical.coasting_model(case, 0.0).replace(belt=canonical.summed_belt(case))
     flux = survey.flux(states, model)
     return float(np.trapezoid(flux, states[:, TIME]) * canonical.FLUENCE_UNIT_CM2)
 
 
 def require_power(case: Departure, states: np.ndarray) -> None:
-    """For the bus, at these states of a flight."""
+    """The leg fails if the arrays cannot power the bus at one of these states."""
     if case.spacecraft.array_w is None:
         return
     days = canonical.days(case, states[-1, TIME])

@@ -82,7 +82,7 @@ class Parting:
         return transfer_after(self.case, target=target, **timing)
 
     def days_by_waiting(self, lag_deg: float) -> float:
-        """Infinite for a plane that lies the other way."""
+        """The days that this lag takes at no extra cost; infinite if waiting cannot give it."""
         waiting = (lag_deg - self.least_lag) / self.rate
         return self.raising_days + waiting if waiting > -1e-9 else np.inf
 
@@ -111,7 +111,7 @@ class Parting:
         return [known[each] for each in asked]
 
     def sooner(self, plane: Plane) -> Plane | None:
-        """In fewer days, if it lies a little the other way. Its answer may have failed."""
+        """The plane in fewer days, if its lag is a little under a direct climb's. It may fail."""
         days = _BY_A_CLIMB * self.raising_days
         if not self.least_lag / 2 < plane.lag_deg < self.least_lag or days > 0.8 * plane.days:
             return None
@@ -120,7 +120,7 @@ class Parting:
         return Plane(plane.lag_deg, days, answer)
 
     def _slope(self, answer: Answer) -> float:
-        """Of its cost by its lag, from its last costates."""
+        """The derivative of a plane's cost by its lag, from its last costates."""
         x, by_time = state_of(answer.final), answer.problem.goal.free_time
         by_node = x.g * x.lam_f - x.f * x.lam_g + x.k * x.lam_h - x.h * x.lam_k
         slope = np.radians(by_node) * self.way * answer.problem.asked.pole
@@ -131,7 +131,7 @@ class Parting:
         return self.planes([(first_lag, soonest), (first_lag + self.span, days)])
 
     def lags(self, first_lag: float, days: float | None) -> np.ndarray:
-        """Of the planes, in the pattern's order."""
+        """Each plane's lag, in the pattern's order."""
         steps = self.pattern.plane_spacing_deg * np.arange(self.pattern.leg.planes)
         if (node := self.pattern.aim.raan_deg) is None:
             return first_lag + steps[:: int(self.way)]

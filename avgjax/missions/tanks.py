@@ -21,7 +21,7 @@ _MOST_RESERVES, _AMPLE = 4, 1.05
 
 
 def with_its_load(mission: Mission, solve: Solve) -> Attempt:
-    """The lightest that leaves nothing unused. What is unused is nearly linear in the mass."""
+    """The mission at the launch mass that leaves no propellant unused, by the secant method."""
     dry, tried = mission.start.spacecraft.dry_mass_kg, []
     mass, slope = dry * (1 + _FIRST_LOAD), None
     for count in range(1, 2 * _MOST_LOADS):
@@ -41,7 +41,7 @@ def with_its_load(mission: Mission, solve: Solve) -> Attempt:
 
 
 def _in_so_many(mission: Mission, days: float) -> Mission:
-    """With those days to share, also among the transfers that were to be as fast as they can."""
+    """The mission with these days to share, also among its transfers for minimum time."""
     slower = copy(mission)
     slower.days = days
     slower.legs = tuple(

@@ -26,7 +26,7 @@ from avgjax.solver import cost_rates, is_slot_cheap, posed, usable_thrust
 _LEAST_DAYS = 0.01
 _FLUX_SAMPLES = 512
 _MOMENT_DAYS = 1e-3
-_ROOMY = 0.4  # of its days, for which the engine of a transfer with days to spare is on at most
+_ROOMY = 0.4  # a transfer that burns for under this share of its days has days to spare
 _WILD_TRIAL = 2  # times its days; so long a leg is slow to solve, and of no use
 
 
@@ -81,7 +81,7 @@ class CostNearby:
 
     @cached_property
     def burning_days(self) -> float:
-        """About those that its propellant would last."""
+        """About how many days of full thrust its propellant would give."""
         model = self.solution.model()
         flow = usable_thrust(model) / model.exhaust_speed * self.per_day
         return float(self.solution.propellant_kg / flow)
@@ -102,7 +102,7 @@ class CostNearby:
         )
 
     def least_days(self, start: Waypoint) -> float:
-        """Of a solution for minimum time."""
+        """The least days from a nearby start, for a solution of minimum time."""
         return self.solution.days - self.change(start) / (self.by_days or -np.inf)
 
     def end(self, start: Waypoint, days: float | None) -> Waypoint:
@@ -142,7 +142,7 @@ class Solver:
         self.mission, self.known, self.last, self.is_cheap = mission, {}, {}, {}
 
     def begin_anew(self) -> None:
-        """For another order of the legs, to which the last one's hops are no guide."""
+        """Forget the answers, since one order of a tour's hops is no guide to another."""
         self.last.clear()
         self.is_cheap.clear()
 
@@ -180,7 +180,7 @@ class Solver:
         return transfer_after(case, target=leg.target, **timing, **own)
 
     def _is_cheap(self, leg: TransferLeg, start: Waypoint, days: float) -> bool:
-        """It is decided once for each search."""
+        """Whether its slot costs so little that a search may leave it out; decided once."""
         if (kind := id(leg.target)) not in self.is_cheap:
             transfer = transfer_after(
                 start.case(self.mission, leg), target=leg.target, objective="time"

@@ -25,7 +25,7 @@ class Pattern(NamedTuple):
     leg: Deploy
     epoch_et: float
     aim: Aim  # whose node is None while that is still to be chosen
-    phase_deg: float | None  # the mean argument of latitude; the same holds for it
+    phase_deg: float | None  # the mean argument of latitude; None while it is to be chosen
     phase_deg_day: float
 
     @classmethod

@@ -12,6 +12,7 @@ from avgjax import solver
 from avgjax.astro.dates import to_et
 from avgjax.astro.frames import east_longitude_deg
 from avgjax.cartesian.extremes import limits_passed
+from avgjax.guidance.planning import Planner
 
 LIMITS = {"a_km": 3, "e": 2e-4, "i_deg": 0.01, "raan_deg": 0.01, "longitude_deg": 0.05}
 
@@ -67,6 +68,21 @@ def test_into_a_constellations_plane_through_drag():
     flown = aj.fly(solution)
     assert_on_station(flown, a_km=0.2)
     assert flown.propellant_kg < 1.005 * solution.propellant_kg
+
+
+def test_a_course_that_arrives_is_kept_when_a_new_solve_loses_the_date(monkeypatch):
+    solution, verdict, lost = solved("constellation"), Planner._verdict, []
+
+    def too_short_after_ten_days(planner, end):
+        if planner.now.seconds < 10 * 86400:
+            return verdict(planner, end)
+        lost.append(end)
+        later = verdict(planner, (solution.days + 5) * 86400)
+        return later if end is None else later._replace(cause="too_short")
+
+    monkeypatch.setattr(Planner, "_verdict", too_short_after_ten_days)
+    flown = aj.fly(solution)
+    assert lost and flown.status == "arrived" and flown.days_late == 0
 
 
 def test_dispersions_depend_on_the_seed_alone_and_resume(command, tmp_path):

@@ -8,6 +8,7 @@ import pytest
 from conftest import FAULTS, assert_arrives, case, solved, with_craft
 
 import avgjax as aj
+from avgjax import solver
 from avgjax.problem.parameters import values_of, vary
 
 
@@ -93,6 +94,24 @@ def test_its_cost_has_derivatives(name):
     difference = (more.propellant_kg - less.propellant_kg) / (2 * step)
     assert found["propellant_kg"][name] == pytest.approx(difference, rel=0.01)
     assert np.isfinite(found["costates"][name]).all()
+
+
+@pytest.mark.parametrize("name", ["days", "thrust_n"])
+def test_a_wait_in_low_orbit_has_derivatives(name):
+    solution = solved("constellation")
+    value = values_of(solution.transfer)[name]
+    more, less = (aj.solve(vary(solution.transfer, {name: value * x})) for x in (1.05, 0.95))
+    elasticity = (more.propellant_kg - less.propellant_kg) / (0.1 * solution.propellant_kg)
+    found = solution.sensitivities()["propellant_kg"][name] * value / solution.propellant_kg
+    assert found == pytest.approx(elasticity, abs=2.5e-3)
+
+
+def test_a_seed_from_a_schedule_is_that_schedule():
+    problem = solver.posed(case("constellation"))
+    (first,) = solver.optimise([problem], None, solver.OF_A_SOLVE._replace(most_flights=0))
+    seed = solver.from_a_flight(first.solved, first.unknowns)
+    (again,) = solver.optimise([problem], [seed], solver.OF_A_NEIGHBOUR._replace(least_gain=1.0))
+    assert again.cost == pytest.approx(first.cost, rel=1e-4) and again.flights <= 6
 
 
 def test_it_is_solved_and_differentiated_under_jit():

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float
 
 from avgjax.compile.kernel import Kernel
@@ -42,6 +42,9 @@ class Change(NamedTuple):
     altitude_multipliers: Float[Array, "n 2"]
     fluence_multiplier: Float[Array, ""]
     longitude_costate: Float[Array, ""]  # the slot's multiplier
+    virtual_delta_v: Float[
+        Array, ""
+    ]  # what the virtual control would cost, at the costates' prices
 
 
 def _keeping_the_flow(schedule: Schedule, jacobians: Jacobians, narrowing: Array) -> Array:
@@ -68,8 +71,7 @@ def step(
     """
 
     def stage(row: tuple, end_cost: Cost) -> Stage:
-        width, middle, costates, kept, defect, own = row
-        virtual = damping * aims.delta_v * width * thrust_metric(middle)
+        width, virtual, costates, kept, defect, own = row
         offset = defect + narrowing * own.by_smoothing + own.transition[:, BY_COSTATES] @ kept
         pushed = jnp.pad(np.eye(NODE_WIDTH, len(virtual)) * virtual, ((0, 0), (NODE_WIDTH, 0)))
         hessian = np.eye(len(virtual)) * virtual - (own.costate_hessian + own.costate_hessian.T) / 2
@@ -80,14 +82,9 @@ def step(
         return Stage(own.transition - pushed, offset, Cost(*cost), end_cost)
 
     kept = _keeping_the_flow(schedule, jacobians, narrowing)[:, None] * schedule.costates
-    rows = (
-        schedule.widths,
-        middles(schedule.nodes),
-        schedule.costates,
-        kept,
-        errors.defects,
-        jacobians,
-    )
+    virtual = damping * aims.delta_v * schedule.widths[:, None]
+    virtual *= lax.map(thrust_metric, middles(schedule.nodes))
+    rows = schedule.widths, virtual, schedule.costates, kept, errors.defects, jacobians
     free_time, weight = aims.arrival.goal.free_time, _PENALTY_WEIGHT / aims.delta_v
     by_duration = aims.duration_weight * schedule.duration * _ALONG[LOG_DURATION]
     cost_gradient = jnp.where(free_time > 0, by_duration, -_ALONG[NODE_MASS] / aims.kg_per_delta_v)
@@ -97,7 +94,8 @@ def step(
     altitudes = weight * jnp.maximum(found.values, 0) * is_used[:, None]
     fluence = weight * jnp.maximum(found.last_values[FLUENCE_ROW], 0)
     slot = weight * found.last_values[SLOT_ROW] * aims.arrival.slot_weight
-    return Change(found.states, kept + found.controls, altitudes, fluence, slot)
+    borrowed = jnp.sum(virtual * found.controls * schedule.costates)
+    return Change(found.states, kept + found.controls, altitudes, fluence, slot, borrowed)
 
 
 @Kernel
