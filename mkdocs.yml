@@ -24,6 +24,7 @@ nav:
       - sweeps.md
       - report.md
       - api.md
+      - older-files.md
       - data.md
       - performance.md
       - layout.md

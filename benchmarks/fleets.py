@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 from timing import ROOT, publish, seconds
 
 import avgjax as aj
@@ -32,7 +33,13 @@ def main() -> None:
     walker = aj.load(ROOT / "examples" / "walker.toml")
     aj.solve_mission(walker.varied({"leg_1_per_plane": 1}))  # compiles
     rows = [_row(name, walker.varied(changes), not changes) for name, changes in _CASES.items()]
-    publish("fleets", ["case", "the dearest's propellant", "time", "flown, over its solve"], rows)
+    curves, days = [], np.linspace(270, 360, 10)
+    elapsed = seconds(lambda: curves.append(aj.sweep(walker, leg_1_days=days, progress=False)))
+    tanks = curves[0]["propellant_kg"].values
+    span = f"{tanks.max():.2f} to {tanks.min():.2f} kg"
+    rows.append(["a curve of ten points, 270 to 360 days", span, f"{elapsed:.0f} s", ""])
+    print(tanks)
+    publish("fleets", ["case", "the most propellant", "time", "flown, over its solve"], rows)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,7 @@ def test_a_pages_examples(page, tmp_path, monkeypatch):
     names = {}
     for language, text in BLOCKS[page]:
         if language == "python":
+            assert "assert " in text, "an example asserts what it shows"
             exec(text, names)
         elif language == "sh":
             assert [main(shlex.split(line)[1:]) for line in text.splitlines()] == [0] * text.count(

@@ -114,9 +114,9 @@ def solution(stored: Plain, version: int) -> Plain:
 def _cycle(stored: Plain, first_case: Plain, version: int) -> Plain:
     """Plans of format 1 have no case or margins, and fly a part throttle as it is.
 
-    Those of formats 1 and 2 have no recent burns.
+    Those of formats 1 and 2 have no recent burns, and none has a tolerance of its own.
     """
-    cycle = {"case": None, "margins": [0.0, 0.0], "recent_burns": []} | stored
+    cycle = {"case": None, "margins": [0.0, 0.0], "recent_burns": [], "tolerance": 1.0} | stored
     course, changed = {"whole_burns": False} | stored["course"], cycle["case"]
     course["model"] = _settings_from_4(course["model"], changed or first_case, version)
     return cycle | {"course": course, "case": changed and case(changed, version)}

@@ -79,7 +79,9 @@ def _planes(parting: Parting, days: float) -> list[Plane]:
     return [planes[n] for n in range(len(lags))]
 
 
-def _fleet(case: Departure, leg: Deploy, days: float | None, tank_kg: float) -> _Fleet:
+def _fleet(
+    case: Departure, leg: Deploy, days: float | None, tank_kg: float, solves_each: bool
+) -> _Fleet:
     parting = Parting(case, pattern := Pattern.of(case, leg, days))
     planes = _planes(parting, days := days or round(parting.soonest(tank_kg), 2))
     pattern = pattern._replace(
@@ -90,7 +92,8 @@ def _fleet(case: Departure, leg: Deploy, days: float | None, tank_kg: float) -> 
         n = max(range(len(planes)), key=lambda n: planes[n].answer.cost)
         wanted = _phase_by_itself(case, planes[n]) + 180 + 180 / leg.per_plane
         pattern = pattern._replace(phase_deg=wanted - pattern.phase_at(n, 0, planes[n].days))
-    return _hastened(_Fleet(case, pattern, planes, days), parting)
+    fleet = _Fleet(case, pattern, planes, days)
+    return _hastened(fleet, parting) if solves_each else fleet  # that changes only cheap planes
 
 
 def _hastened(fleet: _Fleet, parting: Parting) -> _Fleet:
@@ -197,7 +200,8 @@ class Deployer:
             tank = (start.mass_kg - start.dry_mass_kg - self.reserve_kg) * (1 - _SLOTS_SHARE)
             tank = max(tank / (1 + (leg.delta_v_margin or 0.0)), 1e-9)
             tank = np.inf if mission.finds_its_load else tank
-            self._last = key, _fleet(start.case(mission, leg), leg, mission.days_of(leg), tank)
+            case, days = start.case(mission, leg), mission.days_of(leg)
+            self._last = key, _fleet(case, leg, days, tank, self.solves_each)
         return self._last[1]
 
     def deployed(self, mission: Mission, start: Waypoint, leg: Deploy, is_final: bool) -> Step:

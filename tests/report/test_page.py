@@ -198,12 +198,22 @@ def test_a_missions_page_has_its_budget_and_a_case_that_runs(browser, tmp_path):
     paper = case("paper-48")
     start = {name: getattr(paper, name) for name in ("initial", "spacecraft", "body", "epoch_et")}
     legs = [{"kind": "transfer", "name": MARKUP, "target": paper.target, "days": 30}]
-    legs += [{"kind": "stay", "name": "=wait", "days": 2}]
+    legs += [{"kind": "stay", "name": "=wait", "days": 2, "mass_change_kg": -20}]
     aj.solve_mission(aj.Mission(preset="paper", **start, legs=legs, margin=0.1)).save_report(
         tmp_path / "m.html"
     )
     with opened(browser, tmp_path / "m.html", width=390) as page:
         assert MARKUP in page.inner_text("main") and not page.locator("img, b").count()
+        total = page.locator("table").first.locator("tr").last
+        burnt, dropped, left = map(float, total.locator("td").all_inner_texts()[-3:])
+        assert dropped == 20 and burnt + dropped + left == pytest.approx(100, abs=0.02)
+        assert (
+            total.evaluate(
+                "row => (box => box.scrollHeight - box.clientHeight)(row.closest('div'))"
+            )
+            <= 1
+        )
+        assert page.locator("#legs .ytick").last.text_content() == "2. =wait"
         _, raised, waited = saved_rows(page, "legs")
         assert float(raised[1]) == pytest.approx(6.354782) and waited == ["'=wait", "0"]
         (tmp_path / "case.toml").write_text(page.inner_text("#case"))
@@ -250,6 +260,41 @@ def test_a_window_is_named_and_has_no_thrust(browser, tmp_path):
         assert header[1].endswith("thrust") and thrust[0] > 0
         assert {share for day, share in thrust.items() if 10.1 < day < 11.4} == {0}
         assert "no-burn window" in page.evaluate("spiral.data.map(trace => trace.name)")
+
+
+def test_burns_on_battery_are_told_from_the_others(browser, tmp_path):
+    transfer = with_craft(case("all-electric"), battery_wh=1500)
+    aj.solve(transfer).save_report(tmp_path / "a.html")
+    with opened(browser, tmp_path / "a.html") as page:
+        assert "thrust on battery" in page.evaluate("spiral.data.map(trace => trace.name)")
+        header, *rows = saved_rows(page, "burns")
+        (column,) = (n for n, name in enumerate(header) if name.endswith("battery"))
+        assert 0 < max(float(row[column]) for row in rows) < 20
+
+
+def test_angles_stay_within_a_turn_and_each_panel_has_its_days(browser, tmp_path):
+    low = aj.Orbit.from_keplerian(perigee_alt_km=700, apogee_alt_km=900, i_deg=20)
+    aj.coast(case("paper-48").replace(initial=low), 200).save_report(tmp_path / "c.html")
+    with opened(browser, tmp_path / "c.html") as page:
+        header, *rows = saved_rows(page, "history")
+        nodes = [float(row[header.index("node (°)")]) for row in rows]
+        assert 0 <= min(nodes) < 20 and 340 < max(nodes) < 360  # J2 turns it three times
+        panels = page.locator("#history .cartesianlayer > .subplot").all()
+        assert len(panels) > 4 and all(x.locator(".xaxislayer-above text").count() for x in panels)
+
+
+def test_a_long_table_keeps_its_header_and_its_decimals_line_up(browser, command, tmp_path):
+    command("report", DATA / "plan-v1.json", "--out", tmp_path / "p.html")
+    with opened(browser, tmp_path / "p.html") as page:
+        box = page.locator(".scrolls:has(table)").first
+        assert box.evaluate("box => (box.scrollTop = 200, box.scrollTop)") == 200
+        header = box.locator("th").first.bounding_box()
+        assert header["y"] == pytest.approx(box.bounding_box()["y"], abs=3)
+        cells = box.locator("td:last-child").all_inner_texts()
+        assert len({len(cell.partition(".")[2]) for cell in cells if cell}) == 1
+        page.emulate_media(media="print")
+        breaks = "names => names.map(name => getComputedStyle(name).breakAfter)"
+        assert set(page.locator("h2").evaluate_all(breaks)) == {"avoid"}
 
 
 def test_a_plan_shows_the_case_that_is_in_force(browser, tmp_path):
