@@ -20,6 +20,7 @@ BLOCKS = {
 
 
 @pytest.mark.parametrize("page", BLOCKS)
+@pytest.mark.slow
 def test_a_pages_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(EXAMPLES, tmp_path / "examples")

@@ -15,7 +15,7 @@ jobs:
       matrix:
         os: [ubuntu-latest, windows-latest, macos-latest]
     runs-on: ${{ matrix.os }}
-    timeout-minutes: 45
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v5
       - uses: actions/setup-python@v6
@@ -25,3 +25,4 @@ jobs:
       - run: python -m pip install -e ".[test]"
       - run: python -m avgjax solve examples/paper-48.toml
       - run: python -m pytest
+      - run: python -m pytest -m slow

@@ -58,6 +58,7 @@ def test_the_stm_at_each_tau_is_that_of_a_shorter_flight():
 
 
 @pytest.mark.parametrize("how", ["refine", "solve", "propagate"])
+@pytest.mark.slow
 def test_a_failed_member_that_is_masked_leaves_the_gradient_alone(how):
     start = solved("paper-48")
 
@@ -87,6 +88,7 @@ def tether(size, r_km, v_km_s, seconds, mass_kg):
     return size * v_km_s / jnp.linalg.norm(v_km_s)
 
 
+@pytest.mark.slow
 def test_a_forces_numbers_have_derivatives_and_stay_native(caplog):
     y0 = solved("paper-48").departure
 

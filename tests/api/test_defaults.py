@@ -156,6 +156,7 @@ def test_one_program_serves_the_earth_whatever_the_area_and_the_floor():
     assert len(programs.loaded) == count
 
 
+@pytest.mark.slow
 def test_no_answer_dives_to_where_it_could_not_climb_out():
     diver = typed("dives-into-the-air").replace(atmosphere=None)
     solution = aj.solve(diver)

@@ -63,6 +63,7 @@ def mass(days, thrust_n=0.2, **options):
     return aj.solve(transfer.replace(days=days, spacecraft=craft), **options).final_mass_kg
 
 
+@pytest.mark.slow
 def test_solve_under_grad_jacfwd_jit_and_vmap():
     table = solved("paper-48").sensitivities()["final_mass_kg"]
     expected = pytest.approx((table["days"], table["thrust_n"]), rel=1e-5)
@@ -95,6 +96,7 @@ def test_the_residual_vanishes_at_the_optimum_only():
 
 
 @pytest.mark.parametrize("name", ["paper-48", "paper-486"])
+@pytest.mark.slow
 def test_three_methods_agree_along_the_papers_transfers(name):
     result = crosscheck.along(case(name).initial_state(), case(name).model(), steps=8, states=7)
     assert result["jacobian_error"] < 1e-9 and result["stm_error"] < 1e-7

@@ -47,6 +47,7 @@ def test_first_and_second_derivatives():
     assert hessian[0, 1] == pytest.approx(float(hessian[1, 0]), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_shot_and_the_schedule_lower_for_cuda_with_no_callback():
     def mass(days):
         return aj.refine(start, case("paper-48").replace(days=days)).final_mass_kg

@@ -130,6 +130,7 @@ def test_a_decay_matches_a_flight_through_pymsis():
     assert 6728 - coasted(orbit, seconds / 86400, **model)["a_km"] == pytest.approx(fall, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_exponential_layer_warns_far_from_its_altitude():
     start = aj.Orbit.from_keplerian(perigee_alt_km=700, apogee_alt_km=700, i_deg=50)
     transfer = aj.Transfer(

@@ -125,6 +125,7 @@ def test_a_frozen_orbit_stays_as_it_is():
 
 
 @pytest.mark.parametrize("changes", [{}, {"objective": "time"}])
+@pytest.mark.slow
 def test_a_target_is_met_where_it_has_coasted_to(changes, tmp_path):
     transfer = aj.load(FAULTS / "frozen-target.toml").replace(**changes)
     aj.solve(transfer).save(tmp_path / "s.json")
@@ -137,6 +138,7 @@ def test_a_target_is_met_where_it_has_coasted_to(changes, tmp_path):
         assert solution.final_orbit[name] == pytest.approx(there[name], abs=within)
 
 
+@pytest.mark.slow
 def test_a_tug_meets_a_client_that_the_sun_and_the_moon_have_tilted():
     flown = aj.fly(aj.solve(aj.load(FAULTS / "client.toml")))
     assert flown.status == "arrived" and flown.final_orbit["i_deg"] == pytest.approx(2.70, abs=0.01)
@@ -171,6 +173,7 @@ def raising(**options):
     return adrift(start, spacecraft=craft, target=target, **AIR, **options)
 
 
+@pytest.mark.slow
 def test_a_raise_in_observed_weather_is_stored_whole_and_flies(tmp_path):
     (tmp_path / "sw.txt").write_bytes((DATA / "space-weather.txt").read_bytes())
     aj.solve(raising(epoch="2005-09-07", space_weather=tmp_path / "sw.txt")).save(tmp_path / "s")
@@ -181,6 +184,7 @@ def test_a_raise_in_observed_weather_is_stored_whole_and_flies(tmp_path):
     assert abs(aj.replay(solution).miss["a_km"]) < 1 and aj.fly(solution).status == "arrived"
 
 
+@pytest.mark.slow
 def test_a_sweep_by_epoch_follows_the_solar_cycle_and_so_does_its_derivative():
     transfer = raising(epoch="2002-01-01", space_weather="built-in")
     swept = aj.sweep(transfer, epoch=["2002-01-01", "2008-12-30"], progress=False)
@@ -194,6 +198,7 @@ def test_a_sweep_by_epoch_follows_the_solar_cycle_and_so_does_its_derivative():
     assert solution.sensitivities()["days"]["epoch"] == pytest.approx(by_epoch, rel=0.01)
 
 
+@pytest.mark.slow
 def test_past_the_files_end_it_says_so_and_before_its_start_it_refuses():
     with pytest.warns(AveragingWarning, match="ends on 2006-01-01; after that, a mean solar"):
         aj.solve(raising(epoch="2006-03-01", space_weather=DATA / "space-weather.txt"))

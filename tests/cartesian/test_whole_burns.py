@@ -46,6 +46,7 @@ def test_the_burns_have_the_throttles_mean_and_first_harmonics(kind, duty_cycle)
 
 
 @pytest.mark.parametrize("duty_cycle", [0.55, 0.88])
+@pytest.mark.slow
 def test_a_fastest_transfer_flies_its_duty_cycle(duty_cycle):
     paper = with_craft(case("paper-48"), duty_cycle=duty_cycle)
     solution = aj.solve(paper.replace(objective="time", days=None, eclipse=False))

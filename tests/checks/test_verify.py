@@ -20,6 +20,7 @@ def test_rates_in_another_order_and_in_part():
     assert [m.name for m in report.mismatches] == ["λf'"] and "wrong sign" in str(report)
 
 
+@pytest.mark.slow
 def test_an_stm_and_its_transpose():
     stm = np.asarray(aj.propagate(Y, MODEL, stm=True).stm)[np.ix_(PLACES, PLACES)]
     assert aj.verify(stm=stm, y=Y, model=MODEL, variables=THEIRS).ok

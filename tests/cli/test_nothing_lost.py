@@ -66,6 +66,7 @@ def test_a_window_holds_through_a_new_case_until_it_is_taken_back(desk, command)
     assert "already past" in command(*NEXT, "--no-burn", "2027-05-02/2027-05-03", "--out", "x")[2]
 
 
+@pytest.mark.slow
 def test_windows_that_are_past_do_not_count(tmp_path):
     def minutes(first_day):
         starts = to_et(first_day) + 3600 * np.arange(40)
@@ -249,6 +250,7 @@ def test_a_kernels_path_in_an_older_file_is_not_passed_on(tmp_path):
     assert aj.load(tmp_path / "new.json").summary()["final_mass_kg"] == pytest.approx(93.645218)
 
 
+@pytest.mark.slow
 def test_short_burns_are_gathered_into_ones_of_the_least_length(tmp_path):
     transfer = aj.load(FILES / "capped-upload.toml")
     transfer = transfer.replace(drag=False, solar_pressure=False)

@@ -51,12 +51,14 @@ def test_an_eclipse_takes_its_share(efficiency):
     assert share_on(fastest(battery_efficiency=efficiency)) == pytest.approx(share, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_small_battery_and_a_cap_shorten_the_burns():
     share = 10 / (100 - (60 * SUNLIGHT - 20)) / PERIOD_H
     assert share_on(fastest(eclipse=False, battery_wh=10)) == pytest.approx(share, rel=0.005)
     assert share_on(fastest(eclipse=False, max_burn_fraction=0.2)) == pytest.approx(0.2, rel=0.003)
 
 
+@pytest.mark.slow
 def test_in_least_time_it_runs_the_row_with_the_most_thrust_for_its_energy():
     table = (100, 0.002, 2000), (50, 0.0015, 1000)
     solution = fastest(eclipse=False, throttle_table=table, battery_efficiency=1.0)
@@ -78,6 +80,7 @@ def test_a_later_eclipse_season_is_named_too():
     assert failed.status == "infeasible" and "on 2028-05-" in failed.message
 
 
+@pytest.mark.slow
 def test_its_derivatives_and_its_sweep_are_the_solves():
     slopes = fastest().sensitivities()["days"]
     for name, value in (("array_w", 60), ("bus_w", 20)):

@@ -84,6 +84,7 @@ def aged():
     return aj.solve(with_craft(case("all-electric"), battery_wh=1500))
 
 
+@pytest.mark.slow
 def test_the_replay_agrees_on_mass_power_and_fluence(aged, tmp_path):
     aged.save(tmp_path / "s.json")
     solution = aj.load(tmp_path / "s.json")
@@ -112,6 +113,7 @@ def test_the_replay_agrees_on_mass_power_and_fluence(aged, tmp_path):
     assert 1400 < (np.maximum(hours, 0) @ thrust["power_w"]).max() < 1500.5
 
 
+@pytest.mark.slow
 def test_no_battery_and_a_huge_one_are_eclipses_on_and_off(aged):
     empty, huge = (aj.solve(with_craft(aged.transfer, battery_wh=wh)) for wh in (0, 1e6))
     dark, lit = (aj.solve(case("all-electric").replace(eclipse=on)) for on in (True, False))
@@ -123,6 +125,7 @@ def test_no_battery_and_a_huge_one_are_eclipses_on_and_off(aged):
 @pytest.mark.parametrize(
     "name", ["power_w", "array_loss_per_decade", "array_knee_cm2", "battery_wh"]
 )
+@pytest.mark.slow
 def test_sensitivities_match_finite_differences(aged, name):
     value = getattr(aged.transfer.spacecraft, name)
     more, less = (
@@ -135,6 +138,7 @@ def test_sensitivities_match_finite_differences(aged, name):
     assert exact == pytest.approx((more - less) / (0.002 * value), rel=5e-3)
 
 
+@pytest.mark.slow
 def test_the_fluences_costate_is_the_price_of_an_earlier_dose(aged):
     # A dose at departure is the same as a higher knee, with arrays that start weaker.
     craft, dose = aged.transfer.spacecraft, 2e7
@@ -149,12 +153,14 @@ def test_the_fluences_costate_is_the_price_of_an_earlier_dose(aged):
     assert extra == pytest.approx(aged.summary()["costates"]["fluence"] * dose / 1e10, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_the_power_at_the_end(aged):
     swept = aj.sweep(aged.transfer, power_w=[4750, 4800, 4850]).sel(power_w=4800)
     for name in ("propellant_kg", "delta_v_km_s", "final_power_w"):
         assert swept[name] == pytest.approx(aged.summary()[name], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_too_little_power_is_infeasible(aged):
     failed = aj.solve(with_craft(aged.transfer, power_w=1500), throw=False)
     assert failed.status == "infeasible" and "2000 W" in failed.message

@@ -117,6 +117,7 @@ def test_a_users_acceleration_may_call_python():
     assert (max(masses), min(masses)) == pytest.approx((100, float(final[8])), abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_solve_with_every_force_replays():
     orbit = aj.Orbit.from_keplerian(perigee_alt_km=350, apogee_alt_km=360, i_deg=53)
     transfer = EVERYTHING.replace(initial=orbit, target=aj.Target(a_km=6878, e=0), objective="time")

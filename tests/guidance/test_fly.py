@@ -270,6 +270,7 @@ def test_the_last_course_serves_when_no_new_one_is_found(monkeypatch):
     assert flown.days_late == 0
 
 
+@pytest.mark.slow
 def test_a_tiny_change_over_weeks_to_a_slot_is_flown_as_it_was_solved():
     """It is all but in its slot, and the two satellites' planes turn together."""
     first = (

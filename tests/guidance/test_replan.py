@@ -101,6 +101,7 @@ def test_a_plan_of_format_1_opens_and_a_damaged_one_does_not(tmp_path):
         aj.load(tmp_path / "p.json")
 
 
+@pytest.mark.slow
 def test_heyoka_flies_the_files_to_the_slot(tmp_path):
     pytest.importorskip("heyoka")
     import operations

@@ -34,6 +34,7 @@ def burn_spans(flown):
     return np.array([[to_et(utc) for utc in burns[key]] for key in ("start_utc", "end_utc")]).T
 
 
+@pytest.mark.slow
 def test_a_cap_is_flown_as_whole_burns():
     solution = aj.solve(CAPPED)
     plan = aj.replan(solution, aj.Orbit.from_file(FAULTS / "cap-and-short-burns.opm"))
@@ -48,6 +49,7 @@ def test_a_cap_is_flown_as_whole_burns():
     assert flown.propellant_kg == pytest.approx(solution.propellant_kg, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_cap_holds_from_one_upload_into_the_next(tmp_path):
     plan = begun(with_craft(CAPPED, min_burn_s=None), for_days=0.3)
     spans = [burn_spans(plan)]
@@ -70,6 +72,7 @@ def test_the_check_counts_the_last_uploads_burns():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_any_mix_of_limits_is_kept(seed):
     draw = np.random.default_rng(seed).uniform
     craft = {"min_burn_s": draw(0, 400), "max_burn_fraction": draw(0.3, 0.6)}

@@ -27,6 +27,7 @@ def test_lifetimes_by_launch_date(year, years):
 
 
 @pytest.mark.parametrize("days", [None, 400])
+@pytest.mark.slow
 def test_a_coast_is_differentiable(days):
     def result(area_m2):
         flown = aj.coast(with_craft(SATELLITE.replace(epoch="2000-01-01"), area_m2=area_m2), days)
@@ -81,6 +82,7 @@ def test_a_disposal_re_enters_in_time_and_beats_a_circle():
     assert lifetime_after(rounder) > years and rounder.propellant_kg > disposed().propellant_kg
 
 
+@pytest.mark.slow
 def test_an_orbit_that_decays_in_time_needs_no_burn(tmp_path):
     low = case("five-year-rule").replace(initial=aj.Orbit(a_km=6800, e=0, i_deg=97))
     for transfer in (low, low.replace(objective="time"), low.replace(arrive="by")):

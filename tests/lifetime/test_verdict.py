@@ -55,6 +55,7 @@ def test_a_graveyard_has_its_height_and_stays_clear():
     assert aj.coast(up, 36_525).summary()["min_perigee_alt_km"] > GEO_KM + 200
 
 
+@pytest.mark.slow
 def test_a_stored_disposal_complies_and_has_its_evidence(command, tmp_path):
     assert command("solve", EXAMPLES / "five-year-rule.toml", "--out", tmp_path / "s.json")[0] == 0
     page = tmp_path / "evidence.html"
@@ -66,6 +67,7 @@ def test_a_stored_disposal_complies_and_has_its_evidence(command, tmp_path):
     assert not found["complies"] and found["probability"] < 0.5
 
 
+@pytest.mark.slow
 def test_a_stored_budget_coasts_from_its_end(command, tmp_path):
     down = case("five-year-rule")
     start = {name: getattr(down, name) for name in ("initial", "spacecraft", "epoch_et")}

@@ -58,6 +58,7 @@ def test_the_fluence_limit_is_the_whole_missions():
     assert failed.message.startswith("leg 2 (stay)") and "max_proton_fluence" in failed.message
 
 
+@pytest.mark.slow
 def test_with_no_days_the_legs_share_the_tank():
     legs = to(600), to(700)
     fastest = budget(*legs)

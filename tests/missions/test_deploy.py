@@ -70,6 +70,7 @@ def test_a_given_node_is_kept():
     assert apart(budget.legs[0].satellites[0], first, "raan_deg") == pytest.approx(2, abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_soonest_service_uses_the_tank():
     budget = aj.solve_mission(launch({"dry_mass_kg": 247}, objective="time"))
     assert budget.propellant_kg == pytest.approx(3, rel=0.02) and budget.propellant_kg <= 3
@@ -79,6 +80,7 @@ def test_the_soonest_service_uses_the_tank():
     )
 
 
+@pytest.mark.slow
 def test_the_tank_that_suffices_is_the_dearest_runs():
     runs = aj.spread_mission(deployed(), 3)
     assert set(runs["status"]) == {"converged"} and runs["thrust_scale"].nunique() == 3

@@ -7,6 +7,7 @@ from conftest import python, solved
 
 
 @pytest.mark.parametrize("script", ["stored.py", "program.py"])
+@pytest.mark.slow
 def test_what_was_released_still_works(script):
     solved("paper-48").summary()
     run = python(Path(__file__).parent / script)

@@ -262,6 +262,7 @@ def test_a_window_is_named_and_has_no_thrust(browser, tmp_path):
         assert "no-burn window" in page.evaluate("spiral.data.map(trace => trace.name)")
 
 
+@pytest.mark.slow
 def test_burns_on_battery_are_told_from_the_others(browser, tmp_path):
     transfer = with_craft(case("all-electric"), battery_wh=1500)
     aj.solve(transfer).save_report(tmp_path / "a.html")

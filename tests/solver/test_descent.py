@@ -34,6 +34,7 @@ def test_a_solution_names_its_first_path():
         ("plane-with-drag", 2.2),
     ],
 )
+@pytest.mark.slow
 def test_hard_missions_reach_the_best_known_cost(name, most_kg):
     solution = aj.solve(aj.load(FAULTS / f"{name}.toml"))
     assert 0.9 * most_kg < solution.propellant_kg <= most_kg
@@ -155,6 +156,7 @@ def test_the_least_time_to_a_far_plane_is_no_longer_than_with_a_higher_floor():
     assert free.days < higher.days < 250  # waiting on the first orbit takes 263
 
 
+@pytest.mark.slow
 def test_an_answer_in_air_does_not_hang_on_rounding():
     transfer = aj.load(FAULTS / "no-answer-in-air.toml")
     masses = 669 * (1 + 1e-12 * np.arange(4))

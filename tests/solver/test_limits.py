@@ -40,6 +40,7 @@ def test_a_capped_plane_change_matches_its_closed_form(cap):
     assert solution.delta_v_km_s == pytest.approx(ideal, rel=3e-4)
 
 
+@pytest.mark.slow
 def test_a_cap_beats_a_duty_cycle_and_holds_in_a_replay(tmp_path):
     fastest = PAPER.replace(objective="time")
     aj.solve(with_craft(fastest, max_burn_fraction=0.4)).save(tmp_path / "s.json")
@@ -56,6 +57,7 @@ def test_a_cap_beats_a_duty_cycle_and_holds_in_a_replay(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_capped_raise_replays_with_the_engine_on_or_off():
     raised = with_craft(
         LOW.replace(target=aj.Target(a_km=6878, e=0), eclipse=False), max_burn_fraction=0.3
@@ -67,6 +69,7 @@ def test_a_capped_raise_replays_with_the_engine_on_or_off():
     assert flown.summary()["max_burn_fraction"] < 0.31 and abs(flown.miss["a_km"]) < 1
 
 
+@pytest.mark.slow
 def test_horizontal_steering_has_no_pitch_and_reports_its_turn():
     solution = aj.solve(with_craft(PAPER, steering="horizontal"))
     flown = aj.replay(solution)
@@ -155,6 +158,7 @@ def test_fluences_match_aep8_along_a_replay():
         )
 
 
+@pytest.mark.slow
 def test_a_lower_dose_is_bought_with_time_until_it_cannot_be():
     fastest = PAPER.replace(objective="time", radiation=True)
     free = aj.solve(fastest)
@@ -260,6 +264,7 @@ def test_a_window_near_the_soonest_arrival_is_waited_out_or_beaten(start, end):
     assert_arrives(solution)
 
 
+@pytest.mark.slow
 def test_a_fluence_limit_that_an_outage_has_cost_gives_way_and_is_named():
     fastest = case("paper-48").replace(objective="time", days=None, radiation=True)
     limit = 0.97 * aj.solve(fastest).summary()["proton_fluence_cm2"]
@@ -272,6 +277,7 @@ def test_a_fluence_limit_that_an_outage_has_cost_gives_way_and_is_named():
     assert plan.status == "under_way" and "fluence_cm2 by" in plan.summary()["warnings"][-1]
 
 
+@pytest.mark.slow
 def test_a_perigee_that_rides_the_surface_is_named_and_flown_clear_of_it():
     transfer = PAPER.replace(
         initial=aj.Orbit(a_km=24_592, e=0.7145, i_deg=24.58, raan_deg=140.5, argp_deg=246.7),

@@ -26,6 +26,7 @@ def under_a_ceiling():
 @pytest.mark.parametrize(
     ("name", "propellant_kg"), [("no-answer-near-geo", 1.244), ("no-answer-thick-air", 5.472)]
 )
+@pytest.mark.slow
 def test_missions_with_no_exact_extremal_are_solved(name, propellant_kg):
     assert answer(name).propellant_kg == pytest.approx(propellant_kg, rel=5e-3)
     assert_arrives(answer(name))
@@ -97,6 +98,7 @@ def test_its_cost_has_derivatives(name):
 
 
 @pytest.mark.parametrize("name", ["days", "thrust_n"])
+@pytest.mark.slow
 def test_a_wait_in_low_orbit_has_derivatives(name):
     solution = solved("constellation")
     value = values_of(solution.transfer)[name]

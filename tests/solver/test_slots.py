@@ -86,6 +86,7 @@ def test_an_inclined_plane_also_pays_for_its_node():
 
 
 @pytest.mark.parametrize("epoch", ["2028-03-01", "2028-06-01"])
+@pytest.mark.slow
 def test_derivatives_by_the_slot_the_start_and_the_days(epoch):
     found = aj.solve(relocation(13, 70, 30, epoch=epoch)).sensitivities()["propellant_kg"]
     for name, first, last, days in [
@@ -131,6 +132,7 @@ def test_a_stored_answer_keeps_its_slot(tmp_path):
     assert aj.load(tmp_path / "moved.json").summary() == moved().summary()
 
 
+@pytest.mark.slow
 def test_a_satellite_is_in_its_own_slot():
     lines = (FAULTS / "shell.tle").read_text().splitlines()[-2:]
     own = {"initial": aj.Orbit.from_tle(lines), "target": aj.Target(tle=lines, phase_deg=0)}

@@ -16,6 +16,7 @@ import avgjax as aj
         ("qlaw-a", "days", 14.600, 0),
     ],
 )
+@pytest.mark.slow
 def test_published_optima_are_met_or_bettered(name, result, published, margin):
     solution = aj.solve(case(f"published/{name}"), unaveraged=True)
     assert 0.98 * published < getattr(solution, result) < (1 + margin) * published

@@ -46,7 +46,7 @@ _TIGHT = Effort(tol=1e-13)
 _ARRIVED, _MOST_CORRECTIONS = 1e-5, 12
 # On a narrow ramp few intervals answer a change, so an undamped step would move them far, and
 # magnify what is left of the costates' error.
-_DAMPING = 0.1
+_DAMPING = 0.03
 _BINDING = 1e-5  # of the Δv, within which a condition at arrival holds the answer
 _NO_GAIN, _MOST_ROUNDS = 1e-6, 4  # the share of the cost at which steps downhill end
 # The columns of an interval's Jacobian. The turns' and the duration's err the most, and come first.
