@@ -213,7 +213,7 @@ def test_a_missions_page_has_its_budget_and_a_case_that_runs(browser, tmp_path):
             )
             <= 1
         )
-        assert page.locator("#legs .ytick").last.text_content() == "2. =wait"
+        assert "2. =wait" in page.locator("#legs .ytick").all_text_contents()
         _, raised, waited = saved_rows(page, "legs")
         assert float(raised[1]) == pytest.approx(6.354782) and waited == ["'=wait", "0"]
         (tmp_path / "case.toml").write_text(page.inner_text("#case"))

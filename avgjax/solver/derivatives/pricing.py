@@ -46,7 +46,7 @@ _TIGHT = Effort(tol=1e-13)
 _ARRIVED, _MOST_CORRECTIONS = 1e-5, 12
 # On a narrow ramp few intervals answer a change, so an undamped step would move them far, and
 # magnify what is left of the costates' error.
-_DAMPING = 0.03
+_DAMPING = 0.1
 _BINDING = 1e-5  # of the Δv, within which a condition at arrival holds the answer
 _NO_GAIN, _MOST_ROUNDS = 1e-6, 4  # the share of the cost at which steps downhill end
 # The columns of an interval's Jacobian. The turns' and the duration's err the most, and come first.
@@ -59,6 +59,7 @@ def _cost(task: Task, schedule: Schedule) -> Array:
     return jnp.where(task.problem.goal.free_time > 0, schedule.duration, burnt)
 
 
+@Kernel
 def _linearised(task: Task, schedule: Schedule, columns: Number) -> FlownSchedule:
     """With so many of its Jacobians' columns from differences between flights.
 
@@ -75,30 +76,32 @@ def _linearised(task: Task, schedule: Schedule, columns: Number) -> FlownSchedul
         column = ((defects - at.errors.defects) / _STEP + nodes) / jnp.where(nodes.any(), 1, sizes)
         return jnp.where(is_it, column[..., None], transition)
 
-    transition = lax.fori_loop(0, columns, with_a_column, at.jacobians.transition)
+    transition = lax.fori_loop(0, jnp.asarray(columns, int), with_a_column, at.jacobians.transition)
     return at._replace(schedule=schedule, jacobians=at.jacobians._replace(transition=transition))
 
 
 def _polished(task: Task, schedule: Schedule, is_wanted: Number) -> FlownSchedule:
     """Further downhill, since a derivative errs by as much as the schedule's costates do."""
     downhill = task._replace(effort=Effort(least_improvements=0, least_gain=_NO_GAIN))
-    columns = jnp.where(is_wanted, len(_COLUMNS), _OF_THE_GEOMETRY)
 
-    def onward(state: tuple[FlownSchedule, Array]) -> tuple[FlownSchedule, Array]:
-        at, rounds_left = state
-        better = improvement.improved(downhill, at).best
+    def onward(state: tuple[Schedule, Array, Array]) -> tuple[Schedule, Array, Array]:
+        best, rounds, _ = state
+        better = improvement.improved(downhill, _linearised(task, best, len(_COLUMNS))).best
         better = correction.corrected(task, better, _ARRIVED, _MOST_CORRECTIONS)
-        has_gained = _cost(task, better.schedule) < (1 - _NO_GAIN) * _cost(task, at.schedule)
-        # The margins would only grow.
-        fresh = better.schedule._replace(margins=schedule.margins)
-        return lax.cond(
-            has_gained & (better.error <= _ARRIVED),
-            lambda: (_linearised(task, fresh, columns), rounds_left - 1),
-            lambda: (at, 0 * rounds_left),
+        has_gained = _cost(task, better.schedule) < (1 - _NO_GAIN) * _cost(task, best)
+        has_gained &= better.error <= _ARRIVED
+        fresh = better.schedule._replace(margins=schedule.margins)  # they would only grow
+        rounds += has_gained
+        return (
+            correction.chosen(has_gained, fresh, best),
+            rounds,
+            has_gained & (rounds < _MOST_ROUNDS),
         )
 
-    first = _linearised(task, schedule, columns), _MOST_ROUNDS * jnp.asarray(is_wanted, float)
-    return lax.while_loop(lambda state: state[1] > 0, onward, first)[0]
+    start = schedule, jnp.zeros(()), jnp.asarray(is_wanted) > 0
+    best, rounds, _ = lax.while_loop(lambda state: state[2], onward, start)
+    # A schedule is priced with the Jacobians that improved it last, for which its cost is level.
+    return _linearised(task, best, jnp.where(rounds > 0, len(_COLUMNS), _OF_THE_GEOMETRY))
 
 
 @Kernel
