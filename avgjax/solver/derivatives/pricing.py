@@ -45,8 +45,9 @@ _STEP = 3e-6  # of the number that an input moves the most
 _TIGHT = Effort(tol=1e-13)
 _ARRIVED, _MOST_CORRECTIONS = 1e-5, 12
 # On a narrow ramp few intervals answer a change, so an undamped step would move them far, and
-# magnify what is left of the costates' error.
-_DAMPING = 0.1
+# magnify what is left of the costates' error. In minimum time the costates have no scale, and so
+# cannot price the virtual control by which a step is damped.
+_DAMPING, _LEAST_DAMPING = 0.1, 1e-4
 _BINDING = 1e-5  # of the Δv, within which a condition at arrival holds the answer
 _NO_GAIN, _MOST_ROUNDS = 1e-6, 4  # the share of the cost at which steps downhill end
 # The columns of an interval's Jacobian. The turns' and the duration's err the most, and come first.
@@ -142,10 +143,10 @@ def _cost_change(problem: Problem, held: FlownSchedule, exhaust_speed: Number) -
         altitudes=_since(now.altitudes, then.altitudes),
         arrival=_since(now.arrival, then.arrival),
     )
-    step = held._replace(schedule=schedule, errors=errors).step(task, _DAMPING)
+    damping = jnp.where(problem.goal.free_time, _LEAST_DAMPING, _DAMPING)
+    step = held._replace(schedule=schedule, errors=errors).step(task, damping)
     before, after = held.schedule.nodes[-1], (schedule.nodes + step.nodes)[-1]
     longer = jnp.exp(after[LOG_DURATION]) - jnp.exp(before[LOG_DURATION])
-    longer += step.virtual_delta_v / task.aims.duration_weight
     heavier = (after - before)[NODE_MASS] - step.virtual_delta_v * task.aims.kg_per_delta_v
     return jnp.where(problem.goal.free_time, longer, heavier)
 
