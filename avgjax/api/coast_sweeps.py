@@ -11,10 +11,9 @@ from avgjax.io.sweep_store import OF_A_COAST
 from avgjax.problem.coast_case import HULL_KEYS, CoastCase
 from avgjax.problem.parameters import PLACES, vary
 from avgjax.studies import results
-from avgjax.studies.design import Design, columns_and_texts, columns_of
+from avgjax.studies.design import Design, design_of
 from avgjax.studies.gathering import Rows, Study, gather
 from avgjax.studies.singly import one_by_one
-from avgjax.studies.sweeping import given_cases
 from avgjax.values import suggestion
 
 if TYPE_CHECKING:
@@ -54,12 +53,7 @@ def sweep_coast(
     progress: bool | None,
 ) -> "xarray.Dataset":
     """`avgjax.sweep` describes the arguments."""
-    if cases is None:
-        design = Design(case, columns_of(axes, True), True, study=OF_A_COAST)
-    else:
-        taken = {"status", "ok", "case", "days", *_UNITS}
-        columns, texts = columns_and_texts(given_cases(cases, axes), taken)
-        design = Design(case, columns, False, texts, study=OF_A_COAST)
+    design = design_of(case, axes, cases, {"days", *_UNITS}, study=OF_A_COAST)
     for name in design.columns.keys() - _AXES:
         raise InputError(f"{name} is no number of a coast: {suggestion(name, _AXES)}")
     members = np.arange(design.size)

@@ -12,10 +12,9 @@ import numpy as np
 from avgjax.io.sweep_store import OF_A_MISSION
 from avgjax.missions.mission import Mission
 from avgjax.studies import results
-from avgjax.studies.design import Design, columns_and_texts, columns_of
+from avgjax.studies.design import Design, design_of
 from avgjax.studies.gathering import Rows, Study, gather
 from avgjax.studies.singly import one_by_one
-from avgjax.studies.sweeping import given_cases
 
 if TYPE_CHECKING:
     import xarray
@@ -49,11 +48,7 @@ def _design(mission: Mission, cases: Any, axes: dict[str, Any]) -> Design:
     name = OF_A_MISSION + (
         json.dumps(mission.to_tables()[1]) if not mission.start.acceleration else ""
     )
-    if cases is None:
-        return Design(mission.start, columns_of(axes, True, _is_its_own), True, study=name)
-    taken = {"status", "ok", "converged", "case", *_UNITS}
-    columns, texts = columns_and_texts(given_cases(cases, axes), taken, _is_its_own)
-    return Design(mission.start, columns, False, texts, study=name)
+    return design_of(mission.start, axes, cases, {"converged", *_UNITS}, _is_its_own, name)
 
 
 def sweep_mission(

@@ -2,19 +2,21 @@
 
 import logging
 import math
+import os
 import re
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice, product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from avgjax.astro.dates import seconds_or_date
 from avgjax.errors import InputError
-from avgjax.io.case_table import is_carried
+from avgjax.io.case_table import is_carried, read_cases
 from avgjax.problem.parameters import PLACES, vary
 from avgjax.problem.transfer import Transfer
 from avgjax.text import to_number
@@ -131,8 +133,8 @@ def numbers_of(name: str, values: Any) -> np.ndarray:
     return np.array([seconds_or_date(v) if name == "epoch" else number(name, v) for v in values])
 
 
-def columns_of(
-    given: Mapping[str, Any], is_grid: bool, is_own: Callable[[str], Any] = lambda _: False
+def _columns_of(
+    given: Mapping[str, Any], is_grid: bool, is_own: Callable[[str], Any]
 ) -> dict[str, np.ndarray]:
     for name in (x for x in given if x != "epoch" and x not in PLACES and not is_own(x)):
         raise InputError(f"{name} cannot be swept: {suggestion(name, ['epoch', *PLACES])}")
@@ -154,9 +156,9 @@ def columns_of(
     return columns
 
 
-def grid(transfer: Transfer, axes: Mapping[str, Any]) -> Design:
+def _check_corners(design: Design) -> None:
     """An axis's end that no corner accepts is an error; a bad mix of values is a marked member."""
-    design = Design(transfer, columns_of(axes, True), True)
+    transfer = design.transfer
     ends = [(values.min(), values.max()) for values in design.columns.values()]
     for index in range(len(ends)):
         for end in ends[index]:
@@ -167,16 +169,14 @@ def grid(transfer: Transfer, axes: Mapping[str, Any]) -> Design:
                     break
             else:
                 vary(transfer, dict(zip(design.names, corners[0], strict=True)))
-    return design
 
 
-def columns_and_texts(
-    cases: Any, taken: Collection[str], is_own: Callable[[str], Any] = lambda _: False
+def _columns_and_texts(
+    cases: Any, taken: Collection[str], is_own: Callable[[str], Any]
 ) -> tuple[dict[str, np.ndarray], dict[str, list[str]]]:
-    """From columns by name, a DataFrame or a list of rows. `taken` are the results' names.
-
-    A column that `is_own` is an axis, though it is no number of a transfer.
-    """
+    """From a file, columns by name, a DataFrame or a list of rows."""
+    if isinstance(cases, str | os.PathLike):
+        cases = read_cases(Path(cases))
     if isinstance(cases, list | tuple):
         names = dict.fromkeys(name for row in cases for name in row)
         cases = {name: [row.get(name) for row in cases] for name in names}
@@ -192,7 +192,7 @@ def columns_and_texts(
         ]
         if name != "label":
             log.warning("the column %s is no axis, and is carried along as text", safe)
-    columns = columns_of(given, False, is_own)
+    columns = _columns_of(given, False, is_own)
     for name in (
         x for x, cells in texts.items() if len(cells) != len(next(iter(columns.values())))
     ):
@@ -200,14 +200,35 @@ def columns_and_texts(
     return columns, texts
 
 
-def table(transfer: Transfer, cases: Any, taken: Collection[str]) -> Design:
+def _check_rows(design: Design) -> None:
     """A row that is no transfer is an error."""
-    columns, texts = columns_and_texts(cases, taken)
-    design = Design(transfer, columns, False, texts)
-    values = design.values(np.arange(design.size))
+    transfer, values = design.transfer, design.values(np.arange(design.size))
     for row in [0, *np.flatnonzero(~is_valid(transfer, design.names, values))]:
         try:
             vary(transfer, dict(zip(design.names, values[row], strict=True)))
         except InputError as error:
             raise InputError(f"case {row + 1}: {error}") from None
-    return design
+
+
+def check_transfers(design: Design) -> None:
+    (_check_corners if design.is_grid else _check_rows)(design)
+
+
+def design_of(
+    case: Any,
+    axes: Mapping[str, Any],
+    cases: Any = None,
+    taken: Collection[str] = (),
+    is_own: Callable[[str], Any] = lambda _: False,
+    study: str = "",
+) -> Design:
+    """A grid of the axes, or else the table of cases. `taken` are the results' names.
+
+    A name that `is_own` is an axis, though it is no number of a transfer.
+    """
+    if cases is None:
+        return Design(case, _columns_of(axes, True, is_own), True, study=study)
+    if axes:
+        raise InputError(f"cases and {next(iter(axes))} are both given: use a table or axes")
+    columns, texts = _columns_and_texts(cases, {"status", "ok", "case", *taken}, is_own)
+    return Design(case, columns, False, texts, study=study)

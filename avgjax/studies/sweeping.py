@@ -2,14 +2,11 @@
 
 import os
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from avgjax.constants import LARGEST_BATCH
-from avgjax.errors import InputError
-from avgjax.io.case_table import read_cases
 from avgjax.problem.idle_keys import idle_keys, warn_of
 from avgjax.problem.transfer import Transfer
 from avgjax.studies import design as designs
@@ -23,23 +20,12 @@ if TYPE_CHECKING:
 _SAMPLED = 16
 
 
-def given_cases(cases: Any, axes: dict[str, Any]) -> Any:
-    """The table of cases, which is read if it is a path."""
-    if axes:
-        raise InputError(f"cases and {next(iter(axes))} are both given: use a table or axes")
-    return read_cases(Path(cases)) if isinstance(cases, str | os.PathLike) else cases
-
-
 def _design(transfer: Transfer, cases: Any, axes: dict[str, Any]) -> designs.Design:
     require(isinstance(transfer, Transfer), "transfer", transfer, "give an avgjax.Transfer")
     transfer.require_solvable()
-    if cases is None:
-        return designs.grid(transfer, axes)
-    return designs.table(
-        transfer,
-        given_cases(cases, axes),
-        {"status", "ok", "control", "converged", "case", *results.FIGURES, *results.FLUENCES},
-    )
+    taken = {"control", "converged", *results.FIGURES, *results.FLUENCES}
+    designs.check_transfers(design := designs.design_of(transfer, axes, cases, taken))
+    return design
 
 
 def _solve_chunk(*args: Any, **options: Any) -> Rows:

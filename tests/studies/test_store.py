@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 import avgjax as aj
 from avgjax.io.case_table import read_cases
 from avgjax.studies import engines, members, sweeping
-from avgjax.studies.design import grid
+from avgjax.studies.design import design_of
 from avgjax.studies.store import Store
 
 pytestmark = pytest.mark.filterwarnings(
@@ -95,7 +95,7 @@ def test_a_fault_of_the_machine_is_not_stored_and_an_old_one_is_repaired(tmp_pat
 
 def test_a_sweep_from_a_tle_resumes_under_other_rounding(tmp_path):
     orbit = aj.Orbit.from_file(FAULTS / "shell.tle")
-    design = grid(case("paper-48").replace(initial=orbit), {"days": DAYS})
+    design = design_of(case("paper-48").replace(initial=orbit), {"days": DAYS})
     store = Store(tmp_path / "map.nc", design)
     list(store.resume())
     manifest = store.folder / "manifest.json"
@@ -108,7 +108,7 @@ def test_a_sweep_from_a_tle_resumes_under_other_rounding(tmp_path):
 
 def test_two_sweeps_on_one_store(tmp_path):
     with (
-        Store(tmp_path / "map.nc", grid(case("paper-48"), {"days": DAYS})).locked(),
+        Store(tmp_path / "map.nc", design_of(case("paper-48"), {"days": DAYS})).locked(),
         pytest.raises(aj.InputError, match="in use by another sweep"),
     ):
         aj.sweep(case("paper-48"), days=DAYS, out=tmp_path / "map.nc")
