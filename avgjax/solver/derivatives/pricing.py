@@ -41,8 +41,8 @@ from avgjax.solver.seeds.nodes import (
 from avgjax.solver.seeds.outline import Outline
 from avgjax.values import array_module, stack
 
-_STEP = 3e-6  # of the number that an input moves the most
-_TIGHT = Effort(tol=1e-13)
+# Of the flights. A sweep prices every member, and the quick ones move its slopes by about 0.1%.
+_TIGHT, _QUICK = Effort(tol=1e-13), Effort(tol=1e-9)
 _ARRIVED, _MOST_CORRECTIONS = 1e-5, 12
 # On a narrow ramp few intervals answer a change, so an undamped step would move them far, and
 # magnify what is left of the costates' error. In minimum time the costates have no scale, and so
@@ -53,6 +53,11 @@ _NO_GAIN, _MOST_ROUNDS = 1e-6, 4  # the share of the cost at which steps downhil
 # The columns of an interval's Jacobian. The turns' and the duration's err the most, and come first.
 _COLUMNS = np.roll(np.arange(NODE_WIDTH + ORBIT.stop), -TURNS.start)
 _OF_THE_GEOMETRY = LOG_DURATION + 1 - TURNS.start
+
+
+def _step(effort: Effort) -> Number:
+    """Of a difference. It is far wider than the flights' own error."""
+    return 10 * effort.tol**0.5
 
 
 def _cost(task: Task, schedule: Schedule) -> Array:
@@ -68,13 +73,14 @@ def _linearised(task: Task, schedule: Schedule, columns: Number) -> FlownSchedul
     """
     at = correction.evaluated(task, schedule, 0.0)
     sizes = jnp.linalg.norm(schedule.costates, axis=1, keepdims=True) + 1e-30
+    step = _step(task.effort)
 
     def with_a_column(n: Array, transition: Array) -> Array:
         is_it = np.arange(len(_COLUMNS)) == jnp.asarray(_COLUMNS)[n]
         nodes, costates = jnp.split(1.0 * is_it, [NODE_WIDTH])
-        nudged = correction.shifted(task, schedule, _STEP * nodes, _STEP * sizes * costates)
+        nudged = correction.shifted(task, schedule, step * nodes, step * sizes * costates)
         defects = correction.flown_intervals(task, nudged, 0.0)[1].defects
-        column = ((defects - at.errors.defects) / _STEP + nodes) / jnp.where(nodes.any(), 1, sizes)
+        column = ((defects - at.errors.defects) / step + nodes) / jnp.where(nodes.any(), 1, sizes)
         return jnp.where(is_it, column[..., None], transition)
 
     transition = lax.fori_loop(0, jnp.asarray(columns, int), with_a_column, at.jacobians.transition)
@@ -106,10 +112,10 @@ def _polished(task: Task, schedule: Schedule, is_wanted: Number) -> FlownSchedul
 
 
 @Kernel
-def _held(problem: Problem, y0: Array, is_polished: Number) -> FlownSchedule:
+def _held(problem: Problem, y0: Array, effort: Effort, is_polished: Number) -> FlownSchedule:
     """The schedule at its own inputs. `is_equality` marks each of its constraints that binds."""
     schedule, free = schedule_of(problem, y0), problem.with_model(schedule=None)
-    task = Task.of(free, schedule, _TIGHT)
+    task = Task.of(free, schedule, effort)
     if problem.model.size <= FLUENCE and problem.model.belt is not None:  # no sample has the sum
         summed = correction.flown_intervals(task, schedule, 0.0)[1].defects[:, NODE_FLUENCE]
         schedule = schedule._replace(nodes=schedule.nodes.at[:, NODE_FLUENCE].set(running(summed)))
@@ -132,10 +138,12 @@ def _since(rows: Linear, before: Linear) -> Linear:
 
 
 @Kernel
-def _cost_change(problem: Problem, held: FlownSchedule, exhaust_speed: Number) -> Array:
+def _cost_change(
+    problem: Problem, held: FlownSchedule, exhaust_speed: Number, effort: Effort
+) -> Array:
     """Of the final mass or the duration, after the least step back to the held errors."""
     schedule = moved_to(Outline.of(problem), held.schedule, exhaust_speed)
-    task = Task.of(problem, schedule, _TIGHT)
+    task = Task.of(problem, schedule, effort)
     now, then = correction.flown_intervals(task, schedule, 0.0)[1], held.errors
     errors = now._replace(
         error=0.0,
@@ -157,12 +165,12 @@ def moved_by(problem: Problem, change: Numbers) -> Problem:
     return problem._replace(start=start, model=model, goal=with_numbers(problem.goal, goal))
 
 
-def _steps(problem: Problem, inputs: Numbers) -> Float[Values, " inputs"]:
+def _steps(problem: Problem, inputs: Numbers, effort: Effort) -> Float[Values, " inputs"]:
     """The elements and the angles count against 1, and the model's numbers against themselves."""
     start, model, goal = map(abs, problem.numbers())
     xp = array_module(start, model, goal, *inputs)
     sizes = xp.hstack([xp.maximum(start, 1), xp.where(model > 0, model, 1.0), xp.maximum(goal, 1)])
-    return _STEP / (xp.max(abs(xp.hstack(inputs)) / sizes, axis=1) + 1e-30)
+    return _step(effort) / (xp.max(abs(xp.hstack(inputs)) / sizes, axis=1) + 1e-30)
 
 
 def _limits_among(problem: Problem) -> Numbers:
@@ -180,14 +188,16 @@ def cost_changes(
 ) -> Float[Values, " inputs"]:
     """Of a scheduled answer's final mass, or its least time, along each row of `inputs`."""
     problem = as_solved(answer.problem, answer.departure, answer.final)
-    held = _held(problem.with_model(**answer.settings._asdict()), answer.departure, is_polished)
+    scheduled = problem.with_model(**answer.settings._asdict())
+    effort = _TIGHT if is_polished else _QUICK
+    held = _held(scheduled, answer.departure, effort, is_polished)
     # The derivative by a limit is its multiplier, which the solve has found.
     of_limits = Numbers(*map(mul, inputs, _limits_among(problem)))
     gradient, xp = cost_gradient(answer), array_module(*inputs)
     by_costates, by_limits = (xp.hstack(rows) @ gradient for rows in (inputs, of_limits))
     inputs = Numbers(*map(sub, inputs, of_limits))
-    steps = _steps(problem, inputs)
-    others = held, problem.model.exhaust_speed
+    steps = _steps(problem, inputs, effort)
+    others = held, problem.model.exhaust_speed, effort
     rows = [
         (moved_by(problem, Numbers(*(step * part[n] for part in inputs))), *others)
         for n, step in enumerate(steps)
