@@ -3,6 +3,7 @@
 import argparse
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import trials
@@ -14,12 +15,12 @@ import avgjax as aj
 _BANDS = ((3, 100), (100, 300), (300, 1000), (3, 1000))
 
 
-def _attempt(key: trials.Key) -> dict:
+def _attempt(key: trials.Key, preset: str) -> dict:
     """Every other mission is for minimum fuel."""
     warnings.simplefilter("ignore")
     if FAMILIES[key[1] % len(FAMILIES)] not in ORDINARY:
         return {"key": key}
-    family, transfer, factor = mission(*key)
+    family, transfer, factor = mission(*key, preset)
     averaged = aj.solve(transfer, throw=False)
     if key[1] % 2 and averaged.converged and averaged.revolutions < 1000:
         transfer = transfer.replace(objective="fuel", days=factor * averaged.days)
@@ -54,7 +55,9 @@ def _row(results: list[dict], fewest: int, most: int) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     trials.add_options(parser, seeds=[202], count=144)
-    results = trials.run(_attempt, parser.parse_args())
+    parser.add_argument("--preset", default="paper", choices=["real", "paper"])
+    args = parser.parse_args()
+    results = trials.run(partial(_attempt, preset=args.preset), args)
     columns = ["revolutions", "solved", "median", "worst"]
     publish("unaveraged-missions", columns, [_row(results, *band) for band in _BANDS])
 
