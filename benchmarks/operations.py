@@ -46,6 +46,7 @@ def fly_files(judge: Judge, plan: object, folder: Path, thrust_scale: float) -> 
 def operate(solution: aj.Solution, judge: Judge, days: float, folder: Path) -> tuple[object, list]:
     """With 98% of the thrust and 20 m of navigation error. Also the seconds of each cycle."""
     plan, seconds, rng = solution, [], np.random.default_rng(1)
+    (folder / "plan.json").unlink(missing_ok=True)  # a plan does not replace another flight's
     for _ in range(100):
         judge.write_opm(folder / "state.opm", rng)
         start = time.perf_counter()
