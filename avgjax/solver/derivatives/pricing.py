@@ -43,6 +43,7 @@ from avgjax.values import array_module, stack
 
 # Of the flights. A sweep prices every member, and the quick ones move its slopes by about 0.1%.
 _TIGHT, _QUICK = Effort(tol=1e-13), Effort(tol=1e-9)
+_TIGHT_STEP = 3e-6  # of the number that an input moves the most
 _ARRIVED, _MOST_CORRECTIONS = 1e-5, 12
 # On a narrow ramp few intervals answer a change, so an undamped step would move them far, and
 # magnify what is left of the costates' error. In minimum time the costates have no scale, and so
@@ -57,7 +58,7 @@ _OF_THE_GEOMETRY = LOG_DURATION + 1 - TURNS.start
 
 def _step(effort: Effort) -> Number:
     """Of a difference. It is far wider than the flights' own error."""
-    return 10 * effort.tol**0.5
+    return _TIGHT_STEP * (effort.tol / _TIGHT.tol) ** 0.5
 
 
 def _cost(task: Task, schedule: Schedule) -> Array:
